@@ -1,0 +1,1 @@
+"""Energies of large molecules from many small calculations."""

@@ -1,0 +1,13 @@
+"""The errors that qcsupanova raises. Each message names the cause, the place and the way out."""
+
+
+class QCSupanovaError(Exception):
+    """The root of every error that qcsupanova raises on purpose."""
+
+
+class InputError(QCSupanovaError, ValueError):
+    """A structure, an option or a stored file cannot be used. The command line exits with 2."""
+
+
+class CalculationError(QCSupanovaError, RuntimeError):
+    """A calculation, the server or the cache failed. The command line exits with 1."""

@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def outside_structures():
+    """The folder of public structure files, which belong to others and are not in the repository."""
+    folder = Path(os.environ.get("QCSUPANOVA_STRUCTURES", ROOT / "../shared/structures"))
+    if not folder.is_dir():
+        pytest.skip("set QCSUPANOVA_STRUCTURES to a folder of public structure files")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def fixtures():
+    return ROOT / "fixtures"
+
+
+@pytest.fixture(autouse=True)
+def private_default_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("QCSUPANOVA_CACHE", str(tmp_path / "default-cache.sqlite"))
