@@ -1,0 +1,222 @@
+"""Orbital bases, ECPs and auxiliary bases, one element at a time and parsed once per process."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pyscf import df, gto
+from pyscf.data.elements import ELEMENTS, chemcore_atm
+
+from qcsupanova.compute.keywords import did_you_mean
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
+from qcsupanova.compute.methods import is_functional
+from qcsupanova.errors import InputError
+
+Shells = list[Any]
+
+# What PySCF's loaders raise for a name or an element that they do not have.
+_NOT_FOUND = (RuntimeError, LookupError, OSError, TypeError, ValueError, AssertionError)
+
+# Families whose ECP is filed under another name than the basis.
+_ECP_OF_FAMILY = {
+    r"(ccecp(?:he|reg|28|36)?)(?:aug)?ccp.*": r"\1",
+    r"bfd.*": "bfd",
+    r".*def2.*": "def2-svp",
+    r".*ccp.*zpp": "cc-pvdz-pp",
+    r"qavgvszps": "ecp-q-vszp",
+}
+
+
+@cache
+def orbital_shells(level: Level, number: int) -> Shells:
+    """The element's basis functions in PySCF's format."""
+    symbol = ELEMENTS[number]
+    if "basis_text" in level.keywords:
+        shells = _parse_file(level.keywords["basis_text"])[0].get(symbol)
+        if not shells:
+            raise InputError(f"The basis file has no functions for {symbol}; add them or change --basis.")
+        return shells
+    name = _basis_name(level, number)
+    if "gth" in name:
+        raise InputError(f"Basis {name} needs GTH pseudopotentials, which we do not run; change --basis.")
+    return _named_shells(name, number, "basis", "--basis")
+
+
+@cache
+def core_potential(level: Level, number: int) -> list[Any]:
+    """The element's ECP as [core electrons, terms], or an empty list."""
+    choice = level.keywords.get("ecp", "auto")
+    if choice == "none":
+        return []
+    if choice != "auto":
+        if potential := _named_ecp(choice, number):
+            return potential
+        if not any(_named_ecp(choice, other) for other in (53, 79, 29, 17, 6, 64, 92)):
+            hint = did_you_mean(choice, _known_names())
+            raise InputError(f"Unknown ECP {choice!r}{hint}; change --keyword ecp=NAME.")
+    if "basis_text" in level.keywords:
+        potential = _parse_file(level.keywords["basis_text"])[1].get(ELEMENTS[number], [])
+    else:
+        potential = _own_ecp(_basis_name(level, number), number)
+    if not potential and number > 2 and not _describes_core(level, number):
+        raise InputError(
+            f"Basis {level.basis} has no core functions for {ELEMENTS[number]} and names no ECP; "
+            "give --keyword ecp=NAME, or ecp=none to run it with all electrons."
+        )
+    return potential
+
+
+@cache
+def auxiliary_shells(level: Level, number: int) -> Shells:
+    """The fitting functions: those named, or else those that PySCF's `density_fit` would choose."""
+    if name := level.keywords.get("auxiliary_basis"):
+        return _named_shells(name, number, "auxiliary basis", "--keyword auxiliary_basis=NAME")
+    if "basis_text" in level.keywords:
+        return df.aug_etb(_lone_atom(number, orbital_shells(level, number)))[ELEMENTS[number]]
+    name = _basis_name(level, number)
+    atom = _lone_atom(number, name)
+    functional = level.method if is_functional(level.method) else "HF"
+    paired = df.addons.predefined_auxbasis(atom, name, functional)
+    if paired and (shells := _load(paired, number)):
+        return shells
+    fallback = df.make_auxbasis(atom)[ELEMENTS[number]]
+    return _load(fallback, number) if isinstance(fallback, str) else fallback
+
+
+@cache
+def count_element(level: Level, number: int) -> tuple[int, int, int]:
+    """A neutral atom's basis functions, electrons outside any ECP, and frozen orbitals."""
+    if level.program != PYSCF_PROGRAM:
+        # Planning needs only rough sizes, and another program's basis may be its own or none.
+        named = _load(level.basis, number) if level.basis else []
+        minimal = sum(added for last, added in ((0, 1), (2, 4), (10, 4), (18, 9), (36, 9)) if number > last)
+        return _lone_atom(number, named).nao_nr() if named else minimal, number, 0
+    potential = core_potential(level, number)
+    replaced = int(potential[0]) if potential else 0
+    frozen = max(chemcore_atm[number] - replaced // 2, 0) if level.keywords.get("frozen_core") else 0
+    atom = _lone_atom(number, orbital_shells(level, number))
+    return int(atom.nao_nr(cart=level.keywords.get("cartesian", False))), number - replaced, frozen
+
+
+def _lone_atom(number: int, basis: str | Shells) -> gto.Mole:
+    symbol = ELEMENTS[number]
+    return gto.M(
+        atom=[(symbol, (0, 0, 0))],
+        basis=basis if isinstance(basis, str) else {symbol: basis},
+        spin=number % 2,
+        verbose=0,
+        parse_arg=False,
+    )
+
+
+def _basis_name(level: Level, number: int) -> str:
+    """Core-valence sets leave out H and He, which have no core, in favour of the valence set."""
+    name = str(level.basis)
+    return re.sub(r"(cc[-_]?p)w?c(v)", r"\1\2", name) if number <= 2 else name
+
+
+def _load(name: str, number: int) -> Shells:
+    with contextlib.suppress(*_NOT_FOUND), warnings.catch_warnings(action="ignore"):
+        # PySCF reads a Pople name only as far as it understands it, so a typo could pass.
+        if _squeezed(name) in gto.basis.ALIAS or not re.match(r"\d-?\d\d", name) or _is_pople(name):
+            return gto.basis.load(name, ELEMENTS[number])
+        return _from_exchange(name, number)[0]
+    return []
+
+
+def _is_pople(name: str) -> bool:
+    pattern = r"(321|431|6311?)\+{0,2}g(\*{0,2}|\([23]?df?(,[23]?pd?)?\))"
+    return re.fullmatch(pattern, _squeezed(name)) is not None
+
+
+def _named_shells(name: str, number: int, kind: str, option: str) -> Shells:
+    if shells := _load(name, number):
+        return shells
+    known = _known_names()
+    if _squeezed(name) in map(_squeezed, known) or _load(name, 6):
+        raise InputError(f"The {kind} {name} has no functions for {ELEMENTS[number]}; change {option}.")
+    raise InputError(
+        f"Unknown {kind} {name!r}{did_you_mean(name, known)}: neither PySCF nor the "
+        f"Basis Set Exchange has it; change {option}."
+    )
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[-_ ]", "", name.lower())
+
+
+def _known_names() -> list[str]:
+    import basis_set_exchange
+
+    names = {_squeezed(name): name for name in gto.basis.ALIAS}
+    names |= {_squeezed(name): name.lower() for name in basis_set_exchange.get_all_basis_names()}
+    return list(names.values())
+
+
+def _named_ecp(name: str, number: int) -> list[Any]:
+    with contextlib.suppress(*_NOT_FOUND), warnings.catch_warnings(action="ignore"):
+        return gto.basis.load_ecp(name, ELEMENTS[number]) or []
+    return []
+
+
+def _own_ecp(name: str, number: int) -> list[Any]:
+    name = name.partition("@")[0]  # what follows truncates the basis
+    if potential := _named_ecp(name, number):
+        return potential
+    if number > 10:  # PySCF takes elements that it lacks from the Exchange, but not their ECPs
+        with contextlib.suppress(KeyError):
+            if potential := _from_exchange(name, number)[1]:
+                return potential
+    for family, ecp in _ECP_OF_FAMILY.items():
+        if match := re.fullmatch(family, _squeezed(name)):
+            return _named_ecp(match.expand(ecp), number)
+    return []
+
+
+def _describes_core(level: Level, number: int) -> bool:
+    """Whether the basis binds one electron to the bare nucleus by most of the exact Z²/2."""
+    atom = _lone_atom(number, orbital_shells(level, number))
+    overlaps, vectors = np.linalg.eigh(atom.intor("int1e_ovlp"))
+    orthonormal = vectors[:, overlaps > 1e-9] / np.sqrt(overlaps[overlaps > 1e-9])
+    hamiltonian = atom.intor("int1e_kin") + atom.intor("int1e_nuc")
+    return np.linalg.eigvalsh(orthonormal.T @ hamiltonian @ orthonormal)[0] < -0.8 * number**2 / 2
+
+
+def _from_exchange(name: str, number: int) -> tuple[Shells, list[Any]]:
+    import basis_set_exchange
+
+    spelling = gto.mole.BSE_META.get(_squeezed(name), [name])[0]
+    shells, potentials = _convert(basis_set_exchange.get_basis(spelling, elements=[number]))
+    return shells.get(ELEMENTS[number], []), potentials.get(ELEMENTS[number], [])
+
+
+def _convert(data: dict[str, Any]) -> tuple[dict[str, Shells], dict[str, list[Any]]]:
+    from pyscf.gto.basis import bse
+
+    return bse._orbital_basis(data)[0], bse._ecp_basis(data)
+
+
+@cache
+def _parse_file(text: str) -> tuple[dict[str, Shells], dict[str, list[Any]]]:
+    from basis_set_exchange.readers import read_formatted_basis_str
+
+    try:
+        if text.lstrip().startswith("{"):
+            return _convert(json.loads(text))
+        if re.search(r"^\s*\*{4}", text, re.MULTILINE):
+            text = re.sub(r"\A(\s*(!.*|spherical|cartesian)\n)*\s*\*{4}", "", text)
+            return _convert(read_formatted_basis_str(text, "gaussian94"))
+        if not re.search(r"^\s*basis\b", text, re.MULTILINE | re.IGNORECASE):
+            text = f'BASIS "ao basis" SPHERICAL\n{text}\nEND\n'
+        return _convert(read_formatted_basis_str(text, "nwchem"))
+    except Exception as error:  # the readers raise whatever the text trips them on
+        reason = " ".join(str(error).split())[:120]
+        raise InputError(
+            f"The basis file is not in NWChem, Gaussian94 or BSE JSON format ({reason}); check --basis."
+        ) from None

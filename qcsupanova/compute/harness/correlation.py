@@ -1,0 +1,151 @@
+"""Correlation energies on a converged SCF, for a method and for those below it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qcsupanova.compute.harness.meanfield import fix_core_hamiltonian
+from qcsupanova.compute.harness.problem import NotConverged, Problem
+from qcsupanova.compute.methods import method_info
+from qcsupanova.errors import InputError
+
+# The excitation rank below which a method adds nothing to the one before it.
+_FIRST_RANK = {"mp2": 2, "ccsd": 2, "ccsd(t)": 3, "ccsdt": 3, "ccsdt(q)": 4, "ccsdtq": 4, "fci": 2}
+
+
+@dataclass
+class Correlation:
+    """Correlation energies by method, and the solver of the last one that is not trivial."""
+
+    energies: dict[str, float] = field(default_factory=dict)
+    method: str | None = None
+    solver: Any = None
+    integrals: Any = None
+
+
+def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
+    """Climb from MP2 to the problem's method. `tight` converges well enough to differentiate."""
+    result = Correlation()
+    info = method_info(problem.level.method)
+    if info.family == "scf":
+        return result
+    mf = _in_frozen_solvent(mf)
+    frozen = problem.n_frozen or None
+    rank = sum(min(spaces) for spaces in active_spaces(problem, mf))
+    tolerance = problem.level.keywords.get("cc_convergence", 1.0)
+    tolerance = min(tolerance, 1e-11) if tight else tolerance
+    energy = 0.0
+    for method in (*info.lower[1:], problem.level.method):
+        if rank >= _FIRST_RANK[method]:
+            result.method = method
+            if method == "mp2":
+                from pyscf import mp
+
+                result.solver = mp.MP2(mf, frozen=frozen)
+                energy = result.solver.kernel(with_t2=False)[0]
+            elif method == "ccsd(t)":
+                energy += _triples(problem, result.solver, result.integrals)
+            elif method == "ccsdt(q)":
+                energy += result.solver.ccsdt_q(eris=result.integrals)[1]
+            elif method == "fci":
+                energy = _full_ci(problem, mf, tolerance)
+            else:
+                result.solver = _coupled_cluster(method, mf, frozen)
+                result.integrals = result.solver.ao2mo()
+                energy = _iterate(method, result.solver, result.integrals, tolerance)
+        if not math.isfinite(energy):
+            raise NotConverged(f"The {method} energy is not finite; check the geometry and multiplicity.")
+        result.energies[method] = float(energy)
+    return result
+
+
+def active_spaces(problem: Problem, mf: Any) -> list[tuple[int, int]]:
+    """For each spin, the numbers of correlated occupied and of virtual orbitals."""
+    n_orbitals = np.shape(mf.mo_occ)[-1]
+    return [(count - problem.n_frozen, n_orbitals - count) for count in problem.electrons]
+
+
+def _in_frozen_solvent(mf: Any) -> Any:
+    """The solvent answers to the SCF density only, and is a fixed potential from here on."""
+    if not hasattr(mf, "with_solvent"):
+        return mf
+    potential = mf.with_solvent.kernel(mf.make_rdm1())[1]
+    bare = mf.undo_solvent()
+    fix_core_hamiltonian(bare, mf.get_hcore() + potential)
+    return bare
+
+
+def _coupled_cluster(method: str, mf: Any, frozen: int | None) -> Any:
+    from pyscf import cc
+    from pyscf.cc import rccsdt, rccsdtq
+
+    if mf.istype("ROHF"):
+        mf = _semicanonical(mf, frozen or 0)
+    solver = {"ccsd": cc.CCSD, "ccsdt": rccsdt.RCCSDT, "ccsdtq": rccsdtq.RCCSDTQ}[method](mf, frozen=frozen)
+    solver.async_io = False  # its background threads would overrun the cores that we were given
+    return solver
+
+
+def _semicanonical(rohf: Any, frozen: int) -> Any:
+    """(T) takes the occupied and the virtual block of each spin's Fock matrix to be diagonal."""
+    mf = rohf.to_uhf()
+    fix_core_hamiltonian(mf, rohf.get_hcore())
+    orbitals = np.array(mf.mo_coeff)
+    for coefficients, fock, occupations in zip(orbitals, mf.get_fock(), mf.mo_occ, strict=True):
+        for block in (np.flatnonzero(occupations)[frozen:], np.flatnonzero(occupations == 0)):
+            space = coefficients[:, block]
+            coefficients[:, block] = space @ np.linalg.eigh(space.T @ fock @ space)[1]
+    mf.mo_coeff = orbitals
+    return mf
+
+
+def _iterate(method: str, solver: Any, integrals: Any, tolerance: float) -> float:
+    solver.conv_tol = tolerance
+    solver.conv_tol_normt = min(solver.conv_tol_normt, 1e3 * tolerance if tolerance > 1e-11 else 1e-8)
+    for cycles, shift, damping, space in ((100, 0.0, 1.0, solver.diis_space), (400, 0.3, 0.7, 12)):
+        solver.max_cycle, solver.level_shift = cycles, shift
+        solver.iterative_damping, solver.diis_space = damping, space
+        try:
+            solver.kernel(eris=integrals)
+        except np.linalg.LinAlgError:  # diverging amplitudes break DIIS
+            continue
+        if solver.converged:
+            solver.level_shift = 0.0
+            return solver.e_corr
+    raise NotConverged(
+        f"{method.upper()} did not converge to {tolerance:g} hartree, even damped and level-shifted; "
+        "check the geometry and multiplicity, or lower --method."
+    )
+
+
+def _triples(problem: Problem, solver: Any, integrals: Any) -> float:
+    return solver.ccsd_t(eris=integrals)
+
+
+def _full_ci(problem: Problem, mf: Any, tolerance: float) -> float:
+    from pyscf import fci, mcscf
+
+    (occupied, virtual), _ = active_spaces(problem, mf)
+    determinants = math.comb(occupied + virtual, occupied) ** 2
+    if 6 * 8e-6 * determinants > problem.memory_mb:  # the solver holds at least six vectors
+        raise InputError(
+            f"FCI over {determinants:.1e} determinants does not fit in {problem.memory_mb:.0f} MB; "
+            "use a smaller --basis, --frozen-core or a lower --method."
+        )
+    solver = mcscf.CASCI(mf, occupied + virtual, 2 * occupied)
+    solver.canonicalization = False
+    solver.fcisolver = fci.direct_spin0.FCI(mf.mol)  # symmetric in the spins, so never a triplet
+    solver.fcisolver.conv_tol = min(tolerance, 1e-10)
+    solver.fcisolver.max_cycle = 400
+    solver.kernel()
+    if solver.converged and solver.fcisolver.spin_square(solver.ci, solver.ncas, solver.nelecas)[0] > 0.01:
+        solver.fix_spin_(shift=0.5, ss=0)
+        solver.ci = None
+        solver.kernel()
+    if not solver.converged:
+        raise NotConverged(f"FCI did not converge to {tolerance:g} hartree; check the geometry.")
+    return solver.e_tot - mf.energy_tot()

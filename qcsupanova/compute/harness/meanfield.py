@@ -1,0 +1,143 @@
+"""A converged Hartree-Fock or Kohn-Sham solution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto, scf
+
+from qcsupanova.compute.harness.checks import dielectric_constant
+from qcsupanova.compute.harness.problem import NotConverged, Problem
+from qcsupanova.compute.methods import is_functional
+
+_MAX_DESCENTS = 5
+_SAME_STATE = 1e-7  # hartree; solutions closer than this are not told apart
+
+
+def solve_scf(
+    problem: Problem,
+    mol: gto.Mole,
+    potential: np.ndarray | float,
+    orbital_gradient: float | None,
+    guess: np.ndarray | None,
+) -> Any:
+    """Converge the SCF, to an `orbital_gradient` if one is given.
+
+    A `guess` density, from a geometry close by, fixes the state. Without one, open shells and hard
+    cases are followed downhill to a solution that is stable within its own spin symmetry.
+    """
+    mf = _configured(problem, mol, potential)
+    if orbital_gradient is not None:
+        mf.conv_tol_grad = min(orbital_gradient, mf.conv_tol**0.5)
+    starts = [guess]
+    if guess is None and problem.unpaired and _has_competing_states(problem):
+        starts += [mf.get_init_guess(key=key) for key in ("atom", "1e")]
+    best = None
+    for start in starts:
+        # Copies share the integrals of the first run.
+        trial = mf if len(starts) == 1 else (best or mf).copy()
+        trial.mo_coeff = None
+        trial.kernel(dm0=start)
+        easy = _succeeded(trial)
+        if not easy and not _rescue(trial):
+            continue
+        if guess is None and (problem.unpaired or not easy):
+            trial = _descend(trial)
+        if best is None or trial.e_tot < best.e_tot - _SAME_STATE:
+            best = trial
+    if best is None:
+        raise NotConverged(
+            f"The SCF of {problem.level} did not converge to {mf.conv_tol:g} hartree with DIIS, "
+            "a level shift or the second-order solver; check the geometry, charge and multiplicity."
+        )
+    return best
+
+
+def total_density(mf: Any) -> np.ndarray:
+    """The density matrix summed over spin."""
+    density = np.asarray(mf.make_rdm1())
+    return density if density.ndim == 2 else density[0] + density[1]
+
+
+def fix_core_hamiltonian(mf: Any, matrix: np.ndarray) -> None:
+    mf.get_hcore = lambda *_: matrix
+
+
+def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) -> Any:
+    keywords = problem.level.keywords
+    kind = 0 if not problem.unpaired else 1 if keywords.get("reference") == "restricted" else 2
+    # The plain classes, since PySCF's one-electron shortcuts ignore solvents and skip convergence.
+    if is_functional(problem.level.method):
+        from pyscf.dft import rks, roks, uks
+
+        mf = (rks.RKS, roks.ROKS, uks.UKS)[kind](mol, xc=problem.level.method)
+        if isinstance(grid := keywords["dft_grid"], list):
+            mf.grids.atom_grid = tuple(grid)
+        else:
+            mf.grids.level = grid
+    else:
+        mf = (scf.hf.RHF, scf.rohf.ROHF, scf.uhf.UHF)[kind](mol)
+    if keywords.get("density_fit"):
+        mf = mf.density_fit(auxbasis=problem.auxiliary_basis())
+    if "solvent" in keywords:
+        from pyscf.solvent import PCM
+
+        mf = PCM(mf)
+        mf.with_solvent.method = keywords.get("solvent_model", "c-pcm").upper()
+        mf.with_solvent.eps = dielectric_constant(keywords["solvent"])
+    fix_core_hamiltonian(mf, mf.get_hcore() + potential)
+    mf.conv_tol = keywords["scf_convergence"]
+    if mol.nelectron == 0:
+        mf.init_guess = "1e"
+    return mf
+
+
+def _has_competing_states(problem: Problem) -> bool:
+    """Open d and f shells have minima of different occupation, which no downhill step connects."""
+    blocks = ((21, 30), (39, 48), (57, 80), (89, 112))
+    return any(first <= number <= last for number in problem.real_numbers for first, last in blocks)
+
+
+def _succeeded(mf: Any) -> bool:
+    return bool(mf.converged and np.isfinite(mf.e_tot))
+
+
+def _rescue(mf: Any) -> bool:
+    """Try the second-order solver from where DIIS stopped, then start afresh with a level shift."""
+    if _second_order(mf, mf.mo_coeff):
+        return True
+    mf.level_shift, mf.damp, mf.diis_start_cycle, mf.max_cycle = 0.3, 0.5, 5, 200
+    mf.kernel(dm0=mf.get_init_guess())
+    mf.level_shift, mf.damp, mf.diis_start_cycle, mf.max_cycle = 0, 0, 1, 50
+    return _succeeded(mf) or _second_order(mf, mf.mo_coeff)
+
+
+def _second_order(mf: Any, orbitals: np.ndarray) -> bool:
+    if not _can_rotate(mf) or not np.isfinite(mf.e_tot):
+        return False
+    solver = mf.newton()
+    solver.kernel(orbitals, mf.mo_occ)
+    for name in ("converged", "e_tot", "mo_coeff", "mo_energy", "mo_occ"):
+        setattr(mf, name, getattr(solver, name))
+    if not mf.converged:  # it stalls just short of tight thresholds, where DIIS does well
+        mf.kernel(dm0=mf.make_rdm1())
+    return _succeeded(mf)
+
+
+def _can_rotate(mf: Any) -> bool:
+    return any(np.ptp(occupations) > 0 for occupations in np.atleast_2d(mf.mo_occ))
+
+
+def _descend(mf: Any) -> Any:
+    for _ in range(_MAX_DESCENTS):
+        if not _can_rotate(mf) or mf.mol.nelectron < 2:
+            break
+        orbitals, _, stable, _ = mf.stability(return_status=True)
+        if stable:
+            break
+        lower = mf.copy()
+        if not _second_order(lower, orbitals) or lower.e_tot > mf.e_tot - _SAME_STATE:
+            break
+        mf = lower
+    return mf

@@ -1,0 +1,198 @@
+"""The QCEngine side of the harness: AtomicInput in, AtomicResult out."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import qcengine
+from qcelemental.models.v2 import AtomicInput, AtomicResult
+from qcengine.programs.model import ProgramHarness
+
+from qcsupanova._version import __version__
+from qcsupanova.compute.keywords import did_you_mean
+from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
+from qcsupanova.errors import InputError
+
+if TYPE_CHECKING:
+    from qcsupanova.compute.harness.problem import Problem
+    from qcsupanova.compute.harness.solution import Solution
+
+_PROPERTIES = ("dipole", "charges")
+_QCSCHEMA_NAMES = {"mp2": "mp2", "ccsd": "ccsd", "ccsd(t)": "ccsd_prt_pr", "ccsdt": "ccsdt", "ccsdtq": "ccsdtq"}
+_MB_PER_GIB = 2**30 / 1e6
+
+
+class PySCFHarness(ProgramHarness):
+    """Runs PySCF in this process, which it imports at the first calculation."""
+
+    _defaults: ClassVar[dict[str, Any]] = {
+        "name": PYSCF_PROGRAM,
+        "scratch": False,
+        "thread_safe": False,
+        "thread_parallel": True,
+        "node_parallel": False,
+        "managed_memory": True,
+    }
+
+    @staticmethod
+    def found(raise_error: bool = False) -> bool:
+        from qcelemental.util import which_import
+
+        return which_import("pyscf", return_bool=True, raise_error=raise_error, raise_msg="pip install pyscf")
+
+    def get_version(self) -> str:
+        return __version__
+
+    def compute(self, input_data: AtomicInput, config: Any) -> AtomicResult:
+        from qcsupanova.compute.harness.problem import NotConverged
+
+        try:
+            with _resources(config):
+                return _run(input_data, config)
+        except InputError as error:
+            raise qcengine.exceptions.InputError(str(error)) from None
+        except NotConverged as error:
+            raise qcengine.exceptions.ConvergenceError(str(error)) from None
+
+
+def check_program(name: str, installed: bool) -> None:
+    """Raise InputError unless QCEngine knows the program and, if `installed`, finds it here."""
+    known = qcengine.list_all_programs() | {PYSCF_PROGRAM}
+    if name not in known:
+        hint = f" (did you mean {PYSCF_PROGRAM!r}?)" if name == "pyscf" else did_you_mean(name, sorted(known))
+        raise InputError(f"QCEngine knows no program {name!r}{hint}; change --program.")
+    if installed and not qcengine.get_program(name, check=False).found():
+        raise InputError(f"QCEngine cannot find {name} on this machine; install it or change --program.")
+
+
+@cache
+def _thread_pools() -> Any:
+    """Finding the pools takes milliseconds, so it is done once, after all three have been loaded."""
+    import pyscf.scf  # noqa: F401
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def _resources(config: Any) -> Iterator[None]:
+    from pyscf import lib, scf
+
+    with (
+        _thread_pools().limit(limits=config.ncores),
+        lib.temporary_env(scf.hf, MUTE_CHKFILE=True),
+        lib.temporary_env(lib.param, TMPDIR=config.scratch_directory or lib.param.TMPDIR),
+    ):
+        yield
+
+
+def _run(request: AtomicInput, config: Any) -> AtomicResult:
+    import pyscf
+
+    from qcsupanova.compute.harness import derivatives
+    from qcsupanova.compute.harness.counts import measure
+    from qcsupanova.compute.harness.problem import NotConverged
+    from qcsupanova.compute.harness.solution import solve
+
+    problem, wanted = _read(request, config)
+    driver = request.specification.driver.value
+    if driver not in ("energy", "gradient", "hessian"):
+        raise InputError(f"Driver {driver} is not supported; --driver takes energy, gradient or hessian.")
+    problem.check()
+    solution = solve(problem, tight=driver != "energy" or "dipole" in wanted)
+    properties = _standard_properties(solution)
+    arrays = {}
+    atoms = len(problem.numbers)
+    if driver != "energy" and (driver == "gradient" or derivatives.has_analytic_gradient(solution)):
+        gradient = derivatives.gradient(solution)
+        properties["return_gradient"] = gradient[:atoms]
+        if problem.point_charges.size:
+            arrays["point_charge_gradient"] = gradient[atoms:]
+    if driver == "hessian":
+        hessian = derivatives.hessian(solution)
+        properties["return_hessian"] = np.ascontiguousarray(hessian[: 3 * atoms, : 3 * atoms])
+        if problem.point_charges.size:
+            arrays["full_hessian"] = hessian
+    if "dipole" in wanted:
+        arrays["dipole"] = derivatives.dipole(solution)
+    if "charges" in wanted:
+        arrays["charges"] = _atomic_charges(solution)
+    if not all(np.isfinite(value).all() for value in (*arrays.values(), properties[f"return_{driver}"])):
+        raise NotConverged(f"The {driver} at {problem.level} is not finite; check the geometry.")
+    extras = {"energies": solution.energies, "sizes": asdict(measure(solution))}
+    return AtomicResult(
+        input_data=request,
+        molecule=request.molecule,
+        properties=properties,
+        return_result=properties[f"return_{driver}"],
+        extras={"qcsupanova": extras | {name: array.ravel().tolist() for name, array in arrays.items()}},
+        provenance={"creator": "PySCF", "version": pyscf.__version__, "routine": f"qcsupanova {__version__}"},
+        success=True,
+    )
+
+
+def _read(request: AtomicInput, config: Any) -> tuple[Problem, list[str]]:
+    from qcsupanova.compute.harness.problem import Problem
+
+    specification, molecule = request.specification, request.molecule
+    keywords = dict(specification.keywords)
+    wanted = keywords.pop("properties", None) or []
+    if not isinstance(wanted, list | tuple) or any(name not in _PROPERTIES for name in wanted):
+        raise InputError(f"Keyword properties cannot be {wanted!r}; give a list of dipole and charges.")
+    charges = _point_charges(keywords.pop("point_charges", None))
+    charge, multiplicity = molecule.molecular_charge, molecule.molecular_multiplicity
+    if charge != round(charge) or multiplicity != round(multiplicity):
+        raise InputError(f"Charge {charge} and multiplicity {multiplicity} must be whole numbers.")
+    problem = Problem(
+        level=make_level(specification.model.method, specification.model.basis, keywords=keywords),
+        numbers=tuple(map(int, molecule.atomic_numbers)),
+        real=tuple(map(bool, molecule.real)),
+        positions=np.vstack([np.reshape(molecule.geometry, (-1, 3)), charges[:, :3]]),
+        point_charges=charges[:, 3],
+        charge=round(charge),
+        unpaired=round(multiplicity) - 1,
+        memory_mb=0.9 * config.memory * _MB_PER_GIB,  # PySCF takes its limit as a rough guide
+    )
+    return problem, list(wanted)
+
+
+def _point_charges(rows: Any) -> np.ndarray:
+    with contextlib.suppress(TypeError, ValueError):
+        table = np.array([] if rows is None else rows, dtype=float)
+        if table.size == 0 or (table.ndim == 2 and table.shape[1] == 4 and np.isfinite(table).all()):
+            return table.reshape(-1, 4)
+    raise InputError("Keyword point_charges must be a list of finite [x, y, z, charge], in bohr.")
+
+
+def _standard_properties(solution: Solution) -> dict[str, Any]:
+    mol = solution.mf.mol
+    properties = {
+        "return_energy": solution.energy,
+        "scf_total_energy": solution.scf_energy,
+        "nuclear_repulsion_energy": float(mol.energy_nuc()),
+        "calcinfo_natom": mol.natm,
+        "calcinfo_nbasis": int(mol.nao),
+        "calcinfo_nmo": np.shape(solution.mf.mo_occ)[-1],
+        "calcinfo_nalpha": solution.problem.electrons[0],
+        "calcinfo_nbeta": solution.problem.electrons[1],
+    }
+    for method, energy in solution.correlation.energies.items():
+        if prefix := _QCSCHEMA_NAMES.get(method):
+            properties[f"{prefix}_correlation_energy"] = energy
+            properties[f"{prefix}_total_energy"] = solution.scf_energy + energy
+    return properties
+
+
+def _atomic_charges(solution: Solution) -> np.ndarray:
+    """Meta-Löwdin charges, which unlike Mulliken's hardly move as the basis grows."""
+    from pyscf import scf
+
+    from qcsupanova.compute.harness.meanfield import total_density
+
+    return scf.hf.mulliken_meta(solution.mf.mol, total_density(solution.mf), verbose=0)[1]

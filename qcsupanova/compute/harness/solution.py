@@ -1,0 +1,47 @@
+"""A problem's energies, with what its derivatives and properties are computed from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qcsupanova.compute.harness.correlation import Correlation, correlate
+from qcsupanova.compute.harness.external import external_potential
+from qcsupanova.compute.harness.meanfield import solve_scf
+from qcsupanova.compute.harness.problem import Problem
+from qcsupanova.compute.methods import is_functional
+
+
+@dataclass(frozen=True)
+class Solution:
+    problem: Problem
+    mf: Any
+    scf_energy: float
+    correlation: Correlation
+
+    @property
+    def energy(self) -> float:
+        return self.scf_energy + self.correlation.energies.get(self.problem.level.method, 0.0)
+
+    @property
+    def energies(self) -> dict[str, float]:
+        """Total energies of the method and of those below it."""
+        method = self.problem.level.method
+        totals = {name: self.scf_energy + part for name, part in self.correlation.energies.items()}
+        return {"hf" if totals else method: self.scf_energy} | totals
+
+    def nearby(self, problem: Problem) -> Solution:
+        """Solve a slightly changed problem in the same electronic state."""
+        return solve(problem, tight=True, guess=self.mf.make_rdm1())
+
+
+def solve(problem: Problem, *, tight: bool = False, guess: np.ndarray | None = None) -> Solution:
+    """Run the SCF and the correlation methods. `tight` converges well enough to differentiate."""
+    mol = problem.molecule()
+    potential, nuclear = external_potential(problem, mol)
+    # Derivatives and correlation energies err to first order in the orbital gradient.
+    orbital_gradient = (1e-6 if is_functional(problem.level.method) else 1e-8) if tight else None
+    mf = solve_scf(problem, mol, potential, orbital_gradient, guess)
+    return Solution(problem, mf, float(mf.e_tot) + nuclear, correlate(problem, mf, tight))
