@@ -1,0 +1,29 @@
+"""Lazy partially ordered sets, their Möbius functions and the combination coefficients of their ideals."""
+
+from qcsupanova.posets.base import Poset, add_weighted
+from qcsupanova.posets.chain import Chain
+from qcsupanova.posets.closure import CapSafeSets, ClosureIntersection, ClosureSystem
+from qcsupanova.posets.connected import ConnectedSets
+from qcsupanova.posets.consistency import is_combination_consistent, miscounted
+from qcsupanova.posets.convex import ConvexSets
+from qcsupanova.posets.product import Product
+from qcsupanova.posets.subsets import EMPTY, AllSubsets, Screen, Subset, SubsetPoset
+
+__all__ = [
+    "EMPTY",
+    "AllSubsets",
+    "CapSafeSets",
+    "Chain",
+    "ClosureIntersection",
+    "ClosureSystem",
+    "ConnectedSets",
+    "ConvexSets",
+    "Poset",
+    "Product",
+    "Screen",
+    "Subset",
+    "SubsetPoset",
+    "add_weighted",
+    "is_combination_consistent",
+    "miscounted",
+]

@@ -1,0 +1,188 @@
+"""Closure systems in which a pair of vertices forces others into a set.
+
+Their closed sets are closed under intersection, so every ideal is combination-consistent.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import combinations
+
+from qcsupanova.posets.base import add_weighted
+from qcsupanova.posets.connected import boundary
+from qcsupanova.posets.inclusion_exclusion import boolean_coefficients
+from qcsupanova.posets.subsets import EMPTY, Screen, Subset, SubsetPoset, walk_upwards
+
+# In a large graph one added vertex can force thousands of others. Such a hull is all but never admissible,
+# so growth abandons it early unless it is asked to be exhaustive.
+_SMALL_GRAPH = 64
+_HULL_MARGIN = 8
+
+
+class ClosureSystem(SubsetPoset):
+    """The sets that hold `forced_by(a, b)` for all their vertices a and b."""
+
+    neighbours: Sequence[Subset] | None = None
+    """A graph in which every closed set is connected, if known. It keeps the search for covers local."""
+
+    @abstractmethod
+    def forced_by(self, first: int, second: int) -> tuple[int, ...]:
+        """The other vertices that a closed set with these two must hold. The two may be the same."""
+
+    def __contains__(self, subset: Subset) -> bool:
+        return self._inner(subset) <= subset
+
+    def closure(self, vertices: Iterable[int]) -> Subset:
+        """The least closed set that holds `vertices`."""
+        return self._hull(EMPTY, vertices, math.inf) or EMPTY
+
+    def upper_covers(self, element: Subset) -> list[Subset]:
+        steps = boundary(self.neighbours, element) if self.neighbours else self.top - element
+        hulls = set(self._hulls(element, steps, math.inf))
+        return [hull for hull in hulls if len(hull) == len(element) + 1 or not any(h < hull for h in hulls)]
+
+    def lower_covers(self, element: Subset) -> list[Subset]:
+        return self._lower_covers_within(element, lambda _: True) or []
+
+    def moebius_vector(self, element: Subset) -> dict[Subset, int]:
+        # The crosscut theorem: inclusion and exclusion over the lower covers.
+        vector = {element: 1}
+        for lower in self.lower_covers(element):
+            meets: dict[Subset, int] = defaultdict(int)
+            for subset, value in vector.items():
+                meets[subset & lower] += value
+            add_weighted(vector, meets, -1)
+        return vector
+
+    def coefficients(self, generators: Iterable[Subset]) -> dict[Subset, int]:
+        return boolean_coefficients(list(generators))
+
+    def up_to_size(self, max_size: int) -> Iterator[Subset]:
+        if not self.neighbours:
+            return super().up_to_size(max_size)
+        return walk_upwards(
+            lambda subset: (
+                self._hulls(subset, self._steps(subset), max_size) if len(subset) < max_size else ()
+            )
+        )
+
+    def admissible_covers(
+        self, element: Subset, in_ideal: Callable[[Subset], bool], *, exhaustive: bool = False
+    ) -> Iterator[tuple[Subset, Sequence[Subset]]]:
+        small = exhaustive or self.n_vertices <= _SMALL_GRAPH
+        limit = math.inf if small else 2 * len(element) + _HULL_MARGIN
+        settled = self._settled(in_ideal)
+        for hull in set(self._hulls(element, self._steps(element), limit)):
+            if not in_ideal(hull):
+                lowers = self._lower_covers_within(hull, settled)
+                if lowers and element in lowers:
+                    yield hull, lowers
+
+    def exits(self, element: Subset, bound: Subset) -> set[Subset]:
+        return set(self._hulls(element, self.top - bound, math.inf))
+
+    def _steps(self, element: Subset) -> Iterable[int]:
+        return boundary(self.neighbours, element) if self.neighbours else super()._steps(element)
+
+    def _hulls(self, closed: Subset, vertices: Iterable[int], limit: float) -> Iterator[Subset]:
+        for vertex in vertices:
+            if hull := self._hull(closed, (vertex,), limit):
+                yield hull
+
+    def _hull(self, closed: Subset, vertices: Iterable[int], limit: float) -> Subset | None:
+        """The closure of `closed` and further `vertices`, or None once it has more than `limit` vertices."""
+        forced_by = self.forced_by
+        done, pending = list(closed), list(vertices)
+        members = {*closed, *pending}
+        for vertex in pending:
+            done.append(vertex)
+            for other in done:
+                for forced in forced_by(other, vertex):
+                    if forced not in members:
+                        members.add(forced)
+                        pending.append(forced)
+            if len(members) > limit:
+                return None
+        return frozenset(members)
+
+    def _inner(self, subset: Subset) -> set[int]:
+        """All that the vertices of `subset` force."""
+        forced_by = self.forced_by
+        inner: set[int] = set()
+        for vertex in subset:
+            inner.update(forced_by(vertex, vertex))
+        for first, second in combinations(subset, 2):
+            inner.update(forced_by(first, second))
+        return inner
+
+    def _lower_covers_within(self, element: Subset, wanted: Callable[[Subset], bool]) -> list[Subset] | None:
+        """The lower covers of `element`, or None as soon as a closed set below it is not `wanted`."""
+        extremes = element - self._inner(element)
+        covers = []
+        for vertex in extremes:
+            covers.append(element - {vertex})
+            if not wanted(covers[-1]):
+                return None
+        # Any other cover holds all the extreme vertices. A ring has none, and only covers of this kind.
+        base = element if extremes == element else self.closure(extremes)
+        if base == element:
+            return covers
+        seen, pending = {base}, [base]
+        while pending:
+            subset = pending.pop()
+            if not wanted(subset):
+                return None
+            larger = set(self._hulls(subset, element - subset, len(element) - 1))
+            if not larger:
+                covers.append(subset)
+            pending.extend(larger - seen)
+            seen |= larger
+        return covers
+
+
+class CapSafeSets(ClosureSystem):
+    """The sets to which no outside site is attached twice, so that no two caps stand for one site.
+
+    `sites` gives, for each site, the vertex that owns it and the vertices that it is attached to, with one
+    entry per attachment.
+
+    >>> path = CapSafeSets(3, [(1, [0, 2])])
+    >>> sorted(path.closure([0, 2]))
+    [0, 1, 2]
+    """
+
+    def __init__(
+        self, n_vertices: int, sites: Iterable[tuple[int, Sequence[int]]], screen: Screen | None = None
+    ) -> None:
+        super().__init__(n_vertices)
+        forced: list[dict[int, set[int]]] = [defaultdict(set) for _ in range(n_vertices)]
+        for owner, attached in sites:
+            for first, second in combinations([vertex for vertex in attached if vertex != owner], 2):
+                forced[first][second].add(owner)
+                forced[second][first].add(owner)
+        self._forced = [{other: tuple(owners) for other, owners in row.items()} for row in forced]
+        if screen:
+            # Two vertices that force a third are no element by themselves, so the screen cannot reject them.
+            near = [
+                others.union(row) - {v}
+                for v, (others, row) in enumerate(zip(screen.near, forced, strict=True))
+            ]
+            self.screen = Screen(near, screen.linked)
+
+    def forced_by(self, first: int, second: int) -> tuple[int, ...]:
+        return self._forced[first].get(second, ())
+
+
+class ClosureIntersection(ClosureSystem):
+    """The sets that are closed in both of two closure systems on the same vertices."""
+
+    def __init__(self, first: ClosureSystem, second: ClosureSystem) -> None:
+        super().__init__(first.n_vertices)
+        self.neighbours = first.neighbours or second.neighbours
+        self._first, self._second = first.forced_by, second.forced_by
+
+    def forced_by(self, first: int, second: int) -> tuple[int, ...]:
+        return self._first(first, second) + self._second(first, second)

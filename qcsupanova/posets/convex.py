@@ -1,0 +1,60 @@
+"""Geodesic convexity: the axis of convex SUPANOVA."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from qcsupanova.posets.closure import ClosureSystem
+from qcsupanova.posets.connected import is_connected
+
+
+class ConvexSets(ClosureSystem):
+    """The sets that hold every shortest path between their vertices, in a connected graph.
+
+    Distances are found on demand by growing a ball around a vertex, so the work depends on how far apart two
+    vertices are and not on the size of the graph.
+
+    >>> ring = ConvexSets([[(v - 1) % 6, (v + 1) % 6] for v in range(6)])
+    >>> sorted(map(len, ring.lower_covers(ring.top)))
+    [3, 3, 3, 3, 3, 3]
+    """
+
+    def __init__(self, neighbours: Sequence[Iterable[int]]) -> None:
+        super().__init__(len(neighbours))
+        self.neighbours = self._adjacent = [frozenset(adjacent) for adjacent in neighbours]
+        if not is_connected(self._adjacent, range(self.n_vertices)):
+            raise ValueError("convex subsets need a connected graph")
+        self._shells = [[frozenset((vertex,))] for vertex in range(self.n_vertices)]
+        self._between: list[dict[int, tuple[int, ...]]] = [{vertex: ()} for vertex in range(self.n_vertices)]
+
+    def forced_by(self, first: int, second: int) -> tuple[int, ...]:
+        try:
+            return self._between[first][second]
+        except KeyError:
+            between = self._between[first][second] = self._between[second][first] = self._search(
+                first, second
+            )
+            return between
+
+    def _shell(self, centre: int, radius: int) -> frozenset[int]:
+        """The vertices at exactly `radius` edges from `centre`."""
+        shells = self._shells[centre]
+        while len(shells) <= radius:
+            reached = frozenset().union(*(self._adjacent[vertex] for vertex in shells[-1]))
+            shells.append(reached.difference(*shells[-2:]))
+        return shells[radius]
+
+    def _search(self, first: int, second: int) -> tuple[int, ...]:
+        """Grow both balls until they touch, then walk back from the middle to each end."""
+        distance = 1
+        while not (
+            middle := self._shell(first, distance // 2) & self._shell(second, distance - distance // 2)
+        ):
+            distance += 1
+        between = set(middle)
+        for end, radius in ((first, distance // 2), (second, distance - distance // 2)):
+            layer = middle
+            for shell in reversed(self._shells[end][1:radius]):
+                layer = frozenset().union(*(self._adjacent[vertex] & shell for vertex in layer))
+                between |= layer
+        return tuple(between - {first, second})
