@@ -1,0 +1,163 @@
+"""The loop that grows an ideal until its error estimate or a limit says to stop."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from qcsupanova.adaptive.estimate import ErrorEstimate
+from qcsupanova.adaptive.ideal import GrowingIdeal
+from qcsupanova.adaptive.potential import Contribution, OutOfTime, Potential
+from qcsupanova.adaptive.queue import ExpansionQueue, Strategy
+from qcsupanova.posets import Product
+from qcsupanova.posets.product import Element
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop. A `tolerance` of 0 grows to the top. The cost is checked between iterations."""
+
+    tolerance: float = 0.0
+    cost: float = math.inf
+    seconds: float = math.inf
+    iterations: float = math.inf
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The state after one iteration. `indicator` is the paper's signed sum over the maximal elements."""
+
+    index: int
+    added: int
+    elements: int
+    value: float
+    indicator: float
+    estimate: float
+    uncertainty: float
+    cost: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A grown ideal. `stop` is "top", "tolerance", "cost", "time", "iterations" or "blocked"."""
+
+    coefficients: dict[Element, int]
+    contributions: dict[Element, Contribution]
+    history: list[Iteration]
+    stop: str
+
+    @property
+    def converged(self) -> bool:
+        return self.stop in ("top", "tolerance")
+
+
+def grow(
+    grid: Product,
+    potential: Potential,
+    strategy: Strategy,
+    limits: Limits,
+    *,
+    seed: Sequence[Element] = (),
+    value_uncertainty: float = 1e-8,
+    on_iteration: Callable[[Iteration], None] | None = None,
+) -> Growth:
+    """Grow an order ideal of `grid` from its bottom, or from the ideal whose maximal elements are `seed`.
+
+    The seed's members have no contribution and no queue key, and are evaluated only where the sum or a grown
+    element needs them. No limit applies while the estimate is infinite, since nothing is known yet.
+    The path depends on the values and costs alone.
+    """
+    started = time.monotonic()
+    state = _State(grid, potential, seed)
+    history: list[Iteration] = []
+    while True:
+        known = bool(history) and history[-1].estimate < math.inf
+        try:
+            added = state.step(
+                strategy, started + limits.seconds if known and limits.seconds < math.inf else None
+            )
+        except OutOfTime:
+            stop: str | None = "time"
+        else:
+            ideal = state.ideal
+            unseen = potential.unseen_error(added if history else [*seed, *added])
+            at_top = ideal.holds(state.top)
+            history.append(
+                Iteration(
+                    index=len(history),
+                    added=len(added),
+                    elements=len(ideal.contributions),
+                    value=float(ideal.value),
+                    indicator=float(ideal.indicator),
+                    estimate=0.0 if at_top else float(state.estimate) + unseen,
+                    uncertainty=ideal.uncertainty(value_uncertainty),
+                    cost=float(ideal.cost),
+                    seconds=time.monotonic() - started,
+                )
+            )
+            if on_iteration:
+                on_iteration(history[-1])
+            stop = "top" if at_top else _reason_to_stop(history[-1], limits, bool(state.queue))
+        if stop:
+            return Growth(state.ideal.coefficients, state.ideal.contributions, history, stop)
+
+
+def _reason_to_stop(last: Iteration, limits: Limits, can_grow: bool) -> str | None:
+    if last.estimate < limits.tolerance:
+        return "tolerance"
+    if not can_grow:
+        return "blocked"
+    if last.estimate == math.inf:
+        return None
+    if last.cost >= limits.cost:
+        return "cost"
+    if last.seconds >= limits.seconds:
+        return "time"
+    return "iterations" if last.index >= limits.iterations else None
+
+
+class _State:
+    """The ideal, the minimal elements outside it, and the queue and the estimate that follow both."""
+
+    def __init__(self, grid: Product, potential: Potential, seed: Sequence[Element]) -> None:
+        self._grid, self._potential = grid, potential
+        self.top = grid.top
+        self.ideal = GrowingIdeal(grid, potential, seed)
+        self.queue = ExpansionQueue(grid)
+        self.estimate = ErrorEstimate(grid)
+        self._border: dict[Element, list[Element]] = {}
+        self._searched_exhaustively = 0
+        for element in grid.minimal_outside(seed):
+            self._extend_border(element, ())
+
+    def step(self, strategy: Strategy, deadline: float | None) -> list[Element]:
+        added = self.queue.select(strategy)
+        self.ideal.add({element: self._border[element] for element in added}, deadline)
+        for element in added:
+            del self._border[element]
+            norm, cost = self.ideal.contributions[element].norm, self._potential.cost(element)
+            self.queue.rate(element, norm, cost)
+            self.estimate.observe(element, norm if cost else None)
+        self._search_above(added, exhaustive=False)
+        if not self.queue:
+            members = list(self.ideal.contributions)
+            self._search_above(members[self._searched_exhaustively :], exhaustive=True)
+            self._searched_exhaustively = len(members)
+        return added
+
+    def _search_above(self, elements: Iterable[Element], *, exhaustive: bool) -> None:
+        for element in elements:
+            for cover, lowers in self._grid.admissible_covers(
+                element, self.ideal.holds, exhaustive=exhaustive
+            ):
+                if cover not in self._border:
+                    self._extend_border(cover, lowers)
+
+    def _extend_border(self, element: Element, lower_covers: Sequence[Element]) -> None:
+        self._border[element] = lowers = list(lower_covers)
+        self.estimate.expect(element, lowers)
+        if self._potential.allows(element):
+            self.queue.offer(element, lowers)
