@@ -1,0 +1,43 @@
+"""Where the records that the cache lacks come from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.record import Record
+from qcsupanova.errors import QCSupanovaError
+
+
+class DeadlineReached(QCSupanovaError):
+    """Time ran out before a batch was done. What had finished is in the cache."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A calculation has failed for good. `cause` is one line; `details` is all that the program said."""
+
+    cause: str
+    details: str = ""
+
+
+Outcomes = Generator[tuple[Calculation, Record | Failure], None, None]
+
+
+class Backend(Protocol):
+    def prepare(self, calculations: Sequence[Calculation]) -> None:
+        """Begin to get ready for these without computing any, or raise if they cannot be run here."""
+
+    def run(
+        self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]
+    ) -> Outcomes:
+        """Yield each calculation once, as it ends. Retries are the backend's, and told to `note`.
+
+        Raises DeadlineReached once `time.monotonic()` passes `deadline`. The caller may close the generator
+        early.
+        """
+
+    def close(self) -> None:
+        """Let go of whatever `prepare` and `run` took hold of."""

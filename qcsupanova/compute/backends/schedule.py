@@ -1,0 +1,117 @@
+"""Which job runs next, and with how many threads and how much memory."""
+
+from __future__ import annotations
+
+import re
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.level import Level
+from qcsupanova.compute.methods import is_functional, method_info
+
+ATTEMPTS = 3
+
+# Rough basis functions on hydrogen and on a heavier atom, by the name of the basis.
+_FUNCTIONS = (
+    (r"sto-|mini", (1, 5)),
+    (r"^(3-21|6-31)g$", (2, 9)),
+    (r"[q5-8]\)?z", (30, 55)),
+    (r"t\)?z", (14, 30)),
+    (r"", (5, 14)),
+)
+
+
+@dataclass(eq=False)
+class Job:
+    calculation: Calculation
+    size: float
+    """At 1 or more, the job is large enough to gain from threads."""
+    weight: float
+    crashes: int = 0
+    slots: int = 0
+    threads: int = 0
+    memory: float = 0.0
+
+
+class Schedule:
+    """Longest job first. The cores and memory are cut into equal slots, and a job holds one or more.
+
+    A large job takes slots in proportion to its part of the unfinished work, so a lone or dominant one
+    takes them all. A small job runs on one thread.
+    """
+
+    def __init__(self, calculations: Sequence[Calculation], slots: int, cores: int, memory: float) -> None:
+        self._slots = self._free = slots
+        self._cores = cores
+        self._memory = memory
+        work_is_known = any(calculation.work > 0 for calculation in calculations)
+        jobs = []
+        for calculation in calculations:
+            size = _size(calculation)
+            jobs.append(Job(calculation, size, calculation.work if work_is_known else size**4))
+        self._waiting = deque(sorted(jobs, key=lambda job: (-job.weight, -job.size)))
+        self._last_chance: deque[Job] = deque()
+        self._weight_left = sum(job.weight for job in jobs)
+        self.unfinished = len(jobs)
+
+    def next_job(self) -> Job | None:
+        """The job to start now, with its resources set, or None if none can start yet."""
+        if self._waiting and self._free:
+            job = self._waiting.popleft()
+            job.slots = min(self._free, self._slots_deserved(job))
+        elif self._last_chance and self._free == self._slots:
+            job = self._last_chance.popleft()
+            job.slots = self._slots
+        else:
+            return None
+        self._free -= job.slots
+        job.threads = job.slots * self._cores // self._slots if job.size >= 1 else 1
+        job.memory = job.slots * self._memory / self._slots
+        return job
+
+    def finish(self, job: Job) -> None:
+        self._free += job.slots
+        self._weight_left -= job.weight
+        self.unfinished -= 1
+
+    def retry(self, job: Job) -> bool:
+        """Queue a job whose worker died, unless it has had all its attempts. The last runs alone."""
+        job.crashes += 1
+        if job.crashes == ATTEMPTS:
+            return False
+        self._free += job.slots
+        if job.crashes == ATTEMPTS - 1:
+            self._last_chance.append(job)
+        else:
+            self._waiting.appendleft(job)
+        return True
+
+    def _slots_deserved(self, job: Job) -> int:
+        if self.unfinished == 1:
+            return self._slots
+        if job.size < 1 or self._weight_left <= 0:
+            return 1
+        # Threads scale less well than separate jobs, so a quarter of a slot is not rounded up.
+        return max(1, int(self._slots * job.weight / self._weight_left + 0.75))
+
+
+def _size(calculation: Calculation) -> float:
+    """A guess at the basis functions, over the number at which threads begin to pay.
+
+    A calculation's `work` has no unit, so it cannot tell a batch of large jobs from one of small jobs.
+    """
+    level = calculation.level
+    light, heavy = next(counts for name, counts in _FUNCTIONS if re.search(name, level.basis or ""))
+    functions = sum(
+        light if z <= 2 else heavy if z <= 10 else heavy + 6 for z in calculation.numbers.tolist()
+    )
+    return functions / _functions_worth_threads(level) * (2 if calculation.driver == "hessian" else 1)
+
+
+def _functions_worth_threads(level: Level) -> int:
+    method = method_info(level.method)
+    if method.family == "fci" or method.excitations > 2:
+        return 14
+    return 40 if method.family == "cc" or is_functional(level.method) else 70

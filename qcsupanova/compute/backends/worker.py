@@ -1,0 +1,115 @@
+"""The program of a worker process: run jobs through QCEngine until the driver hangs up."""
+
+from __future__ import annotations
+
+import gc
+import pickle
+import platform
+import re
+import sys
+import time
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+
+from qcsupanova.compute.backends import Failure
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.record import Record
+from qcsupanova.errors import CalculationError
+
+_OUT_OF_MEMORY = re.compile(r"MemoryError|bad_alloc|out of memory|cannot allocate memory", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class UserProgram:
+    """A harness that the user registered in the driver, and the import path on which its class lies."""
+
+    pickled: bytes
+    path: list[str]
+
+
+@dataclass(frozen=True)
+class Task:
+    calculation: Calculation
+    threads: int
+    memory: float
+    program: UserProgram | None
+
+
+class Crash(Failure):
+    """A failure that a fresh worker, or more memory, may cure."""
+
+
+def serve(descriptor: int, load_pyscf: bool) -> None:
+    """Send None when ready, then a Record or a Failure for each Task."""
+    from threadpoolctl import threadpool_limits
+
+    _load_libraries(load_pyscf)
+    connection = Connection(descriptor)
+    connection.send(None)
+    threads = 1
+    while True:
+        try:
+            task = connection.recv()
+        except EOFError:
+            return
+        if task.threads != threads:
+            threads = task.threads
+            threadpool_limits(threads)
+        connection.send(_run(task))
+
+
+def _load_libraries(load_pyscf: bool) -> None:
+    gc.disable()
+    import cpuinfo
+
+    from qcsupanova.compute.harness import register
+
+    # QCEngine would spend over a second on the processor's name, for a provenance that we do not keep.
+    cpuinfo.get_cpu_info = lambda: {"brand_raw": platform.machine()}
+    register()
+    if load_pyscf:
+        import pyscf.scf  # noqa: F401
+    gc.freeze()  # so that later collections skip the libraries' many objects
+    gc.enable()
+
+
+def _run(task: Task) -> Record | Failure:
+    import qcengine
+
+    calculation = task.calculation
+    try:
+        if task.program is not None:
+            _register(task.program)
+        started = time.perf_counter()
+        result = qcengine.compute(
+            calculation.to_atomic_input(),
+            calculation.level.program,
+            task_config={"ncores": task.threads, "memory": task.memory},
+            return_version=2,
+        )
+        if result.success:
+            return Record.from_result(calculation, result, time.perf_counter() - started)
+        details = result.error.error_message
+    except CalculationError as error:
+        details = str(error)
+    except Exception as error:
+        details = f"{type(error).__name__}: {error}"
+    if _OUT_OF_MEMORY.search(details):
+        return Crash("it ran out of memory", details)
+    return Failure(_gist(details), details)
+
+
+def _register(program: UserProgram) -> None:
+    import qcengine
+
+    sys.path.extend(entry for entry in program.path if entry not in sys.path)
+    harness = pickle.loads(program.pickled)
+    if harness.name.lower() in qcengine.list_all_programs():
+        qcengine.unregister_program(harness.name)
+    qcengine.register_program(harness)
+
+
+def _gist(message: str) -> str:
+    """One line of a program's complaint. A traceback's point is at its end."""
+    lines = [line.strip() for line in message.splitlines() if line.strip()] or ["no reason given"]
+    return (lines[-1] if "Traceback (most recent" in message else " ".join(lines))[:400].rstrip(".")

@@ -1,0 +1,113 @@
+"""Records as sorted lines of JSON: small, diffable and free of timings and machine details."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from qcsupanova.compute.cache import encoding
+from qcsupanova.compute.cache.store import RecordCache
+from qcsupanova.compute.calculation import Calculation, level_key
+from qcsupanova.compute.level import Level
+from qcsupanova.compute.record import Record
+from qcsupanova.errors import CalculationError, InputError
+
+FORMAT_NAME = "qcsupanova-records"
+FORMAT_VERSION = 1
+
+AnyPath = str | os.PathLike[str]
+
+
+def export_records(cache_path: AnyPath, out_path: AnyPath, keys: Iterable[str] | None = None) -> int:
+    """Write a cache's records, or those that answer `keys`, to a fixture. Returns how many."""
+    out = Path(out_path).expanduser()
+    if out.is_file() and out.stat().st_size and not _is_fixture(out):
+        raise InputError(f"{out} exists and is not an export of records; name another file to write")
+    with open_records(cache_path) as cache:
+        return write_fixture(cache.entries(keys), out)
+
+
+def import_records(source_path: AnyPath, cache_path: AnyPath) -> int:
+    """Add the records of a fixture or of another cache to a cache. Returns how many were new."""
+    with open_records(source_path) as source, RecordCache(cache_path) as cache:
+        return cache.add(source.entries())
+
+
+def open_records(path: AnyPath) -> RecordCache:
+    """Open a cache or a fixture, and never write to it."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"there is no file {path}; name a cache or an export of records with --cache")
+    if not _is_fixture(path):
+        return RecordCache(path, read_only=True)
+    entries = list(read_fixture(path))
+    cache = RecordCache(None)
+    cache.add(entries)
+    return cache
+
+
+def write_fixture(entries: Iterable[tuple[Calculation, Record]], path: Path) -> int:
+    """Replace `path`, whole or not at all: a header, then the levels, then the records."""
+    levels, records = {}, {}
+    for calculation, record in entries:
+        level = level_key(calculation.level)
+        levels[level] = f'{{"level":"{level}","content":{calculation.level.content}}}'
+        given = encoding.to_json(encoding.encode_calculation(calculation))
+        found = encoding.to_json(encoding.encode_record(record))
+        records[record.key] = f'{{"key":"{record.key}","level":"{level}","result":{found},"input":{given}}}'
+    header = encoding.to_json({"format": FORMAT_NAME, "version": FORMAT_VERSION})
+    lines = [header, *sorted(levels.values()), *sorted(records.values())]
+    unfinished = path.with_name(f"{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+        unfinished.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            unfinished.unlink()
+        raise CalculationError(f"cannot write {path} ({error.strerror}); name another place") from error
+    return len(records)
+
+
+def read_fixture(path: AnyPath) -> Iterator[tuple[Calculation, Record]]:
+    """Each calculation of a fixture, checked against its key, with its record."""
+    path = Path(path).expanduser()
+    if not _is_fixture(path):
+        raise InputError(f"{path} is not an export of qcsupanova records; name another file")
+    levels: dict[str, Level] = {}
+    version = None
+    with path.open("rb") as lines:
+        for number, line in enumerate(lines, start=1):
+            try:
+                entry = json.loads(line, parse_constant=_refuse_constant)
+                if number == 1:
+                    if (version := entry["version"]) != FORMAT_VERSION:
+                        break
+                elif "key" not in entry:
+                    levels[entry["level"]] = encoding.decode_level(entry["content"])
+                else:
+                    key = entry["key"]
+                    calculation = encoding.decode_calculation(entry["input"], levels[entry["level"]], key)
+                    yield calculation, encoding.decode_record(entry["result"], key)
+            except (KeyError, TypeError, ValueError) as error:
+                raise InputError(f"{path}, line {number}, is damaged ({error}); export it again") from error
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {version} and this qcsupanova reads {FORMAT_VERSION}; upgrade qcsupanova"
+        )
+
+
+def _is_fixture(path: Path) -> bool:
+    start = f'{{"format":"{FORMAT_NAME}"'.encode()
+    try:
+        with path.open("rb") as file:
+            return file.read(len(start)) == start
+    except OSError as error:
+        raise InputError(f"cannot read {path} ({error.strerror}); name another file") from error
+
+
+def _refuse_constant(name: str) -> float:
+    raise ValueError(f"{name} is not a number")

@@ -1,0 +1,50 @@
+"""Which other requests a finished calculation answers. Energies, and only energies, pass down."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.level import Level, lower_levels
+from qcsupanova.compute.record import Record
+
+
+def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str, Record]]:
+    """The key of each plain energy request that `record` also answers, with the answer."""
+    for key, level in _lower_requests(calculation):
+        energy = record.energy if level == calculation.level else record.energies.get(level.method)
+        if energy is None:
+            continue
+        sizes = record.sizes
+        if calculation.level.keywords.get("frozen_core") and not level.keywords.get("frozen_core"):
+            sizes = replace(sizes, n_correlated=sizes.n_occupied)  # HF has no core to freeze
+        yield (
+            key,
+            Record(
+                record.key,
+                energy,
+                sizes,
+                record.seconds,
+                server_id=record.server_id,
+                sizes_estimated=record.sizes_estimated,
+            ),
+        )
+
+
+def highest(calculations: Sequence[Calculation]) -> list[Calculation]:
+    """Those calculations that no other one among them will answer."""
+    answered = {key for calculation in calculations for key, _ in _lower_requests(calculation)}
+    return [calculation for calculation in calculations if calculation.key not in answered]
+
+
+def _lower_requests(calculation: Calculation) -> Iterator[tuple[str, Level]]:
+    for level in _levels_held(calculation.level):
+        if (key := calculation.energy_key(level)) != calculation.key:
+            yield key, level
+
+
+@lru_cache(maxsize=1024)
+def _levels_held(level: Level) -> tuple[Level, ...]:
+    return (*lower_levels(level), level)

@@ -1,0 +1,197 @@
+"""From calculations to records: out of the cache where it has them, and through a backend where not."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Protocol, Self
+
+from qcsupanova.compute.backends import Backend, DeadlineReached, Failure
+from qcsupanova.compute.backends.replay import ReplayBackend
+from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
+from qcsupanova.compute.cache.passing_down import highest
+from qcsupanova.compute.cache.writer import BackgroundWriter
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.record import Record
+from qcsupanova.errors import CalculationError, InputError
+
+__all__ = ["DeadlineReached", "Engine", "Progress", "open_engine"]
+
+
+class Progress(Protocol):
+    """Hears of each batch of new work, on the caller's thread."""
+
+    def start(self, total: int) -> None:
+        """A batch of `total` calculations begins."""
+
+    def advance(self) -> None:
+        """One calculation has ended, well or not."""
+
+    def note(self, message: str) -> None:
+        """Something has happened that the user should know of, such as a retry."""
+
+    def finish(self) -> None:
+        """The batch is over, whether or not it was completed."""
+
+
+class _Silent:
+    def start(self, total: int) -> None: ...
+    def advance(self) -> None: ...
+    def note(self, message: str) -> None: ...
+    def finish(self) -> None: ...
+
+
+def open_engine(
+    *,
+    backend: str | Backend = "local",
+    cache: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    memory: float | None = None,
+    progress: Progress | None = None,
+    preflight: Callable[[], object] | None = None,
+) -> Engine:
+    """Open a cache and a backend, for use in a `with` statement. No worker starts until one is needed.
+
+    `memory` is in GiB, for all workers together. `preflight` is called before the first computation, while
+    the workers start up, and so never in a run that the cache answers whole.
+    """
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"cannot run on {workers!r} workers; give --workers a whole number from 1")
+    if memory is not None and not (isinstance(memory, Real) and 0 < memory < math.inf):
+        raise InputError(f"cannot run in {memory!r} GiB; give --memory a positive number")
+    path = default_cache_path() if cache is None else Path(cache).expanduser()
+    if backend == "replay":
+        return Engine(open_records(path), ReplayBackend(path), progress)
+    if backend == "local":
+        from qcsupanova.compute.backends.local import LocalBackend
+
+        backend = LocalBackend(workers, memory)
+    if isinstance(backend, str):
+        raise InputError(f"unknown backend {backend!r}; give --backend local or replay")
+    return Engine(RecordCache(path), backend, progress, preflight)
+
+
+class Engine:
+    """Answers calculations, each always with the same record. Made by `open_engine`."""
+
+    def __init__(
+        self,
+        cache: RecordCache,
+        backend: Backend,
+        progress: Progress | None = None,
+        preflight: Callable[[], object] | None = None,
+    ) -> None:
+        self._cache = cache
+        self._backend = backend
+        self._progress = _Silent() if progress is None else progress
+        self._preflight = preflight
+        self._cleared_to_compute = False
+        self._answers: dict[str, Record] = {}
+        self._computed: set[str] = set()
+        self._reused = 0
+
+    @property
+    def computed(self) -> int:
+        """How many calculations this engine has run to a result."""
+        return len(self._computed)
+
+    @property
+    def reused(self) -> int:
+        """How many distinct requests it has answered with records that it did not compute."""
+        return self._reused
+
+    def records(self, calculations: Iterable[Calculation], deadline: float | None = None) -> list[Record]:
+        """The record of each calculation, in order.
+
+        If some fail, the others are finished and stored before one CalculationError is raised. If there is
+        work left when `time.monotonic()` passes `deadline`, it is stopped and DeadlineReached is raised.
+        """
+        asked = list(calculations)
+        failures: dict[Calculation, Failure] = {}
+        missing = self._unanswered(list(dict.fromkeys(asked)))
+        try:
+            # A second round runs the lower levels of a calculation that failed to pass them down.
+            while missing:
+                batch = highest(missing)
+                self._compute(batch, deadline, failures)
+                missing = self._unanswered([each for each in missing if each not in failures])
+                if not set(batch).isdisjoint(missing):
+                    raise CalculationError("the backend ended without some of its results; run again")
+        except DeadlineReached:
+            if not failures:
+                raise
+        if failures:
+            raise self._report([(each, failures[each]) for each in dict.fromkeys(asked) if each in failures])
+        return [self._answers[calculation.key] for calculation in asked]
+
+    def close(self) -> None:
+        with closing(self._cache):
+            self._backend.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _unanswered(self, calculations: Sequence[Calculation]) -> list[Calculation]:
+        found = self._cache.look_up([each.key for each in calculations if each.key not in self._answers])
+        self._reused += sum(record.key not in self._computed for record in found.values())
+        self._answers.update(found)
+        return [each for each in calculations if each.key not in self._answers]
+
+    def _compute(
+        self, batch: Sequence[Calculation], deadline: float | None, failures: dict[Calculation, Failure]
+    ) -> None:
+        if deadline is not None and time.monotonic() >= deadline:
+            raise DeadlineReached(f"time ran out with {len(batch)} calculation(s) to go")
+        self._backend.prepare(batch)
+        if not self._cleared_to_compute:
+            self._cache.check_writable()
+            if self._preflight is not None:
+                self._preflight()
+            self._cleared_to_compute = True
+        self._progress.start(len(batch))
+        try:
+            with (
+                BackgroundWriter(self._cache) as writer,
+                closing(self._backend.run(batch, deadline, self._progress.note)) as outcomes,
+            ):
+                for calculation, outcome in outcomes:
+                    if isinstance(outcome, Failure):
+                        failures[calculation] = outcome
+                    else:
+                        writer.add(calculation, outcome)
+                        self._computed.add(calculation.key)
+                    self._progress.advance()
+        finally:
+            self._progress.finish()
+
+    def _report(self, failures: Sequence[tuple[Calculation, Failure]]) -> CalculationError:
+        folder = Path(f"{self._cache.path}.failed")
+        first, failure = failures[0]
+        try:
+            folder.mkdir(exist_ok=True)
+            for each in failures:
+                _save_failure(folder, *each)
+            saved = f"its input is in {folder / first.key}.json"
+        except OSError as error:
+            saved = f"its input could not be saved in {folder} ({error.strerror})"
+        others = f", beside those of {len(failures) - 1} more that failed" if len(failures) > 1 else ""
+        return CalculationError(
+            f"{first} failed: {failure.cause}; {saved}{others}, and all that finished is in the cache"
+        )
+
+
+def _save_failure(folder: Path, calculation: Calculation, failure: Failure) -> None:
+    document = json.loads(calculation.to_atomic_input().model_dump_json())
+    (folder / f"{calculation.key}.json").write_text(json.dumps(document, indent=1), encoding="utf-8")
+    (folder / f"{calculation.key}.log").write_text(
+        f"{calculation}\n{failure.cause}\n{failure.details}\n", encoding="utf-8"
+    )
