@@ -87,7 +87,7 @@ class LocalBackend:
     def _feed(self, schedule: Schedule) -> None:
         self._hire(schedule.unfinished)
         for worker, current in self._workers.items():
-            if worker.ready and current is None and (job := schedule.next_job()):
+            if current is None and worker.can_take_job() and (job := schedule.next_job()):
                 self._workers[worker] = job
                 calculation = job.calculation.replace(label="")  # a label need not pickle
                 task = Task(calculation, job.threads, job.memory, self._programs[calculation.level.program])

@@ -44,8 +44,9 @@ class Worker:
             ) from error
         _alive.add(self)
 
-    def fileno(self) -> int:
-        return self.connection.fileno()
+    def can_take_job(self) -> bool:
+        """Of a worker without a job: it has nothing to say, so anything to read means that it has died."""
+        return self.ready and not self.connection.poll()
 
     def stop(self) -> str:
         """End the process, if it has not ended, and say how it did."""
@@ -102,9 +103,9 @@ def take_worker(load_pyscf: bool) -> Worker:
     with _lock:
         while _idle:
             worker = _idle.pop()
-            if not (worker.ready and worker.connection.poll()):
+            if worker.can_take_job() or not worker.ready:
                 return worker
-            worker.stop()  # an idle worker has nothing to say, so it has died
+            worker.stop()
     return Worker(load_pyscf)
 
 

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qcsupanova.compute.backends.resources import usable_cores, usable_memory
+from qcsupanova.compute.backends.schedule import Schedule
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.level import Level
+
+
+def carbons(count, work):
+    return Calculation([6] * count, np.zeros((count, 3)), 0, 1, Level("hf", "cc-pvdz"), work=work)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "works", "started"),
+    [
+        (20, [1], [(1, 4, 8.0)]),
+        (1, [1], [(1, 1, 8.0)]),
+        (20, [1, 50, 1], [(50, 4, 8.0)]),
+        (20, [5, 5], [(5, 2, 4.0)] * 2),
+        (1, [1, 50], [(50, 1, 2.0), (1, 1, 2.0)]),
+        (20, [5, 6, 7, 8, 9], [(work, 1, 2.0) for work in (9, 8, 7, 6)]),
+    ],
+)
+def test_how_four_cores_are_shared(atoms, works, started):
+    schedule = Schedule([carbons(atoms, work) for work in works], slots=4, cores=4, memory=8.0)
+    assert [
+        (job.calculation.work, job.threads, job.memory) for job in iter(schedule.next_job, None)
+    ] == started
+
+
+@given(st.lists(st.tuples(st.sampled_from([1, 20]), st.integers(0, 99))), st.integers(1, 7), st.randoms())
+def test_every_job_ends_and_nothing_is_oversubscribed(jobs, slots, random):
+    schedule = Schedule([carbons(*job) for job in jobs], slots, cores=7, memory=8.0)
+    running, ended = [], set()
+    while schedule.unfinished:
+        running += iter(schedule.next_job, None)
+        assert sum(job.threads for job in running) <= 7
+        assert sum(job.memory for job in running) <= 8.0 + 1e-9
+        assert all(job.threads >= 1 and (job.crashes < 2 or job.memory == 8.0) for job in running)
+        job = running.pop(random.randrange(len(running)))
+        if random.random() < 0.5 or not schedule.retry(job):
+            schedule.finish(job)
+            ended.add(job)
+    assert len(ended) == len(jobs)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {
+            "proc/self/cgroup": "0::/job/step",
+            "sys/fs/cgroup/job/step/cpu.max": "max 100000",
+            "sys/fs/cgroup/job/cpu.max": "100000 100000",
+            "sys/fs/cgroup/job/memory.max": str(2**26),
+        },
+        {
+            "proc/self/cgroup": "2:cpu,cpuacct:/job\n1:memory:/job",
+            "sys/fs/cgroup/cpu/job/cpu.cfs_quota_us": "50000",
+            "sys/fs/cgroup/cpu/job/cpu.cfs_period_us": "100000",
+            "sys/fs/cgroup/memory/memory.limit_in_bytes": str(2**26),
+        },
+    ],
+)
+def test_cgroup_limits_bind(tmp_path, files):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert (usable_cores(tmp_path), usable_memory(tmp_path)) == (1, 0.75 / 16)
