@@ -9,6 +9,7 @@ from qcsupanova.structure.elements import (
 )
 from qcsupanova.structure.geometry import close_pairs
 from qcsupanova.structure.graph import Graph, interaction_graph
+from qcsupanova.structure.loading import load_system
 from qcsupanova.structure.model import Fragment, Structure, System
 
 __all__ = [
@@ -22,5 +23,6 @@ __all__ = [
     "covalent_radii",
     "ground_state_multiplicity",
     "interaction_graph",
+    "load_system",
     "symbol",
 ]

@@ -1,0 +1,58 @@
+"""Refusal of coordinates that cannot be a molecule's."""
+
+import numpy as np
+
+from qcsupanova.errors import InputError
+from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, atom_label, covalent_radii
+from qcsupanova.structure.geometry import close_pairs, pair_lengths
+from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure
+
+_OVERLAP_FRACTION = 0.5  # of the sum of covalent radii; the shortest real bonds are near 0.6
+_PLANE_THICKNESS = 0.01
+
+
+def check_coordinates(raw: RawStructure, *, refuse_flat: bool) -> None:
+    numbers, coordinates = raw.numbers, raw.coordinates
+    if not 0 < len(numbers) <= MAX_ATOMS:
+        raise InputError(f"{raw.name} has {len(numbers)} atoms: give from 1 to {MAX_ATOMS:,}")
+    for atom in np.flatnonzero(~(np.abs(coordinates) < 1e9).all(axis=1))[:1]:
+        raise InputError(f"{raw.name}: a coordinate of {atom_label(numbers, atom)} is NaN, infinite or huge")
+    # Sorting finds a file of zeros without listing its quadratically many close pairs.
+    order = np.lexsort(coordinates.T)
+    _check_overlap(raw, np.column_stack([order[:-1], order[1:]]), fraction=0.01)
+    if refuse_flat and _is_drawing(numbers, coordinates / BOHR_PER_ANGSTROM):
+        raise InputError(
+            f"{raw.name} has flat 2D coordinates, as in a drawing: give 3D ones, or its SMILES to have them made"
+        )
+    reach = 2 * _OVERLAP_FRACTION * covalent_radii(numbers).max()
+    _check_overlap(raw, close_pairs(coordinates, reach), _OVERLAP_FRACTION)
+
+
+def _check_overlap(raw: RawStructure, pairs: np.ndarray, fraction: float) -> None:
+    lengths = pair_lengths(raw.coordinates, pairs)
+    for index in np.flatnonzero(lengths < fraction * covalent_radii(raw.numbers)[pairs].sum(axis=1))[:1]:
+        first, second = (atom_label(raw.numbers, atom) for atom in sorted(pairs[index]))
+        raise InputError(
+            f"{raw.name}: {first} and {second} overlap, {lengths[index] / BOHR_PER_ANGSTROM:.2f} Å apart: "
+            "remove a duplicate, or check the coordinates and their unit"
+        )
+
+
+def _is_drawing(numbers: np.ndarray, angstrom: np.ndarray) -> bool:
+    """Whether all atoms lie in a plane, with carbons that no planar molecule has."""
+    carbon = numbers == 6
+    if len(numbers) < 4 or not carbon.any():
+        return False
+    centred = angstrom - angstrom.mean(axis=0)
+    normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
+    if np.ptp(centred @ normal) > _PLANE_THICKNESS:
+        return False
+    pairs = close_pairs(angstrom, 1.65)
+    pairs = pairs[carbon[pairs].any(axis=1)]
+    lengths, partner = pair_lengths(angstrom, pairs), numbers[pairs].sum(axis=1) - 6
+    to_hydrogen = lengths[partner == 1]
+    return bool(
+        (np.bincount(pairs.ravel(), minlength=len(numbers))[carbon] >= 4).any()
+        or (lengths[partner == 6] < 1.05).any()
+        or (len(to_hydrogen) > 1 and to_hydrogen.min() > 1.35)
+    )

@@ -1,0 +1,85 @@
+"""Which atoms are bonded, from distances and the number of bonds that each element can form."""
+
+import numpy as np
+
+from qcsupanova.structure.elements import (
+    BOHR_PER_ANGSTROM,
+    ION_CHARGE,
+    NOBLE_GASES,
+    TRANSITION_METALS,
+    covalent_radii,
+)
+from qcsupanova.structure.geometry import close_pairs, pair_lengths
+
+# All in Å, and relative to the sum of two covalent radii.
+_MAX_STRETCH = 0.42
+_NORMAL_STRETCH = 0.2
+_SHARED_PROTON_ASYMMETRY = 0.15
+
+_MAX_BONDS = {1: 1, 5: 4, 6: 4, 7: 4, 8: 3, 9: 1}
+_PROTON_ACCEPTORS = frozenset({7, 8, 9, 16, 17, 35, 53})
+
+
+def stretches(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """By how many Å each pair is longer than a single bond."""
+    return (pair_lengths(coordinates, pairs) - covalent_radii(numbers)[pairs].sum(axis=1)) / BOHR_PER_ANGSTROM
+
+
+def has_normal_length(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    return stretches(numbers, coordinates, pairs) < _NORMAL_STRETCH
+
+
+def bond_candidates(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """Pairs within bonding distance. Alkali and alkaline-earth ions form no bonds."""
+    atoms = np.flatnonzero(~np.isin(numbers, list(ION_CHARGE)))
+    reach = 2 * covalent_radii(numbers[atoms]).max(initial=0) + _MAX_STRETCH * BOHR_PER_ANGSTROM
+    pairs = atoms[close_pairs(coordinates[atoms], reach)]
+    pairs = pairs[stretches(numbers, coordinates, pairs) <= _MAX_STRETCH]
+    ends = np.sort(numbers[pairs], axis=1)
+    noble_compound = np.isin(ends[:, 0], (8, 9)) & np.isin(ends[:, 1], (36, 54, 86))
+    return pairs[noble_compound | ~np.isin(ends, list(NOBLE_GASES)).any(axis=1)]
+
+
+def choose_bonds(
+    numbers: np.ndarray, coordinates: np.ndarray, candidates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The candidates that are bonds, and their orders: 1, or 0 for one to a metal or of a bridging atom.
+
+    The most natural lengths come first, so that a clash loses against an atom's real bonds.
+    """
+    elements = numbers.tolist()
+    stretch = stretches(numbers, coordinates, candidates)
+    two_hydrogens = (numbers[candidates] == 1).all(axis=1)
+    ranking = np.lexsort((np.where(stretch < 0, -stretch / 4, stretch), two_hydrogens))
+    room = [_MAX_BONDS.get(number, 8) for number in elements]
+    partners: list[dict[int, float]] = [{} for _ in elements]
+    orders = np.full(len(candidates), -1)
+    for index, (i, j), excess in zip(
+        ranking.tolist(), candidates[ranking].tolist(), stretch[ranking].tolist(), strict=True
+    ):
+        if elements[i] in TRANSITION_METALS or elements[j] in TRANSITION_METALS:
+            orders[index] = 0
+        elif excess > _NORMAL_STRETCH and len(partners[i].keys() & partners[j].keys()) >= 2:
+            continue  # the diagonal of a four-membered ring
+        elif room[i] and room[j]:
+            orders[index] = 1
+            room[i] -= 1
+            room[j] -= 1
+            partners[i][j] = partners[j][i] = excess
+        elif _bridges(elements, partners, *sorted((i, j), key=elements.__getitem__), excess):
+            orders[index] = 0
+    return candidates[orders >= 0], orders[orders >= 0]
+
+
+def _bridges(
+    elements: list[int], partners: list[dict[int, float]], light: int, heavy: int, excess: float
+) -> bool:
+    """Whether a contact beyond an atom's valence is real, as in H5O2+, diborane or a carborane."""
+    if elements[light] != 1:
+        return excess < _NORMAL_STRETCH
+    return any(
+        abs(excess - own) < _SHARED_PROTON_ASYMMETRY
+        and ({elements[parent], elements[heavy]} <= _PROTON_ACCEPTORS or own > 0.1)
+        and (elements[heavy] == 1) == (elements[parent] == 1)
+        for parent, own in partners[light].items()
+    )

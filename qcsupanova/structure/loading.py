@@ -1,0 +1,223 @@
+"""The whole path from a source to a fragmented system."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qcsupanova.errors import InputError
+from qcsupanova.structure.bonding import find_lewis, lewis_of_molecules, unbonded_lewis
+from qcsupanova.structure.checks import check_coordinates
+from qcsupanova.structure.fragmentation import RULES, check_cuts, fragment_by_lists, fragment_by_rule
+from qcsupanova.structure.geometry import groups_of
+from qcsupanova.structure.lewis import Lewis
+from qcsupanova.structure.model import Fragment, Structure, System
+from qcsupanova.structure.protection import Protection
+from qcsupanova.structure.readers import read_structure
+from qcsupanova.structure.readers.raw import RawStructure, whole_number
+from qcsupanova.structure.sites import Site, find_sites
+from qcsupanova.structure.state import Placement, Request, check_state
+
+PerFragment = Sequence[int] | Mapping[int, int] | None
+_FRAGMENT_OPTIONS = "--fragment-charges and --fragment-multiplicities"
+
+
+def load_system(
+    source: object,
+    *,
+    charge: int | None = None,
+    multiplicity: int | None = None,
+    fragments: str | Iterable[Iterable[int]] | None = None,
+    fragment_charges: PerFragment = None,
+    fragment_multiplicities: PerFragment = None,
+    cut: Sequence[str] = (),
+    keep: Sequence[str] = (),
+    frame: int = 0,
+) -> System:
+    """Read a structure, find its bonds, charges and spin, and divide it into fragments.
+
+    `source` is a path, a SMILES string, a QCSchema dictionary, or a qcelemental or RDKit molecule.
+    `fragments` is "auto", "paper", "molecules", "atoms", "whole", or lists of atoms. `cut` and `keep` are
+    SMARTS whose first two atoms are a bond. Charge and spin come from the arguments, else from the source,
+    else from the structure; where that is ambiguous, InputError is raised.
+
+    >>> len(load_system("CCCCCCC").fragments)
+    7
+    """
+    raw = read_structure(source, whole_number(frame, "--frame"))
+    raw = _with_user_state(raw, charge, multiplicity)
+    cut, keep = (
+        [patterns] if isinstance(patterns, str) else list(patterns or ()) for patterns in (cut, keep)
+    )
+    fragments = "auto" if fragments is None else fragments
+    rule = fragments if isinstance(fragments, str) else None
+    if rule not in (None, *RULES):
+        raise InputError(
+            f"--fragments {rule!r} is unknown: choose from {', '.join(RULES)}, or list the atoms"
+        )
+    from_file = rule == "auto" and raw.fragments is not None and not (cut or keep)
+    if (cut or keep) and rule in (None, "atoms", "whole"):
+        raise InputError("--cut and --keep need --fragments auto, paper or molecules: change it or drop them")
+    check_coordinates(raw, refuse_flat=not from_file)
+    notices = list(raw.notices)
+
+    if rule is not None and not from_file:
+        lewis = unbonded_lewis(raw) if rule == "atoms" else find_lewis(raw)
+        fragment_of = fragment_by_rule(raw, lewis, rule, cut, keep)
+        if raw.fragments is not None:
+            notices.append("The input's own fragments were set aside for those that the options ask for.")
+    else:
+        origin = f"the fragments of {raw.name}" if from_file else "--fragments"
+        fragment_of = fragment_by_lists(raw.fragments if from_file else fragments, len(raw.numbers), origin)
+    count = int(fragment_of.max()) + 1
+    charges = _per_fragment(fragment_charges, count, "--fragment-charges")
+    multiplicities = _per_fragment(fragment_multiplicities, count, "--fragment-multiplicities")
+    listed = rule is None or from_file
+    if listed:
+        own_multiplicities: dict[int, int] = {}
+        if from_file:
+            own_charges = _per_fragment(raw.fragment_charges, count, f"{raw.name}: 'fragment_charges'")
+            own = _per_fragment(raw.fragment_multiplicities, count, f"{raw.name}: 'fragment_multiplicities'")
+            own_multiplicities = {
+                k: m for k, m in own.items() if charges.get(k) in (None, own_charges.get(k))
+            }
+            charges = own_charges | charges
+        lewis, said = _lewis_of_lists(raw, fragment_of, charges, own_multiplicities | multiplicities)
+        notices += said
+        # A file's multiplicities are those of the bare pieces, which link atoms change.
+        capped = set(fragment_of[_cut_bonds(lewis, fragment_of)].ravel().tolist())
+        multiplicities = {k: m for k, m in own_multiplicities.items() if k not in capped} | multiplicities
+        if from_file and capped:
+            notices.append("The input's fragments cut covalent bonds, which were capped with link atoms.")
+    if (charges or multiplicities) and charge is None and multiplicity is None:
+        # The user's values for fragments outrank the input's totals, as all options do.
+        raw = replace(
+            raw,
+            charge=None if fragment_charges is not None else raw.charge,
+            multiplicity=raw.multiplicity if fragment_charges is fragment_multiplicities is None else None,
+        )
+    return _assemble(
+        raw, lewis, fragment_of, charges, multiplicities, listed and len(charges) == count, notices
+    )
+
+
+def _with_user_state(raw: RawStructure, charge: int | None, multiplicity: int | None) -> RawStructure:
+    if charge is not None:
+        charge = whole_number(charge, "--charge")
+        if raw.charge not in (None, charge):
+            notice = (
+                f"--charge {charge} replaces the input's charge of {raw.charge}, and any spin that it gives."
+            )
+            raw = replace(raw, multiplicity=None, fragment_charges=None, fragment_multiplicities=None)
+            raw = replace(raw, notices=(*raw.notices, notice))
+        raw = replace(raw, charge=charge)
+    if multiplicity is not None:
+        multiplicity = whole_number(multiplicity, "--multiplicity")
+        if raw.multiplicity not in (None, multiplicity):
+            notice = f"--multiplicity {multiplicity} replaces the input's multiplicity of {raw.multiplicity}."
+            raw = replace(raw, notices=(*raw.notices, notice))
+        raw = replace(raw, multiplicity=multiplicity)
+    return raw
+
+
+def _per_fragment(values: PerFragment, count: int, origin: str) -> dict[int, int]:
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
+        if not isinstance(values, Sequence | np.ndarray) or len(values) != count:
+            raise InputError(f"{origin} needs one value for each of the {count} fragments")
+        values = dict(enumerate(values))
+    checked = {
+        whole_number(index, f"{origin}: a fragment's index"): whole_number(value, f"{origin}: a value")
+        for index, value in values.items()
+    }
+    for index in checked.keys() - range(count):
+        raise InputError(f"{origin}: there is no fragment {index}: indices run from 0 to {count - 1}")
+    return checked
+
+
+def _cut_bonds(lewis: Lewis, fragment_of: np.ndarray) -> np.ndarray:
+    return lewis.bonds[fragment_of[lewis.bonds[:, 0]] != fragment_of[lewis.bonds[:, 1]]]
+
+
+def _lewis_of_lists(
+    raw: RawStructure, fragment_of: np.ndarray, charges: dict[int, int], multiplicities: dict[int, int]
+) -> tuple[Lewis, list[str]]:
+    if len(charges) == fragment_of.max() + 1:
+        lewis, notices = lewis_of_molecules(
+            raw, fragment_of, [charges[k] for k in sorted(charges)], multiplicities
+        )
+    else:
+        lewis, notices = find_lewis(raw), []
+    cut_bonds = [(i, j) for i, j in _cut_bonds(lewis, fragment_of).tolist()]
+    if cut_bonds:
+        check_cuts(raw, Protection(raw, lewis), cut_bonds, "--fragments")
+    return lewis, notices
+
+
+def _assemble(
+    raw: RawStructure,
+    lewis: Lewis,
+    fragment_of: np.ndarray,
+    charges: dict[int, int],
+    multiplicities: dict[int, int],
+    trusted: bool,
+    notices: list[str],
+) -> System:
+    """Settle the fragments whose state is given, and then the others with what is left of the totals."""
+    subject, groups = f"{raw.name:.60}", groups_of(fragment_of)
+    cut_bonds = _cut_bonds(lewis, fragment_of)
+    check_state(int(raw.numbers.sum()), Request(fragment_of, raw.charge, raw.multiplicity, subject))
+    links = np.bincount(cut_bonds.ravel(), minlength=len(fragment_of))
+    placement = Placement(raw.numbers, lewis, fragment_of, links)
+    given = sorted(charges.keys() | multiplicities.keys())
+    sites: dict[int, list[Site]] = {index: [] for index in (*given, -1)}
+    for site in find_sites(lewis):
+        sites.get(int(fragment_of[site.atom]), sites[-1]).append(site)
+    for index in given:
+        atoms = np.array(groups[index])
+        own = multiplicities.get(index, raw.multiplicity if len(groups) == 1 else None)
+        separate = trusted and not links[atoms].any()
+        request = Request(atoms, charges.get(index), own, f"fragment {index}", _FRAGMENT_OPTIONS, separate)
+        placement.settle(request, sites[index])
+    settled = np.isin(fragment_of, given)
+    charge = None if raw.charge is None else raw.charge - int(placement.charges[settled].sum())
+    multiplicity = None if raw.multiplicity is None else raw.multiplicity - int(placement.unpaired.sum())
+    mismatch = charge not in (None, 0) or multiplicity not in (None, 1)
+    if (settled.all() and mismatch) or (multiplicity is not None and multiplicity < 1):
+        raise InputError(
+            f"the fragments of {subject} add up to charge {placement.charges[settled].sum()} and multiplicity "
+            f"{placement.unpaired.sum() + 1} (high spin), not to the totals given: make --charge and "
+            f"--multiplicity agree with {_FRAGMENT_OPTIONS}, or use --fragments whole"
+        )
+    if not settled.all():
+        rest = f"the rest of {subject}" if given else subject
+        placement.settle(Request(np.flatnonzero(~settled), charge, multiplicity, rest), sites[-1])
+
+    fragment_charges = np.bincount(fragment_of, placement.charges).astype(int).tolist()
+    fragment_unpaired = np.bincount(fragment_of, placement.unpaired).astype(int).tolist()
+    electrons = np.bincount(fragment_of, raw.numbers + links).astype(int).tolist()
+    fragments = tuple(
+        Fragment(tuple(atoms), q, unpaired + 1)
+        for atoms, q, unpaired in zip(groups, fragment_charges, fragment_unpaired, strict=True)
+    )
+    for index, fragment in enumerate(fragments):
+        state = Request(fragment_of, fragment.charge, fragment.multiplicity, f"fragment {index}")
+        check_state(electrons[index], state)
+    notices += placement.notices
+    if raw.multiplicity is None and np.count_nonzero(fragment_unpaired) > 1:
+        notices.append("The fragments' unpaired electrons were coupled high-spin.")
+    if raw.charge is None and not given and not placement.notices:
+        notices.append("No charge was given; the bonds imply a neutral molecule or cluster.")
+    structure = Structure(
+        raw.numbers,
+        raw.coordinates,
+        lewis.bonds,
+        lewis.orders,
+        placement.charges,
+        placement.unpaired,
+        sum(fragment_charges),
+        sum(fragment_unpaired) + 1,
+        raw.name,
+    )
+    return System(structure, fragments, fragment_of, cut_bonds, tuple(notices))

@@ -1,0 +1,63 @@
+"""Elements from the labels in a file: symbols in any case, atomic numbers, or atom names."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, NUMBER_OF, SYMBOLS
+from qcsupanova.structure.geometry import close_pairs
+
+_NUMBERS = NUMBER_OF | {"D": 1, "T": 1}
+_FORCE_FIELD_IONS = {"SOD": 11, "POT": 19, "CLA": 17, "CAL": 20, "LIT": 3, "CES": 55}
+_VIRTUAL_SITE = re.compile(r"(MW|M|EPW?|LP|DUM|X|XX)\d*", re.IGNORECASE)
+_LETTERS = re.compile(r"\d*([A-Za-z]+)[\w'\"*+-]*", re.ASCII)
+_ORGANIC = "HCNOSP"
+# Symbols that are also the names of atoms in biomolecules, where CA is the alpha carbon.
+_ALSO_NAMES = frozenset({"CA", "CD", "CE", "CM", "HE", "HG", "HF", "HO", "HS", "NA", "NB", "ND", "NE", "NP"})
+_ALSO_NAMES |= {"OS", "PA", "PB"}
+_REACH_ANGSTROM = {"H": 1.2, "C": 1.65, "N": 1.6, "O": 1.7, "P": 1.75}
+
+VIRTUAL, UNKNOWN = 0, -1
+
+
+def elements_of(labels: Sequence[str], coordinates: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Atomic numbers (or VIRTUAL or UNKNOWN), and whether any label was read as an atom's name.
+
+    A label such as CA or HG is the organic atom where it has a neighbour too close for the other element.
+    """
+    readings = {label: _read(label) for label in set(labels)}
+    numbers = np.array([readings[label][0] for label in labels], dtype=int)
+    named = any(is_name for _, is_name in readings.values())
+    doubtful = {label: letters for label in readings if (letters := _letters(label)) in _ALSO_NAMES}
+    if not named:  # among plain symbols only CA can be a name: no other file has HE or NE without it
+        doubtful = {label: letters for label, letters in doubtful.items() if letters == "CA"}
+    if doubtful:
+        pairs = close_pairs(coordinates, max(_REACH_ANGSTROM.values()) * BOHR_PER_ANGSTROM)
+        lengths = np.linalg.norm(coordinates[pairs[:, 0]] - coordinates[pairs[:, 1]], axis=1)
+        nearest = np.full(len(labels), np.inf)
+        np.minimum.at(nearest, pairs.ravel(), np.repeat(lengths / BOHR_PER_ANGSTROM, 2))
+        for atom, label in enumerate(labels):
+            if label in doubtful and nearest[atom] < _REACH_ANGSTROM[doubtful[label][0]]:
+                numbers[atom], named = NUMBER_OF[doubtful[label][0]], True
+    return numbers, named
+
+
+def _letters(label: str) -> str:
+    match = _LETTERS.fullmatch(label)
+    return match[1].upper() if match else ""
+
+
+def _read(label: str) -> tuple[int, bool]:
+    if number := re.fullmatch(r"(\d{1,3})(\.0*)?", label):
+        return (int(number[1]) if 0 < int(number[1]) < len(SYMBOLS) else UNKNOWN), False
+    if _VIRTUAL_SITE.fullmatch(label):
+        return VIRTUAL, False
+    letters = _letters(label)
+    if letters.capitalize() in _NUMBERS:
+        return _NUMBERS[letters.capitalize()], False
+    if letters in _FORCE_FIELD_IONS:
+        return _FORCE_FIELD_IONS[letters], True
+    if 0 < len(letters) <= 3 and letters[0] in _ORGANIC:
+        return NUMBER_OF[letters[0]], True
+    return UNKNOWN, False

@@ -1,0 +1,60 @@
+"""What a reader hands on: only what the input states, with nothing perceived."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qcsupanova.errors import InputError
+
+MAX_ATOMS = 2_000_000
+
+
+class Residue(NamedTuple):
+    chain: str
+    number: str
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class RawStructure:
+    """Atoms, with coordinates in bohr. `None` means that the input does not say.
+
+    Without `bonds`, they are found from distances. With `bond_orders` (Kekulé; 0 for a dative bond) the
+    Lewis structure is taken as stated, and missing `formal_charges` and `unpaired` count as zero. Without
+    `bond_orders`, orders, charges and radical centres are all perceived.
+    """
+
+    name: str
+    numbers: np.ndarray
+    coordinates: np.ndarray
+    charge: int | None = None
+    multiplicity: int | None = None
+    bonds: np.ndarray | None = None
+    bond_orders: np.ndarray | None = None
+    formal_charges: np.ndarray | None = None
+    unpaired: np.ndarray | None = None
+    atom_names: tuple[str, ...] | None = None
+    residues: tuple[Residue, ...] | None = None  # one for each atom
+    fragments: list[list[int]] | None = None
+    fragment_charges: list[int] | None = None
+    fragment_multiplicities: list[int] | None = None
+    notices: tuple[str, ...] = ()
+
+
+def frame_notices(frame: int, count: int, place: str) -> tuple[str, ...]:
+    """Check that structure `frame` is among the input's `count`, and say which of several is taken."""
+    if not 0 <= frame < count:
+        raise InputError(f"{place} holds {count} structure(s): give --frame from 0 to {count - 1}")
+    if count == 1:
+        return ()
+    return (f"{place} holds {count} structures; number {frame} was taken, and --frame picks another.",)
+
+
+def whole_number(value: object, what: str) -> int:
+    """An integer, also from a float such as QCSchema's charge of -1.0."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if not isinstance(value, int | np.integer) or isinstance(value, bool) or abs(value) > 10**9:
+        raise InputError(f"{what} is {value!r:.40}: give a whole number")
+    return int(value)
