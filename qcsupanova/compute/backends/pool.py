@@ -25,6 +25,8 @@ _BOOTSTRAP = (
 # worker inside a long C call can run no Python; it ends the worker's whole group, external programs too.
 _WATCHDOG = 'trap "" HUP INT TERM; read -r line; kill -s KILL -- "-$1"; rm -rf -- "$2"'
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# PySCF alternates between OpenMP and BLAS, and by default the idle pool spins on the cores of the busy one.
+_BRIEF_SPINNING = {"OPENBLAS_THREAD_TIMEOUT": "16", "GOMP_SPINCOUNT": "3000"}
 
 _lock = threading.Lock()
 _idle: list[Worker] = []
@@ -77,13 +79,14 @@ class Worker:
             self.connection, theirs = Pipe()
             undo.callback(self.connection.close)
             path = [os.path.abspath(entry) for entry in sys.path]
+            one_thread = dict.fromkeys(_THREAD_VARIABLES, "1")
             with theirs:
                 self._process = subprocess.Popen(
                     [sys.executable, "-c", _BOOTSTRAP, str(theirs.fileno()), str(load_pyscf), *path],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=self._log,
-                    env=os.environ | dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYSCF_TMPDIR": scratch},
+                    env={**_BRIEF_SPINNING, **os.environ, **one_thread, "PYSCF_TMPDIR": scratch},
                     pass_fds=[theirs.fileno()],
                     process_group=0,
                 )
