@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import pickle
 import re
 import warnings
 from functools import cache
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 from pyscf import df, gto
 from pyscf.data.elements import ELEMENTS, chemcore_atm
+from pyscf.gto.basis import load as _pyscf_load
 
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
@@ -66,7 +68,7 @@ def core_potential(level: Level, number: int) -> list[Any]:
         potential = _own_ecp(_basis_name(level, number), number)
     if not potential and number > 2 and not _describes_core(level, number):
         raise InputError(
-            f"Basis {level.basis} has no core functions for {ELEMENTS[number]} and names no ECP; "
+            f"Basis {level.basis} cannot describe the core of {ELEMENTS[number]} and names no ECP; "
             "give --keyword ecp=NAME, or ecp=none to run it with all electrons."
         )
     return potential
@@ -104,6 +106,18 @@ def count_element(level: Level, number: int) -> tuple[int, int, int]:
     return int(atom.nao_nr(cart=level.keywords.get("cartesian", False))), number - replaced, frozen
 
 
+def load_remembered(*args: Any, **kwargs: Any) -> Shells:
+    """A stand-in for PySCF's loader. Its initial guess parses a large file anew for every element,
+    which is over half the time of a small calculation. Each caller gets a copy of its own.
+    """
+    return pickle.loads(_pickled_shells(*args, **kwargs))
+
+
+@cache
+def _pickled_shells(*args: Any, **kwargs: Any) -> bytes:
+    return pickle.dumps(_pyscf_load(*args, **kwargs))
+
+
 def _lone_atom(number: int, basis: str | Shells) -> gto.Mole:
     symbol = ELEMENTS[number]
     return gto.M(
@@ -125,7 +139,7 @@ def _load(name: str, number: int) -> Shells:
     with contextlib.suppress(*_NOT_FOUND), warnings.catch_warnings(action="ignore"):
         # PySCF reads a Pople name only as far as it understands it, so a typo could pass.
         if _squeezed(name) in gto.basis.ALIAS or not re.match(r"\d-?\d\d", name) or _is_pople(name):
-            return gto.basis.load(name, ELEMENTS[number])
+            return _pyscf_load(name, ELEMENTS[number])
         return _from_exchange(name, number)[0]
     return []
 

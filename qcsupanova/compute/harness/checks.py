@@ -63,7 +63,7 @@ def _check_functional(level: Level) -> None:
         with warnings.catch_warnings(action="ignore"):
             functional, _, dispersion = parse_dft(name)
             exact_exchange, terms = libxc.parse_xc(functional)
-            if not terms and not any(exact_exchange):
+            if not (terms or any(exact_exchange)) or not re.search("[a-z]", name):
                 raise KeyError(name)
             needs_laplacian = libxc.needs_laplacian(functional)
     except NotImplementedError:
@@ -83,7 +83,7 @@ def _check_functional(level: Level) -> None:
     grid = level.keywords["dft_grid"]
     if isinstance(grid, list) and grid[1] not in gen_grid.LEBEDEV_NGRID:
         raise InputError(
-            f"No angular grid has {grid[1]} points; give --keyword dft_grid= one such as [75,302] or [99,590]."
+            f"No angular grid has {grid[1]} points; try --keyword dft_grid=[75,302] or [99,590]."
         )
 
 

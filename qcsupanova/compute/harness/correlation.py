@@ -34,8 +34,10 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
     if info.family == "scf":
         return result
     mf = _in_frozen_solvent(mf)
-    frozen = problem.n_frozen or None
     rank = sum(min(spaces) for spaces in active_spaces(problem, mf))
+    if rank > 1 and hasattr(mf, "with_df") and any(0 in spaces for spaces in active_spaces(problem, mf)):
+        mf = _with_fitted_integrals(mf)
+    frozen = problem.n_frozen or None
     tolerance = problem.level.keywords.get("cc_convergence", 1.0)
     tolerance = min(tolerance, 1e-11) if tight else tolerance
     energy = 0.0
@@ -48,7 +50,7 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
                 result.solver = mp.MP2(mf, frozen=frozen)
                 energy = result.solver.kernel(with_t2=False)[0]
             elif method == "ccsd(t)":
-                energy += _triples(problem, result.solver, result.integrals)
+                energy += result.solver.ccsd_t(eris=result.integrals)
             elif method == "ccsdt(q)":
                 energy += result.solver.ccsdt_q(eris=result.integrals)[1]
             elif method == "fci":
@@ -77,6 +79,14 @@ def _in_frozen_solvent(mf: Any) -> Any:
     bare = mf.undo_solvent()
     fix_core_hamiltonian(bare, mf.get_hcore() + potential)
     return bare
+
+
+def _with_fitted_integrals(mf: Any) -> Any:
+    """The same Hamiltonian for the conventional solvers, which alone allow an empty orbital space."""
+    conventional = mf.undo_df()
+    conventional._eri = mf.with_df.get_eri()
+    conventional.mol.incore_anyway = True
+    return conventional
 
 
 def _coupled_cluster(method: str, mf: Any, frozen: int | None) -> Any:
@@ -120,10 +130,6 @@ def _iterate(method: str, solver: Any, integrals: Any, tolerance: float) -> floa
         f"{method.upper()} did not converge to {tolerance:g} hartree, even damped and level-shifted; "
         "check the geometry and multiplicity, or lower --method."
     )
-
-
-def _triples(problem: Problem, solver: Any, integrals: Any) -> float:
-    return solver.ccsd_t(eris=integrals)
 
 
 def _full_ci(problem: Problem, mf: Any, tolerance: float) -> float:

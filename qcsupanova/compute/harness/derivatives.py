@@ -11,6 +11,8 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from pyscf import lib
+from pyscf.scf import cphf, ucphf
 
 from qcsupanova.compute.harness.correlation import active_spaces
 from qcsupanova.compute.harness.external import point_charge_terms
@@ -21,7 +23,7 @@ from qcsupanova.compute.methods import is_functional
 from qcsupanova.errors import CalculationError
 
 _STEP = 1e-3  # bohr
-_SECOND_DIFFERENCE_STEP = 5e-3  # bohr
+_SECOND_DIFFERENCE_STEP = 2.5e-3  # bohr
 _FIELD = 2e-4  # atomic units
 
 
@@ -104,9 +106,12 @@ def _energy_at(solution: Solution, displacement: np.ndarray) -> float:
 
 
 def _hessian_from_energies(solution: Solution) -> np.ndarray:
+    # Solved again from its own density: what is left of its error would enter every element.
+    centre = solution.nearby(solution.problem).energy
+
     def curvature(step: np.ndarray) -> float:
         both_sides = _energy_at(solution, step) + _energy_at(solution, -step)
-        return (both_sides - 2 * solution.energy) / _SECOND_DIFFERENCE_STEP**2
+        return (both_sides - 2 * centre) / _SECOND_DIFFERENCE_STEP**2
 
     steps = _SECOND_DIFFERENCE_STEP * np.eye(solution.problem.positions.size)
     matrix = np.diag([curvature(step) for step in steps])
@@ -140,10 +145,19 @@ def _gradient_and_density(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     solver = solution.correlation.solver
     solver._scf = mf.copy()
     solver._scf.nuc_grad_method = solver._scf.Gradients = lambda: scf_gradient
-    on_atoms = _correlated_gradient(solution)
+    with _patient(cphf), _patient(ucphf):
+        on_atoms = _correlated_gradient(solution)
     if not densities or abs(np.vdot(densities[0], mf.get_ovlp()) - mf.mol.nelectron) > 1e-6:
         raise CalculationError("This PySCF does not expose the relaxed density; install pyscf 2.15.")
     return on_atoms, (densities[0] + densities[0].T) / 2
+
+
+def _patient(module: Any) -> Any:
+    """Lift the fixed limit of 30 iterations that PySCF's gradients put on the orbital response."""
+    solve = module.solve
+    return lib.temporary_env(
+        module, solve=lambda *args, **kwargs: solve(*args, **kwargs | {"max_cycle": 200})
+    )
 
 
 def _correlated_gradient(solution: Solution) -> np.ndarray:

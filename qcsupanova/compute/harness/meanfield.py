@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from pyscf import gto, scf
+from pyscf.scf import stability
 
 from qcsupanova.compute.harness.checks import dielectric_constant
 from qcsupanova.compute.harness.problem import NotConverged, Problem
@@ -133,7 +134,9 @@ def _descend(mf: Any) -> Any:
     for _ in range(_MAX_DESCENTS):
         if not _can_rotate(mf) or mf.mol.nelectron < 2:
             break
-        orbitals, _, stable, _ = mf.stability(return_status=True)
+        kind = "uhf" if mf.istype("UHF") else "rohf" if mf.istype("ROHF") else "rhf"
+        analyse = getattr(stability, f"{kind}_internal")
+        orbitals, stable = analyse(mf, with_symmetry=False, return_status=True)
         if stable:
             break
         lower = mf.copy()

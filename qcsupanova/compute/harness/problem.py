@@ -91,7 +91,7 @@ class Problem:
         mol.ecp = {symbol: potential for symbol, potential in potentials.items() if potential}
         mol.unit, mol.charge, mol.spin = "bohr", self.charge, self.unpaired
         mol.cart = self.level.keywords.get("cartesian", False)
-        mol.verbose, mol.max_memory, mol.stdout = 0, self.memory_mb, _Discard()
+        mol.verbose, mol.max_memory, mol.stdout = 0, self.memory_mb, Discard()
         return mol.build(dump_input=False, parse_arg=False)
 
     def auxiliary_basis(self) -> dict[str, Any]:
@@ -103,7 +103,7 @@ class Problem:
         return [ELEMENTS[number] if real else f"GHOST-{ELEMENTS[number]}" for number, real in pairs]
 
 
-class _Discard:
+class Discard:
     """A log that goes nowhere. Parts of PySCF write to theirs whatever the verbosity."""
 
     def write(self, text: str) -> int:

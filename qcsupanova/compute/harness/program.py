@@ -23,7 +23,13 @@ if TYPE_CHECKING:
     from qcsupanova.compute.harness.solution import Solution
 
 _PROPERTIES = ("dipole", "charges")
-_QCSCHEMA_NAMES = {"mp2": "mp2", "ccsd": "ccsd", "ccsd(t)": "ccsd_prt_pr", "ccsdt": "ccsdt", "ccsdtq": "ccsdtq"}
+_QCSCHEMA_NAMES = {
+    "mp2": "mp2",
+    "ccsd": "ccsd",
+    "ccsd(t)": "ccsd_prt_pr",
+    "ccsdt": "ccsdt",
+    "ccsdtq": "ccsdtq",
+}
 _MB_PER_GIB = 2**30 / 1e6
 
 
@@ -82,9 +88,16 @@ def _thread_pools() -> Any:
 
 @contextlib.contextmanager
 def _resources(config: Any) -> Iterator[None]:
-    from pyscf import lib, scf
+    from pyscf import gto, lib, scf
 
+    from qcsupanova.compute.harness.basis import load_remembered
+    from qcsupanova.compute.harness.problem import Discard
+
+    log = Discard()  # PySCF copies warnings to standard error unless its log is standard output
     with (
+        contextlib.redirect_stdout(log),
+        lib.temporary_env(lib.StreamObject, stdout=log),
+        lib.temporary_env(gto.basis, load=load_remembered),
         _thread_pools().limit(limits=config.ncores),
         lib.temporary_env(scf.hf, MUTE_CHKFILE=True),
         lib.temporary_env(lib.param, TMPDIR=config.scratch_directory or lib.param.TMPDIR),
@@ -105,6 +118,8 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     if driver not in ("energy", "gradient", "hessian"):
         raise InputError(f"Driver {driver} is not supported; --driver takes energy, gradient or hessian.")
     problem.check()
+    if "charges" in wanted and problem.level.keywords.get("cartesian") and problem.molecule().has_ecp():
+        raise InputError("Atomic charges with an ECP need spherical functions; drop --keyword cartesian.")
     solution = solve(problem, tight=driver != "energy" or "dipole" in wanted)
     properties = _standard_properties(solution)
     arrays = {}
@@ -195,4 +210,7 @@ def _atomic_charges(solution: Solution) -> np.ndarray:
 
     from qcsupanova.compute.harness.meanfield import total_density
 
-    return scf.hf.mulliken_meta(solution.mf.mol, total_density(solution.mf), verbose=0)[1]
+    mol = solution.mf.mol
+    # The stock all-electron reference orbitals do not suit an ECP: they give iodine +0.6 in HI.
+    reference = "scf" if mol.has_ecp() else "ano"
+    return scf.hf.mulliken_meta(mol, total_density(solution.mf), verbose=0, pre_orth_method=reference)[1]
