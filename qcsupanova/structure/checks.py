@@ -11,7 +11,7 @@ _OVERLAP_FRACTION = 0.5  # of the sum of covalent radii; the shortest real bonds
 _PLANE_THICKNESS = 0.01
 
 
-def check_coordinates(raw: RawStructure, *, refuse_flat: bool) -> None:
+def check_coordinates(raw: RawStructure) -> None:
     numbers, coordinates = raw.numbers, raw.coordinates
     if not 0 < len(numbers) <= MAX_ATOMS:
         raise InputError(f"{raw.name} has {len(numbers)} atoms: give from 1 to {MAX_ATOMS:,}")
@@ -20,9 +20,9 @@ def check_coordinates(raw: RawStructure, *, refuse_flat: bool) -> None:
     # Sorting finds a file of zeros without listing its quadratically many close pairs.
     order = np.lexsort(coordinates.T)
     _check_overlap(raw, np.column_stack([order[:-1], order[1:]]), fraction=0.01)
-    if refuse_flat and _is_drawing(numbers, coordinates / BOHR_PER_ANGSTROM):
+    if _is_drawing(numbers, coordinates / BOHR_PER_ANGSTROM):
         raise InputError(
-            f"{raw.name} has flat 2D coordinates, as in a drawing: give 3D ones, or its SMILES to have them made"
+            f"{raw.name} has flat 2D coordinates, as in a drawing: give 3D ones, or its SMILES instead"
         )
     reach = 2 * _OVERLAP_FRACTION * covalent_radii(numbers).max()
     _check_overlap(raw, close_pairs(coordinates, reach), _OVERLAP_FRACTION)

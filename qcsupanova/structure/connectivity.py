@@ -9,13 +9,15 @@ from qcsupanova.structure.elements import (
     TRANSITION_METALS,
     covalent_radii,
 )
-from qcsupanova.structure.geometry import close_pairs, pair_lengths
+from qcsupanova.structure.geometry import close_pairs, pair_lengths, sorted_pairs
 
 # All in Å, and relative to the sum of two covalent radii.
 _MAX_STRETCH = 0.42
 _NORMAL_STRETCH = 0.2
 _SHARED_PROTON_ASYMMETRY = 0.15
 
+_CHELATE_REACH = 2.25  # Å
+_METALS = TRANSITION_METALS.union(ION_CHARGE)
 _MAX_BONDS = {1: 1, 5: 4, 6: 4, 7: 4, 8: 3, 9: 1}
 _PROTON_ACCEPTORS = frozenset({7, 8, 9, 16, 17, 35, 53})
 
@@ -30,14 +32,28 @@ def has_normal_length(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.nd
 
 
 def bond_candidates(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-    """Pairs within bonding distance. Alkali and alkaline-earth ions form no bonds."""
+    """Pairs within bonding distance. Alkali and alkaline-earth ions form none outside a chelate."""
     atoms = np.flatnonzero(~np.isin(numbers, list(ION_CHARGE)))
     reach = 2 * covalent_radii(numbers[atoms]).max(initial=0) + _MAX_STRETCH * BOHR_PER_ANGSTROM
     pairs = atoms[close_pairs(coordinates[atoms], reach)]
     pairs = pairs[stretches(numbers, coordinates, pairs) <= _MAX_STRETCH]
     ends = np.sort(numbers[pairs], axis=1)
     noble_compound = np.isin(ends[:, 0], (8, 9)) & np.isin(ends[:, 1], (36, 54, 86))
-    return pairs[noble_compound | ~np.isin(ends, list(NOBLE_GASES)).any(axis=1)]
+    pairs = pairs[noble_compound | ~np.isin(ends, list(NOBLE_GASES)).any(axis=1)]
+    return sorted_pairs(np.vstack([pairs, _chelate_pairs(numbers, coordinates, pairs)]))
+
+
+def _chelate_pairs(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """An ion amid four ring nitrogens, as in chlorophyll, whose ring's charge no Lewis structure tells."""
+    is_ion = np.isin(numbers, list(ION_CHARGE))
+    if not is_ion.any():
+        return pairs[:0]
+    atoms = np.flatnonzero(
+        is_ion | ((numbers == 7) & (np.bincount(pairs.ravel(), minlength=len(numbers)) == 2))
+    )
+    near = atoms[close_pairs(coordinates[atoms], _CHELATE_REACH * BOHR_PER_ANGSTROM)]
+    near = near[is_ion[near].sum(axis=1) == 1]
+    return near[(np.bincount(near.ravel(), minlength=len(numbers))[near] >= 4).any(axis=1)]
 
 
 def choose_bonds(
@@ -57,7 +73,7 @@ def choose_bonds(
     for index, (i, j), excess in zip(
         ranking.tolist(), candidates[ranking].tolist(), stretch[ranking].tolist(), strict=True
     ):
-        if elements[i] in TRANSITION_METALS or elements[j] in TRANSITION_METALS:
+        if elements[i] in _METALS or elements[j] in _METALS:
             orders[index] = 0
         elif excess > _NORMAL_STRETCH and len(partners[i].keys() & partners[j].keys()) >= 2:
             continue  # the diagonal of a four-membered ring
@@ -66,7 +82,7 @@ def choose_bonds(
             room[i] -= 1
             room[j] -= 1
             partners[i][j] = partners[j][i] = excess
-        elif _bridges(elements, partners, *sorted((i, j), key=elements.__getitem__), excess):
+        elif _bridges(elements, partners, *((i, j) if elements[i] < elements[j] else (j, i)), excess):
             orders[index] = 0
     return candidates[orders >= 0], orders[orders >= 0]
 

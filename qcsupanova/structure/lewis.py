@@ -18,7 +18,7 @@ from qcsupanova.structure.skeleton import CHALCOGENS, Skeleton
 # Who gets a multiple bond first. An optional slot, once used, makes its atom a cation.
 _OPTIONAL, _CHALCOGEN, _OTHER, _CARBON = range(4)
 # Limits in Å, relative to a single bond.
-_SURELY_DOUBLE, _PERHAPS_DOUBLE, _TRIPLE = -0.065, -0.01, -0.2
+_SURELY_CARBONYL, _SURELY_DOUBLE, _PERHAPS_DOUBLE, _TRIPLE = -0.135, -0.065, -0.01, -0.2
 # The longest bond in Å from carbon to an onium centre. Radicals beside N, O or S have longer ones.
 _ONIUM_LENGTH = {7: 1.37, 8: 1.31, 16: 1.66}
 _RING_ONIUM_LENGTH = {7: 1.385, 8: 1.37, 16: 1.73}
@@ -100,7 +100,8 @@ class _Slots:
                 continue
             if i in self.required and j in self.required:
                 with_carbon = 6 in (self.skeleton.elements[i], self.skeleton.elements[j])
-                if excess < (_SURELY_DOUBLE if with_carbon else 0.1):
+                is_carbonyl = {self.skeleton.elements[i], self.skeleton.elements[j]} == {6, 8}
+                if excess < (_SURELY_CARBONYL if is_carbonyl else _SURELY_DOUBLE if with_carbon else 0.1):
                     self._link(i, j, triple=excess < _TRIPLE or not with_carbon)
                 elif excess < _PERHAPS_DOUBLE or (self._is_flat(i) and self._is_flat(j)):
                     long_bonds.append((i, j))
@@ -114,9 +115,13 @@ class _Slots:
         for donor, acceptor in onium_bonds:
             self._link_optional(donor, acceptor)
         self._cover(_CARBON)
+        for slot in self.optional.values():
+            if self.mate[slot] == UNMATCHED:  # only carbon may make an onium ion
+                for other in self.adjacent[slot]:
+                    self.adjacent[other].remove(slot)
         for i, j in long_bonds:
             self._link(i, j, triple=False)
-        self._cover(_CARBON)
+        self._cover(_OTHER)
         matched = ((self.atom[s], self.atom[t]) for s, t in enumerate(self.mate) if t != UNMATCHED)
         return Counter((i, j) for i, j in matched if i < j)
 
@@ -156,10 +161,8 @@ class _Slots:
                     cover(slot, self.adjacent, self.mate, self.priority)
 
     def _is_flat(self, atom: int) -> bool:
-        return (
-            self.skeleton.is_planar(atom)
-            or self.skeleton.degree(atom) == 1 < self.skeleton.elements[atom] - 6
-        )
+        is_terminal_heteroatom = self.skeleton.degree(atom) == 1 and self.skeleton.elements[atom] > 7
+        return is_terminal_heteroatom or self.skeleton.is_planar(atom)
 
     def _is_outside_carboxylate(self, centre: int, other: int) -> bool:
         ends = self.skeleton.terminal_chalcogens(centre)

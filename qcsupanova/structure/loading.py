@@ -58,7 +58,7 @@ def load_system(
     from_file = rule == "auto" and raw.fragments is not None and not (cut or keep)
     if (cut or keep) and rule in (None, "atoms", "whole"):
         raise InputError("--cut and --keep need --fragments auto, paper or molecules: change it or drop them")
-    check_coordinates(raw, refuse_flat=not from_file)
+    check_coordinates(raw)
     notices = list(raw.notices)
 
     if rule is not None and not from_file:
@@ -89,13 +89,6 @@ def load_system(
         multiplicities = {k: m for k, m in own_multiplicities.items() if k not in capped} | multiplicities
         if from_file and capped:
             notices.append("The input's fragments cut covalent bonds, which were capped with link atoms.")
-    if (charges or multiplicities) and charge is None and multiplicity is None:
-        # The user's values for fragments outrank the input's totals, as all options do.
-        raw = replace(
-            raw,
-            charge=None if fragment_charges is not None else raw.charge,
-            multiplicity=raw.multiplicity if fragment_charges is fragment_multiplicities is None else None,
-        )
     return _assemble(
         raw, lewis, fragment_of, charges, multiplicities, listed and len(charges) == count, notices
     )
@@ -186,9 +179,9 @@ def _assemble(
     mismatch = charge not in (None, 0) or multiplicity not in (None, 1)
     if (settled.all() and mismatch) or (multiplicity is not None and multiplicity < 1):
         raise InputError(
-            f"the fragments of {subject} add up to charge {placement.charges[settled].sum()} and multiplicity "
-            f"{placement.unpaired.sum() + 1} (high spin), not to the totals given: make --charge and "
-            f"--multiplicity agree with {_FRAGMENT_OPTIONS}, or use --fragments whole"
+            f"the fragments of {subject} add up to charge {placement.charges[settled].sum()} and "
+            f"multiplicity {placement.unpaired.sum() + 1} (high spin), not to the totals given: make "
+            f"--charge and --multiplicity agree with {_FRAGMENT_OPTIONS}, or use --fragments whole"
         )
     if not settled.all():
         rest = f"the rest of {subject}" if given else subject

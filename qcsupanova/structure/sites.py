@@ -21,7 +21,7 @@ class Kind(Enum):
     CATION = auto()  # an alkali or alkaline-earth metal
     RADICAL = auto()  # by convention, if it is the only one
     DOUBTFUL = auto()
-    METAL = auto()  # a transition metal
+    METAL = auto()  # a transition metal, or an ion in a chelate
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,13 @@ def find_sites(lewis: Lewis) -> list[Site]:
     reactive = elements[~np.isin(elements, list(NOBLE_GASES))]
     only_atoms = len(elements) == 1 or bool(np.isin(reactive, list(ION_CHARGE)).all())
     metals = np.isin(elements, [*TRANSITION_METALS, *(() if lewis.stated else ION_CHARGE)])
+    chelated = set(lewis.bonds[lewis.orders == 0].ravel().tolist())
     sites = []
     for atom in np.flatnonzero(metals | (lewis.open_valences > 0)).tolist():
         element, valences = skeleton.elements[atom], int(lewis.open_valences[atom])
         free = not skeleton.degree(atom) and not (lewis.stated and lewis.charges[atom])
         unpaired = ground_state_multiplicity(element) - 1 if free else valences
-        if element in TRANSITION_METALS:
+        if element in TRANSITION_METALS or (element in ION_CHARGE and atom in chelated):
             kind = Kind.METAL
         elif lewis.stated:
             kind = Kind.RADICAL if free or valences == 1 else Kind.DOUBTFUL

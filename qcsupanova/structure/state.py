@@ -37,8 +37,8 @@ def check_state(electrons: int, request: Request) -> None:
     left = electrons - charge
     if left < 0 or left > 2 * electrons + 2:
         raise InputError(
-            f"charge {charge:+d} is impossible for {request.subject}, with {electrons} electrons when neutral: "
-            f"correct {request.options}"
+            f"charge {charge:+d} is impossible for {request.subject}, with {electrons} electrons when "
+            f"neutral: correct {request.options}"
         )
     if multiplicity is not None and (multiplicity > left + 1 or (left + multiplicity) % 2 == 0):
         raise InputError(
@@ -75,8 +75,9 @@ class Placement:
             )
         if metals and (request.charge is None or (request.multiplicity is None and not request.trusted)):
             raise InputError(
-                f"{request.subject} has a transition metal, {atom_label(self.numbers, metals[0].atom)}, whose "
-                f"charge and spin the geometry does not tell: give {request.options}"
+                f"{request.subject} has a transition metal or chelated ion, "
+                f"{atom_label(self.numbers, metals[0].atom)}, whose charge and spin the geometry does not "
+                f"tell: give {request.options}"
             )
         self._give_rest_to_one_fragment(request, sites, metals, electrons)
 
@@ -205,8 +206,9 @@ class Placement:
                 f"charge {charge} and multiplicity {multiplicity} cannot be placed on the fragments of "
                 f"{request.subject}, which reads as charge {usual_charge}"
                 + ("" if metals else f" and multiplicity {usual_multiplicity}")
-                + f": correct {request.options}, set --fragment-charges and --fragment-multiplicities, or use "
-                "--fragments whole" + ("; if hydrogens are missing, use --add-hydrogens" if room > 1 else "")
+                + f": correct {request.options}, set --fragment-charges and --fragment-multiplicities, "
+                "or use --fragments whole"
+                + ("; if hydrogens are missing, use --add-hydrogens" if room > 1 else "")
             )
         centres = [site.atom for site in (*metals, *undecided, *sites) if site.atom in members]
         centre = centres[0] if centres else int(inside[self.numbers[inside].argmax()])
@@ -223,6 +225,6 @@ class Placement:
         unit = "" if len(self.lewis.bonds) else "; no atoms are bonded, so check the coordinates' unit"
         return InputError(
             f"the charge and spin of {request.subject} are ambiguous, with an open valence at "
-            f"{atom_label(self.numbers, sites[0].atom)}{more}: give {request.options}, or --add-hydrogens for "
-            f"missing hydrogens{unit}"
+            f"{atom_label(self.numbers, sites[0].atom)}{more}: give {request.options}, or "
+            f"--add-hydrogens for missing hydrogens{unit}"
         )

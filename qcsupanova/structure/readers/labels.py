@@ -16,6 +16,7 @@ _ORGANIC = "HCNOSP"
 # Symbols that are also the names of atoms in biomolecules, where CA is the alpha carbon.
 _ALSO_NAMES = frozenset({"CA", "CD", "CE", "CM", "HE", "HG", "HF", "HO", "HS", "NA", "NB", "ND", "NE", "NP"})
 _ALSO_NAMES |= {"OS", "PA", "PB"}
+_BEYOND_CURIUM = frozenset({"Cf", "No", "Sg", "Hs", "Cn", "Nh", "Og"})  # symbols, and not names
 _REACH_ANGSTROM = {"H": 1.2, "C": 1.65, "N": 1.6, "O": 1.7, "P": 1.75}
 
 VIRTUAL, UNKNOWN = 0, -1
@@ -58,6 +59,6 @@ def _read(label: str) -> tuple[int, bool]:
         return _NUMBERS[letters.capitalize()], False
     if letters in _FORCE_FIELD_IONS:
         return _FORCE_FIELD_IONS[letters], True
-    if 0 < len(letters) <= 3 and letters[0] in _ORGANIC:
+    if 0 < len(letters) <= 3 and letters[0] in _ORGANIC and label not in _BEYOND_CURIUM:
         return NUMBER_OF[letters[0]], True
     return UNKNOWN, False

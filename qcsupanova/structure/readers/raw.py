@@ -55,6 +55,6 @@ def whole_number(value: object, what: str) -> int:
     """An integer, also from a float such as QCSchema's charge of -1.0."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
-    if not isinstance(value, int | np.integer) or isinstance(value, bool) or abs(value) > 10**9:
+    if not isinstance(value, int | np.integer) or isinstance(value, bool) or abs(int(value)) > 10**9:
         raise InputError(f"{what} is {value!r:.40}: give a whole number")
     return int(value)

@@ -1,12 +1,13 @@
 """SMILES and RDKit molecules, with a reproducible 3D geometry for those that have none."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, symbol
+from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, RADII_ANGSTROM, symbol
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
 
 _SEED = 1
@@ -102,8 +103,8 @@ def _embed(molecule: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
             edge = placed[:, 0].max() + _GAP_ANGSTROM
         positions[list(atoms)] = placed
     notices = [
-        f"The geometry is one conformer made by RDKit (ETKDG with a fixed seed, {' or '.join(sorted(treatments))}"
-        "), not necessarily the lowest; energies depend on it."
+        f"The geometry is one conformer made by RDKit (ETKDG with a fixed seed, "
+        f"{' or '.join(sorted(treatments))}), not necessarily the lowest; energies depend on it."
     ]
     if len(parts) > 1:
         notices.append(f"The {len(parts)} molecules were placed in a row, {_GAP_ANGSTROM:g} Å apart.")
@@ -123,10 +124,29 @@ def _embed_one(molecule: Any, name: str) -> str:
             break
     else:
         raise InputError(f"RDKit found no 3D geometry for {name:.60}: give a file with 3D coordinates")
+    embedded = molecule.GetConformer().GetPositions()
     if rdForceFieldHelpers.MMFFHasAllMoleculeParams(molecule):
         rdForceFieldHelpers.MMFFOptimizeMolecule(molecule, maxIters=2000)
-        return "relaxed with MMFF94"
+        if not _has_spoilt_bond(molecule, embedded):
+            return "relaxed with MMFF94"
+        molecule.GetConformer().SetPositions(embedded)
     if rdForceFieldHelpers.UFFHasAllMoleculeParams(molecule):
         rdForceFieldHelpers.UFFOptimizeMolecule(molecule, maxIters=2000)
         return "relaxed with UFF"
     return "not relaxed"
+
+
+def _has_spoilt_bond(molecule: Any, embedded: np.ndarray) -> bool:
+    """MMFF94 mistypes some small ions and radicals, and then makes cyanide 1.46 Å long."""
+    relaxed = molecule.GetConformer().GetPositions()
+    for bond in molecule.GetBonds():
+        if bond.GetBondTypeAsDouble() > 1:
+            i, j = bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()
+            single = RADII_ANGSTROM[
+                [bond.GetBeginAtom().GetAtomicNum(), bond.GetEndAtom().GetAtomicNum()]
+            ].sum()
+            if math.dist(relaxed[i], relaxed[j]) > min(
+                single - 0.01, math.dist(embedded[i], embedded[j]) + 0.12
+            ):
+                return True
+    return False

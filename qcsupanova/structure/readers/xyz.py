@@ -39,12 +39,18 @@ def read_xyz(text: str, place: str, frame: int) -> RawStructure:
         notices.append(f"{(~real).sum()} dummy atoms or virtual sites were left out, and are not counted.")
     if named:
         notices.append("Elements were inferred from atom names and distances; check the formula.")
+    if {"D", "T"} & {label.upper() for label in labels}:
+        notices.append("Deuterium and tritium were read as hydrogen, with its mass.")
     if _is_periodic(comment):
         notices.append("The periodic cell was ignored: the atoms are treated as a finite cluster.")
     charge, multiplicity = _stated_state(comment, place)
     stated = {"charge": charge, "multiplicity": multiplicity}
     if told := " and ".join(f"{key} {value}" for key, value in stated.items() if value is not None):
         notices.append(f"The comment line was read as {told}.")
+    elif re.match(_STATE_PAIR.pattern + r"\s\D", comment):
+        notices.append(
+            "The comment line's numbers were not read as charge and multiplicity: more follows them."
+        )
     if re.search(r"\bspin\s*[=:]", comment, re.IGNORECASE) and multiplicity is None:
         notices.append("The comment line's 'spin' may mean 2S or 2S+1 and was ignored; use --multiplicity.")
     return RawStructure(
