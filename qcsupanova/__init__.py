@@ -1,1 +1,55 @@
-"""Energies of large molecules from many small calculations."""
+"""Energies and derivatives of large molecules from many small calculations, by adaptive ML-SUPANOVA.
+
+The names in `__all__` are the public interface. Every module of the package is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qcsupanova._version import __version__
+from qcsupanova.errors import CalculationError, InputError, QCSupanovaError
+
+if TYPE_CHECKING:
+    from qcsupanova.api import inspect, plan, run
+    from qcsupanova.compute.cache import export_records
+    from qcsupanova.inspection import Inspection
+    from qcsupanova.planning import Plan
+    from qcsupanova.registration import register_programs
+    from qcsupanova.result import Result
+
+__all__ = [
+    "CalculationError",
+    "InputError",
+    "Inspection",
+    "Plan",
+    "QCSupanovaError",
+    "Result",
+    "__version__",
+    "export_records",
+    "inspect",
+    "plan",
+    "register_programs",
+    "run",
+]
+
+# Loaded on first use, so that `--help` and the worker processes start quickly.
+_MODULES = {
+    "Inspection": "inspection",
+    "Plan": "planning",
+    "Result": "result",
+    "export_records": "compute.cache",
+    "inspect": "api",
+    "plan": "api",
+    "register_programs": "registration",
+    "run": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'qcsupanova' has no attribute {name!r}")
+    return getattr(import_module(f"qcsupanova.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

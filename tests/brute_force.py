@@ -85,9 +85,7 @@ def subset_axes(draw, max_vertices=7):
     graph = draw(connected_graphs(max_vertices))
     n, neighbours = len(graph), adjacency(graph)
     vertex = strategies.integers(0, n - 1)
-    sites = draw(
-        strategies.lists(strategies.tuples(vertex, strategies.lists(vertex, max_size=3)), max_size=n)
-    )
+    sites = draw(strategies.lists(strategies.tuples(vertex, strategies.lists(vertex, max_size=3)), max_size=n))
     axis, belongs = draw(
         strategies.sampled_from(
             [

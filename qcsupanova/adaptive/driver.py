@@ -76,9 +76,7 @@ def grow(
     while True:
         known = bool(history) and history[-1].estimate < math.inf
         try:
-            added = state.step(
-                strategy, started + limits.seconds if known and limits.seconds < math.inf else None
-            )
+            added = state.step(strategy, started + limits.seconds if known and limits.seconds < math.inf else None)
         except OutOfTime:
             stop: str | None = "time"
         else:
@@ -150,9 +148,7 @@ class _State:
 
     def _search_above(self, elements: Iterable[Element], *, exhaustive: bool) -> None:
         for element in elements:
-            for cover, lowers in self._grid.admissible_covers(
-                element, self.ideal.holds, exhaustive=exhaustive
-            ):
+            for cover, lowers in self._grid.admissible_covers(element, self.ideal.holds, exhaustive=exhaustive):
                 if cover not in self._border:
                     self._extend_border(cover, lowers)
 

@@ -150,17 +150,13 @@ class Calculation:
     def _check(self) -> None:
         shape = (len(self.geometry),)
         if self.numbers.shape != shape or (self.real is not None and self.real.shape != shape):
-            raise InputError(
-                f"{self}: give one atomic number and ghost flag for each of {shape[0]} positions"
-            )
+            raise InputError(f"{self}: give one atomic number and ghost flag for each of {shape[0]} positions")
         if self.driver not in DRIVERS:
             raise InputError(f"unknown driver {self.driver!r}; give --driver one of {', '.join(DRIVERS)}")
         for name in self.properties:
             if name not in PROPERTIES:
                 raise InputError(f"{self}: unknown property {name!r}; choose from {', '.join(PROPERTIES)}")
-        if self.level.program != PYSCF_PROGRAM and (
-            self.point_charges is not None or "charges" in self.properties
-        ):
+        if self.level.program != PYSCF_PROGRAM and (self.point_charges is not None or "charges" in self.properties):
             raise InputError(
                 f"{self}: QCSchema has no way to exchange point charges with {self.level.program}; "
                 "run without embedding, or leave --program at its default"

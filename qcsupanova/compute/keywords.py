@@ -111,8 +111,7 @@ def parse_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
         name = str(spelling).strip().lower().replace("-", "_")
         if name not in _KEYWORDS:
             raise InputError(
-                f"Unknown keyword {spelling!r}{did_you_mean(name, _KEYWORDS)}; "
-                f"--keyword takes {', '.join(_KEYWORDS)}."
+                f"Unknown keyword {spelling!r}{did_you_mean(name, _KEYWORDS)}; --keyword takes {', '.join(_KEYWORDS)}."
             )
         if value is None:
             continue

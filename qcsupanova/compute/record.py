@@ -53,8 +53,7 @@ class Record:
         energy = result.return_result if calculation.driver == "energy" else result.properties.return_energy
         energy = float(_checked("energy", energy, ()))
         energies = {
-            method: float(_checked(f"{method} energy", value, ()))
-            for method, value in ours.get("energies", {}).items()
+            method: float(_checked(f"{method} energy", value, ())) for method, value in ours.get("energies", {}).items()
         }
         return cls(
             key=calculation.key,

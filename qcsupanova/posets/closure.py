@@ -39,6 +39,9 @@ class ClosureSystem(SubsetPoset):
         """The least closed set that holds `vertices`."""
         return self._hull(EMPTY, vertices, math.inf) or EMPTY
 
+    def smallest_holding(self, vertex: int) -> Subset:
+        return self.closure((vertex,))
+
     def upper_covers(self, element: Subset) -> list[Subset]:
         steps = boundary(self.neighbours, element) if self.neighbours else self.top - element
         hulls = set(self._hulls(element, steps, math.inf))
@@ -64,9 +67,7 @@ class ClosureSystem(SubsetPoset):
         if not self.neighbours:
             return super().up_to_size(max_size)
         return walk_upwards(
-            lambda subset: (
-                self._hulls(subset, self._steps(subset), max_size) if len(subset) < max_size else ()
-            )
+            lambda subset: self._hulls(subset, self._steps(subset), max_size) if len(subset) < max_size else ()
         )
 
     def admissible_covers(
@@ -166,10 +167,7 @@ class CapSafeSets(ClosureSystem):
         self._forced = [{other: tuple(owners) for other, owners in row.items()} for row in forced]
         if screen:
             # Two vertices that force a third are no element by themselves, so the screen cannot reject them.
-            near = [
-                others.union(row) - {v}
-                for v, (others, row) in enumerate(zip(screen.near, forced, strict=True))
-            ]
+            near = [others.union(row) - {v} for v, (others, row) in enumerate(zip(screen.near, forced, strict=True))]
             self.screen = Screen(near, screen.linked)
 
     def forced_by(self, first: int, second: int) -> tuple[int, ...]:

@@ -31,9 +31,7 @@ class ConvexSets(ClosureSystem):
         try:
             return self._between[first][second]
         except KeyError:
-            between = self._between[first][second] = self._between[second][first] = self._search(
-                first, second
-            )
+            between = self._between[first][second] = self._between[second][first] = self._search(first, second)
             return between
 
     def _shell(self, centre: int, radius: int) -> frozenset[int]:
@@ -47,9 +45,7 @@ class ConvexSets(ClosureSystem):
     def _search(self, first: int, second: int) -> tuple[int, ...]:
         """Grow both balls until they touch, then walk back from the middle to each end."""
         distance = 1
-        while not (
-            middle := self._shell(first, distance // 2) & self._shell(second, distance - distance // 2)
-        ):
+        while not (middle := self._shell(first, distance // 2) & self._shell(second, distance - distance // 2)):
             distance += 1
         between = set(middle)
         for end, radius in ((first, distance // 2), (second, distance - distance // 2)):

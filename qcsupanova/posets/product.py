@@ -42,9 +42,7 @@ class Product(Poset[Element]):
         return [_replace(element, i, up) for i, axis in self._moving for up in axis.upper_covers(element[i])]
 
     def lower_covers(self, element: Element) -> list[Element]:
-        return [
-            _replace(element, i, low) for i, axis in self._moving for low in axis.lower_covers(element[i])
-        ]
+        return [_replace(element, i, low) for i, axis in self._moving for low in axis.lower_covers(element[i])]
 
     def height(self, element: Element) -> int:
         return sum(axis.height(element[index]) for index, axis in self._moving)
@@ -95,16 +93,12 @@ class Product(Poset[Element]):
             in_slice = _slice(in_ideal, element[:index], element[index + 1 :])
             for value, lowers in axis.admissible_covers(element[index], in_slice, exhaustive=exhaustive):
                 cover = _replace(element, index, value)
-                across = [
-                    _replace(cover, i, low) for i, _ in self._moving if i != index for low in lowers_along(i)
-                ]
+                across = [_replace(cover, i, low) for i, _ in self._moving if i != index for low in lowers_along(i)]
                 if all(map(in_ideal, across)):
                     yield cover, [*(_replace(cover, index, lower) for lower in lowers), *across]
 
     def exits(self, element: Element, bound: Element) -> set[Element]:
-        return {
-            _replace(element, i, out) for i, axis in self._moving for out in axis.exits(element[i], bound[i])
-        }
+        return {_replace(element, i, out) for i, axis in self._moving for out in axis.exits(element[i], bound[i])}
 
 
 def _slice(in_ideal: Callable[[Element], bool], before: Element, after: Element) -> Callable[[Any], bool]:

@@ -79,6 +79,10 @@ class SubsetPoset(Poset[Subset]):
     def sort_key(self, element: Subset) -> tuple[int, ...]:
         return (len(element), *sorted(element))
 
+    def smallest_holding(self, vertex: int) -> Subset:
+        """The least element that holds `vertex`."""
+        return frozenset((vertex,))
+
     def up_to_size(self, max_size: int) -> Iterator[Subset]:
         """Yield once each element of at most `max_size` vertices that the screen, if any, passes."""
         yield EMPTY

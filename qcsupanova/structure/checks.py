@@ -21,9 +21,7 @@ def check_coordinates(raw: RawStructure) -> None:
     order = np.lexsort(coordinates.T)
     _check_overlap(raw, np.column_stack([order[:-1], order[1:]]), fraction=0.01)
     if _is_drawing(numbers, coordinates / BOHR_PER_ANGSTROM):
-        raise InputError(
-            f"{raw.name} has flat 2D coordinates, as in a drawing: give 3D ones, or its SMILES instead"
-        )
+        raise InputError(f"{raw.name} has flat 2D coordinates, as in a drawing: give 3D ones, or its SMILES instead")
     reach = 2 * _OVERLAP_FRACTION * covalent_radii(numbers).max()
     _check_overlap(raw, close_pairs(coordinates, reach), _OVERLAP_FRACTION)
 

@@ -48,17 +48,13 @@ def _chelate_pairs(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarr
     is_ion = np.isin(numbers, list(ION_CHARGE))
     if not is_ion.any():
         return pairs[:0]
-    atoms = np.flatnonzero(
-        is_ion | ((numbers == 7) & (np.bincount(pairs.ravel(), minlength=len(numbers)) == 2))
-    )
+    atoms = np.flatnonzero(is_ion | ((numbers == 7) & (np.bincount(pairs.ravel(), minlength=len(numbers)) == 2)))
     near = atoms[close_pairs(coordinates[atoms], _CHELATE_REACH * BOHR_PER_ANGSTROM)]
     near = near[is_ion[near].sum(axis=1) == 1]
     return near[(np.bincount(near.ravel(), minlength=len(numbers))[near] >= 4).any(axis=1)]
 
 
-def choose_bonds(
-    numbers: np.ndarray, coordinates: np.ndarray, candidates: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def choose_bonds(numbers: np.ndarray, coordinates: np.ndarray, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The candidates that are bonds, and their orders: 1, or 0 for one to a metal or of a bridging atom.
 
     The most natural lengths come first, so that a clash loses against an atom's real bonds.
@@ -87,9 +83,7 @@ def choose_bonds(
     return candidates[orders >= 0], orders[orders >= 0]
 
 
-def _bridges(
-    elements: list[int], partners: list[dict[int, float]], light: int, heavy: int, excess: float
-) -> bool:
+def _bridges(elements: list[int], partners: list[dict[int, float]], light: int, heavy: int, excess: float) -> bool:
     """Whether a contact beyond an atom's valence is real, as in H5O2+, diborane or a carborane."""
     if elements[light] != 1:
         return excess < _NORMAL_STRETCH

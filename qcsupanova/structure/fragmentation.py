@@ -17,9 +17,7 @@ from qcsupanova.structure.smarts import matching_bonds
 RULES = ("auto", "paper", "molecules", "atoms", "whole")
 
 
-def fragment_by_rule(
-    raw: RawStructure, lewis: Lewis, rule: str, cut: Sequence[str], keep: Sequence[str]
-) -> np.ndarray:
+def fragment_by_rule(raw: RawStructure, lewis: Lewis, rule: str, cut: Sequence[str], keep: Sequence[str]) -> np.ndarray:
     """Each atom's fragment, numbered by lowest atom."""
     count = len(raw.numbers)
     if rule == "whole":

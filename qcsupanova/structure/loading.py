@@ -46,15 +46,11 @@ def load_system(
     """
     raw = read_structure(source, whole_number(frame, "--frame"))
     raw = _with_user_state(raw, charge, multiplicity)
-    cut, keep = (
-        [patterns] if isinstance(patterns, str) else list(patterns or ()) for patterns in (cut, keep)
-    )
+    cut, keep = ([patterns] if isinstance(patterns, str) else list(patterns or ()) for patterns in (cut, keep))
     fragments = "auto" if fragments is None else fragments
     rule = fragments if isinstance(fragments, str) else None
     if rule not in (None, *RULES):
-        raise InputError(
-            f"--fragments {rule!r} is unknown: choose from {', '.join(RULES)}, or list the atoms"
-        )
+        raise InputError(f"--fragments {rule!r} is unknown: choose from {', '.join(RULES)}, or list the atoms")
     from_file = rule == "auto" and raw.fragments is not None and not (cut or keep)
     if (cut or keep) and rule in (None, "atoms", "whole"):
         raise InputError("--cut and --keep need --fragments auto, paper or molecules: change it or drop them")
@@ -78,9 +74,7 @@ def load_system(
         if from_file:
             own_charges = _per_fragment(raw.fragment_charges, count, f"{raw.name}: 'fragment_charges'")
             own = _per_fragment(raw.fragment_multiplicities, count, f"{raw.name}: 'fragment_multiplicities'")
-            own_multiplicities = {
-                k: m for k, m in own.items() if charges.get(k) in (None, own_charges.get(k))
-            }
+            own_multiplicities = {k: m for k, m in own.items() if charges.get(k) in (None, own_charges.get(k))}
             charges = own_charges | charges
         lewis, said = _lewis_of_lists(raw, fragment_of, charges, own_multiplicities | multiplicities)
         notices += said
@@ -89,18 +83,14 @@ def load_system(
         multiplicities = {k: m for k, m in own_multiplicities.items() if k not in capped} | multiplicities
         if from_file and capped:
             notices.append("The input's fragments cut covalent bonds, which were capped with link atoms.")
-    return _assemble(
-        raw, lewis, fragment_of, charges, multiplicities, listed and len(charges) == count, notices
-    )
+    return _assemble(raw, lewis, fragment_of, charges, multiplicities, listed and len(charges) == count, notices)
 
 
 def _with_user_state(raw: RawStructure, charge: int | None, multiplicity: int | None) -> RawStructure:
     if charge is not None:
         charge = whole_number(charge, "--charge")
         if raw.charge not in (None, charge):
-            notice = (
-                f"--charge {charge} replaces the input's charge of {raw.charge}, and any spin that it gives."
-            )
+            notice = f"--charge {charge} replaces the input's charge of {raw.charge}, and any spin that it gives."
             raw = replace(raw, multiplicity=None, fragment_charges=None, fragment_multiplicities=None)
             raw = replace(raw, notices=(*raw.notices, notice))
         raw = replace(raw, charge=charge)
@@ -137,9 +127,7 @@ def _lewis_of_lists(
     raw: RawStructure, fragment_of: np.ndarray, charges: dict[int, int], multiplicities: dict[int, int]
 ) -> tuple[Lewis, list[str]]:
     if len(charges) == fragment_of.max() + 1:
-        lewis, notices = lewis_of_molecules(
-            raw, fragment_of, [charges[k] for k in sorted(charges)], multiplicities
-        )
+        lewis, notices = lewis_of_molecules(raw, fragment_of, [charges[k] for k in sorted(charges)], multiplicities)
     else:
         lewis, notices = find_lewis(raw), []
     cut_bonds = [(i, j) for i, j in _cut_bonds(lewis, fragment_of).tolist()]

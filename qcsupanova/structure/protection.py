@@ -51,9 +51,7 @@ class Protection:
 
     def _is_donor(self, atom: int) -> bool:
         element = self._skeleton.elements[atom]
-        return element in _LONE_PAIR_DONORS and self._skeleton.degree(atom) <= (
-            2 if element in CHALCOGENS else 3
-        )
+        return element in _LONE_PAIR_DONORS and self._skeleton.degree(atom) <= (2 if element in CHALCOGENS else 3)
 
     def _ring_bonds(self, raw: RawStructure) -> Iterator[Bond]:
         """Bonds of small rings that are conjugated all round, and short bonds of larger ones (porphyrins)."""
@@ -83,9 +81,7 @@ class Protection:
         lewis, skeleton = self._lewis, self._skeleton
         for site in self._sites:
             positive = lewis.charges[site] > 0
-            if skeleton.degree(site) > 3 or (
-                positive and self._is_donor(site) and site not in self._multiple
-            ):
+            if skeleton.degree(site) > 3 or (positive and self._is_donor(site) and site not in self._multiple):
                 continue  # ammonium, oxonium and borate ions keep their charge to themselves
             front = list(self._multiple.get(site, [site]) if positive else [site])
             seen = set(front)

@@ -77,9 +77,7 @@ def _kind_of_open_valence(skeleton: Skeleton, atom: int) -> Kind:
     if element not in CHALCOGENS:
         return Kind.DOUBTFUL
     if diatomic and other in CHALCOGENS:  # superoxide and peroxide are longer than O2
-        return (
-            Kind.DOUBTFUL if element == other == 8 and skeleton.length(atom, partner) > 1.28 else Kind.RADICAL
-        )
+        return Kind.DOUBTFUL if element == other == 8 and skeleton.length(atom, partner) > 1.28 else Kind.RADICAL
     ends = skeleton.terminal_chalcogens(partner)
     if other == 7 and len(ends) == skeleton.degree(partner) == 2:  # nitrite has 115°, and NO2 has 134°
         return Kind.ANION if skeleton.angle(ends[0], partner, ends[1]) < 125 else Kind.RADICAL

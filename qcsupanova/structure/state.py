@@ -159,9 +159,7 @@ class Placement:
         if request.charge is None and (ions or (sites and not radicals)):
             total = int(self.charges[request.atoms].sum())
             centres = f"{self._listing(ions)} taken as charged, which gives" if ions else "Free atoms give"
-            self.notices.append(
-                f"{centres} {request.subject} charge {total}; {request.options} set the state."
-            )
+            self.notices.append(f"{centres} {request.subject} charge {total}; {request.options} set the state.")
 
     def _listing(self, atoms: list[int]) -> str:
         listed = ", ".join(atom_label(self.numbers, atom) for atom in atoms[:4])
@@ -183,9 +181,7 @@ class Placement:
             and (not undecided or len(undecided) > 1 or undecided[0].valences > 1)
         ):
             charge = usual_charge
-            check_state(
-                electrons, Request(request.atoms, charge, multiplicity, request.subject, request.options)
-            )
+            check_state(electrons, Request(request.atoms, charge, multiplicity, request.subject, request.options))
         if multiplicity is None and charge is not None:
             few_ways = not undecided or (len(request.atoms) <= 3 and (electrons - charge) % 2)
             if request.trusted or few_ways or (sum(site.valences for site in undecided) == 1):
@@ -193,9 +189,7 @@ class Placement:
         if charge is None or multiplicity is None:
             raise self._ambiguous(request, undecided or list(sites))
         holders = {int(self.fragment_of[site.atom]) for site in undecided}
-        inside = (
-            request.atoms if alone else request.atoms[np.isin(self.fragment_of[request.atoms], list(holders))]
-        )
+        inside = request.atoms if alone else request.atoms[np.isin(self.fragment_of[request.atoms], list(holders))]
         members = set(inside.tolist())
         self._apply(usual)
         self.unpaired[inside] = 0
@@ -207,8 +201,7 @@ class Placement:
                 f"{request.subject}, which reads as charge {usual_charge}"
                 + ("" if metals else f" and multiplicity {usual_multiplicity}")
                 + f": correct {request.options}, set --fragment-charges and --fragment-multiplicities, "
-                "or use --fragments whole"
-                + ("; if hydrogens are missing, use --add-hydrogens" if room > 1 else "")
+                "or use --fragments whole" + ("; if hydrogens are missing, use --add-hydrogens" if room > 1 else "")
             )
         centres = [site.atom for site in (*metals, *undecided, *sites) if site.atom in members]
         centre = centres[0] if centres else int(inside[self.numbers[inside].argmax()])

@@ -52,9 +52,7 @@ def test_all_content_and_nothing_else_is_in_the_key():
 
 @pytest.mark.parametrize("real", [None, [True, True, True, False]])
 def test_the_atomic_input_equals_a_validated_one(real):
-    calculation = Calculation(
-        [8, 1, 1, 2], GEOMETRY, 1, 2, HF, "gradient", real, [[-0.0, 1, 2, 1 / 3]], ["dipole"]
-    )
+    calculation = Calculation([8, 1, 1, 2], GEOMETRY, 1, 2, HF, "gradient", real, [[-0.0, 1, 2, 1 / 3]], ["dipole"])
     molecule = Molecule(
         symbols=["O", "H", "H", "He"],
         geometry=GEOMETRY,

@@ -82,12 +82,8 @@ def test_functionals_solvents_charges_and_ecps_are_plain_pyscfs():
     expected = solvated.e_tot + mp.mp2.RMP2(solvated).kernel()[0]
     assert energy(WATER, "mp2", solvent="water") == pytest.approx(expected, abs=1e-8)
     table = np.array(CHARGES)
-    embedded = qmmm.mm_charge(scf.RHF(plain(WATER)), table[:, :3], table[:, 3], unit="bohr").run(
-        conv_tol=1e-10
-    )
-    assert energy(WATER, "ccsd", point_charges=CHARGES) == pytest.approx(
-        cc.CCSD(embedded).run().e_tot, abs=2e-7
-    )
+    embedded = qmmm.mm_charge(scf.RHF(plain(WATER)), table[:, :3], table[:, 3], unit="bohr").run(conv_tol=1e-10)
+    assert energy(WATER, "ccsd", point_charges=CHARGES) == pytest.approx(cc.CCSD(embedded).run().e_tot, abs=2e-7)
     heavy = scf.RHF(plain(IODIDE, "def2-svp", ecp="def2-svp"))
     assert energy(IODIDE, "hf", "def2-svp") == pytest.approx(heavy.kernel(), abs=1e-8)
 
@@ -284,18 +280,14 @@ def test_gradients_match_finite_differences(system, method, basis, keywords):
 def test_hessians_match_finite_differences(system, method, keywords):
     direction, calculate = along_a_line(system, method, "sto-3g", keywords)
     result = calculate(0, "hessian")
-    hessian = np.reshape(
-        result.extras["qcsupanova"].get("full_hessian", result.return_result), (direction.size, -1)
-    )
+    hessian = np.reshape(result.extras["qcsupanova"].get("full_hessian", result.return_result), (direction.size, -1))
     ahead, behind = (whole_gradient(calculate(step, "gradient")) for step in (2e-3, -2e-3))
     assert hessian @ direction == pytest.approx((ahead - behind) / 4e-3, abs=1e-5)
     size = 3 * len(system["symbols"])
     assert np.array_equal(result.return_result, hessian[:size, :size])
 
 
-@pytest.mark.parametrize(
-    ("method", "fitted"), [("hf", False), ("mp2", False), ("mp2", True), ("ccsd(t)", False)]
-)
+@pytest.mark.parametrize(("method", "fitted"), [("hf", False), ("mp2", False), ("mp2", True), ("ccsd(t)", False)])
 def test_the_dipole_is_the_response_to_a_field(method, fitted):
     def in_field(strength):  # two distant charges make a uniform field along z
         pair = [[0, 0, -300, strength * 300**2 / 2], [0, 0, 300, -strength * 300**2 / 2]]

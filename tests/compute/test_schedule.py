@@ -26,9 +26,7 @@ def carbons(count, work):
 )
 def test_how_four_cores_are_shared(atoms, works, started):
     schedule = Schedule([carbons(atoms, work) for work in works], slots=4, cores=4, memory=8.0)
-    assert [
-        (job.calculation.work, job.threads, job.memory) for job in iter(schedule.next_job, None)
-    ] == started
+    assert [(job.calculation.work, job.threads, job.memory) for job in iter(schedule.next_job, None)] == started
 
 
 @given(st.lists(st.tuples(st.sampled_from([1, 20]), st.integers(0, 99))), st.integers(1, 7), st.randoms())

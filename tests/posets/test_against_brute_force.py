@@ -76,8 +76,6 @@ def test_a_screen_lists_the_cliques(graph, size):
     near = [frozenset(row) for row in adjacency(graph)]
     axis = AllSubsets(len(graph), Screen(near, [()] * len(graph)))
     cliques = [
-        s
-        for s in powerset(len(graph))
-        if len(s) <= size and all(graph.has_edge(a, b) for a in s for b in s if a < b)
+        s for s in powerset(len(graph)) if len(s) <= size and all(graph.has_edge(a, b) for a in s for b in s if a < b)
     ]
     assert sorted(axis.up_to_size(size), key=axis.sort_key) == cliques

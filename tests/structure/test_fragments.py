@@ -27,9 +27,7 @@ def test_limonin_has_the_papers_five_long_cycles(structures):
 
 
 @pytest.mark.parametrize("rule", ["auto", "paper"])
-@pytest.mark.parametrize(
-    "source", ["limonin.xyz", "C1OC1C1CC1=CCc1cccc2ccccc12", "NC(=[NH2+])NCC(=O)NCC(=O)[O-]"]
-)
+@pytest.mark.parametrize("source", ["limonin.xyz", "C1OC1C1CC1=CCc1cccc2ccccc12", "NC(=[NH2+])NCC(=O)NCC(=O)[O-]"])
 def test_fragments_do_not_depend_on_atom_order(source, rule, structures, bare):
     plain = bare(structures / source if source.endswith(".xyz") else source)
     partitions = set()
@@ -105,9 +103,7 @@ def test_fragments_with_charges_are_molecules_however_close():
 
 
 def test_a_dative_bond_between_given_molecules_gets_no_link_atoms(bare):
-    system = load_system(
-        bare("[NH3+][BH3-]"), fragments=[[0, 2, 3, 4], [1, 5, 6, 7]], fragment_charges=[0, 0]
-    )
+    system = load_system(bare("[NH3+][BH3-]"), fragments=[[0, 2, 3, 4], [1, 5, 6, 7]], fragment_charges=[0, 0])
     assert (states(system), len(system.cut_bonds)) == ([(0, 1), (0, 1)], 0)
 
 
@@ -140,9 +136,7 @@ def test_cutoff_edges_match_all_distances(structures):
 def test_parts_are_joined_by_their_minimum_spanning_tree(side, molecule):
     from scipy.sparse.csgraph import minimum_spanning_tree
 
-    points = 4.0 * np.indices([side] * 3).reshape(3, -1).T + np.random.default_rng(1).uniform(
-        -1, 1, (side**3, 3)
-    )
+    points = 4.0 * np.indices([side] * 3).reshape(3, -1).T + np.random.default_rng(1).uniform(-1, 1, (side**3, 3))
     system = load_system(molecule("He " * len(points), points))
     distance = cdist(points, points)
     tree = np.argwhere(minimum_spanning_tree(distance).toarray())

@@ -146,9 +146,7 @@ def test_unusable_structures_are_refused(name, cause, options, structures):
 
 def test_public_files_match_their_index(outside_structures):
     with open(outside_structures / "INDEX.tsv") as index:
-        rows = [
-            r for r in csv.DictReader(index, delimiter="\t") if r["file"].endswith(("xyz", "json", "smi"))
-        ]
+        rows = [r for r in csv.DictReader(index, delimiter="\t") if r["file"].endswith(("xyz", "json", "smi"))]
     assert rows
     for row in rows:
         options = {"charge": 0, "multiplicity": 1} if "Fe" in row["formula"] else {}
@@ -170,6 +168,4 @@ def test_matching_covers_as_much_priority_as_networkx(edges, priority):
             cover(root, [list(graph[vertex]) for vertex in range(9)], mate, priority)
     matched = [vertex for vertex in range(9) if mate[vertex] != UNMATCHED]
     assert all(mate[mate[vertex]] == vertex and graph.has_edge(vertex, mate[vertex]) for vertex in matched)
-    assert sum(priority[v] for v in matched) == sum(
-        priority[i] + priority[j] for i, j in nx.max_weight_matching(graph)
-    )
+    assert sum(priority[v] for v in matched) == sum(priority[i] + priority[j] for i, j in nx.max_weight_matching(graph))

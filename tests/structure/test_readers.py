@@ -50,9 +50,7 @@ def load_bytes(tmp_path_factory):
 def test_ordinary_ways_of_saving_give_the_same_structure(way, load_bytes):
     found = load_bytes(SAVED[way], ".XYZ.gz" if way == "gzip" else ".xyz").structure
     assert found.symbols == ("O", "H", "H")
-    assert found.coordinates[1] * qcelemental.constants.bohr2angstroms == pytest.approx(
-        [0.757, 0.586, 0], abs=1e-14
-    )
+    assert found.coordinates[1] * qcelemental.constants.bohr2angstroms == pytest.approx([0.757, 0.586, 0], abs=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -130,9 +128,7 @@ def test_rdkit_molecules():
     rdDistGeom.EmbedMolecule(molecule, randomSeed=5)
     found = load_system(molecule).structure
     assert found.charge == -1
-    assert np.allclose(
-        found.coordinates * qcelemental.constants.bohr2angstroms, molecule.GetConformer().GetPositions()
-    )
+    assert np.allclose(found.coordinates * qcelemental.constants.bohr2angstroms, molecule.GetConformer().GetPositions())
     with pytest.raises(InputError, match="missing hydrogens"):
         load_system(Chem.RemoveHs(molecule))
     rdDepictor.Compute2DCoords(molecule)
@@ -152,9 +148,7 @@ def assert_consistent_or_refused(load):
         assert (electrons + fragment.multiplicity) % 2 == 1
 
 
-@given(
-    st.integers(0, len(PLAIN)), st.integers(0, 6), st.binary(max_size=4) | st.text("0189 \n-.eHC", max_size=6)
-)
+@given(st.integers(0, len(PLAIN)), st.integers(0, 6), st.binary(max_size=4) | st.text("0189 \n-.eHC", max_size=6))
 def test_damaged_xyz_raises_only_input_errors(load_bytes, start, removed, inserted):
     inserted = inserted.encode() if isinstance(inserted, str) else inserted
     assert_consistent_or_refused(
@@ -162,12 +156,8 @@ def test_damaged_xyz_raises_only_input_errors(load_bytes, start, removed, insert
     )
 
 
-JSON = st.recursive(
-    st.none() | st.integers(-2, 4) | st.floats() | st.text(max_size=2), st.lists, max_leaves=6
-)
-KEYS = (
-    "symbols geometry real connectivity fragments fragment_charges fragment_multiplicities molecular_charge"
-)
+JSON = st.recursive(st.none() | st.integers(-2, 4) | st.floats() | st.text(max_size=2), st.lists, max_leaves=6)
+KEYS = "symbols geometry real connectivity fragments fragment_charges fragment_multiplicities molecular_charge"
 
 
 @given(st.dictionaries(st.sampled_from(KEYS.split()), JSON, max_size=2))
@@ -199,7 +189,5 @@ def test_a_small_xyz_file_needs_no_heavy_library(structures):
         "import sys; from qcsupanova.structure import *; interaction_graph(load_system(sys.argv[1]), 2.5);"
         "print(*{'scipy', 'networkx', 'rdkit', 'qcelemental'} & sys.modules.keys())"
     )
-    run = subprocess.run(
-        [sys.executable, "-c", script, structures / "water6.xyz"], capture_output=True, check=True
-    )
+    run = subprocess.run([sys.executable, "-c", script, structures / "water6.xyz"], capture_output=True, check=True)
     assert run.stdout.strip() == b""

@@ -30,9 +30,7 @@ class Backend(Protocol):
     def prepare(self, calculations: Sequence[Calculation]) -> None:
         """Begin to get ready for these without computing any, or raise if they cannot be run here."""
 
-    def run(
-        self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]
-    ) -> Outcomes:
+    def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
         """Yield each calculation once, as it ends. Retries are the backend's, and told to `note`.
 
         Raises DeadlineReached once `time.monotonic()` passes `deadline`. The caller may close the generator

@@ -39,9 +39,7 @@ class LocalBackend:
         self._programs = {name: _user_program(name) for name in names}
         self._hire(len(calculations))
 
-    def run(
-        self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]
-    ) -> Outcomes:
+    def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
         self.prepare(calculations)
         schedule = Schedule(calculations, self._slots, self._cores, self._memory)
         self._failed_starts = 0

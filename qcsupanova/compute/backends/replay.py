@@ -17,9 +17,7 @@ class ReplayBackend:
     def prepare(self, calculations: Sequence[Calculation]) -> None:
         raise self._missing(calculations)
 
-    def run(
-        self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]
-    ) -> Outcomes:
+    def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
         raise self._missing(calculations)
 
     def close(self) -> None:

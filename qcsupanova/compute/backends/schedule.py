@@ -104,9 +104,7 @@ def _size(calculation: Calculation) -> float:
     """
     level = calculation.level
     light, heavy = next(counts for name, counts in _FUNCTIONS if re.search(name, level.basis or ""))
-    functions = sum(
-        light if z <= 2 else heavy if z <= 10 else heavy + 6 for z in calculation.numbers.tolist()
-    )
+    functions = sum(light if z <= 2 else heavy if z <= 10 else heavy + 6 for z in calculation.numbers.tolist())
     return functions / _functions_worth_threads(level) * (2 if calculation.driver == "hessian" else 1)
 
 

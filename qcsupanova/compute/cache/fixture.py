@@ -95,9 +95,7 @@ def read_fixture(path: AnyPath) -> Iterator[tuple[Calculation, Record]]:
             except (KeyError, TypeError, ValueError) as error:
                 raise InputError(f"{path}, line {number}, is damaged ({error}); export it again") from error
     if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format {version} and this qcsupanova reads {FORMAT_VERSION}; upgrade qcsupanova"
-        )
+        raise InputError(f"{path} has format {version} and this qcsupanova reads {FORMAT_VERSION}; upgrade qcsupanova")
 
 
 def _is_fixture(path: Path) -> bool:

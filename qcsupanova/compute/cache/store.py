@@ -49,9 +49,7 @@ class RecordCache:
     def __init__(self, path: str | os.PathLike[str] | None, *, read_only: bool = False) -> None:
         self.path = None if path is None else Path(path).expanduser().absolute()
         self._scanned = False
-        address = (
-            ":memory:" if self.path is None else f"{self.path.as_uri()}?mode={'ro' if read_only else 'rwc'}"
-        )
+        address = ":memory:" if self.path is None else f"{self.path.as_uri()}?mode={'ro' if read_only else 'rwc'}"
         with self._plain_errors():
             if self.path is not None and not read_only:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -71,8 +69,7 @@ class RecordCache:
             for start in range(0, len(keys), _KEYS_PER_QUERY):
                 chunk = keys[start : start + _KEYS_PER_QUERY]
                 rows = self._database.execute(
-                    f"SELECT * FROM answers WHERE request IN ({','.join('?' * len(chunk))})"
-                    " ORDER BY request, source",
+                    f"SELECT * FROM answers WHERE request IN ({','.join('?' * len(chunk))}) ORDER BY request, source",
                     chunk,
                 ).fetchall()
                 for request, source, content, checksum in rows:
@@ -200,9 +197,7 @@ class RecordCache:
     def _explain(self, error: sqlite3.DatabaseError) -> QCSupanovaError:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
         if code == sqlite3.SQLITE_READONLY_ROLLBACK:
-            return InputError(
-                f"the cache {self.path} was left in mid-write; one run with --backend local recovers it"
-            )
+            return InputError(f"the cache {self.path} was left in mid-write; one run with --backend local recovers it")
         match code & 0xFF:
             case sqlite3.SQLITE_NOTADB:
                 return InputError(

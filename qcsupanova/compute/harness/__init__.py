@@ -19,9 +19,7 @@ def register() -> None:
         qcengine.register_program(PySCFHarness())
 
 
-def check_level(
-    level: Level, numbers: Iterable[int], *, open_shell: bool = False, installed: bool = True
-) -> None:
+def check_level(level: Level, numbers: Iterable[int], *, open_shell: bool = False, installed: bool = True) -> None:
     """Raise InputError if `level` cannot be run on atoms with these atomic numbers.
 
     Of another program we check only that QCEngine knows it and, if `installed`, finds it here.

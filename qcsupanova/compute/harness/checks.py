@@ -82,18 +82,14 @@ def _check_functional(level: Level) -> None:
         _check_dispersion(name)
     grid = level.keywords["dft_grid"]
     if isinstance(grid, list) and grid[1] not in gen_grid.LEBEDEV_NGRID:
-        raise InputError(
-            f"No angular grid has {grid[1]} points; try --keyword dft_grid=[75,302] or [99,590]."
-        )
+        raise InputError(f"No angular grid has {grid[1]} points; try --keyword dft_grid=[75,302] or [99,590].")
 
 
 def _check_dispersion(name: str) -> None:
     from pyscf import dft, gto
 
     if importlib.util.find_spec("pyscf.dispersion") is None:
-        raise InputError(
-            f"Method {name} needs a dispersion library; pip install pyscf-dispersion, or change --method."
-        )
+        raise InputError(f"Method {name} needs a dispersion library; pip install pyscf-dispersion, or change --method.")
     pair = gto.M(atom="H 0 0 0; H 0 0 1", verbose=0, parse_arg=False)
     try:
         dft.RKS(pair, xc=name).get_dispersion()

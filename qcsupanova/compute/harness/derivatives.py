@@ -155,9 +155,7 @@ def _gradient_and_density(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
 def _patient(module: Any) -> Any:
     """Lift the fixed limit of 30 iterations that PySCF's gradients put on the orbital response."""
     solve = module.solve
-    return lib.temporary_env(
-        module, solve=lambda *args, **kwargs: solve(*args, **kwargs | {"max_cycle": 200})
-    )
+    return lib.temporary_env(module, solve=lambda *args, **kwargs: solve(*args, **kwargs | {"max_cycle": 200}))
 
 
 def _correlated_gradient(solution: Solution) -> np.ndarray:

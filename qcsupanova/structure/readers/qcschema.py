@@ -43,15 +43,11 @@ def from_mapping(record: object, place: str) -> RawStructure:
     numbers = [NUMBER_OF.get(str(name).capitalize(), 0) for name in symbols]
     if 0 in numbers:
         atom = numbers.index(0)
-        raise InputError(
-            f"{place}: symbol {str(symbols[atom])!r:.20} of atom {atom} is no element from H to Cm"
-        )
+        raise InputError(f"{place}: symbol {str(symbols[atom])!r:.20} of atom {atom} is no element from H to Cm")
     try:
         coordinates = np.array(record["geometry"], dtype=float).reshape(len(numbers), 3)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"{place}: 'geometry' must hold 3 numbers for each of {len(numbers)} atoms"
-        ) from None
+        raise InputError(f"{place}: 'geometry' must hold 3 numbers for each of {len(numbers)} atoms") from None
     if not all(_entries(record, "real", place) or []):
         raise InputError(f"{place} has ghost atoms: remove them, and use --bsse for counterpoise corrections")
 
@@ -99,8 +95,6 @@ def _connectivity(record: Mapping[str, Any], count: int, place: str) -> np.ndarr
         ends = bond[:2] if isinstance(bond, list | tuple | np.ndarray) else ()
         pair = {whole_number(atom, f"{place}: an atom in 'connectivity'") for atom in ends}
         if len(pair) != 2 or min(pair) < 0 or max(pair) >= count:
-            raise InputError(
-                f"{place}: each entry of 'connectivity' must name two atoms from 0 to {count - 1}"
-            )
+            raise InputError(f"{place}: each entry of 'connectivity' must name two atoms from 0 to {count - 1}")
         pairs.append(list(pair))
     return sorted_pairs(pairs) if pairs else None

@@ -25,9 +25,7 @@ def read_smi(text: str, place: str, frame: int) -> RawStructure:
     smiles, *title = records[frame]
     molecule = parse_smiles(smiles)
     if molecule is None:
-        raise InputError(
-            f"{place}: {smiles!r:.80} is not valid SMILES: check its rings, brackets and valences"
-        )
+        raise InputError(f"{place}: {smiles!r:.80} is not valid SMILES: check its rings, brackets and valences")
     raw = from_rdkit(molecule, " ".join(title) or place)
     return replace(raw, notices=notices + raw.notices)
 
@@ -142,11 +140,7 @@ def _has_spoilt_bond(molecule: Any, embedded: np.ndarray) -> bool:
     for bond in molecule.GetBonds():
         if bond.GetBondTypeAsDouble() > 1:
             i, j = bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()
-            single = RADII_ANGSTROM[
-                [bond.GetBeginAtom().GetAtomicNum(), bond.GetEndAtom().GetAtomicNum()]
-            ].sum()
-            if math.dist(relaxed[i], relaxed[j]) > min(
-                single - 0.01, math.dist(embedded[i], embedded[j]) + 0.12
-            ):
+            single = RADII_ANGSTROM[[bond.GetBeginAtom().GetAtomicNum(), bond.GetEndAtom().GetAtomicNum()]].sum()
+            if math.dist(relaxed[i], relaxed[j]) > min(single - 0.01, math.dist(embedded[i], embedded[j]) + 0.12):
                 return True
     return False

@@ -48,9 +48,7 @@ def read_xyz(text: str, place: str, frame: int) -> RawStructure:
     if told := " and ".join(f"{key} {value}" for key, value in stated.items() if value is not None):
         notices.append(f"The comment line was read as {told}.")
     elif re.match(_STATE_PAIR.pattern + r"\s\D", comment):
-        notices.append(
-            "The comment line's numbers were not read as charge and multiplicity: more follows them."
-        )
+        notices.append("The comment line's numbers were not read as charge and multiplicity: more follows them.")
     if re.search(r"\bspin\s*[=:]", comment, re.IGNORECASE) and multiplicity is None:
         notices.append("The comment line's 'spin' may mean 2S or 2S+1 and was ignored; use --multiplicity.")
     return RawStructure(
@@ -76,9 +74,7 @@ def _find_frames(lines: list[str], place: str, wanted: int) -> list[tuple[str, l
             if not frames:
                 raise InputError(f"{place}, line {start + 1}: an XYZ file starts with its number of atoms")
             if any(_looks_like_atom(lines[index]) for index in filled[position:]):
-                raise InputError(
-                    f"{place}, line {start + 1}: more atoms follow than the atom count says: correct it"
-                )
+                raise InputError(f"{place}, line {start + 1}: more atoms follow than the atom count says: correct it")
             break
         count = int(header[1])
         if not 0 < count <= MAX_ATOMS:
@@ -128,9 +124,7 @@ def _read_atoms(
             fields = fields[0].split(",")
         try:
             labels.append(fields[element])
-            positions.append(
-                [float(fields[x + k].lower().replace("d", "e").replace("*^", "e")) for k in range(3)]
-            )
+            positions.append([float(fields[x + k].lower().replace("d", "e").replace("*^", "e")) for k in range(3)])
         except (IndexError, ValueError):
             raise InputError(
                 f"{place}, line {row + 1} is truncated or malformed: expected an element and three "

@@ -1,0 +1,5 @@
+import sys
+
+from qcsupanova.cli import main
+
+sys.exit(main())

@@ -1,0 +1,86 @@
+"""The command line."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import NoReturn
+
+import qcsupanova
+from qcsupanova.errors import InputError, QCSupanovaError
+from qcsupanova.options import COMPUTING, GROUPS, STRUCTURE, Options, flag_of
+
+DONE, FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 0, 1, 2, 3, 130
+
+_STEPS = {
+    "inspect": ("show the atoms, charge, spin and fragments that were understood", (STRUCTURE,)),
+    "plan": ("show what a run would compute and cost", tuple(set(GROUPS) - {COMPUTING})),
+    "run": ("compute the energy or its derivatives", GROUPS),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    try:
+        parsed = vars(_parser().parse_args(arguments))
+        status = parsed.pop("handler")(**parsed)
+        sys.stdout.flush()
+    except QCSupanovaError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        print("interrupted: finished calculations are kept, and the same command resumes", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
+        return FAILED
+    return status
+
+
+def _step(command: str, structure: str, as_json: bool, **options: object) -> int:
+    answer = getattr(qcsupanova, command)(structure, **options)
+    print(json.dumps(answer.to_dict(), allow_nan=False) if as_json else answer)
+    return STOPPED_SHORT if command == "run" and answer.converged is False else DONE
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="qcsupanova",
+        description="Energies and derivatives of large molecules from many small calculations.",
+        epilog="Exit status: 0 done, 1 a calculation failed, 2 bad input, 3 stopped short of the tolerance.",
+    )
+    parser.add_argument("--version", action="version", version=f"qcsupanova {qcsupanova.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command, (about, shown_groups) in _STEPS.items():
+        step = commands.add_parser(
+            command, help=about, description=about, usage="%(prog)s STRUCTURE [options]", allow_abbrev=False
+        )
+        step.set_defaults(handler=_step, command=command)
+        step.add_argument("structure", metavar="STRUCTURE", help="a structure file, or a SMILES string")
+        step.add_argument("--json", dest="as_json", action="store_true", help="write one JSON document")
+        _add_options(step, shown_groups)
+    return parser
+
+
+def _add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[str]) -> None:
+    """Every step takes every option, so that one command line serves all three. Its help shows its own."""
+    groups = {name: parser.add_argument_group(name) for name in GROUPS}
+    for option in fields(Options):
+        about = option.metadata
+        shown = about["group"] in shown_groups or (option.name in ("subsets", "cutoff", "quiet"))
+        text = about["about"] if shown else argparse.SUPPRESS
+        group, flag = groups[about["group"]], flag_of(option.name)
+        if about["metavar"]:
+            action = "append" if about["repeat"] else "store"
+            group.add_argument(flag, action=action, metavar=about["metavar"], help=text)
+        else:
+            group.add_argument(flag, action="store_true", help=text)

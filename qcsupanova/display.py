@@ -1,0 +1,126 @@
+"""Inspections, plans and results as text for people."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from qcsupanova.subproblems.subsystem import as_ranges
+from qcsupanova.units import KCAL_PER_MOL
+
+if TYPE_CHECKING:
+    from qcsupanova.inspection import Inspection
+    from qcsupanova.planning import Plan
+    from qcsupanova.result import Result, Term
+
+_MOST_ROWS = 40
+_STATUS = {
+    "tolerance": "converged",
+    "top": "exact: the whole system was computed at the target level",
+    "fixed": "a fixed truncation, which has no error estimate",
+    "cost": "NOT CONVERGED: stopped by --max-cost",
+    "time": "NOT CONVERGED: stopped by --max-time",
+    "iterations": "NOT CONVERGED: stopped by --max-iterations",
+    "blocked": "NOT CONVERGED: stopped by --max-atoms or --cutoff",
+}
+
+
+def inspection_text(found: Inspection) -> str:
+    rows = [
+        [
+            str(index),
+            _formula(found, each.atoms),
+            str(each.charge),
+            str(each.multiplicity),
+            _brief(each.atoms),
+        ]
+        for index, each in enumerate(found.fragments)
+    ]
+    return "\n\n".join([_headline(found), table(["fragment", "formula", "charge", "multiplicity", "atoms"], rows)])
+
+
+def plan_text(plan: Plan) -> str:
+    opening = "An adaptive run starts from" if plan.adaptive else "The run sums"
+    parts = [f"{opening} {len(plan.terms):,} calculations:", _terms_table(plan.terms)]
+    if plan.cost and plan.full_cost:
+        parts.append(
+            f"Abstract cost: {plan.cost:.2e}, which is {plan.cost / plan.full_cost:.2g} times that of the whole "
+            "system at the target level."
+        )
+    return "\n\n".join(parts)
+
+
+def result_text(result: Result) -> str:
+    parts = [
+        _headline(result.system),
+        _history_table(result) if result.history else _terms_table(result.terms),
+    ]
+    if result.gradient is not None:
+        rows = [
+            [str(atom), symbol, *(f"{value:.8f}" for value in row)]
+            for atom, (symbol, row) in enumerate(zip(result.system.symbols, result.gradient, strict=True))
+        ]
+        parts.append("Gradient in hartree/bohr:\n" + table(["atom", "", "x", "y", "z"], rows, most=len(rows)))
+    lines = {"Level": _level(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
+    if result.error_estimate is not None:
+        estimate = result.error_estimate
+        lines["Error estimate"] = f"{estimate:.1e} hartree ({estimate / KCAL_PER_MOL:.2g} kcal/mol)"
+    lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
+    lines["Status"] = _STATUS[result.stop]
+    lines["Calculations"] = f"{result.computed:,} computed, {result.reused:,} reused, in {result.seconds:.1f} s"
+    return "\n\n".join([*parts, "\n".join(f"{name + ':':<16}{line}" for name, line in lines.items())])
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = _MOST_ROWS) -> str:
+    """Right-aligned columns. The middle of a long table is left out."""
+    if len(rows) > most:
+        rows = [*rows[: most // 2], ["..."] * len(header), *rows[-(most // 2) :]]
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in [header, *rows])
+
+
+def _headline(found: Inspection) -> str:
+    return (
+        f"{found.name}: {found.formula}, {found.atoms:,} atoms, charge {found.charge}, "
+        f"multiplicity {found.multiplicity}; fragments: {len(found.fragments):,}, edges: {len(found.edges):,}"
+    )
+
+
+def _history_table(result: Result) -> str:
+    rows = [
+        [
+            *(f"{count:,}" for count in (step.index, step.added, step.elements)),
+            f"{step.value:.8f}",
+            *(f"{number:.1e}" for number in (step.indicator, step.estimate, step.uncertainty, step.cost)),
+            f"{step.seconds:.1f}",
+        ]
+        for step in result.history
+        if step.estimate < math.inf
+    ]
+    header = ["iteration", "added", "elements", "energy", "indicator", "estimate", "noise", "cost", "seconds"]
+    return table(header, rows)
+
+
+def _terms_table(terms: Sequence[Term]) -> str:
+    groups = defaultdict(list)
+    for term in terms:
+        groups[_level(term.method, term.basis), len(term.fragments)].append(term.atoms)
+    rows = [[level, str(size), f"{len(atoms):,}", str(max(atoms))] for (level, size), atoms in groups.items()]
+    return table(["level", "fragments", "calculations", "most atoms"], rows)
+
+
+def _level(method: str, basis: str | None) -> str:
+    return f"{method}/{basis}" if basis else method
+
+
+def _formula(found: Inspection, atoms: Sequence[int]) -> str:
+    counts = Counter(found.symbols[atom] for atom in atoms)
+    in_order = sorted(counts, key=lambda symbol: (symbol != "C", symbol != "H" or "C" not in counts, symbol))
+    return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in in_order)
+
+
+def _brief(atoms: Sequence[int]) -> str:
+    text = as_ranges(atoms)
+    return text if len(text) <= 50 else text[:50].rpartition(",")[0] + ",..."

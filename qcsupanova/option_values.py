@@ -1,0 +1,137 @@
+"""Readers for the values of options. Each takes the command line's text or the Python value alike."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from qcsupanova.errors import InputError
+
+Reader = Callable[[Any, str], Any]
+
+
+def refuse(option: str, value: Any, expected: str) -> InputError:
+    return InputError(f"{option} cannot be {value!r}; give {expected}")
+
+
+def as_given(value: Any, option: str) -> Any:
+    return value
+
+
+def text(value: Any, option: str) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value).strip():
+        raise refuse(option, value, "some text")
+    return os.fspath(value)
+
+
+def switch(value: Any, option: str) -> bool:
+    if value not in (True, False):
+        raise refuse(option, value, "True or False")
+    return bool(value)
+
+
+def one_of(*choices: str) -> Reader:
+    def read(value: Any, option: str) -> str:
+        if str(value).lower() not in choices:
+            raise refuse(option, value, f"one of {', '.join(choices)}")
+        return str(value).lower()
+
+    return read
+
+
+def number(least: float = -math.inf, most: float = math.inf, *, whole: bool = False) -> Reader:
+    expected = "a whole number" if whole else "a number"
+    expected += f" from {least:g}" * (least > -math.inf) + f" to {most:g}" * (most < math.inf)
+
+    def read(value: Any, option: str) -> float:
+        try:
+            parsed = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError):
+            parsed = math.nan
+        if not (math.isfinite(parsed) and least <= parsed <= most) or (whole and not parsed.is_integer()):
+            raise refuse(option, value, expected)
+        return int(parsed) if whole else parsed
+
+    return read
+
+
+def chain(value: Any, option: str) -> tuple[str, ...]:
+    """Names from low to high. A comma in parentheses or brackets does not split.
+
+    >>> chain("sto-3g, 6-31g(d,p)", "--basis")
+    ('sto-3g', '6-31g(d,p)')
+    """
+    if isinstance(value, str):
+        value = re.split(r",(?![^()\[\]]*[)\]])", value)
+    names = tuple(text(name, option).strip() for name in _listed(value))
+    if not names:
+        raise refuse(option, value, "at least one name")
+    return names
+
+
+def texts(value: Any, option: str) -> tuple[str, ...]:
+    return tuple(text(each, option) for each in _listed(value))
+
+
+def settings(value: Any, option: str) -> dict[str, Any]:
+    """A mapping, or NAME=VALUE texts whose values are JSON or plain words."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    parsed = {}
+    for entry in texts(value, option):
+        name, equals, setting = entry.partition("=")
+        if not equals or not name.strip():
+            raise refuse(option, entry, "NAME=VALUE")
+        try:
+            parsed[name.strip()] = json.loads(setting)
+        except ValueError:
+            parsed[name.strip()] = setting.strip()
+    return parsed
+
+
+def by_fragment(value: Any, option: str) -> Any:
+    """A value for each fragment as "0,-1,0", or for some as "1=-1"; lists and mappings pass as they are."""
+    if not isinstance(value, str):
+        return value
+    whole = number(whole=True)
+    if "=" not in value:
+        return [whole(each, option) for each in value.split(",")]
+    return {whole(index, option): whole(each, option) for index, each in settings(value.split(","), option).items()}
+
+
+def index_lists(value: Any, option: str) -> list[list[int]]:
+    """Lists of indices from 0, as lists, as JSON or as "0-2,5;3,4".
+
+    >>> index_lists("0-2,5;3,4", "--fragments")
+    [[0, 1, 2, 5], [3, 4]]
+    """
+    index = number(0, 10**8, whole=True)
+    try:
+        if isinstance(value, str) and value.lstrip().startswith("["):
+            value = json.loads(value)
+        if not isinstance(value, str):
+            return [[index(each, option) for each in group] for group in value]
+        groups: list[list[int]] = []
+        for group in value.strip("; ").split(";"):
+            groups.append([])
+            for span in group.replace(",", " ").split():
+                first, last = (index(end, option) for end in (span.split("-") * 2)[: max(2, span.count("-") + 1)])
+                if first > last:
+                    raise ValueError
+                groups[-1].extend(range(first, last + 1))
+        return groups
+    except (TypeError, ValueError):
+        raise refuse(option, value, 'lists of indices from 0, such as "0-2,5;3,4"') from None
+
+
+def fragmentation(value: Any, option: str) -> str | list[list[int]]:
+    """The name of a way to fragment, or lists of atoms."""
+    return value.lower() if isinstance(value, str) and value[:1].isalpha() else index_lists(value, option)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

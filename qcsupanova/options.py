@@ -1,0 +1,148 @@
+"""The options of `inspect`, `plan` and `run`: one table for Python's keywords and the command line."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from qcsupanova import option_values as read
+from qcsupanova.errors import InputError
+from qcsupanova.units import KCAL_PER_MOL, parse_duration, parse_energy
+
+STRUCTURE, LEVELS, TRUNCATION, OUTPUTS, COMPUTING = GROUPS = (
+    "the structure",
+    "levels of theory",
+    "the truncation",
+    "what to compute",
+    "where to compute",
+)
+
+
+def option(
+    group: str, reader: read.Reader, metavar: str, about: str, default: Any = None, *, repeat: bool = False
+) -> Any:
+    """A field of `Options`. On the command line one with `repeat` may be given several times."""
+    metadata = {"group": group, "reader": reader, "metavar": metavar, "about": about, "repeat": repeat}
+    return field(default=default, metadata=metadata)
+
+
+def flag(group: str, about: str) -> Any:
+    return option(group, read.switch, "", about, False)
+
+
+def choice(group: str, choices: str, about: str) -> Any:
+    """One of the names in "first|second|...". The first is the default."""
+    names = choices.split("|")
+    return option(group, read.one_of(*names), choices, f"{about} (default: {names[0]})", names[0])
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+_COUNT = read.number(1, whole=True)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options, in atomic units and seconds but for `cutoff` (Å) and `memory` (GiB)."""
+
+    charge: int | None = option(STRUCTURE, read.number(whole=True), "Q", "the whole system's charge")
+    multiplicity: int | None = option(STRUCTURE, _COUNT, "M", "the whole system's spin multiplicity")
+    frame: int = option(STRUCTURE, read.number(0, whole=True), "N", "which structure of the file to take, from 0", 0)
+    fragments: Any = option(
+        STRUCTURE,
+        read.fragmentation,
+        "HOW",
+        'auto, paper, molecules, atoms, whole, or lists of atoms from 0 such as "0-2,5;3,4"',
+    )
+    fragment_charges: Any = option(
+        STRUCTURE, read.by_fragment, "LIST", "a charge for each fragment (0,-1,0) or for some (1=-1)"
+    )
+    fragment_multiplicities: Any = option(
+        STRUCTURE, read.by_fragment, "LIST", "a multiplicity for each fragment, or for some"
+    )
+    cut: tuple[str, ...] = option(
+        STRUCTURE, read.texts, "SMARTS", "cut the bond between the pattern's first two atoms", (), repeat=True
+    )
+    keep: tuple[str, ...] = option(
+        STRUCTURE,
+        read.texts,
+        "SMARTS",
+        "keep the bond between the pattern's first two atoms",
+        (),
+        repeat=True,
+    )
+
+    method: tuple[str, ...] = option(
+        LEVELS, read.chain, "LIST", "methods from low to high, such as hf,mp2; the last is the target", ()
+    )
+    basis: tuple[str, ...] = option(
+        LEVELS, read.chain, "LIST", "basis sets or files from low to high; the last is the target", ()
+    )
+    density_fit: bool = flag(LEVELS, "use density fitting")
+    frozen_core: bool = flag(LEVELS, "correlate the valence electrons only")
+    program: str | None = option(LEVELS, read.text, "NAME", "a QCEngine program to use in place of PySCF")
+    keyword: Mapping[str, Any] | None = option(
+        LEVELS, read.settings, "NAME=VALUE", "a setting of every calculation", repeat=True
+    )
+
+    tol: float | None = option(
+        TRUNCATION,
+        parse_energy,
+        "ENERGY",
+        "grow until the error estimate is below this; a bare number is hartree, and 0 grows to the whole "
+        "system (default: 1kcal/mol)",
+    )
+    order: int | None = option(
+        TRUNCATION, _COUNT, "N", "no growth: every subset of at most N fragments, at the target level"
+    )
+    subsets: str = choice(TRUNCATION, "auto|all|connected|convex|cap-safe", "the subsystem axis")
+    cutoff: float | None = option(
+        TRUNCATION, read.number(0), "R", "join fragments that have atoms within R Å by an edge"
+    )
+    strategy: str = choice(TRUNCATION, "auto|all|best|threshold", "which elements each iteration expands")
+    alpha: float = option(
+        TRUNCATION, read.number(0, 1), "A", "threshold's factor below the best ratio (default: 0.1)", 0.1
+    )
+    max_atoms: int | None = option(TRUNCATION, _COUNT, "N", "no calculation of more than N atoms, link atoms counted")
+    max_cost: float | None = option(
+        TRUNCATION, read.number(0), "COST", "stop after the iteration that passes this abstract cost"
+    )
+    max_time: float | None = option(TRUNCATION, parse_duration, "TIME", "stop growing after 90s, 10min, 2h")
+    max_iterations: int | None = option(TRUNCATION, _COUNT, "N", "stop after N iterations")
+
+    driver: str = choice(OUTPUTS, "energy|gradient|hessian", "the energy alone, or its derivatives too")
+
+    backend: str = choice(COMPUTING, "local|replay", "where missing records come from")
+    cache: str | None = option(COMPUTING, read.text, "PATH", "the cache, or a fixture to replay")
+    workers: int | None = option(COMPUTING, _COUNT, "N", "calculations at once (default: one per core)")
+    memory: float | None = option(COMPUTING, read.number(0), "GIB", "memory for all workers together")
+    quiet: bool = flag(COMPUTING, "write no progress and no notices to standard error")
+
+    @property
+    def tolerance(self) -> float:
+        return KCAL_PER_MOL if self.tol is None else self.tol
+
+
+_FIELDS = {each.name: each for each in fields(Options)}
+_GROWTH_ONLY = ("tol", "strategy", "max_cost", "max_time", "max_iterations")
+
+
+def read_options(given: Mapping[str, Any]) -> Options:
+    """Check each option and their combination. None stands for an option's default."""
+    values = {}
+    for name, value in given.items():
+        if name not in _FIELDS:
+            close = difflib.get_close_matches(name, _FIELDS, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(_FIELDS)}"
+            raise InputError(f"unknown option {name!r}; {hint}")
+        if value is not None:
+            values[name] = _FIELDS[name].metadata["reader"](value, flag_of(name))
+    if "order" in values:
+        for name in _GROWTH_ONLY:
+            if values.get(name, _FIELDS[name].default) != _FIELDS[name].default:
+                raise InputError(f"--order fixes the terms, while {flag_of(name)} steers growth; drop one")
+    return Options(**values)

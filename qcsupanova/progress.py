@@ -1,0 +1,90 @@
+"""Progress and notices, on standard error."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Self
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from qcsupanova.adaptive import Iteration
+
+_SECONDS_BETWEEN_LOG_LINES = 20.0
+
+
+class Reporter:
+    """Draws a bar on a terminal or in a notebook while calculations run, and writes rare lines to a log."""
+
+    def __init__(self, *, quiet: bool) -> None:
+        self._quiet = quiet or sys.stderr is None
+        self._told: set[str] = set()
+        self._stage = "calculating"
+        self._done = self._total = 0
+        self._last_line = time.monotonic()
+        self._bar: Progress | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def tell(self, notices: Iterable[str]) -> None:
+        """Write each notice that has not been written yet."""
+        for notice in notices:
+            if notice not in self._told:
+                self._told.add(notice)
+                self.note(notice)
+
+    def iteration(self, last: Iteration) -> None:
+        self._stage = f"iteration {last.index + 1}"
+        if last.estimate < math.inf:
+            self._stage += f", error estimate {last.estimate:.1e}"
+
+    def start(self, total: int) -> None:
+        self._done, self._total = 0, total
+        if not self._quiet and self._bar is None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+            self._bar = _open_bar()
+        if self._bar:
+            self._bar.reset(self._bar.task_ids[0], total=total, description=self._stage)
+
+    def advance(self) -> None:
+        self._done += 1
+        if self._bar:
+            self._bar.advance(self._bar.task_ids[0])
+        elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LOG_LINES:
+            self._last_line = time.monotonic()
+            self._write(f"{self._stage}: {self._done} of {self._total} calculations done")
+
+    def note(self, message: str) -> None:
+        self._write(f"note: {message}")
+
+    def finish(self) -> None:
+        """The bar stays up between batches, so that it does not flicker."""
+
+    def _write(self, line: str) -> None:
+        if not self._quiet:
+            print(line, file=sys.stderr, flush=True)
+
+
+def _open_bar() -> Progress:
+    from rich import console, progress
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        console=console.Console(stderr=True, force_jupyter=False, force_terminal=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=2,
+    )
+    bar.add_task("")
+    bar.start()
+    return bar

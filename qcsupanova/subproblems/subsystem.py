@@ -1,0 +1,119 @@
+"""Cutting a set of fragments out of the whole system, and capping it with link atoms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.level import Level
+from qcsupanova.structure import System, covalent_radii
+from qcsupanova.subproblems.sites import Sites
+
+Subset = frozenset[int]
+
+
+class Subproblem(NamedTuple):
+    """Some fragments at one level of theory."""
+
+    fragments: Subset
+    level: Level
+
+
+class _Link(NamedTuple):
+    kept: int
+    removed: int
+    fraction: float
+    removed_fragment: int
+
+
+class Cutter:
+    """Makes the calculation of any subproblem of one system, in time that follows the subproblem's size.
+
+    A subsystem's atoms keep the input's order and frame, and its link atoms follow them. A link atom is a
+    hydrogen on the cut bond, at the fraction (r_kept + r_H) / (r_kept + r_removed) of its length.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._links: list[list[_Link]] = [[] for _ in system.fragments]
+        radii = covalent_radii(system.structure.numbers).tolist()
+        hydrogen = float(covalent_radii(np.array([1]))[0])
+        owner = system.fragment_of.tolist()
+        for bond in system.cut_bonds.tolist():
+            for kept, removed in (bond, bond[::-1]):
+                fraction = (radii[kept] + hydrogen) / (radii[kept] + radii[removed])
+                self._links[owner[kept]].append(_Link(kept, removed, fraction, owner[removed]))
+
+    def count_atoms(self, fragments: Subset) -> int:
+        """The atoms in a calculation of these fragments, link atoms counted."""
+        return sum(len(self.system.fragments[index].atoms) for index in fragments) + len(self._cuts(fragments))
+
+    def sites(self, subproblem: Subproblem) -> Sites:
+        """Where the rows of the calculation's derivatives lie."""
+        return _sites(self._atoms(subproblem.fragments), self._cuts(subproblem.fragments))
+
+    def calculation(
+        self, subproblem: Subproblem, driver: str = "energy", properties: tuple[str, ...] = ()
+    ) -> Calculation:
+        structure = self.system.structure
+        atoms, links = self._atoms(subproblem.fragments), self._cuts(subproblem.fragments)
+        if links:
+            numbers = np.concatenate([structure.numbers[atoms], np.ones(len(links), dtype=int)])
+            geometry = _sites(atoms, links).positions(structure.coordinates)
+        else:
+            numbers, geometry = structure.numbers.take(atoms), structure.coordinates.take(atoms, axis=0)
+        parts = [self.system.fragments[index] for index in subproblem.fragments]
+        return Calculation(
+            numbers,
+            geometry,
+            charge=sum(part.charge for part in parts),
+            multiplicity=1 + sum(part.multiplicity - 1 for part in parts),
+            level=subproblem.level,
+            driver=driver,
+            properties=properties,
+            label=_Label(subproblem.fragments, atoms),
+        )
+
+    def _atoms(self, fragments: Subset) -> list[int]:
+        return sorted([atom for index in fragments for atom in self.system.fragments[index].atoms])
+
+    def _cuts(self, fragments: Subset) -> list[_Link]:
+        links = [link for index in fragments for link in self._links[index]]
+        return sorted([link for link in links if link.removed_fragment not in fragments])
+
+
+def _sites(atoms: list[int], links: list[_Link]) -> Sites:
+    return Sites(
+        np.array(atoms + [link.kept for link in links], dtype=int),
+        np.array(atoms + [link.removed for link in links], dtype=int),
+        np.array([0.0] * len(atoms) + [link.fraction for link in links]),
+    )
+
+
+class _Label(NamedTuple):
+    """Names a calculation's atoms, but only if an error asks."""
+
+    fragments: Subset
+    atoms: list[int]
+
+    def __str__(self) -> str:
+        noun = "fragment" if len(self.fragments) == 1 else "fragments"
+        return f"{noun} {as_ranges(self.fragments)} (atoms {as_ranges(self.atoms)}, counted from 0)"
+
+
+def as_ranges(indices: Iterable[int]) -> str:
+    """Write indices briefly.
+
+    >>> as_ranges([4, 0, 1, 2])
+    '0-2,4'
+    """
+    runs: list[list[int]] = []
+    for index in sorted(indices):
+        if runs and index == runs[-1][1] + 1:
+            runs[-1][1] = index
+        else:
+            runs.append([index, index])
+    return ",".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)

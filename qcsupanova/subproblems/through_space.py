@@ -1,0 +1,85 @@
+"""A rough model of the interactions between fragments that no calculation has held together.
+
+Convex and connected subsets, and a cutoff, leave out pairs that are close in space. No computed contribution
+hints at those, so an error estimate has to take them from physics. The model never enters an energy.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+
+from qcsupanova.structure import Structure, System, covalent_radii
+
+# Pauling's electronegativities, and dispersion coefficients of atoms in molecules (atomic units), rounded.
+_ELECTRONEGATIVITY = {1: 2.2, 5: 2.0, 6: 2.55, 7: 3.0, 8: 3.4, 9: 4.0, 14: 1.9, 15: 2.2, 16: 2.6, 17: 3.2}
+_ELECTRONEGATIVITY |= {34: 2.55, 35: 3.0, 53: 2.7}
+_C6 = {1: 2.5, 2: 1.5, 6: 25, 7: 19, 8: 13, 9: 8, 10: 6.5, 15: 185, 16: 130, 17: 90, 18: 65, 35: 165, 53: 370}
+_CHARGE_PER_ELECTRONEGATIVITY = 0.3
+_POLARISABILITY_PER_ROOT_C6 = 1.7
+_SAFETY_FACTOR = 2.0
+_ROWS_AT_ONCE = 64
+
+
+class ThroughSpace:
+    """The modelled size of all the pair interactions that are still left out."""
+
+    def __init__(self, system: System) -> None:
+        structure = system.structure
+        order = np.argsort(system.fragment_of, kind="stable")
+        self._starts = np.searchsorted(system.fragment_of[order], np.arange(len(system.fragments) + 1))
+        self._positions = structure.coordinates[order]
+        self._charges = _partial_charges(structure)[order]
+        self._ionic = (structure.formal_charges**2)[order]
+        scaled = 25 * (covalent_radii(structure.numbers) / covalent_radii(np.array([6]))) ** 4
+        c6 = [_C6.get(z, other) for z, other in zip(structure.numbers.tolist(), scaled.tolist(), strict=True)]
+        self._root_c6 = np.sqrt(c6)[order]
+        self._held: set[tuple[int, int]] = set()
+        count = len(system.fragments)
+        self._pairs = math.comb(count, 2)
+        self._sums = sum((self._interactions(a, a + 1, count) for a in range(count - 1)), np.zeros(3))
+
+    def hold(self, subsets: Iterable[frozenset[int]]) -> None:
+        """Take off the pairs within these sets of fragments."""
+        new = {pair for subset in subsets for pair in combinations(sorted(subset), 2)} - self._held
+        self._held |= new
+        for first, second in sorted(new):
+            self._sums -= self._interactions(first, second, second + 1)
+
+    def __float__(self) -> float:
+        if len(self._held) == self._pairs:
+            return 0.0
+        # Electrostatic terms have either sign, and the model gets each of them only roughly right.
+        electrostatic, squares, attractive = self._sums.tolist()
+        return _SAFETY_FACTOR * (abs(electrostatic) + math.sqrt(abs(squares)) + abs(attractive))
+
+    def _interactions(self, fragment: int, first: int, stop: int) -> np.ndarray:
+        """Summed over the partners in range(first, stop): electrostatics, its square, and all attraction."""
+        theirs = slice(self._starts[first], self._starts[stop])
+        electrostatic, attractive = np.zeros(theirs.stop - theirs.start), 0.0
+        for row in range(self._starts[fragment], self._starts[fragment + 1], _ROWS_AT_ONCE):
+            ours = slice(row, min(row + _ROWS_AT_ONCE, self._starts[fragment + 1]))
+            apart = self._positions[ours, None] - self._positions[theirs]
+            inverse_square = 1 / np.einsum("ijk,ijk->ij", apart, apart)
+            inverse_fourth = inverse_square**2
+            electrostatic += self._charges[ours] @ np.sqrt(inverse_square) * self._charges[theirs]
+            attractive += self._root_c6[ours] @ (inverse_fourth * inverse_square) @ self._root_c6[theirs]
+            induction = self._ionic[ours] @ inverse_fourth @ self._root_c6[theirs]
+            induction += self._root_c6[ours] @ inverse_fourth @ self._ionic[theirs]
+            attractive += _POLARISABILITY_PER_ROOT_C6 / 2 * induction
+        by_partner = np.add.reduceat(electrostatic, self._starts[first:stop] - theirs.start)
+        return np.array([by_partner.sum(), by_partner @ by_partner, attractive])
+
+
+def _partial_charges(structure: Structure) -> np.ndarray:
+    """Formal charges, with a shift along each bond towards its more electronegative atom."""
+    pull = np.array([_ELECTRONEGATIVITY.get(number, 1.8) for number in structure.numbers.tolist()])
+    first, second = structure.bonds.T
+    shift = _CHARGE_PER_ELECTRONEGATIVITY * np.sqrt(structure.bond_orders) * (pull[second] - pull[first])
+    charges = structure.formal_charges.astype(float)
+    np.add.at(charges, first, shift)
+    np.add.at(charges, second, -shift)
+    return charges

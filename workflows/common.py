@@ -1,0 +1,61 @@
+"""What the workflows share: our own geometries, plain PySCF as a baseline, and timing."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parent.parent
+FIXTURES = ROOT / "fixtures"
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+QCSUPANOVA = (sys.executable, "-m", "qcsupanova")
+
+
+def water_grid(shape: Sequence[int], spacing: float = 3.0) -> np.ndarray:
+    """Coordinates in Å of O, H, H for waters on a grid, each turned by a seeded rotation."""
+    from scipy.spatial.transform import Rotation
+
+    water = np.array([[0.0, 0.0, 0.0], [0.757, 0.586, 0.0], [-0.757, 0.586, 0.0]])
+    generator = np.random.default_rng(0)
+    placed = np.empty((0, 3))
+    for site in itertools.product(*map(range, shape)):
+        while True:
+            turned = Rotation.from_quat(generator.normal(size=4)).apply(water) + spacing * np.array(site)
+            if np.all(np.linalg.norm(placed[:, None] - turned, axis=2) > 1.7):
+                break
+        placed = np.vstack([placed, turned])
+    return placed
+
+
+def write_waters(path: Path, coordinates: np.ndarray) -> Path:
+    atoms = zip(itertools.cycle("OHH"), coordinates)
+    lines = [f"{symbol} {x:.6f} {y:.6f} {z:.6f}" for symbol, (x, y, z) in atoms]
+    path.write_text("\n".join([str(len(lines)), "0 1", *lines, ""]))
+    return path
+
+
+def plain_pyscf(atoms: object, method: str, basis: str, unit: str = "angstrom") -> float:
+    """The HF or MP2 energy of a neutral closed shell, converged as qcsupanova converges it."""
+    from pyscf import gto, mp, scf
+
+    solver = scf.RHF(gto.M(atom=atoms, basis=basis, unit=unit, verbose=0))
+    solver.run(conv_tol=1e-10, chkfile=None)
+    if not solver.converged:
+        raise RuntimeError("the baseline's SCF did not converge")
+    return float({"hf": lambda: solver, "mp2": lambda: mp.MP2(solver).run()}[method]().e_tot)
+
+
+def timed(command: Sequence[object], **environment: str) -> tuple[float, str]:
+    """The wall time and the standard output of a whole process."""
+    started = time.perf_counter()
+    finished = subprocess.run(
+        list(map(str, command)), env=os.environ | environment, stdout=subprocess.PIPE, text=True, check=True
+    )
+    return time.perf_counter() - started, finished.stdout
