@@ -9,6 +9,7 @@ import json
 import math
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from common import ONE_THREAD, QCSUPANOVA, plain_pyscf, timed, water_grid, write_waters
@@ -18,7 +19,10 @@ METHOD, BASIS = "hf", "cc-pvdz"
 
 def bare_loop(inputs: Path) -> None:
     molecules = json.loads(inputs.read_text())
-    print(json.dumps([plain_pyscf(atoms, METHOD, BASIS, unit="bohr") for atoms in molecules]))
+    plain_pyscf("He", METHOD, BASIS)  # the baseline is not charged for its imports
+    started = time.perf_counter()
+    energies = [plain_pyscf(atoms, METHOD, BASIS, unit="bohr") for atoms in molecules]
+    print(json.dumps([time.perf_counter() - started, energies]))
 
 
 def main() -> int:
@@ -26,21 +30,30 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        cluster = write_waters(folder / "waters.xyz", water_grid((2, 3, 3)))
+        cluster = write_waters(folder / "waters.xyz", water_grid((2, 2, 4))[: 3 * 15])
         plan = qcsupanova.plan(cluster, method=METHOD, basis=BASIS, order=3)
         molecules = [each.molecule for each in plan.inputs()]
         atoms = [list(zip(m.symbols.tolist(), m.geometry.tolist(), strict=True)) for m in molecules]
-        (folder / "inputs.json").write_text(json.dumps(atoms))
-        bare, energies = timed([sys.executable, __file__, folder / "inputs.json"], **ONE_THREAD)
+        energies = [0.0] * len(atoms)
+
+        def bare_half(first: int) -> float:
+            (folder / "inputs.json").write_text(json.dumps(atoms[first::2]))
+            seconds, energies[first::2] = json.loads(
+                timed([sys.executable, __file__, folder / "inputs.json"], **ONE_THREAD)[1]
+            )
+            return seconds
 
         command = [*QCSUPANOVA, "run", cluster, "--method", METHOD, "--basis", BASIS, "--json", "--quiet"]
         command += ["--cache", folder / "cache.sqlite", "--order"]
+        # Half the baseline runs on either side, so that a drift in the machine's speed cancels.
+        bare = bare_half(0)
         ours, output = timed([*command, 3])
+        bare += bare_half(1)
         cached = min(timed([*command, 3])[0] for _ in range(5))
         start_up = min(timed([*command, 1])[0] for _ in range(5))
 
     count, monomers = len(plan.terms), sum(len(term.fragments) == 1 for term in plan.terms)
-    expected = math.fsum(t.coefficient * e for t, e in zip(plan.terms, json.loads(energies), strict=True))
+    expected = math.fsum(t.coefficient * e for t, e in zip(plan.terms, energies, strict=True))
     difference = abs(json.loads(output)["return_result"] - expected)
     per_record = (cached - start_up) / (count - monomers)
     print(f"{count} subproblems at {METHOD}/{BASIS}; the two sums differ by {difference:.1e} hartree")

@@ -114,7 +114,7 @@ def test_contributions_that_cancel_in_the_indicator_do_not_stop_the_run():
 
     growth = grow(chain_grid(4), Model(alternating), Strategy("all"), Limits(iterations=1))
     assert growth.history[-1].indicator == 0
-    assert growth.history[-1].estimate == 3
+    assert growth.history[-1].estimate == 2 * 3
     assert growth.history[0].estimate == math.inf
 
 
@@ -131,7 +131,7 @@ def test_a_size_limit_is_kept_and_counted():
     growth = grow(chain_grid(10), model, Strategy(), Limits(tolerance=1e-3))
     assert growth.stop == "blocked"
     assert max(len(element[0]) for batch in model.batches for element in batch) == 3
-    assert growth.history[-1].estimate == pytest.approx(7 * 5.0**-2)
+    assert growth.history[-1].estimate == pytest.approx(2 * 7 * 5.0**-2)
 
 
 def test_sets_that_a_screen_rejects_are_counted():
@@ -140,7 +140,7 @@ def test_sets_that_a_screen_rejects_are_counted():
     model = Model(decaying, allows=lambda element: screen.passes(element[0]))
     growth = grow(Product(AllSubsets(5, screen)), model, Strategy(), Limits(tolerance=1e-3))
     assert (growth.stop, len(growth.contributions)) == ("blocked", 1 + 5 + 4)
-    assert growth.history[-1].estimate == pytest.approx(3 * 5.0**-1)
+    assert growth.history[-1].estimate == pytest.approx(2 * 3 * 5.0**-1)
 
 
 def test_the_cost_limit_stops_at_the_first_iteration_past_it():
