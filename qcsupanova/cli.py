@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import qcsupanova
 from qcsupanova.errors import InputError, QCSupanovaError
@@ -26,6 +26,13 @@ _STEPS = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
+
+
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest) not in (None, value):
+            parser.error(f"{flag} was given twice; give it once (a chain is written with commas)")
+        setattr(namespace, self.dest, value)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -80,7 +87,7 @@ def _add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[str]) -
         text = about["about"] if shown else argparse.SUPPRESS
         group, flag = groups[about["group"]], flag_of(option.name)
         if about["metavar"]:
-            action = "append" if about["repeat"] else "store"
+            action: Any = "append" if about["repeat"] else _Once
             group.add_argument(flag, action=action, metavar=about["metavar"], help=text)
         else:
             group.add_argument(flag, action="store_true", help=text)

@@ -17,6 +17,11 @@ from qcsupanova.subproblems.cost import abstract_cost
 from qcsupanova.subproblems.subsystem import Subproblem
 from qcsupanova.subproblems.through_space import ThroughSpace
 
+_SHARE_OWED_TO_NEIGHBOURS = 0.5
+
+# A spanning tree of contacts puts close fragments far apart, so their many-body terms come last of all.
+_SHARE_OWED_IN_A_JOINED_GRAPH = 0.2
+
 
 @dataclass(frozen=True)
 class Totals:
@@ -73,7 +78,14 @@ class Evaluator(Potential):
             return 0.0
         if self._through_space is None:
             self._through_space = ThroughSpace(self._expansion.system)
-        self._through_space.hold(element[0] for element in added)
+        axis, target = self._expansion.axis, self._expansion.levels.top
+        if axis.poset.screen:
+            self._through_space.hold(element[0] for element in added)
+        else:
+            # Along a graph, a pair first meets at the two ends of a set, with none of their other neighbours.
+            self._through_space.hold((element[0] for element in added), _SHARE_OWED_TO_NEIGHBOURS)
+            inner = (lower for each in added if each[1:] == target for lower in axis.poset.lower_covers(each[0]))
+            self._through_space.hold(inner, _SHARE_OWED_IN_A_JOINED_GRAPH if axis.graph.joined else 0.0)
         return float(self._through_space)
 
     def _records(

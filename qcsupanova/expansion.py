@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qcsupanova.compute import harness
+from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.errors import InputError
 from qcsupanova.levels import level_grid
 from qcsupanova.options import Options
@@ -57,6 +58,11 @@ class Expansion:
                 open_shell=structure.multiplicity > 1,
                 installed=self.options.backend == "local",
             )
+        lowest, target = self.levels[self.grid.bottom[1:]], self.levels[self.levels.top]
+        if lowest.program == target.program == PYSCF_PROGRAM:
+            functions = [sum(harness.element_sizes(level, z)[0] for z in numbers) for level in (lowest, target)]
+            if functions[0] > functions[1]:
+                raise InputError(f"the basis {lowest.basis} is larger than {target.basis}; put the target last")
 
     def allows(self, fragments: Subset) -> bool:
         """Whether the cutoff and the limit on atoms let a set of fragments be computed."""

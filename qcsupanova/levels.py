@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
+from qcsupanova.compute.methods import METHODS, canonical_method
 from qcsupanova.errors import InputError
 from qcsupanova.options import Options
 from qcsupanova.posets import Chain
@@ -42,6 +43,12 @@ def level_grid(options: Options) -> LevelGrid:
     for option, names in (("--method", options.method), ("--basis", options.basis)):
         if len({name.lower() for name in names}) < len(names):
             raise InputError(f"{option} {','.join(names)} repeats a name; list each once, from low to high")
+    if "/" in options.method[-1]:
+        method, _, basis = options.method[-1].partition("/")
+        raise InputError(f"--method takes no basis; give --method {method} --basis {basis}")
+    ranks = [list(METHODS).index(name) for name in map(canonical_method, options.method) if name in METHODS]
+    if ranks != sorted(ranks):
+        raise InputError(f"--method {','.join(options.method)} runs from high to low; put the target last")
     shared = {
         "program": options.program or PYSCF_PROGRAM,
         "density_fit": options.density_fit,

@@ -65,11 +65,12 @@ def chain(value: Any, option: str) -> tuple[str, ...]:
     >>> chain("sto-3g, 6-31g(d,p)", "--basis")
     ('sto-3g', '6-31g(d,p)')
     """
+    entries = texts(value, option)
     if isinstance(value, str):
-        value = re.split(r",(?![^()\[\]]*[)\]])", value)
-    names = tuple(text(name, option).strip() for name in _listed(value))
-    if not names:
-        raise refuse(option, value, "at least one name")
+        entries = tuple(re.split(r",(?![^()\[\]]*[)\]])", value))
+    names = tuple(name.strip() for name in entries)
+    if not names or not all(names):
+        raise refuse(option, value, "names with single commas between them")
     return names
 
 

@@ -128,7 +128,7 @@ class Options:
 
 
 _FIELDS = {each.name: each for each in fields(Options)}
-_GROWTH_ONLY = ("tol", "strategy", "max_cost", "max_time", "max_iterations")
+_GROWTH_ONLY = ("tol", "strategy", "alpha", "max_cost", "max_time", "max_iterations")
 
 
 def read_options(given: Mapping[str, Any]) -> Options:

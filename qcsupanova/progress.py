@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 import time
 from collections.abc import Iterable
@@ -43,7 +42,7 @@ class Reporter:
 
     def iteration(self, last: Iteration) -> None:
         self._stage = f"iteration {last.index + 1}"
-        if last.estimate < math.inf:
+        if last.estimate < 1:  # a larger one only says that whole bonds are still missing
             self._stage += f", error estimate {last.estimate:.1e}"
 
     def start(self, total: int) -> None:

@@ -13,16 +13,16 @@ from qcsupanova.compute.level import Level
 from qcsupanova.evaluator import Evaluator
 from qcsupanova.expansion import Expansion
 from qcsupanova.inspection import describe
-from qcsupanova.options import COMPUTING, Options
+from qcsupanova.options import COMPUTING, Options, flag_of
 from qcsupanova.planning import term_of
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Contribution, Result
 
-_WAYS_OUT = {
-    "cost": "raise --max-cost",
-    "time": "raise --max-time",
-    "iterations": "raise --max-iterations",
-    "blocked": "raise --max-atoms or --cutoff",
+_LIMITS = {
+    "cost": ["max_cost"],
+    "time": ["max_time"],
+    "iterations": ["max_iterations"],
+    "blocked": ["max_atoms", "cutoff"],
 }
 
 
@@ -108,9 +108,10 @@ def _solver_noise(level: Level) -> float:
 def _closing_notices(growth: Growth | None, options: Options) -> list[str]:
     notices = []
     if growth and not growth.converged:
+        limits = [flag_of(name) for name in _LIMITS[growth.stop] if getattr(options, name) is not None]
         notices.append(
             f"The run stopped with an error estimate of {growth.history[-1].estimate:.2g} hartree, short of the "
-            f"tolerance of {options.tolerance:.2g}; {_WAYS_OUT[growth.stop]} to carry on from the cache."
+            f"tolerance of {options.tolerance:.2g}; raise {' or '.join(limits)} to carry on from the cache."
         )
     if growth and growth.stop != "top" and options.driver != "energy":
         notices.append(f"The tolerance and the error estimate are those of the energy, not the {options.driver}.")

@@ -99,6 +99,19 @@ def test_pairs_that_were_left_out_count_in_the_estimate(fixtures, options):
     assert abs(result.energy - oracles.plain_energy(str(path), "hf", "sto-3g")) < result.error_estimate < 1
 
 
+def test_an_ion_between_two_distant_ligands_does_not_pass_for_converged(tmp_path):
+    path = tmp_path / "fluoride.xyz"
+    waters = [f"O 0 0 {2.5 * z}\nH 0 0 {1.5 * z}\nH {0.93 * z} 0 {2.75 * z}" for z in (1, -1)]
+    path.write_text("\n".join(["7", "-1 1", "F 0 0 0", *waters]))
+    expected = oracles.plain_energy(str(path), "hf", "sto-3g", charge=-1)
+    assert qcsupanova.run(path, **MINIMAL).energy == pytest.approx(expected, abs=1.6e-3)
+
+
+def test_a_step_of_the_basis_chain_that_adds_nothing_does_not_end_the_run():
+    result = qcsupanova.run("[H][H]", method="mp2", basis="6-31g,6-31g*,6-31g**")
+    assert [term.basis for term in result.terms] == ["6-31g**"]
+
+
 def test_three_lines_work_in_a_script_without_a_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

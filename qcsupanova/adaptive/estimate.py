@@ -2,9 +2,7 @@
 
 Each minimal element outside the ideal gets a predicted size from the contributions of its lower covers, and the
 estimate sums those sizes. Nothing cancels in it, and an element counts along each axis until it is covered along
-that axis. The first axis is taken to say what is computed, and the others how finely.
-
-A set contributes no more than the least of its parts. A finer level adds about as much as the coarser ones did.
+that axis. The first axis is taken to say which parts are computed, and the others at what level.
 """
 
 from __future__ import annotations
@@ -19,14 +17,17 @@ from qcsupanova.posets.product import Element
 # The elements beyond the border are counted as a geometric series of ratio one half.
 _TAIL = 2.0
 
-# How much more a finer level may add than the most that a level just below it added.
+# How much more a finer level may add than the most that any coarser one added.
 _LEVEL_GROWTH = 2.0
 
-# A contribution can be small by accident, where it changes sign or one level misses an effect altogether.
-# So no single observation is allowed to lower a prediction by more than this factor.
-_STEEPEST_TRUSTED_DECAY = 0.1
+# A contribution can be small by accident, where it changes sign or a level misses an effect altogether. So
+# one observation may lower a prediction by this factor at most.
+_STEEPEST_DECAY = 0.1
 
-# The first steps along the first axis (a part, a bond, an angle) differ in kind and do fall off that steeply.
+# Two strong parts that overlap polarise each other, however weak the other parts are.
+_SHARED_CENTRE = 0.3
+
+# Parts, bonds and angles differ in kind, and do fall off more steeply than that.
 _FIRST_GUARDED_HEIGHT = 4
 
 
@@ -36,7 +37,8 @@ class ErrorEstimate:
     def __init__(self, grid: Product) -> None:
         self._height = grid.axes[0].height
         self._sizes: dict[Element, float] = {}
-        self._predictions: dict[Element, float] = {}
+        self._largest_so_far: dict[Element, float] = {}  # of one set, over a level and those below it
+        self._expected: dict[Element, tuple[float, float, bool]] = {}
         self._total = ExactSum()
 
     def __float__(self) -> float:
@@ -44,22 +46,26 @@ class ErrorEstimate:
 
     def expect(self, element: Element, lower_covers: Sequence[Element]) -> None:
         """Count an element that now borders the ideal. Where nothing below it is known, it is infinite."""
-        smaller, coarser = [], []
-        for lower in lower_covers:
-            if (size := self._sizes.get(lower)) is not None:
-                (coarser if lower[0] == element[0] else smaller).append(size)
-        prediction = min(smaller) if smaller else max(coarser, default=math.inf)
-        if smaller and coarser:
-            prediction = min(prediction, max(_LEVEL_GROWTH * max(coarser), _STEEPEST_TRUSTED_DECAY * prediction))
-        self._predictions[element] = prediction
+        known = [lower for lower in lower_covers if lower in self._sizes]
+        parts = sorted([self._sizes[lower] for lower in known if lower[0] != element[0]])
+        coarser = [self._largest_so_far[lower] for lower in known if lower[0] == element[0]]
+        if not parts:
+            prediction = max(coarser, default=math.inf)
+        else:
+            prediction = max(parts[0], _SHARED_CENTRE * parts[-2:][0])
+            if coarser:
+                prediction = min(prediction, max(_LEVEL_GROWTH * max(coarser), _STEEPEST_DECAY * prediction))
+        self._expected[element] = prediction, max(coarser, default=0.0), bool(parts)
         self._total.add(prediction)
 
     def observe(self, element: Element, norm: float | None) -> None:
         """Replace a prediction by the contribution's norm, or by None if the element tells nothing."""
-        prediction = self._predictions.pop(element)
+        prediction, coarser, has_parts = self._expected.pop(element)
         self._total.add(prediction, -1)
         if norm is None:
             return
-        if self._height(element[0]) >= _FIRST_GUARDED_HEIGHT and prediction < math.inf:
-            norm = max(norm, _STEEPEST_TRUSTED_DECAY * prediction)
-        self._sizes[element] = norm
+        if has_parts and self._height(element[0]) >= _FIRST_GUARDED_HEIGHT:
+            norm = max(norm, _STEEPEST_DECAY * prediction)
+        self._largest_so_far[element] = max(norm, coarser)
+        # One step of a chain of levels says nothing of the next, so a lone part vouches for nothing above it.
+        self._sizes[element] = norm if has_parts else max(norm, coarser)

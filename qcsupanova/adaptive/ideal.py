@@ -20,6 +20,7 @@ class GrowingIdeal:
     def __init__(self, grid: Product, potential: Potential, seed: Sequence[Element]) -> None:
         self._grid, self._potential, self._seed = grid, potential, seed
         self._values: dict[Element, float] = {}
+        self._free: set[Element] = set()
         self._antichain: set[Element] = set()
         self.contributions: dict[Element, Contribution] = {}
         self.coefficients: dict[Element, int] = {}
@@ -35,7 +36,7 @@ class GrowingIdeal:
                 self.value.add(self._values[element], coefficient)
 
     def uncertainty(self, per_element: float) -> float:
-        """The propagated uncertainty of the sum, if each value is uncertain by `per_element`."""
+        """The propagated uncertainty of the sum, if each value that cost anything is uncertain by `per_element`."""
         return per_element * math.sqrt(self._squared_coefficients)
 
     def add(self, lower_covers: Mapping[Element, Sequence[Element]], deadline: float | None) -> None:
@@ -60,11 +61,15 @@ class GrowingIdeal:
         missing = sorted((e for e in elements if e not in self._values), key=self._grid.sort_key)
         self._values.update(zip(missing, self._potential.evaluate(missing, deadline), strict=True))
         for element in missing:
-            self.cost.add(self._potential.cost(element))
+            if cost := self._potential.cost(element):
+                self.cost.add(cost)
+            else:
+                self._free.add(element)
 
     def _accumulate(self, tensor: Mapping[Element, int]) -> None:
         for element, weight in tensor.items():
             before = self.coefficients.pop(element, 0)
             if after := before + weight:
                 self.coefficients[element] = after
-            self._squared_coefficients += after * after - before * before
+            if element not in self._free:
+                self._squared_coefficients += after * after - before * before

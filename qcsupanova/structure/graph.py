@@ -25,6 +25,7 @@ class Graph:
     edges: list[tuple[int, int]]
     neighbours: list[tuple[int, ...]]
     notices: tuple[str, ...] = ()
+    joined: bool = False
 
 
 def interaction_graph(system: System, cutoff: float | None = None, *, join: bool = True) -> Graph:
@@ -53,7 +54,7 @@ def interaction_graph(system: System, cutoff: float | None = None, *, join: bool
                 "--cutoff adds edges.",
             )
     neighbours = [tuple(sorted(adjacent)) for adjacent in neighbour_lists(count, pairs)]
-    return Graph([(i, j) for i, j in pairs.tolist()], neighbours, notices)
+    return Graph([(i, j) for i, j in pairs.tolist()], neighbours, notices, joined=bool(notices))
 
 
 def _spanning_contacts(coordinates: np.ndarray, parts: np.ndarray) -> np.ndarray:

@@ -37,20 +37,22 @@ class ThroughSpace:
         scaled = 25 * (covalent_radii(structure.numbers) / covalent_radii(np.array([6]))) ** 4
         c6 = [_C6.get(z, other) for z, other in zip(structure.numbers.tolist(), scaled.tolist(), strict=True)]
         self._root_c6 = np.sqrt(c6)[order]
-        self._held: set[tuple[int, int]] = set()
+        self._remaining: dict[tuple[int, int], float] = {}
         count = len(system.fragments)
-        self._pairs = math.comb(count, 2)
+        self._open_pairs = math.comb(count, 2)
         self._sums = sum((self._interactions(a, a + 1, count) for a in range(count - 1)), np.zeros(3))
 
-    def hold(self, subsets: Iterable[frozenset[int]]) -> None:
-        """Take off the pairs within these sets of fragments."""
-        new = {pair for subset in subsets for pair in combinations(sorted(subset), 2)} - self._held
-        self._held |= new
-        for first, second in sorted(new):
-            self._sums -= self._interactions(first, second, second + 1)
+    def hold(self, subsets: Iterable[frozenset[int]], remaining: float = 0.0) -> None:
+        """Take off the pairs within these sets of fragments, but for a `remaining` share of each."""
+        for pair in sorted({pair for subset in subsets for pair in combinations(sorted(subset), 2)}):
+            if (before := self._remaining.get(pair, 1.0)) > remaining:
+                self._remaining[pair] = remaining
+                self._open_pairs -= not remaining
+                shares = np.array([before - remaining, before**2 - remaining**2, before - remaining])
+                self._sums -= shares * self._interactions(pair[0], pair[1], pair[1] + 1)
 
     def __float__(self) -> float:
-        if len(self._held) == self._pairs:
+        if not self._open_pairs:
             return 0.0
         # Electrostatic terms have either sign, and the model gets each of them only roughly right.
         electrostatic, squares, attractive = self._sums.tolist()

@@ -69,7 +69,8 @@ def test_growth_follows_the_papers_algorithm_to_the_top(pair, strategy, seed):
         assert step.value == pytest.approx(sum(map(contributions.get, ideal)), abs=1e-12)
         assert step.indicator == pytest.approx(sum(map(contributions.get, maximal)), abs=1e-12)
         assert step.cost == sum(map(model.cost, ideal))
-        assert step.uncertainty == pytest.approx(1e-6 * math.hypot(*listed.coefficients(ideal).values()))
+        computed = [value for element, value in listed.coefficients(ideal).items() if element[0]]
+        assert step.uncertainty == pytest.approx(1e-6 * math.hypot(*computed))
     assert (growth.stop, growth.coefficients, growth.history[-1].estimate) == ("top", {grid.top: 1}, 0)
 
 
