@@ -1,0 +1,181 @@
+"""Configuring, starting and stopping the stock QCFractal server and compute manager."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import secrets
+import shlex
+import shutil
+import socket
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from qcsupanova.compute import qcengine_hook
+from qcsupanova.compute.throwaway_server.postgresql import private_postgresql
+from qcsupanova.compute.throwaway_server.requirements import missing_requirement, postgresql_folder
+from qcsupanova.compute.throwaway_server.service import LOOPBACK, Service, free_port
+from qcsupanova.errors import InputError
+
+if TYPE_CHECKING:
+    from qcportal import PortalClient
+
+_SERVER = (sys.executable, "-c", "from qcfractal.qcfractal_server_cli import main; main()", "--config", "server.yaml")
+_MANAGER = (sys.executable, "-u", "-m", "qcfractalcompute.compute_manager_cli", "--config", "manager.yaml")
+_MANAGER_USER = "throwaway_manager"
+
+
+def manager_configuration(address: str, tags: Sequence[str]) -> dict[str, Any]:
+    """A manager with two one-core workers on this machine, which asks for work every second."""
+    workers = {"max_workers": 2, "cores_per_worker": 1, "memory_per_worker": 2}
+    return {
+        "cluster": f"throwaway_{secrets.token_hex(4)}",
+        "update_frequency": 1,
+        "parsl_usage_tracking": 0,
+        "server": {"fractal_uri": address},
+        "executors": {"local": {"type": "local", "compute_tags": list(tags), "bind_address": LOOPBACK, **workers}},
+    }
+
+
+class ThrowawayServer:
+    """A context manager that runs PostgreSQL and a QCFractal server on free ports of 127.0.0.1.
+
+    The database is deleted at the end. So are the configurations and logs, unless `folder` names a place for them.
+    `users` maps names to passwords and turns security on. `api_limits` overrides the server's limits by name.
+    """
+
+    def __init__(
+        self,
+        folder: str | Path | None = None,
+        *,
+        users: Mapping[str, str] | None = None,
+        api_limits: Mapping[str, int] | None = None,
+    ) -> None:
+        self._kept_folder = folder
+        self._users = dict(users or {})
+        self._api_limits = dict(api_limits or {})
+        self._manager_login = {"username": _MANAGER_USER, "password": secrets.token_hex(16)} if users else {}
+        self._server: Service | None = None
+        self._manager: Service | None = None
+
+    def __enter__(self) -> Self:
+        programs = postgresql_folder()
+        if (missing := missing_requirement()) or programs is None:
+            raise InputError(missing)
+        with contextlib.ExitStack() as stack:
+            self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="qcsupanova-server-")))
+            self.folder = _usable_folder(self._kept_folder or self._scratch / "files")
+            self._prepare_environment()
+            database = stack.enter_context(private_postgresql(programs, self.folder, self._environment))
+            self._port = free_port()
+            self.address = f"http://{LOOPBACK}:{self._port}"
+            self._initialise(database)
+            stack.callback(self.stop_server)
+            stack.callback(self.stop_manager)
+            self.start_server()
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def client(self, username: str | None = None, password: str | None = None) -> PortalClient:
+        from qcportal import PortalClient
+
+        return PortalClient(self.address, username=username, password=password, show_motd=False)
+
+    def start_server(self) -> None:
+        """Start the server, on the same port and database as before, unless it is running."""
+        if self._server is None:
+            self._server = Service("server", [*_SERVER, "start"], self.folder, self._environment)
+            self._server.wait_until(self._is_listening)
+
+    def stop_server(self) -> None:
+        if self._server is not None:
+            self._server.stop()
+            self._server = None
+
+    def start_manager(self, tags: Sequence[str] = ("*",)) -> None:
+        """Start a manager for these tags, in place of any earlier one, and return once the server lists it."""
+        self.stop_manager()
+        configuration = manager_configuration(self.address, tags)
+        configuration["server"] |= self._manager_login
+        self._write("manager.yaml", configuration)
+        self._manager = Service("manager", _MANAGER, self.folder, self._environment)
+        client = self.client(**self._manager_login)
+        self._manager.wait_until(lambda: any(client.query_managers(cluster=configuration["cluster"], status="active")))
+
+    def stop_manager(self) -> None:
+        if self._manager is not None:
+            self._manager.stop()
+            self._manager = None
+
+    def check(self) -> None:
+        """Raise CalculationError if the server or the manager has stopped unasked."""
+        for service in filter(None, (self._server, self._manager)):
+            service.check()
+
+    def _prepare_environment(self) -> None:
+        """A manager runs each task in the `python3` of its PATH: make that this interpreter, with our harness."""
+        programs, modules = self._scratch / "bin", self._scratch / "modules"
+        programs.mkdir()
+        modules.mkdir()
+        (programs / "python3").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
+        (programs / "python3").chmod(0o700)
+        shutil.copyfile(qcengine_hook.__file__, modules / "sitecustomize.py")
+        (modules / "qcsupanova").symlink_to(Path(__file__).resolve().parents[2])
+        inherited = [os.path.abspath(path) for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
+        # QCF_* and PG* would override our files, and could lead to the user's real server or database.
+        self._environment = {k: v for k, v in os.environ.items() if not k.upper().startswith(("QCF_", "PG"))} | {
+            "PATH": os.pathsep.join([str(programs), *os.get_exec_path()]),
+            "PYTHONPATH": os.pathsep.join([str(modules), *inherited]),
+            "no_proxy": LOOPBACK,
+        }
+
+    def _initialise(self, database: Mapping[str, Any]) -> None:
+        keys = {"secret_key": secrets.token_hex(32), "jwt_secret_key": secrets.token_hex(32)}
+        configuration = {
+            "name": "qcsupanova throwaway server",
+            "enable_security": bool(self._users),
+            "allow_unauthenticated_read": not self._users,
+            "hide_internal_errors": False,
+            "maxmind_license_key": None,  # with a key, the server would download a geo-IP database
+            "temporary_dir": str(self._scratch / "server"),
+            "database": database,
+            "api": {"host": LOOPBACK, "port": self._port, **keys},
+            "api_limits": self._api_limits,
+        }
+        self._write("server.yaml", configuration)
+        commands = [["init-db"]]
+        accounts = [(name, password, "submit") for name, password in self._users.items()]
+        if self._users:
+            accounts.append((_MANAGER_USER, self._manager_login["password"], "admin"))
+        commands += [["user", "add", name, f"--password={word}", f"--role={role}"] for name, word, role in accounts]
+        for command in commands:
+            Service("setup", [*_SERVER, *command], self.folder, self._environment).finish()
+
+    def _write(self, name: str, configuration: Mapping[str, Any]) -> None:
+        path = self.folder / name
+        path.touch(mode=0o600)  # it holds passwords
+        path.write_text(json.dumps(configuration, indent=2))  # JSON is YAML
+
+    def _is_listening(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex((LOOPBACK, self._port)) == 0
+
+
+def _usable_folder(name: str | Path) -> Path:
+    folder = Path(name).absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        taken = [file for file in ("server.yaml", "manager.yaml") if (folder / file).exists()]
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}; change --folder.") from None
+    if taken:
+        raise InputError(f"{folder} already holds a {taken[0]}, which would be overwritten; change --folder.")
+    return folder
