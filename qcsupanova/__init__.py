@@ -11,7 +11,7 @@ from qcsupanova.errors import CalculationError, InputError, QCSupanovaError
 
 if TYPE_CHECKING:
     from qcsupanova.api import inspect, plan, run
-    from qcsupanova.compute.cache import export_records
+    from qcsupanova.compute.cache import export_records, import_records
     from qcsupanova.inspection import Inspection
     from qcsupanova.planning import Plan
     from qcsupanova.registration import register_programs
@@ -26,6 +26,7 @@ __all__ = [
     "Result",
     "__version__",
     "export_records",
+    "import_records",
     "inspect",
     "plan",
     "register_programs",
@@ -38,6 +39,7 @@ _MODULES = {
     "Plan": "planning",
     "Result": "result",
     "export_records": "compute.cache",
+    "import_records": "compute.cache",
     "inspect": "api",
     "plan": "api",
     "register_programs": "registration",

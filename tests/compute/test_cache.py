@@ -73,7 +73,7 @@ def test_an_export_is_the_same_whatever_the_order_and_timings_and_comes_back_who
     assert [import_records(first, tmp_path / "c") for _ in range(2)] == [2, 0]
 
     lower = rich.replace(level=hydrogen().level, driver="energy")
-    assert export_records(tmp_path / "c", second, [lower.key]) == 1
+    assert export_records(tmp_path / "c", second, keys=[lower.key]) == 1
     with open_engine(backend="replay", cache=second) as engine:
         assert engine.records([lower])[0].energy == -0.3
         with pytest.raises(CalculationError, match=f"hf/sto-3g energy of atoms 0, 1 .key {hydrogen().key}"):

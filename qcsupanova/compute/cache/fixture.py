@@ -21,26 +21,28 @@ FORMAT_VERSION = 1
 AnyPath = str | os.PathLike[str]
 
 
-def export_records(cache_path: AnyPath, out_path: AnyPath, keys: Iterable[str] | None = None) -> int:
+def export_records(
+    cache: AnyPath, output: AnyPath, *, keys: Iterable[str] | None = None, skip_damaged: bool = False
+) -> int:
     """Write a cache's records, or those that answer `keys`, to a fixture. Returns how many."""
-    out = Path(out_path).expanduser()
+    out = Path(output).expanduser()
     if out.is_file() and out.stat().st_size and not _is_fixture(out):
         raise InputError(f"{out} exists and is not an export of records; name another file to write")
-    with open_records(cache_path) as cache:
-        return write_fixture(cache.entries(keys), out)
+    with open_records(cache) as opened:
+        return write_fixture(opened.entries(keys, skip_damaged=skip_damaged), out)
 
 
-def import_records(source_path: AnyPath, cache_path: AnyPath) -> int:
+def import_records(source: AnyPath, cache: AnyPath) -> int:
     """Add the records of a fixture or of another cache to a cache. Returns how many were new."""
-    with open_records(source_path) as source, RecordCache(cache_path) as cache:
-        return cache.add(source.entries())
+    with open_records(source) as theirs, RecordCache(cache) as ours:
+        return ours.add(theirs.entries())
 
 
 def open_records(path: AnyPath) -> RecordCache:
     """Open a cache or a fixture, and never write to it."""
     path = Path(path).expanduser()
     if not path.is_file():
-        raise InputError(f"there is no file {path}; name a cache or an export of records with --cache")
+        raise InputError(f"there is no file {path}; name a cache or an export of records")
     if not _is_fixture(path):
         return RecordCache(path, read_only=True)
     entries = list(read_fixture(path))

@@ -15,6 +15,7 @@ from typing import Self
 from qcsupanova.compute.cache import encoding
 from qcsupanova.compute.cache.passing_down import passed_down
 from qcsupanova.compute.calculation import Calculation, level_key
+from qcsupanova.compute.level import Level
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, InputError, QCSupanovaError
 
@@ -100,7 +101,9 @@ class RecordCache:
         self._remember_sound()
         return new.rowcount
 
-    def entries(self, keys: Iterable[str] | None = None) -> Iterator[tuple[Calculation, Record]]:
+    def entries(
+        self, keys: Iterable[str] | None = None, *, skip_damaged: bool = False
+    ) -> Iterator[tuple[Calculation, Record]]:
         """The stored calculations, or those that answer `keys`, in order of key, each checked against it."""
         with self._plain_errors():
             if keys is None:
@@ -111,24 +114,33 @@ class RecordCache:
                 if absent := [key for key in requests if key not in answers]:
                     raise InputError(f"the cache {self.path} has no record {absent[0]}; compute it first")
                 sources = {record.key for record in answers.values()}
+        levels: dict[str, Level] = {}
+        for key in sorted(sources):
             try:
-                rows = self._database.execute("SELECT * FROM levels").fetchall()
-                levels = {key: encoding.decode_level(json.loads(content)) for key, content in rows}
-                for key in sorted(sources):
-                    query = "SELECT level, content FROM calculations WHERE key = ?"
-                    ((level, content),) = self._database.execute(query, (key,)).fetchall()
-                    calculation = encoding.decode_calculation(json.loads(content), levels[level], key)
-                    yield calculation, self.look_up([key])[key]
-            except (KeyError, TypeError, ValueError) as error:
-                raise self._damaged("a record does not match its input") from error
+                yield self._entry(key, levels)
+            except InputError:
+                if not skip_damaged:
+                    raise
+
+    def verify(self) -> int:
+        """Raise unless the file, every checksum and every key is sound. Returns the number of calculations."""
+        with self._plain_errors():
+            self._check_structure("integrity_check")
+            sources = set()
+            for request, source, content, checksum in self._database.execute("SELECT * FROM answers"):
+                if checksum != _checksum(request, source, content):
+                    raise self._damaged(f"record {source} fails its checksum")
+                sources.add(source)
+        keys = {record.key for _, record in self.entries()}
+        if keys != sources:
+            raise self._damaged(f"record {min(keys ^ sources)} has lost its input")
+        return len(keys)
 
     def check_writable(self) -> None:
         """Raise unless the file is sound throughout and takes writes. Changes nothing."""
         with self._plain_errors():
             if self.path is None or _known_sound.get(self.path) != _signature(self.path):
-                ((verdict,),) = self._database.execute("PRAGMA quick_check(1)").fetchall()
-                if verdict != "ok":
-                    raise self._damaged(verdict.splitlines()[-1])
+                self._check_structure("quick_check")
             try:
                 self._database.execute("BEGIN IMMEDIATE")
                 self._database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # makes a journal
@@ -145,6 +157,26 @@ class RecordCache:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _entry(self, key: str, levels: dict[str, Level]) -> tuple[Calculation, Record]:
+        try:
+            with self._plain_errors():
+                query = "SELECT level, content FROM calculations WHERE key = ?"
+                ((level, content),) = self._database.execute(query, (key,)).fetchall()
+                if level not in levels:
+                    query = "SELECT content FROM levels WHERE key = ?"
+                    ((settings,),) = self._database.execute(query, (level,)).fetchall()
+                    levels[level] = encoding.decode_level(json.loads(settings))
+            return encoding.decode_calculation(json.loads(content), levels[level], key), self.look_up([key])[key]
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
+            raise self._damaged(f"record {key} does not match its input") from error
+
+    def _check_structure(self, pragma: str) -> None:
+        ((verdict,),) = self._database.execute(f"PRAGMA {pragma}(1)").fetchall()
+        if verdict != "ok":
+            raise self._damaged(verdict.splitlines()[-1])
 
     def _check_or_create(self, read_only: bool) -> None:
         with self._transaction("DEFERRED"):
@@ -222,7 +254,8 @@ class RecordCache:
 
     def _damaged(self, cause: str) -> InputError:
         return InputError(
-            f"the cache {self.path} is damaged ({cause}); move it away, or name another file with --cache"
+            f"the cache {self.path} is damaged ({cause}); name another file with --cache, or save what is left "
+            "with qcsupanova cache export --skip-damaged"
         )
 
 
