@@ -1,8 +1,65 @@
-"""Making our programs known to QCEngine."""
+"""Making our programs known to QCEngine: in this process, or in every process of this Python environment."""
 
-from qcsupanova.compute import harness
+import os
+import sysconfig
+from pathlib import Path
+
+from qcsupanova.compute import harness, qcengine_hook
+from qcsupanova.errors import InputError
+
+_HOOK_MODULE = "_qcsupanova_hook"
+_PATH_FILE = f"# Format 1. Written by `qcsupanova register`, removed by its --undo.\nimport {_HOOK_MODULE}\n"
 
 
 def register_programs() -> None:
     """Let `qcengine.compute` in this process run the program "qcsupanova-pyscf". A second call does nothing."""
     harness.register()
+
+
+def site_folder() -> Path:
+    return Path(sysconfig.get_path("purelib"))
+
+
+def install_hook(folder: Path) -> list[Path]:
+    """Make each Python that reads this site folder register our programs. Return the files that had to be written."""
+    # The module comes first: a .pth file without it would make every start of Python complain.
+    contents = {
+        folder / f"{_HOOK_MODULE}.py": Path(qcengine_hook.__file__).read_bytes(),
+        folder / f"{_HOOK_MODULE}.pth": _PATH_FILE.encode(),
+    }
+    try:
+        stale = [path for path, content in contents.items() if not path.exists() or path.read_bytes() != content]
+        for path in stale:
+            _replace(path, contents[path])
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    return stale
+
+
+def remove_hook(folder: Path) -> list[Path]:
+    """Undo `install_hook`, and return the files that were removed."""
+    patterns = (f"{_HOOK_MODULE}.pth", f"{_HOOK_MODULE}.py", f"__pycache__/{_HOOK_MODULE}.*.pyc")
+    try:
+        paths = [path for pattern in patterns for path in folder.glob(pattern)]
+        for path in paths:
+            path.unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    return paths
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """Workers may be starting at this moment, and must not read half a file."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot change {folder}: {error.strerror}; run this as the environment's owner, "
+        "or install qcsupanova in a virtual environment of your own."
+    )
