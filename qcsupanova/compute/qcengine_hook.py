@@ -33,9 +33,9 @@ def _register() -> None:
     if "qcsupanova.compute.harness.program" in sys.modules:
         return  # the harness itself is importing QCEngine, and is not yet defined
     try:
-        from qcsupanova import register_programs
+        from qcsupanova.compute.harness import register
 
-        register_programs()
+        register()
     except Exception as error:  # QCEngine's other programs must go on working
         if not (isinstance(error, ModuleNotFoundError) and error.name == "qcsupanova"):
             print(f"qcsupanova could not register its harness with QCEngine: {error!r}", file=sys.stderr)

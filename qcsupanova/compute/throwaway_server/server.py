@@ -45,7 +45,8 @@ class ThrowawayServer:
     """A context manager that runs PostgreSQL and a QCFractal server on free ports of 127.0.0.1.
 
     The database is deleted at the end. So are the configurations and logs, unless `folder` names a place for them.
-    `users` maps names to passwords and turns security on. `api_limits` overrides the server's limits by name.
+    `users` maps names to passwords, of 12 characters or more, and turns security on. `api_limits` overrides the
+    limits of the server by name.
     """
 
     def __init__(
