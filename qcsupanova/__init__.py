@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qcsupanova._version import __version__
-from qcsupanova.errors import CalculationError, InputError, QCSupanovaError
+from qcsupanova.errors import CalculationError, CalculationsPending, InputError, QCSupanovaError
 
 if TYPE_CHECKING:
     from qcsupanova.api import inspect, plan, run
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CalculationError",
+    "CalculationsPending",
     "InputError",
     "Inspection",
     "Plan",

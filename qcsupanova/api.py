@@ -64,6 +64,7 @@ def run(structure: Any, **options: Any) -> Result:
     The expansion grows until its error estimate is below `tol`, unless `order` fixes it. If a limit stops it
     first, the best result so far is returned with `converged` False. Bad input raises InputError, and a
     failed calculation CalculationError. Finished calculations stay in the cache, so a rerun resumes.
+    With `no_wait`, CalculationsPending is raised while the server has work left.
     """
     checked = read_options(options)
     return execute(Expansion(read_system(structure, checked), checked))

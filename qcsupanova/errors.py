@@ -11,3 +11,11 @@ class InputError(QCSupanovaError, ValueError):
 
 class CalculationError(QCSupanovaError, RuntimeError):
     """A calculation, the server or the cache failed. The command line exits with 1."""
+
+
+class CalculationsPending(CalculationError):
+    """A run with `no_wait` has left the records `server_ids` to the server. The command line exits with 3."""
+
+    def __init__(self, message: str, server_ids: tuple[int, ...] = ()) -> None:
+        super().__init__(message)
+        self.server_ids = server_ids

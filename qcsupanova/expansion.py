@@ -52,6 +52,8 @@ class Expansion:
         structure = self.system.structure
         numbers = {*structure.numbers.tolist(), *[1] * bool(len(self.system.cut_bonds))}
         for level in self.levels.levels:
+            if self.options.backend == "fractal" and level.program != PYSCF_PROGRAM:
+                continue  # that backend asks the server's managers
             harness.check_level(
                 level,
                 numbers,

@@ -28,6 +28,20 @@ def text(value: Any, option: str) -> str:
     return os.fspath(value)
 
 
+def address(value: Any, option: str) -> str:
+    from qcsupanova.compute.backends.fractal.settings import checked_address
+
+    return checked_address(value, option)
+
+
+def portal_client(value: Any, option: str) -> Any:
+    from qcportal import PortalClient
+
+    if not isinstance(value, PortalClient):  # not shown, since it may be a URL with a password
+        raise InputError(f"client cannot be a {type(value).__name__}; give a qcportal.PortalClient, or use address")
+    return value
+
+
 def switch(value: Any, option: str) -> bool:
     if value not in (True, False):
         raise refuse(option, value, "True or False")

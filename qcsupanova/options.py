@@ -116,7 +116,15 @@ class Options:
 
     driver: str = choice(OUTPUTS, "energy|gradient|hessian", "the energy alone, or its derivatives too")
 
-    backend: str = choice(COMPUTING, "local|replay", "where missing records come from")
+    backend: str = choice(COMPUTING, "local|fractal|replay", "where missing records come from")
+    address: str | None = option(COMPUTING, read.address, "URL", "a QCFractal server; implies --backend fractal")
+    client: Any = option(COMPUTING, read.portal_client, "", "a qcportal.PortalClient, in place of an address")
+    tag: str | None = option(COMPUTING, read.text, "TAG", "the compute tag, which chooses the server's managers")
+    priority: str | None = option(
+        COMPUTING, read.one_of("low", "normal", "high"), "low|normal|high", "the priority in the server's queue"
+    )
+    dataset: str | None = option(COMPUTING, read.text, "NAME", "collect the run's records in a dataset on the server")
+    no_wait: bool = flag(COMPUTING, "submit what is missing and stop; the same command later carries on")
     cache: str | None = option(COMPUTING, read.text, "PATH", "the cache, or a fixture to replay")
     workers: int | None = option(COMPUTING, _COUNT, "N", "calculations at once (default: one per core)")
     memory: float | None = option(COMPUTING, read.number(0), "GIB", "memory for all workers together")
@@ -128,6 +136,8 @@ class Options:
 
 
 _FIELDS = {each.name: each for each in fields(Options)}
+PYTHON_ONLY = ("client",)
+_SERVER_ONLY = ("address", "client", "tag", "priority", "dataset", "no_wait")
 _GROWTH_ONLY = ("tol", "strategy", "alpha", "max_cost", "max_time", "max_iterations")
 
 
@@ -145,4 +155,19 @@ def read_options(given: Mapping[str, Any]) -> Options:
         for name in _GROWTH_ONLY:
             if values.get(name, _FIELDS[name].default) != _FIELDS[name].default:
                 raise InputError(f"--order fixes the terms, while {flag_of(name)} steers growth; drop one")
+    _choose_backend(values)
     return Options(**values)
+
+
+def _choose_backend(values: dict[str, Any]) -> None:
+    if "address" in values and "client" in values:
+        raise InputError("address and client both name a server; drop one")
+    if "address" in values or "client" in values:
+        values.setdefault("backend", "fractal")
+    backend = values.get("backend", "local")
+    for name in _SERVER_ONLY:
+        if backend != "fractal" and values.get(name):
+            shown = name if name in PYTHON_ONLY else flag_of(name)
+            raise InputError(
+                f"{shown} is for a server, but the backend is {backend}; drop it, or use --backend fractal"
+            )

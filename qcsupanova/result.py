@@ -22,7 +22,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Term:
-    """One calculation in the sum. In a result it has its energy, and the key of the record that gave it."""
+    """One calculation in the sum. In a result it has its energy, and the key of the record that gave it.
+
+    `server_id` is that record's id on the QCFractal server that computed it, if one did.
+    """
 
     fragments: tuple[int, ...]
     method: str
@@ -31,6 +34,7 @@ class Term:
     atoms: int
     energy: float | None = None
     key: str | None = None
+    server_id: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         stated = {name: value for name, value in vars(self).items() if value is not None or name == "basis"}

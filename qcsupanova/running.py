@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from qcsupanova.adaptive import Growth, Limits, Strategy, grow
+from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import Level
 from qcsupanova.evaluator import Evaluator
@@ -44,6 +45,7 @@ def execute(expansion: Expansion) -> Result:
             cache=options.cache,
             workers=options.workers,
             memory=options.memory,
+            server=_server_settings(options),
             progress=reporter,
             preflight=preflight,
         ) as engine,
@@ -55,6 +57,8 @@ def execute(expansion: Expansion) -> Result:
         weights = expansion.weights(coefficients)
         totals = evaluator.totals(weights, options.driver)
         notices = [*expansion.notices, *_closing_notices(growth, options)]
+        if options.dataset:
+            notices.append(engine.collect(options.dataset))
         reporter.tell(notices)
 
     exact = coefficients == {expansion.grid.top: 1}
@@ -74,7 +78,7 @@ def execute(expansion: Expansion) -> Result:
         settings=_settings(options),
         system=describe(expansion.system, expansion.axis),
         terms=tuple(
-            term_of(expansion, each, weights[each], energy=record.energy, key=record.key)
+            term_of(expansion, each, weights[each], energy=record.energy, key=record.key, server_id=record.server_id)
             for each, record in totals.records.items()
         ),
         contributions=_contributions(expansion, growth) if growth else (),
@@ -84,6 +88,11 @@ def execute(expansion: Expansion) -> Result:
         reused=engine.reused,
         seconds=time.monotonic() - started,
     )
+
+
+def _server_settings(options: Options) -> ServerSettings:
+    tag = options.tag and options.tag.strip().lower()  # as managers spell theirs
+    return ServerSettings(options.address, options.client, tag, options.priority, wait=not options.no_wait)
 
 
 def _grow(expansion: Expansion, evaluator: Evaluator, reporter: Reporter) -> Growth:

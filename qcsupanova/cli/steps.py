@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 import qcsupanova
 from qcsupanova.cli.status import DONE, STOPPED_SHORT
-from qcsupanova.options import COMPUTING, GROUPS, STRUCTURE, Options, flag_of
+from qcsupanova.errors import CalculationsPending
+from qcsupanova.options import COMPUTING, GROUPS, PYTHON_ONLY, STRUCTURE, Options, flag_of
 
 _STEPS = {
     "inspect": ("show the atoms, charge, spin and fragments that were understood", (STRUCTURE,)),
@@ -31,7 +33,13 @@ def add_commands(commands: Any) -> None:
 
 
 def _step(command: str, structure: str, as_json: bool, **options: object) -> int:
-    answer = getattr(qcsupanova, command)(structure, **options)
+    try:
+        answer = getattr(qcsupanova, command)(structure, **options)
+    except CalculationsPending as pending:
+        print(f"pending: {pending}", file=sys.stderr)
+        if as_json:
+            print(json.dumps({"format_version": 1, "pending": pending.server_ids, "message": str(pending)}))
+        return STOPPED_SHORT
     print(json.dumps(answer.to_dict(), allow_nan=False) if as_json else answer)
     return STOPPED_SHORT if command == "run" and answer.converged is False else DONE
 
@@ -47,6 +55,8 @@ def _add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[str]) -
     """Every step takes every option, so that one command line serves all three. Its help shows its own."""
     groups = {name: parser.add_argument_group(name) for name in GROUPS}
     for option in fields(Options):
+        if option.name in PYTHON_ONLY:
+            continue
         about = option.metadata
         shown = about["group"] in shown_groups or (option.name in ("subsets", "cutoff", "quiet"))
         text = about["about"] if shown else argparse.SUPPRESS

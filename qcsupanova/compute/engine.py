@@ -13,13 +13,15 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from qcsupanova.compute.backends import Backend, DeadlineReached, Failure
+from qcsupanova.compute.backends.fractal.backend import FractalBackend
+from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.backends.replay import ReplayBackend
 from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
 from qcsupanova.compute.cache.passing_down import highest
 from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.record import Record
-from qcsupanova.errors import CalculationError, InputError
+from qcsupanova.errors import CalculationError, CalculationsPending, InputError
 
 __all__ = ["DeadlineReached", "Engine", "Progress", "open_engine"]
 
@@ -53,6 +55,7 @@ def open_engine(
     cache: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     memory: float | None = None,
+    server: ServerSettings | None = None,
     progress: Progress | None = None,
     preflight: Callable[[], object] | None = None,
 ) -> Engine:
@@ -72,8 +75,10 @@ def open_engine(
         from qcsupanova.compute.backends.local import LocalBackend
 
         backend = LocalBackend(workers, memory)
+    if backend == "fractal":
+        backend = FractalBackend(server or ServerSettings())
     if isinstance(backend, str):
-        raise InputError(f"unknown backend {backend!r}; give --backend local or replay")
+        raise InputError(f"unknown backend {backend!r}; give --backend local, fractal or replay")
     return Engine(RecordCache(path), backend, progress, preflight)
 
 
@@ -95,6 +100,8 @@ class Engine:
         self._answers: dict[str, Record] = {}
         self._computed: set[str] = set()
         self._reused = 0
+        self._labels: dict[str, object] = {}
+        self._found_finished = backend.found_finished if isinstance(backend, FractalBackend) else set()
 
     @property
     def computed(self) -> int:
@@ -123,12 +130,20 @@ class Engine:
                 missing = self._unanswered([each for each in missing if each not in failures])
                 if not set(batch).isdisjoint(missing):
                     raise CalculationError("the backend ended without some of its results; run again")
-        except DeadlineReached:
+        except (DeadlineReached, CalculationsPending):
             if not failures:
                 raise
         if failures:
             raise self._report([(each, failures[each]) for each in dict.fromkeys(asked) if each in failures])
+        self._labels.update((self._answers[each.key].key, each.label) for each in asked)
         return [self._answers[calculation.key] for calculation in asked]
+
+    def collect(self, dataset: str) -> str:
+        """Gather the records behind all answers so far in a dataset on the server, and say what it holds."""
+        if not isinstance(self._backend, FractalBackend):
+            raise InputError("--dataset needs a server; give --address")
+        stored = [each.replace(label=self._labels[each.key]) for each, _ in self._cache.entries(self._labels)]
+        return self._backend.collect(dataset, stored, self._progress.note)
 
     def close(self) -> None:
         with closing(self._cache):
@@ -168,7 +183,8 @@ class Engine:
                         failures[calculation] = outcome
                     else:
                         writer.add(calculation, outcome)
-                        self._computed.add(calculation.key)
+                        if calculation.key not in self._found_finished:
+                            self._computed.add(calculation.key)
                     self._progress.advance()
         finally:
             self._progress.finish()

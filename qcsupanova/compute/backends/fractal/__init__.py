@@ -1,0 +1,1 @@
+"""The backend that has a QCFractal server compute. Importing this package does not load qcportal."""

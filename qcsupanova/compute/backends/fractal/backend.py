@@ -1,0 +1,76 @@
+"""The backend itself. It neither loads qcportal nor connects until the cache lacks something."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from qcsupanova.compute import harness
+from qcsupanova.compute.backends import Outcomes
+from qcsupanova.compute.backends.fractal.settings import ServerSettings, client_arguments
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
+
+if TYPE_CHECKING:
+    from qcsupanova.compute.backends.fractal.connection import Connection
+
+_PATIENCE_SECONDS = 3600.0
+_PATIENCE_SECONDS_WITHOUT_WAITING = 30.0
+
+
+class FractalBackend:
+    """Records stay on the server when a run ends early, so that the next one finds them."""
+
+    def __init__(self, settings: ServerSettings) -> None:
+        self.found_finished: set[str] = set()
+        self._settings = settings
+        self._arguments = client_arguments(settings.address) if settings.client is None else {}
+        self._checked: set[Level] = set()
+
+    def prepare(self, calculations: Sequence[Calculation]) -> None:
+        from qcsupanova.compute.backends.fractal.translation import check_keywords
+
+        for level in {each.level for each in calculations} - self._checked:
+            check_keywords(level)
+            # A harness may exist on the workers alone. A name that QCEngine does not know either is a mistake.
+            if level.program != PYSCF_PROGRAM and level.program not in self._programs_of_managers:
+                harness.check_level(level, (), installed=False)
+            self._checked.add(level)
+
+    def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
+        from qcsupanova.compute.backends.fractal.batch import Batch
+
+        self._connection.deadline, self._connection.note = deadline, note
+        yield from Batch(self._connection, self._settings, self.found_finished).run(calculations)
+
+    def collect(self, name: str, calculations: Sequence[Calculation], note: Callable[[str], None]) -> str:
+        """Gather these calculations' records in a dataset, and return a sentence on what it holds."""
+        from qcsupanova.compute.backends.fractal.datasets import Dataset
+        from qcsupanova.compute.backends.fractal.queue import Queue
+
+        self.prepare(calculations)
+        connection = self._connection
+        connection.deadline, connection.note = None, note
+        ids, new = Dataset(connection, self._settings, name, "Subproblems of qcsupanova runs").add(calculations)
+        complete = Queue(connection, self._settings).having(list(ids.values()), ["complete"])
+        told = f"The singlepoint dataset {name!r} on {connection.address} holds this run's {len(ids):,} record(s)."
+        if lacking := len(ids) - len(complete):
+            told += f" {lacking:,} are not complete there; {new:,} of those were only in the cache, and are now queued."
+        return told
+
+    def close(self) -> None:
+        self.__dict__.pop("_connection", None)
+
+    @cached_property
+    def _connection(self) -> Connection:
+        from qcsupanova.compute.backends.fractal.connection import Connection
+
+        patience = _PATIENCE_SECONDS if self._settings.wait else _PATIENCE_SECONDS_WITHOUT_WAITING
+        return Connection(self._settings.client, self._arguments, patience)
+
+    @cached_property
+    def _programs_of_managers(self) -> set[str]:
+        client = self._connection.client
+        managers = self._connection.call(lambda: list(client.query_managers(status="active")))
+        return {program for manager in managers for program in manager.programs}
