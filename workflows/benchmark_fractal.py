@@ -1,6 +1,6 @@
 """Time the submission and collection of 2,016 records, and separate qcsupanova's share from qcportal's.
 
-Give the address of a throwaway server that has no manager. The records are completed with copies of two stored
+Give the address that `qcsupanova server --no-manager` prints. The records are completed with copies of two stored
 results, so their energies mean nothing, and they are removed at the end.
 """
 

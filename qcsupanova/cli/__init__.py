@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import qcsupanova
 from qcsupanova.cli import cache, steps, workers
@@ -18,7 +16,9 @@ from qcsupanova.errors import InputError, QCSupanovaError
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see {self.prog} --help")
+        from qcsupanova.compute.backends.fractal.settings import without_credentials
+
+        raise InputError(f"{without_credentials(message)}; see {self.prog} --help")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

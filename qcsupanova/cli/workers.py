@@ -22,6 +22,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     summary = "run a throwaway QCFractal server and compute manager on this machine until Ctrl-C"
     server = commands.add_parser("server", help=summary, description=summary)
     server.add_argument("--folder", help="keep the configurations and logs here (the database is never kept)")
+    server.add_argument("--no-manager", action="store_true", help="start the server alone, for a manager of your own")
     server.set_defaults(handler=_serve)
 
 
@@ -43,14 +44,15 @@ def _register(undo: bool) -> int:
     return DONE
 
 
-def _serve(folder: str | None) -> int:
+def _serve(folder: str | None, no_manager: bool) -> int:
     from qcsupanova.compute.throwaway_server import ThrowawayServer
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
-    print("Starting PostgreSQL, a QCFractal server and a compute manager ...", flush=True)
+    print("Starting PostgreSQL and QCFractal ...", flush=True)
     with contextlib.suppress(KeyboardInterrupt), ThrowawayServer(folder) as server:
-        server.start_manager()
+        if not no_manager:
+            server.start_manager()
         print(
             f"Ready, with logs in {server.folder}. In another terminal, try:\n\n"
             f"    qcsupanova run CCCO --method hf --basis sto-3g --backend fractal --address {server.address}\n\n"
