@@ -24,7 +24,8 @@ FORMAT_VERSION = 1
 class Term:
     """One calculation in the sum. In a result it has its energy, and the key of the record that gave it.
 
-    `server_id` is that record's id on the QCFractal server that computed it, if one did.
+    `server_id` is that record's id on the QCFractal server at the address `server`: the one that computed it, or
+    else the one that holds this run's dataset.
     """
 
     fragments: tuple[int, ...]
@@ -35,6 +36,7 @@ class Term:
     energy: float | None = None
     key: str | None = None
     server_id: int | None = None
+    server: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         stated = {name: value for name, value in vars(self).items() if value is not None or name == "basis"}

@@ -8,9 +8,12 @@ from dataclasses import fields
 from typing import Any
 
 from qcsupanova.adaptive import Growth, Limits, Strategy, grow
+from qcsupanova.compute.backends.fractal.backend import Collected
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import Level
+from qcsupanova.compute.record import Record
+from qcsupanova.errors import CalculationsPending, QCSupanovaError
 from qcsupanova.evaluator import Evaluator
 from qcsupanova.expansion import Expansion
 from qcsupanova.inspection import describe
@@ -28,6 +31,16 @@ _LIMITS = {
 
 
 def execute(expansion: Expansion) -> Result:
+    try:
+        return _execute(expansion)
+    except CalculationsPending as pending:
+        if not (dataset := expansion.options.dataset):
+            raise
+        message = f"{pending}; the dataset {dataset!r} is made on the last visit, when nothing is pending"
+        raise CalculationsPending(message, pending.server_ids) from None
+
+
+def _execute(expansion: Expansion) -> Result:
     started, options = time.monotonic(), expansion.options
     coefficients = expansion.fixed_coefficients()
     if coefficients is None:
@@ -57,8 +70,16 @@ def execute(expansion: Expansion) -> Result:
         weights = expansion.weights(coefficients)
         totals = evaluator.totals(weights, options.driver)
         notices = [*expansion.notices, *_closing_notices(growth, options)]
+        collected = None
         if options.dataset:
-            notices.append(engine.collect(options.dataset))
+            try:
+                collected = engine.collect(options.dataset)
+                notices.append(collected.notice)
+            except QCSupanovaError as error:
+                notices.append(
+                    f"The dataset {options.dataset!r} was not made, or not in full: {error}. "
+                    "The result is unaffected, and the same command tries the dataset again."
+                )
         reporter.tell(notices)
 
     exact = coefficients == {expansion.grid.top: 1}
@@ -78,7 +99,7 @@ def execute(expansion: Expansion) -> Result:
         settings=_settings(options),
         system=describe(expansion.system, expansion.axis),
         terms=tuple(
-            term_of(expansion, each, weights[each], energy=record.energy, key=record.key, server_id=record.server_id)
+            term_of(expansion, each, weights[each], energy=record.energy, key=record.key, **_origin(record, collected))
             for each, record in totals.records.items()
         ),
         contributions=_contributions(expansion, growth) if growth else (),
@@ -88,6 +109,12 @@ def execute(expansion: Expansion) -> Result:
         reused=engine.reused,
         seconds=time.monotonic() - started,
     )
+
+
+def _origin(record: Record, collected: Collected | None) -> dict[str, Any]:
+    if record.server is None and collected is not None:
+        return {"server": collected.server, "server_id": collected.ids[record.key]}
+    return {"server": record.server, "server_id": record.server_id}
 
 
 def _server_settings(options: Options) -> ServerSettings:

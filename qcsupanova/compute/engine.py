@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from qcsupanova.compute.backends import Backend, DeadlineReached, Failure
-from qcsupanova.compute.backends.fractal.backend import FractalBackend
+from qcsupanova.compute.backends.fractal.backend import Collected, FractalBackend
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.backends.replay import ReplayBackend
 from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
@@ -138,7 +138,7 @@ class Engine:
         self._labels.update((self._answers[each.key].key, each.label) for each in asked)
         return [self._answers[calculation.key] for calculation in asked]
 
-    def collect(self, dataset: str) -> str:
+    def collect(self, dataset: str) -> Collected:
         """Gather the records behind all answers so far in a dataset on the server, and say what it holds."""
         if not isinstance(self._backend, FractalBackend):
             raise InputError("--dataset needs a server; give --address")

@@ -26,7 +26,7 @@ class Record:
     `key` and `seconds` are those of the stored calculation that answered, which may be at a higher level than
     the one asked for. `hessian` is square, over the atoms and then the point charges. `energies` holds, by
     method, the energies that the calculation found on its way. `sizes_estimated` says that the program did
-    not report its sizes; see `estimate_sizes`.
+    not report its sizes; see `estimate_sizes`. `server_id` holds only on the server whose address is `server`.
     """
 
     key: str
@@ -39,6 +39,7 @@ class Record:
     dipole: NDArray[np.float64] | None = None
     charges: NDArray[np.float64] | None = None
     server_id: int | None = None
+    server: str | None = None
     energies: Mapping[str, float] = field(default_factory=dict)
     sizes_estimated: bool = False
 

@@ -2,6 +2,7 @@ import json
 import signal
 import socket
 import subprocess
+from datetime import timedelta
 from pathlib import Path
 
 import psutil
@@ -9,7 +10,7 @@ import pytest
 
 from qcsupanova import CalculationError, CalculationsPending
 from qcsupanova.cli import main
-from qcsupanova.compute.backends.fractal import backend
+from qcsupanova.compute.backends.fractal import backend, batch, connection
 from tests.fractal.backend_support import (
     Job,
     Proxy,
@@ -190,3 +191,59 @@ def test_a_wrong_address_gets_a_plain_message(job):
     for status in (200, 404):
         with Proxy(status=status) as website, pytest.raises(CalculationError, match="not answer as a QCFractal server"):
             job.run(website.address)
+
+
+def test_a_handshake_that_is_never_answered_suggests_plain_http(job, monkeypatch):
+    monkeypatch.setattr(connection, "_FIRST_TIMEOUTS", (0.3, 0.3))
+    monkeypatch.setattr(connection, "_FIRST_CONTACT_SECONDS", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(CalculationError, match=r"http://.*restart"):
+        in_background(job.run, f"127.0.0.1:{silent.getsockname()[1]}").result(30)
+
+
+def test_a_dataset_that_fails_leaves_the_result_and_is_made_later(server, job, monkeypatch):
+    monkeypatch.setattr(backend, "_PATIENCE_SECONDS_WITHOUT_WAITING", 0.3)
+    local = job.run_locally(cache=job.cache)
+    with Proxy(status=503) as proxy:
+        result = in_background(job.run, proxy.address, dataset="later").result(30)
+    assert result.energy == local.energy and "'later' was not made" in result.notices[-1]
+    terms = job.run(server.address, dataset="later").terms
+    held = server.client().get_dataset("singlepoint", "later").iterate_records()
+    assert {(term.server, term.server_id) for term in terms} == {(server.address, each.id) for *_, each in held}
+
+
+def test_a_dataset_comes_on_the_last_visit_and_holds_no_invalid_record(server, job):
+    client = server.client()
+    with pytest.raises(CalculationsPending, match="'valid' is made on the last visit"):
+        job.run(server.address, dataset="valid", no_wait=True)
+    with SteeredManager(server.address, job.tag) as manager:
+        manager.work(6)
+    invalid = job.run(server.address).terms[0].server_id
+    with Proxy(status=404) as elsewhere:
+        assert {term.server for term in job.run(elsewhere.address).terms} == {server.address}
+    client.invalidate_records(invalid)
+    assert f"invalid, such as record {invalid}" in job.run(server.address, dataset="valid").notices[-1]
+    assert list(client.get_dataset("singlepoint", "valid").status().values()) == [{"complete": 5, "waiting": 1}]
+
+
+def test_a_long_running_record_is_reported_with_its_manager(server, job, monkeypatch, capsys):
+    monkeypatch.setattr(batch, "_LONG_RUNNING", timedelta(0))
+    monkeypatch.setattr(batch, "_FIRST_INQUIRY", 0)
+    job.submit(server.address)
+    with SteeredManager(server.address, job.tag) as manager:
+        tasks = manager.claim(6)
+        running = in_background(job.run, server.address)
+        wait_for_note(capsys, "min on the manager test-here-")
+        manager.finish(tasks)
+        running.result(60)
+
+
+def test_a_nameless_client_moves_records_only_where_there_are_no_users(server, make_server, job):
+    ids = job.submit(server.address)
+    job.submit(server.address, tag="moved")
+    assert {each.task.compute_tag for each in server.client().get_records(ids, include=["task"])} == {"moved"}
+
+    client = make_server(users={"ada": "the-right-password"}).client("ada", "the-right-password")
+    ids = job.submit(None, client=client)
+    client.username = None
+    job.submit(None, client=client, tag="moved")
+    assert {each.task.compute_tag for each in client.get_records(ids, include=["task"])} == {job.tag}

@@ -28,6 +28,7 @@ def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str,
                 sizes,
                 record.seconds,
                 server_id=record.server_id,
+                server=record.server,
                 sizes_estimated=record.sizes_estimated,
             ),
         )

@@ -89,7 +89,7 @@ class RecordCache:
             content = encoding.to_json(encoding.encode_calculation(calculation))
             calculations.append((calculation.key, level, content))
             for request, answer in [(calculation.key, record), *passed_down(calculation, record)]:
-                origin = {"seconds": answer.seconds, "server_id": answer.server_id}
+                origin = {"seconds": answer.seconds, "server_id": answer.server_id, "server": answer.server}
                 content = encoding.to_json(encoding.encode_record(answer) | origin)
                 answers.append((request, answer.key, content, _checksum(request, answer.key, content)))
         if not self._scanned:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from qcsupanova.compute import harness
 from qcsupanova.compute.backends import Outcomes
@@ -17,6 +17,14 @@ if TYPE_CHECKING:
 
 _PATIENCE_SECONDS = 3600.0
 _PATIENCE_SECONDS_WITHOUT_WAITING = 30.0
+
+
+class Collected(NamedTuple):
+    """What a dataset holds, in words and as the server's record id for each key."""
+
+    notice: str
+    server: str
+    ids: dict[str, int]
 
 
 class FractalBackend:
@@ -44,20 +52,31 @@ class FractalBackend:
         self._connection.deadline, self._connection.note = deadline, note
         yield from Batch(self._connection, self._settings, self.found_finished).run(calculations)
 
-    def collect(self, name: str, calculations: Sequence[Calculation], note: Callable[[str], None]) -> str:
-        """Gather these calculations' records in a dataset, and return a sentence on what it holds."""
+    def collect(self, name: str, calculations: Sequence[Calculation], note: Callable[[str], None]) -> Collected:
+        """Gather these calculations' records in a dataset."""
         from qcsupanova.compute.backends.fractal.datasets import Dataset
         from qcsupanova.compute.backends.fractal.queue import Queue
 
-        self.prepare(calculations)
         connection = self._connection
         connection.deadline, connection.note = None, note
-        ids, new = Dataset(connection, self._settings, name, "Subproblems of qcsupanova runs").add(calculations)
-        complete = Queue(connection, self._settings).having(list(ids.values()), ["complete"])
+        connection.patience = _PATIENCE_SECONDS_WITHOUT_WAITING  # a finished result is waiting
+        self.prepare(calculations)
+        dataset = Dataset(connection, self._settings, name, "Subproblems of qcsupanova runs")
+        queue = Queue(connection, self._settings)
+        ids, new = dataset.add(calculations)
+        invalid = queue.having(list(ids.values()), ["invalid"])
+        ids |= dataset.add([each for each in ids if ids[each] in invalid], afresh=True)[0]
+        complete = queue.having(list(ids.values()), ["complete"])
         told = f"The singlepoint dataset {name!r} on {connection.address} holds this run's {len(ids):,} record(s)."
         if lacking := len(ids) - len(complete):
-            told += f" {lacking:,} are not complete there; {new:,} of those were only in the cache, and are now queued."
-        return told
+            told += f" {lacking:,} are not complete there"
+            told += f"; {new:,} of those were only in the cache, and are now queued." if new else "."
+        if invalid:
+            told += (
+                f" {len(invalid):,} marked invalid, such as record {min(invalid)}, gave way to new ones, now queued."
+                " A copy that was cached before it was marked stays in use; give another --cache to do without it."
+            )
+        return Collected(told, connection.address, {each.key: record_id for each, record_id in ids.items()})
 
     def close(self) -> None:
         self.__dict__.pop("_connection", None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from qcsupanova.compute.backends import Failure, Outcomes
@@ -19,6 +20,7 @@ REQUEUES = 2
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.2, 30.0
 _FIRST_INQUIRY, _BETWEEN_INQUIRIES, _BETWEEN_REMINDERS = 3.0, 60.0, 600.0
+_LONG_RUNNING = timedelta(minutes=10)
 
 
 class Batch:
@@ -30,6 +32,7 @@ class Batch:
         self._pending: dict[int, Calculation] = {}
         self._requeues: Counter[Calculation] = Counter()
         self._told: dict[str, float] = {}
+        self._next_word_on_running = 0.0
 
     def run(self, calculations: Sequence[Calculation]) -> Outcomes:
         self._pending = self._queue.submit(calculations)
@@ -49,6 +52,7 @@ class Batch:
             elif self._pending:
                 if time.monotonic() > next_inquiry:
                     self._tell_obstacles()
+                    self._tell_long_running()
                     next_inquiry = time.monotonic() + _BETWEEN_INQUIRIES
                 # A tenth of the time without news, and seldom enough that a large batch does not load the server.
                 pause = max(_SHORTEST_PAUSE, (time.monotonic() - last_news) / 10, 10 * polling)
@@ -63,7 +67,7 @@ class Batch:
             if status == "complete":
                 if first_look and record_id not in self._queue.created:
                     self._found_finished.add(calculation.key)
-                yield self._pending.pop(record_id), outcome_of(calculation, record)
+                yield self._pending.pop(record_id), outcome_of(calculation, record, self._connection.address)
             elif status in UNFINISHED:
                 continue
             elif self._is_hopeless(calculation, record):
@@ -121,6 +125,20 @@ class Batch:
                 self._connection.note(
                     f"{len(waiting):,} calculation(s) wait on {self._connection.address}: {obstacle}."
                 )
+
+    def _tell_long_running(self) -> None:
+        if time.monotonic() < self._next_word_on_running:
+            return
+        now = datetime.now(UTC)
+        slow = self._queue.having(list(self._pending), ["running"], modified_before=now - _LONG_RUNNING)
+        if records := [each for _, each in self._queue.fetch(sorted(slow)) if each and each.status == "running"]:
+            oldest = min(records, key=lambda each: each.modified_on)
+            self._next_word_on_running = time.monotonic() + _BETWEEN_REMINDERS
+            self._connection.note(
+                f"{len(records):,} calculation(s) have been running for long on {self._connection.address}: record "
+                f"{oldest.id}, {self._pending[oldest.id]}, for {(now - oldest.modified_on).total_seconds() / 60:.0f} "
+                f"min on the manager {oldest.manager_name}. If it is stuck, cancel the record to have it requeued."
+            )
 
     def _still_pending(self) -> CalculationsPending:
         waiting = self._queue.having(list(self._pending), ["waiting"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import requests
@@ -18,6 +19,8 @@ from qcsupanova.errors import CalculationError
 T = TypeVar("T")
 
 _FIRST_CONTACT_SECONDS = 3.0
+_FIRST_TIMEOUTS = (5.0, 15.0)  # to connect and to answer; a plain HTTP server may never answer a TLS handshake
+_TIMEOUT = 60.0
 _LONGEST_PAUSE = 30.0
 _BUSY = (408, 429)
 
@@ -27,6 +30,7 @@ class _Client(PortalClient):
 
     def _send_request(self, req: Any, allow_retries: bool = True) -> Any:
         self.retry_max = 0
+        self.timeout = _TIMEOUT if hasattr(self, "server_info") else _FIRST_TIMEOUTS
         response = super()._send_request(req, allow_retries)
         if response.status_code >= 500 or response.status_code in _BUSY:
             raise PortalRequestError(response.reason, response.status_code, {})
@@ -34,19 +38,37 @@ class _Client(PortalClient):
 
 
 class Connection:
-    """A PortalClient, the user's own or one made from `arguments`. Its owner sets `deadline` and `note`."""
+    """A PortalClient, the user's own or one made from `arguments`. Its owner sets `deadline` and `note`.
+
+    `patience` is how many seconds an outage may last.
+    """
 
     def __init__(self, client: Any, arguments: dict[str, Any], patience: float) -> None:
         self.address = without_credentials(arguments["address"] if client is None else client.address).rstrip("/")
         self.deadline: float | None = None
         self.note: Callable[[str], None] = lambda message: None
-        self._client, self._arguments, self._patience = client, arguments, patience
+        self._client, self._arguments, self.patience = client, arguments, patience
 
     @property
     def client(self) -> Any:
         if self._client is None:
             self._client = self._patiently(lambda: _Client(**self._arguments, show_motd=False))
         return self._client
+
+    @cached_property
+    def has_no_security(self) -> bool:
+        """Whether the server says that it has no users. Only its refusal to name ours tells."""
+
+        def ask() -> bool:
+            try:
+                self.client.make_request("get", "api/v1/me", dict[str, Any])
+            except PortalRequestError as error:
+                if error.status_code >= 500 or error.status_code in _BUSY:
+                    raise
+                return "security disabled" in str(error)
+            return False
+
+        return self.call(ask)
 
     def call(self, request: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
         """Make a request through the client, again and again while the server is away."""
@@ -74,13 +96,14 @@ class Connection:
             raise DeadlineReached(f"time ran out while waiting for {self.address}")
 
     def _patiently(self, request: Callable[[], T]) -> T:
-        away_since = None
+        away_since, answered = None, False
         while True:
+            asked = time.monotonic()
             try:
                 answer = request()
             except (OSError, AuthenticationFailure, PortalRequestError) as error:
                 trouble = self._passing_trouble(error)
-                answered = isinstance(error, PortalRequestError)
+                answered |= isinstance(error, PortalRequestError)
             except (KeyError, RuntimeError, TypeError, ValueError) as error:
                 raise self._not_understood(error) from None
             else:
@@ -89,16 +112,16 @@ class Connection:
                 return answer
             unknown = self._client is None and not answered
             if away_since is None:
-                away_since = time.monotonic()
+                away_since = asked
                 if not unknown:
-                    self.note(f"The server {self.address} {trouble}; trying again for up to {self._patience:g} s.")
+                    self.note(f"The server {self.address} {trouble}; trying again for up to {self.patience:g} s.")
             away = time.monotonic() - away_since
             if unknown and away > _FIRST_CONTACT_SECONDS:
                 raise CalculationError(
-                    f"the server {self.address} {trouble}; check --address (http or https, host and port), "
-                    "and that the server is running"
+                    f"the server {self.address} {trouble}; check --address (host, port, and http:// if the server "
+                    "has no TLS), or if the server is down or restarting, run the same command when it is back"
                 )
-            if away > self._patience:
+            if away > self.patience:
                 raise CalculationError(
                     f"after {away:.0f} s the server {self.address} still {trouble}; all that finished is kept, "
                     "so run the same command when it is back"

@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any
 
-from qcportal.dataset_models import DatasetFetchRecordsBody, DatasetSubmitBody
+from qcportal.dataset_models import DatasetFetchRecordsBody, DatasetRemoveRecordsBody, DatasetSubmitBody
 from qcportal.metadata_models import InsertCountsMetadata, InsertMetadata
 from qcportal.singlepoint.dataset_models import SinglepointDatasetNewEntry, SinglepointDatasetSpecification
 
@@ -31,8 +31,11 @@ class Dataset:
         add = connection.client.add_dataset
         self.id = connection.call(add, "singlepoint", name, tagline=tagline, extras=extras, existing_ok=True).id
 
-    def add(self, calculations: Sequence[Calculation]) -> tuple[dict[Calculation, int], int]:
-        """Attach each one's record, queueing it if there is none. Returns their ids and how many are new."""
+    def add(self, calculations: Sequence[Calculation], afresh: bool = False) -> tuple[dict[Calculation, int], int]:
+        """Attach each one's record, queueing it if there is none. Returns their ids and how many are new.
+
+        With `afresh`, a new record takes the place of the attached one: the server attaches none by its id.
+        """
         ids: dict[Calculation, int] = {}
         new = 0
         for group in by_specification(calculations):
@@ -43,7 +46,10 @@ class Dataset:
                 self._insert("entries/bulkCreate", entries)
                 names = {"entry_names": [each.name for each in entries], "specification_names": [specification.name]}
                 queueing = {"compute_tag": self._settings.tag, "compute_priority": self._settings.priority}
-                new += self._post("submit", InsertCountsMetadata, DatasetSubmitBody(**names, **queueing)).n_inserted
+                if afresh:
+                    self._post("records/bulkDelete", None, DatasetRemoveRecordsBody(**names, delete_records=False))
+                submission = DatasetSubmitBody(**names, **queueing, find_existing=not afresh)
+                new += self._post("submit", InsertCountsMetadata, submission).n_inserted
                 items = self._post("records/bulkFetch", list[tuple[str, str, int]], DatasetFetchRecordsBody(**names))
                 attached = {name: record_id for name, _, record_id in items}
                 if len(attached) != len(chunk):

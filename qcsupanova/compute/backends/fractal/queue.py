@@ -76,9 +76,9 @@ class Queue:
         return self._add([calculation], find_existing=False)[1][0]
 
     def redirect(self, ids: Sequence[int]) -> None:
-        """Give the chosen tag and priority to those that wait, unless another user made them."""
+        """Give the chosen tag and priority to those that wait, if they are ours or the server has no users."""
         tag, priority, client = self._settings.tag, self._settings.priority, self._connection.client
-        if tag or priority:
+        if ids and (tag or priority) and (client.username or self._connection.has_no_security):
             ours = self.having(ids, ["waiting"], creator_user=[client.username] if client.username else None)
             for chunk in self._connection.chunks(sorted(ours), "add_records"):
                 self._connection.call(client.modify_records, chunk, tag, priority)

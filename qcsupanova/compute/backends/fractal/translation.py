@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -57,7 +58,7 @@ def check_keywords(level: Level) -> None:
             raise InputError(f"QCFractal cannot carry numbers of {_LARGEST_KEYWORD:g} or more; lower --keyword {name}")
 
 
-def outcome_of(calculation: Calculation, finished: Any) -> Record | Failure:
+def outcome_of(calculation: Calculation, finished: Any, server: str) -> Record | Failure:
     """Read a complete SinglepointRecord. Its own `to_qcschema_result` would cost further requests."""
     properties = finished.properties or {}
     result = SimpleNamespace(
@@ -67,7 +68,7 @@ def outcome_of(calculation: Calculation, finished: Any) -> Record | Failure:
     )
     seconds = getattr(finished.provenance, "wall_time", None) or 0.0
     try:
-        return Record.from_result(calculation, result, float(seconds), finished.id)
+        return replace(Record.from_result(calculation, result, float(seconds), finished.id), server=server)
     except CalculationError as error:
         return Failure(f"{error} (server record {finished.id}; invalidate it to have it computed again)")
 
