@@ -37,13 +37,18 @@ def start(water6, tmp_path):
         options = [word for name, value in OPTIONS.items() for word in (f"--{name}", value)]
         command = [sys.executable, "-m", "qcsupanova", "run", water6, *options, "--json"]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(subprocess.Popen(command, start_new_session=True, **pipes))
+        started.append(subprocess.Popen(command, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes))
         return started[-1]
 
     yield start
     for driver in started:
         driver.kill()
         driver.communicate()
+
+
+def heed_ctrl_c():
+    """A shell makes its background jobs, and so their children, ignore it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def stored():
