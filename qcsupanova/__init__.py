@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from qcsupanova.api import inspect, plan, run
     from qcsupanova.compute.cache import export_records, import_records
     from qcsupanova.inspection import Inspection
+    from qcsupanova.model_growth import grow
     from qcsupanova.planning import Plan
     from qcsupanova.registration import register_programs
     from qcsupanova.result import Result
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "__version__",
     "export_records",
+    "grow",
     "import_records",
     "inspect",
     "plan",
@@ -40,6 +42,7 @@ _MODULES = {
     "Plan": "planning",
     "Result": "result",
     "export_records": "compute.cache",
+    "grow": "model_growth",
     "import_records": "compute.cache",
     "inspect": "api",
     "plan": "api",

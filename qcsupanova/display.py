@@ -22,7 +22,7 @@ _STATUS = {
     "fixed": "a fixed truncation, which has no error estimate",
     "cost": "NOT CONVERGED: stopped by --max-cost",
     "time": "NOT CONVERGED: stopped by --max-time",
-    "iterations": "NOT CONVERGED: stopped by --max-iterations",
+    "elements": "NOT CONVERGED: stopped by --max-elements",
     "blocked": "NOT CONVERGED: stopped by --max-atoms or --cutoff",
 }
 

@@ -68,10 +68,7 @@ class Expansion:
 
     def allows(self, fragments: Subset) -> bool:
         """Whether the cutoff and the limit on atoms let a set of fragments be computed."""
-        screen, most = self.axis.poset.screen, self.options.max_atoms
-        if screen and not screen.passes(fragments):
-            return False
-        return most is None or self.cutter.count_atoms(fragments) <= most
+        return self.axis.passes(fragments) and self.cutter.fits(fragments, self.options.max_atoms)
 
     def fixed_coefficients(self) -> dict[Element, int] | None:
         """The terms of a fixed truncation, or None if the run is adaptive."""
@@ -90,6 +87,7 @@ class Expansion:
 
     def starting_coefficients(self) -> dict[Element, int]:
         """The first ideal of an adaptive run that holds every fragment: the smallest sets at the lowest level."""
+        self.axis.check_growth()
         poset = self.axis.poset
         smallest = [poset.smallest_holding(index) for index in range(poset.n_vertices)]
         self._check_sizes(smallest, "cut the system finer with --fragments or --cut")

@@ -112,7 +112,7 @@ class Options:
         TRUNCATION, read.number(0), "COST", "stop after the iteration that passes this abstract cost"
     )
     max_time: float | None = option(TRUNCATION, parse_duration, "TIME", "stop growing after 90s, 10min, 2h")
-    max_iterations: int | None = option(TRUNCATION, _COUNT, "N", "stop after N iterations")
+    max_elements: int | None = option(TRUNCATION, _COUNT, "N", "stop after the iteration that reaches N elements")
 
     driver: str = choice(OUTPUTS, "energy|gradient|hessian", "the energy alone, or its derivatives too")
 
@@ -138,7 +138,7 @@ class Options:
 _FIELDS = {each.name: each for each in fields(Options)}
 PYTHON_ONLY = ("client",)
 _SERVER_ONLY = ("address", "client", "tag", "priority", "dataset", "no_wait")
-_GROWTH_ONLY = ("tol", "strategy", "alpha", "max_cost", "max_time", "max_iterations")
+_GROWTH_ONLY = ("tol", "strategy", "alpha", "max_cost", "max_time", "max_elements")
 
 
 def read_options(given: Mapping[str, Any]) -> Options:

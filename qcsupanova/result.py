@@ -59,7 +59,7 @@ class Result:
 
     `converged` says whether `error_estimate` met `tolerance`. A fixed truncation below the whole system
     estimates nothing, and has None for all three. `stop` says why the run ended: "tolerance", "top" (the whole
-    system was reached), "fixed", or the limit "cost", "time", "iterations" or "blocked" (by the size limit or
+    system was reached), "fixed", or the limit "cost", "time", "elements" or "blocked" (by the size limit or
     the cutoff). `uncertainty` is the solvers' noise, propagated through the sum. `computed` and `reused` count
     calculations.
     """

@@ -25,7 +25,7 @@ from qcsupanova.result import Contribution, Result
 _LIMITS = {
     "cost": ["max_cost"],
     "time": ["max_time"],
-    "iterations": ["max_iterations"],
+    "elements": ["max_elements"],
     "blocked": ["max_atoms", "cutoff"],
 }
 
@@ -122,14 +122,19 @@ def _server_settings(options: Options) -> ServerSettings:
     return ServerSettings(options.address, options.client, tag, options.priority, wait=not options.no_wait)
 
 
+def growth_rules(options: Options) -> tuple[Strategy, Limits]:
+    budgets = {"cost": options.max_cost, "seconds": options.max_time, "elements": options.max_elements}
+    return (
+        Strategy("threshold" if options.strategy == "auto" else options.strategy, options.alpha),
+        Limits(options.tolerance, **{name: most for name, most in budgets.items() if most is not None}),
+    )
+
+
 def _grow(expansion: Expansion, evaluator: Evaluator, reporter: Reporter) -> Growth:
-    options = expansion.options
-    budgets = {"cost": options.max_cost, "seconds": options.max_time, "iterations": options.max_iterations}
     return grow(
         expansion.grid,
         evaluator,
-        Strategy("threshold" if options.strategy == "auto" else options.strategy, options.alpha),
-        Limits(options.tolerance, **{name: most for name, most in budgets.items() if most is not None}),
+        *growth_rules(expansion.options),
         value_uncertainty=max(map(_solver_noise, expansion.levels.levels)),
         on_iteration=reporter.iteration,
     )

@@ -15,6 +15,10 @@ from qcsupanova.structure import Graph, System, interaction_graph
 MAX_TERMS = 5_000_000
 """The most subsets that a fixed truncation may list."""
 
+_MOST_ORDERS_SAMPLED = 12
+_ENOUGH_TO_PROJECT = 50_000
+_PROJECTION_MARGIN = 4
+
 
 @dataclass(frozen=True)
 class SubsetAxis:
@@ -33,16 +37,43 @@ class SubsetAxis:
         count = self.poset.n_vertices
         if order >= count and (not self.poset.screen or self.poset.screen.passes(self.poset.top)):
             return [self.poset.top]
-        way_out = f"the limit is {MAX_TERMS:,}; lower --order, screen with --cutoff or use --subsets convex"
         if self.reaches_every_pair:
             terms = sum(math.comb(count, size) for size in range(1, order + 1))
-            if terms > MAX_TERMS:
-                about = f"{terms:,}" if terms < 10**30 else f"over 1e{int(math.log10(terms))}"
-                raise InputError(f"--order {order} on {count} fragments means {about} subsets, and {way_out}")
+            _check_count(terms, f"--order {order} on {count:,} fragments means{' up to' * (self.name != 'all')}")
+        else:
+            self._check_projected_count(order)
         subsets = list(islice(self.poset.up_to_size(order), MAX_TERMS + 1))
-        if len(subsets) > MAX_TERMS:
-            raise InputError(f"--order {order} on {count} fragments means too many subsets: {way_out}")
+        _check_count(len(subsets), f"--order {order} on {count:,} fragments means at least")
         return subsets
+
+    def passes(self, subset: Subset) -> bool:
+        """Whether the cutoff lets a set be computed."""
+        return not self.poset.screen or self.poset.screen.passes(subset)
+
+    def check_growth(self) -> None:
+        """Refuse the paper's growth where the triples that border all the pairs could not even be held."""
+        if self.reaches_every_pair:
+            count = self.poset.n_vertices
+            _check_count(math.comb(count, 3), f"growth on {self.name} subsets of {count:,} fragments has to weigh")
+
+    def _check_projected_count(self, order: int) -> None:
+        """Count the low orders, and refuse a high one that their growth puts far beyond the limit."""
+        counts = [1]
+        while len(counts) < min(order, _MOST_ORDERS_SAMPLED) and counts[-1] < _ENOUGH_TO_PROJECT:
+            counts.append(sum(1 for _ in islice(self.poset.up_to_size(len(counts)), MAX_TERMS)))
+        if counts[-1] >= _ENOUGH_TO_PROJECT and len(counts) > 2:
+            growth = (counts[-1] / counts[-2]) ** min(order + 1 - len(counts), 20)
+            if counts[-1] * growth > _PROJECTION_MARGIN * MAX_TERMS:
+                _check_count(int(float(f"{counts[-1] * growth:.0e}")), f"--order {order} means roughly")
+
+
+def _check_count(count: int, opening: str) -> None:
+    if count > MAX_TERMS:
+        about = f"{count:,}" if count < 10**30 else f"1e{int(math.log10(count))}"
+        raise InputError(
+            f"{opening} {about} subsets, and the limit is {MAX_TERMS:,}; "
+            "use a lower --order, a shorter --cutoff or --subsets convex"
+        )
 
 
 def subset_axis(system: System, name: str, cutoff: float | None) -> SubsetAxis:

@@ -1,5 +1,6 @@
 import inspect
 import json
+import math
 import re
 import subprocess
 import sys
@@ -123,3 +124,19 @@ def test_help_loads_no_scientific_library():
     )
     assert "--max-atoms" in listing.stdout
     assert "numpy" not in listing.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [
+        ("--subsets all --order 6", f"{sum(math.comb(400, size) for size in range(1, 7)):,} subsets"),
+        ("--subsets connected --cutoff 4.1 --order 30", "roughly"),
+        ("--strategy all", f"{math.comb(400, 3):,} subsets"),
+    ],
+)
+def test_too_many_terms_are_refused_with_their_count(command, tmp_path, options, count):
+    atoms = [f"He {4 * x} {4 * y} 0" for x in range(20) for y in range(20)]
+    (tmp_path / "sheet.xyz").write_text("\n".join(["400", "", *atoms]))
+    status, _, errors = command(f"plan {tmp_path / 'sheet.xyz'} --method hf --basis sto-3g {options}")
+    assert (status, errors.count("\n")) == (2, 1)
+    assert count in errors and "5,000,000" in errors

@@ -79,7 +79,7 @@ def test_the_result_is_a_qcschema_record_of_the_whole_molecule(fixtures):
         ({"max_atoms": 10}, "blocked"),
         ({"max_cost": 1}, "cost"),
         ({"max_time": "0s"}, "time"),
-        ({"max_iterations": 2}, "iterations"),
+        ({"max_elements": 6}, "elements"),
     ],
 )
 def test_a_limit_gives_the_best_result_so_far(fixtures, limit, stop):

@@ -17,12 +17,12 @@ from qcsupanova.posets.product import Element
 
 @dataclass(frozen=True)
 class Limits:
-    """When to stop. A `tolerance` of 0 grows to the top. The cost is checked between iterations."""
+    """When to stop. A `tolerance` of 0 grows to the top. Cost and elements are checked between iterations."""
 
     tolerance: float = 0.0
     cost: float = math.inf
     seconds: float = math.inf
-    iterations: float = math.inf
+    elements: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Growth:
-    """A grown ideal. `stop` is "top", "tolerance", "cost", "time", "iterations" or "blocked"."""
+    """A grown ideal. `stop` is "top", "tolerance", "cost", "time", "elements" or "blocked"."""
 
     coefficients: dict[Element, int]
     contributions: dict[Element, Contribution]
@@ -114,7 +114,7 @@ def _reason_to_stop(last: Iteration, limits: Limits, can_grow: bool) -> str | No
         return "cost"
     if last.seconds >= limits.seconds:
         return "time"
-    return "iterations" if last.index >= limits.iterations else None
+    return "elements" if last.elements >= limits.elements else None
 
 
 class _State:

@@ -51,6 +51,9 @@ class Cutter:
         """The atoms in a calculation of these fragments, link atoms counted."""
         return sum(len(self.system.fragments[index].atoms) for index in fragments) + len(self._cuts(fragments))
 
+    def fits(self, fragments: Subset, max_atoms: int | None) -> bool:
+        return max_atoms is None or self.count_atoms(fragments) <= max_atoms
+
     def sites(self, subproblem: Subproblem) -> Sites:
         """Where the rows of the calculation's derivatives lie."""
         return _sites(self._atoms(subproblem.fragments), self._cuts(subproblem.fragments))

@@ -79,7 +79,7 @@ def test_growth_from_a_seed(pair, strategy, data):
     grid, listed = pair
     seed = data.draw(st.lists(st.sampled_from(listed.elements), min_size=1, max_size=3))
     model = random_model(listed, 0)
-    growth = grow(grid, model, strategy, Limits(iterations=data.draw(st.integers(0, 20))), seed=seed)
+    growth = grow(grid, model, strategy, Limits(elements=data.draw(st.integers(0, 20))), seed=seed)
     seeded = listed.ideal(seed)
     ideal = seeded | set(growth.contributions)
     assert ideal == listed.ideal(ideal) and not seeded & set(growth.contributions)
@@ -113,7 +113,7 @@ def test_contributions_that_cancel_in_the_indicator_do_not_stop_the_run():
     def alternating(element):
         return sum((-1) ** v for v in element[0]) + (len(element[0]) == 4)
 
-    growth = grow(chain_grid(4), Model(alternating), Strategy("all"), Limits(iterations=1))
+    growth = grow(chain_grid(4), Model(alternating), Strategy("all"), Limits(elements=5))
     assert growth.history[-1].indicator == 0
     assert growth.history[-1].estimate == 2 * 3
     assert growth.history[0].estimate == math.inf
