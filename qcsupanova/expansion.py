@@ -25,6 +25,7 @@ def read_system(structure: Any, options: Options) -> System:
         charge=options.charge,
         multiplicity=options.multiplicity,
         frame=options.frame,
+        add_hydrogens=options.add_hydrogens,
         fragments=options.fragments,
         fragment_charges=options.fragment_charges,
         fragment_multiplicities=options.fragment_multiplicities,

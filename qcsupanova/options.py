@@ -52,11 +52,12 @@ class Options:
     charge: int | None = option(STRUCTURE, read.number(whole=True), "Q", "the whole system's charge")
     multiplicity: int | None = option(STRUCTURE, _COUNT, "M", "the whole system's spin multiplicity")
     frame: int = option(STRUCTURE, read.number(0, whole=True), "N", "which structure of the file to take, from 0", 0)
+    add_hydrogens: bool = flag(STRUCTURE, "add missing hydrogens, completing each group to its neutral form")
     fragments: Any = option(
         STRUCTURE,
         read.fragmentation,
         "HOW",
-        'auto, paper, molecules, atoms, whole, or lists of atoms from 0 such as "0-2,5;3,4"',
+        'auto, paper, molecules, residues, atoms, whole, or lists of atoms from 0 such as "0-2,5;3,4"',
     )
     fragment_charges: Any = option(
         STRUCTURE, read.by_fragment, "LIST", "a charge for each fragment (0,-1,0) or for some (1=-1)"

@@ -14,7 +14,7 @@ from qcsupanova.structure.protection import Bond, Protection
 from qcsupanova.structure.readers.raw import RawStructure, whole_number
 from qcsupanova.structure.smarts import matching_bonds
 
-RULES = ("auto", "paper", "molecules", "atoms", "whole")
+RULES = ("auto", "paper", "molecules", "residues", "atoms", "whole")
 
 
 def fragment_by_rule(raw: RawStructure, lewis: Lewis, rule: str, cut: Sequence[str], keep: Sequence[str]) -> np.ndarray:
@@ -33,7 +33,9 @@ def fragment_by_rule(raw: RawStructure, lewis: Lewis, rule: str, cut: Sequence[s
         kept = set(bonds)
     else:
         kept = protection.always.keys() | protection.ligands
-        if rule == "auto":
+        if rule == "residues":
+            kept |= protection.delocalised.keys() | _bonds_within_residues(raw, bonds)
+        elif rule == "auto":
             kept |= protection.delocalised.keys() | protection.customary
     kept = (kept - to_cut) | to_keep
     fragments = DisjointSets(count, kept)
@@ -46,6 +48,12 @@ def fragment_by_rule(raw: RawStructure, lewis: Lewis, rule: str, cut: Sequence[s
                 "ring or --keep holds in one fragment: narrow the SMARTS"
             )
     return fragments.labels()
+
+
+def _bonds_within_residues(raw: RawStructure, bonds: list[Bond]) -> set[Bond]:
+    if not raw.residues:
+        raise InputError(f"{raw.name} names no residues: give a PDB or mmCIF file, or change --fragments residues")
+    return {(i, j) for i, j in bonds if raw.residues[i] == raw.residues[j]}
 
 
 def _separate_link_atoms(fragments: DisjointSets, bonds: list[Bond]) -> None:

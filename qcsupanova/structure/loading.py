@@ -12,6 +12,7 @@ from qcsupanova.structure.fragmentation import RULES, check_cuts, fragment_by_li
 from qcsupanova.structure.geometry import groups_of
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.model import Fragment, Structure, System
+from qcsupanova.structure.preparation.hydrogens import with_hydrogens
 from qcsupanova.structure.protection import Protection
 from qcsupanova.structure.readers import read_structure
 from qcsupanova.structure.readers.raw import RawStructure, whole_number
@@ -33,12 +34,13 @@ def load_system(
     cut: Sequence[str] = (),
     keep: Sequence[str] = (),
     frame: int = 0,
+    add_hydrogens: bool = False,
 ) -> System:
     """Read a structure, find its bonds, charges and spin, and divide it into fragments.
 
     `source` is a path, a SMILES string, a QCSchema dictionary, or a qcelemental or RDKit molecule.
-    `fragments` is "auto", "paper", "molecules", "atoms", "whole", or lists of atoms. `cut` and `keep` are
-    SMARTS whose first two atoms are a bond. Charge and spin come from the arguments, else from the source,
+    `fragments` is "auto", "paper", "molecules", "residues", "atoms", "whole", or lists of atoms. `cut` and `keep`
+    are SMARTS whose first two atoms are a bond. Charge and spin come from the arguments, else from the source,
     else from the structure; where that is ambiguous, InputError is raised.
 
     >>> len(load_system("CCCCCCC").fragments)
@@ -53,8 +55,10 @@ def load_system(
         raise InputError(f"--fragments {rule!r} is unknown: choose from {', '.join(RULES)}, or list the atoms")
     from_file = rule == "auto" and raw.fragments is not None and not (cut or keep)
     if (cut or keep) and rule in (None, "atoms", "whole"):
-        raise InputError("--cut and --keep need --fragments auto, paper or molecules: change it or drop them")
+        raise InputError("--cut and --keep need --fragments auto, paper, molecules or residues: change it or drop them")
     check_coordinates(raw)
+    if add_hydrogens:
+        raw = with_hydrogens(raw)
     notices = list(raw.notices)
 
     if rule is not None and not from_file:

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from qcsupanova.errors import InputError
+from qcsupanova.structure.readers.mmcif import read_mmcif
+from qcsupanova.structure.readers.pdb import read_pdb
 from qcsupanova.structure.readers.qcschema import from_mapping, from_model, read_json
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
 from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles, read_smi
@@ -17,6 +19,10 @@ from qcsupanova.structure.readers.xyz import read_xyz
 READERS: dict[str, Callable[[str, str, int], RawStructure]] = {
     ".xyz": read_xyz,
     ".extxyz": read_xyz,
+    ".pdb": read_pdb,
+    ".ent": read_pdb,
+    ".cif": read_mmcif,
+    ".mmcif": read_mmcif,
     ".json": read_json,
     ".smi": read_smi,
     ".smiles": read_smi,
