@@ -7,6 +7,7 @@ from qcsupanova.structure.elements import ION_CHARGE, TRANSITION_METALS, atom_la
 from qcsupanova.structure.geometry import sorted_pairs
 from qcsupanova.structure.lewis import Lewis, perceive_lewis, stated_lewis
 from qcsupanova.structure.readers.raw import RawStructure
+from qcsupanova.structure.sites import Kind, find_sites
 
 
 def find_lewis(raw: RawStructure) -> Lewis:
@@ -17,7 +18,7 @@ def find_lewis(raw: RawStructure) -> Lewis:
     bonds = sorted_pairs(raw.bonds)
     bonds = bonds[~np.isin(raw.numbers[bonds], list(ION_CHARGE)).any(axis=1)]
     to_metal = np.isin(raw.numbers[bonds], list(TRANSITION_METALS)).any(axis=1)
-    return perceive_lewis(raw, bonds, np.where(to_metal, 0, 1))
+    return _with_stated_charge(raw, perceive_lewis(raw, bonds, np.where(to_metal, 0, 1)))
 
 
 def unbonded_lewis(raw: RawStructure) -> Lewis:
@@ -25,7 +26,23 @@ def unbonded_lewis(raw: RawStructure) -> Lewis:
 
 
 def _from_distances(raw: RawStructure, candidates: np.ndarray) -> Lewis:
-    return perceive_lewis(raw, *choose_bonds(raw.numbers, raw.coordinates, candidates))
+    return _with_stated_charge(raw, perceive_lewis(raw, *choose_bonds(raw.numbers, raw.coordinates, candidates)))
+
+
+def _with_stated_charge(raw: RawStructure, lewis: Lewis) -> Lewis:
+    """Reopen the only onium ion as a carbon radical, if the stated charge is one below the perceived one."""
+    if raw.charge is None or raw.charge != lewis.charges.sum() - lewis.open_valences.sum() - 1:
+        return lewis
+    if any(site.kind not in (Kind.ANION, Kind.CATION) for site in find_sites(lewis)):
+        return lewis
+    is_carbon, is_cation = raw.numbers[lewis.bonds] == 6, lewis.charges[lewis.bonds] > 0
+    oniums = np.flatnonzero((lewis.orders > 1) & (is_carbon & is_cation[:, ::-1]).any(axis=1))
+    if len(oniums) == 1:
+        pair, carbon = lewis.bonds[oniums[0]], is_carbon[oniums[0]]
+        lewis.orders[oniums] -= 1
+        lewis.charges[pair[~carbon]] -= 1
+        lewis.open_valences[pair[carbon]] += 1
+    return lewis
 
 
 def lewis_of_molecules(

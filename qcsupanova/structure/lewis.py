@@ -16,12 +16,15 @@ from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.skeleton import CHALCOGENS, Skeleton
 
 # Who gets a multiple bond first. An optional slot, once used, makes its atom a cation.
-_OPTIONAL, _CHALCOGEN, _OTHER, _CARBON = range(4)
+_OPTIONAL, _DIAZO_END, _CHALCOGEN, _OTHER, _CARBON = range(5)
 # Limits in Å, relative to a single bond.
 _SURELY_CARBONYL, _SURELY_DOUBLE, _PERHAPS_DOUBLE, _TRIPLE = -0.135, -0.065, -0.01, -0.2
 # The longest bond in Å from carbon to an onium centre. Radicals beside N, O or S have longer ones.
 _ONIUM_LENGTH = {7: 1.37, 8: 1.31, 16: 1.66}
 _RING_ONIUM_LENGTH = {7: 1.385, 8: 1.37, 16: 1.73}
+_FIVE_RING_ONIUM_LENGTH = {7: 1.355, 8: 1.335, 16: 1.73}
+_ACYL_ONIUM_LENGTH = {7: 1.335, 8: 1.29, 16: 1.66}
+_AZOXY_LENGTH = 1.36
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +91,8 @@ class _Slots:
                 priority = _CARBON if element == 6 else _CHALCOGEN if element in CHALCOGENS else _OTHER
                 bent = skeleton.degree(atom) == 2 and not skeleton.is_linear(atom)
                 self.required[atom] = [self._add(atom, priority) for _ in range(1 if bent else count)]
+                if element == 7 and count == 2 and skeleton.elements[skeleton.neighbours[atom][0]] == 7:
+                    self.priority[-1] = _DIAZO_END  # a diazo ketone is no diazonium enolate
 
     def match(self, pairs: list[tuple[int, int]], stretch: list[float]) -> Counter[tuple[int, int]]:
         """How many multiple bonds each pair gets.
@@ -111,7 +116,7 @@ class _Slots:
                         self._link_optional(donor, acceptor)
                     elif self._may_donate(donor, acceptor):
                         onium_bonds.append((donor, acceptor))
-        self._cover(_CHALCOGEN)
+        self._cover(_DIAZO_END)
         for donor, acceptor in onium_bonds:
             self._link_optional(donor, acceptor)
         self._cover(_CARBON)
@@ -169,7 +174,7 @@ class _Slots:
         return self.skeleton.elements[centre] == 6 and len(ends) > 1 and other not in ends
 
     def _must_donate(self, donor: int, acceptor: int) -> bool:
-        """Whether a lone pair makes a bond as in nitro groups, ozone, SO2, SO3, azides, isocyanides or CO."""
+        """Whether a lone pair makes a bond as in nitro and azoxy groups, ozone, SO2, azides, isocyanides or CO."""
         skeleton = self.skeleton
         element, degree = skeleton.elements[donor], skeleton.degree(donor)
         if element == 7 and skeleton.is_linear(donor):
@@ -178,6 +183,8 @@ class _Slots:
             triple = skeleton.length(donor, acceptor) < (1.19 if element == 8 else 1.58)
             return skeleton.elements[acceptor] == 6 and skeleton.degree(acceptor) == 1 and triple
         ends = skeleton.terminal_chalcogens(donor)
+        if element == skeleton.elements[acceptor] == 7 and len(ends) == 1 and skeleton.is_planar(donor):
+            return skeleton.length(donor, acceptor) < _AZOXY_LENGTH
         if len(ends) < 2 or acceptor not in ends:
             return False
         if element in CHALCOGENS:
@@ -192,10 +199,22 @@ class _Slots:
             return False
         if donor in self.required:
             return len(around) == 1 and skeleton.is_linear(carbon) and skeleton.length(donor, carbon) < 1.15
-        conjugated = sum(n in self.required for n in around) > 1
-        amidinium = element == 7 and sum(skeleton.elements[n] == 7 for n in skeleton.neighbours[carbon]) > 1
-        limits = _RING_ONIUM_LENGTH if conjugated or amidinium else _ONIUM_LENGTH
-        return skeleton.length(donor, carbon) < limits[element]
+        return skeleton.length(donor, carbon) < self._onium_length(donor, carbon)
+
+    def _onium_length(self, donor: int, carbon: int) -> float:
+        skeleton, element = self.skeleton, self.skeleton.elements[donor]
+        if element == 7 and sum(skeleton.elements[n] == 7 for n in skeleton.neighbours[carbon]) > 1:
+            return _RING_ONIUM_LENGTH[element]  # an amidinium ion, whose bonds share the charge as a ring's do
+        others = [n for n in skeleton.neighbours[donor] if n != carbon and n in self.required]
+        if len(others) == 1 and skeleton.terminal_chalcogens(others[0]):
+            return _ACYL_ONIUM_LENGTH[element]
+        beyond = {n for other in others for n in skeleton.neighbours[other]} - {donor}
+        ahead = set(skeleton.neighbours[carbon]) - {donor}
+        further = {n for atom in beyond for n in skeleton.neighbours[atom]}
+        if further & ahead:
+            return _FIVE_RING_ONIUM_LENGTH[element]
+        in_six_ring = any(further.intersection(skeleton.neighbours[atom]) for atom in ahead)
+        return (_RING_ONIUM_LENGTH if in_six_ring else _ONIUM_LENGTH)[element]
 
 
 def _close_ylides(lewis: Lewis, unsaturated: np.ndarray) -> None:

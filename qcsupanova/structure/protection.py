@@ -98,7 +98,8 @@ class Protection:
     def _amide_bonds(self) -> Iterator[Bond]:
         skeleton = self._skeleton
         for atom, partners in self._multiple.items():
-            if skeleton.elements[atom] == 6 and any(skeleton.elements[n] in CHALCOGENS for n in partners):
+            ends = partners + skeleton.terminal_chalcogens(atom)
+            if skeleton.elements[atom] == 6 and any(skeleton.elements[n] in CHALCOGENS for n in ends):
                 yield from (_bond(atom, n) for n in skeleton.neighbours[atom] if skeleton.elements[n] == 7)
 
     def _bonds_of_complex_ions(self) -> Iterator[Bond]:

@@ -59,9 +59,15 @@ class Skeleton:
         spare = electrons - degree - len(self.terminal_chalcogens(atom))
         if spare % 2 == 0:
             return len(self.terminal_chalcogens(atom)), 0
-        if octet_charge == 1 and not (element in HALOGENS and self.is_linear(atom)):
+        if octet_charge == 1 and not self._is_like_triiodide(atom):
             return 1, 0
         return len(self.terminal_chalcogens(atom)) - 1, 0
+
+    def _is_like_triiodide(self, atom: int) -> bool:
+        """Force fields make iodonium ions linear too, but leave their bonds to carbon short."""
+        if self.elements[atom] not in HALOGENS or not self.is_linear(atom):
+            return False
+        return any(self.elements[n] != 6 or self.length(atom, n) > 2.25 for n in self.neighbours[atom])
 
     def _accepts_pair(self, atom: int) -> bool:
         element = self.elements[atom]

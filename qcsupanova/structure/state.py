@@ -114,6 +114,8 @@ class Placement:
             spin_is_clear = request.multiplicity is not None or self._has_clear_spin(choice)
             is_asked = request.multiplicity is not None or request.charge is not None
             doubtful = any(site.kind is Kind.DOUBTFUL for site in sites)
+            if not is_asked and self._may_be_ion_pair(request, choice):
+                return None
             if doubtful and request.multiplicity is None:
                 spin_is_clear = self._totals(request, choice)[1] <= 2
             return choice if spin_is_clear and (is_asked or not doubtful) else None
@@ -133,6 +135,11 @@ class Placement:
         cations = (_POSITIVE, _NEUTRAL) if kinds.count(Kind.CATION) == 1 else (_POSITIVE,)
         for anion, cation in product(anions, cations):
             yield [(sign, self._choice(sites, sign, anion, cation)) for sign in signs]
+
+    def _may_be_ion_pair(self, request: Request, choice: _Choice) -> bool:
+        """A radical beside a single net charge is as likely its counter-ion, as in tropylium bromide."""
+        charge, multiplicity = self._totals(request, choice)
+        return not self.lewis.stated and abs(charge) == 1 and multiplicity == 2
 
     def _has_clear_spin(self, choice: _Choice) -> bool:
         """One open-shell atom, or O2 and its kin."""
