@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qcsupanova.errors import InputError
+from qcsupanova.structure.connectivity import stretches
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, ION_CHARGE, NUMBER_OF, TRANSITION_METALS
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure
 
@@ -17,6 +18,7 @@ _NUMBERS = NUMBER_OF | {"D": 1, "T": 1}
 _METALS = TRANSITION_METALS.union(ION_CHARGE)
 _MAX_FORMAL_CHARGE = 15
 _MAX_BONDS = 24
+_DOUBLE_BOND_STRETCH = -0.1  # Å
 
 
 @contextmanager
@@ -102,11 +104,15 @@ class BondTable:
             self.multiplicity,
             bonds=bonds if len(bonds) else None,
             notices=tuple(self.notices),
+            is_drawing=self.is_drawing(),
         )
 
     def as_stated(self) -> RawStructure:
         """The file's own Lewis structure, or its skeleton if that breaks the rules of valence."""
         raw = self.as_skeleton(None)
+        if self._lacks_orders(raw):
+            notice = "The file lacks bonds or bond orders that its geometry shows, so the geometry's were used."
+            return replace(raw, charge=sum(self.charges.values()) or None, notices=(*raw.notices, notice))
         molecule = self._to_rdkit()
         if fault := _kekulize(molecule):
             if self.is_drawing() or (6 in self.numbers and 1 not in self.numbers):
@@ -132,9 +138,23 @@ class BondTable:
             charge=None if is_silent else sum(self.charges.values()),
             bonds=np.array(list(self.bonds), dtype=int).reshape(-1, 2),
             bond_orders=np.array(orders, dtype=int),
+            wedges=np.array(list(self.wedges.values()), dtype=int),
             formal_charges=np.array([atom.GetFormalCharge() for atom in atoms]),
             unpaired=np.array([self._unpaired(atom) for atom in atoms]),
         )
+
+    def _lacks_orders(self, raw: RawStructure) -> bool:
+        """Converters from XYZ write no bonds, or single ones alone, which must not pass for missing hydrogens."""
+        if 1 not in self.numbers or self.is_drawing() or set(self.bonds.values()) - {1}:
+            return False
+        if raw.bonds is None:
+            return len(self.numbers) > 1
+        degrees = np.bincount(raw.bonds.ravel(), minlength=len(self.numbers))
+        is_open = (raw.numbers == 6) & (degrees < 4)
+        is_open[[atom for marks in (self.charges, self.unpaired) for atom, value in marks.items() if value]] = False
+        is_short = stretches(raw.numbers, raw.coordinates, raw.bonds) < _DOUBLE_BOND_STRETCH
+        is_heavy = (raw.numbers[raw.bonds] > 1).all(axis=1)
+        return bool((is_short & is_heavy & is_open[raw.bonds].any(axis=1)).any())
 
     def _unpaired(self, atom: Any) -> int:
         """Some programs mark a radical only by stating a valence that leaves no room for a hydrogen."""

@@ -12,13 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, NUMBER_OF, SYMBOLS
+from qcsupanova.structure.elements import NUMBER_OF
+from qcsupanova.structure.geometry import close_pairs
 from qcsupanova.structure.readers.bond_table import AROMATIC, BondTable, Line, reading
-from qcsupanova.structure.readers.labels import VIRTUAL, elements_of
 from qcsupanova.structure.readers.raw import RawStructure, Residue, frame_notices
 
 _ORDERS = {"1": 1, "2": 2, "3": 3, "am": 1, "ar": AROMATIC, "un": 1, "du": 1}
 _CHARGE_TOLERANCE = 0.05
+_ORGANIC_BOND = 1.65  # Å
 _VIRTUAL_TYPE = re.compile(r"(LP|EP|MW|DU)\w?(\..*)?", re.IGNORECASE)
 # Force-field types that start with the symbol of their element, but not with one of H, C, N, O, S or P.
 _OWN_SYMBOL = frozenset({"CL", "BR", "SI", "SE", "CU"})
@@ -98,15 +99,16 @@ def _read_atoms(table: BondTable, atoms: list[Line], bonds: list[Line]) -> tuple
             partial_charges.append(float(row[8]) if len(row) > 8 else 0.0)
             if not all(abs(value) < 1e8 for value in (*positions[atom], partial_charges[-1])):
                 raise ValueError
-    named = elements_of([row[1] for row in rows], positions * BOHR_PER_ANGSTROM)[0].tolist()
+    crowded = set(close_pairs(positions, _ORGANIC_BOND).ravel().tolist()) if positions.any() else set()
     sybyl = any("." in row[5] for row in rows)
     kept, virtual = [], set()
-    for line, row, by_name in zip(atoms, rows, named, strict=True):
+    for atom, (line, row) in enumerate(zip(atoms, rows, strict=True)):
         with reading(table.place, line, "a new atom number"):
             if _VIRTUAL_TYPE.fullmatch(row[5]):
                 virtual.add(int(row[0]))
             else:
-                table.add_atom(int(row[0]), _element(row[5].upper(), by_name, sybyl), (row[2], row[3], row[4]))
+                element = _element(row[5].upper(), row[1].upper(), sybyl, atom in crowded)
+                table.add_atom(int(row[0]), element, (row[2], row[3], row[4]))
                 kept.append(row)
     if virtual:
         table.notices.append(f"{len(virtual)} dummy atoms or virtual sites were left out, and are not counted.")
@@ -118,14 +120,14 @@ def _read_atoms(table: BondTable, atoms: list[Line], bonds: list[Line]) -> tuple
     return kept, partial_charges
 
 
-def _element(kind: str, by_name: int, sybyl: bool) -> str:
+def _element(kind: str, name: str, sybyl: bool, has_short_bond: bool) -> str:
     """In GAFF and AMBER, ca is a carbon and na a nitrogen, unless the atom's name and place say otherwise."""
     kind = _AMBER_IONS.get(kind, kind)
     letters = re.sub(r"\..*|\d?[+-]+$", "", kind)
     is_symbol = letters.capitalize() in NUMBER_OF
     if "." in kind or (is_symbol and (sybyl or letters in _OWN_SYMBOL or letters != kind)):
         return letters
-    if by_name > VIRTUAL and SYMBOLS[by_name].upper() == letters:
+    if is_symbol and name.startswith(letters) and not has_short_bond:
         return letters
     return kind.lstrip("23")[0] if _FORCE_FIELD_TYPE.fullmatch(kind) else letters
 

@@ -128,6 +128,11 @@ def _v3000_lines(body: list[Line]) -> Iterator[Line]:
                 pending = ""
 
 
+def _v3000_wedge(code: int, kind: int) -> int:
+    """V2000's code, which tells a crossed double bond from a wavy single one."""
+    return 3 if code == kind == 2 else _V3000_WEDGES[code]
+
+
 def _read_v3000(table: BondTable, body: list[Line], radicals: dict[int, int]) -> None:
     block, counts, bonds = "", None, 0
     for line in _v3000_lines(body):
@@ -151,7 +156,7 @@ def _read_v3000(table: BondTable, body: list[Line], radicals: dict[int, int]) ->
             with reading(table.place, line, "a number, a bond type of 1 to 4 or 9, and two atoms of the molecule"):
                 kind, first, second = map(int, fields[1:4])
                 if kind != _HYDROGEN_BOND:
-                    table.add_bond(first, second, _ORDERS[kind], _V3000_WEDGES[int(options.get("CFG", 0))])
+                    table.add_bond(first, second, _ORDERS[kind], _v3000_wedge(int(options.get("CFG", 0)), kind))
     if counts != (len(table.numbers), bonds):
         raise InputError(
             f"{table.place} is truncated or miscounted: it lists {len(table.numbers)} atoms and {bonds} bonds, "

@@ -9,6 +9,8 @@ from qcsupanova.errors import InputError
 
 MAX_BYTES = 1 << 30
 _GZIP_MAGIC = b"\x1f\x8b"
+# What copying from an article or joining files leaves behind: minus signs, no-break spaces and byte-order marks.
+_PASTED = {"\u2212": "-", "\xa0": " ", "\ufeff": ""}
 
 
 def read_text(path: Path) -> str:
@@ -30,9 +32,12 @@ def read_text(path: Path) -> str:
     text = data.decode(_encoding(data), errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file: save the structure as text")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    for pasted, plain in _PASTED.items():
+        text = text.replace(pasted, plain)
     if not text.strip():
         raise InputError(f"{path} is empty: give a file with a structure")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def _encoding(data: bytes) -> str:
@@ -40,7 +45,9 @@ def _encoding(data: bytes) -> str:
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    # Structure files start in ASCII, so a zero byte gives unmarked UTF-16 away.
-    if data[1:2] == b"\0":
-        return "utf-16-le"
-    return "utf-16-be" if data[:1] == b"\0" else "utf-8-sig"
+    # Structure files are mostly ASCII, so zeros in every other byte give unmarked UTF-16 away.
+    start = data[:400]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"

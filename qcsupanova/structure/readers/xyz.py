@@ -80,6 +80,8 @@ def _find_frames(lines: list[str], place: str, wanted: int) -> list[tuple[str, l
         if not 0 < count <= MAX_ATOMS:
             raise InputError(f"{place}, line {start + 1}: {count} atoms; give from 1 to {MAX_ATOMS:,}")
         comment = lines[start + 1] if start + 1 < len(lines) else ""
+        if not comment.strip() and _is_double_spaced_comment(lines[start + 2 : start + 4]):
+            comment = lines[start + 2]
         position += 2 if comment.strip() else 1
         rows = filled[position : position + count]
         if len(rows) < count:
@@ -92,6 +94,10 @@ def _find_frames(lines: list[str], place: str, wanted: int) -> list[tuple[str, l
         frames.append((comment, rows if len(frames) == wanted else []))
         position += count
     return frames
+
+
+def _is_double_spaced_comment(lines: list[str]) -> bool:
+    return len(lines) == 2 and not lines[1].strip() and not _looks_like_atom(lines[0])
 
 
 def _looks_like_atom(line: str) -> bool:
