@@ -26,6 +26,8 @@ def read_system(structure: Any, options: Options) -> System:
         multiplicity=options.multiplicity,
         frame=options.frame,
         add_hydrogens=options.add_hydrogens,
+        make_3d=options.make_3d,
+        write_prepared=options.write_prepared,
         fragments=options.fragments,
         fragment_charges=options.fragment_charges,
         fragment_multiplicities=options.fragment_multiplicities,

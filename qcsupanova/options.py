@@ -53,6 +53,10 @@ class Options:
     multiplicity: int | None = option(STRUCTURE, _COUNT, "M", "the whole system's spin multiplicity")
     frame: int = option(STRUCTURE, read.number(0, whole=True), "N", "which structure of the file to take, from 0", 0)
     add_hydrogens: bool = flag(STRUCTURE, "add missing hydrogens, completing each group to its neutral form")
+    make_3d: bool = flag(STRUCTURE, "make 3D coordinates and hydrogens for a 2D drawing, keeping its stereochemistry")
+    write_prepared: str | None = option(
+        STRUCTURE, read.text, "FILE", "write the structure that is computed, with charge and spin, as .xyz or .pdb"
+    )
     fragments: Any = option(
         STRUCTURE,
         read.fragmentation,

@@ -11,17 +11,23 @@ _OVERLAP_FRACTION = 0.5  # of the sum of covalent radii; the shortest real bonds
 _PLANE_THICKNESS = 0.01
 
 
-def check_coordinates(raw: RawStructure) -> None:
+def check_finite(raw: RawStructure) -> None:
     numbers, coordinates = raw.numbers, raw.coordinates
     if not 0 < len(numbers) <= MAX_ATOMS:
         raise InputError(f"{raw.name} has {len(numbers)} atoms: give from 1 to {MAX_ATOMS:,}")
     for atom in np.flatnonzero(~(np.abs(coordinates) < 1e9).all(axis=1))[:1]:
         raise InputError(f"{raw.name}: a coordinate of {atom_label(numbers, atom)} is NaN, infinite or huge")
+
+
+def check_coordinates(raw: RawStructure) -> None:
+    numbers, coordinates = raw.numbers, raw.coordinates
     # Sorting finds a file of zeros without listing its quadratically many close pairs.
     order = np.lexsort(coordinates.T)
-    _check_overlap(raw, np.column_stack([order[:-1], order[1:]]), fraction=0.01)
-    if _is_drawing(numbers, coordinates / BOHR_PER_ANGSTROM):
-        raise InputError(f"{raw.name} has flat 2D coordinates, as in a drawing: give 3D ones, or its SMILES instead")
+    if not raw.is_drawing:
+        _check_overlap(raw, np.column_stack([order[:-1], order[1:]]), fraction=0.01)
+    if is_drawing(raw):
+        way_out = "its SMILES, or an SDF or MOL file with" if raw.bond_orders is None else "use"
+        raise InputError(f"{raw.name} has flat 2D coordinates, as in a drawing: give 3D ones, or {way_out} --make-3d")
     reach = 2 * _OVERLAP_FRACTION * covalent_radii(numbers).max()
     _check_overlap(raw, close_pairs(coordinates, reach), _OVERLAP_FRACTION)
 
@@ -36,8 +42,11 @@ def _check_overlap(raw: RawStructure, pairs: np.ndarray, fraction: float) -> Non
         )
 
 
-def _is_drawing(numbers: np.ndarray, angstrom: np.ndarray) -> bool:
-    """Whether all atoms lie in a plane, with carbons that no planar molecule has."""
+def is_drawing(raw: RawStructure) -> bool:
+    """Whether the input says so, or all atoms lie in a plane with carbons that no planar molecule has."""
+    if raw.is_drawing:
+        return True
+    numbers, angstrom = raw.numbers, raw.coordinates / BOHR_PER_ANGSTROM
     carbon = numbers == 6
     if len(numbers) < 4 or not carbon.any():
         return False
@@ -45,6 +54,8 @@ def _is_drawing(numbers: np.ndarray, angstrom: np.ndarray) -> bool:
     normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
     if np.ptp(centred @ normal) > _PLANE_THICKNESS:
         return False
+    if raw.bond_orders is not None and _has_drawn_bonds(raw):
+        return True
     pairs = close_pairs(angstrom, 1.65)
     pairs = pairs[carbon[pairs].any(axis=1)]
     lengths, partner = pair_lengths(angstrom, pairs), numbers[pairs].sum(axis=1) - 6
@@ -54,3 +65,15 @@ def _is_drawing(numbers: np.ndarray, angstrom: np.ndarray) -> bool:
         or (lengths[partner == 6] < 1.05).any()
         or (len(to_hydrogen) > 1 and to_hydrogen.min() > 1.35)
     )
+
+
+def _has_drawn_bonds(raw: RawStructure) -> bool:
+    """Editors draw every bond equally long, at any scale, or leave all atoms at the origin."""
+    assert raw.bonds is not None and raw.bond_orders is not None
+    bonds, orders = raw.bonds[raw.bond_orders > 0], raw.bond_orders[raw.bond_orders > 0]
+    if not len(bonds):
+        return False
+    lengths = pair_lengths(raw.coordinates, bonds)
+    ratio = np.median(lengths / covalent_radii(raw.numbers)[bonds].sum(axis=1))
+    uniform = np.ptp(lengths) < 0.02 and np.ptp(orders) > 0 and not 2.55 < lengths[0] < 2.68  # benzene's are alike
+    return bool(uniform or not 0.75 < ratio < 1.15)

@@ -1,18 +1,27 @@
 """The whole path from a source to a fragmented system."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.bonding import find_lewis, lewis_of_molecules, unbonded_lewis
-from qcsupanova.structure.checks import check_coordinates
+from qcsupanova.structure.checks import check_coordinates, check_finite
 from qcsupanova.structure.fragmentation import RULES, check_cuts, fragment_by_lists, fragment_by_rule
 from qcsupanova.structure.geometry import groups_of
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.model import Fragment, Structure, System
+from qcsupanova.structure.preparation.completeness import (
+    check_metal_state,
+    check_residue_hydrogens,
+    check_stated_hydrogens,
+)
+from qcsupanova.structure.preparation.embedding import in_3d, prepared_rdkit
 from qcsupanova.structure.preparation.hydrogens import with_hydrogens
+from qcsupanova.structure.preparation.writing import check_destination, write_structure
 from qcsupanova.structure.protection import Protection
 from qcsupanova.structure.readers import read_structure
 from qcsupanova.structure.readers.raw import RawStructure, whole_number
@@ -35,17 +44,22 @@ def load_system(
     keep: Sequence[str] = (),
     frame: int = 0,
     add_hydrogens: bool = False,
+    make_3d: bool = False,
+    write_prepared: str | os.PathLike[str] | None = None,
 ) -> System:
     """Read a structure, find its bonds, charges and spin, and divide it into fragments.
 
     `source` is a path, a SMILES string, a QCSchema dictionary, or a qcelemental or RDKit molecule.
     `fragments` is "auto", "paper", "molecules", "residues", "atoms", "whole", or lists of atoms. `cut` and `keep`
     are SMARTS whose first two atoms are a bond. Charge and spin come from the arguments, else from the source,
-    else from the structure; where that is ambiguous, InputError is raised.
+    else from the structure; where that is ambiguous, InputError is raised. `add_hydrogens` and `make_3d`
+    complete the structure first, and `write_prepared` names a .xyz or .pdb file for the result.
 
     >>> len(load_system("CCCCCCC").fragments)
     7
     """
+    if hasattr(source, "GetConformers"):
+        source = prepared_rdkit(source, add_hydrogens=add_hydrogens, make_3d=make_3d)
     raw = read_structure(source, whole_number(frame, "--frame"))
     raw = _with_user_state(raw, charge, multiplicity)
     cut, keep = ([patterns] if isinstance(patterns, str) else list(patterns or ()) for patterns in (cut, keep))
@@ -56,9 +70,10 @@ def load_system(
     from_file = rule == "auto" and raw.fragments is not None and not (cut or keep)
     if (cut or keep) and rule in (None, "atoms", "whole"):
         raise InputError("--cut and --keep need --fragments auto, paper, molecules or residues: change it or drop them")
-    check_coordinates(raw)
-    if add_hydrogens:
-        raw = with_hydrogens(raw)
+    destination = None if write_prepared is None else Path(os.path.expanduser(write_prepared))
+    if destination:
+        check_destination(destination, source, raw)
+    raw = _prepared(raw, add_hydrogens, make_3d)
     notices = list(raw.notices)
 
     if rule is not None and not from_file:
@@ -87,7 +102,23 @@ def load_system(
         multiplicities = {k: m for k, m in own_multiplicities.items() if k not in capped} | multiplicities
         if from_file and capped:
             notices.append("The input's fragments cut covalent bonds, which were capped with link atoms.")
-    return _assemble(raw, lewis, fragment_of, charges, multiplicities, listed and len(charges) == count, notices)
+    if not charges and not multiplicities:
+        (check_metal_state if add_hydrogens else check_residue_hydrogens)(raw, lewis)
+    system = _assemble(raw, lewis, fragment_of, charges, multiplicities, listed and len(charges) == count, notices)
+    if destination:
+        write_structure(destination, system.structure, raw)
+    return system
+
+
+def _prepared(raw: RawStructure, add_hydrogens: bool, make_3d: bool) -> RawStructure:
+    check_finite(raw)
+    if make_3d:
+        raw = in_3d(raw)
+    check_coordinates(raw)
+    if add_hydrogens:
+        return with_hydrogens(raw)
+    check_stated_hydrogens(raw)
+    return raw
 
 
 def _with_user_state(raw: RawStructure, charge: int | None, multiplicity: int | None) -> RawStructure:

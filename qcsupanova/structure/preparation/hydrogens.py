@@ -20,7 +20,7 @@ def with_hydrogens(raw: RawStructure) -> RawStructure:
     """New hydrogens follow their residue's atoms, or without residues all the input's atoms."""
     protonation = choose_protonation(raw)
     if not protonation.lacking.any():
-        return replace(raw, notices=(*raw.notices, "No hydrogens were missing."))
+        return replace(raw, notices=(*raw.notices, "No further hydrogens were needed."))
     parents, positions = place_hydrogens(protonation)
     count, zeros = len(raw.numbers), np.zeros_like(parents)
     numbers = np.concatenate([raw.numbers, zeros + 1])
@@ -48,6 +48,7 @@ def with_hydrogens(raw: RawStructure) -> RawStructure:
         bond_orders=None if raw.bond_orders is None else np.concatenate([raw.bond_orders, zeros + 1]),
         formal_charges=extended(raw.formal_charges),
         unpaired=extended(raw.unpaired),
+        wedges=None,
         atom_names=names,
         residues=residues,
         fragments=None if raw.fragments is None else _fragments(raw, owners),

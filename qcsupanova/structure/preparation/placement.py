@@ -36,11 +36,13 @@ def place_hydrogens(protonation: Protonation) -> tuple[np.ndarray, np.ndarray]:
             skip = {atom, *own.tolist(), *skeleton.neighbours[atom]}
             near = np.array([n for n in tree.query_ball_point(old[atom], _REACH) if n not in skip], dtype=int)
             movable.append((own, poses[0] + old[atom], poses[1], near, acceptor[near] & (numbers[atom] in (7, 8))))
+    for own, *_ in movable:  # a group that is not yet turned must not steer the others
+        positions[own] += 100 * _REACH
     for _ in range(_SWEEPS):
         for own, options, strain, near, bonding in movable:
             distances = np.linalg.norm(options[:, :, None] - positions[near], axis=3)
             overlap = np.maximum(np.where(bonding, 1.8, contact[near]) - distances, 0)
-            score = 8 * overlap**2 + 20 * overlap**4 - bonding * np.exp(-2 * (distances - 1.9) ** 2)
+            score = 8 * overlap**2 + 20 * overlap**4 - bonding * np.exp(-5 * (distances - 1.9) ** 2)
             positions[own] = options[(score.sum(axis=(1, 2)) + strain).round(6).argmin()]
     return parents, positions[count:]
 
@@ -83,7 +85,7 @@ def _ideal(protonation: Protonation, atom: int) -> np.ndarray:
     molecule.UpdatePropertyCache(strict=False)
     arms = Chem.AddHs(molecule, addCoords=True).GetConformer().GetPositions()[-count:]
     if skeleton.elements[atom] == 8 and count == 2 and not around:
-        arms = _unit(arms) + 0.073 * _unit(arms.sum(axis=0))  # from 109.5° to water's 104.5°
+        arms = _unit(arms) + 0.055 * _unit(arms.sum(axis=0))  # from 109.5° to water's 104.5°
     return np.asarray(origin + _BOND_LENGTH[skeleton.elements[atom]] * _unit(arms))
 
 

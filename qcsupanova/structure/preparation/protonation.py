@@ -38,18 +38,25 @@ def _valences(numbers: np.ndarray, charges: np.ndarray) -> np.ndarray:
     return np.where(usual > 0, usual + change, 0)
 
 
-def _from_stated_bonds(raw: RawStructure) -> Protonation:
+def lacking_by_valence(raw: RawStructure) -> np.ndarray:
+    """The hydrogens that stated bond orders, charges and radicals leave room for."""
     assert raw.bonds is not None and raw.bond_orders is not None
     zeros = np.zeros(len(raw.numbers), dtype=int)
-    used, multiple = zeros + (0 if raw.unpaired is None else raw.unpaired), zeros.copy()
+    used = zeros + (0 if raw.unpaired is None else raw.unpaired)
     np.add.at(used, raw.bonds, raw.bond_orders[:, None])
-    np.add.at(multiple, raw.bonds, np.maximum(raw.bond_orders - 1, 0)[:, None])
     charges = zeros if raw.formal_charges is None else raw.formal_charges
     lacking = _valences(raw.numbers, charges) - used
     lacking = np.where((lacking < 0) & np.isin(raw.numbers, (15, 16, 34)), lacking % 2, np.maximum(lacking, 0))
     lacking[np.isin(raw.numbers, (9, 17, 35, 53)) & (used == 0) & (charges == 0)] = 1
+    return lacking
+
+
+def _from_stated_bonds(raw: RawStructure) -> Protonation:
+    assert raw.bonds is not None and raw.bond_orders is not None
+    multiple = np.zeros_like(raw.numbers)
+    np.add.at(multiple, raw.bonds, np.maximum(raw.bond_orders - 1, 0)[:, None])
     notice = "The protonation is that of the input's bond orders and formal charges."
-    return Protonation(find_lewis(raw).skeleton, lacking, multiple, [notice])
+    return Protonation(find_lewis(raw).skeleton, lacking_by_valence(raw), multiple, [notice])
 
 
 def _from_geometry(raw: RawStructure) -> Protonation:

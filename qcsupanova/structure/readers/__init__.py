@@ -8,9 +8,11 @@ from pathlib import Path
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.mmcif import read_mmcif
+from qcsupanova.structure.readers.mol2 import read_mol2
 from qcsupanova.structure.readers.pdb import read_pdb
 from qcsupanova.structure.readers.qcschema import from_mapping, from_model, read_json
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
+from qcsupanova.structure.readers.sdf import read_sdf
 from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles, read_smi
 from qcsupanova.structure.readers.text import read_text
 from qcsupanova.structure.readers.xyz import read_xyz
@@ -23,6 +25,10 @@ READERS: dict[str, Callable[[str, str, int], RawStructure]] = {
     ".ent": read_pdb,
     ".cif": read_mmcif,
     ".mmcif": read_mmcif,
+    ".sdf": read_sdf,
+    ".sd": read_sdf,
+    ".mol": read_sdf,
+    ".mol2": read_mol2,
     ".json": read_json,
     ".smi": read_smi,
     ".smiles": read_smi,

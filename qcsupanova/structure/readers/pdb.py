@@ -1,6 +1,7 @@
 """PDB files, from the archive and from simulation programs. Serial numbers are not used, so they may overflow."""
 
 import re
+from dataclasses import replace
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.raw import RawStructure, Residue, frame_notices
@@ -8,6 +9,7 @@ from qcsupanova.structure.readers.residue_atoms import AtomRecord, from_records
 
 _ATOM = re.compile(r"ATOM(?![A-Z])|HETATM")
 _CHARGE = re.compile(r"(\d)([+-])")
+_STATE = re.compile(r"^REMARK 250 TOTAL CHARGE (-?\d{1,9}) MULTIPLICITY (\d{1,9})", re.MULTILINE | re.IGNORECASE)
 _LOOSE_ATOM = re.compile(
     r"(?:ATOM|HETATM)\s*\S+\s+(?P<name>\S+)\s+(?P<residue>\S+)\s+(?:(?P<chain>\S+?)\s*)??(?P<number>-?\d+[A-Z]?)"
     r"\s+(?P<x>-?\d+\.\d+)(?:\s+|(?=-))(?P<y>-?\d+\.\d+)(?:\s+|(?=-))(?P<z>-?\d+\.\d+)"
@@ -43,7 +45,11 @@ def read_pdb(text: str, place: str, frame: int) -> RawStructure:
     if not models:
         raise InputError(f"{place} has no ATOM or HETATM records: it is truncated, or is no PDB file")
     notices = frame_notices(frame, len(models), place)
-    return from_records([_atom(lines[row], f"line {row + 1}", place) for row in models[frame]], cell, place, notices)
+    raw = from_records([_atom(lines[row], f"line {row + 1}", place) for row in models[frame]], cell, place, notices)
+    if state := _STATE.search(text):
+        notice = f"The file's remark was read as charge {state[1]} and multiplicity {state[2]}."
+        return replace(raw, charge=int(state[1]), multiplicity=int(state[2]), notices=(*raw.notices, notice))
+    return raw
 
 
 def _last_record(lines: list[str]) -> int:

@@ -34,6 +34,8 @@ class RawStructure:
     bond_orders: np.ndarray | None = None
     formal_charges: np.ndarray | None = None
     unpaired: np.ndarray | None = None
+    is_drawing: bool = False
+    wedges: np.ndarray | None = None  # MDL's code for each bond, from its first atom: 1 up, 6 down, 3 or 4 either
     atom_names: tuple[str, ...] | None = None
     residues: tuple[Residue, ...] | None = None  # one for each atom
     fragments: list[list[int]] | None = None

@@ -1,0 +1,63 @@
+"""Writing a prepared structure, with its charge and multiplicity, as XYZ or PDB."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from qcsupanova.errors import CalculationError, InputError
+from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
+from qcsupanova.structure.model import Structure
+from qcsupanova.structure.readers.raw import RawStructure
+from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES
+
+_ORIGIN = "prepared by qcsupanova, format 1"
+
+
+def check_destination(path: Path, source: object, raw: RawStructure) -> None:
+    option = f"--write-prepared {path}"
+    if path.suffix.lower() not in (".xyz", ".pdb"):
+        raise InputError(f"{option}: give a name that ends in .xyz or .pdb")
+    if path.suffix.lower() == ".pdb" and not (raw.residues and raw.atom_names):
+        raise InputError(f"{option}: {raw.name:.60} names no residues: give a name that ends in .xyz")
+    if not os.path.isdir(path.parent) or os.path.isdir(path):
+        raise InputError(f"{option}: name a file in a folder that exists")
+    if isinstance(source, str | os.PathLike):
+        original = os.path.expanduser(source)
+        if os.path.exists(original) and os.path.exists(path) and os.path.samefile(original, path):
+            raise InputError(f"{option} would overwrite the input: give another name")
+
+
+def write_structure(path: Path, structure: Structure, raw: RawStructure) -> None:
+    lines = _pdb_lines(structure, raw) if path.suffix.lower() == ".pdb" else _xyz_lines(structure)
+    text = "\n".join(lines) + "\n"
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise CalculationError(f"{path} cannot be written: {error.strerror}; change --write-prepared") from error
+
+
+def _xyz_lines(structure: Structure) -> Iterator[str]:
+    yield str(len(structure.numbers))
+    yield f'charge={structure.charge} multiplicity={structure.multiplicity} origin="{_ORIGIN}"'
+    for symbol, (x, y, z) in zip(structure.symbols, (structure.coordinates / BOHR_PER_ANGSTROM).tolist(), strict=True):
+        yield f"{symbol:2} {x:17.10f} {y:17.10f} {z:17.10f}"
+
+
+def _pdb_lines(structure: Structure, raw: RawStructure) -> Iterator[str]:
+    assert raw.residues and raw.atom_names
+    angstrom = structure.coordinates / BOHR_PER_ANGSTROM
+    if angstrom.min() < -999 or angstrom.max() > 9999:
+        raise InputError("the coordinates do not fit a PDB file's columns: give --write-prepared a .xyz file")
+    yield f"REMARK 250 {_ORIGIN.upper()}"
+    yield f"REMARK 250 TOTAL CHARGE {structure.charge} MULTIPLICITY {structure.multiplicity}"
+    atoms = zip(structure.symbols, raw.atom_names, raw.residues, angstrom.tolist(), strict=True)
+    for serial, (symbol, name, (chain, number, kind), (x, y, z)) in enumerate(atoms, 1):
+        record = "ATOM" if kind in POLYMER_RESIDUES else "HETATM"
+        name = f" {name}" if len(name) < 4 and len(symbol) == 1 else name
+        letter, segment = (chain, "") if len(chain) < 2 else ("", chain)
+        number = f"{number:>4}" if number[-1:].isdigit() else f"{number:>5}"
+        yield (
+            f"{record:6}{serial % 100_000:5} {name:4.4} {kind:>3.4}".ljust(21) + f"{letter:1}{number:8.8}"
+            f"{x:8.3f}{y:8.3f}{z:8.3f}  1.00  0.00      {segment:4.4}{symbol.upper():>2}"
+        )
+    yield "END"
