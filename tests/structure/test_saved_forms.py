@@ -167,3 +167,10 @@ def test_the_limit_on_size_holds_also_after_unpacking(pack, load, monkeypatch):
 def test_too_many_atoms_are_refused_from_the_header(extension, count, too_many, load):
     with pytest.raises(InputError, match="2,000,000"):
         load(samples()[extension].replace(count, too_many, 1), extension)
+
+
+def test_an_xyz_file_that_ends_within_its_last_number_is_refused(load):
+    cut_short = samples()["xyz"].rstrip()[:-4]
+    with pytest.raises(InputError, match="line 11 looks truncated"):
+        load(cut_short, "xyz")
+    assert load(cut_short + "\n", "xyz").structure.formula == "C2H4NO2"

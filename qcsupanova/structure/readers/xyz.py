@@ -24,6 +24,11 @@ def read_xyz(text: str, place: str, frame: int) -> RawStructure:
     notices = list(frame_notices(frame, len(frames), place))
     comment, rows = frames[frame]
     labels, coordinates = _read_atoms(lines, rows, _columns(comment, place), place)
+    if rows[-1] == len(lines) - 1 and _ends_within_a_number([lines[row] for row in rows[-20:]]):
+        raise InputError(
+            f"{place}, line {len(lines)} looks truncated, with fewer digits than the others and no line end: "
+            "fetch the file again, or end the line"
+        )
     if _BOHR.search(comment):
         notices.append("The coordinates were read in bohr, as the comment line says.")
     else:
@@ -140,6 +145,15 @@ def _read_atoms(
     for atom in np.flatnonzero(~(np.abs(coordinates) < 1e8).all(axis=1))[:1]:
         raise InputError(f"{place}, line {rows[atom] + 1}: a coordinate is NaN, infinite or huge: correct it")
     return labels, coordinates
+
+
+def _ends_within_a_number(lines: list[str]) -> bool:
+    """Whether a program wrote every number with the same decimals, and only the very last has fewer."""
+    numbers = [field for line in lines for field in line.split()[1:]]
+    if len(numbers) < 6 or lines[-1][-1].isspace():
+        return False
+    *others, last = (len(number.partition(".")[2]) for number in numbers)
+    return min(others) == max(others) > max(last, 3)
 
 
 def _is_periodic(comment: str) -> bool:
