@@ -9,7 +9,7 @@ import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 
 from qcsupanova.posets.base import add_weighted
 from qcsupanova.posets.connected import boundary
@@ -22,11 +22,29 @@ _SMALL_GRAPH = 64
 _HULL_MARGIN = 8
 
 
+class _Row(dict[int, tuple[int, ...]]):
+    """What one vertex forces together with each other one, found on first use."""
+
+    __slots__ = ("_forced_by", "_vertex")
+
+    def __init__(self, vertex: int, forced_by: Callable[[int, int], tuple[int, ...]]) -> None:
+        self._vertex, self._forced_by = vertex, forced_by
+
+    def __missing__(self, other: int) -> tuple[int, ...]:
+        forced = self[other] = self._forced_by(self._vertex, other)
+        return forced
+
+
 class ClosureSystem(SubsetPoset):
     """The sets that hold `forced_by(a, b)` for all their vertices a and b."""
 
     neighbours: Sequence[Subset] | None = None
     """A graph in which every closed set is connected, if known. It keeps the search for covers local."""
+
+    def __init__(self, n_vertices: int) -> None:
+        super().__init__(n_vertices)
+        self._rows = [_Row(vertex, self.forced_by) for vertex in range(n_vertices)]
+        self._obstacles: dict[Subset, Subset] = {}
 
     @abstractmethod
     def forced_by(self, first: int, second: int) -> tuple[int, ...]:
@@ -48,7 +66,7 @@ class ClosureSystem(SubsetPoset):
         return [hull for hull in hulls if len(hull) == len(element) + 1 or not any(h < hull for h in hulls)]
 
     def lower_covers(self, element: Subset) -> list[Subset]:
-        return self._lower_covers_within(element, lambda _: True) or []
+        return self._lower_covers_within(element, self._inner(element), lambda _: True) or []
 
     def moebius_vector(self, element: Subset) -> dict[Subset, int]:
         # The crosscut theorem: inclusion and exclusion over the lower covers.
@@ -76,9 +94,21 @@ class ClosureSystem(SubsetPoset):
         small = exhaustive or self.n_vertices <= _SMALL_GRAPH
         limit = math.inf if small else 2 * len(element) + _HULL_MARGIN
         settled = self._settled(in_ideal)
-        for hull in set(self._hulls(element, self._steps(element), limit)):
-            if not in_ideal(hull):
-                lowers = self._lower_covers_within(hull, settled)
+        inner = self._inner(element)
+        jumps: set[Subset] = set()
+        for vertex in self._steps(element):
+            row = self._rows[vertex]
+            forced = set(row[vertex]).union(*[row[other] for other in element])
+            cover = element | {vertex}
+            if forced <= cover:
+                if not in_ideal(cover) and (lowers := self._lower_covers_within(cover, inner | forced, settled)):
+                    yield cover, lowers
+            elif hull := self._jump(element, vertex, limit, settled):
+                jumps.add(hull)
+        for hull in jumps:
+            obstacle = self._obstacles.get(hull)
+            if not in_ideal(hull) and (obstacle is None or settled(obstacle)):
+                lowers = self._lower_covers_within(hull, self._inner(hull), self._noting_obstacles(hull, settled))
                 if lowers and element in lowers:
                     yield hull, lowers
 
@@ -88,6 +118,28 @@ class ClosureSystem(SubsetPoset):
     def _steps(self, element: Subset) -> Iterable[int]:
         return boundary(self.neighbours, element) if self.neighbours else super()._steps(element)
 
+    def _jump(self, element: Subset, vertex: int, limit: float, settled: Callable[[Subset], bool]) -> Subset | None:
+        """The hull of `element` and `vertex`, or None if a smaller hull already shows it to be inadmissible."""
+        row = self._rows[vertex]
+        for other in element:
+            if not element.issuperset(row[other]):
+                pair = self._hull(EMPTY, (other, vertex), limit)
+                if pair is None or element <= pair:
+                    return pair
+                if not settled(pair):
+                    return None
+        return self._hull(element, (vertex,), limit)
+
+    def _noting_obstacles(self, hull: Subset, settled: Callable[[Subset], bool]) -> Callable[[Subset], bool]:
+        """Remember which set keeps a hull waiting, since each of the hull's parts will ask again."""
+
+        def check(subset: Subset) -> bool:
+            if not (found := settled(subset)):
+                self._obstacles[hull] = subset
+            return found
+
+        return check
+
     def _hulls(self, closed: Subset, vertices: Iterable[int], limit: float) -> Iterator[Subset]:
         for vertex in vertices:
             if hull := self._hull(closed, (vertex,), limit):
@@ -95,13 +147,13 @@ class ClosureSystem(SubsetPoset):
 
     def _hull(self, closed: Subset, vertices: Iterable[int], limit: float) -> Subset | None:
         """The closure of `closed` and further `vertices`, or None once it has more than `limit` vertices."""
-        forced_by = self.forced_by
         done, pending = list(closed), list(vertices)
         members = {*closed, *pending}
         for vertex in pending:
             done.append(vertex)
+            row = self._rows[vertex]
             for other in done:
-                for forced in forced_by(other, vertex):
+                for forced in row[other]:
                     if forced not in members:
                         members.add(forced)
                         pending.append(forced)
@@ -111,17 +163,14 @@ class ClosureSystem(SubsetPoset):
 
     def _inner(self, subset: Subset) -> set[int]:
         """All that the vertices of `subset` force."""
-        forced_by = self.forced_by
-        inner: set[int] = set()
-        for vertex in subset:
-            inner.update(forced_by(vertex, vertex))
-        for first, second in combinations(subset, 2):
-            inner.update(forced_by(first, second))
-        return inner
+        rows = self._rows
+        return set().union(*[rows[first][second] for first, second in combinations_with_replacement(subset, 2)])
 
-    def _lower_covers_within(self, element: Subset, wanted: Callable[[Subset], bool]) -> list[Subset] | None:
+    def _lower_covers_within(
+        self, element: Subset, inner: set[int], wanted: Callable[[Subset], bool]
+    ) -> list[Subset] | None:
         """The lower covers of `element`, or None as soon as a closed set below it is not `wanted`."""
-        extremes = element - self._inner(element)
+        extremes = element - inner
         covers = []
         for vertex in extremes:
             covers.append(element - {vertex})

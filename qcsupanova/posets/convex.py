@@ -25,14 +25,6 @@ class ConvexSets(ClosureSystem):
         if not is_connected(self._adjacent, range(self.n_vertices)):
             raise ValueError("convex subsets need a connected graph")
         self._shells = [[frozenset((vertex,))] for vertex in range(self.n_vertices)]
-        self._between: list[dict[int, tuple[int, ...]]] = [{vertex: ()} for vertex in range(self.n_vertices)]
-
-    def forced_by(self, first: int, second: int) -> tuple[int, ...]:
-        try:
-            return self._between[first][second]
-        except KeyError:
-            between = self._between[first][second] = self._between[second][first] = self._search(first, second)
-            return between
 
     def _shell(self, centre: int, radius: int) -> frozenset[int]:
         """The vertices at exactly `radius` edges from `centre`."""
@@ -42,9 +34,11 @@ class ConvexSets(ClosureSystem):
             shells.append(reached.difference(*shells[-2:]))
         return shells[radius]
 
-    def _search(self, first: int, second: int) -> tuple[int, ...]:
-        """Grow both balls until they touch, then walk back from the middle to each end."""
-        distance = 1
+    def forced_by(self, first: int, second: int) -> tuple[int, ...]:
+        if first == second or second in self._adjacent[first]:
+            return ()
+        # Grow both balls until they touch, then walk back from the middle to each end.
+        distance = 2
         while not (middle := self._shell(first, distance // 2) & self._shell(second, distance - distance // 2)):
             distance += 1
         between = set(middle)

@@ -58,7 +58,7 @@ def test_inputs_that_differ_in_point_charges_alone_get_their_own_records_in_bulk
     with open_engine(backend="fractal", server=ServerSettings(client=client)) as engine:
         records = engine.records(calculations)
         assert (
-            "41 record(s)." in engine.collect("charges")
+            "41 record(s)." in engine.collect("charges").notice
             and len(client.get_dataset("singlepoint", "charges").entry_names) == 41
         )
     assert {record.server_id for record in records} == set(caught.value.server_ids)
