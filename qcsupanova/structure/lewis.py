@@ -117,8 +117,11 @@ class _Slots:
                     elif self._may_donate(donor, acceptor):
                         onium_bonds.append((donor, acceptor))
         self._cover(_DIAZO_END)
+        # An amide or ester with a long C=O bond is still neutral, and no onium ion beside an anion.
+        acyl = {a for pair in long_bonds for a, b in (pair, pair[::-1]) if b in self.skeleton.terminal_chalcogens(a)}
         for donor, acceptor in onium_bonds:
-            self._link_optional(donor, acceptor)
+            if acceptor not in acyl:
+                self._link_optional(donor, acceptor)
         self._cover(_CARBON)
         for slot in self.optional.values():
             if self.mate[slot] == UNMATCHED:  # only carbon may make an onium ion

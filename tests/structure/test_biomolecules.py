@@ -95,3 +95,70 @@ def test_parsers_raise_only_input_errors(structures, name, start, length, insert
         assert "\n" not in str(error)
     else:
         assert raw.coordinates.shape == (len(raw.numbers), 3)
+
+
+@pytest.mark.parametrize("name", ["disulfide_peptide.pdb", "disulfide_peptide.cif"])
+def test_every_cut_within_an_atom_line_is_refused(structures, name):
+    text = (structures / name).read_text()
+    start = text.rindex("\nATOM") + 1
+    for end in range(start + 1, start + len(text[start:].split("\n")[0].rstrip())):
+        with pytest.raises(InputError, match="truncated"):
+            READERS[name[-4:]](text[:end], name, 0)
+
+
+def test_mmcif_cut_in_or_after_its_last_value():
+    tags = "".join(f"_atom_site.{tag}\n" for tag in ("type_symbol", "Cartn_x", "Cartn_y", "Cartn_z"))
+    text = f"data_argon\nloop_\n{tags}Ar 0.000 0.000 0.000\nAr 0.000 0.000 13.755\n"
+    assert "truncated" not in " ".join(READERS[".cif"](text, "argon", 0).notices)
+    assert "may be truncated" in " ".join(READERS[".cif"](text[:-1], "argon", 0).notices)
+    for lost in range(2, 7):
+        with pytest.raises(InputError, match="truncated"):
+            READERS[".cif"](text[:-lost], "argon", 0)
+
+
+def _write_pdb(path, atoms, head=""):
+    lines = [
+        f"HETATM{k:5} {name:<4} {residue:>3} A{number:4}    {x:8.3f}{y:8.3f}{z:8.3f}\n"
+        for k, (name, residue, number, x, y, z) in enumerate(atoms, 1)
+    ]
+    path.write_text(head + "".join(lines) + "END\n")
+    return path
+
+
+def test_molecule_bonded_to_its_own_image(tmp_path):
+    chain = [(f"C{k}", "PEG", 1, 1.27 * k, 0.85 * (k % 2), 0) for k in range(4)]
+    cell = "CRYST1    5.080   20.000   20.000  90.00  90.00  90.00 P 1\n"
+    with pytest.raises(InputError, match=r"own periodic image.*remove the cell"):
+        read_structure(_write_pdb(tmp_path / "endless.pdb", chain, cell))
+    assert len(read_structure(_write_pdb(tmp_path / "finite.pdb", chain)).numbers) == 4
+
+
+def test_amide_with_a_long_carbonyl_bond_has_no_charges(molecule):
+    positions = [(0, 0, 0), (-0.648, 1.122, 0), (1.32, 0, 0), (-0.55, -0.95, 0), (1.82, 0.87, 0), (1.82, -0.87, 0)]
+    system = load_system(molecule("C O N H H H", positions))
+    assert not system.structure.formal_charges.any()
+    assert "taken as charged" not in " ".join(system.notices)
+
+
+def test_zinc_keeps_its_thiolates_and_asks_for_the_state(structures):
+    with pytest.raises(InputError, match=r"transition metal.*--charge and --multiplicity"):
+        load_system(structures / "zinc_site.pdb", add_hydrogens=True)
+    system = load_system(structures / "zinc_site.pdb", add_hydrogens=True, charge=-2, multiplicity=1)
+    assert system.structure.formula == "C12H24N4O8S4Zn"
+    (site,) = (f for f in system.fragments if 30 in system.structure.numbers[list(f.atoms)])
+    assert (site.charge, list(system.structure.numbers[list(site.atoms)]).count(16)) == (-2, 4)
+
+
+def test_selenomethionine_without_an_element_column_has_no_cerium(tmp_path):
+    side_chain = [("CB", -0.5, 1.44), ("CG", 0, 0), ("SE", 1.95, 0), ("CE", 2.2, -1.93)]
+    path = _write_pdb(tmp_path / "mse.pdb", [(name, "MSE", 1, x, y, 0) for name, x, y in side_chain])
+    assert read_structure(path).numbers.tolist() == [6, 6, 34, 6]
+
+
+def test_sulfate_keeps_stated_charges_on_its_shortest_bonds(tmp_path):
+    ends = [(0.84, 0.84, 0.84), (0.84, -0.84, -0.84), (-0.86, 0.86, -0.86), (-0.86, -0.86, 0.86)]
+    atoms = [(f"O{k}", "LIG", 1, *end) for k, end in enumerate(ends, 1)] + [("S", "LIG", 1, 0, 0, 0)]
+    path = _write_pdb(tmp_path / "sulfate.pdb", atoms)
+    path.write_text(path.read_text().replace("0.840\n", "0.840" + " " * 23 + "O1-\n"))
+    structure = load_system(path, add_hydrogens=True).structure
+    assert (structure.formula, structure.charge) == ("O4S", -2)

@@ -103,7 +103,7 @@ def _close_oxo_groups(skeleton: Skeleton, room: np.ndarray, multiple: np.ndarray
         degree = skeleton.degree(centre)
         if element not in (7, 15, 16, 17, 33, 34, 35, 53) or not (ends := skeleton.terminal_chalcogens(centre)):
             continue
-        ends.sort(key=lambda end: skeleton.length(centre, end))
+        ends.sort(key=lambda end: (room[end] < 1, skeleton.length(centre, end)))  # stated anions come last
         if element == 7:
             oxide = degree == 4 or (degree == 3 and skeleton.length(centre, ends[0]) < 1.34)
             count = 2 * oxide

@@ -1,6 +1,7 @@
 """mmCIF files, parsed by gemmi."""
 
 import math
+import re
 from typing import Any
 
 from qcsupanova.errors import InputError
@@ -26,6 +27,13 @@ def read_mmcif(text: str, place: str, frame: int) -> RawStructure:
     models = [(block, model) for block in blocks for model in dict.fromkeys(_column(block, "pdbx_PDB_model_num"))]
     notices = frame_notices(frame, len(models), place)
     block, wanted = models[frame]
+    if block is blocks[-1] and _ends_within_atoms(text):
+        if _last_value_is_cut(block):
+            raise InputError(
+                f"{place} looks truncated within the last value of _atom_site: "
+                "fetch it again or, if it is whole, end the line"
+            )
+        notices = (*notices, "The last atom's row has no line end, so the file may be truncated; check the formula.")
     rows = zip(
         _column(block, "pdbx_PDB_model_num"),
         _column(block, "label_atom_id", "auth_atom_id", "type_symbol"),
@@ -49,6 +57,25 @@ def read_mmcif(text: str, place: str, frame: int) -> RawStructure:
             records.append(AtomRecord(where, name.upper(), location, residue, (x, y, z), element, whole))
     cell = [cif.as_number(block.find_value(f"_cell.{key}") or "?") for key in _CELL]
     return from_records(records, cell if all(map(math.isfinite, cell)) else None, place, notices)
+
+
+def _ends_within_atoms(text: str) -> bool:
+    """A cut in a row's last value, or just after it, leaves a table that still parses."""
+    unfinished = text[text.rfind("\n") + 1 :].strip()
+    if not unfinished or unfinished.startswith("#"):
+        return False
+    tags = re.findall(r"^[ \t]*(_\w+)", text, re.MULTILINE)
+    return bool(tags) and tags[-1].lower() == "_atom_site"
+
+
+def _last_value_is_cut(block: Any) -> bool:
+    """Whether it has fewer decimals than the value above it, or is only the start of that one."""
+    table = block.find_mmcif_category("_atom_site.")
+    if len(table) < 2:
+        return False
+    above, last = table[-2][-1], table[-1][-1]
+    fewer_decimals = len(last.partition(".")[2]) < len(above.partition(".")[2])
+    return fewer_decimals or (last != above and above.startswith(last))
 
 
 def _column(block: Any, *keys: str) -> list[str]:

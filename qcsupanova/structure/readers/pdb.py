@@ -35,9 +35,12 @@ def read_pdb(text: str, place: str, frame: int) -> RawStructure:
         elif kind == "CRYST1" and (cell is None or len(models) <= frame + 1):
             cell = _cell(line)
     if models[-1] and len(models) <= frame + 1:
-        last = [lines[row] for row in models[-1][-2:]]
-        cut_short = models[-1][-1] == len(lines) - 1 and len(last[-1]) < len(last[0].rstrip()) - 2
-        if cut_short or ((unclosed or {"HEADER", "SEQRES"} & kinds) and models[-1][-1] >= _last_record(lines) - 1):
+        if _ends_within_atom(lines[-1]):
+            raise InputError(
+                f"{place} looks truncated, for line {len(lines)} has no line end: "
+                "fetch it again or, if it is whole, close it with a line END"
+            )
+        if (unclosed or {"HEADER", "SEQRES"} & kinds) and models[-1][-1] >= _last_record(lines) - 1:
             raise InputError(
                 f"{place} is truncated after line {models[-1][-1] + 1}: fetch it again, or close it with END"
             )
@@ -50,6 +53,12 @@ def read_pdb(text: str, place: str, frame: int) -> RawStructure:
         notice = f"The file's remark was read as charge {state[1]} and multiplicity {state[2]}."
         return replace(raw, charge=int(state[1]), multiplicity=int(state[2]), notices=(*raw.notices, notice))
     return raw
+
+
+def _ends_within_atom(unfinished: str) -> bool:
+    """A cut can leave a line that looks whole, or only the first letters of one."""
+    start = unfinished.lstrip().upper()
+    return bool(start) and any(kind.startswith(start[: len(kind)]) for kind in ("ATOM", "HETATM", "ANISOU"))
 
 
 def _last_record(lines: list[str]) -> int:

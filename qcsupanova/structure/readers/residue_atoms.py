@@ -101,6 +101,11 @@ def _first_locations(records: list[AtomRecord]) -> list[AtomRecord]:
 def _elements(records: list[AtomRecord], place: str) -> np.ndarray:
     sizes = Counter(record.residue for record in records)
     numbers = np.array([_plain_element(record, sizes[record.residue] == 1) for record in records])
+    # In any amino acid these are carbons, even at the end of a long bond as in selenomethionine.
+    side_chains = {record.residue for record in records if record.name == "CB"}
+    for atom in np.flatnonzero(numbers == UNKNOWN):
+        if records[atom].residue in side_chains and records[atom].name.rstrip("123") in ("CD", "CE", "CM"):
+            numbers[atom] = NUMBER_OF["C"]
     if len(unclear := np.flatnonzero(numbers == UNKNOWN)):
         others = [records[atom] for atom in unclear]
         numbers[unclear] = elements_of([record.name for record in others], _positions(others) * BOHR_PER_ANGSTROM)[0]
