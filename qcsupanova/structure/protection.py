@@ -9,6 +9,7 @@ from qcsupanova.structure.elements import TRANSITION_METALS
 from qcsupanova.structure.geometry import component_labels
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.readers.raw import RawStructure
+from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES, residue_indices
 from qcsupanova.structure.skeleton import CHALCOGENS
 
 Bond = tuple[int, int]
@@ -42,7 +43,7 @@ class Protection:
         ):
             self.always.update(((i, j), reason) for i, j in bonds[chosen].tolist())
         self.delocalised = dict.fromkeys(self._resonance_bonds(), "part of a delocalised charge or radical")
-        self.ligands = self._ligand_bonds(raw.numbers)
+        self.ligands = self._ligand_bonds(raw)
         self.customary = {*self._amide_bonds(), *self._bonds_of_complex_ions()}
 
     def reason(self, bond: Bond) -> str | None:
@@ -115,10 +116,17 @@ class Protection:
                     if end in sites or charges[centre] < 0 or hypervalent or skeleton.degree(centre) > 4:
                         yield i, j
 
-    def _ligand_bonds(self, numbers: np.ndarray) -> set[Bond]:
+    def _ligand_bonds(self, raw: RawStructure) -> set[Bond]:
+        """A ligand is a whole molecule, but of a biopolymer only a residue that binds the metal."""
+        numbers = raw.numbers
         metals = np.isin(numbers, list(TRANSITION_METALS))
         if not metals.any():
             return set()
         bonds = self._lewis.bonds
         molecule = component_labels(len(numbers), bonds)
-        return {(i, j) for i, j in bonds[np.isin(molecule[bonds[:, 0]], molecule[metals])].tolist()}
+        held = np.isin(molecule, molecule[metals])
+        if raw.residues and raw.atom_names:
+            residue_of = residue_indices(raw.residues, raw.atom_names)
+            binding = np.isin(residue_of, residue_of[bonds[metals[bonds].any(axis=1)]])
+            held &= binding | np.array([residue.name not in POLYMER_RESIDUES for residue in raw.residues])
+        return {(i, j) for i, j in bonds[held[bonds].all(axis=1)].tolist()}

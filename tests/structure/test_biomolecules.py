@@ -162,3 +162,12 @@ def test_sulfate_keeps_stated_charges_on_its_shortest_bonds(tmp_path):
     path.write_text(path.read_text().replace("0.840\n", "0.840" + " " * 23 + "O1-\n"))
     structure = load_system(path, add_hydrogens=True).structure
     assert (structure.formula, structure.charge) == ("O4S", -2)
+
+
+@pytest.mark.parametrize("rule", ["auto", "residues"])
+def test_a_metal_holds_only_the_residues_that_bind_it(outside_structures, rule):
+    path = outside_structures / "5a7u_zinc_finger.pdb"
+    system = load_system(path, add_hydrogens=True, charge=6, multiplicity=1, fragments=rule)
+    (site,) = (f for f in system.fragments if 30 in system.structure.numbers[list(f.atoms)])
+    assert site.charge == 1  # Zn(II), two histidines and one thiolate: the file has Cys 5 as a distant thiol
+    assert len(site.atoms) < 100
