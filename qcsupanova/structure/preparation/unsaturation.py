@@ -1,5 +1,6 @@
 """Where a structure that lacks hydrogens has multiple bonds: from residue names, or else from its shape."""
 
+import sys
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -42,6 +43,7 @@ def find_unsaturation(raw: RawStructure, skeleton: Skeleton) -> Unsaturation:
             kind = raw.residues[group[0]].name
             if names and kind not in WATERS and _apply_template(found, kind, names, heavy, skeleton):
                 unknown -= names.keys()
+        _release_dictionary()
     found.by_shape = len(unknown)
     flat = {atom for atom in unknown if _is_in_flat_ring(atom, heavy, skeleton)}
     for i in sorted(unknown):
@@ -49,6 +51,14 @@ def find_unsaturation(raw: RawStructure, skeleton: Skeleton) -> Unsaturation:
             if i < j and j in unknown:
                 _judge_bond(found, i, j, skeleton, flat)
     return found
+
+
+def _release_dictionary() -> None:
+    """Biotite keeps the whole dictionary of components decoded, in 0.7 GB. We keep the few templates that we used."""
+    if (dictionary := sys.modules.get("biotite.structure.info.ccd")) is not None:
+        for function in vars(dictionary).values():
+            if hasattr(function, "cache_clear"):
+                function.cache_clear()
 
 
 @cache
