@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from qcsupanova.planning import Plan
     from qcsupanova.registration import register_programs
     from qcsupanova.result import Result
+    from qcsupanova.surface import Surface
 
 __all__ = [
     "CalculationError",
@@ -26,6 +27,7 @@ __all__ = [
     "Plan",
     "QCSupanovaError",
     "Result",
+    "Surface",
     "__version__",
     "export_records",
     "grow",
@@ -41,6 +43,7 @@ _MODULES = {
     "Inspection": "inspection",
     "Plan": "planning",
     "Result": "result",
+    "Surface": "surface",
     "export_records": "compute.cache",
     "grow": "model_growth",
     "import_records": "compute.cache",

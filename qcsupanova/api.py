@@ -7,14 +7,13 @@ from dataclasses import fields
 from inspect import Parameter, signature
 from typing import Any, TypeVar
 
-from qcsupanova.expansion import Expansion, read_system
+from qcsupanova.expansion import Expansion, axis_of, read_system
 from qcsupanova.inspection import Inspection, describe
 from qcsupanova.options import Options, read_options
 from qcsupanova.planning import Plan, make_plan
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Result
 from qcsupanova.running import execute
-from qcsupanova.subset_axis import subset_axis
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +38,7 @@ def inspect(structure: Any, **options: Any) -> Inspection:
     """
     checked = read_options(options)
     system = read_system(structure, checked)
-    found = describe(system, subset_axis(system, checked.subsets, checked.cutoff))
+    found = describe(system, axis_of(system, checked))
     Reporter(quiet=checked.quiet).tell(found.notices)
     return found
 
@@ -67,4 +66,4 @@ def run(structure: Any, **options: Any) -> Result:
     With `no_wait`, CalculationsPending is raised while the server has work left.
     """
     checked = read_options(options)
-    return execute(Expansion(read_system(structure, checked), checked))
+    return execute(Expansion(read_system(structure, checked), checked), Reporter(quiet=checked.quiet))[0]

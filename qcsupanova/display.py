@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -63,10 +64,24 @@ def result_text(result: Result) -> str:
             for atom, (symbol, row) in enumerate(zip(result.system.symbols, result.gradient, strict=True))
         ]
         parts.append("Gradient in hartree/bohr:\n" + table(["atom", "", "x", "y", "z"], rows, most=len(rows)))
+    if result.frequencies is not None:
+        listed = textwrap.fill(" ".join(f"{value:.1f}" for value in result.frequencies), 100)
+        parts.append(
+            f"Harmonic frequencies in cm-1, which hold at a stationary point (imaginary as negative):\n{listed}"
+        )
+    quantity = result.settings.get("quantity", "total")
+    for title, values in (("through order", result.by_order), ("through level", result.by_level)):
+        if len(values) > 1 and not result.history:
+            parts.append(table([title, f"{quantity} energy"], [[str(at), f"{v:.8f}"] for at, v in values.items()]))
     lines = {"Level": _level(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
-    if result.error_estimate is not None:
-        estimate = result.error_estimate
-        lines["Error estimate"] = f"{estimate:.1e} hartree ({estimate / KCAL_PER_MOL:.2g} kcal/mol)"
+    if (value := getattr(result, f"{quantity}_energy", None)) is not None:
+        lines[quantity.capitalize()] = f"{value:.8f} hartree ({value / KCAL_PER_MOL:.3f} kcal/mol)"
+    if result.dipole is not None:
+        lines["Dipole"] = " ".join(f"{value:.6f}" for value in result.dipole) + " e bohr, about the origin"
+    if (estimate := result.error_estimate) is not None:
+        on_gradient = result.settings.get("adapt_on") == "gradient"
+        unit = "hartree/bohr" if on_gradient else f"hartree ({estimate / KCAL_PER_MOL:.2g} kcal/mol)"
+        lines["Error estimate"] = f"{estimate:.1e} {unit}"
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
     lines["Status"] = _STATUS[result.stop]
     lines["Calculations"] = f"{result.computed:,} computed, {result.reused:,} reused, in {result.seconds:.1f} s"

@@ -1,95 +1,101 @@
-"""The one evaluator: from elements and coefficients to records, and from records to sums."""
+"""The one evaluator: from weighted subproblems to records, and from records to sums in the whole system's frame."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from qcsupanova.adaptive import OutOfTime, Potential
-from qcsupanova.compute.engine import DeadlineReached, Engine
+from qcsupanova.compute.engine import Engine
+from qcsupanova.compute.level import Level, lower_levels
 from qcsupanova.compute.record import Record
-from qcsupanova.expansion import Expansion, Weights
-from qcsupanova.posets.product import Element
-from qcsupanova.subproblems.cost import abstract_cost
-from qcsupanova.subproblems.subsystem import Subproblem
-from qcsupanova.subproblems.through_space import ThroughSpace
-
-_SHARE_OWED_TO_NEIGHBOURS = 0.5
-
-# A spanning tree of contacts puts close fragments far apart, so their many-body terms come last of all.
-_SHARE_OWED_IN_A_JOINED_GRAPH = 0.2
+from qcsupanova.subproblems.subsystem import Cutter, Subproblem, Weights
 
 
 @dataclass(frozen=True)
 class Totals:
-    """A weighted sum of subproblems in the whole system's frame, and the records that it came from."""
-
-    records: dict[Subproblem, Record]
     energy: float
-    gradient: np.ndarray | None
-    hessian: np.ndarray | None
+    gradient: np.ndarray | None = None
+    hessian: np.ndarray | None = None
+    dipole: np.ndarray | None = None
 
 
-class Evaluator(Potential):
-    """An expansion's values, taken from an engine."""
+class Evaluator:
+    """Values of the subproblems of one system. `energies` holds those found so far, with their charges' own."""
 
-    def __init__(self, expansion: Expansion, engine: Engine) -> None:
-        self._expansion, self._engine = expansion, engine
-        self._costs: dict[Element, float] = {}
-        self._through_space: ThroughSpace | None = None
+    def __init__(self, cutter: Cutter, engine: Engine) -> None:
+        self._cutter, self._engine = cutter, engine
+        self._records: dict[tuple[str, bool], dict[Subproblem, Record]] = {}
+        self._lower_levels: dict[Level, list[Level]] = {}
+        self.energies: dict[Subproblem, float] = {}
 
-    def totals(self, weights: Weights, driver: str) -> Totals:
-        cutter = self._expansion.cutter
-        records = self._records(list(weights), driver)
-        size = len(cutter.system.structure.numbers)
-        has_gradient = driver != "energy" and all(r.gradient is not None for r in records.values())
+    def records(
+        self,
+        subproblems: Iterable[Subproblem],
+        driver: str = "energy",
+        dipole: bool = False,
+        deadline: float | None = None,
+    ) -> dict[Subproblem, Record]:
+        """The record of each subproblem that has one, from one batch of calculations."""
+        wanted, known = dict.fromkeys(subproblems), self._records.setdefault((driver, dipole), {})
+        missing = [each for each in wanted if each.is_calculated and each not in known]
+        calculations = [self._cutter.calculation(each, driver, ("dipole",) * dipole) for each in missing]
+        for subproblem, record in zip(missing, self._engine.records(calculations, deadline), strict=True):
+            known[subproblem] = record
+            self._note_energies(subproblem, record)
+        for subproblem in wanted:
+            if not subproblem.is_calculated:
+                self.energies[subproblem] = self._among_charges(subproblem)
+        return {each: known[each] for each in wanted if each.is_calculated}
+
+    def energy(self, weights: Weights, compute: bool) -> float | None:
+        """A weighted sum of energies. Without `compute` it is None unless all that it needs is at hand."""
+        missing = [each for each in weights if each not in self.energies]
+        if not compute and any(each.is_calculated for each in missing):
+            return None
+        self.records(missing)
+        return self._sum(weights)
+
+    def totals(self, weights: Weights, driver: str, dipole: bool = False) -> Totals:
+        """A weighted sum with its derivatives. Memory follows the subproblems' sizes, and not terms times atoms."""
+        records = self.records(weights, driver, dipole)
+        placed = {each: record for each, record in records.items() if not each.free_atom}
+        size = len(self._cutter.system.fragment_of)
+        has_gradient = driver != "energy" and all(record.gradient is not None for record in placed.values())
         gradient = np.zeros((size, 3)) if has_gradient else None
         hessian = np.zeros((3 * size, 3 * size)) if driver == "hessian" else None
-        for subproblem, record in records.items() if driver != "energy" else ():
-            sites = cutter.sites(subproblem)
-            if gradient is not None and record.gradient is not None:
-                sites.add_gradient(gradient, weights[subproblem] * record.gradient)
+        moment = np.zeros(3) if dipole else None
+        for subproblem, record in placed.items() if driver != "energy" else ():
+            sites = self._cutter.sites(subproblem)
+            if gradient is not None:
+                rows = [each for each in (record.gradient, record.point_charge_gradient) if each is not None]
+                sites.add_gradient(gradient, weights[subproblem] * np.vstack(rows))
             if hessian is not None and record.hessian is not None:
                 sites.add_hessian(hessian, weights[subproblem] * record.hessian)
-        energy = math.fsum(weight * records[subproblem].energy for subproblem, weight in weights.items())
-        return Totals(records, energy, gradient, hessian)
+        embedded = [each for each in weights if each.embedded] if driver != "energy" or dipole else []
+        changes = [(self._cutter.change(each.fragments), weights[each]) for each in embedded]
+        if changes and driver != "energy":
+            self._cutter.embedding.add_derivatives(changes, gradient, hessian)
+        if moment is not None:
+            moment += sum(weights[each] * np.asarray(record.dipole) for each, record in placed.items())
+            moment += sum(weight * self._cutter.embedding.dipole(change) for change, weight in changes)
+        return Totals(self._sum(weights), gradient, hessian, moment)
 
-    def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
-        parts = [self._expansion.weights({element: 1}) for element in elements]
-        try:
-            records = self._records(list({each: None for part in parts for each in part}), "energy", deadline)
-        except DeadlineReached:
-            raise OutOfTime from None
-        for element, part in zip(elements, parts, strict=True):
-            self._costs[element] = sum(abstract_cost(each.level.method, records[each].sizes) for each in part)
-        return [math.fsum(weight * records[each].energy for each, weight in part.items()) for part in parts]
+    def _sum(self, weights: Weights) -> float:
+        return math.fsum([weight * self.energies[each] for each, weight in weights.items()])
 
-    def cost(self, element: Element) -> float:
-        return self._costs[element]
+    def _note_energies(self, subproblem: Subproblem, record: Record) -> None:
+        classical = self._among_charges(subproblem)
+        self.energies[subproblem] = record.energy + classical
+        if subproblem.level not in self._lower_levels:
+            self._lower_levels[subproblem.level] = lower_levels(subproblem.level)
+        for level in self._lower_levels[subproblem.level]:
+            if level.method in record.energies:
+                self.energies.setdefault(subproblem._replace(level=level), record.energies[level.method] + classical)
 
-    def allows(self, element: Element) -> bool:
-        return self._expansion.allows(element[0])
-
-    def unseen_error(self, added: Sequence[Element]) -> float:
-        if self._expansion.axis.reaches_every_pair:
+    def _among_charges(self, subproblem: Subproblem) -> float:
+        if not subproblem.embedded:
             return 0.0
-        if self._through_space is None:
-            self._through_space = ThroughSpace(self._expansion.system)
-        axis, target = self._expansion.axis, self._expansion.levels.top
-        if axis.poset.screen:
-            self._through_space.hold(element[0] for element in added)
-        else:
-            # Along a graph, a pair first meets at the two ends of a set, with none of their other neighbours.
-            self._through_space.hold((element[0] for element in added), _SHARE_OWED_TO_NEIGHBOURS)
-            inner = (lower for each in added if each[1:] == target for lower in axis.poset.lower_covers(each[0]))
-            self._through_space.hold(inner, _SHARE_OWED_IN_A_JOINED_GRAPH if axis.graph.joined else 0.0)
-        return float(self._through_space)
-
-    def _records(
-        self, subproblems: Sequence[Subproblem], driver: str, deadline: float | None = None
-    ) -> dict[Subproblem, Record]:
-        calculations = [self._expansion.cutter.calculation(each, driver) for each in subproblems]
-        return dict(zip(subproblems, self._engine.records(calculations, deadline), strict=True))
+        return self._cutter.embedding.energy(self._cutter.change(subproblem.fragments))

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from copy import copy
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from qcsupanova.compute import harness
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.errors import InputError
 from qcsupanova.levels import level_grid
-from qcsupanova.options import Options
+from qcsupanova.options import Options, flag_of
+from qcsupanova.point_charges import given_charges
 from qcsupanova.posets import Product, Subset
 from qcsupanova.posets.product import Element
+from qcsupanova.schemes import Context, scheme_of
 from qcsupanova.structure import System, load_system
-from qcsupanova.subproblems.subsystem import Cutter, Subproblem, as_ranges
-from qcsupanova.subset_axis import subset_axis
+from qcsupanova.subproblems.quantity import Quantity
+from qcsupanova.subproblems.subsystem import Cutter, Weights, as_ranges
+from qcsupanova.subset_axis import SubsetAxis, subset_axis
 
-Weights = dict[Subproblem, float]
+_CANCELLED = 1e-11  # what is left when the weights of an extrapolation cancel
 
 
 def read_system(structure: Any, options: Options) -> System:
@@ -36,19 +44,42 @@ def read_system(structure: Any, options: Options) -> System:
     )
 
 
+def axis_of(system: System, options: Options) -> SubsetAxis:
+    return subset_axis(system, scheme_of(options).subsets or options.subsets, options.cutoff)
+
+
 class Expansion:
     """Everything about a run that is known before its first calculation.
 
-    An element of `grid` is a set of fragments, followed by its place on each axis of `levels`.
+    An element of `grid` is a set of fragments, followed by its place on each axis of `levels`. `fixed` holds the
+    coefficients of a fixed truncation, and is None for an adaptive run.
     """
 
     def __init__(self, system: System, options: Options) -> None:
-        self.system, self.options = system, options
+        self.options = options
         self.levels = level_grid(options)
-        self.axis = subset_axis(system, options.subsets, options.cutoff)
+        self.axis = axis_of(system, options)
         self.grid = Product(self.axis.poset, *self.levels.chains)
-        self.cutter = Cutter(system)
         self.notices = [*system.notices, *self.axis.notices]
+        self.charges: np.ndarray | None = None
+        if options.embedding not in (None, "computed"):
+            self.charges, notices = given_charges(system, options.embedding)
+            self.notices += notices
+        self._place(system)
+        self._check_settings_agree()
+        self.fixed = self._fixed_coefficients()
+        if self.fixed is None:
+            self.notices += self.axis.collision_notices(None)
+
+    def at(self, coordinates: ArrayLike) -> Expansion:
+        """The same fragments, grid and point charges at another geometry."""
+        moved = copy(self)
+        moved._place(self.system.with_coordinates(coordinates))
+        return moved
+
+    def embed(self, charges: np.ndarray) -> None:
+        self.charges = charges
+        self.cutter.embed(charges)
 
     def check_levels(self) -> None:
         """Refuse a level that cannot be run on this system. This imports PySCF."""
@@ -57,14 +88,14 @@ class Expansion:
         for level in self.levels.levels:
             if self.options.backend == "fractal" and level.program != PYSCF_PROGRAM:
                 continue  # that backend asks the server's managers
-            harness.check_level(
-                level,
-                numbers,
-                open_shell=structure.multiplicity > 1,
-                installed=self.options.backend == "local",
-            )
-        lowest, target = self.levels[self.grid.bottom[1:]], self.levels[self.levels.top]
-        if lowest.program == target.program == PYSCF_PROGRAM:
+            used = numbers
+            if self.fixed is not None and self.options.layer:  # a small region may do without some elements
+                subsets = [each.fragments | each.ghosts for each in self.weights(self.fixed) if each.level == level]
+                used = {number for subset in subsets for number in self.cutter.numbers(subset)}
+            open_shell = structure.multiplicity > 1 or self.options.quantity == "atomization"
+            harness.check_level(level, used, open_shell=open_shell, installed=self.options.backend == "local")
+        lowest, target = (self.levels[index].parts[0][0] for index in (self.levels.bottom, self.levels.top))
+        if lowest.program == target.program == PYSCF_PROGRAM and not self.options.layer:
             functions = [sum(harness.element_sizes(level, z)[0] for z in numbers) for level in (lowest, target)]
             if functions[0] > functions[1]:
                 raise InputError(f"the basis {lowest.basis} is larger than {target.basis}; put the target last")
@@ -73,43 +104,70 @@ class Expansion:
         """Whether the cutoff and the limit on atoms let a set of fragments be computed."""
         return self.axis.passes(fragments) and self.cutter.fits(fragments, self.options.max_atoms)
 
-    def fixed_coefficients(self) -> dict[Element, int] | None:
-        """The terms of a fixed truncation, or None if the run is adaptive."""
-        order = self.options.order
-        if order is None:
-            return None
-        subsets = self.axis.up_to_order(order)
-        if missing := self.axis.poset.top.difference(*subsets):
-            raise InputError(
-                f"no {self.axis.name} subset of at most {order} fragments holds fragments {as_ranges(missing)}, "
-                "as an outside atom is bonded to them twice; raise --order or change --fragments"
-            )
-        coefficients = self.grid.coefficients((subset, *self.levels.top) for subset in subsets)
-        self._check_sizes([element[0] for element in coefficients], "lower --order")
-        return coefficients
-
     def starting_coefficients(self) -> dict[Element, int]:
         """The first ideal of an adaptive run that holds every fragment: the smallest sets at the lowest level."""
         self.axis.check_growth()
         poset = self.axis.poset
         smallest = [poset.smallest_holding(index) for index in range(poset.n_vertices)]
         self._check_sizes(smallest, "cut the system finer with --fragments or --cut")
-        return self.grid.coefficients((subset, *self.grid.bottom[1:]) for subset in smallest)
+        return self.grid.coefficients((subset, *self.levels.bottom) for subset in smallest)
 
-    def weights(self, coefficients: Mapping[Element, int]) -> Weights:
-        """The subproblems whose weighted energies make up the sum with these coefficients, in a fixed order."""
+    def weights(self, coefficients: Mapping[Element, int], quantity: Quantity | None = None) -> Weights:
+        """The weighted subproblems of a sum with these coefficients, in a fixed order. By default, the total's."""
+        subproblems = (quantity or self.total).subproblems
+        target = self.levels[self.levels.top].parts[0][0]
         weights: Weights = {}
         for element in sorted(coefficients, key=self.grid.sort_key):
-            if element[0]:
-                subproblem = Subproblem(element[0], self.levels[element[1:]])
-                weights[subproblem] = weights.get(subproblem, 0) + coefficients[element]
-        return {subproblem: weight for subproblem, weight in weights.items() if weight}
+            for level, share in self.levels[element[1:]].parts:
+                for subproblem, weight in subproblems(element[0], level):
+                    if not subproblem.is_calculated:  # the charges alone are the same at every level
+                        subproblem = subproblem._replace(level=target)
+                    weights[subproblem] = weights.get(subproblem, 0) + coefficients[element] * share * weight
+        return {subproblem: weight for subproblem, weight in weights.items() if abs(weight) > _CANCELLED}
 
-    def _check_sizes(self, subsets: list[Subset], way_out: str) -> None:
-        if self.options.max_atoms is not None:
-            largest = max(subsets, key=self.cutter.count_atoms)
-            if (atoms := self.cutter.count_atoms(largest)) > self.options.max_atoms:
-                raise InputError(
-                    f"the calculation of fragments {as_ranges(largest)} has {atoms} atoms with its link atoms, "
-                    f"more than --max-atoms {self.options.max_atoms}; raise that, or {way_out}"
-                )
+    def _place(self, system: System) -> None:
+        self.system, self.cutter = system, Cutter(system)
+        self.total = Quantity(self.cutter, bsse=self.options.bsse, embedded=self.options.embedding is not None)
+        self.quantity = replace(self.total, kind=self.options.quantity)
+        if self.charges is not None:
+            self.cutter.embed(self.charges)
+
+    def _check_settings_agree(self) -> None:
+        embedded, corrected = self.total.embedded, self.options.bsse != "nocp"
+        for level in self.levels.levels:
+            if level.program != PYSCF_PROGRAM and embedded:
+                raise InputError(f"QCSchema has no way to hand point charges to {level.program}; drop the embedding")
+            if level.program == PYSCF_PROGRAM and "solvent" in level.keywords and (embedded or corrected):
+                other = "--embedding" if embedded else "--bsse"
+                raise InputError(f"a solvent's cavity has no place for the centres that {other} adds; drop one")
+
+    def _fixed_coefficients(self) -> dict[Element, int] | None:
+        context = Context(self.system, self.options, self.axis, self.levels, self.notices)
+        generators = scheme_of(self.options).ideal(context)
+        if generators is None:
+            return None
+        if steering := self.options.steers_growth:
+            fixer = "--order" if self.options.order else "the scheme"
+            raise InputError(f"{fixer} fixes the terms, while {flag_of(steering[0])} steers growth; drop one")
+        if missing := self.axis.poset.top.difference(*[generator[0] for generator in generators]):
+            raise InputError(
+                f"no term holds fragments {as_ranges(missing)}, so the sum would lack their energy; "
+                "add them to a set, raise --order or change --fragments"
+            )
+        coefficients = self.grid.coefficients(generators)
+        subsets = [element[0] for element in coefficients]
+        self._check_sizes(subsets, "use smaller sets")
+        self.notices += self.axis.collision_notices(subsets)
+        return coefficients
+
+    def _check_sizes(self, subsets: Collection[Subset], way_out: str) -> None:
+        if self.options.max_atoms is None:
+            return
+        if self.options.bsse == "cp":
+            subsets, way_out = [self.axis.poset.top], "use --bsse vmfc, which has fewer ghost atoms"
+        largest = max(subsets, key=self.cutter.count_atoms)
+        if (atoms := self.cutter.count_atoms(largest)) > self.options.max_atoms:
+            raise InputError(
+                f"the calculation of fragments {as_ranges(largest)} has {atoms} atoms with its link atoms, "
+                f"more than --max-atoms {self.options.max_atoms}; raise that, or {way_out}"
+            )

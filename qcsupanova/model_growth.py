@@ -9,11 +9,11 @@ from typing import Any
 from qcsupanova import adaptive
 from qcsupanova.errors import InputError
 from qcsupanova.expansion import read_system
+from qcsupanova.growth import growth_rules
 from qcsupanova.options import read_options
 from qcsupanova.posets import Product
 from qcsupanova.posets.product import Element
 from qcsupanova.progress import Reporter
-from qcsupanova.running import growth_rules
 from qcsupanova.subproblems.subsystem import Cutter
 from qcsupanova.subset_axis import subset_axis
 
@@ -30,12 +30,12 @@ def grow(structure: Any, potential: Model, **options: Any) -> tuple[adaptive.Ite
     16.0
     """
     checked = read_options(options)
-    if checked.order or checked.method or checked.basis:
-        raise InputError("grow is adaptive and has no level of theory; drop order, method and basis")
+    if checked.order or checked.method or checked.basis or checked.layer or checked.scheme != "auto":
+        raise InputError("grow is adaptive and has no level of theory; drop order, scheme, method, basis and layer")
     system = read_system(structure, checked)
     axis, cutter = subset_axis(system, checked.subsets, checked.cutoff), Cutter(system)
     axis.check_growth()
-    Reporter(quiet=checked.quiet).tell([*system.notices, *axis.notices])
+    Reporter(quiet=checked.quiet).tell([*system.notices, *axis.notices, *axis.collision_notices(None)])
     model = _ModelPotential(potential, lambda subset: axis.passes(subset) and cutter.fits(subset, checked.max_atoms))
     return tuple(adaptive.grow(Product(axis.poset), model, *growth_rules(checked)).history)
 

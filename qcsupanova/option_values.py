@@ -148,5 +148,69 @@ def fragmentation(value: Any, option: str) -> str | list[list[int]]:
     return value.lower() if isinstance(value, str) and value[:1].isalpha() else index_lists(value, option)
 
 
+LAYER_EXTENTS: dict[str, Reader] = {
+    "order": number(1, whole=True),
+    "cutoff": number(0),
+    "neighbours": number(0),
+    "sets": index_lists,
+    "atoms": lambda value, option: [a for group in index_lists(_as_groups(value), option) for a in group],
+}
+
+
+def layers(value: Any, option: str) -> tuple[dict[str, Any], ...]:
+    """Levels with their extents, each as a mapping or as "METHOD/BASIS NAME=VALUE ...".
+
+    >>> layers("mp2/6-31g order=2 frozen_core=true", "--layer")
+    ({'method': 'mp2', 'basis': '6-31g', 'order': 2, 'frozen_core': True},)
+    """
+    read = []
+    for entry in [value] if isinstance(value, Mapping) else _listed(value):
+        if not isinstance(entry, Mapping):
+            level, *words = text(entry, option).split()
+            method, _, basis = level.partition("/")
+            entry = {"method": method, "basis": basis or None} | settings([w for w in words if w != "whole"], option)
+        layer = dict(entry)
+        for name in LAYER_EXTENTS.keys() & layer.keys():
+            given = str(layer[name]) if isinstance(layer[name], int) else layer[name]
+            layer[name] = LAYER_EXTENTS[name](given, f"{option} {name}")
+        extents = LAYER_EXTENTS.keys() & layer.keys()
+        combinations = ({"atoms"}, {"order", "sets"}, {"order", "neighbours"}, {"order", "cutoff"})
+        if "method" not in layer or extents == {"cutoff"} or not any(extents <= each for each in combinations):
+            raise refuse(option, entry, "a level, then atoms=, or order= with one of cutoff=, sets= and neighbours=")
+        read.append(layer)
+    return tuple(read)
+
+
+def axes(value: Any, option: str) -> tuple[tuple[dict[str, Any], ...], ...]:
+    """Chains of settings from low to high, each as mappings or as "NAME=LOW,...,HIGH".
+
+    >>> axes("frozen_core=true,false", "--axis")
+    (({'frozen_core': True}, {'frozen_core': False}),)
+    """
+    read = []
+    for entry in _listed(value):
+        steps = _listed(entry)
+        if isinstance(entry, str):
+            name, _, values = entry.partition("=")
+            steps = [settings(f"{name}={each}", option) for each in chain(values or ",", option)]
+        if len(steps) < 2 or not all(isinstance(step, Mapping) for step in steps):
+            raise refuse(option, entry, "NAME=LOW,HIGH, or a list of two or more mappings")
+        read.append(tuple(map(dict, steps)))
+    return tuple(read)
+
+
+def embedding(value: Any, option: str) -> str | tuple[float, ...]:
+    """ "computed", the path of a file, or the charges themselves."""
+    if isinstance(value, os.PathLike) or (
+        isinstance(value, str) and not re.fullmatch(r"[-+.\deE, ]*,[-+.\deE, ]*", value)
+    ):
+        return text(value, option)
+    return tuple(number()(each, option) for each in (value.split(",") if isinstance(value, str) else _listed(value)))
+
+
+def _as_groups(atoms: Any) -> Any:
+    return atoms if isinstance(atoms, str) else [atoms]
+
+
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

@@ -42,6 +42,10 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+SCHEME_NAMES = (
+    *("auto", "mbe", "gmbe", "fcr", "ml-fcr", "oniom", "mim", "hmbi", "mfba", "mc-qmqm", "ee-mb", "simplex"),
+    *("bossanova", "ml-bossanova", "supanova", "ml-supanova", "composite"),
+)
 _COUNT = read.number(1, whole=True)
 
 
@@ -93,7 +97,22 @@ class Options:
     keyword: Mapping[str, Any] | None = option(
         LEVELS, read.settings, "NAME=VALUE", "a setting of every calculation", repeat=True
     )
+    layer: tuple[Mapping[str, Any], ...] = option(
+        LEVELS,
+        read.layers,
+        "LAYER",
+        'in place of --method and --basis, a level and what it covers, from low to high: "mp2/cc-pvdz order=2"',
+        (),
+        repeat=True,
+    )
+    axis: tuple[tuple[Mapping[str, Any], ...], ...] = option(
+        LEVELS, read.axes, "NAME=LOW,HIGH", "one more axis of levels, such as frozen_core=true,false", (), repeat=True
+    )
 
+    scheme: str = option(TRUNCATION, read.one_of(*SCHEME_NAMES), "NAME", f"one of {', '.join(SCHEME_NAMES)}", "auto")
+    sets: list[list[int]] | None = option(
+        TRUNCATION, read.index_lists, "LISTS", 'overlapping sets of fragments for gmbe, fcr and mim, such as "0,1;1-3"'
+    )
     tol: float | None = option(
         TRUNCATION,
         parse_energy,
@@ -120,6 +139,19 @@ class Options:
     max_elements: int | None = option(TRUNCATION, _COUNT, "N", "stop after the iteration that reaches N elements")
 
     driver: str = choice(OUTPUTS, "energy|gradient|hessian", "the energy alone, or its derivatives too")
+    quantity: str = choice(OUTPUTS, "total|interaction|atomization", "the energy to converge, and to add to the total")
+    adapt_on: str = choice(
+        OUTPUTS, "energy|gradient", "what growth follows; for the gradient, --tol is in hartree/bohr"
+    )
+    dipole: bool = flag(OUTPUTS, "compute the dipole moment too")
+    breakdown: bool = flag(OUTPUTS, "compute whatever else the results by order and by level need")
+    bsse: str = choice(OUTPUTS, "nocp|cp|vmfc", "the counterpoise correction of a cluster")
+    embedding: Any = option(
+        OUTPUTS,
+        read.embedding,
+        "CHARGES",
+        "point charges around each subproblem: computed, a file, or one for each atom",
+    )
 
     backend: str = choice(COMPUTING, "local|fractal|replay", "where missing records come from")
     address: str | None = option(COMPUTING, read.address, "URL", "a QCFractal server; implies --backend fractal")
@@ -139,11 +171,20 @@ class Options:
     def tolerance(self) -> float:
         return KCAL_PER_MOL if self.tol is None else self.tol
 
+    @property
+    def estimate_unit(self) -> str:
+        return "hartree/bohr" if self.adapt_on == "gradient" else "hartree"
+
+    @property
+    def steers_growth(self) -> list[str]:
+        """The options that were set, and that mean nothing to a fixed truncation."""
+        return [name for name in _GROWTH_ONLY if getattr(self, name) != _FIELDS[name].default]
+
 
 _FIELDS = {each.name: each for each in fields(Options)}
 PYTHON_ONLY = ("client",)
 _SERVER_ONLY = ("address", "client", "tag", "priority", "dataset", "no_wait")
-_GROWTH_ONLY = ("tol", "strategy", "alpha", "max_cost", "max_time", "max_elements")
+_GROWTH_ONLY = ("tol", "strategy", "alpha", "max_cost", "max_time", "max_elements", "adapt_on")
 
 
 def read_options(given: Mapping[str, Any]) -> Options:
@@ -156,12 +197,21 @@ def read_options(given: Mapping[str, Any]) -> Options:
             raise InputError(f"unknown option {name!r}; {hint}")
         if value is not None:
             values[name] = _FIELDS[name].metadata["reader"](value, flag_of(name))
-    if "order" in values:
-        for name in _GROWTH_ONLY:
-            if values.get(name, _FIELDS[name].default) != _FIELDS[name].default:
-                raise InputError(f"--order fixes the terms, while {flag_of(name)} steers growth; drop one")
+    _add_implied(values)
     _choose_backend(values)
     return Options(**values)
+
+
+def _add_implied(values: dict[str, Any]) -> None:
+    if values.get("adapt_on") == "gradient" and values.get("driver", "energy") == "energy":
+        values["driver"] = "gradient"
+    scheme = values.get("scheme")
+    if scheme == "ee-mb":
+        values.setdefault("embedding", "computed")
+    if scheme == "composite" and values.get("bsse", "nocp") == "nocp" and values.get("quantity") != "interaction":
+        values.setdefault("fragments", "whole")
+    if scheme == "simplex":
+        values.setdefault("cutoff", 0.0)  # the bond graph
 
 
 def _choose_backend(values: dict[str, Any]) -> None:

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.display import plan_text
-from qcsupanova.expansion import Expansion, Weights
+from qcsupanova.errors import InputError
+from qcsupanova.expansion import Expansion
+from qcsupanova.posets.product import Element
 from qcsupanova.result import Term
 from qcsupanova.subproblems.cost import abstract_cost, planned_sizes
-from qcsupanova.subproblems.subsystem import Subproblem
+from qcsupanova.subproblems.quantity import Quantity
+from qcsupanova.subproblems.subsystem import Subproblem, Weights
 
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicInput
@@ -26,26 +29,38 @@ class Plan:
     adaptive: bool
     notices: tuple[str, ...]
     _expansion: Expansion = field(kw_only=True)
-    _weights: Weights = field(kw_only=True)
+    _coefficients: dict[Element, int] = field(kw_only=True)
+
+    @cached_property
+    def coefficients(self) -> dict[tuple[frozenset[int], str], int]:
+        """The ideal's non-zero combination coefficients, by set of fragments and name of the level."""
+        names = {index: self._expansion.levels[index].name for index in self._expansion.levels}
+        return {(element[0], names[element[1:]]): value for element, value in self._coefficients.items()}
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
+        """The calculations whose weighted energies add up to the total energy."""
         return tuple(term_of(self._expansion, each, weight) for each, weight in self._weights.items())
 
     @cached_property
     def cost(self) -> float | None:
         """The terms' abstract cost with no integral screened out, or None for a program other than ours."""
-        return self._cost(list(self._weights))
+        return self._cost(self._weights)
 
     @cached_property
     def full_cost(self) -> float | None:
         """The same for the whole system at the target level."""
-        return self._cost(list(self._expansion.weights({self._expansion.grid.top: 1})))
+        expansion = self._expansion
+        return self._cost(expansion.weights({expansion.grid.top: 1}, Quantity(expansion.cutter)))
 
     def inputs(self) -> Iterator[AtomicInput]:
-        """The QCSchema v2 input of each term, in order."""
-        cutter, driver = self._expansion.cutter, self._expansion.options.driver
-        return (cutter.calculation(each, driver).to_atomic_input() for each in self._weights)
+        """The QCSchema v2 input of each term that has fragments, in order."""
+        cutter, options = self._expansion.cutter, self._expansion.options
+        if options.embedding == "computed":
+            raise InputError("these inputs depend on charges that only a run computes; give embedding a list of them")
+        properties = ("dipole",) * options.dipole
+        subproblems = (each for each in self._weights if each.is_calculated)
+        return (cutter.calculation(each, options.driver, properties).to_atomic_input() for each in subproblems)
 
     def to_dict(self) -> dict[str, Any]:
         """The document of `qcsupanova plan --json`."""
@@ -61,31 +76,40 @@ class Plan:
         return plan_text(self)
 
     def __repr__(self) -> str:
-        return f"Plan({len(self._weights)} terms, adaptive={self.adaptive})"
+        return f"Plan({len(self._coefficients)} coefficients, adaptive={self.adaptive})"
 
-    def _cost(self, subproblems: list[Subproblem]) -> float | None:
-        if any(each.level.program != PYSCF_PROGRAM for each in subproblems):
+    @cached_property
+    def _weights(self) -> Weights:
+        return self._expansion.weights(self._coefficients)
+
+    def _cost(self, weights: Weights) -> float | None:
+        if any(each.level.program != PYSCF_PROGRAM for each in weights):
             return None
-        calculations = map(self._expansion.cutter.calculation, subproblems)
+        bare = (each._replace(embedded=False) for each in weights if each.is_calculated)
+        calculations = map(self._expansion.cutter.calculation, bare)
         return math.fsum(abstract_cost(each.level.method, planned_sizes(each)) for each in calculations)
 
 
 def make_plan(expansion: Expansion) -> Plan:
-    fixed = expansion.fixed_coefficients()
-    coefficients = expansion.starting_coefficients() if fixed is None else fixed
+    adaptive = expansion.fixed is None
+    coefficients = expansion.fixed or expansion.starting_coefficients()
     expansion.check_levels()
     notices = list(expansion.notices)
-    if fixed is None:
+    if adaptive:
         notices.append("The run is adaptive: these terms are only its start, and it grows until --tol is met.")
-    return Plan(fixed is None, tuple(notices), _expansion=expansion, _weights=expansion.weights(coefficients))
+    return Plan(adaptive, tuple(notices), _expansion=expansion, _coefficients=coefficients)
 
 
 def term_of(expansion: Expansion, subproblem: Subproblem, weight: float, **computed: Any) -> Term:
+    level = subproblem.level
     return Term(
         fragments=tuple(sorted(subproblem.fragments)),
-        method=subproblem.level.method,
-        basis=subproblem.level.basis,
+        method=level.method,
+        basis=level.basis,
         coefficient=weight,
-        atoms=expansion.cutter.count_atoms(subproblem.fragments),
+        atoms=expansion.cutter.count_atoms(subproblem.fragments | subproblem.ghosts),
+        ghosts=tuple(sorted(subproblem.ghosts)) or None,
+        program=None if level.program == PYSCF_PROGRAM else level.program,
+        keywords=expansion.levels.distinguishing_keywords(level) or None,
         **computed,
     )

@@ -32,6 +32,7 @@ class Reporter:
     def __exit__(self, *exception: object) -> None:
         if self._bar:
             self._bar.stop()
+            self._bar = None
 
     def tell(self, notices: Iterable[str]) -> None:
         """Write each notice that has not been written yet."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +25,10 @@ FORMAT_VERSION = 1
 class Term:
     """One calculation in the sum. In a result it has its energy, and the key of the record that gave it.
 
-    `server_id` is that record's id on the QCFractal server at the address `server`: the one that computed it, or
+    `ghosts` are the fragments that lend their basis. `program` is given if it is not ours, and `keywords` where they
+    tell the grid's levels apart. With embedding the energy includes that of the point charges among themselves,
+    and a term with no fragments is that alone. `server_id` is the
+    record's id on the QCFractal server at the address `server`: the one that computed it, or
     else the one that holds this run's dataset.
     """
 
@@ -33,6 +37,9 @@ class Term:
     basis: str | None
     coefficient: float
     atoms: int
+    ghosts: tuple[int, ...] | None = None
+    program: str | None = None
+    keywords: dict[str, Any] | None = None
     energy: float | None = None
     key: str | None = None
     server_id: int | None = None
@@ -40,7 +47,7 @@ class Term:
 
     def to_dict(self) -> dict[str, Any]:
         stated = {name: value for name, value in vars(self).items() if value is not None or name == "basis"}
-        return stated | {"fragments": list(self.fragments)}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in stated.items()}
 
 
 @dataclass(frozen=True)
@@ -48,14 +55,16 @@ class Contribution:
     """What one element of a grown ideal adds to the sum, beyond all the elements below it."""
 
     fragments: tuple[int, ...]
-    method: str
-    basis: str | None
+    level: str
     value: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The answer of `run`, in atomic units and in the input's atom order.
+
+    `energy` and its derivatives are always the total's, and `frequencies` are in cm-1. `by_order`, `by_level`,
+    `contributions` and `history` are those of the quantity that was asked for.
 
     `converged` says whether `error_estimate` met `tolerance`. A fixed truncation below the whole system
     estimates nothing, and has None for all three. `stop` says why the run ended: "tolerance", "top" (the whole
@@ -67,6 +76,13 @@ class Result:
     energy: float
     gradient: np.ndarray | None
     hessian: np.ndarray | None
+    dipole: np.ndarray | None
+    frequencies: np.ndarray | None
+    interaction_energy: float | None
+    atomization_energy: float | None
+    by_order: dict[int, float]
+    by_level: dict[str, float]
+    point_charges: np.ndarray | None
     converged: bool | None
     error_estimate: float | None
     tolerance: float | None
@@ -75,7 +91,7 @@ class Result:
     method: str
     basis: str | None
     driver: str
-    settings: dict[str, Any]
+    settings: Mapping[str, Any]
     system: Inspection
     terms: tuple[Term, ...]
     contributions: tuple[Contribution, ...]
@@ -119,12 +135,16 @@ class Result:
         return f"Result(energy={self.energy!r}, error_estimate={self.error_estimate!r}, stop={self.stop!r})"
 
     def _extras(self) -> dict[str, Any]:
-        plain = ("converged", "tolerance", "uncertainty", "stop", "computed", "reused", "seconds")
+        plain: tuple[str, ...] = ("converged", "tolerance", "uncertainty", "stop", "computed", "reused", "seconds")
+        plain += ("interaction_energy", "atomization_energy", "by_level")
+        arrays = {name: getattr(self, name) for name in ("dipole", "frequencies", "point_charges")}
         system = self.system.to_dict()
         return {
             "format_version": FORMAT_VERSION,
             "error_estimate": _finite(self.error_estimate),
             **{name: getattr(self, name) for name in plain},
+            **{name: None if array is None else array.tolist() for name, array in arrays.items()},
+            "by_order": {str(order): value for order, value in self.by_order.items()},
             "notices": list(self.notices),
             "fragments": system["fragments"],
             "edges": system["edges"],

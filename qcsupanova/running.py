@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
-from qcsupanova.adaptive import Growth, Limits, Strategy, grow
+from qcsupanova import breakdown
+from qcsupanova.adaptive import Growth
 from qcsupanova.compute.backends.fractal.backend import Collected
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
-from qcsupanova.compute.engine import open_engine
-from qcsupanova.compute.level import Level
+from qcsupanova.compute.engine import Engine, open_engine
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationsPending, QCSupanovaError
 from qcsupanova.evaluator import Evaluator
 from qcsupanova.expansion import Expansion
+from qcsupanova.growth import grow_ideal, solver_noise
 from qcsupanova.inspection import describe
 from qcsupanova.options import COMPUTING, Options, flag_of
 from qcsupanova.planning import term_of
+from qcsupanova.point_charges import charge_level, computed_charges
+from qcsupanova.posets.product import Element
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Contribution, Result
+from qcsupanova.vibrations import harmonic_frequencies
 
 _LIMITS = {
     "cost": ["max_cost"],
@@ -30,68 +36,78 @@ _LIMITS = {
 }
 
 
-def execute(expansion: Expansion) -> Result:
-    try:
-        return _execute(expansion)
-    except CalculationsPending as pending:
-        if not (dataset := expansion.options.dataset):
-            raise
-        message = f"{pending}; the dataset {dataset!r} is made on the last visit, when nothing is pending"
-        raise CalculationsPending(message, pending.server_ids) from None
-
-
-def _execute(expansion: Expansion) -> Result:
-    started, options = time.monotonic(), expansion.options
-    coefficients = expansion.fixed_coefficients()
-    if coefficients is None:
-        expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
-    growth, reporter = None, Reporter(quiet=options.quiet)
+@contextmanager
+def engine_for(expansion: Expansion, reporter: Reporter) -> Iterator[Engine]:
+    """The engine that the options ask for. It checks the levels before its first calculation."""
+    options = expansion.options
+    tag = options.tag and options.tag.strip().lower()  # as managers spell theirs
 
     def preflight() -> None:
         expansion.check_levels()
         reporter.tell(expansion.notices)  # after the checks, so that an error stands alone
 
-    with (
-        reporter,
-        open_engine(
-            backend=options.backend,
-            cache=options.cache,
-            workers=options.workers,
-            memory=options.memory,
-            server=_server_settings(options),
-            progress=reporter,
-            preflight=preflight,
-        ) as engine,
-    ):
-        evaluator = Evaluator(expansion, engine)
-        if coefficients is None:
-            growth = _grow(expansion, evaluator, reporter)
-            coefficients = growth.coefficients
+    try:
+        with (
+            reporter,
+            open_engine(
+                backend=options.backend,
+                cache=options.cache,
+                workers=options.workers,
+                memory=options.memory,
+                server=ServerSettings(options.address, options.client, tag, options.priority, wait=not options.no_wait),
+                progress=reporter,
+                preflight=preflight,
+            ) as engine,
+        ):
+            yield engine
+    except CalculationsPending as pending:
+        if not options.dataset:
+            raise
+        message = f"{pending}; the dataset {options.dataset!r} is made on the last visit, when nothing is pending"
+        raise CalculationsPending(message, pending.server_ids) from None
+
+
+def execute(
+    expansion: Expansion, reporter: Reporter, *, hold_charges: bool = False
+) -> tuple[Result, dict[Element, int]]:
+    """The result, and the coefficients of its ideal. With `hold_charges`, computed charges count as constants."""
+    started, options = time.monotonic(), expansion.options
+    if expansion.fixed is None:
+        expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
+    with engine_for(expansion, reporter) as engine:
+        notices = _embed(expansion, engine, hold_charges)
+        evaluator = Evaluator(expansion.cutter, engine)
+        growth = grow_ideal(expansion, evaluator, reporter.iteration) if expansion.fixed is None else None
+        coefficients = growth.coefficients if growth else expansion.fixed or {}
         weights = expansion.weights(coefficients)
-        totals = evaluator.totals(weights, options.driver)
-        notices = [*expansion.notices, *_closing_notices(growth, options)]
-        collected = None
-        if options.dataset:
-            try:
-                collected = engine.collect(options.dataset)
-                notices.append(collected.notice)
-            except QCSupanovaError as error:
-                notices.append(
-                    f"The dataset {options.dataset!r} was not made, or not in full: {error}. "
-                    "The result is unaffected, and the same command tries the dataset again."
-                )
+        totals = evaluator.totals(weights, options.driver, options.dipole)
+        records = evaluator.records(weights, options.driver, options.dipole)
+        by_order = breakdown.by_order(expansion, evaluator, coefficients)
+        by_level = breakdown.by_level(expansion, evaluator, coefficients)
+        notices = [*expansion.notices, *notices, *_closing_notices(growth, options)]
+        collected = _collect(engine, options.dataset, notices) if options.dataset else None
         reporter.tell(notices)
 
     exact = coefficients == {expansion.grid.top: 1}
     target = expansion.levels[expansion.levels.top]
-    return Result(
+    quantity = by_order[max(by_order)]
+    result = Result(
         energy=totals.energy,
         gradient=totals.gradient,
         hessian=totals.hessian,
+        dipole=totals.dipole,
+        frequencies=None
+        if totals.hessian is None
+        else harmonic_frequencies(expansion.system.structure, totals.hessian),
+        interaction_energy=quantity if options.quantity == "interaction" else None,
+        atomization_energy=quantity if options.quantity == "atomization" else None,
+        by_order=by_order,
+        by_level=by_level,
+        point_charges=expansion.charges,
         converged=growth.converged if growth else exact or None,
         error_estimate=growth.history[-1].estimate if growth else 0.0 if exact else None,
         tolerance=options.tolerance if growth else None,
-        uncertainty=math.hypot(*(weight * _solver_noise(each.level) for each, weight in weights.items())),
+        uncertainty=math.hypot(*(weights[each] * solver_noise(each.level) for each in records)),
         stop=growth.stop if growth else "top" if exact else "fixed",
         method=target.method,
         basis=target.basis,
@@ -99,8 +115,8 @@ def _execute(expansion: Expansion) -> Result:
         settings=_settings(options),
         system=describe(expansion.system, expansion.axis),
         terms=tuple(
-            term_of(expansion, each, weights[each], energy=record.energy, key=record.key, **_origin(record, collected))
-            for each, record in totals.records.items()
+            term_of(expansion, each, weight, energy=evaluator.energies[each], **_origin(records.get(each), collected))
+            for each, weight in weights.items()
         ),
         contributions=_contributions(expansion, growth) if growth else (),
         history=tuple(growth.history) if growth else (),
@@ -109,41 +125,43 @@ def _execute(expansion: Expansion) -> Result:
         reused=engine.reused,
         seconds=time.monotonic() - started,
     )
+    return result, coefficients
 
 
-def _origin(record: Record, collected: Collected | None) -> dict[str, Any]:
+def _embed(expansion: Expansion, engine: Engine, hold_charges: bool) -> list[str]:
+    if expansion.options.embedding != "computed":
+        return []
+    level = charge_level(expansion.levels[expansion.levels.bottom].parts[0][0])
+    if expansion.charges is None:
+        expansion.embed(computed_charges(expansion.cutter, level, engine))
+    notices = [f"The point charges are meta-Löwdin charges of the lone fragments at {level}."]
+    if expansion.options.driver != "energy" and not hold_charges:
+        notices.append(
+            f"The {expansion.options.driver} is not exact: it holds the computed point charges fixed, though they "
+            "follow the geometry. It is exact for charges given with --embedding, and on a Surface."
+        )
+    return notices
+
+
+def _collect(engine: Engine, dataset: str, notices: list[str]) -> Collected | None:
+    try:
+        collected = engine.collect(dataset)
+    except QCSupanovaError as error:
+        notices.append(
+            f"The dataset {dataset!r} was not made, or not in full: {error}. "
+            "The result is unaffected, and the same command tries the dataset again."
+        )
+        return None
+    notices.append(collected.notice)
+    return collected
+
+
+def _origin(record: Record | None, collected: Collected | None) -> dict[str, Any]:
+    if record is None:
+        return {}
     if record.server is None and collected is not None:
-        return {"server": collected.server, "server_id": collected.ids[record.key]}
-    return {"server": record.server, "server_id": record.server_id}
-
-
-def _server_settings(options: Options) -> ServerSettings:
-    tag = options.tag and options.tag.strip().lower()  # as managers spell theirs
-    return ServerSettings(options.address, options.client, tag, options.priority, wait=not options.no_wait)
-
-
-def growth_rules(options: Options) -> tuple[Strategy, Limits]:
-    budgets = {"cost": options.max_cost, "seconds": options.max_time, "elements": options.max_elements}
-    return (
-        Strategy("threshold" if options.strategy == "auto" else options.strategy, options.alpha),
-        Limits(options.tolerance, **{name: most for name, most in budgets.items() if most is not None}),
-    )
-
-
-def _grow(expansion: Expansion, evaluator: Evaluator, reporter: Reporter) -> Growth:
-    return grow(
-        expansion.grid,
-        evaluator,
-        *growth_rules(expansion.options),
-        value_uncertainty=max(map(_solver_noise, expansion.levels.levels)),
-        on_iteration=reporter.iteration,
-    )
-
-
-def _solver_noise(level: Level) -> float:
-    """The uncertainty of one energy: the paper's 1e-8, or the level's loosest threshold if that is larger."""
-    thresholds = (level.keywords.get(name) for name in ("scf_convergence", "cc_convergence"))
-    return max([1e-8, *(value for value in thresholds if isinstance(value, float))])
+        return {"key": record.key, "server": collected.server, "server_id": collected.ids[record.key]}
+    return {"key": record.key, "server": record.server, "server_id": record.server_id}
 
 
 def _closing_notices(growth: Growth | None, options: Options) -> list[str]:
@@ -151,23 +169,25 @@ def _closing_notices(growth: Growth | None, options: Options) -> list[str]:
     if growth and not growth.converged:
         limits = [flag_of(name) for name in _LIMITS[growth.stop] if getattr(options, name) is not None]
         notices.append(
-            f"The run stopped with an error estimate of {growth.history[-1].estimate:.2g} hartree, short of the "
-            f"tolerance of {options.tolerance:.2g}; raise {' or '.join(limits)} to carry on from the cache."
+            f"The run stopped with an error estimate of {growth.history[-1].estimate:.2g} {options.estimate_unit}, "
+            f"short of the tolerance of {options.tolerance:.2g}; raise {' or '.join(limits)} to carry on."
         )
-    if growth and growth.stop != "top" and options.driver != "energy":
-        notices.append(f"The tolerance and the error estimate are those of the energy, not the {options.driver}.")
+    plain = (options.quantity, options.adapt_on, options.driver, options.dipole) == ("total", "energy", "energy", False)
+    if growth and growth.stop != "top" and not plain:
+        subject = f"{options.quantity} energy" + "'s gradient" * (options.adapt_on == "gradient")
+        notices.append(f"The tolerance and the error estimate are those of the {subject}, and of nothing else.")
     return notices
 
 
 def _contributions(expansion: Expansion, growth: Growth) -> tuple[Contribution, ...]:
     return tuple(
-        Contribution(tuple(sorted(element[0])), level.method, level.basis, contribution.value)
+        Contribution(tuple(sorted(element[0])), expansion.levels[element[1:]].name, contribution.value)
         for element, contribution in growth.contributions.items()
-        if element[0] and (level := expansion.levels[element[1:]])
+        if element[0] or contribution.value
     )
 
 
-def _settings(options: Options) -> dict[str, Any]:
+def _settings(options: Options) -> Mapping[str, Any]:
     """The options that shaped the answer and were not at their defaults. Where it was computed is not one."""
     return {
         each.name: getattr(options, each.name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -26,6 +27,9 @@ class SubsetAxis:
     poset: SubsetPoset
     graph: Graph
     notices: tuple[str, ...]
+    cap_safe: SubsetPoset | None
+    """The sets whose link atoms stay apart, if any set's could collide."""
+    grows_into_collisions: bool
 
     @property
     def reaches_every_pair(self) -> bool:
@@ -39,22 +43,28 @@ class SubsetAxis:
             return [self.poset.top]
         if self.reaches_every_pair:
             terms = sum(math.comb(count, size) for size in range(1, order + 1))
-            _check_count(terms, f"--order {order} on {count:,} fragments means{' up to' * (self.name != 'all')}")
+            check_count(terms, f"--order {order} on {count:,} fragments means{' up to' * (self.name != 'all')}")
         else:
             self._check_projected_count(order)
         subsets = list(islice(self.poset.up_to_size(order), MAX_TERMS + 1))
-        _check_count(len(subsets), f"--order {order} on {count:,} fragments means at least")
+        check_count(len(subsets), f"--order {order} on {count:,} fragments means at least")
         return subsets
 
     def passes(self, subset: Subset) -> bool:
         """Whether the cutoff lets a set be computed."""
         return not self.poset.screen or self.poset.screen.passes(subset)
 
+    def collision_notices(self, subsets: Iterable[Subset] | None) -> list[str]:
+        """A warning if link atoms collide in one of these sets or, for None, in one that growth could reach."""
+        if subsets is None:
+            return [_COLLISION] * self.grows_into_collisions
+        return [_COLLISION] * (self.cap_safe is not None and not all(each in self.cap_safe for each in subsets))
+
     def check_growth(self) -> None:
         """Refuse the paper's growth where the triples that border all the pairs could not even be held."""
         if self.reaches_every_pair:
             count = self.poset.n_vertices
-            _check_count(math.comb(count, 3), f"growth on {self.name} subsets of {count:,} fragments has to weigh")
+            check_count(math.comb(count, 3), f"growth on {self.name} subsets of {count:,} fragments has to weigh")
 
     def _check_projected_count(self, order: int) -> None:
         """Count the low orders, and refuse a high one that their growth puts far beyond the limit."""
@@ -64,10 +74,10 @@ class SubsetAxis:
         if counts[-1] >= _ENOUGH_TO_PROJECT and len(counts) > 2:
             growth = (counts[-1] / counts[-2]) ** min(order + 1 - len(counts), 20)
             if counts[-1] * growth > _PROJECTION_MARGIN * MAX_TERMS:
-                _check_count(int(float(f"{counts[-1] * growth:.0e}")), f"--order {order} means roughly")
+                check_count(int(float(f"{counts[-1] * growth:.0e}")), f"--order {order} means roughly")
 
 
-def _check_count(count: int, opening: str) -> None:
+def check_count(count: int, opening: str) -> None:
     if count > MAX_TERMS:
         about = f"{count:,}" if count < 10**30 else f"1e{int(math.log10(count))}"
         raise InputError(
@@ -81,38 +91,35 @@ def subset_axis(system: System, name: str, cutoff: float | None) -> SubsetAxis:
     count, sites = len(system.fragments), _shared_sites(system)
     graph = interaction_graph(system, cutoff, join=name in ("connected", "convex"))
     notices = list(graph.notices)
+    cap_safe = posets.CapSafeSets(count, sites) if sites else None
     poset: SubsetPoset
+    unsafe = name == "all"
     if name == "convex":
         poset = posets.ConvexSets(graph.neighbours)
-        if sites:
-            poset = posets.ClosureIntersection(poset, posets.CapSafeSets(count, sites))
+        if cap_safe:
+            poset = posets.ClosureIntersection(poset, cap_safe)
     elif name == "connected":
         poset = posets.ConnectedSets(graph.neighbours)
-        miscounts = not poset.is_intersection_closed()
-        if miscounts:
+        unsafe = bool(cutoff)
+        if not poset.is_intersection_closed():
+            unsafe = True
             notices.append(
-                "This graph has rings, on which connected subsets miscount many-body terms; "
-                "--subsets convex and cap-safe do not."
+                "This graph has rings, on which connected subsets (BOSSANOVA) miscount many-body terms; "
+                "convex and cap-safe ones do not."
             )
-        if sites and (miscounts or cutoff):
-            notices.append(_COLLISION.format(name))
     else:
         screen = None
         if cutoff is not None:
             bonded = interaction_graph(system, join=False).neighbours
             screen = posets.Screen([frozenset(near) for near in graph.neighbours], bonded)
-        if name == "cap-safe" and sites:
-            poset = posets.CapSafeSets(count, sites, screen)
-        else:
-            poset = posets.AllSubsets(count, screen)
-            if sites:
-                notices.append(_COLLISION.format(name))
-    return SubsetAxis(name, poset, graph, tuple(notices))
+        safe = name == "cap-safe" and sites
+        poset = posets.CapSafeSets(count, sites, screen) if safe else posets.AllSubsets(count, screen)
+    return SubsetAxis(name, poset, graph, tuple(notices), cap_safe, unsafe and bool(sites))
 
 
 _COLLISION = (
-    "With --subsets {}, two link atoms can stand for the same atom and collide, which can cost 0.1 hartree "
-    "a term; --subsets cap-safe avoids that."
+    "Some sets have two link atoms that stand for the same atom and collide, which can cost 0.1 hartree a term; "
+    "cap-safe and convex subsets avoid that."
 )
 
 

@@ -11,6 +11,9 @@ from qcsupanova.errors import InputError
 KCAL_PER_MOL = 1 / 627.5094740631
 """One kcal/mol in hartree."""
 
+WAVENUMBER = 1 / 219474.6313632
+"""One cm-1 in hartree."""
+
 _ENERGIES = {
     "hartree": 1.0,
     "eh": 1.0,
@@ -22,7 +25,7 @@ _ENERGIES = {
     "kj/mol": KCAL_PER_MOL / 4.184,
     "ev": 1 / 27.211386245988,
     "mev": 1e-3 / 27.211386245988,
-    "cm-1": 1 / 219474.6313632,
+    "cm-1": WAVENUMBER,
 }
 _DURATIONS = {"s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _QUANTITY = re.compile(r"\s*(\+?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")

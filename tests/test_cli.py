@@ -52,7 +52,8 @@ def test_a_cutoff_screens_the_terms(command):
     _, output, errors = command(line)
     pairs = [term["fragments"] for term in json.loads(output)["terms"] if len(term["fragments"]) == 2]
     assert pairs == [[index, index + 1] for index in range(6)]
-    assert "collide" in errors
+    assert "collide" not in errors
+    assert "collide" in command(line.replace("--cutoff 1.6", ""))[2]
 
 
 def test_a_limit_exits_with_3_and_still_writes_the_result(command):

@@ -1,4 +1,4 @@
-"""Cutting a set of fragments out of the whole system, and capping it with link atoms."""
+"""Cutting a set of fragments out of the whole system, with link atoms, ghost atoms and point charges."""
 
 from __future__ import annotations
 
@@ -9,17 +9,30 @@ import numpy as np
 
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
-from qcsupanova.structure import System, covalent_radii
+from qcsupanova.structure import System, covalent_radii, ground_state_multiplicity, symbol
+from qcsupanova.subproblems.embedding import Change, Embedding
 from qcsupanova.subproblems.sites import Sites
 
 Subset = frozenset[int]
+NOTHING: Subset = frozenset()
 
 
 class Subproblem(NamedTuple):
-    """Some fragments at one level of theory."""
+    """Some fragments at one level, in the basis of `ghosts` too or among point charges; or else one free atom."""
 
     fragments: Subset
     level: Level
+    ghosts: Subset = NOTHING
+    embedded: bool = False
+    free_atom: int = 0
+
+    @property
+    def is_calculated(self) -> bool:
+        """False for the embedded empty set, whose value is classical."""
+        return bool(self.fragments or self.free_atom)
+
+
+Weights = dict[Subproblem, float]
 
 
 class _Link(NamedTuple):
@@ -32,12 +45,13 @@ class _Link(NamedTuple):
 class Cutter:
     """Makes the calculation of any subproblem of one system, in time that follows the subproblem's size.
 
-    A subsystem's atoms keep the input's order and frame, and its link atoms follow them. A link atom is a
-    hydrogen on the cut bond, at the fraction (r_kept + r_H) / (r_kept + r_removed) of its length.
+    A subsystem's atoms, real or ghost, keep the input's order and frame, and its link atoms follow them. A link
+    atom is a hydrogen on the cut bond, at the fraction (r_kept + r_H) / (r_kept + r_removed) of its length.
     """
 
     def __init__(self, system: System) -> None:
         self.system = system
+        self._embedding: Embedding | None = None
         self._links: list[list[_Link]] = [[] for _ in system.fragments]
         radii = covalent_radii(system.structure.numbers).tolist()
         hydrogen = float(covalent_radii(np.array([1]))[0])
@@ -47,6 +61,15 @@ class Cutter:
                 fraction = (radii[kept] + hydrogen) / (radii[kept] + radii[removed])
                 self._links[owner[kept]].append(_Link(kept, removed, fraction, owner[removed]))
 
+    @property
+    def embedding(self) -> Embedding:
+        assert self._embedding is not None, "an embedded subproblem was cut before its charges were set"
+        return self._embedding
+
+    def embed(self, charges: np.ndarray) -> None:
+        """Set the charges, one for each atom, that embedded subproblems will see."""
+        self._embedding = Embedding(self.system, charges)
+
     def count_atoms(self, fragments: Subset) -> int:
         """The atoms in a calculation of these fragments, link atoms counted."""
         return sum(len(self.system.fragments[index].atoms) for index in fragments) + len(self._cuts(fragments))
@@ -54,30 +77,49 @@ class Cutter:
     def fits(self, fragments: Subset, max_atoms: int | None) -> bool:
         return max_atoms is None or self.count_atoms(fragments) <= max_atoms
 
+    def numbers(self, fragments: Subset) -> list[int]:
+        """The atomic numbers in a calculation of these fragments."""
+        return self.system.structure.numbers[self._atoms(fragments)].tolist() + [1] * len(self._cuts(fragments))
+
+    def change(self, fragments: Subset) -> Change:
+        """How the point charges around these fragments differ from the whole system's."""
+        return self.embedding.change(self._atoms(fragments), [link.removed for link in self._cuts(fragments)])
+
     def sites(self, subproblem: Subproblem) -> Sites:
-        """Where the rows of the calculation's derivatives lie."""
-        return _sites(self._atoms(subproblem.fragments), self._cuts(subproblem.fragments))
+        """Where the rows of the calculation's derivatives lie: its atoms, and then its point charges."""
+        charged = self.embedding.field(self.change(subproblem.fragments))[0].tolist() if subproblem.embedded else []
+        return _sites(self._atoms(subproblem.fragments | subproblem.ghosts), self._cuts(subproblem.fragments), charged)
 
     def calculation(
         self, subproblem: Subproblem, driver: str = "energy", properties: tuple[str, ...] = ()
     ) -> Calculation:
+        fragments, level, ghosts, embedded, number = subproblem
+        if number:
+            label = f"a free {symbol(number)} atom"
+            return Calculation([number], [[0, 0, 0]], 0, ground_state_multiplicity(number), level, label=label)
         structure = self.system.structure
-        atoms, links = self._atoms(subproblem.fragments), self._cuts(subproblem.fragments)
+        atoms, links = self._atoms(fragments | ghosts), self._cuts(fragments)
         if links:
             numbers = np.concatenate([structure.numbers[atoms], np.ones(len(links), dtype=int)])
-            geometry = _sites(atoms, links).positions(structure.coordinates)
+            geometry = _sites(atoms, links, []).positions(structure.coordinates)
         else:
             numbers, geometry = structure.numbers.take(atoms), structure.coordinates.take(atoms, axis=0)
-        parts = [self.system.fragments[index] for index in subproblem.fragments]
+        point_charges = None
+        if embedded:
+            charged, charges = self.embedding.field(self.change(fragments))
+            point_charges = np.column_stack([structure.coordinates[charged], charges])
+        parts = [self.system.fragments[index] for index in fragments]
         return Calculation(
             numbers,
             geometry,
             charge=sum(part.charge for part in parts),
             multiplicity=1 + sum(part.multiplicity - 1 for part in parts),
-            level=subproblem.level,
+            level=level,
             driver=driver,
+            real=[owner in fragments for owner in self.system.fragment_of[atoms].tolist()] if ghosts else None,
+            point_charges=point_charges,
             properties=properties,
-            label=_Label(subproblem.fragments, atoms),
+            label=_Label(fragments, ghosts, atoms),
         )
 
     def _atoms(self, fragments: Subset) -> list[int]:
@@ -88,11 +130,11 @@ class Cutter:
         return sorted([link for link in links if link.removed_fragment not in fragments])
 
 
-def _sites(atoms: list[int], links: list[_Link]) -> Sites:
+def _sites(atoms: list[int], links: list[_Link], charged: list[int]) -> Sites:
     return Sites(
-        np.array(atoms + [link.kept for link in links], dtype=int),
-        np.array(atoms + [link.removed for link in links], dtype=int),
-        np.array([0.0] * len(atoms) + [link.fraction for link in links]),
+        np.array(atoms + [link.kept for link in links] + charged, dtype=int),
+        np.array(atoms + [link.removed for link in links] + charged, dtype=int),
+        np.array([0.0] * len(atoms) + [link.fraction for link in links] + [0.0] * len(charged)),
     )
 
 
@@ -100,11 +142,13 @@ class _Label(NamedTuple):
     """Names a calculation's atoms, but only if an error asks."""
 
     fragments: Subset
+    ghosts: Subset
     atoms: list[int]
 
     def __str__(self) -> str:
         noun = "fragment" if len(self.fragments) == 1 else "fragments"
-        return f"{noun} {as_ranges(self.fragments)} (atoms {as_ranges(self.atoms)}, counted from 0)"
+        ghosts = f" with the ghosts of {as_ranges(self.ghosts)}" if self.ghosts else ""
+        return f"{noun} {as_ranges(self.fragments)}{ghosts} (atoms {as_ranges(self.atoms)}, counted from 0)"
 
 
 def as_ranges(indices: Iterable[int]) -> str:

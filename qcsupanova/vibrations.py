@@ -1,0 +1,23 @@
+"""Harmonic frequencies from a Hessian."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qcsupanova.structure import Structure, atomic_masses
+from qcsupanova.units import WAVENUMBER
+
+_ELECTRON_MASSES_PER_DALTON = 1822.888486209
+_LINEAR = 1e-4  # a rotation of relative size below this is none
+
+
+def harmonic_frequencies(structure: Structure, hessian: np.ndarray) -> np.ndarray:
+    """In cm-1, ascending, with imaginary ones as negative. Translations and rotations are projected out."""
+    masses = atomic_masses(structure.numbers) * _ELECTRON_MASSES_PER_DALTON
+    roots = np.repeat(np.sqrt(masses), 3)
+    centred = structure.coordinates - masses @ structure.coordinates / masses.sum()
+    rigid = [np.tile(axis, len(masses)) for axis in np.eye(3)] + [np.cross(axis, centred).ravel() for axis in np.eye(3)]
+    motions, sizes, _ = np.linalg.svd(roots[:, None] * np.transpose(rigid))
+    internal = motions[:, np.count_nonzero(sizes > _LINEAR * sizes[0]) :]
+    curvatures = np.linalg.eigvalsh(internal.T @ (hessian / np.outer(roots, roots)) @ internal)
+    return np.sign(curvatures) * np.sqrt(np.abs(curvatures)) / WAVENUMBER
