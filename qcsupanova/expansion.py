@@ -18,7 +18,7 @@ from qcsupanova.options import Options, flag_of
 from qcsupanova.point_charges import given_charges
 from qcsupanova.posets import Product, Subset
 from qcsupanova.posets.product import Element
-from qcsupanova.schemes import Context, scheme_of
+from qcsupanova.schemes import Context, disjoint_pieces, scheme_of
 from qcsupanova.structure import System, load_system
 from qcsupanova.subproblems.quantity import Quantity
 from qcsupanova.subproblems.subsystem import Cutter, Weights, as_ranges
@@ -28,7 +28,8 @@ _CANCELLED = 1e-11  # what is left when the weights of an extrapolation cancel
 
 
 def read_system(structure: Any, options: Options) -> System:
-    return load_system(
+    pieces = disjoint_pieces(options)
+    system = load_system(
         structure,
         charge=options.charge,
         multiplicity=options.multiplicity,
@@ -36,12 +37,19 @@ def read_system(structure: Any, options: Options) -> System:
         add_hydrogens=options.add_hydrogens,
         make_3d=options.make_3d,
         write_prepared=options.write_prepared,
-        fragments=options.fragments,
+        fragments=pieces or options.fragments,
         fragment_charges=options.fragment_charges,
         fragment_multiplicities=options.fragment_multiplicities,
         cut=options.cut,
         keep=options.keep,
     )
+    if not pieces:
+        return system
+    notice = (
+        f"The {len(options.fragments)} overlapping lists of --fragments were split into {len(pieces)} disjoint pieces, "
+        "numbered by lowest atom. Each list is a set of pieces, and the output calls the pieces fragments."
+    )
+    return replace(system, notices=(*system.notices, notice))
 
 
 def axis_of(system: System, options: Options) -> SubsetAxis:
@@ -60,7 +68,7 @@ class Expansion:
         self.levels = level_grid(options)
         self.axis = axis_of(system, options)
         self.grid = Product(self.axis.poset, *self.levels.chains)
-        self.notices = [*system.notices, *self.axis.notices]
+        self.notices = [*system.notices, *self.axis.notices, *self.levels.notices]
         self.charges: np.ndarray | None = None
         if options.embedding not in (None, "computed"):
             self.charges, notices = given_charges(system, options.embedding)
@@ -154,7 +162,19 @@ class Expansion:
                 f"no term holds fragments {as_ranges(missing)}, so the sum would lack their energy; "
                 "add them to a set, raise --order or change --fragments"
             )
+        if left_out := set(range(len(self.options.layer))) - {generator[1] for generator in generators}:
+            raise InputError(
+                f"--scheme {self.options.scheme} would leave out --layer {self.options.layer[min(left_out)]['method']}"
+                "; drop it, or say what each layer covers, as in --layer hf/6-31g --layer 'mp2/6-31g order=2'"
+            )
         coefficients = self.grid.coefficients(generators)
+        self.notices += self.levels.unused_notices({element[1:] for element in coefficients})
+        at_target = [element[0] for element in coefficients if element[1:] == self.levels.top]
+        if at_target and (outside := self.axis.poset.top.difference(*at_target)):
+            self.notices.append(
+                f"Fragments {as_ranges(outside)} stay at lower levels, so the energy is no estimate of the whole "
+                f"system's at {self.levels[self.levels.top].name}; compare it only with runs of the same layers."
+            )
         subsets = [element[0] for element in coefficients]
         self._check_sizes(subsets, "use smaller sets")
         self.notices += self.axis.collision_notices(subsets)

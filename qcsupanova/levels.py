@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
@@ -48,6 +48,8 @@ class LevelGrid:
             own = {name: value for axis, step in zip(axes, index, strict=True) for name, value in axis[step].items()}
             self._points[index] = _grid_level(own, program, keywords)
         self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.parts))
+        self._check_steps_differ()
+        self.notices = _shared_keyword_notices(program, keywords, self.levels)
         self._varying = {
             name
             for level in self.levels
@@ -65,6 +67,44 @@ class LevelGrid:
         """The keywords that tell a level from others of the grid with its method and basis."""
         return {name: level.keywords[name] for name in sorted(self._varying) if name in level.keywords}
 
+    def unused_notices(self, used: Collection[Index]) -> list[str]:
+        """Say so if a sum over these points leaves out the target, or a step of some axis."""
+        notices = []
+        if self.top not in used:
+            notices.append(f"No term is computed at {self[self.top].name}: the sum estimates it from cheaper levels.")
+        skipped = [
+            self[_with_step(self.top, axis, step)].name
+            for axis, last in enumerate(self.top)
+            for step in range(last)
+            if all(index[axis] != step for index in used)
+        ]
+        if skipped:
+            notices.append(f"This truncation has no term at {', '.join(skipped)}.")
+        return notices
+
+    def _check_steps_differ(self) -> None:
+        for axis, last in enumerate(self.top):
+            for lower, upper in combinations(range(last + 1), 2):
+                pairs = [(self[i], self[_with_step(i, axis, upper)]) for i in self if i[axis] == lower]
+                if all(first.parts == second.parts for first, second in pairs):
+                    raise InputError(
+                        f"{pairs[-1][0].name} and {pairs[-1][1].name} are the same calculation; "
+                        "list each level once in --method, --basis, --layer and --axis"
+                    )
+
+
+def _with_step(index: Index, axis: int, step: int) -> Index:
+    return (*index[:axis], step, *index[axis + 1 :])
+
+
+def _shared_keyword_notices(program: str, keywords: Settings, levels: Sequence[Level]) -> list[str]:
+    others = sorted({level.program for level in levels} - {program})
+    if not keywords or not others:
+        return []
+    if all(level.program != program for level in levels):
+        raise InputError(f"no level runs on {program}, which {', '.join(keywords)} is for; set it in each --layer")
+    return [f"The shared settings ({', '.join(keywords)}) are for {program}, and do not reach {', '.join(others)}."]
+
 
 def level_grid(options: Options) -> LevelGrid:
     switches = {name: True for name in ("density_fit", "frozen_core") if getattr(options, name)}
@@ -74,12 +114,29 @@ def level_grid(options: Options) -> LevelGrid:
         if program != PYSCF_PROGRAM or name in keywords:
             make_level("hf", "any", program=program, keywords=keywords, **{name: True})  # refuses a contradiction
     chains = _layer_chain(options) if options.layer else _method_and_basis_chains(options)
-    return LevelGrid(program, {**keywords, **switches}, [*chains, *options.axis])
+    axes, shared = [*chains, *options.axis], {**keywords, **switches}
+    _check_nothing_is_overruled({**shared, "program": options.program}, axes)
+    return LevelGrid(program, shared, axes)
+
+
+def _check_nothing_is_overruled(shared: Settings, axes: Sequence[Sequence[Settings]]) -> None:
+    """A later axis may change a setting at some of its steps, but at all of them it would void the earlier value."""
+
+    def names(step: Settings) -> set[str]:
+        return {str(name).lower().replace("-", "_") for name, value in step.items() if value is not None}
+
+    earlier = names(shared)
+    for axis in axes:
+        if overruled := earlier.intersection(*map(names, axis)):
+            raise InputError(f"{min(overruled)} is set twice, the second time by an --axis or every --layer; drop one")
+        earlier = earlier.union(*map(names, axis))
 
 
 def _layer_chain(options: Options) -> list[list[Settings]]:
     if options.method or options.basis:
         raise InputError("--layer names each level in full; drop --method and --basis")
+    if _descends(methods := [layer["method"] for layer in options.layer]):
+        raise InputError(f"the methods of --layer ({', '.join(methods)}) run from high to low; put the target last")
     return [[{name: value for name, value in layer.items() if name not in LAYER_EXTENTS} for layer in options.layer]]
 
 
@@ -92,10 +149,14 @@ def _method_and_basis_chains(options: Options) -> list[list[Settings]]:
     if "/" in options.method[-1]:
         method, _, basis = options.method[-1].partition("/")
         raise InputError(f"--method takes no basis; give --method {method} --basis {basis}")
-    ranks = [list(METHODS).index(name) for name in map(canonical_method, options.method) if name in METHODS]
-    if ranks != sorted(ranks):
+    if _descends(options.method):
         raise InputError(f"--method {','.join(options.method)} runs from high to low; put the target last")
     return [[{"method": method} for method in options.method], [{"basis": basis} for basis in options.basis or [None]]]
+
+
+def _descends(methods: Sequence[str]) -> bool:
+    ranks = [list(METHODS).index(name) for name in map(canonical_method, methods) if name in METHODS]
+    return ranks != sorted(ranks)
 
 
 def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -> GridLevel:

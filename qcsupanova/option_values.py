@@ -96,15 +96,17 @@ def settings(value: Any, option: str) -> dict[str, Any]:
     """A mapping, or NAME=VALUE texts whose values are JSON or plain words."""
     if isinstance(value, Mapping):
         return dict(value)
-    parsed = {}
+    parsed: dict[str, Any] = {}
     for entry in texts(value, option):
         name, equals, setting = entry.partition("=")
         if not equals or not name.strip():
             raise refuse(option, entry, "NAME=VALUE")
         try:
-            parsed[name.strip()] = json.loads(setting)
+            read = json.loads(setting)
         except ValueError:
-            parsed[name.strip()] = setting.strip()
+            read = setting.strip()
+        if parsed.setdefault(name.strip(), read) not in [read]:
+            raise InputError(f"{option} gives {name.strip()} two values; drop one")
     return parsed
 
 
@@ -143,6 +145,14 @@ def index_lists(value: Any, option: str) -> list[list[int]]:
         raise refuse(option, value, 'lists of indices from 0, such as "0-2,5;3,4"') from None
 
 
+def sets(value: Any, option: str) -> list[list[int]]:
+    """Lists of indices, of which none is empty."""
+    lists = index_lists(value, option)
+    if not lists or not all(lists):
+        raise refuse(option, value, 'lists of one or more indices from 0, such as "0,1;1-3"')
+    return lists
+
+
 def fragmentation(value: Any, option: str) -> str | list[list[int]]:
     """The name of a way to fragment, or lists of atoms."""
     return value.lower() if isinstance(value, str) and value[:1].isalpha() else index_lists(value, option)
@@ -152,8 +162,8 @@ LAYER_EXTENTS: dict[str, Reader] = {
     "order": number(1, whole=True),
     "cutoff": number(0),
     "neighbours": number(0),
-    "sets": index_lists,
-    "atoms": lambda value, option: [a for group in index_lists(_as_groups(value), option) for a in group],
+    "sets": sets,
+    "atoms": lambda value, option: [a for group in sets(_as_groups(value), option) for a in group],
 }
 
 
@@ -168,6 +178,8 @@ def layers(value: Any, option: str) -> tuple[dict[str, Any], ...]:
         if not isinstance(entry, Mapping):
             level, *words = text(entry, option).split()
             method, _, basis = level.partition("/")
+            if "=" in method or ("whole" in words and any(word.split("=")[0] in LAYER_EXTENTS for word in words)):
+                raise refuse(option, entry, 'a level and then one extent, such as "mp2/6-31g order=2"')
             entry = {"method": method, "basis": basis or None} | settings([w for w in words if w != "whole"], option)
         layer = dict(entry)
         for name in LAYER_EXTENTS.keys() & layer.keys():
@@ -175,7 +187,8 @@ def layers(value: Any, option: str) -> tuple[dict[str, Any], ...]:
             layer[name] = LAYER_EXTENTS[name](given, f"{option} {name}")
         extents = LAYER_EXTENTS.keys() & layer.keys()
         combinations = ({"atoms"}, {"order", "sets"}, {"order", "neighbours"}, {"order", "cutoff"})
-        if "method" not in layer or extents == {"cutoff"} or not any(extents <= each for each in combinations):
+        named = isinstance(layer.get("method"), str)
+        if not named or extents == {"cutoff"} or not any(extents <= each for each in combinations):
             raise refuse(option, entry, "a level, then atoms=, or order= with one of cutoff=, sets= and neighbours=")
         read.append(layer)
     return tuple(read)
@@ -192,7 +205,7 @@ def axes(value: Any, option: str) -> tuple[tuple[dict[str, Any], ...], ...]:
         steps = _listed(entry)
         if isinstance(entry, str):
             name, _, values = entry.partition("=")
-            steps = [settings(f"{name}={each}", option) for each in chain(values or ",", option)]
+            steps = [settings(f"{name}={each}", option) for each in chain(values, option)] if values else []
         if len(steps) < 2 or not all(isinstance(step, Mapping) for step in steps):
             raise refuse(option, entry, "NAME=LOW,HIGH, or a list of two or more mappings")
         read.append(tuple(map(dict, steps)))

@@ -65,7 +65,8 @@ class Options:
         STRUCTURE,
         read.fragmentation,
         "HOW",
-        'auto, paper, molecules, residues, atoms, whole, or lists of atoms from 0 such as "0-2,5;3,4"',
+        'auto, paper, molecules, residues, atoms, whole, or lists of atoms from 0 such as "0-2,5;3,4", '
+        "which may overlap for gmbe, fcr and mim",
     )
     fragment_charges: Any = option(
         STRUCTURE, read.by_fragment, "LIST", "a charge for each fragment (0,-1,0) or for some (1=-1)"
@@ -111,7 +112,7 @@ class Options:
 
     scheme: str = option(TRUNCATION, read.one_of(*SCHEME_NAMES), "NAME", f"one of {', '.join(SCHEME_NAMES)}", "auto")
     sets: list[list[int]] | None = option(
-        TRUNCATION, read.index_lists, "LISTS", 'overlapping sets of fragments for gmbe, fcr and mim, such as "0,1;1-3"'
+        TRUNCATION, read.sets, "LISTS", 'overlapping sets of fragments for gmbe, fcr and mim, such as "0,1;1-3"'
     )
     tol: float | None = option(
         TRUNCATION,

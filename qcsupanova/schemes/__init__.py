@@ -2,5 +2,6 @@
 
 from qcsupanova.schemes.catalogue import SCHEMES, Scheme, scheme_of
 from qcsupanova.schemes.context import Context
+from qcsupanova.schemes.overlap import disjoint_pieces
 
-__all__ = ["SCHEMES", "Context", "Scheme", "scheme_of"]
+__all__ = ["SCHEMES", "Context", "Scheme", "disjoint_pieces", "scheme_of"]

@@ -10,6 +10,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.option_values import LAYER_EXTENTS
 from qcsupanova.options import Options
 from qcsupanova.schemes.context import Context, Generators, at, unions
+from qcsupanova.schemes.overlap import disjoint_pieces
 
 
 def single_level(context: Context) -> Generators | None:
@@ -43,8 +44,8 @@ def gmbe(context: Context) -> Generators:
 
 def fcr(context: Context) -> Generators:
     """A fragment combination range: the user's sets, and all their subsets."""
-    if not context.options.sets:
-        raise context.needs('--sets, such as "0,1;1,2,3"')
+    if not context.options.sets and not context.overlapping:
+        raise context.needs('--sets, such as "0,1;1,2,3", or overlapping --fragments')
     return at(context.high, context.groups())
 
 
@@ -52,6 +53,12 @@ def ml_fcr(context: Context) -> Generators:
     """A range for each layer. A layer also holds whatever the layers above it hold."""
     if not context.options.layer:
         raise context.needs('a --layer for each level, such as --layer hf/6-31g --layer "mp2/6-31g order=2"')
+    for layer in context.options.layer[1:]:
+        if not layer.keys() & LAYER_EXTENTS:
+            raise InputError(
+                f"--layer {layer['method']} covers the whole system, which cancels the layers before it; "
+                "list layers from low to high, and give this one atoms=, sets= or order="
+            )
     others = context.high[1:]
     return [each for index in range(len(context.options.layer)) for each in at((index, *others), context.extent(index))]
 
@@ -60,9 +67,9 @@ def oniom(context: Context) -> Generators:
     """Nested regions, from the whole system at the lowest layer inwards."""
     generators = ml_fcr(context)
     regions = [generator[0] for generator in generators]
-    nested = all(inner <= outer for outer, inner in pairwise(regions))
+    nested = all(inner < outer for outer, inner in pairwise(regions))
     if len(regions) != len(context.options.layer) or regions[:1] != context.whole or not nested:
-        raise context.needs("the whole system as its first --layer, and then one region a layer, each within the last")
+        raise context.needs("the whole system as its first --layer, then one region a layer, each inside the last")
     return generators
 
 
@@ -135,13 +142,25 @@ def scheme_of(options: Options) -> Scheme:
         unused = option not in scheme.takes or (option != "cutoff" and _has_extents(options))
         if value is not None and unused:
             raise InputError(f"--scheme {name} has no use for --{option} here; drop it, or choose another --scheme")
+    if options.cutoff is not None and not _uses_cutoff(options):
+        raise InputError(f"--scheme {name} has no use for --cutoff where the sets are given; drop it")
     if _has_extents(options) and "extents" not in scheme.takes:
         raise InputError(f"--scheme {name} chooses its own sets; give each --layer a level only, or use ml-fcr")
     if scheme.subsets and options.subsets not in ("auto", scheme.subsets):
         raise InputError(f"--scheme {name} works on {scheme.subsets} subsets; drop --subsets {options.subsets}")
-    if scheme.ideal in (ml_fcr, mfba, hybrid) and options.subsets == "connected":
+    if scheme.ideal is mfba and options.subsets in ("connected", "convex"):
+        raise InputError(f"--scheme mfba needs the distant pairs, which {options.subsets} sets lack; drop --subsets")
+    if scheme.ideal in (ml_fcr, hybrid) and options.subsets == "connected":
         raise InputError(f"--scheme {name} needs subsets that are closed under intersection; use --subsets convex")
     return scheme
+
+
+def _uses_cutoff(options: Options) -> bool:
+    if disjoint_pieces(options):
+        return False
+    if _has_extents(options):
+        return any(layer.keys() & LAYER_EXTENTS == {"order"} for layer in options.layer)
+    return not options.sets
 
 
 def _has_extents(options: Options) -> bool:

@@ -10,9 +10,11 @@ from typing import Any
 
 from qcsupanova.errors import InputError
 from qcsupanova.levels import Index, LevelGrid
+from qcsupanova.option_values import LAYER_EXTENTS
 from qcsupanova.options import Options
 from qcsupanova.posets import EMPTY, Subset
 from qcsupanova.posets.product import Element
+from qcsupanova.schemes.overlap import disjoint_pieces
 from qcsupanova.structure import System, interaction_graph
 from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.subset_axis import SubsetAxis, check_count, subset_axis
@@ -67,17 +69,27 @@ class Context:
 
     def n_body(self, order: int) -> list[Subset]:
         """The axis's sets of at most `order` fragments, within the cutoff."""
+        if self.options.cutoff is not None and order > 1 and len(self.whole[0]) > 1 and not self.axis.graph.edges:
+            notice = f"No fragments are bonded or within --cutoff {self.options.cutoff:g} Å, so no pair passes it."
+            self.notices.extend([notice] * (notice not in self.notices))
         return self.axis.up_to_order(order)
 
     def unscreened(self, order: int) -> list[Subset]:
         return subset_axis(self.system, self.axis.name, None).up_to_order(order)
 
+    @property
+    def overlapping(self) -> bool:
+        """Whether the lists of --fragments overlap, and so are sets of the system's fragments."""
+        return disjoint_pieces(self.options) is not None
+
     def groups(self) -> list[Subset]:
         """Overlapping sets: the user's, or else each fragment with its neighbours in the graph."""
+        if self.overlapping:
+            return [self._fragments_of(atoms, "--fragments") for atoms in self.options.fragments]
         if self.options.sets:
             return self._sets(self.options.sets, "--sets")
         if not self.axis.graph.edges and len(self.system.fragments) > 1:
-            raise self.needs("overlapping sets; give --sets, or a --cutoff within which fragments are neighbours")
+            raise self.needs("overlapping --fragments, --sets, or a --cutoff within which fragments are neighbours")
         self.notices.append("Each overlapping set is a fragment with its neighbours in the graph; --sets gives others.")
         return _neighbourhoods(self.axis.graph.neighbours)
 
@@ -92,6 +104,8 @@ class Context:
         if "neighbours" in layer:
             graph = interaction_graph(self.system, layer["neighbours"], join=False)
             return unions(_neighbourhoods(graph.neighbours), layer.get("order", 1))
+        if layer.keys() & LAYER_EXTENTS == {"order"} and self.overlapping:
+            return unions(self.groups(), layer["order"])
         if "order" in layer:
             axis = subset_axis(self.system, self.options.subsets, layer.get("cutoff", self.options.cutoff))
             self.notices.extend(notice for notice in axis.notices if notice not in self.notices)
@@ -100,13 +114,13 @@ class Context:
 
     def _sets(self, lists: Iterable[Iterable[int]], place: str) -> list[Subset]:
         sets, count = [frozenset(each) for each in lists], len(self.system.fragments)
-        if (highest := max(EMPTY.union(*sets), default=count)) >= count:
+        if (highest := max(EMPTY.union(*sets))) >= count:
             raise InputError(f"{place}: there is no fragment {highest}; inspect lists them, from 0 to {count - 1}")
         return sets
 
     def _fragments_of(self, atoms: list[int], place: str) -> Subset:
         count = len(self.system.fragment_of)
-        if (highest := max(atoms, default=count)) >= count:
+        if (highest := max(atoms)) >= count:
             raise InputError(f"{place}: there is no atom {highest}; indices run from 0 to {count - 1}")
         fragments = frozenset(self.system.fragment_of[atoms].tolist())
         if extra := {atom for index in fragments for atom in self.system.fragments[index].atoms} - set(atoms):
