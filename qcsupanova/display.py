@@ -76,12 +76,15 @@ def result_text(result: Result) -> str:
     lines = {"Level": _level(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
     if (value := getattr(result, f"{quantity}_energy", None)) is not None:
         lines[quantity.capitalize()] = f"{value:.8f} hartree ({value / KCAL_PER_MOL:.3f} kcal/mol)"
+    if bsse := result.settings.get("bsse"):
+        lines["Energy"] += f", with the {bsse} correction"
     if result.dipole is not None:
         lines["Dipole"] = " ".join(f"{value:.6f}" for value in result.dipole) + " e bohr, about the origin"
     if (estimate := result.error_estimate) is not None:
         on_gradient = result.settings.get("adapt_on") == "gradient"
         unit = "hartree/bohr" if on_gradient else f"hartree ({estimate / KCAL_PER_MOL:.2g} kcal/mol)"
-        lines["Error estimate"] = f"{estimate:.1e} {unit}"
+        subject = "gradient" if on_gradient else f"{quantity} energy"
+        lines["Error estimate"] = f"{estimate:.1e} {unit}" + f", of the {subject}" * (subject != "total energy")
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
     lines["Status"] = _STATUS[result.stop]
     lines["Calculations"] = f"{result.computed:,} computed, {result.reused:,} reused, in {result.seconds:.1f} s"
@@ -114,7 +117,8 @@ def _history_table(result: Result) -> str:
         for step in result.history
         if step.estimate < math.inf
     ]
-    header = ["iteration", "added", "elements", "energy", "indicator", "estimate", "noise", "cost", "seconds"]
+    value = result.settings.get("quantity", "energy")
+    header = ["iteration", "added", "elements", value, "indicator", "estimate", "noise", "cost", "seconds"]
     return table(header, rows)
 
 

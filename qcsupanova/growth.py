@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _SHARE_OWED_TO_NEIGHBOURS = 0.5
 _SHARE_OWED_IN_A_JOINED_GRAPH = 0.2
 
 _LEAST_NORM_OF_A_PART = 1.0  # about what a bond contributes, in atomic units
+_DECAY_BY_LEVEL = 0.1  # the least share of a pair's interaction that a step of a level is taken to change
+_DECAY_LENGTH = 1.0  # bohr over which a contribution changes by about its own size
 
 
 def growth_rules(options: Options) -> tuple[Strategy, Limits]:
@@ -54,7 +57,11 @@ class _ChemicalPotential(Potential):
         self._expansion, self._evaluator = expansion, evaluator
         self._driver = expansion.options.adapt_on
         self._costs: dict[Element, float] = {}
-        self._through_space: ThroughSpace | None = None
+        self._link_artefacts: dict[Element, float] = {}  # by the chain that will cancel each
+
+    @cached_property
+    def _through_space(self) -> ThroughSpace:
+        return ThroughSpace(self._expansion.system)
 
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
         expansion, energies = self._expansion, self._evaluator.energies
@@ -75,13 +82,23 @@ class _ChemicalPotential(Potential):
         self, element: Element, moebius: Mapping[Element, int], values: Mapping[Element, float]
     ) -> Contribution:
         value, norm = super().contribution(element, moebius, values)
-        if self._driver == "energy" and self._expansion.quantity.kind == "total":
-            return Contribution(value, norm)
+        fragments, quantity = element[0], self._expansion.quantity
         if self._driver == "gradient":
-            weights = self._expansion.weights(moebius, self._expansion.quantity)
-            norm = float(np.linalg.norm(np.asarray(self._evaluator.totals(weights, "gradient").gradient)))
-        # A part's own contribution can be zero by definition or by symmetry, which says nothing of its pairs.
-        return Contribution(value, max(norm, _LEAST_NORM_OF_A_PART) if len(element[0]) == 1 else norm)
+            weights = self._expansion.weights(moebius, quantity)
+            gradient = np.asarray(self._evaluator.totals(weights, "gradient").gradient)
+            # A pair at its own minimum feels no force, however strongly it acts on a third.
+            norm = max(float(np.linalg.norm(gradient)), norm / _DECAY_LENGTH)
+        if len(fragments) == 1 and (self._driver, quantity.kind) != ("energy", "total"):
+            # A part's own contribution can be zero by definition or by symmetry, which says nothing of its pairs.
+            norm = max(norm, _LEAST_NORM_OF_A_PART)
+        if len(fragments) == 2 and quantity.bsse != "nocp":
+            # Once corrected, a pair's attraction in a small basis can all but cancel its repulsion.
+            norm = max(norm, self._through_space.pair_size(*fragments) * _DECAY_BY_LEVEL ** sum(element[1:]))
+        if len(fragments) == 2 and quantity.embedded and (between := quantity.cutter.bridge(fragments)):
+            # Link atoms that face each other across one bond see none of its charge: an error until it is filled in.
+            chain = (fragments | between, *element[1:])
+            self._link_artefacts[chain] = self._link_artefacts.get(chain, 0.0) + norm
+        return Contribution(value, norm)
 
     def cost(self, element: Element) -> float:
         return self._costs[element]
@@ -90,11 +107,17 @@ class _ChemicalPotential(Potential):
         return self._expansion.allows(element[0])
 
     def unseen_error(self, added: Sequence[Element]) -> float:
+        self._link_artefacts = {
+            chain: size
+            for chain, size in self._link_artefacts.items()
+            if not any(chain[0] <= each[0] and chain[1:] == each[1:] for each in added)
+        }
+        return math.fsum(self._link_artefacts.values()) + self._pairs_left_out(added)
+
+    def _pairs_left_out(self, added: Sequence[Element]) -> float:
         axis, target = self._expansion.axis, self._expansion.levels.top
         if axis.reaches_every_pair:
             return 0.0
-        if self._through_space is None:
-            self._through_space = ThroughSpace(self._expansion.system)
         if axis.poset.screen:
             self._through_space.hold(element[0] for element in added)
         else:

@@ -84,7 +84,7 @@ def execute(
         records = evaluator.records(weights, options.driver, options.dipole)
         by_order = breakdown.by_order(expansion, evaluator, coefficients)
         by_level = breakdown.by_level(expansion, evaluator, coefficients)
-        notices = [*expansion.notices, *notices, *_closing_notices(growth, options)]
+        notices = [*expansion.notices, *notices, *_quantity_notices(expansion), *_closing_notices(growth, options)]
         collected = _collect(engine, options.dataset, notices) if options.dataset else None
         reporter.tell(notices)
 
@@ -162,6 +162,17 @@ def _origin(record: Record | None, collected: Collected | None) -> dict[str, Any
     if record.server is None and collected is not None:
         return {"key": record.key, "server": collected.server, "server_id": collected.ids[record.key]}
     return {"key": record.key, "server": record.server, "server_id": record.server_id}
+
+
+def _quantity_notices(expansion: Expansion) -> list[str]:
+    if expansion.options.quantity != "atomization":
+        return []
+    notices = []
+    if charge := expansion.system.structure.charge:
+        notices.append(f"The atomization energy leads from a charge of {charge:+} to neutral atoms.")
+    if any("solvent" in level.keywords for level in expansion.levels.levels):
+        notices.append("The free atoms of the atomization energy are in the solvent too.")
+    return notices
 
 
 def _closing_notices(growth: Growth | None, options: Options) -> list[str]:

@@ -8,7 +8,7 @@ from qcsupanova.structure import Structure, atomic_masses
 from qcsupanova.units import WAVENUMBER
 
 _ELECTRON_MASSES_PER_DALTON = 1822.888486209
-_LINEAR = 1e-4  # a rotation of relative size below this is none
+_LINEAR = 0.01  # bohr: with its mass this close to an axis, as an optimiser leaves it, a molecule is linear
 
 
 def harmonic_frequencies(structure: Structure, hessian: np.ndarray) -> np.ndarray:
@@ -18,6 +18,6 @@ def harmonic_frequencies(structure: Structure, hessian: np.ndarray) -> np.ndarra
     centred = structure.coordinates - masses @ structure.coordinates / masses.sum()
     rigid = [np.tile(axis, len(masses)) for axis in np.eye(3)] + [np.cross(axis, centred).ravel() for axis in np.eye(3)]
     motions, sizes, _ = np.linalg.svd(roots[:, None] * np.transpose(rigid))
-    internal = motions[:, np.count_nonzero(sizes > _LINEAR * sizes[0]) :]
+    internal = motions[:, np.count_nonzero(sizes > _LINEAR * np.sqrt(masses.sum())) :]
     curvatures = np.linalg.eigvalsh(internal.T @ (hessian / np.outer(roots, roots)) @ internal)
     return np.sign(curvatures) * np.sqrt(np.abs(curvatures)) / WAVENUMBER

@@ -36,6 +36,8 @@ class Quantity:
                 f"{what} is defined between whole molecules, but the bond between atoms {first} and {second} is cut; "
                 "use --fragments molecules"
             )
+        if self.kind == "interaction" and len(self.cutter.system.fragments) == 1:
+            raise InputError("--quantity interaction needs two fragments, but there is one; name them with --fragments")
         if self.embedded and self.bsse != "nocp":
             raise InputError(f"--bsse {self.bsse} puts ghost atoms where embedding puts point charges; drop one")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.structure import System, covalent_radii, ground_state_multiplicity, symbol
+from qcsupanova.structure.geometry import neighbour_lists
 from qcsupanova.subproblems.embedding import Change, Embedding
 from qcsupanova.subproblems.sites import Sites
 
@@ -80,6 +82,15 @@ class Cutter:
     def numbers(self, fragments: Subset) -> list[int]:
         """The atomic numbers in a calculation of these fragments."""
         return self.system.structure.numbers[self._atoms(fragments)].tolist() + [1] * len(self._cuts(fragments))
+
+    def bridge(self, fragments: Subset) -> Subset:
+        """The outside fragments with two bonded atoms that link atoms both replace, as between a 1,4 pair."""
+        owners = {link.removed: link.removed_fragment for link in self._cuts(fragments)}
+        return frozenset(owner for atom, owner in owners.items() if not owners.keys().isdisjoint(self._bonded[atom]))
+
+    @cached_property
+    def _bonded(self) -> list[list[int]]:
+        return neighbour_lists(len(self.system.fragment_of), self.system.structure.bonds)
 
     def change(self, fragments: Subset) -> Change:
         """How the point charges around these fragments differ from the whole system's."""

@@ -51,6 +51,11 @@ class ThroughSpace:
                 shares = np.array([before - remaining, before**2 - remaining**2, before - remaining])
                 self._sums -= shares * self._interactions(pair[0], pair[1], pair[1] + 1)
 
+    def pair_size(self, first: int, second: int) -> float:
+        """The modelled size of one pair's interaction, with nothing cancelling between its kinds."""
+        electrostatic, _, attractive = self._interactions(first, second, second + 1).tolist()
+        return abs(electrostatic) + attractive
+
     def __float__(self) -> float:
         if not self._open_pairs:
             return 0.0
