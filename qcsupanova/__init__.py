@@ -10,6 +10,8 @@ from qcsupanova._version import __version__
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError, QCSupanovaError
 
 if TYPE_CHECKING:
+    from qcsupanova.adapters.ase_calculator import ASECalculator
+    from qcsupanova.adapters.manybody import run_manybody
     from qcsupanova.api import inspect, plan, run
     from qcsupanova.compute.cache import export_records, import_records
     from qcsupanova.inspection import Inspection
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from qcsupanova.surface import Surface
 
 __all__ = [
+    "ASECalculator",
     "CalculationError",
     "CalculationsPending",
     "InputError",
@@ -36,10 +39,12 @@ __all__ = [
     "plan",
     "register_programs",
     "run",
+    "run_manybody",
 ]
 
 # Loaded on first use, so that `--help` and the worker processes start quickly.
 _MODULES = {
+    "ASECalculator": "adapters.ase_calculator",
     "Inspection": "inspection",
     "Plan": "planning",
     "Result": "result",
@@ -51,6 +56,7 @@ _MODULES = {
     "plan": "api",
     "register_programs": "registration",
     "run": "api",
+    "run_manybody": "adapters.manybody",
 }
 
 

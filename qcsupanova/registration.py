@@ -12,8 +12,15 @@ _PATH_FILE = f"# Format 1. Written by `qcsupanova register`, removed by its --un
 
 
 def register_programs() -> None:
-    """Let `qcengine.compute` in this process run the program "qcsupanova-pyscf". A second call does nothing."""
+    """Let `qcengine.compute` in this process run "qcsupanova" and "qcsupanova-pyscf". A second call does nothing."""
     harness.register()
+
+    import qcengine
+
+    from qcsupanova.adapters.qcengine_program import PROGRAM, ExpansionHarness
+
+    if PROGRAM not in qcengine.list_all_programs():
+        qcengine.register_program(ExpansionHarness())
 
 
 def site_folder() -> Path:

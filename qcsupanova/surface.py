@@ -6,6 +6,7 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qcsupanova.expansion import Expansion, read_system
@@ -14,6 +15,11 @@ from qcsupanova.posets.product import Element
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Result
 from qcsupanova.running import execute
+from qcsupanova.structure import BOHR_PER_ANGSTROM
+from qcsupanova.structure.connectivity import bond_candidates, has_normal_length
+
+DEFAULT_REACH = 1.0
+"""How far an atom may move, in Å, before a geometry counts as another conformer."""
 
 
 class Surface:
@@ -31,24 +37,49 @@ class Surface:
         self._notices: list[str] = []
 
     def run(
-        self, coordinates: ArrayLike | None = None, *, driver: str | None = None, dipole: bool | None = None
+        self,
+        coordinates: ArrayLike | None = None,
+        *,
+        driver: str | None = None,
+        dipole: bool | None = None,
+        workers: int | None = None,
+        memory: float | None = None,
     ) -> Result:
         """The result at `coordinates` in bohr, or at the first geometry. Only there can it have an error estimate."""
-        asked = read_options({"driver": driver, "dipole": dipole})
-        outputs = {
-            name: getattr(asked, name) for name, given in (("driver", driver), ("dipole", dipole)) if given is not None
-        }
+        given = {"driver": driver, "dipole": dipole, "workers": workers, "memory": memory}
+        asked = read_options(given)
+        outputs = {name: getattr(asked, name) for name, value in given.items() if value is not None}
         if coordinates is None:
             return self._at_the_reference(outputs)
         self._expansion.system.with_coordinates(coordinates)  # refuses bad ones before anything is computed
         undecided = self._expansion.fixed is None or self._expansion.options.embedding == "computed"
         if undecided and self._coefficients is None:
-            self._at_the_reference({"driver": "energy", "dipole": False})
+            self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
         moved = self._expansion.at(coordinates)
         moved.options = replace(moved.options, **outputs)
         moved.fixed = self._coefficients or moved.fixed
         moved.notices = [*moved.notices, *self._notices]
         return execute(moved, self._reporter, hold_charges=True)[0]
+
+    def departure(self, coordinates: ArrayLike, reach: float = DEFAULT_REACH) -> str | None:
+        """Why `coordinates` are another isomer or a distant conformer of the first geometry, or None if they are not.
+
+        A conformer is distant if an atom is more than `reach` Å from its place, rigid motion aside.
+        """
+        structure = self._expansion.system.structure
+        numbers, first = structure.numbers, structure.coordinates
+        moved = self._expansion.system.with_coordinates(coordinates).structure.coordinates
+        for old, new, verb in ((first, moved, "broken"), (moved, first, "formed")):
+            # A bond must go from a normal length to none at all, so that one on the borderline does not flicker.
+            pairs = bond_candidates(numbers, old)
+            bonds = set(map(tuple, pairs[has_normal_length(numbers, old, pairs)].tolist()))
+            if changed := bonds - set(map(tuple, bond_candidates(numbers, new).tolist())):
+                one, other = min(changed)
+                return f"a bond between atoms {one} and {other} has {verb}"
+        shifts = _shifts(first, moved) / BOHR_PER_ANGSTROM
+        if shifts.max() > reach:
+            return f"atom {shifts.argmax()} has moved by {shifts.max():.2f} Å, beyond the reach of {reach:g} Å"
+        return None
 
     def _at_the_reference(self, outputs: dict[str, Any]) -> Result:
         expansion = copy(self._expansion)
@@ -64,3 +95,11 @@ class Surface:
                 f"{result.error_estimate:.2g} {met} the tolerance."
             ]
         return result
+
+
+def _shifts(first: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """Each atom's distance from its first place after the best rigid superposition (Kabsch's)."""
+    first, moved = first - first.mean(axis=0), moved - moved.mean(axis=0)
+    left, _, right = np.linalg.svd(moved.T @ first)
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    return np.linalg.norm(moved @ left @ right - first, axis=1)

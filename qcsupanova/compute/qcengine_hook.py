@@ -1,4 +1,4 @@
-"""Registers qcsupanova's harness right after QCEngine is imported, in a process that knows nothing of qcsupanova.
+"""Registers qcsupanova's programs right after QCEngine is imported, in a process that knows nothing of qcsupanova.
 
 A copy of this file runs at every start of Python and may outlive qcsupanova, so at first it imports only `sys`.
 """
@@ -30,12 +30,12 @@ class _AfterQCEngine:
 
 
 def _register() -> None:
-    if "qcsupanova.compute.harness.program" in sys.modules:
-        return  # the harness itself is importing QCEngine, and is not yet defined
+    if sys.modules.keys() & {"qcsupanova.compute.harness.program", "qcsupanova.adapters.qcengine_program"}:
+        return  # a harness itself is importing QCEngine, and is not yet defined
     try:
-        from qcsupanova.compute.harness import register
+        from qcsupanova.registration import register_programs
 
-        register()
+        register_programs()
     except Exception as error:  # QCEngine's other programs must go on working
         if not (isinstance(error, ModuleNotFoundError) and error.name == "qcsupanova"):
             print(f"qcsupanova could not register its harness with QCEngine: {error!r}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""qcsupanova behind the interfaces of other packages: QCManyBody, QCEngine and ASE."""

@@ -1,0 +1,78 @@
+"""An ASE calculator. This module can be imported without ASE."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from qcsupanova.adapters.following import Follower
+from qcsupanova.errors import InputError
+from qcsupanova.result import Result
+from qcsupanova.surface import DEFAULT_REACH
+
+try:
+    from ase import units
+    from ase.calculators.calculator import Calculator
+except ImportError:
+    units, Calculator = None, object
+
+
+class ASECalculator(Calculator):
+    """Energy, forces and dipole in ASE's units, with the options of `run`.
+
+    The fragments, terms and charges stay those of the first geometry until a bond changes or an atom moves by more
+    than `reach` Å; then a new surface starts, with a warning. `result` is the last `Result`.
+    """
+
+    implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "dipole"]
+
+    def __init__(self, **options: Any) -> None:
+        if units is None:
+            raise InputError("ASECalculator needs the package ase; install it with: pip install ase")
+        self.result: Result | None = None
+        super().__init__()
+        self.set(**options)
+
+    def set(self, **options: Any) -> dict[str, Any]:
+        """Change options. This starts a new surface."""
+        merged = {**self.parameters, **options}
+        reach = merged.pop("reach", DEFAULT_REACH)
+        self._follower = Follower(merged, reach)
+        self.parameters.update(options)
+        self.reset()
+        return options
+
+    def check_state(self, atoms: Any, tol: float = 1e-15) -> list[str]:
+        changes = super().check_state(atoms, tol)
+        return changes or ["info"] * (_state(atoms) != _state(self.atoms))
+
+    def calculate(
+        self, atoms: Any = None, properties: Sequence[str] = ("energy",), system_changes: Sequence[str] = ()
+    ) -> None:
+        super().calculate(atoms, properties, system_changes)
+        if self.atoms.pbc.any():
+            raise InputError("these atoms are periodic, and only molecules can be computed; set atoms.pbc = False")
+        molecule = {"symbols": self.atoms.get_chemical_symbols(), "geometry": self.atoms.positions / units.Bohr}
+        self.result = result = self._follower.run(
+            molecule | _state(self.atoms),
+            driver="gradient" if "forces" in properties else "energy",
+            dipole=True if "dipole" in properties else None,
+        )
+        if system_changes:
+            self.results: dict[str, Any] = {}
+        self.results.update(dict.fromkeys(("energy", "free_energy"), result.energy * units.Hartree))
+        if result.gradient is not None:
+            self.results["forces"] = -result.gradient * units.Hartree / units.Bohr
+        if result.dipole is not None:
+            self.results["dipole"] = result.dipole * units.Bohr
+
+
+def _state(atoms: Any) -> dict[str, Any]:
+    """The charge and multiplicity that the atoms state, in `info` or else as initial charges and moments."""
+    charges, moments = atoms.get_initial_charges(), atoms.get_initial_magnetic_moments()
+    charge = round(float(charges.sum()), 2) if charges.any() else None
+    multiplicity = 1 + round(abs(float(moments.sum())), 2) if moments.any() else None
+    return {
+        "molecular_charge": atoms.info.get("charge", charge),
+        "molecular_multiplicity": atoms.info.get("multiplicity", multiplicity),
+    }
