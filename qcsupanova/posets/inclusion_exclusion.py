@@ -7,7 +7,9 @@ generators (the paper's theorem on combination-consistency).
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from itertools import combinations
+from math import comb
 
 Subset = frozenset[int]
 
@@ -21,8 +23,25 @@ def boolean_coefficients(generators: Collection[Subset]) -> dict[Subset, int]:
     >>> sorted(boolean_coefficients([frozenset({0, 1}), frozenset({1, 2})]).values())
     [-1, 1, 1]
     """
+    if (complete := _by_binomials(generators)) is not None:
+        return complete
     listed = _by_listing(generators, budget=_LISTING_FACTOR * len(generators))
     return _by_intersections(generators) if listed is None else listed
+
+
+def _by_binomials(generators: Collection[Subset]) -> dict[Subset, int] | None:
+    """The closed form of the n-body expansion, if the generators hold every set of their largest size."""
+    order = max(map(len, generators), default=0)
+    vertices = frozenset().union(*generators)
+    if not 0 < order < len(vertices) <= len(generators):
+        return None
+    coefficients = {subset: 1 for subset in generators if len(subset) == order}
+    if len(coefficients) != comb(len(vertices), order):
+        return None
+    for size in range(order):
+        value = (-1) ** (order - size) * comb(len(vertices) - size - 1, order - size)
+        coefficients.update(dict.fromkeys(map(frozenset, combinations(vertices, size)), value))
+    return coefficients
 
 
 def _by_listing(generators: Collection[Subset], budget: int) -> dict[Subset, int] | None:
@@ -49,26 +68,40 @@ def _by_listing(generators: Collection[Subset], budget: int) -> dict[Subset, int
 
 
 def _by_intersections(generators: Collection[Subset]) -> dict[Subset, int]:
-    """Add the generators one by one, taking off what each shares with the terms so far."""
-    coefficients: dict[Subset, int] = {}
-    holding: dict[int, set[Subset]] = defaultdict(set)
-    for generator in sorted(set(generators), key=lambda subset: (-len(subset), sorted(subset))):
-        change: dict[Subset, int] = defaultdict(int, {generator: 1})
-        for term in set().union(*(holding[vertex] for vertex in generator)):
-            change[term & generator] -= coefficients[term]
-        for term, delta in change.items():
-            if not delta or not term:
-                continue
-            before = coefficients.get(term, 0)
-            if before + delta:
-                coefficients[term] = before + delta
-                for vertex in () if before else term:
-                    holding[vertex].add(term)
+    """Add the generators one by one, taking off the ideal that each shares with those before it.
+
+    That ideal lies within the generator, so its sets are short bit masks however large the system is.
+    """
+    coefficients: dict[Subset, int] = defaultdict(int)
+    holding: dict[int, list[int]] = defaultdict(list)
+    for index, generator in enumerate(sorted(set(generators), key=lambda subset: (-len(subset), sorted(subset)))):
+        bits = [(1 << place, vertex) for place, vertex in enumerate(generator)]
+        shared: dict[int, int] = defaultdict(int)
+        for bit, vertex in bits:
+            for earlier in holding[vertex]:
+                shared[earlier] |= bit
+        overlaps = set(shared.values())
+        if (1 << len(bits)) - 1 in overlaps:
+            continue
+        for vertex in generator:
+            holding[vertex].append(index)
+        coefficients[generator] += 1
+        for mask, value in _mask_coefficients(overlaps or [0] * bool(index)).items():
+            coefficients[frozenset([vertex for bit, vertex in bits if mask & bit])] -= value
+    return {subset: value for subset, value in coefficients.items() if value}
+
+
+def _mask_coefficients(masks: Iterable[int]) -> dict[int, int]:
+    coefficients: dict[int, int] = {}
+    pending = sorted(masks, key=int.bit_count)
+    while pending:
+        mask = pending.pop()
+        pending = [other for other in pending if other & ~mask]
+        for term, value in list(coefficients.items()):
+            common = term & mask
+            if left := coefficients.get(common, 0) - value:
+                coefficients[common] = left
             else:
-                del coefficients[term]
-                for vertex in term:
-                    holding[vertex].discard(term)
-    # The coefficients of a non-empty ideal sum to one, which spares us every empty intersection.
-    if generators and (remainder := 1 - sum(coefficients.values())):
-        coefficients[frozenset()] = remainder
+                del coefficients[common]
+        coefficients[mask] = 1
     return coefficients
