@@ -76,6 +76,8 @@ def result_text(result: Result) -> str:
     lines = {"Level": _level(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
     if (value := getattr(result, f"{quantity}_energy", None)) is not None:
         lines[quantity.capitalize()] = f"{value:.8f} hartree ({value / KCAL_PER_MOL:.3f} kcal/mol)"
+    if "layer" in result.settings or "scheme" in result.settings:
+        lines["Level"] = f"up to {lines['Level']}, by {result.settings.get('scheme', 'layers')}"
     if bsse := result.settings.get("bsse"):
         lines["Energy"] += f", with the {bsse} correction"
     if result.dipole is not None:

@@ -94,8 +94,8 @@ class _ChemicalPotential(Potential):
         if len(fragments) == 2 and quantity.bsse != "nocp":
             # Once corrected, a pair's attraction in a small basis can all but cancel its repulsion.
             norm = max(norm, self._through_space.pair_size(*fragments) * _DECAY_BY_LEVEL ** sum(element[1:]))
-        if len(fragments) == 2 and quantity.embedded and (between := quantity.cutter.bridge(fragments)):
-            # Link atoms that face each other across one bond see none of its charge: an error until it is filled in.
+        if len(fragments) == 2 and (between := quantity.cutter.bridge(fragments)):
+            # Link atoms that face each other across one bond are an error until that bond is filled in.
             chain = (fragments | between, *element[1:])
             self._link_artefacts[chain] = self._link_artefacts.get(chain, 0.0) + norm
         return Contribution(value, norm)
