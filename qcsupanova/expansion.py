@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+import gc
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -25,6 +27,18 @@ from qcsupanova.subproblems.subsystem import Cutter, Weights, as_ranges
 from qcsupanova.subset_axis import SubsetAxis, subset_axis
 
 _CANCELLED = 1e-11  # what is left when the weights of an extrapolation cancel
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Sets and tuples of numbers form no cycles, and searching them for some would double the time to list them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def read_system(structure: Any, options: Options) -> System:
@@ -149,6 +163,7 @@ class Expansion:
                 other = "--embedding" if embedded else "--bsse"
                 raise InputError(f"a solvent's cavity has no place for the centres that {other} adds; drop one")
 
+    @_collector_paused()
     def _fixed_coefficients(self) -> dict[Element, int] | None:
         context = Context(self.system, self.options, self.axis, self.levels, self.notices)
         generators = scheme_of(self.options).ideal(context)

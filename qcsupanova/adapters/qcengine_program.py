@@ -13,6 +13,7 @@ from qcelemental.models.v2 import AtomicInput, AtomicResult
 from qcengine.programs.model import ProgramHarness
 
 from qcsupanova._version import __version__
+from qcsupanova.compute.backends.resources import core_limit
 from qcsupanova.compute.harness.program import PySCFHarness
 from qcsupanova.errors import InputError, QCSupanovaError
 
@@ -55,12 +56,15 @@ class ExpansionHarness(ProgramHarness):
         return __version__
 
     def compute(self, input_data: AtomicInput, config: Any) -> AtomicResult:
+        granted = core_limit.set(config.ncores)
         try:
             return _run(input_data, config)
         except InputError as error:
             raise qcengine.exceptions.InputError(str(error)) from None
         except QCSupanovaError as error:
             raise qcengine.exceptions.UnknownError(str(error)) from None
+        finally:
+            core_limit.reset(granted)
 
 
 def _run(request: AtomicInput, config: Any) -> AtomicResult:

@@ -76,7 +76,11 @@ class Product(Poset[Element]):
         for above, factors in factors_by_slice.items():
             sliced = self.axes[0].coefficients(head for upper in above for head in heads_by_tail[upper])
             for tail, factor in factors.items():
-                add_weighted(total, {(head, *tail): value for head, value in sliced.items()}, factor)
+                part = {(head, *tail): factor * value for head, value in sliced.items()}
+                if total:
+                    add_weighted(total, part)
+                else:
+                    total = part
         return total
 
     def admissible_covers(

@@ -5,9 +5,13 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 _SAFE_SHARE = 0.75  # programs overshoot what they are told, and the driver needs some too
+
+core_limit: ContextVar[int | None] = ContextVar("core_limit", default=None)
+"""The cores that our caller has granted, such as those of a QCEngine task."""
 
 
 def usable_cores(root: Path = Path("/")) -> int:
@@ -19,7 +23,7 @@ def usable_cores(root: Path = Path("/")) -> int:
         )
         if len(quota) == 2:
             cores = min(cores, max(1, math.floor(quota[0] / quota[1] + 0.5)))
-    return cores
+    return min(cores, core_limit.get() or cores)
 
 
 def usable_memory(root: Path = Path("/")) -> float:
