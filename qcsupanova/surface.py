@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qcsupanova.errors import InputError
 from qcsupanova.expansion import Expansion, read_system
 from qcsupanova.options import read_options
 from qcsupanova.posets.product import Element
@@ -20,6 +21,8 @@ from qcsupanova.structure.connectivity import bond_candidates, has_normal_length
 
 DEFAULT_REACH = 1.0
 """How far an atom may move, in Å, before a geometry counts as another conformer."""
+
+_SHRUNK = "These coordinates were read as bohr, but they match the first geometry's size only if they are in Å."
 
 
 class Surface:
@@ -35,6 +38,8 @@ class Surface:
         self._reporter = Reporter(quiet=checked.quiet)
         self._coefficients: dict[Element, int] | None = None
         self._notices: list[str] = []
+        self.converged: bool | None = None
+        """Whether growth met its tolerance at the first geometry. None before that, and for a fixed truncation."""
 
     def run(
         self,
@@ -51,14 +56,14 @@ class Surface:
         outputs = {name: getattr(asked, name) for name, value in given.items() if value is not None}
         if coordinates is None:
             return self._at_the_reference(outputs)
-        self._expansion.system.with_coordinates(coordinates)  # refuses bad ones before anything is computed
+        shrunk = _looks_like_angstrom(self._expansion.system.structure.coordinates, self._checked(coordinates))
         undecided = self._expansion.fixed is None or self._expansion.options.embedding == "computed"
         if undecided and self._coefficients is None:
             self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
         moved = self._expansion.at(coordinates)
         moved.options = replace(moved.options, **outputs)
         moved.fixed = self._coefficients or moved.fixed
-        moved.notices = [*moved.notices, *self._notices]
+        moved.notices = [*moved.notices, *self._notices, *[_SHRUNK] * shrunk]
         return execute(moved, self._reporter, hold_charges=True)[0]
 
     def departure(self, coordinates: ArrayLike, reach: float = DEFAULT_REACH) -> str | None:
@@ -68,7 +73,7 @@ class Surface:
         """
         structure = self._expansion.system.structure
         numbers, first = structure.numbers, structure.coordinates
-        moved = self._expansion.system.with_coordinates(coordinates).structure.coordinates
+        moved = self._checked(coordinates)
         for old, new, verb in ((first, moved, "broken"), (moved, first, "formed")):
             # A bond must go from a normal length to none at all, so that one on the borderline does not flicker.
             pairs = bond_candidates(numbers, old)
@@ -81,6 +86,13 @@ class Surface:
             return f"atom {shifts.argmax()} has moved by {shifts.max():.2f} Å, beyond the reach of {reach:g} Å"
         return None
 
+    def _checked(self, coordinates: ArrayLike) -> np.ndarray:
+        try:
+            numbers = np.array(coordinates, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("the new coordinates are no array of numbers; give each atom's x, y, z in bohr") from None
+        return self._expansion.system.with_coordinates(numbers).structure.coordinates
+
     def _at_the_reference(self, outputs: dict[str, Any]) -> Result:
         expansion = copy(self._expansion)
         expansion.options = replace(expansion.options, **outputs)
@@ -89,12 +101,18 @@ class Surface:
         result, self._coefficients = execute(expansion, self._reporter, hold_charges=True)
         self._expansion.charges = expansion.charges
         if result.history:
+            self.converged = result.converged
             met = "met" if result.converged else "did NOT meet"
             self._notices = [
                 f"The terms are those chosen at the first geometry, where the error estimate of "
                 f"{result.error_estimate:.2g} {met} the tolerance."
             ]
         return result
+
+
+def _looks_like_angstrom(first: np.ndarray, moved: np.ndarray) -> bool:
+    old, new = (np.linalg.norm(each - each.mean(axis=0)) for each in (first, moved))
+    return bool(abs(new * BOHR_PER_ANGSTROM - old) < 0.1 * old)
 
 
 def _shifts(first: np.ndarray, moved: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ try:
 except ImportError:
     units, Calculator = None, object
 
+_OTHER_SPIN_NAMES = {"spin", "mult", "uhf", "spin_multiplicity"}
+
 
 class ASECalculator(Calculator):
     """Energy, forces and dipole in ASE's units, with the options of `run`.
@@ -44,22 +46,32 @@ class ASECalculator(Calculator):
 
     def check_state(self, atoms: Any, tol: float = 1e-15) -> list[str]:
         changes = super().check_state(atoms, tol)
-        return changes or ["info"] * (_state(atoms) != _state(self.atoms))
+        if changes:
+            return changes
+        respun = any(atoms.info.get(name) != self.atoms.info.get(name) for name in _OTHER_SPIN_NAMES)
+        return ["info"] * (respun or _state(atoms) != _state(self.atoms))
 
     def calculate(
         self, atoms: Any = None, properties: Sequence[str] = ("energy",), system_changes: Sequence[str] = ()
     ) -> None:
+        if system_changes or (atoms is not None and self.check_state(atoms)):  # a direct caller may name no changes
+            self.results: dict[str, Any] = {}
+            self.result = None
         super().calculate(atoms, properties, system_changes)
         if self.atoms.pbc.any():
             raise InputError("these atoms are periodic, and only molecules can be computed; set atoms.pbc = False")
+        if self.parameters.get("multiplicity") is None and "multiplicity" not in self.atoms.info:
+            for name in self.atoms.info.keys() & _OTHER_SPIN_NAMES:
+                raise InputError(
+                    f"atoms.info[{name!r}] is not read, as programs differ on how to state a spin; "
+                    "give 2S+1 as atoms.info['multiplicity'] or as the option multiplicity"
+                )
         molecule = {"symbols": self.atoms.get_chemical_symbols(), "geometry": self.atoms.positions / units.Bohr}
         self.result = result = self._follower.run(
             molecule | _state(self.atoms),
             driver="gradient" if "forces" in properties else "energy",
             dipole=True if "dipole" in properties else None,
         )
-        if system_changes:
-            self.results: dict[str, Any] = {}
         self.results.update(dict.fromkeys(("energy", "free_energy"), result.energy * units.Hartree))
         if result.gradient is not None:
             self.results["forces"] = -result.gradient * units.Hartree / units.Bohr

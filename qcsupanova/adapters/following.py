@@ -16,6 +16,7 @@ from qcsupanova.result import Result
 from qcsupanova.surface import DEFAULT_REACH, Surface
 
 _NOT_OURS_TO_SET = ("add_hydrogens", "make_3d", "frame", "driver")
+_UNCONVERGED = "The expansion stopped at a limit, short of its tolerance; the result's notices say by how much."
 
 
 class Follower:
@@ -61,6 +62,8 @@ class Follower:
         for notice in notices:
             warnings.warn(notice, stacklevel=2)
         result = self._surface.run(coordinates, **outputs)
+        if self._surface.converged is False:  # the caller sees a bare number, and may never read the notices
+            warnings.warn(_UNCONVERGED, stacklevel=2)
         return replace(result, notices=(*result.notices, *notices))
 
     def _checked_reference(self, size: int) -> np.ndarray:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import qcengine
+from qcelemental import periodictable
 from qcelemental.models.v2 import AtomicInput, AtomicResult
 from qcengine.programs.model import ProgramHarness
 
@@ -80,6 +82,10 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     result = _follower(settings, tuple(plain["symbols"])).run(
         plain, driver=specification.driver.value, dipole=dipole, workers=config.ncores, memory=config.memory
     )
+    usual = [periodictable.to_mass(symbol) for symbol in molecule.symbols]
+    if result.frequencies is not None and not np.allclose(molecule.masses, usual, rtol=1e-5):
+        notice = "No frequencies are given, as the molecule has its own masses; compute them from the Hessian."
+        result = replace(result, frequencies=None, notices=(*result.notices, notice))
     record = result.to_qcschema()
     return AtomicResult(
         input_data=request,
@@ -114,5 +120,8 @@ def _follower(settings: str, symbols: tuple[str, ...]) -> Follower:
     from qcsupanova.surface import DEFAULT_REACH
 
     options = json.loads(settings)
+    for name in ("fragment_charges", "fragment_multiplicities"):
+        if isinstance(options.get(name), dict):  # JSON turns the fragments' indices into text
+            options[name] = {int(key) if key.isdecimal() else key: value for key, value in options[name].items()}
     reach, reference = options.pop("reach", DEFAULT_REACH), options.pop("reference_geometry", None)
     return Follower(options, reach, reference)

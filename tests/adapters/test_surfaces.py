@@ -138,3 +138,52 @@ except InputError as error:
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "['qcsupanova', 'qcsupanova-pyscf']" in printed
     assert "pip install ase" in printed
+
+
+def test_a_direct_call_leaves_no_stale_forces():
+    calculator = qcsupanova.ASECalculator(**LEVEL, **QUIET, order=1)
+    calculator.get_forces(hydrogens(2))
+    calculator.calculate(hydrogens(2.1))
+    assert "forces" not in calculator.results
+
+
+def test_a_spin_under_another_name_is_refused():
+    atoms, calculator = hydrogens(2), qcsupanova.ASECalculator(**LEVEL, **QUIET, order=1)
+    calculator.get_potential_energy(atoms)
+    atoms.info["spin"] = 3
+    with pytest.raises(qcsupanova.InputError, match="multiplicity"):
+        calculator.get_potential_energy(atoms)
+
+
+def test_a_missed_tolerance_warns_at_every_geometry():
+    calculator = qcsupanova.ASECalculator(**LEVEL, **QUIET, tol=1e-12, max_elements=1)
+    for gap in (1.5, 1.6):
+        with pytest.warns(UserWarning, match="short of its tolerance"):
+            calculator.get_potential_energy(Atoms("He5", [[gap * index, 0, 0] for index in range(5)]))
+
+
+def test_coordinates_of_the_wrong_kind_or_unit():
+    surface = qcsupanova.Surface(schema(hydrogens(2)), **LEVEL, **QUIET, order=1)
+    with pytest.raises(qcsupanova.InputError, match="array of numbers"):
+        surface.run("moved.xyz")
+    assert any("in Å" in notice for notice in surface.run(hydrogens(2.05).positions).notices)
+    assert not any("in Å" in notice for notice in surface.run(hydrogens(2.05).positions / units.Bohr).notices)
+
+
+@pytest.mark.parametrize("mass", [1, 2])
+def test_an_isotope_gets_no_frequencies_of_the_usual_masses(mass):
+    qcsupanova.register_programs()
+    molecule = {"symbols": ["H", "H"], "geometry": [0, 0, 0, 0, 0, 1.4], "mass_numbers": [mass, mass]}
+    specification = {"driver": "hessian", "model": LEVEL, "keywords": {"quiet": True, "order": 1}}
+    request = AtomicInput(molecule=molecule, specification=specification)
+    result = qcengine.compute(request, "qcsupanova", task_config={"ncores": 1, "memory": 1})
+    assert (result.extras["qcsupanova"]["frequencies"] is None) == (mass == 2)
+
+
+def test_charges_by_fragment_survive_the_keywords_json():
+    qcsupanova.register_programs()
+    molecule = {"symbols": ["He", "Li"], "geometry": [0, 0, 0, 0, 0, 9], "molecular_charge": 1}
+    keywords = {"quiet": True, "order": 1, "fragments": "atoms", "fragment_charges": {1: 1}}
+    request = AtomicInput(molecule=molecule, specification={"driver": "energy", "model": LEVEL, "keywords": keywords})
+    result = qcengine.compute(request, "qcsupanova", raise_error=True, task_config={"ncores": 1, "memory": 1})
+    assert result.return_result == pytest.approx(plain(Atoms("He")).e_tot + plain(Atoms("Li"), charge=1).e_tot)
