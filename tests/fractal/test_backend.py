@@ -23,7 +23,7 @@ def test_an_adaptive_multilevel_run_through_a_stock_manager_equals_the_local_one
     remote = qcsupanova.run(water, **options, address=server.address, tag="compute", cache=cache)
     assert remote.energy == pytest.approx(local.energy, abs=1e-9, rel=0)
     assert [step.added for step in remote.history] == [step.added for step in local.history]
-    assert len(remote.history) > 2 and {each.method for each in remote.contributions} == {"hf", "mp2"}
+    assert len(remote.history) > 2 and {each.level.split("/")[0] for each in remote.contributions} == {"hf", "mp2"}
     assert [term.key for term in remote.terms] == [term.key for term in local.terms]
     for term in remote.to_dict()["extras"]["qcsupanova"]["terms"]:
         record = server.client().get_singlepoints(term["server_id"])
