@@ -67,7 +67,8 @@ def read_system(structure: Any, options: Options) -> System:
 
 
 def axis_of(system: System, options: Options) -> SubsetAxis:
-    return subset_axis(system, scheme_of(options).subsets or options.subsets, options.cutoff)
+    name = "bridge-safe" if options.automatic else scheme_of(options).subsets or options.subsets
+    return subset_axis(system, name, options.cutoff)
 
 
 class Expansion:
@@ -128,7 +129,7 @@ class Expansion:
 
     def starting_coefficients(self) -> dict[Element, int]:
         """The first ideal of an adaptive run that holds every fragment: the smallest sets at the lowest level."""
-        self.axis.check_growth()
+        self.axis.check_growth(2 if self.options.automatic else 3)
         poset = self.axis.poset
         smallest = [poset.smallest_holding(index) for index in range(poset.n_vertices)]
         self._check_sizes(smallest, "cut the system finer with --fragments or --cut")

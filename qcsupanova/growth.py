@@ -45,14 +45,14 @@ def solver_noise(level: Level) -> float:
 def grow_ideal(expansion: Expansion, evaluator: Evaluator, on_iteration: Callable[[Iteration], None]) -> Growth:
     return grow(
         expansion.grid,
-        _ChemicalPotential(expansion, evaluator),
+        ChemicalPotential(expansion, evaluator),
         *growth_rules(expansion.options),
         value_uncertainty=max(map(solver_noise, expansion.levels.levels)),
         on_iteration=on_iteration,
     )
 
 
-class _ChemicalPotential(Potential):
+class ChemicalPotential(Potential):
     def __init__(self, expansion: Expansion, evaluator: Evaluator) -> None:
         self._expansion, self._evaluator = expansion, evaluator
         self._driver = expansion.options.adapt_on

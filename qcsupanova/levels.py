@@ -151,7 +151,10 @@ def _method_and_basis_chains(options: Options) -> list[list[Settings]]:
         raise InputError(f"--method takes no basis; give --method {method} --basis {basis}")
     if _descends(options.method):
         raise InputError(f"--method {','.join(options.method)} runs from high to low; put the target last")
-    return [[{"method": method} for method in options.method], [{"basis": basis} for basis in options.basis or [None]]]
+    methods = options.method
+    if options.automatic and len(methods) == 1 and method_info(methods[0]).family in ("cc", "fci"):
+        methods = ("mp2", *methods)  # far cheaper, and found on the way by every calculation at the target
+    return [[{"method": method} for method in methods], [{"basis": basis} for basis in options.basis or [None]]]
 
 
 def _descends(methods: Sequence[str]) -> bool:

@@ -124,7 +124,7 @@ class Options:
     order: int | None = option(
         TRUNCATION, _COUNT, "N", "no growth: every subset of at most N fragments, at the target level"
     )
-    subsets: str = choice(TRUNCATION, "auto|all|connected|convex|cap-safe", "the subsystem axis")
+    subsets: str = choice(TRUNCATION, "auto|all|connected|convex|cap-safe|bridge-safe", "the subsystem axis")
     cutoff: float | None = option(
         TRUNCATION, read.number(0), "R", "join fragments that have atoms within R Å by an edge"
     )
@@ -171,6 +171,14 @@ class Options:
     @property
     def tolerance(self) -> float:
         return KCAL_PER_MOL if self.tol is None else self.tol
+
+    @property
+    def automatic(self) -> bool:
+        """Whether growth is by our own strategy. Where its models do not apply, `auto` means THRESHOLD."""
+        defaults = ("strategy", "alpha", "scheme", "order", "cutoff", "layer", "program", "bsse", "adapt_on")
+        plain = all(getattr(self, name) == _FIELDS[name].default for name in defaults)
+        other_program = any("program" in step for axis in self.axis for step in axis)
+        return plain and not other_program and self.subsets in ("auto", "bridge-safe")
 
     @property
     def estimate_unit(self) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from qcsupanova import breakdown
 from qcsupanova.adaptive import Growth
+from qcsupanova.automatic import grow_automatically
 from qcsupanova.compute.backends.fractal.backend import Collected
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.engine import Engine, open_engine
@@ -77,7 +78,11 @@ def execute(
     with engine_for(expansion, reporter) as engine:
         notices = _embed(expansion, engine, hold_charges)
         evaluator = Evaluator(expansion.cutter, engine)
-        growth = grow_ideal(expansion, evaluator, reporter.iteration) if expansion.fixed is None else None
+        growth = None
+        if expansion.fixed is None and options.automatic:
+            growth = grow_automatically(expansion, evaluator, reporter.iteration, notices)
+        elif expansion.fixed is None:
+            growth = grow_ideal(expansion, evaluator, reporter.iteration)
         coefficients = growth.coefficients if growth else expansion.fixed or {}
         weights = expansion.weights(coefficients)
         totals = evaluator.totals(weights, options.driver, options.dipole)

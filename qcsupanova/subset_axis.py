@@ -34,7 +34,7 @@ class SubsetAxis:
     @property
     def reaches_every_pair(self) -> bool:
         """Whether growth meets each pair of fragments early, however far apart they are along the graph."""
-        return self.name in ("all", "cap-safe") and not self.poset.screen
+        return self.name in ("all", "cap-safe", "bridge-safe") and not self.poset.screen
 
     def up_to_order(self, order: int) -> list[Subset]:
         """The elements of at most `order` fragments, unless there are too many to work with."""
@@ -54,17 +54,21 @@ class SubsetAxis:
         """Whether the cutoff lets a set be computed."""
         return not self.poset.screen or self.poset.screen.passes(subset)
 
+    def forced_partners(self, fragment: int) -> Iterable[int]:
+        """The fragments that make no element with this one, unless those between them join in."""
+        return self.poset.partners(fragment) if isinstance(self.poset, posets.CapSafeSets) else ()
+
     def collision_notices(self, subsets: Iterable[Subset] | None) -> list[str]:
         """A warning if link atoms collide in one of these sets or, for None, in one that growth could reach."""
         if subsets is None:
             return [_COLLISION] * self.grows_into_collisions
         return [_COLLISION] * (self.cap_safe is not None and not all(each in self.cap_safe for each in subsets))
 
-    def check_growth(self) -> None:
-        """Refuse the paper's growth where the triples that border all the pairs could not even be held."""
+    def check_growth(self, size: int = 3) -> None:
+        """Refuse growth whose border, of all the sets of `size` fragments, could not even be held."""
         if self.reaches_every_pair:
             count = self.poset.n_vertices
-            check_count(math.comb(count, 3), f"growth on {self.name} subsets of {count:,} fragments has to weigh")
+            check_count(math.comb(count, size), f"growth on {self.name} subsets of {count:,} fragments has to weigh")
 
     def _check_projected_count(self, order: int) -> None:
         """Count the low orders, and refuse a high one that their growth puts far beyond the limit."""
@@ -112,7 +116,10 @@ def subset_axis(system: System, name: str, cutoff: float | None) -> SubsetAxis:
         if cutoff is not None:
             bonded = interaction_graph(system, join=False).neighbours
             screen = posets.Screen([frozenset(near) for near in graph.neighbours], bonded)
-        safe = name == "cap-safe" and sites
+        safe = name != "all" and sites
+        if name == "bridge-safe":
+            sites = sites + _bridges(system)
+            safe = sites
         poset = posets.CapSafeSets(count, sites, screen) if safe else posets.AllSubsets(count, screen)
     return SubsetAxis(name, poset, graph, tuple(notices), cap_safe, unsafe and bool(sites))
 
@@ -131,3 +138,20 @@ def _shared_sites(system: System) -> list[tuple[int, list[int]]]:
         attached[first].append(owner[second])
         attached[second].append(owner[first])
     return [(owner[atom], ends) for atom, ends in attached.items() if len(ends) > 1]
+
+
+def _bridges(system: System) -> list[tuple[int, list[int]]]:
+    """For each path of three bonds whose outer two are cut: an inner atom's fragment, and those at the two ends."""
+    owner = system.fragment_of.tolist()
+    ends = defaultdict(list)
+    for first, second in system.cut_bonds.tolist():
+        ends[first].append(second)
+        ends[second].append(first)
+    return [
+        (owner[inner], [owner[start], owner[end]])
+        for first, second in system.structure.bonds.tolist()
+        for start in ends.get(first, ())
+        for end in ends.get(second, ())
+        for inner in (first, second)
+        if start != second and end != first
+    ]

@@ -16,7 +16,7 @@ def as_dictionary(structure):
     return oracles.moved({"symbols": [str(symbol) for symbol in molecule.symbols]}, molecule.geometry)
 
 
-@pytest.mark.parametrize("truncation", [{"order": 3}, {"tol": 1e-4}])
+@pytest.mark.parametrize("truncation", [{"order": 3}, {"tol": 1e-4, "strategy": "threshold"}])
 def test_interaction_energy(fixtures, truncation):
     path = fixtures / "structures" / "water3.xyz"
     result = qcsupanova.run(path, method="hf,mp2", basis="sto-3g", quantity="interaction", workers=1, **truncation)
@@ -29,7 +29,7 @@ def test_interaction_energy(fixtures, truncation):
     assert (result.interaction_energy, result.energy) == pytest.approx((expected, whole), abs=error, rel=0)
 
 
-@pytest.mark.parametrize("truncation", [{"order": 4}, {"tol": 1e-2}])
+@pytest.mark.parametrize("truncation", [{"order": 4}, {"tol": 1e-2, "strategy": "threshold"}])
 def test_atomization_energy_and_the_total_beside_it(fixtures, truncation):
     path = fixtures / "structures" / "butane.xyz"
     result = qcsupanova.run(path, method="hf", basis="sto-3g,3-21g", quantity="atomization", workers=1, **truncation)
@@ -70,7 +70,11 @@ def test_pairs_that_feel_no_force_do_not_end_growth_on_the_gradient():
 
 
 @pytest.mark.parametrize(
-    ("name", "options"), [("water3", {"bsse": "cp", "tol": 2e-3}), ("butane", {"embedding": "computed", "tol": 3e-3})]
+    ("name", "options"),
+    [
+        ("water3", {"bsse": "cp", "tol": 2e-3}),
+        ("butane", {"embedding": "computed", "tol": 3e-3, "strategy": "threshold"}),
+    ],
 )
 def test_no_early_end_on_cancelling_pairs_or_on_facing_link_atoms(fixtures, name, options):
     path = fixtures / "structures" / f"{name}.xyz"

@@ -58,7 +58,7 @@ def test_a_missing_record_is_named(replay):
 def test_replay_does_not_import_pyscf(fixtures):
     script = f"""
 import sys, qcsupanova
-result = qcsupanova.run("structures/heptane.xyz", backend="replay", cache="heptane.jsonl", **{HEPTANE})
+result = qcsupanova.run("structures/heptane.xyz", backend="replay", cache="heptane.jsonl", strategy="all", **{HEPTANE})
 print(result.to_qcschema().success, "pyscf" in sys.modules)"""
     assert subprocess.check_output([sys.executable, "-c", script], cwd=fixtures, text=True) == "True False\n"
 

@@ -62,7 +62,7 @@ def test_a_radical_keeps_its_spin_in_the_subproblems_that_hold_it():
 
 def test_the_result_is_a_qcschema_record_of_the_whole_molecule(fixtures):
     path = fixtures / "structures" / "butane.xyz"
-    result = qcsupanova.run(path, tol="20 kcal/mol", **MINIMAL)
+    result = qcsupanova.run(path, tol="20 kcal/mol", strategy="threshold", **MINIMAL)
     record = v2.AtomicResult(**json.loads(json.dumps(result.to_dict(), allow_nan=False)))
     ours = record.extras["qcsupanova"]
     assert record.return_result == record.properties.return_energy == result.energy
@@ -82,9 +82,10 @@ def test_the_result_is_a_qcschema_record_of_the_whole_molecule(fixtures):
         ({"max_elements": 6}, "elements"),
     ],
 )
-def test_a_limit_gives_the_best_result_so_far(fixtures, limit, stop):
+@pytest.mark.parametrize("strategy", ["auto", "threshold"])
+def test_a_limit_gives_the_best_result_so_far(fixtures, limit, stop, strategy):
     path = fixtures / "structures" / "butane.xyz"
-    result = qcsupanova.run(path, **MINIMAL, **limit)
+    result = qcsupanova.run(path, strategy=strategy, **MINIMAL, **limit)
     assert (result.stop, result.converged) == (stop, False)
     assert max(term.atoms for term in result.terms) <= 10
     assert abs(result.energy - oracles.plain_energy(str(path), "hf", "sto-3g")) < result.error_estimate
@@ -104,11 +105,11 @@ def test_an_ion_between_two_distant_ligands_does_not_pass_for_converged(tmp_path
     waters = [f"O 0 0 {2.5 * z}\nH 0 0 {1.5 * z}\nH {0.93 * z} 0 {2.75 * z}" for z in (1, -1)]
     path.write_text("\n".join(["7", "-1 1", "F 0 0 0", *waters]))
     expected = oracles.plain_energy(str(path), "hf", "sto-3g", charge=-1)
-    assert qcsupanova.run(path, **MINIMAL).energy == pytest.approx(expected, abs=1.6e-3)
+    assert qcsupanova.run(path, strategy="threshold", **MINIMAL).energy == pytest.approx(expected, abs=1.6e-3)
 
 
 def test_a_step_of_the_basis_chain_that_adds_nothing_does_not_end_the_run():
-    result = qcsupanova.run("[H][H]", method="mp2", basis="6-31g,6-31g*,6-31g**")
+    result = qcsupanova.run("[H][H]", method="mp2", basis="6-31g,6-31g*,6-31g**", strategy="threshold")
     assert [term.basis for term in result.terms] == ["6-31g**"]
 
 

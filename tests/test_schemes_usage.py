@@ -139,7 +139,7 @@ def test_oniom(tmp_path):
 def test_an_axis_of_ones_own_grows_to_all_electrons(tmp_path):
     atoms = ["Ne 0 0 0", "Ne 0 0 3"]
     options = {"fragments": "atoms", "method": "hf,mp2", "basis": "6-31g", "axis": "frozen_core=true,false"}
-    result = run(tmp_path, atoms, tol=0, **options)
+    result = run(tmp_path, atoms, tol=0, strategy="threshold", **options)
     assert (result.energy, result.stop) == (pytest.approx(sum(energies(atoms, "6-31g")), abs=1e-8), "top")
     frozen = sum(each.value for each in result.contributions if "frozen_core=true" in each.level)
     assert frozen == pytest.approx(sum(energies(atoms, "6-31g", frozen=2)), abs=1e-8)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import subprocess
 import sys
@@ -41,6 +42,21 @@ def write_waters(path: Path, coordinates: np.ndarray) -> Path:
     return path
 
 
+def write_alkane(path: Path, carbons: int) -> Path:
+    """An all-trans alkane, relaxed with MMFF94 from an ideal zigzag."""
+    from rdkit import Chem
+    from rdkit.Chem import AllChem
+
+    chain = Chem.MolFromSmiles("C" * carbons)
+    zigzag = Chem.Conformer(carbons)
+    zigzag.SetPositions(np.array([[1.27 * index, 0.85 * (index % 2), 0.0] for index in range(carbons)]))
+    chain.AddConformer(zigzag)
+    molecule = Chem.AddHs(chain, addCoords=True)
+    AllChem.MMFFOptimizeMolecule(molecule, maxIters=5000)
+    Chem.MolToXYZFile(molecule, str(path))
+    return path
+
+
 def plain_pyscf(atoms: object, method: str, basis: str, unit: str = "angstrom") -> float:
     """The HF or MP2 energy of a neutral closed shell, converged as qcsupanova converges it."""
     from pyscf import gto, mp, scf
@@ -52,10 +68,15 @@ def plain_pyscf(atoms: object, method: str, basis: str, unit: str = "angstrom") 
     return float({"hf": lambda: solver, "mp2": lambda: mp.MP2(solver).run()}[method]().e_tot)
 
 
-def timed(command: Sequence[object], **environment: str) -> tuple[float, str]:
+def timed(command: Sequence[object], limit: float = math.inf, **environment: str) -> tuple[float, str]:
     """The wall time and the standard output of a whole process."""
     started = time.perf_counter()
     finished = subprocess.run(
-        list(map(str, command)), env=os.environ | environment, stdout=subprocess.PIPE, text=True, check=True
+        list(map(str, command)),
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+        timeout=limit if limit < math.inf else None,
     )
     return time.perf_counter() - started, finished.stdout

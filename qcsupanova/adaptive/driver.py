@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from qcsupanova.adaptive.border import Border
 from qcsupanova.adaptive.estimate import ErrorEstimate
 from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.adaptive.potential import Contribution, OutOfTime, Potential
@@ -83,27 +84,32 @@ def grow(
             ideal = state.ideal
             unseen = potential.unseen_error(added if history else [*seed, *added])
             at_top = ideal.holds(state.top)
-            history.append(
-                Iteration(
-                    index=len(history),
-                    added=len(added),
-                    elements=len(ideal.contributions),
-                    value=float(ideal.value),
-                    indicator=float(ideal.indicator),
-                    estimate=0.0 if at_top else float(state.estimate) + unseen,
-                    uncertainty=ideal.uncertainty(value_uncertainty),
-                    cost=float(ideal.cost),
-                    seconds=time.monotonic() - started,
-                )
-            )
+            estimate = 0.0 if at_top else float(state.estimate) + unseen
+            history.append(snapshot(ideal, len(history), len(added), estimate, value_uncertainty, started))
             if on_iteration:
                 on_iteration(history[-1])
-            stop = "top" if at_top else _reason_to_stop(history[-1], limits, bool(state.queue))
+            stop = "top" if at_top else reason_to_stop(history[-1], limits, bool(state.queue))
         if stop:
             return Growth(state.ideal.coefficients, state.ideal.contributions, history, stop)
 
 
-def _reason_to_stop(last: Iteration, limits: Limits, can_grow: bool) -> str | None:
+def snapshot(
+    ideal: GrowingIdeal, index: int, added: int, estimate: float, value_uncertainty: float, started: float
+) -> Iteration:
+    return Iteration(
+        index=index,
+        added=added,
+        elements=len(ideal.contributions),
+        value=float(ideal.value),
+        indicator=float(ideal.indicator),
+        estimate=estimate,
+        uncertainty=ideal.uncertainty(value_uncertainty),
+        cost=float(ideal.cost),
+        seconds=time.monotonic() - started,
+    )
+
+
+def reason_to_stop(last: Iteration, limits: Limits, can_grow: bool) -> str | None:
     if last.estimate < limits.tolerance:
         return "tolerance"
     if not can_grow:
@@ -121,39 +127,29 @@ class _State:
     """The ideal, the minimal elements outside it, and the queue and the estimate that follow both."""
 
     def __init__(self, grid: Product, potential: Potential, seed: Sequence[Element]) -> None:
-        self._grid, self._potential = grid, potential
+        self._potential = potential
         self.top = grid.top
         self.ideal = GrowingIdeal(grid, potential, seed)
         self.queue = ExpansionQueue(grid)
         self.estimate = ErrorEstimate(grid)
-        self._border: dict[Element, list[Element]] = {}
-        self._searched_exhaustively = 0
-        for element in grid.minimal_outside(seed):
-            self._extend_border(element, ())
+        self._border = Border(grid, self.ideal, seed)
+        self._weigh(self._border.lower_covers)
 
     def step(self, strategy: Strategy, deadline: float | None) -> list[Element]:
         added = self.queue.select(strategy)
-        self.ideal.add({element: self._border[element] for element in added}, deadline)
+        found = self._border.advance(added, deadline)
         for element in added:
-            del self._border[element]
             norm, cost = self.ideal.contributions[element].norm, self._potential.cost(element)
             self.queue.rate(element, norm, cost)
             self.estimate.observe(element, norm if cost else None)
-        self._search_above(added, exhaustive=False)
+        self._weigh(found)
         if not self.queue:
-            members = list(self.ideal.contributions)
-            self._search_above(members[self._searched_exhaustively :], exhaustive=True)
-            self._searched_exhaustively = len(members)
+            self._weigh(self._border.complete())
         return added
 
-    def _search_above(self, elements: Iterable[Element], *, exhaustive: bool) -> None:
+    def _weigh(self, elements: Iterable[Element]) -> None:
         for element in elements:
-            for cover, lowers in self._grid.admissible_covers(element, self.ideal.holds, exhaustive=exhaustive):
-                if cover not in self._border:
-                    self._extend_border(cover, lowers)
-
-    def _extend_border(self, element: Element, lower_covers: Sequence[Element]) -> None:
-        self._border[element] = lowers = list(lower_covers)
-        self.estimate.expect(element, lowers)
-        if self._potential.allows(element):
-            self.queue.offer(element, lowers)
+            lowers = self._border.lower_covers[element]
+            self.estimate.expect(element, lowers)
+            if self._potential.allows(element):
+                self.queue.offer(element, lowers)

@@ -44,8 +44,8 @@ class ErrorEstimate:
     def __float__(self) -> float:
         return _TAIL * float(self._total)
 
-    def expect(self, element: Element, lower_covers: Sequence[Element]) -> None:
-        """Count an element that now borders the ideal. Where nothing below it is known, it is infinite."""
+    def expect(self, element: Element, lower_covers: Sequence[Element]) -> float:
+        """Count an element that now borders the ideal, and return its size: infinite if nothing below is known."""
         known = [lower for lower in lower_covers if lower in self._sizes]
         parts = sorted([self._sizes[lower] for lower in known if lower[0] != element[0]])
         coarser = [self._largest_so_far[lower] for lower in known if lower[0] == element[0]]
@@ -57,6 +57,7 @@ class ErrorEstimate:
                 prediction = min(prediction, max(_LEVEL_GROWTH * max(coarser), _STEEPEST_DECAY * prediction))
         self._expected[element] = prediction, max(coarser, default=0.0), bool(parts)
         self._total.add(prediction)
+        return prediction
 
     def observe(self, element: Element, norm: float | None) -> None:
         """Replace a prediction by the contribution's norm, or by None if the element tells nothing."""

@@ -219,6 +219,10 @@ class CapSafeSets(ClosureSystem):
             near = [others.union(row) - {v} for v, (others, row) in enumerate(zip(screen.near, forced, strict=True))]
             self.screen = Screen(near, screen.linked)
 
+    def partners(self, vertex: int) -> Iterable[int]:
+        """The vertices with which this one forces others."""
+        return self._forced[vertex].keys()
+
     def forced_by(self, first: int, second: int) -> tuple[int, ...]:
         return self._forced[first].get(second, ())
 

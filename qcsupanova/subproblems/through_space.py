@@ -56,6 +56,15 @@ class ThroughSpace:
         electrostatic, _, attractive = self._interactions(first, second, second + 1).tolist()
         return abs(electrostatic) + attractive
 
+    def pair_sizes(self) -> np.ndarray:
+        """The same for every pair, as a symmetric matrix."""
+        count = len(self._starts) - 1
+        sizes = np.zeros((count, count))
+        for first in range(count - 1):
+            electrostatic, attractive = self._by_partner(first, first + 1, count)
+            sizes[first, first + 1 :] = np.abs(electrostatic) + attractive
+        return sizes + sizes.T
+
     def __float__(self) -> float:
         if not self._open_pairs:
             return 0.0
@@ -65,20 +74,23 @@ class ThroughSpace:
 
     def _interactions(self, fragment: int, first: int, stop: int) -> np.ndarray:
         """Summed over the partners in range(first, stop): electrostatics, its square, and all attraction."""
+        electrostatic, attractive = self._by_partner(fragment, first, stop)
+        return np.array([electrostatic.sum(), electrostatic @ electrostatic, attractive.sum()])
+
+    def _by_partner(self, fragment: int, first: int, stop: int) -> np.ndarray:
         theirs = slice(self._starts[first], self._starts[stop])
-        electrostatic, attractive = np.zeros(theirs.stop - theirs.start), 0.0
+        electrostatic, attractive = by_atom = np.zeros((2, theirs.stop - theirs.start))
         for row in range(self._starts[fragment], self._starts[fragment + 1], _ROWS_AT_ONCE):
             ours = slice(row, min(row + _ROWS_AT_ONCE, self._starts[fragment + 1]))
             apart = self._positions[ours, None] - self._positions[theirs]
             inverse_square = 1 / np.einsum("ijk,ijk->ij", apart, apart)
             inverse_fourth = inverse_square**2
             electrostatic += self._charges[ours] @ np.sqrt(inverse_square) * self._charges[theirs]
-            attractive += self._root_c6[ours] @ (inverse_fourth * inverse_square) @ self._root_c6[theirs]
-            induction = self._ionic[ours] @ inverse_fourth @ self._root_c6[theirs]
-            induction += self._root_c6[ours] @ inverse_fourth @ self._ionic[theirs]
+            attractive += self._root_c6[ours] @ (inverse_fourth * inverse_square) * self._root_c6[theirs]
+            induction = self._ionic[ours] @ inverse_fourth * self._root_c6[theirs]
+            induction += self._root_c6[ours] @ inverse_fourth * self._ionic[theirs]
             attractive += _POLARISABILITY_PER_ROOT_C6 / 2 * induction
-        by_partner = np.add.reduceat(electrostatic, self._starts[first:stop] - theirs.start)
-        return np.array([by_partner.sum(), by_partner @ by_partner, attractive])
+        return np.add.reduceat(by_atom, self._starts[first:stop] - theirs.start, axis=1)
 
 
 def _partial_charges(structure: Structure) -> np.ndarray:

@@ -81,7 +81,7 @@ def test_no_jump_where_growth_would_choose_otherwise():
     def terms(result):
         return {(term.fragments, term.coefficient) for term in result.terms}
 
-    options = {"method": "hf", "basis": "6-31g", "tol": 1e-3, **QUIET}
+    options = {"method": "hf", "basis": "6-31g", "tol": 1e-3, "strategy": "threshold", **QUIET}
     calculator = qcsupanova.ASECalculator(**options, reach=10)
     calculator.get_potential_energy(chain(3.5))
     first = terms(calculator.result)

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.xdist_group("fractal")
 
 def test_an_adaptive_multilevel_run_through_a_stock_manager_equals_the_local_one(server, fixtures, tmp_path):
     water, options = fixtures / "structures/water3.xyz", {"method": "hf,mp2", "basis": "6-31g", "tol": 1e-4}
+    options["strategy"] = "threshold"
     local = qcsupanova.run(water, **options, workers=1)
     cache = tmp_path / "remote.sqlite"
     remote = qcsupanova.run(water, **options, address=server.address, tag="compute", cache=cache)
@@ -112,7 +113,7 @@ def test_a_dataset_queues_what_only_the_cache_has_and_says_so(server, tmp_path):
 def test_the_time_limit_ends_the_wait(server, tmp_path):
     job = Job(tmp_path)
     job.run_locally(order=1, cache=job.cache)
-    assert job.run(server.address, order=None, tol=0, max_time=1).stop == "time"
+    assert job.run(server.address, order=None, tol=0, strategy="all", max_time=1).stop == "time"
 
 
 def test_the_driver_need_not_have_the_program(server, tmp_path):

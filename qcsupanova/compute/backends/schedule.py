@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,17 +9,9 @@ from dataclasses import dataclass
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
+from qcsupanova.compute.runtime import basis_functions, demand
 
 ATTEMPTS = 3
-
-# Rough basis functions on hydrogen and on a heavier atom, by the name of the basis.
-_FUNCTIONS = (
-    (r"sto-|mini", (1, 5)),
-    (r"^(3-21|6-31)g$", (2, 9)),
-    (r"[q5-8]\)?z", (30, 55)),
-    (r"t\)?z", (14, 30)),
-    (r"", (5, 14)),
-)
 
 
 @dataclass(eq=False)
@@ -49,8 +40,10 @@ class Schedule:
         work_is_known = any(calculation.work > 0 for calculation in calculations)
         jobs = []
         for calculation in calculations:
-            size = _size(calculation)
-            jobs.append(Job(calculation, size, calculation.work if work_is_known else size**4))
+            weight = (
+                calculation.work if work_is_known else demand(calculation.level, calculation.numbers.tolist()).seconds
+            )
+            jobs.append(Job(calculation, _size(calculation), weight))
         self._waiting = deque(sorted(jobs, key=lambda job: (-job.weight, -job.size)))
         self._last_chance: deque[Job] = deque()
         self._weight_left = sum(job.weight for job in jobs)
@@ -103,8 +96,8 @@ def _size(calculation: Calculation) -> float:
     A calculation's `work` has no unit, so it cannot tell a batch of large jobs from one of small jobs.
     """
     level = calculation.level
-    light, heavy = next(counts for name, counts in _FUNCTIONS if re.search(name, level.basis or ""))
-    functions = sum(light if z <= 2 else heavy if z <= 10 else heavy + 6 for z in calculation.numbers.tolist())
+    by_row = basis_functions(level.basis)
+    functions = sum(by_row[(z > 2) + (z > 10)] for z in calculation.numbers.tolist())
     return functions / _functions_worth_threads(level) * (2 if calculation.driver == "hessian" else 1)
 
 

@@ -1,0 +1,70 @@
+"""The default strategy."""
+
+import json
+from itertools import combinations
+
+import networkx
+import pytest
+from pyscf import gto
+
+import qcsupanova
+from qcsupanova.compute.runtime import basis_functions
+from qcsupanova.structure import load_system
+from qcsupanova.subset_axis import subset_axis
+from tests.oracles import plain_energy
+
+
+@pytest.mark.parametrize("smiles", ["CCCCCC", "CC1CCCCC1", "OC1CCCC1", "CC(=O)NC(C)C(=O)NC", "CCc1ccccc1CC"])
+def test_bridge_safe_sets_hold_every_short_path_between_their_atoms(smiles):
+    system = load_system(smiles)
+    bonds, owner = networkx.Graph(system.structure.bonds.tolist()), system.fragment_of.tolist()
+    paths = [path for a, b in combinations(bonds, 2) for path in networkx.all_simple_paths(bonds, a, b, cutoff=3)]
+    poset, count = subset_axis(system, "bridge-safe", None).poset, len(system.fragments)
+    for subset in (frozenset(c) for size in range(count + 1) for c in combinations(range(count), size)):
+        within = (path for path in paths if {owner[path[0]], owner[path[-1]]} <= subset)
+        assert (subset in poset) == all(owner[atom] in subset for path in within for atom in path)
+
+
+@pytest.mark.parametrize("basis", ["sto-3g", "6-31g", "6-31+g*", "6-311g(d,p)", "def2-svp", "cc-pvtz", "aug-cc-pvdz"])
+def test_guessed_basis_sizes_are_near_the_true_ones(basis):
+    true = [gto.M(atom=symbol, basis=basis, spin=None).nao for symbol in ("H", "C", "S")]
+    assert basis_functions(basis) == pytest.approx(true, rel=0.25)
+
+
+def test_a_small_molecule_is_computed_whole(fixtures):
+    path = fixtures / "structures/butane.xyz"
+    result = qcsupanova.run(path, method="mp2", basis="sto-3g")
+    assert (result.stop, result.converged, result.error_estimate, len(result.terms)) == ("top", True, 0, 1)
+    assert result.energy == pytest.approx(plain_energy(str(path), "mp2", "sto-3g"), abs=1e-7)
+    assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
+    assert "whole system" in result.notices[-1]
+
+
+def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures):
+    path, options = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "6-31g"}
+    result = qcsupanova.run(path, **options)
+    assert result.stop == "tolerance"
+    assert max(len(term.fragments) for term in result.terms if term.method == "ccsd") <= 3
+    assert [(t.method, t.coefficient) for t in result.terms if len(t.fragments) == 6] == [("mp2", 1)]
+    assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
+    assert "on top of the whole system at mp2/6-31g" in result.notices[-1]
+    assert result.energy == pytest.approx(qcsupanova.run(path, tol=0, **options).energy, abs=1.6e-3)
+
+
+def test_the_choices_do_not_depend_on_the_workers_or_the_cache(fixtures, tmp_path):
+    path, options = fixtures / "structures/heptane.xyz", {"method": "hf", "basis": "sto-3g", "max_atoms": 17}
+    qcsupanova.run(path, method="mp2", basis="sto-3g", order=3, cache=tmp_path / "warm")
+    warm = qcsupanova.run(path, cache=tmp_path / "warm", workers=1, **options)
+    cold = qcsupanova.run(path, cache=tmp_path / "cold", **options)
+    assert warm.reused and not cold.reused and cold.stop == "tolerance"
+    assert [each.fragments for each in warm.contributions] == [each.fragments for each in cold.contributions]
+    assert qcsupanova.run(path, cache=tmp_path / "cold", backend="replay", **options).energy == cold.energy
+
+
+@pytest.mark.parametrize("name", ["radical-nonyl", "dispersion-methane7"])
+def test_a_system_of_the_validation_set_without_the_full_calculation(fixtures, name):
+    reference = json.loads((fixtures / "validation/references.json").read_text())["systems"][name]
+    method = reference["method"]
+    result = qcsupanova.run(fixtures / f"validation/{name}.xyz", method=method, basis="6-31g", max_atoms=21)
+    assert result.stop == "tolerance" and max(term.atoms for term in result.terms) <= 21
+    assert result.energy == pytest.approx(reference["energy"][method], abs=1.6e-3)

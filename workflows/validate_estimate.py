@@ -1,0 +1,59 @@
+"""Hold the default strategy's claims of convergence against whole-molecule energies from plain PySCF.
+
+python workflows/validate_estimate.py --cache FILE [--half tuning|held-out] [--only NAME ...]
+
+Each system of fixtures/validation runs at each tolerance, with no limit and with --max-atoms at three quarters of it.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+
+from common import FIXTURES
+
+import qcsupanova
+
+FOLDER = FIXTURES / "validation"
+CHEMICAL_ACCURACY = 1.6e-3
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--cache", required=True)
+    parser.add_argument("--half", choices=("tuning", "held-out"), default="held-out")
+    parser.add_argument("--only", nargs="+", help="these systems, of either half")
+    parser.add_argument("--tolerances", nargs="+", type=float, default=[1e-2, CHEMICAL_ACCURACY, 3e-4])
+    parser.add_argument("--limited-only", action="store_true", help="skip the runs that may do the full calculation")
+    parser.add_argument("--max-time", default="15min", help="for each limited run")
+    arguments = parser.parse_args()
+    references = json.loads((FOLDER / "references.json").read_text())
+    misses, reached = [], []
+    for name, system in references["systems"].items():
+        if name not in arguments.only if arguments.only else system["half"] != arguments.half:
+            continue
+        path, method = FOLDER / f"{name}.xyz", system["method"]
+        limited = {"max_atoms": 3 * qcsupanova.inspect(path, quiet=True).atoms // 4, "max_time": arguments.max_time}
+        for limits in [limited] if arguments.limited_only else [limited, {}]:
+            for tolerance in arguments.tolerances:
+                level = {"method": method, "basis": references["basis"]}
+                result = qcsupanova.run(path, tol=tolerance, cache=arguments.cache, quiet=True, **level, **limits)
+                error = abs(result.energy - system["energy"][method])
+                if result.converged:
+                    misses.append(error / tolerance)
+                if limits and tolerance == CHEMICAL_ACCURACY:
+                    reached.append(result.converged)
+                print(
+                    f"{name:30} {method:3} {'limited' if limits else 'free':7} tol {tolerance:.1e}  {result.stop:9}  "
+                    f"error {error:.1e}  estimate {result.error_estimate:.1e}  {result.seconds:4.0f} s",
+                    flush=True,
+                )
+    within, worst = sum(miss <= 1 for miss in misses), max(misses, default=0)
+    print(f"{within} of {len(misses)} converged runs are within their tolerance; the worst is at {worst:.2f} of it")
+    print(f"{sum(reached)} of {len(reached)} limited runs at {CHEMICAL_ACCURACY} hartree converged")
+    return 0 if within >= 0.95 * len(misses) and worst <= 2 and sum(reached) >= 0.8 * len(reached) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
