@@ -97,6 +97,10 @@ def make_plan(expansion: Expansion) -> Plan:
     notices = list(expansion.notices)
     if adaptive:
         notices.append("The run is adaptive: these terms are only its start, and it grows until --tol is met.")
+    if adaptive and expansion.options.automatic:
+        notices.append(
+            "It may also compute the whole system, at a cheaper level or at the target; --max-atoms bars that."
+        )
     return Plan(adaptive, tuple(notices), _expansion=expansion, _coefficients=coefficients)
 
 

@@ -106,8 +106,11 @@ def grow_by_prediction(
     seeded = {each: Contribution(float(ideal.value), abs(float(ideal.value))) for each in seeds}
     spent = math.fsum(map(potential.seconds, seeds))
     state = _State(grid, ideal, potential, seeds) if worth_trying else None
+    deadline = None
     while state:
         known = bool(history) and history[-1].estimate < math.inf
+        if known and limits.seconds < math.inf:
+            deadline = started + limits.seconds
         batch, forecast = state.choose(limits.tolerance)
         trend = spent * (history[-1].estimate / limits.tolerance) ** _TREND if known and limits.tolerance else 0.0
         spent += state.seconds(batch)
@@ -119,7 +122,7 @@ def grow_by_prediction(
         stop: str | None = "blocked"
         try:
             if batch:
-                state.add(batch, started + limits.seconds if known and limits.seconds < math.inf else None)
+                state.add(batch, deadline)
                 estimate = 0.0 if ideal.holds(grid.top) else state.estimate()
                 history.append(snapshot(ideal, len(history), len(batch), estimate, value_uncertainty, started))
                 on_iteration(history[-1])
@@ -129,7 +132,10 @@ def grow_by_prediction(
         if stop:
             return Growth(ideal.coefficients, seeded | ideal.contributions, history, stop)
 
-    (value,) = potential.evaluate([grid.top], None)
+    try:
+        (value,) = potential.evaluate([grid.top], deadline)
+    except OutOfTime:
+        return Growth(ideal.coefficients, seeded | ideal.contributions, history, "time")
     rest = value - float(ideal.value)
     last = snapshot(ideal, len(history), 1, 0.0, value_uncertainty, started)
     cost = last.cost + potential.cost(grid.top)
