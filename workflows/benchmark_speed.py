@@ -52,7 +52,7 @@ def plain_pyscf(job: dict) -> None:
     solver = scf.RHF(molecule).density_fit() if job["density_fit"] else scf.RHF(molecule)
     energy = solver.run(conv_tol=1e-10, chkfile=None).e_tot
     if job["method"] == "mp2":
-        energy = mp.MP2(solver).run().e_tot
+        energy = energy + mp.MP2(solver).kernel(with_t2=False)[0]  # the amplitudes of C24 would not fit
     converged = solver.converged
     if job["method"] == "ccsd(t)":
         coupled = cc.CCSD(solver).run(conv_tol=1e-8)
