@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from qcsupanova.structure.elements import SYMBOLS, hill_formula
 from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.units import KCAL_PER_MOL
 
@@ -137,9 +138,7 @@ def _level(method: str, basis: str | None) -> str:
 
 
 def _formula(found: Inspection, atoms: Sequence[int]) -> str:
-    counts = Counter(found.symbols[atom] for atom in atoms)
-    in_order = sorted(counts, key=lambda symbol: (symbol != "C", symbol != "H" or "C" not in counts, symbol))
-    return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in in_order)
+    return hill_formula(SYMBOLS.index(found.symbols[atom]) for atom in atoms)
 
 
 def _brief(atoms: Sequence[int]) -> str:

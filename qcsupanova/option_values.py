@@ -18,10 +18,6 @@ def refuse(option: str, value: Any, expected: str) -> InputError:
     return InputError(f"{option} cannot be {value!r}; give {expected}")
 
 
-def as_given(value: Any, option: str) -> Any:
-    return value
-
-
 def text(value: Any, option: str) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value).strip():
         raise refuse(option, value, "some text")

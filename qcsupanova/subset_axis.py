@@ -116,11 +116,10 @@ def subset_axis(system: System, name: str, cutoff: float | None) -> SubsetAxis:
         if cutoff is not None:
             bonded = interaction_graph(system, join=False).neighbours
             screen = posets.Screen([frozenset(near) for near in graph.neighbours], bonded)
-        safe = name != "all" and sites
         if name == "bridge-safe":
             sites = sites + _bridges(system)
-            safe = sites
-        poset = posets.CapSafeSets(count, sites, screen) if safe else posets.AllSubsets(count, screen)
+        closed = name != "all" and sites
+        poset = posets.CapSafeSets(count, sites, screen) if closed else posets.AllSubsets(count, screen)
     return SubsetAxis(name, poset, graph, tuple(notices), cap_safe, unsafe and bool(sites))
 
 
