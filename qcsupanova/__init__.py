@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from qcsupanova.model_growth import grow
     from qcsupanova.planning import Plan
     from qcsupanova.registration import register_programs
+    from qcsupanova.reporting.charts import plot_contributions, plot_convergence, plot_time
+    from qcsupanova.reporting.hasse import plot_ideal
+    from qcsupanova.reporting.molecule import plot_molecule
+    from qcsupanova.reporting.page import report
     from qcsupanova.result import Result
+    from qcsupanova.results.exporting import export
+    from qcsupanova.results.refining import refine
     from qcsupanova.surface import Surface
 
 __all__ = [
@@ -32,12 +38,20 @@ __all__ = [
     "Result",
     "Surface",
     "__version__",
+    "export",
     "export_records",
     "grow",
     "import_records",
     "inspect",
     "plan",
+    "plot_contributions",
+    "plot_convergence",
+    "plot_ideal",
+    "plot_molecule",
+    "plot_time",
+    "refine",
     "register_programs",
+    "report",
     "run",
     "run_manybody",
 ]
@@ -49,12 +63,20 @@ _MODULES = {
     "Plan": "planning",
     "Result": "result",
     "Surface": "surface",
+    "export": "results.exporting",
     "export_records": "compute.cache",
     "grow": "model_growth",
     "import_records": "compute.cache",
     "inspect": "api",
     "plan": "api",
+    "plot_contributions": "reporting.charts",
+    "plot_convergence": "reporting.charts",
+    "plot_ideal": "reporting.hasse",
+    "plot_molecule": "reporting.molecule",
+    "plot_time": "reporting.charts",
+    "refine": "results.refining",
     "register_programs": "registration",
+    "report": "reporting.page",
     "run": "api",
     "run_manybody": "adapters.manybody",
 }

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from inspect import Parameter, signature
 from typing import Any, TypeVar
 
 from qcsupanova.expansion import Expansion, axis_of, read_system
 from qcsupanova.inspection import Inspection, describe
-from qcsupanova.options import Options, read_options
+from qcsupanova.options import OUTPUT_FILES, Options, flag_of, read_options
 from qcsupanova.planning import Plan, make_plan
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Result
+from qcsupanova.results.outputs import Outputs
 from qcsupanova.running import execute
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,12 +24,22 @@ def _with_options(function: Function) -> Function:
     """Show the options as keywords in `help()` and in a notebook's completions."""
     declared = signature(function)
     keywords = [Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default) for each in fields(Options)]
+    keywords += [Parameter(name, Parameter.KEYWORD_ONLY, default=None) for name in OUTPUT_FILES]
     function.__signature__ = declared.replace(  # type: ignore[attr-defined]
         parameters=[declared.parameters["structure"], *keywords]
     )
     listed = "".join(f"\n    {each.name}: {each.metadata['about']}" for each in fields(Options))
+    listed += "".join(f"\n    {name}: {about} (run alone)" for name, (_, about) in OUTPUT_FILES.items())
     function.__doc__ = f"{function.__doc__}\n    Options, which the three functions share:\n{listed}\n"
     return function
+
+
+def _without_files(options: dict[str, Any]) -> Options:
+    """One set of options serves all three steps, but only `run` has a result to write."""
+    files = [flag_of(name) for name in OUTPUT_FILES if options.pop(name, None) is not None]
+    checked = read_options(options)
+    Reporter(quiet=checked.quiet).tell(f"The file of {flag} is written by run alone." for flag in files)
+    return checked
 
 
 @_with_options
@@ -36,7 +48,7 @@ def inspect(structure: Any, **options: Any) -> Inspection:
 
     `structure` is a file, a SMILES string, or a qcelemental or RDKit molecule.
     """
-    checked = read_options(options)
+    checked = _without_files(options)
     system = read_system(structure, checked)
     found = describe(system, axis_of(system, checked))
     Reporter(quiet=checked.quiet).tell(found.notices)
@@ -50,14 +62,14 @@ def plan(structure: Any, **options: Any) -> Plan:
     >>> len(plan("CCCC", method="hf", basis="sto-3g", subsets="convex", order=2, quiet=True).terms)
     5
     """
-    checked = read_options(options)
+    checked = _without_files(options)
     planned = make_plan(Expansion(read_system(structure, checked), checked))
     Reporter(quiet=checked.quiet).tell(planned.notices)
     return planned
 
 
 @_with_options
-def run(structure: Any, **options: Any) -> Result:
+def run(structure: Any, *, save: Any = None, report: Any = None, **options: Any) -> Result:
     """Compute the energy of a structure, or its derivatives, at the last `method` and `basis`.
 
     The expansion grows until its error estimate is below `tol`, unless `order` fixes it. If a limit stops it
@@ -66,4 +78,12 @@ def run(structure: Any, **options: Any) -> Result:
     With `no_wait`, CalculationsPending is raised while the server has work left.
     """
     checked = read_options(options)
-    return execute(Expansion(read_system(structure, checked), checked), Reporter(quiet=checked.quiet))[0]
+    outputs = Outputs(save, report, checked, [("the input structure", structure)])
+    expansion = Expansion(read_system(structure, checked), checked)
+    input_file = _path_of(structure)
+    return outputs.write(replace(execute(expansion, Reporter(quiet=checked.quiet))[0], input_file=input_file))
+
+
+def _path_of(structure: Any) -> str | None:
+    is_file = isinstance(structure, str | os.PathLike) and os.path.isfile(os.path.expanduser(structure))
+    return os.path.abspath(os.path.expanduser(structure)) if is_file else None

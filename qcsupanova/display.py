@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from qcsupanova.result import Result, Term
 
 _MOST_ROWS = 40
-_STATUS = {
+STATUS = {
     "tolerance": "converged",
     "top": "exact: the whole system was computed at the target level",
     "fixed": "a fixed truncation, which has no error estimate",
@@ -29,42 +29,36 @@ _STATUS = {
 }
 
 
+Table = tuple[list[str], list[list[str]]]
+
+
 def inspection_text(found: Inspection) -> str:
-    rows = [
-        [
-            str(index),
-            _formula(found, each.atoms),
-            str(each.charge),
-            str(each.multiplicity),
-            _brief(each.atoms),
-        ]
-        for index, each in enumerate(found.fragments)
-    ]
-    return "\n\n".join([_headline(found), table(["fragment", "formula", "charge", "multiplicity", "atoms"], rows)])
+    return "\n\n".join([headline(found), table(*fragments_table(found))])
 
 
 def plan_text(plan: Plan) -> str:
+    opening, *closing = plan_sentences(plan)
+    return "\n\n".join([opening, table(*terms_table(plan.terms)), *closing])
+
+
+def plan_sentences(plan: Plan) -> list[str]:
     opening = "An adaptive run starts from" if plan.adaptive else "The run sums"
-    parts = [f"{opening} {len(plan.terms):,} calculations:", _terms_table(plan.terms)]
+    parts = [f"{opening} {len(plan.terms):,} calculations:"]
     if plan.cost and plan.full_cost:
         parts.append(
             f"Abstract cost: {plan.cost:.2e}, which is {plan.cost / plan.full_cost:.2g} times that of the whole "
             "system at the target level."
         )
-    return "\n\n".join(parts)
+    return parts
 
 
 def result_text(result: Result) -> str:
     parts = [
-        _headline(result.system),
-        _history_table(result) if result.history else _terms_table(result.terms),
+        headline(result.system),
+        table(*(history_table(result) if result.history else terms_table(result.terms))),
     ]
     if result.gradient is not None:
-        rows = [
-            [str(atom), symbol, *(f"{value:.8f}" for value in row)]
-            for atom, (symbol, row) in enumerate(zip(result.system.symbols, result.gradient, strict=True))
-        ]
-        parts.append("Gradient in hartree/bohr:\n" + table(["atom", "", "x", "y", "z"], rows, most=len(rows)))
+        parts.append("Gradient in hartree/bohr:\n" + table(*gradient_table(result), most=result.system.atoms))
     if result.frequencies is not None:
         listed = textwrap.fill(" ".join(f"{value:.1f}" for value in result.frequencies), 100)
         parts.append(
@@ -74,6 +68,12 @@ def result_text(result: Result) -> str:
     for title, values in (("through order", result.by_order), ("through level", result.by_level)):
         if len(values) > 1 and not result.history:
             parts.append(table([title, f"{quantity} energy"], [[str(at), f"{v:.8f}"] for at, v in values.items()]))
+    return "\n\n".join([*parts, "\n".join(f"{name + ':':<16}{line}" for name, line in summary(result).items())])
+
+
+def summary(result: Result) -> dict[str, str]:
+    """The answer and how far to trust it, line by line."""
+    quantity = result.settings.get("quantity", "total")
     lines = {"Level": _level(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
     if (value := getattr(result, f"{quantity}_energy", None)) is not None:
         lines[quantity.capitalize()] = f"{value:.8f} hartree ({value / KCAL_PER_MOL:.3f} kcal/mol)"
@@ -89,27 +89,47 @@ def result_text(result: Result) -> str:
         subject = "gradient" if on_gradient else f"{quantity} energy"
         lines["Error estimate"] = f"{estimate:.1e} {unit}" + f", of the {subject}" * (subject != "total energy")
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
-    lines["Status"] = _STATUS[result.stop]
+    lines["Status"] = STATUS[result.stop]
     lines["Calculations"] = f"{result.computed:,} computed, {result.reused:,} reused, in {result.seconds:.1f} s"
-    return "\n\n".join([*parts, "\n".join(f"{name + ':':<16}{line}" for name, line in lines.items())])
+    return lines
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = _MOST_ROWS) -> str:
     """Right-aligned columns. The middle of a long table is left out."""
-    if len(rows) > most:
-        rows = [*rows[: most // 2], ["..."] * len(header), *rows[-(most // 2) :]]
+    rows = abridged(rows, most)
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in [header, *rows])
 
 
-def _headline(found: Inspection) -> str:
+def abridged(rows: Sequence[Sequence[str]], most: int) -> Sequence[Sequence[str]]:
+    return rows if len(rows) <= most else [*rows[: most // 2], ["..."] * len(rows[0]), *rows[-(most // 2) :]]
+
+
+def headline(found: Inspection) -> str:
     return (
         f"{found.name}: {found.formula}, {found.atoms:,} atoms, charge {found.charge}, "
         f"multiplicity {found.multiplicity}; fragments: {len(found.fragments):,}, edges: {len(found.edges):,}"
     )
 
 
-def _history_table(result: Result) -> str:
+def fragments_table(found: Inspection) -> Table:
+    rows = [
+        [str(index), formula_of(found, each.atoms), str(each.charge), str(each.multiplicity), brief(each.atoms)]
+        for index, each in enumerate(found.fragments)
+    ]
+    return ["fragment", "formula", "charge", "multiplicity", "atoms"], rows
+
+
+def gradient_table(result: Result) -> Table:
+    assert result.gradient is not None
+    rows = [
+        [str(atom), symbol, *(f"{value:.8f}" for value in row)]
+        for atom, (symbol, row) in enumerate(zip(result.system.symbols, result.gradient, strict=True))
+    ]
+    return ["atom", "", "x", "y", "z"], rows
+
+
+def history_table(result: Result) -> Table:
     rows = [
         [
             *(f"{count:,}" for count in (step.index, step.added, step.elements)),
@@ -122,25 +142,26 @@ def _history_table(result: Result) -> str:
     ]
     value = result.settings.get("quantity", "energy")
     header = ["iteration", "added", "elements", value, "indicator", "estimate", "noise", "cost", "seconds"]
-    return table(header, rows)
+    return header, rows
 
 
-def _terms_table(terms: Sequence[Term]) -> str:
+def terms_table(terms: Sequence[Term]) -> Table:
     groups = defaultdict(list)
     for term in terms:
-        groups[_level(term.method, term.basis), len(term.fragments)].append(term.atoms)
+        keywords = [f"{name}={value}".lower() for name, value in (term.keywords or {}).items()]
+        groups[" ".join([_level(term.method, term.basis), *keywords]), len(term.fragments)].append(term.atoms)
     rows = [[level, str(size), f"{len(atoms):,}", str(max(atoms))] for (level, size), atoms in groups.items()]
-    return table(["level", "fragments", "calculations", "most atoms"], rows)
+    return ["level", "fragments", "calculations", "most atoms"], rows
 
 
 def _level(method: str, basis: str | None) -> str:
     return f"{method}/{basis}" if basis else method
 
 
-def _formula(found: Inspection, atoms: Sequence[int]) -> str:
+def formula_of(found: Inspection, atoms: Sequence[int]) -> str:
     return hill_formula(SYMBOLS.index(found.symbols[atom]) for atom in atoms)
 
 
-def _brief(atoms: Sequence[int]) -> str:
+def brief(atoms: Sequence[int]) -> str:
     text = as_ranges(atoms)
     return text if len(text) <= 50 else text[:50].rpartition(",")[0] + ",..."

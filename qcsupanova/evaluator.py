@@ -23,13 +23,17 @@ class Totals:
 
 
 class Evaluator:
-    """Values of the subproblems of one system. `energies` holds those found so far, with their charges' own."""
+    """Values of the subproblems of one system. `energies` holds those found so far, with their charges' own.
+
+    `spent` holds each record's subproblem and wall time by its key, once however many subproblems it answered.
+    """
 
     def __init__(self, cutter: Cutter, engine: Engine) -> None:
         self._cutter, self._engine = cutter, engine
         self._records: dict[tuple[str, bool], dict[Subproblem, Record]] = {}
         self._lower_levels: dict[Level, list[Level]] = {}
         self.energies: dict[Subproblem, float] = {}
+        self.spent: dict[str, tuple[Subproblem, float]] = {}
 
     def records(
         self,
@@ -42,8 +46,11 @@ class Evaluator:
         wanted, known = dict.fromkeys(subproblems), self._records.setdefault((driver, dipole), {})
         missing = [each for each in wanted if each.is_calculated and each not in known]
         calculations = [self._cutter.calculation(each, driver, ("dipole",) * dipole) for each in missing]
-        for subproblem, record in zip(missing, self._engine.records(calculations, deadline), strict=True):
+        answers = self._engine.records(calculations, deadline)
+        for subproblem, calculation, record in zip(missing, calculations, answers, strict=True):
             known[subproblem] = record
+            if record.key == calculation.key or record.key not in self.spent:
+                self.spent[record.key] = subproblem, record.seconds
             self._note_energies(subproblem, record)
         for subproblem in wanted:
             if not subproblem.is_calculated:

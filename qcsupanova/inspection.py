@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qcsupanova.display import inspection_text
-from qcsupanova.structure import Fragment, System
+from qcsupanova.equality import equal_fields
+from qcsupanova.structure import Fragment, Structure, System
+from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.subset_axis import SubsetAxis
 
 if TYPE_CHECKING:
@@ -21,7 +23,8 @@ _MOST_ATOMS_TO_VALIDATE = 2000  # qcelemental's checks are quadratic, and ours h
 class Inspection:
     """The answer of `inspect`. `coordinates` are in bohr; indices count from 0, in the input's atom order.
 
-    `edges` are pairs of fragments, and `cut_bonds` pairs of atoms.
+    `edges` are pairs of fragments, and `bonds` and `cut_bonds` pairs of atoms. `bond_orders`, and each atom's
+    `formal_charges` and `unpaired` electrons, are those of one Lewis structure.
     """
 
     name: str
@@ -30,6 +33,10 @@ class Inspection:
     coordinates: np.ndarray
     charge: int
     multiplicity: int
+    bonds: tuple[tuple[int, int], ...]
+    bond_orders: tuple[int, ...]
+    formal_charges: tuple[int, ...]
+    unpaired: tuple[int, ...]
     fragments: tuple[Fragment, ...]
     edges: tuple[tuple[int, int], ...]
     cut_bonds: tuple[tuple[int, int], ...]
@@ -68,6 +75,14 @@ class Inspection:
             validate=self.atoms <= _MOST_ATOMS_TO_VALIDATE,
         )
 
+    def __eq__(self, other: object) -> bool:
+        return equal_fields(self, other) if isinstance(other, Inspection) else NotImplemented
+
+    def _repr_html_(self) -> str:
+        from qcsupanova.reporting.notebook import inspection_html
+
+        return inspection_html(self)
+
     def __str__(self) -> str:
         return inspection_text(self)
 
@@ -84,8 +99,32 @@ def describe(system: System, axis: SubsetAxis) -> Inspection:
         coordinates=structure.coordinates,
         charge=structure.charge,
         multiplicity=structure.multiplicity,
+        bonds=tuple(map(tuple, structure.bonds.tolist())),
+        bond_orders=tuple(structure.bond_orders.tolist()),
+        formal_charges=tuple(structure.formal_charges.tolist()),
+        unpaired=tuple(structure.unpaired.tolist()),
         fragments=system.fragments,
         edges=tuple(axis.graph.edges),
         cut_bonds=tuple(map(tuple, system.cut_bonds.tolist())),
-        notices=(*system.notices, *axis.notices),
+        notices=tuple(dict.fromkeys((*system.notices, *axis.notices))),
     )
+
+
+def system_of(found: Inspection) -> System:
+    """The system that was described, with nothing perceived anew."""
+    structure = Structure(
+        numbers=np.array([NUMBER_OF[symbol] for symbol in found.symbols]),
+        coordinates=found.coordinates.copy(),
+        bonds=np.array(found.bonds, dtype=int).reshape(-1, 2),
+        bond_orders=np.array(found.bond_orders, dtype=int),
+        formal_charges=np.array(found.formal_charges),
+        unpaired=np.array(found.unpaired),
+        charge=found.charge,
+        multiplicity=found.multiplicity,
+        name=found.name,
+    )
+    fragment_of = np.empty(found.atoms, dtype=int)
+    for index, fragment in enumerate(found.fragments):
+        fragment_of[list(fragment.atoms)] = index
+    cut_bonds = np.array(found.cut_bonds, dtype=int).reshape(-1, 2)
+    return System(structure, found.fragments, fragment_of, cut_bonds, found.notices)

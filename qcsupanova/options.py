@@ -176,7 +176,7 @@ class Options:
     def automatic(self) -> bool:
         """Whether growth is by our own strategy. Where its models do not apply, `auto` means THRESHOLD."""
         defaults = ("strategy", "alpha", "scheme", "order", "cutoff", "layer", "program", "bsse", "adapt_on")
-        plain = all(getattr(self, name) == _FIELDS[name].default for name in defaults)
+        plain = all(getattr(self, name) == OPTIONS[name].default for name in defaults)
         other_program = any("program" in step for axis in self.axis for step in axis)
         return plain and not other_program and self.subsets in ("auto", "bridge-safe")
 
@@ -187,25 +187,35 @@ class Options:
     @property
     def steers_growth(self) -> list[str]:
         """The options that were set, and that mean nothing to a fixed truncation."""
-        return [name for name in _GROWTH_ONLY if getattr(self, name) != _FIELDS[name].default]
+        return [name for name in _GROWTH_ONLY if getattr(self, name) != OPTIONS[name].default]
 
 
-_FIELDS = {each.name: each for each in fields(Options)}
+OPTIONS = {each.name: each for each in fields(Options)}
 PYTHON_ONLY = ("client",)
 _SERVER_ONLY = ("address", "client", "tag", "priority", "dataset", "no_wait")
-_GROWTH_ONLY = ("tol", "strategy", "alpha", "max_cost", "max_time", "max_elements", "adapt_on")
+BUDGETS = ("max_cost", "max_time", "max_elements")
+_GROWTH_ONLY = ("tol", "strategy", "alpha", *BUDGETS, "adapt_on")
+REFINING = ("tol", "max_atoms", *BUDGETS, *(name for name in OPTIONS if OPTIONS[name].metadata["group"] == COMPUTING))
+
+# These are no fields of Options, since a Surface and the adapters give many results for one set of options.
+OUTPUT_FILES = {
+    "save": ("RESULT.json", "save the result, for refine, export and report"),
+    "report": ("PAGE.html", "write the result as one self-contained HTML page"),
+}
 
 
 def read_options(given: Mapping[str, Any]) -> Options:
     """Check each option and their combination. None stands for an option's default."""
     values = {}
     for name, value in given.items():
-        if name not in _FIELDS:
-            close = difflib.get_close_matches(name, _FIELDS, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(_FIELDS)}"
+        if name in OUTPUT_FILES:
+            raise InputError(f"{name!r} is for run and refine alone; use Result.save or qcsupanova.report on a result")
+        if name not in OPTIONS:
+            close = difflib.get_close_matches(name, [*OPTIONS, *OUTPUT_FILES], n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(OPTIONS)}"
             raise InputError(f"unknown option {name!r}; {hint}")
         if value is not None:
-            values[name] = _FIELDS[name].metadata["reader"](value, flag_of(name))
+            values[name] = OPTIONS[name].metadata["reader"](value, flag_of(name))
     _add_implied(values)
     _choose_backend(values)
     return Options(**values)

@@ -34,8 +34,7 @@ class Plan:
     @cached_property
     def coefficients(self) -> dict[tuple[frozenset[int], str], int]:
         """The ideal's non-zero combination coefficients, by set of fragments and name of the level."""
-        names = {index: self._expansion.levels[index].name for index in self._expansion.levels}
-        return {(element[0], names[element[1:]]): value for element, value in self._coefficients.items()}
+        return named_coefficients(self._expansion, self._coefficients)
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -72,6 +71,11 @@ class Plan:
             "notices": list(self.notices),
         }
 
+    def _repr_html_(self) -> str:
+        from qcsupanova.reporting.notebook import plan_html
+
+        return plan_html(self)
+
     def __str__(self) -> str:
         return plan_text(self)
 
@@ -102,6 +106,11 @@ def make_plan(expansion: Expansion) -> Plan:
             "It may also compute the whole system, at a cheaper level or at the target; --max-atoms bars that."
         )
     return Plan(adaptive, tuple(notices), _expansion=expansion, _coefficients=coefficients)
+
+
+def named_coefficients(expansion: Expansion, coefficients: dict[Element, int]) -> dict[tuple[frozenset[int], str], int]:
+    names = {index: expansion.levels[index].name for index in expansion.levels}
+    return {(element[0], names[element[1:]]): value for element, value in coefficients.items()}
 
 
 def term_of(expansion: Expansion, subproblem: Subproblem, weight: float, **computed: Any) -> Term:

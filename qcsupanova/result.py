@@ -1,24 +1,23 @@
-"""The result of a run, and its form as a QCSchema record."""
+"""The result of a run."""
 
 from __future__ import annotations
 
 import json
-import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qcsupanova._version import __version__
 from qcsupanova.adaptive import Iteration
 from qcsupanova.display import result_text
+from qcsupanova.equality import equal_fields
 from qcsupanova.inspection import Inspection
+from qcsupanova.results.files import destinations, sources_of, write_text
 
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicResult
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Term:
     fragments: tuple[int, ...]
     method: str
     basis: str | None
-    coefficient: float
+    coefficient: int | float
     atoms: int
     ghosts: tuple[int, ...] | None = None
     program: str | None = None
@@ -51,11 +50,26 @@ class Term:
 
 @dataclass(frozen=True)
 class Contribution:
-    """What one element of a grown ideal adds to the sum, beyond all the elements below it."""
+    """What one element of a grown ideal adds to the sum, beyond all the elements below it.
+
+    An `inclusive` one was computed without those elements, and stands too for all of them that are not listed:
+    the whole system as a seed, or as the last step.
+    """
 
     fragments: tuple[int, ...]
     level: str
     value: float
+    inclusive: bool
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The calculations of one level and number of fragments, and their own wall times, whenever they were run."""
+
+    level: str
+    size: int
+    calculations: int
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +84,10 @@ class Result:
     system was reached), "fixed", or the limit "cost", "time", "elements" or "blocked" (by the size limit or
     the cutoff). `uncertainty` is the solvers' noise, propagated through the sum. `computed` and `reused` count
     calculations.
+
+    `coefficients` are the ideal's that are not zero, by set of fragments and name of the level. `subsets` names the
+    subsystem axis, and `levels` gives each level's step on every other axis. `basis_files` holds the content of the
+    files that `settings` name, and `cache` and `input_file` are where the records and the structure were.
     """
 
     energy: float
@@ -92,68 +110,53 @@ class Result:
     driver: str
     settings: Mapping[str, Any]
     system: Inspection
+    basis_files: dict[str, str]
+    subsets: str
+    levels: dict[str, tuple[int, ...]]
+    coefficients: dict[tuple[frozenset[int], str], int]
     terms: tuple[Term, ...]
     contributions: tuple[Contribution, ...]
     history: tuple[Iteration, ...]
+    timings: tuple[Timing, ...]
     notices: tuple[str, ...]
     computed: int
     reused: int
     seconds: float
+    cache: str | None
+    input_file: str | None = None
 
     def to_qcschema(self) -> AtomicResult:
         """A QCSchema v2 result for the whole molecule. All that is ours is in `extras["qcsupanova"]`."""
-        from qcelemental.models.v2 import AtomicResult
+        from qcsupanova.results.document import atomic_result
 
-        molecule = self.system.to_qcschema()
-        properties = {"return_energy": self.energy, "calcinfo_natom": self.system.atoms}
-        derivatives = {"return_gradient": self.gradient, "return_hessian": self.hessian}
-        specification = {
-            "program": "qcsupanova",
-            "driver": self.driver,
-            "model": {"method": self.method, "basis": self.basis},
-            "keywords": self.settings,
-        }
-        return AtomicResult(
-            input_data={"molecule": molecule, "specification": specification},
-            molecule=molecule,
-            properties=properties | {name: value for name, value in derivatives.items() if value is not None},
-            return_result=getattr(self, self.driver),
-            success=True,
-            provenance={"creator": "qcsupanova", "version": __version__, "routine": "qcsupanova.run"},
-            extras={"qcsupanova": self._extras()},
-        )
+        return atomic_result(self)
 
     def to_dict(self) -> dict[str, Any]:
         """`to_qcschema()` as plain JSON data."""
         return json.loads(self.to_qcschema().model_dump_json())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the document of `run --json`, from which `load` makes an equal result."""
+        checked = destinations({"--save": path or ""}, sources_of(self))["--save"]
+        write_text(checked, json.dumps(self.to_dict(), allow_nan=False) + "\n")
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Result:
+        """Read a saved result. Any other file raises InputError."""
+        from qcsupanova.results.document import read_result
+
+        return read_result(path)
+
+    def __eq__(self, other: object) -> bool:
+        return equal_fields(self, other) if isinstance(other, Result) else NotImplemented
+
+    def _repr_html_(self) -> str:
+        from qcsupanova.reporting.notebook import result_html
+
+        return result_html(self)
 
     def __str__(self) -> str:
         return result_text(self)
 
     def __repr__(self) -> str:
         return f"Result(energy={self.energy!r}, error_estimate={self.error_estimate!r}, stop={self.stop!r})"
-
-    def _extras(self) -> dict[str, Any]:
-        plain: tuple[str, ...] = ("converged", "tolerance", "uncertainty", "stop", "computed", "reused", "seconds")
-        plain += ("interaction_energy", "atomization_energy", "by_level")
-        arrays = {name: getattr(self, name) for name in ("dipole", "frequencies", "point_charges")}
-        system = self.system.to_dict()
-        return {
-            "format_version": FORMAT_VERSION,
-            "error_estimate": _finite(self.error_estimate),
-            **{name: getattr(self, name) for name in plain},
-            **{name: None if array is None else array.tolist() for name, array in arrays.items()},
-            "by_order": {str(order): value for order, value in self.by_order.items()},
-            "notices": list(self.notices),
-            "fragments": system["fragments"],
-            "edges": system["edges"],
-            "cut_bonds": system["cut_bonds"],
-            "terms": [term.to_dict() for term in self.terms],
-            "contributions": [vars(each) | {"fragments": list(each.fragments)} for each in self.contributions],
-            "history": [vars(step) | {"estimate": _finite(step.estimate)} for step in self.history],
-        }
-
-
-def _finite(estimate: float | None) -> float | None:
-    """JSON has no infinity, so an estimate of which nothing is known yet is null."""
-    return None if estimate == math.inf else estimate

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
 import time
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import Any
 
 from qcsupanova import breakdown
@@ -14,6 +15,7 @@ from qcsupanova.adaptive import Growth
 from qcsupanova.automatic import grow_automatically
 from qcsupanova.compute.backends.fractal.backend import Collected
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
+from qcsupanova.compute.cache import default_cache_path
 from qcsupanova.compute.engine import Engine, open_engine
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationsPending, QCSupanovaError
@@ -21,12 +23,13 @@ from qcsupanova.evaluator import Evaluator
 from qcsupanova.expansion import Expansion
 from qcsupanova.growth import grow_ideal, solver_noise
 from qcsupanova.inspection import describe
-from qcsupanova.options import COMPUTING, Options, flag_of
-from qcsupanova.planning import term_of
+from qcsupanova.options import Options, flag_of
+from qcsupanova.planning import named_coefficients, term_of
 from qcsupanova.point_charges import charge_level, computed_charges
 from qcsupanova.posets.product import Element
 from qcsupanova.progress import Reporter
-from qcsupanova.result import Contribution, Result
+from qcsupanova.result import Contribution, Result, Timing
+from qcsupanova.results.settings import basis_files, settings_of
 from qcsupanova.vibrations import harmonic_frequencies
 
 _LIMITS = {
@@ -35,6 +38,10 @@ _LIMITS = {
     "elements": ["max_elements"],
     "blocked": ["max_atoms", "cutoff"],
 }
+
+
+def cache_path(options: Options) -> str:
+    return os.path.abspath(os.path.expanduser(options.cache or default_cache_path()))
 
 
 @contextmanager
@@ -75,6 +82,7 @@ def execute(
     started, options = time.monotonic(), expansion.options
     if expansion.fixed is None:
         expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
+    files = basis_files(options, expansion.levels.levels)  # now, as they may be edited during a long run
     with engine_for(expansion, reporter) as engine:
         notices = _embed(expansion, engine, hold_charges)
         evaluator = Evaluator(expansion.cutter, engine)
@@ -117,18 +125,24 @@ def execute(
         method=target.method,
         basis=target.basis,
         driver=options.driver,
-        settings=_settings(options),
+        settings=settings_of(options),
         system=describe(expansion.system, expansion.axis),
+        basis_files=files,
+        subsets=expansion.axis.name,
+        levels={expansion.levels[index].name: index for index in expansion.levels},
+        coefficients=named_coefficients(expansion, coefficients),
         terms=tuple(
             term_of(expansion, each, weight, energy=evaluator.energies[each], **_origin(records.get(each), collected))
             for each, weight in weights.items()
         ),
         contributions=_contributions(expansion, growth) if growth else (),
         history=tuple(growth.history) if growth else (),
-        notices=tuple(notices),
+        timings=_timings(expansion, evaluator),
+        notices=tuple(dict.fromkeys(notices)),
         computed=engine.computed,
         reused=engine.reused,
         seconds=time.monotonic() - started,
+        cache=cache_path(options),
     )
     return result, coefficients
 
@@ -196,21 +210,29 @@ def _closing_notices(growth: Growth | None, options: Options) -> list[str]:
 
 
 def _contributions(expansion: Expansion, growth: Growth) -> tuple[Contribution, ...]:
+    def inclusive(element: Element) -> bool:
+        whole = element[0] == expansion.axis.poset.top
+        return whole and any(lower not in growth.contributions for lower in expansion.grid.lower_covers(element))
+
     return tuple(
-        Contribution(tuple(sorted(element[0])), expansion.levels[element[1:]].name, contribution.value)
+        Contribution(
+            tuple(sorted(element[0])), expansion.levels[element[1:]].name, contribution.value, inclusive(element)
+        )
         for element, contribution in growth.contributions.items()
         if element[0] or contribution.value
     )
 
 
-def _settings(options: Options) -> Mapping[str, Any]:
-    """The options that shaped the answer and were not at their defaults. Where it was computed is not one."""
-    return {
-        each.name: getattr(options, each.name)
-        for each in fields(options)
-        if each.metadata["group"] != COMPUTING and _differs(getattr(options, each.name), each.default)
-    }
-
-
-def _differs(value: Any, default: Any) -> bool:
-    return value is not None if default is None else value != default
+def _timings(expansion: Expansion, evaluator: Evaluator) -> tuple[Timing, ...]:
+    groups = defaultdict(list)
+    for subproblem, seconds in evaluator.spent.values():
+        groups[subproblem.level, len(subproblem.fragments)].append(seconds)
+    places = {level: place for place, level in enumerate(expansion.levels.levels)}
+    timings = []
+    for level, size in sorted(groups, key=lambda group: (places.get(group[0], -1), group[1])):
+        keywords = [
+            f"{name}={value}".lower() for name, value in expansion.levels.distinguishing_keywords(level).items()
+        ]
+        times = groups[level, size]
+        timings.append(Timing(" ".join([str(level), *keywords]), size, len(times), math.fsum(times)))
+    return tuple(timings)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import qcsupanova
-from qcsupanova.cli import cache, steps, workers
+from qcsupanova.cli import cache, results, steps, workers
 from qcsupanova.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from qcsupanova.errors import InputError, QCSupanovaError
 
@@ -47,6 +47,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"qcsupanova {qcsupanova.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (steps, cache, workers):
+    for module in (steps, results, cache, workers):
         module.add_commands(commands)
     return parser

@@ -6,13 +6,12 @@ import argparse
 import json
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any
 
 import qcsupanova
 from qcsupanova.cli.status import DONE, STOPPED_SHORT
 from qcsupanova.errors import CalculationsPending
-from qcsupanova.options import COMPUTING, GROUPS, PYTHON_ONLY, STRUCTURE, Options, flag_of
+from qcsupanova.options import COMPUTING, GROUPS, OPTIONS, OUTPUT_FILES, PYTHON_ONLY, STRUCTURE, flag_of
 
 _STEPS = {
     "inspect": ("show the atoms, charge, spin and fragments that were understood", (STRUCTURE,)),
@@ -26,22 +25,23 @@ def add_commands(commands: Any) -> None:
         step = commands.add_parser(
             command, help=about, description=about, usage="%(prog)s STRUCTURE [options]", allow_abbrev=False
         )
-        step.set_defaults(handler=_step, command=command)
-        step.add_argument("structure", metavar="STRUCTURE", help="a structure file, or a SMILES string")
-        step.add_argument("--json", dest="as_json", action="store_true", help="write one JSON document")
+        step.set_defaults(handler=answer, command=command)
+        step.add_argument("source", metavar="STRUCTURE", help="a structure file, or a SMILES string")
+        add_outputs(step, files_shown=command == "run")
         _add_options(step, shown_groups)
 
 
-def _step(command: str, structure: str, as_json: bool, **options: object) -> int:
+def answer(command: str, source: str, as_json: bool, **options: object) -> int:
+    """Call the function of the command's name, and print what it returns."""
     try:
-        answer = getattr(qcsupanova, command)(structure, **options)
+        found = getattr(qcsupanova, command)(source, **options)
     except CalculationsPending as pending:
         print(f"pending: {pending}", file=sys.stderr)
         if as_json:
             print(json.dumps({"format_version": 1, "pending": pending.server_ids, "message": str(pending)}))
         return STOPPED_SHORT
-    print(json.dumps(answer.to_dict(), allow_nan=False) if as_json else answer)
-    return STOPPED_SHORT if command == "run" and answer.converged is False else DONE
+    print(json.dumps(found.to_dict(), allow_nan=False) if as_json else found)
+    return STOPPED_SHORT if getattr(found, "converged", None) is False else DONE
 
 
 class _Once(argparse.Action):
@@ -54,15 +54,26 @@ class _Once(argparse.Action):
 def _add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[str]) -> None:
     """Every step takes every option, so that one command line serves all three. Its help shows its own."""
     groups = {name: parser.add_argument_group(name) for name in GROUPS}
-    for option in fields(Options):
-        if option.name in PYTHON_ONLY:
-            continue
-        about = option.metadata
-        shown = about["group"] in shown_groups or (option.name in ("subsets", "cutoff", "quiet"))
-        text = about["about"] if shown else argparse.SUPPRESS
-        group, flag = groups[about["group"]], flag_of(option.name)
-        if about["metavar"]:
-            action: Any = "append" if about["repeat"] else _Once
-            group.add_argument(flag, action=action, metavar=about["metavar"], help=text)
-        else:
-            group.add_argument(flag, action="store_true", help=text)
+    for name, option in OPTIONS.items():
+        group = option.metadata["group"]
+        shown = group in shown_groups or name in ("subsets", "cutoff", "quiet")
+        add_option(groups[group], name, None if shown else argparse.SUPPRESS)
+
+
+def add_option(parser: Any, name: str, text: str | None) -> None:
+    """Add one of the options of `run`, with its own help unless `text` replaces that."""
+    if name in PYTHON_ONLY:
+        return
+    about = OPTIONS[name].metadata
+    if about["metavar"]:
+        action: Any = "append" if about["repeat"] else _Once
+        parser.add_argument(flag_of(name), action=action, metavar=about["metavar"], help=text or about["about"])
+    else:
+        parser.add_argument(flag_of(name), action="store_true", help=text or about["about"])
+
+
+def add_outputs(parser: argparse.ArgumentParser, files_shown: bool) -> None:
+    parser.add_argument("--json", dest="as_json", action="store_true", help="write one JSON document")
+    for name, (metavar, about) in OUTPUT_FILES.items():
+        text = about if files_shown else argparse.SUPPRESS
+        parser.add_argument(flag_of(name), action=_Once, metavar=metavar, help=text)

@@ -1,0 +1,46 @@
+"""The commands on a saved result: `refine`, `export` and `report`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import qcsupanova
+from qcsupanova.cli.status import DONE
+from qcsupanova.cli.steps import add_option, add_outputs, answer
+from qcsupanova.options import REFINING
+
+_OWN_HELP = {
+    "tol": "the new tolerance, such as 0.1kcal/mol; a bare number is hartree (default: the saved one)",
+    "cache": "the cache, or a fixture to replay (default: the first run's)",
+}
+
+
+def add_commands(commands: Any) -> None:
+    def command(name: str, about: str, usage: str, handler: Any) -> Any:
+        parser = commands.add_parser(
+            name, help=about, description=about, usage=f"%(prog)s RESULT.json {usage}", allow_abbrev=False
+        )
+        parser.set_defaults(handler=handler, command=name)
+        parser.add_argument("source", metavar="RESULT.json", help="a result that run wrote with --save or --json")
+        return parser
+
+    refine = command("refine", "continue a saved run to a tighter tolerance", "--tol ENERGY [options]", answer)
+    refine.epilog = "The saved --max-atoms carries over. The saved --max-cost, --max-time and --max-elements do not."
+    add_outputs(refine, files_shown=True)
+    for name in REFINING:
+        add_option(refine, name, _OWN_HELP.get(name))
+
+    export = command("export", "write a result's terms and history as CSV, or a subproblem as XYZ", "[options]", _write)
+    export.add_argument("--terms", metavar="FILE.csv", help="each calculation in the sum")
+    export.add_argument("--history", metavar="FILE.csv", help="each iteration of an adaptive run")
+    export.add_argument("--xyz", metavar="FILE.xyz", help="the subproblem of --fragments, with its link atoms")
+    export.add_argument("--fragments", metavar="LIST", help="fragments from 0, such as 0-2,5")
+    export.add_argument("--point-charges", metavar="FILE", help="the charges around an embedded subproblem")
+
+    report = command("report", "write a result as one self-contained HTML page", "--output PAGE.html", _write)
+    report.add_argument("--output", metavar="PAGE.html", required=True, help="the page to write")
+
+
+def _write(command: str, source: str, **files: str | None) -> int:
+    getattr(qcsupanova, command)(source, **files)
+    return DONE

@@ -1,0 +1,1 @@
+"""Results for the eye: figures, the HTML report, and displays for notebooks."""

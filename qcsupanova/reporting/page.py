@@ -1,0 +1,223 @@
+"""The report: one HTML page that needs no script, no network and no other file."""
+
+from __future__ import annotations
+
+import base64
+import heapq
+import io
+import json
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from qcsupanova import display
+from qcsupanova._version import __version__
+from qcsupanova.options import flag_of
+from qcsupanova.reporting.charts import plot_contributions, plot_convergence, plot_time
+from qcsupanova.reporting.figures import NothingToDraw
+from qcsupanova.reporting.hasse import plot_ideal
+from qcsupanova.reporting.markup import Html, bullets, facts, folded, join, table, tag
+from qcsupanova.reporting.molecule import plot_molecule
+from qcsupanova.result import Contribution, Result
+from qcsupanova.results.document import ResultOrPath, as_result
+from qcsupanova.results.files import destinations, sources_of, write_text
+from qcsupanova.units import KCAL_PER_MOL
+
+_LARGEST = 12
+_POLICY = {
+    "http-equiv": "Content-Security-Policy",
+    "content": "default-src 'none'; img-src data:; style-src 'unsafe-inline'",
+}
+
+
+def report(result: ResultOrPath, *, output: Any) -> None:
+    """Write a result, or the one saved at a path, as the self-contained HTML page `output`."""
+    saved = as_result(result)
+    paths = destinations({"--output": output or ""}, [("the saved result", result), *sources_of(saved)])
+    write_text(paths["--output"], page(saved))
+
+
+def page(result: Result) -> str:
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", **_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{result.system.name}: qcsupanova report"),
+        tag("style", Html(files(__package__).joinpath("page.css").read_text(encoding="utf-8"))),
+    )
+    sections = {
+        "Assumptions": _assumptions(result),
+        "Convergence": _convergence(result),
+        "Contributions": _contributions(result),
+        "The ideal": _ideal(result),
+        "Time": _time(result),
+    }
+    body = tag(
+        "body",
+        _answer(result),
+        *(tag("section", tag("h2", title), content) for title, content in sections.items()),
+        tag("footer", f"Written by qcsupanova {__version__}. Atoms and fragments count from 0."),
+    )
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _answer(result: Result) -> Html:
+    system, lines = result.system, display.summary(result)
+    status = lines.pop("Status")
+    status = f"{status[0].upper()}{status[1:]}."
+    if result.tolerance is not None:
+        on_gradient = result.settings.get("adapt_on") == "gradient"
+        unit = "hartree/bohr" if on_gradient else f"hartree ({result.tolerance / KCAL_PER_MOL:.2g} kcal/mol)"
+        lines["Tolerance"] = f"{result.tolerance:.1e} {unit}"
+    lines |= {name: lines.pop(name) for name in ("Solver noise", "Calculations")}
+    if result.converged is False:
+        status += " The result does not meet the tolerance; qcsupanova refine continues it under wider limits."
+    more = []
+    if result.gradient is not None:
+        more.append(folded("Gradient in hartree/bohr", table(*display.gradient_table(result))))
+    if result.frequencies is not None:
+        listed = tag("p", ", ".join(f"{value:.1f}" for value in result.frequencies))
+        caveat = _aside("They hold at a stationary point. Imaginary ones are shown as negative.")
+        more.append(folded("Harmonic frequencies in cm-1", listed, caveat))
+    caption = f"Coloured by fragment. Atoms: {system.atoms:,}; fragments: {len(system.fragments):,}."
+    return tag(
+        "header",
+        tag("h1", system.name),
+        _aside(f"{system.formula}, charge {system.charge}, multiplicity {system.multiplicity}"),
+        tag("p", status, class_={True: "status met", False: "status short", None: "status"}[result.converged]),
+        _columns(join(facts(lines), *more), _figure(plot_molecule, result, "The molecule", caption)),
+        folded("Fragments", table(*display.fragments_table(system))),
+    )
+
+
+def _assumptions(result: Result) -> Html:
+    notices = list(result.notices)
+    if result.system.cut_bonds and result.stop != "top":
+        notices.append("A subproblem has a hydrogen link atom on each bond that it cuts.")
+    if result.error_estimate:
+        notices.append("The error estimate is no bound. It is of the distance to the whole system at the target level.")
+    settings = {flag_of(name): _setting(value) for name, value in result.settings.items()}
+    return _columns(
+        bullets(notices) if notices else tag("p", "Nothing was assumed."),
+        join(facts(settings), _aside("All other settings were at their defaults.")),
+    )
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, tuple) and all(isinstance(each, str) for each in value):
+        value = ", ".join(value)
+    text = f"{value:g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+    return text if len(text) <= 300 else f"{text[:300]}..."
+
+
+def _convergence(result: Result) -> Html:
+    caption = (
+        "One point for each iteration. The indicator is the sum of the contributions of the ideal's maximal elements, "
+        "and the noise is the solvers' uncertainty, propagated through the sum."
+    )
+    figure = _figure(plot_convergence, result, "Error estimate and uncertainty against cost", caption)
+    quantity = result.settings.get("quantity", "total")
+    sums = [
+        table([title, f"{quantity} energy, hartree"], [[str(at), f"{value:.8f}"] for at, value in values.items()], 20)
+        for title, values in (("through order", result.by_order), ("through level", result.by_level))
+        if len(values) > 1
+    ]
+    history = folded("Iterations", table(*display.history_table(result))) if result.history else ""
+    return join(_columns(figure, join(*(tag("div", each, style="margin-bottom:1rem") for each in sums))), history)
+
+
+def _contributions(result: Result) -> Html:
+    caption = "What each set of fragments adds at a level, beyond its subsets and the lower levels."
+    if not result.contributions:
+        caption = "What all sets of each size add together. A fixed truncation does not tell them apart."
+    figure = _figure(plot_contributions, result, "Contributions by size and level", caption)
+    inclusive = [
+        tag(
+            "p",
+            f"The whole system at {each.level} adds {each.value:.8f} hartree. This stands for all below it that was "
+            "not computed on its own, and is in no figure or table here.",
+        )
+        for each in result.contributions
+        if each.inclusive
+    ]
+    own = [each for each in result.contributions if not each.inclusive]
+    if not own:
+        return join(*inclusive, figure)
+    groups = defaultdict(list)
+    for each in own:
+        groups[each.level, len(each.fragments)].append(each.value)
+    rows = [
+        [level, str(size), f"{len(values):,}", f"{math.fsum(values):.8f}", f"{max(map(abs, values)):.1e}"]
+        for (level, size), values in sorted(groups.items(), key=lambda group: (result.levels[group[0][0]], group[0][1]))
+    ]
+    sums = table(["level", "fragments", "count", "sum, hartree", "largest"], rows)
+    # A lone fragment's contribution is its total energy, which would crowd out all that tells something.
+    couplings = [each for each in own if len(each.fragments) > 1]
+    title = "The largest, of two or more fragments" if couplings else "The largest"
+    largest = join(tag("h3", title), _largest(result, couplings or own))
+    return join(*inclusive, _columns(figure, largest), folded("Sums by level and size", sums))
+
+
+def _largest(result: Result, contributions: list[Contribution]) -> Html:
+    system, rows = result.system, []
+    for each in heapq.nlargest(_LARGEST, contributions, key=lambda each: abs(each.value)):
+        groups = [system.fragments[index].atoms for index in each.fragments]
+        if len(groups) > 3:
+            groups = [tuple(atom for atoms in groups for atom in atoms)]
+        formulas = " + ".join(display.formula_of(system, atoms) for atoms in groups)
+        rows.append([display.brief(each.fragments), formulas, f"{each.value / KCAL_PER_MOL:+.4g}", each.level])
+    return table(["fragments", "formula", "kcal/mol", "level"], rows)
+
+
+def _ideal(result: Result) -> Html:
+    caption = (
+        f"The Hasse diagram, over {result.subsets} subsets. Each box is a set of fragments at a level. A filled one "
+        "enters the sum with the coefficient shown, and an open one has coefficient 0."
+    )
+    terms = folded(f"Terms of the sum: {len(result.terms):,}", table(*display.terms_table(result.terms)))
+    return join(_figure(plot_ideal, result, "Hasse diagram of the ideal", caption, wide=True), terms)
+
+
+def _time(result: Result) -> Html:
+    total = math.fsum(each.seconds for each in result.timings)
+    said = f"This run took {result.seconds:,.1f} s."
+    if total:
+        said += f" The calculations of its subproblems took {total:,.1f} s in all, whenever and wherever they were run."
+    caption = "Each calculation counts once, even if it was reused or its coefficient ended as 0."
+    rows = [[each.level, str(each.size), f"{each.calculations:,}", f"{each.seconds:,.2f}"] for each in result.timings]
+    figure = _figure(plot_time, result, "Time by size and level", caption)
+    times = table(["level", "fragments", "count", "seconds"], rows, 24) if total else ""
+    return join(tag("p", said), _columns(figure, times))
+
+
+def _figure(plot: Callable[[Result], Figure], result: Result, title: str, caption: str, wide: bool = False) -> Html:
+    """A figure as an SVG image, which keeps its ids and styles to itself; or else the reason why there is none."""
+    drawing = io.BytesIO()
+    with matplotlib.style.context(["default", {"svg.hashsalt": "qcsupanova"}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        try:
+            figure = plot(result)
+        except NothingToDraw as nothing:
+            reason = str(nothing).replace("`", "")
+            return _aside(f"{reason[0].upper()}{reason[1:]}.")
+        figure.savefig(drawing, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+    inches = figure.get_figwidth()
+    size = f"min-width:{68 * inches:.0f}px;max-width:{110 * inches:.0f}px" if wide else ""
+    image = tag("div", tag("img", src=source, alt=title, style=size))
+    return tag("figure", image, tag("figcaption", caption), class_="wide" if wide else "")
+
+
+def _columns(*parts: str) -> Html:
+    return tag("div", *(tag("div", part) for part in parts if part), class_="columns")
+
+
+def _aside(text: str) -> Html:
+    return tag("p", text, class_="aside")

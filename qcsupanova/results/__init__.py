@@ -1,0 +1,1 @@
+"""Saved results: their format, and refining and exporting them."""

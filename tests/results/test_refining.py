@@ -1,0 +1,94 @@
+import shutil
+
+import pytest
+from rdkit import Chem
+from rdkit.Chem import AllChem
+
+import qcsupanova
+from qcsupanova import InputError, Result
+from qcsupanova.cli import main
+
+GROWN = {"method": "hf", "basis": "sto-3g", "strategy": "all"}
+CHAIN = "8\n\n" + "".join(f"H 0 0 {z}\nH 0.74 0 {z}\n" for z in (0, 2.1, 4.3, 6.6))
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "chain.xyz").write_text(CHAIN)
+
+
+def check_against_a_direct_run(source, here, **options):
+    here = here | {"cache": "first.sqlite"}
+    first = qcsupanova.run(source, tol=1e-9, max_elements=1, save="first.json", **options, **here)
+    shutil.copy("first.sqlite", "direct.sqlite")
+    direct = qcsupanova.run(source, tol=1e-7, **options, **here | {"cache": "direct.sqlite"})
+    shutil.rmtree("in")
+    refined = qcsupanova.refine("first.json", tol=1e-7, workers=1, quiet=True)
+    assert (refined.system, refined.settings) == (direct.system, direct.settings)
+    assert [term.key for term in refined.terms] == [term.key for term in direct.terms]
+    assert refined.energy == pytest.approx(direct.energy, abs=1e-9)
+    assert refined.computed == direct.computed > 0
+    assert refined.reused == first.computed
+    assert [notice for notice in refined.notices if notice not in direct.notices] == [
+        "The saved --max-elements no longer applies; refine takes a new limit if you give one."
+    ]
+    return refined
+
+
+@pytest.mark.parametrize("source", ["[NH3+]CC[O-]", "in/ion.sdf", "in/ion.pdb"])
+def test_refining_pays_for_new_terms_alone(source, here):
+    molecule = Chem.AddHs(Chem.MolFromSmiles("[NH3+]CCO"))
+    AllChem.EmbedMolecule(molecule, randomSeed=1)
+    Chem.MolToMolFile(molecule, "in/ion.sdf")
+    Chem.MolToPDBFile(molecule, "in/ion.pdb")
+    refined = check_against_a_direct_run(source, here, **GROWN)
+    assert refined.system.cut_bonds and any(refined.system.formal_charges)
+
+
+def test_basis_and_embedding_files_count_by_content(here, tmp_path):
+    (tmp_path / "in" / "own.nw").write_text('BASIS "ao basis"\nH S\n 1.3 1.0\nH S\n 0.2 1.0\nEND\n')
+    (tmp_path / "in" / "charges.txt").write_text("0.1 -0.1\n" * 4)
+    files = {"basis": "sto-3g,in/own.nw", "embedding": "in/charges.txt"}
+    refined = check_against_a_direct_run("in/chain.xyz", here, **GROWN | files)
+    assert list(refined.basis_files) == ["in/own.nw"]
+
+
+def test_the_cache_is_found_beside_a_moved_result_and_missed_aloud(here, tmp_path):
+    first = qcsupanova.run("in/chain.xyz", tol=1e-3, save="in/r.json", **GROWN, **here | {"cache": "in/c.sqlite"})
+    (tmp_path / "in").rename("moved")
+    again = qcsupanova.refine("moved/r.json", quiet=True)
+    assert (again.computed, again.energy, again.notices) == (0, first.energy, first.notices)
+    lost = qcsupanova.refine(first, workers=1, quiet=True)
+    assert lost.computed == first.computed
+    assert any(f"lacks {len(first.terms)} of the" in notice for notice in lost.notices)
+    assert not (tmp_path / "in").exists()
+
+
+def test_the_size_limit_carries_over_until_it_is_raised(here, capsys):
+    qcsupanova.run("in/chain.xyz", tol=0, max_atoms=4, save="r.json", **GROWN, **here)
+    assert main(["refine", "r.json"]) == 3
+    assert main(["refine", "r.json", "--report", "r.json"]) == 2
+    assert main(["refine", "r.json", "--save", "in/chain.xyz"]) == 2
+    assert main(["refine", "r.json", "--max-atoms", "8", "--workers", "1", "--save", "r.json"]) == 0
+    exact = Result.load("r.json")
+    again = qcsupanova.refine(exact, tol=1e-9, quiet=True)
+    assert (again.stop, again.energy, again.computed) == ("top", exact.energy, 0)
+
+
+def test_what_cannot_be_refined_is_refused(here):
+    fixed = qcsupanova.run("in/chain.xyz", method="hf", basis="sto-3g", order=1, **here)
+    with pytest.raises(InputError, match=r"fixed truncation.*--order"):
+        qcsupanova.refine(fixed, tol=1e-4)
+    with pytest.raises(InputError, match="no 'basis'"):
+        qcsupanova.refine(fixed, basis="6-31g")
+
+
+def test_the_default_strategy_is_refined_as_it_is_run(here, fixtures):
+    water, level = fixtures / "structures" / "water6.xyz", {"method": "hf,ccsd(t)", "basis": "sto-3g"}
+    first = qcsupanova.run(water, tol="3 kcal/mol", **level, **here)
+    refined = qcsupanova.refine(first, tol="0.6 kcal/mol", workers=1, quiet=True)
+    direct = qcsupanova.run(water, tol="0.6 kcal/mol", **level, **here)
+    assert refined.terms != first.terms
+    assert (refined.terms, refined.notices, direct.computed) == (direct.terms, direct.notices, 0)
