@@ -1,138 +1,113 @@
-"""The default strategy's choices: the axis, the cheaper levels, a whole-system seed, and when to stop fragmenting."""
+"""The default strategy's route: an expansion, then one on a draft of the whole system, then the full calculation.
+
+Each is given up for the next when that promises to be quicker.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
-from functools import cached_property
-from itertools import combinations
-
-import numpy as np
+from collections.abc import Callable, Sequence
 
 from qcsupanova.adaptive import Growth, Iteration
-from qcsupanova.adaptive.predictive import Forecaster, Prior, grow_by_prediction
-from qcsupanova.compute.runtime import Demand, demand
+from qcsupanova.adaptive.predictive import grow_by_prediction, jump_to_top
+from qcsupanova.compute.draft import HEAVIEST
+from qcsupanova.compute.methods import method_info
+from qcsupanova.compute.runtime import Demand, basis_functions, demand
 from qcsupanova.evaluator import Evaluator
 from qcsupanova.expansion import Expansion
-from qcsupanova.growth import ChemicalPotential, growth_rules, solver_noise
-from qcsupanova.posets import Subset
+from qcsupanova.forecasting import ChemicalForecaster
+from qcsupanova.growth import growth_rules, solver_noise
+from qcsupanova.levels import level_grid
 from qcsupanova.posets.product import Element
 
 _SEED_SHARE = 0.1  # of the full calculation's time
 _ASSUMED_GIBIBYTES = 16.0  # unless --memory says otherwise, so that every machine makes the same choices
 
-# Two interactions that share a fragment give a three-body term of about this share of the weaker one.
-_POLARISATION = 0.1
-_STRONG_PARTNERS = 12
-
-# Filling in the atoms between two pieces changes their interaction by about this share.
-_SCREENING = 0.3
-
-_FIRST_THROUGH_SPACE = 4  # fragments in the shortest chain whose ends share no bond and no neighbour
-
-# The least that a chain of that length is expected to add, in hartree, however little the shorter ones added.
-_THROUGH_BONDS, _DECAY_BY_BOND = 5e-4, 0.25
-
-_SHARE_OF_A_CORRECTION = 0.3  # of a pair's interaction, for a level above the lowest
+_DRAFT_SHARE = 0.6  # of the full calculation's time, the fragments that correct the draft included
+_SECONDS_OF_CORRECTIONS = 0.2  # for each atom
+_TIGHTEST_DRAFT_TOLERANCE = 5e-4
+_MOST_DRAFT_FUNCTIONS = 19  # on carbon; the coarse fit has nothing for f functions
 
 
 def grow_automatically(
     expansion: Expansion, evaluator: Evaluator, on_iteration: Callable[[Iteration], None], notices: list[str]
 ) -> Growth:
-    """Grow the ideal, and add what was chosen to `notices`."""
-    potential, levels, options = _Forecaster(expansion, evaluator), expansion.levels, expansion.options
-    whole = expansion.axis.poset.top
-    budgeted = options.max_cost is not None or options.max_elements is not None
+    """Grow the ideal, and add what was chosen to `notices`. The expansion's grid may gain a draft."""
+    limits, potential = growth_rules(expansion.options)[1], ChemicalForecaster(expansion, evaluator)
+    full_seconds = _seconds_if_allowed(expansion, potential.demand(expansion.grid.top))
 
-    def seconds_if_affordable(element: Element) -> float:
-        seconds, memory = potential.demand(element)
-        too_long = options.max_time is not None and seconds > options.max_time
-        fits = expansion.allows(whole) and memory <= (options.memory or _ASSUMED_GIBIBYTES)
-        return seconds if fits and not too_long and not budgeted else math.inf
+    def attempt(seed: Element | None, rival_seconds: float, earlier: Sequence[Iteration] = ()) -> Growth:
+        return grow_by_prediction(
+            expansion.grid,
+            ChemicalForecaster(expansion, evaluator),
+            limits,
+            seed=seed,
+            rival_seconds=rival_seconds,
+            earlier=earlier,
+            value_uncertainty=max(map(solver_noise, expansion.levels.levels)),
+            on_iteration=on_iteration,
+        )
 
-    top = expansion.grid.top
-    cheap: list[Element] = [
-        (whole, *level)
-        for level in levels
-        if seconds_if_affordable((whole, *level)) <= _SEED_SHARE * potential.seconds(top)
-    ]
-    seed = max(cheap, key=lambda element: (potential.seconds(element), element[1:]), default=None)
-    growth = grow_by_prediction(
-        expansion.grid,
-        potential,
-        growth_rules(options)[1],
-        seed=seed,
-        top_seconds=seconds_if_affordable(top),
-        value_uncertainty=max(map(solver_noise, levels.levels)),
-        on_iteration=on_iteration,
-    )
-    target = levels[levels.top].name
-    if growth.stop == "top":
-        notices.append(f"The whole system was computed at {target}; no expansion promised to meet --tol sooner.")
-    else:
-        base = f", on top of the whole system at {levels[seed[1:]].name}" if seed else ""
-        names = ", ".join(levels[level].name for level in levels)
-        notices.append(f"The default strategy expanded {expansion.axis.name} subsets at {names}{base}.")
+    seed, growth = None, Growth({}, {}, [], "abandoned")
+    if limits.tolerance > 0 or full_seconds == math.inf:
+        seed, draft_seconds = _cheap_seed(expansion, potential), _seconds_by_draft(expansion, potential)
+        growth = attempt(seed, min(full_seconds, draft_seconds))
+        if growth.stop == "abandoned" and draft_seconds < full_seconds:
+            expansion.add_draft()
+            seed = (expansion.axis.poset.top, *expansion.levels.bottom)
+            growth = attempt(seed, full_seconds, growth.history)
+    levels = expansion.levels
+    if growth.stop == "abandoned":
+        noise = max(solver_noise(level) for level, _ in levels[levels.top].parts)
+        growth = jump_to_top(expansion.grid, potential, growth, limits, noise)
+    notices.append(_account(expansion, growth, seed))
     return growth
 
 
-class _Forecaster(ChemicalPotential, Forecaster):
-    def demand(self, element: Element) -> Demand:
-        if not element[0]:
-            return Demand(0.0, 0.0)
-        numbers = self._expansion.cutter.numbers(element[0])
-        parts = [demand(level, numbers) for level, _ in self._expansion.levels[element[1:]].parts]
-        return Demand(sum(part.seconds for part in parts), max(part.gibibytes for part in parts))
+def _account(expansion: Expansion, growth: Growth, seed: Element | None) -> str:
+    levels = expansion.levels
+    target = levels[levels.top].name
+    if growth.stop == "top":
+        return f"The whole system was computed at {target}; no expansion promised to meet --tol sooner."
+    names = ", ".join(levels[level].name for level in levels)
+    base = f", on top of the whole system at {levels[seed[1:]].name}" if seed else ""
+    if expansion.drafted:
+        names, base = target, ", on top of a draft of the whole system with a coarse density fit"
+    embedding = "with" if expansion.total.embedded else "without"
+    return f"The default strategy expanded {expansion.axis.name} subsets at {names} {embedding} embedding{base}."
 
-    def seconds(self, element: Element) -> float:
-        return self.demand(element).seconds
 
-    def kind(self, element: Element) -> Hashable:
-        return len(element[0]), self._count_pieces(element[0]), element[1:]
+def _seconds_if_allowed(expansion: Expansion, whole: Demand) -> float:
+    """The time of a calculation of the whole system, or infinity if a limit bars it."""
+    options = expansion.options
+    budgeted = options.max_cost is not None or options.max_elements is not None
+    too_long = options.max_time is not None and whole.seconds > options.max_time
+    fits = expansion.allows(expansion.axis.poset.top) and whole.gibibytes <= (options.memory or _ASSUMED_GIBIBYTES)
+    return whole.seconds if fits and not too_long and not budgeted else math.inf
 
-    def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
-        fragments, pieces = element[0], self._count_pieces(element[0])
-        share = _SHARE_OF_A_CORRECTION if any(element[1:]) else 1.0
-        if len(fragments) == pieces == 2:
-            first, second = fragments
-            return Prior(share * self._pair_sizes[first, second], share * self._waiting_triples[first, second])
-        parts = {lower[0]: norm for lower, norm in lower_norms.items() if lower[0] != fragments}
-        guesses = [from_below]
-        for part, norm in parts.items():
-            if self._count_pieces(part) > pieces:
-                guesses.append(_SCREENING * norm)
-            elif len(part) >= _FIRST_THROUGH_SPACE:
-                guesses.append(_POLARISATION * norm)
-        if len(fragments) >= _FIRST_THROUGH_SPACE:  # its two ends may meet here for the first time
-            met = [pair for pair in combinations(fragments, 2) if not any(part.issuperset(pair) for part in parts)]
-            guesses.append(share * sum(self._pair_sizes[pair] for pair in met))
-        if len(fragments) >= _FIRST_THROUGH_SPACE and pieces == 1:
-            guesses.append(share * _THROUGH_BONDS * _DECAY_BY_BOND ** (len(fragments) - _FIRST_THROUGH_SPACE))
-        return Prior(max(guesses), 0.0)
 
-    @cached_property
-    def _pair_sizes(self) -> np.ndarray:
-        return self._through_space.pair_sizes()
+def _cheap_seed(expansion: Expansion, potential: ChemicalForecaster) -> Element | None:
+    """The whole system at the dearest of the grid's levels that costs little beside the target."""
+    most = _SEED_SHARE * potential.seconds(expansion.grid.top)
+    wholes = [(expansion.axis.poset.top, *level) for level in expansion.levels]
+    cheap = [each for each in wholes if _seconds_if_allowed(expansion, potential.demand(each)) <= most]
+    return max(cheap, key=lambda element: (potential.seconds(element), element[1:]), default=None)
 
-    @cached_property
-    def _waiting_triples(self) -> np.ndarray:
-        """For each pair, the size of the triples that cannot be computed before it."""
-        axis, sizes = self._expansion.axis, self._pair_sizes.copy()
-        for first, row in enumerate(sizes):
-            row[[*axis.graph.neighbours[first], *axis.forced_partners(first)]] = 0
-        waiting = np.zeros_like(sizes)
-        for first, row in enumerate(sizes):
-            for shared in np.argsort(-row, kind="stable")[:_STRONG_PARTNERS]:
-                waiting[first] += _POLARISATION * np.minimum(row[shared], sizes[shared])
-        return np.maximum(waiting, waiting.T)
 
-    def _count_pieces(self, fragments: Subset) -> int:
-        neighbours, unreached, pieces = self._expansion.axis.graph.neighbours, set(fragments), 0
-        while unreached:
-            pieces += 1
-            pending = [unreached.pop()]
-            while pending:
-                reached = unreached.intersection(neighbours[pending.pop()])
-                unreached -= reached
-                pending.extend(reached)
-        return pieces
+def _seconds_by_draft(expansion: Expansion, potential: ChemicalForecaster) -> float:
+    """The time of a draft of the whole system with its corrections, or infinity if that is no way to go."""
+    target, *others = expansion.levels.levels
+    numbers = expansion.system.structure.numbers.tolist()
+    suited = (
+        not others
+        and method_info(target.method).family == "scf"
+        and "basis_text" not in target.keywords
+        and basis_functions(target.basis)[1] <= _MOST_DRAFT_FUNCTIONS
+        and max(numbers) <= HEAVIEST
+        and expansion.options.tolerance >= _TIGHTEST_DRAFT_TOLERANCE
+    )
+    if not suited:
+        return math.inf
+    draft = level_grid(expansion.options, draft=True).levels[0]
+    seconds = _seconds_if_allowed(expansion, demand(draft, numbers)) + _SECONDS_OF_CORRECTIONS * len(numbers)
+    return seconds if seconds <= _DRAFT_SHARE * potential.seconds(expansion.grid.top) else math.inf

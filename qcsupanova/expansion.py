@@ -80,7 +80,7 @@ class Expansion:
 
     def __init__(self, system: System, options: Options) -> None:
         self.options = options
-        self.levels = level_grid(options)
+        self.levels, self.drafted = level_grid(options), False
         self.axis = axis_of(system, options)
         self.grid = Product(self.axis.poset, *self.levels.chains)
         self.notices = [*system.notices, *self.axis.notices, *self.levels.notices]
@@ -103,6 +103,11 @@ class Expansion:
     def embed(self, charges: np.ndarray) -> None:
         self.charges = charges
         self.cutter.embed(charges)
+
+    def add_draft(self) -> None:
+        """Extend the grid by a draft below each level. Elements of the old grid are void from here on."""
+        self.levels, self.drafted = level_grid(self.options, draft=True), True
+        self.grid = Product(self.axis.poset, *self.levels.chains)
 
     def check_levels(self) -> None:
         """Refuse a level that cannot be run on this system. This imports PySCF."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any
 
+from qcsupanova.compute.draft import DRAFT
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
 from qcsupanova.compute.methods import METHODS, canonical_method, method_info
 from qcsupanova.errors import InputError
@@ -106,7 +107,8 @@ def _shared_keyword_notices(program: str, keywords: Settings, levels: Sequence[L
     return [f"The shared settings ({', '.join(keywords)}) are for {program}, and do not reach {', '.join(others)}."]
 
 
-def level_grid(options: Options) -> LevelGrid:
+def level_grid(options: Options, *, draft: bool = False) -> LevelGrid:
+    """With `draft`, a last axis leads from each level's draft to the level itself."""
     switches = {name: True for name in ("density_fit", "frozen_core") if getattr(options, name)}
     keywords = options.keyword or {}
     program = (options.program or PYSCF_PROGRAM).lower()
@@ -116,7 +118,7 @@ def level_grid(options: Options) -> LevelGrid:
     chains = _layer_chain(options) if options.layer else _method_and_basis_chains(options)
     axes, shared = [*chains, *options.axis], {**keywords, **switches}
     _check_nothing_is_overruled({**shared, "program": options.program}, axes)
-    return LevelGrid(program, shared, axes)
+    return LevelGrid(program, shared, [*axes, [DRAFT, {}]] if draft else axes)
 
 
 def _check_nothing_is_overruled(shared: Settings, axes: Sequence[Sequence[Settings]]) -> None:
@@ -185,7 +187,8 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
         basis = parts[0][0].basis
     method = parts[0][0].method
     words = ["/".join(filter(None, (method, basis)))]
-    words += [f"program={program}"] * (program != PYSCF_PROGRAM) + [f"{k}={v}".lower() for k, v in extra.items()]
+    words += [f"program={program}"] * (program != PYSCF_PROGRAM)
+    words += ["draft"] if extra == DRAFT else [f"{name}={value}".lower() for name, value in extra.items()]
     return GridLevel(method, basis, " ".join(words), tuple(parts))
 
 

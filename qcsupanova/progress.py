@@ -64,9 +64,6 @@ class Reporter:
     def note(self, message: str) -> None:
         self._write(f"note: {message}")
 
-    def finish(self) -> None:
-        """The bar stays up between batches, so that it does not flicker."""
-
     def _write(self, line: str) -> None:
         if not self._quiet:
             print(line, file=sys.stderr, flush=True)

@@ -8,6 +8,7 @@ import pytest
 from pyscf import gto
 
 import qcsupanova
+from qcsupanova.compute.draft import coarse_shells
 from qcsupanova.compute.runtime import basis_functions
 from qcsupanova.structure import load_system
 from qcsupanova.subset_axis import subset_axis
@@ -68,3 +69,25 @@ def test_a_system_of_the_validation_set_without_the_full_calculation(fixtures, n
     result = qcsupanova.run(fixtures / f"validation/{name}.xyz", method=method, basis="6-31g", max_atoms=21)
     assert result.stop == "tolerance" and max(term.atoms for term in result.terms) <= 21
     assert result.energy == pytest.approx(reference["energy"][method], abs=1.6e-3)
+
+
+def test_hartree_fock_of_a_polar_molecule_is_expanded_on_a_draft(fixtures, tmp_path):
+    name = "sugar-acetylglucosamine"
+    reference = json.loads((fixtures / "validation/references.json").read_text())["systems"][name]
+    result = qcsupanova.run(fixtures / f"validation/{name}.xyz", method="hf", basis="6-31g")
+    assert result.stop == "tolerance" and "on top of a draft" in result.notices[-1]
+    assert result.energy == pytest.approx(reference["energy"]["hf"], abs=1.6e-3)
+    (whole,) = [term for term in result.terms if term.atoms == result.system.atoms]
+    assert (whole.coefficient, whole.keywords["auxiliary_basis"]) == (1, "coarse")
+    assert abs(whole.energy - reference["energy"]["hf"]) > 1e-2
+    assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
+    assert [step.index for step in result.history] == list(range(len(result.history)))
+    assert [step.cost for step in result.history] == sorted(step.cost for step in result.history)
+    result.save(tmp_path / "result.json")
+    assert qcsupanova.Result.load(tmp_path / "result.json") == result
+
+
+def test_the_coarse_fit_never_changes_as_cached_records_know_it_by_name():
+    shells = coarse_shells(6, gto.basis.load("sto-3g", "C"))
+    assert [shell[0] for shell in shells] == [0] * 8 + [1] * 4 + [2] * 3
+    assert [shells[index][1][0] for index in (0, 7, 11, 14)] == pytest.approx([0.26675, 90.823, 7.0006, 2.7884], 1e-4)

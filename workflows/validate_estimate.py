@@ -3,13 +3,16 @@
 python workflows/validate_estimate.py --cache FILE [--half tuning|held-out] [--only NAME ...]
 
 Each system of fixtures/validation runs at each tolerance, with no limit and with --max-atoms at three quarters of it.
+The seconds are the sum of its calculations' own times, cached or not, so they are what one worker would take.
 """
 
 from __future__ import annotations
 
 import argparse
 import json
+import os
 import sys
+from itertools import product
 
 from common import FIXTURES
 
@@ -25,8 +28,7 @@ def main() -> int:
     parser.add_argument("--half", choices=("tuning", "held-out"), default="held-out")
     parser.add_argument("--only", nargs="+", help="these systems, of either half")
     parser.add_argument("--tolerances", nargs="+", type=float, default=[1e-2, CHEMICAL_ACCURACY, 3e-4])
-    parser.add_argument("--limited-only", action="store_true", help="skip the runs that may do the full calculation")
-    parser.add_argument("--max-time", default="15min", help="for each limited run")
+    parser.add_argument("--tight-time", default="15min", help="for each limited run below 1.6e-3 hartree")
     arguments = parser.parse_args()
     references = json.loads((FOLDER / "references.json").read_text())
     misses, reached = [], []
@@ -34,21 +36,24 @@ def main() -> int:
         if name not in arguments.only if arguments.only else system["half"] != arguments.half:
             continue
         path, method = FOLDER / f"{name}.xyz", system["method"]
-        limited = {"max_atoms": 3 * qcsupanova.inspect(path, quiet=True).atoms // 4, "max_time": arguments.max_time}
-        for limits in [limited] if arguments.limited_only else [limited, {}]:
-            for tolerance in arguments.tolerances:
-                level = {"method": method, "basis": references["basis"]}
-                result = qcsupanova.run(path, tol=tolerance, cache=arguments.cache, quiet=True, **level, **limits)
-                error = abs(result.energy - system["energy"][method])
-                if result.converged:
-                    misses.append(error / tolerance)
-                if limits and tolerance == CHEMICAL_ACCURACY:
-                    reached.append(result.converged)
-                print(
-                    f"{name:30} {method:3} {'limited' if limits else 'free':7} tol {tolerance:.1e}  {result.stop:9}  "
-                    f"error {error:.1e}  estimate {result.error_estimate:.1e}  {result.seconds:4.0f} s",
-                    flush=True,
-                )
+        most_atoms = 3 * qcsupanova.inspect(path, quiet=True).atoms // 4
+        for limited, tolerance in product((True, False), arguments.tolerances):
+            options = {"method": method, "basis": references["basis"], "tol": tolerance}
+            if limited:
+                most_time = arguments.tight_time if tolerance < CHEMICAL_ACCURACY else "15min"
+                options |= {"max_atoms": most_atoms, "max_time": most_time}
+            result = qcsupanova.run(path, cache=arguments.cache, quiet=True, **options)
+            error = abs(result.energy - system["energy"][method])
+            seconds = sum(each.seconds for each in result.timings)
+            if result.converged:
+                misses.append(error / tolerance)
+            if limited and tolerance == CHEMICAL_ACCURACY:
+                reached.append(result.converged and seconds <= 15 * 60 * os.cpu_count())
+            print(
+                f"{name:30} {method:3} {'limited' if limited else 'free':7} tol {tolerance:.1e}  {result.stop:9}  "
+                f"error {error:.1e}  estimate {result.error_estimate:.1e}  {seconds:4.0f} s",
+                flush=True,
+            )
     within, worst = sum(miss <= 1 for miss in misses), max(misses, default=0)
     print(f"{within} of {len(misses)} converged runs are within their tolerance; the worst is at {worst:.2f} of it")
     print(f"{sum(reached)} of {len(reached)} limited runs at {CHEMICAL_ACCURACY} hartree converged")

@@ -2,7 +2,7 @@
 
 The paper's algorithm judges an element by what lies below it. Here each element of the border has a prediction of its
 own. Predictions are calibrated, kind by kind, on the elements computed so far, and a new kind is sampled before the
-rest of it is bought. Growth gives up for the top of the grid when that is the cheaper way to finish.
+rest of it is bought. Growth gives up when another way to finish is cheaper.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _SAMPLED_SHARE = 0.1
 # An iteration aims at this share of the tolerance, and at no less than this share of the present estimate.
 _AIM, _STEP = 0.8, 0.3
 
-# Growth may spend the first share of the top's time freely. It goes on only while it expects to end within the second.
+# Growth may spend the first share of a rival's time freely. It goes on only while it expects to end within the second.
 _FREE_SHARE, _WORTHWHILE_SHARE = 0.12, 0.7
 _FORECAST_MARGIN = 1.5
 _TREND = 0.5  # the border does not show the layers behind it: a quarter of the estimate takes about twice the time
@@ -89,62 +89,70 @@ def grow_by_prediction(
     limits: Limits,
     *,
     seed: Element | None = None,
-    top_seconds: float = math.inf,
+    rival_seconds: float = math.inf,
+    earlier: Sequence[Iteration] = (),
     value_uncertainty: float = 1e-8,
     on_iteration: Callable[[Iteration], None] = lambda _: None,
 ) -> Growth:
-    """Grow an ideal from all below `seed`, or jump to the top, which takes `top_seconds`.
+    """Grow an ideal from all below `seed`, or stop as "abandoned" if a way of `rival_seconds` is likely quicker.
 
-    The path depends on no clock. The seed, and the top after a jump, have contributions that stand for all that they
-    bring with them, so that the contributions add up to the value.
+    The path depends on no clock. The seed's contribution stands for all that it brings with it, so that the
+    contributions add up to the value. The history, with its cost and time, carries on from an `earlier` one.
     """
-    started = time.monotonic()
-    history: list[Iteration] = []
-    worth_trying = limits.tolerance > 0 or top_seconds == math.inf
-    seeds = [seed] if seed and worth_trying else []
+    history = list(earlier)
+    started = time.monotonic() - (earlier[-1].seconds if earlier else 0.0)
+    seeds = [seed] if seed else []
     ideal = GrowingIdeal(grid, potential, seeds)
+    ideal.cost.add(earlier[-1].cost if earlier else 0.0)
     seeded = {each: Contribution(float(ideal.value), abs(float(ideal.value))) for each in seeds}
-    spent = math.fsum(map(potential.seconds, seeds))
-    state = _State(grid, ideal, potential, seeds) if worth_trying else None
-    deadline = None
-    while state:
-        known = bool(history) and history[-1].estimate < math.inf
-        if known and limits.seconds < math.inf:
-            deadline = started + limits.seconds
+    state = _State(grid, ideal, potential, seeds)
+    spent, estimate, stop = 0.0, math.inf, None
+    while not stop:
+        known = estimate < math.inf
         batch, forecast = state.choose(limits.tolerance)
-        trend = spent * (history[-1].estimate / limits.tolerance) ** _TREND if known and limits.tolerance else 0.0
+        trend = spent * (estimate / limits.tolerance) ** _TREND if known and limits.tolerance else 0.0
         spent += state.seconds(batch)
         outlook = max(spent + _FORECAST_MARGIN * forecast, trend)
-        if spent > _FREE_SHARE * top_seconds and outlook > _WORTHWHILE_SHARE * top_seconds:
-            break
-        if not batch and top_seconds < math.inf:
-            break
-        stop: str | None = "blocked"
-        try:
-            if batch:
-                state.add(batch, deadline)
+        if not batch:
+            stop = "abandoned" if rival_seconds < math.inf else "blocked"
+        elif spent > _FREE_SHARE * rival_seconds and outlook > _WORTHWHILE_SHARE * rival_seconds:
+            stop = "abandoned"
+        else:
+            try:
+                state.add(batch, started + limits.seconds if known and limits.seconds < math.inf else None)
+            except OutOfTime:
+                stop = "time"
+            else:
                 estimate = 0.0 if ideal.holds(grid.top) else state.estimate()
                 history.append(snapshot(ideal, len(history), len(batch), estimate, value_uncertainty, started))
                 on_iteration(history[-1])
                 stop = "top" if ideal.holds(grid.top) else reason_to_stop(history[-1], limits, can_grow=True)
-        except OutOfTime:
-            stop = "time"
-        if stop:
-            return Growth(ideal.coefficients, seeded | ideal.contributions, history, stop)
+    return Growth(ideal.coefficients, seeded | ideal.contributions, history, stop)
 
+
+def jump_to_top(grid: Product, potential: Potential, grown: Growth, limits: Limits, value_uncertainty: float) -> Growth:
+    """Evaluate the top itself. Its contribution is all that the growth so far had left."""
+    last = grown.history[-1] if grown.history else Iteration(-1, 0, 0, 0.0, 0.0, math.inf, 0.0, 0.0, 0.0)
+    started = time.monotonic() - last.seconds
+    bounded = last.estimate < math.inf and limits.seconds < math.inf
     try:
-        (value,) = potential.evaluate([grid.top], deadline)
+        (value,) = potential.evaluate([grid.top], started + limits.seconds if bounded else None)
     except OutOfTime:
-        return Growth(ideal.coefficients, seeded | ideal.contributions, history, "time")
-    rest = value - float(ideal.value)
-    last = snapshot(ideal, len(history), 1, 0.0, value_uncertainty, started)
-    cost = last.cost + potential.cost(grid.top)
-    history.append(
-        replace(last, elements=last.elements + 1, value=value, indicator=rest, cost=cost, uncertainty=value_uncertainty)
+        return replace(grown, stop="time")
+    rest = value - math.fsum(each.value for each in grown.contributions.values())
+    step = Iteration(
+        index=last.index + 1,
+        added=1,
+        elements=last.elements + 1,
+        value=value,
+        indicator=rest,
+        estimate=0.0,
+        uncertainty=value_uncertainty,
+        cost=last.cost + potential.cost(grid.top),
+        seconds=time.monotonic() - started,
     )
-    return Growth(
-        {grid.top: 1}, seeded | ideal.contributions | {grid.top: Contribution(rest, abs(rest))}, history, "top"
-    )
+    contributions = grown.contributions | {grid.top: Contribution(rest, abs(rest))}
+    return Growth({grid.top: 1}, contributions, [*grown.history, step], "top")
 
 
 class _State:

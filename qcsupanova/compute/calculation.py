@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
+from qcsupanova.compute.runtime import demand
 from qcsupanova.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,8 +30,8 @@ class Calculation:
 
     `geometry` (n, 3) and `point_charges` (m, 4: x, y, z, q) are in atomic units, and are rounded as
     qcelemental rounds a geometry. `real` is False for a ghost atom; it is kept as None when there is no
-    ghost, as is an empty `point_charges`. `label` names the atoms in errors, through `str()`, and `work` is
-    the expected cost relative to other calculations. Neither is part of `key`.
+    ghost, as is an empty `point_charges`. `label` names the atoms in errors, through `str()`, and is no
+    part of `key`.
     """
 
     __slots__ = (
@@ -46,7 +47,6 @@ class Calculation:
         "point_charges",
         "properties",
         "real",
-        "work",
     )
 
     def __init__(
@@ -61,10 +61,8 @@ class Calculation:
         point_charges: ArrayLike | None = None,
         properties: Iterable[str] = (),
         label: object = "",
-        work: float = 0.0,
     ) -> None:
         self.label = label
-        self.work = work
         self.level = level
         self.driver = driver
         self.properties = tuple(sorted(set(properties))) if properties else ()
@@ -86,6 +84,10 @@ class Calculation:
                 self.real = None
         self._system = self._system_digest()
         self.key = _key(self._system, level, driver, self.properties)
+
+    @property
+    def modelled_seconds(self) -> float:
+        return demand(self.level, self.numbers.tolist()).seconds
 
     def energy_key(self, level: Level) -> str:
         """The key of a plain energy calculation of the same atoms and point charges at `level`."""

@@ -38,15 +38,11 @@ class Progress(Protocol):
     def note(self, message: str) -> None:
         """Something has happened that the user should know of, such as a retry."""
 
-    def finish(self) -> None:
-        """The batch is over, whether or not it was completed."""
-
 
 class _Silent:
     def start(self, total: int) -> None: ...
     def advance(self) -> None: ...
     def note(self, message: str) -> None: ...
-    def finish(self) -> None: ...
 
 
 def open_engine(
@@ -173,21 +169,18 @@ class Engine:
                 self._preflight()
             self._cleared_to_compute = True
         self._progress.start(len(batch))
-        try:
-            with (
-                BackgroundWriter(self._cache) as writer,
-                closing(self._backend.run(batch, deadline, self._progress.note)) as outcomes,
-            ):
-                for calculation, outcome in outcomes:
-                    if isinstance(outcome, Failure):
-                        failures[calculation] = outcome
-                    else:
-                        writer.add(calculation, outcome)
-                        if calculation.key not in self._found_finished:
-                            self._computed.add(calculation.key)
-                    self._progress.advance()
-        finally:
-            self._progress.finish()
+        with (
+            BackgroundWriter(self._cache) as writer,
+            closing(self._backend.run(batch, deadline, self._progress.note)) as outcomes,
+        ):
+            for calculation, outcome in outcomes:
+                if isinstance(outcome, Failure):
+                    failures[calculation] = outcome
+                else:
+                    writer.add(calculation, outcome)
+                    if calculation.key not in self._found_finished:
+                        self._computed.add(calculation.key)
+                self._progress.advance()
 
     def _report(self, failures: Sequence[tuple[Calculation, Failure]]) -> CalculationError:
         folder = Path(f"{self._cache.path}.failed")

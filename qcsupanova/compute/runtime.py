@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
+from qcsupanova.compute.draft import COARSE
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
 
@@ -27,6 +28,7 @@ _FUNCTIONS = (
 )
 _OVERHEAD = 0.02
 _MOST_FUNCTIONS_IN_MEMORY = 300  # beyond this the integrals are computed anew in every iteration, and screened
+_DRAFT_ITERATIONS = 0.75
 _LONGEST = 1e100
 
 
@@ -48,7 +50,7 @@ def basis_functions(basis: str | None) -> tuple[int, int, int]:
 
 
 def demand(level: Level, numbers: Sequence[int]) -> Demand:
-    """What the energy of these neutral atoms takes on one core. Memory counts only what cannot go to disk."""
+    """What the energy of these neutral atoms takes on one core. Memory counts amplitudes and a draft's integrals."""
     on_light, on_second_row, on_heavier = basis_functions(level.basis)
     light, heavier = sum(z <= 2 for z in numbers), sum(z > 10 for z in numbers)
     heavy = len(numbers) - light
@@ -58,10 +60,13 @@ def demand(level: Level, numbers: Sequence[int]) -> Demand:
     active = occupied - (heavy + 4 * heavier if level.keywords.get("frozen_core") else 0)
     info = method_info(level.method)
 
+    stored = 0.0
     if level.keywords.get("density_fit"):
-        fitting = max(75 * heavy + 18 * light, 2.5 * functions)
-        seconds = fitting * functions**2 * (1.1e-7 + 2.5e-9 * occupied)
-        correlation = 2e-10 * fitting * (active * virtual) ** 2
+        coarse = level.keywords.get("auxiliary_basis") == COARSE
+        fitting = 35 * heavy + 7 * light if coarse else max(75 * heavy + 18 * light, 2.5 * functions)
+        seconds = fitting * functions**2 * (6e-8 + 1.1e-9 * occupied) * (_DRAFT_ITERATIONS if coarse else 1)
+        correlation = 3e-11 * fitting * (active * virtual) ** 2
+        stored = 4.0 * fitting * functions**2 * coarse
     else:
         seconds = 1.5e-8 * (functions * (functions + 6 * heavy)) ** 2  # core functions are deeply contracted
         if functions > _MOST_FUNCTIONS_IN_MEMORY:
@@ -80,4 +85,4 @@ def demand(level: Level, numbers: Sequence[int]) -> Demand:
     if info.family == "fci":
         amplitudes = float(min(functions ** round(2 * active), _LONGEST))
         seconds += 1e-8 * amplitudes
-    return Demand(min(_OVERHEAD + seconds, _LONGEST), 100 * amplitudes / 2**30)
+    return Demand(min(_OVERHEAD + seconds, _LONGEST), (stored + 100 * amplitudes) / 2**30)

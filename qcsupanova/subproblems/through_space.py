@@ -56,13 +56,13 @@ class ThroughSpace:
         electrostatic, _, attractive = self._interactions(first, second, second + 1).tolist()
         return abs(electrostatic) + attractive
 
-    def pair_sizes(self) -> np.ndarray:
+    def pair_sizes(self, electrostatic_share: float) -> np.ndarray:
         """The same for every pair, as a symmetric matrix."""
         count = len(self._starts) - 1
         sizes = np.zeros((count, count))
         for first in range(count - 1):
             electrostatic, attractive = self._by_partner(first, first + 1, count)
-            sizes[first, first + 1 :] = np.abs(electrostatic) + attractive
+            sizes[first, first + 1 :] = electrostatic_share * np.abs(electrostatic) + attractive
         return sizes + sizes.T
 
     def __float__(self) -> float:

@@ -44,9 +44,7 @@ def test_all_content_and_nothing_else_is_in_the_key():
         {"properties": ["dipole"]},
     ]
     assert len({BASE.key, *(BASE.replace(**change).key for change in changes)}) == len(changes) + 1
-    same = BASE.replace(
-        geometry=np.asfortranarray(BASE.geometry - 1e-10), real=[1] * 4, point_charges=[], label="x", work=3
-    )
+    same = BASE.replace(geometry=np.asfortranarray(BASE.geometry - 1e-10), real=[1] * 4, point_charges=[], label="x")
     assert same.key == BASE.key
 
 

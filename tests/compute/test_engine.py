@@ -79,15 +79,15 @@ def test_derivatives_and_properties_in_a_field_of_charges():
 
 
 def test_longest_first_in_a_worker_that_outlives_its_engine(tmp_path):
-    progress = Mock()
+    progress, bases = Mock(), {2: "sto-3g", 3: "6-31g", 4: "cc-pvdz", 5: "sto-3g"}
     for lengths in ([2, 4, 3], [5]):
         with open_engine(workers=1, progress=progress) as engine:
-            records = engine.records([dimer(tmp_path, length, work=length) for length in lengths])
+            records = engine.records([dimer(tmp_path, length, basis=bases[length]) for length in lengths])
         assert [-record.energy for record in records] == lengths
     assert [start["length"] for start in starts(tmp_path)] == [4, 3, 2, 5]
     assert len({start["pid"] for start in starts(tmp_path)}) == 1
     calls = [call[0] for call in progress.method_calls]
-    assert calls == ["start", "advance", "advance", "advance", "finish", "start", "advance", "finish"]
+    assert calls == ["start", "advance", "advance", "advance", "start", "advance"]
 
 
 def test_only_a_large_job_gets_every_core_in_every_thread_pool(tmp_path):

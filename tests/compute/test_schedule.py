@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,12 +7,13 @@ from hypothesis import strategies as st
 
 from qcsupanova.compute.backends.resources import usable_cores, usable_memory
 from qcsupanova.compute.backends.schedule import Schedule
-from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 
 
-def carbons(count, work):
-    return Calculation([6] * count, np.zeros((count, 3)), 0, 1, Level("hf", "cc-pvdz"), work=work)
+def carbons(count, seconds):
+    return SimpleNamespace(
+        numbers=np.full(count, 6), level=Level("hf", "cc-pvdz"), driver="energy", modelled_seconds=seconds
+    )
 
 
 @pytest.mark.parametrize(
@@ -26,7 +29,7 @@ def carbons(count, work):
 )
 def test_how_four_cores_are_shared(atoms, works, started):
     schedule = Schedule([carbons(atoms, work) for work in works], slots=4, cores=4, memory=8.0)
-    assert [(job.calculation.work, job.threads, job.memory) for job in iter(schedule.next_job, None)] == started
+    assert [(job.weight, job.threads, job.memory) for job in iter(schedule.next_job, None)] == started
 
 
 @given(st.lists(st.tuples(st.sampled_from([1, 20]), st.integers(0, 99))), st.integers(1, 7), st.randoms())

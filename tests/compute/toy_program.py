@@ -73,9 +73,9 @@ def register():
         qcengine.register_program(ToyHarness())
 
 
-def dimer(folder, length, act="", times=99, basis=None, work=0.0):
+def dimer(folder, length, act="", times=99, basis=None):
     level = Level("toy", basis, "toy", {"folder": str(folder), "act": act, "times": times})
-    return Calculation([8, 8], [[0, 0, 0], [0, 0, length]], 0, 3, level, label=f"dimer {length}", work=work)
+    return Calculation([8, 8], [[0, 0, 0], [0, 0, length]], 0, 3, level, label=f"dimer {length}")
 
 
 def starts(folder):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
-from qcsupanova.compute.runtime import basis_functions, demand
+from qcsupanova.compute.runtime import basis_functions
 
 ATTEMPTS = 3
 
@@ -37,13 +37,7 @@ class Schedule:
         self._slots = self._free = slots
         self._cores = cores
         self._memory = memory
-        work_is_known = any(calculation.work > 0 for calculation in calculations)
-        jobs = []
-        for calculation in calculations:
-            weight = (
-                calculation.work if work_is_known else demand(calculation.level, calculation.numbers.tolist()).seconds
-            )
-            jobs.append(Job(calculation, _size(calculation), weight))
+        jobs = [Job(each, _size(each), each.modelled_seconds) for each in calculations]
         self._waiting = deque(sorted(jobs, key=lambda job: (-job.weight, -job.size)))
         self._last_chance: deque[Job] = deque()
         self._weight_left = sum(job.weight for job in jobs)
@@ -91,10 +85,7 @@ class Schedule:
 
 
 def _size(calculation: Calculation) -> float:
-    """A guess at the basis functions, over the number at which threads begin to pay.
-
-    A calculation's `work` has no unit, so it cannot tell a batch of large jobs from one of small jobs.
-    """
+    """A guess at the basis functions, over the number at which threads begin to pay."""
     level = calculation.level
     by_row = basis_functions(level.basis)
     functions = sum(by_row[(z > 2) + (z > 10)] for z in calculation.numbers.tolist())

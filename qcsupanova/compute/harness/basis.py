@@ -15,6 +15,7 @@ from pyscf import df, gto
 from pyscf.data.elements import ELEMENTS, chemcore_atm
 from pyscf.gto.basis import load as _pyscf_load
 
+from qcsupanova.compute.draft import COARSE, coarse_shells
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional
@@ -77,6 +78,8 @@ def core_potential(level: Level, number: int) -> list[Any]:
 @cache
 def auxiliary_shells(level: Level, number: int) -> Shells:
     """The fitting functions: those named, or else those that PySCF's `density_fit` would choose."""
+    if level.keywords.get("auxiliary_basis") == COARSE:
+        return coarse_shells(number, orbital_shells(level, number))
     if name := level.keywords.get("auxiliary_basis"):
         return _named_shells(name, number, "auxiliary basis", "--keyword auxiliary_basis=NAME")
     if "basis_text" in level.keywords:

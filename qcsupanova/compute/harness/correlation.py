@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qcsupanova.compute.harness.fitting import closed_shell_mp2, has_room_for_mp2
 from qcsupanova.compute.harness.meanfield import fix_core_hamiltonian
 from qcsupanova.compute.harness.problem import NotConverged, Problem
 from qcsupanova.compute.methods import method_info
@@ -48,7 +49,10 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
                 from pyscf import mp
 
                 result.solver = mp.MP2(mf, frozen=frozen)
-                energy = result.solver.kernel(with_t2=False)[0]
+                if hasattr(mf, "with_df") and not problem.unpaired and has_room_for_mp2(mf):
+                    energy = closed_shell_mp2(mf, problem.n_frozen)
+                else:
+                    energy = result.solver.kernel(with_t2=False)[0]
             elif method == "ccsd(t)":
                 energy += result.solver.ccsd_t(eris=result.integrals)
             elif method == "ccsdt(q)":

@@ -9,6 +9,7 @@ from pyscf import gto, scf
 from pyscf.scf import stability
 
 from qcsupanova.compute.harness.checks import dielectric_constant
+from qcsupanova.compute.harness.fitting import Fitting
 from qcsupanova.compute.harness.problem import NotConverged, Problem
 from qcsupanova.compute.methods import is_functional
 
@@ -80,7 +81,7 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
     else:
         mf = (scf.hf.RHF, scf.rohf.ROHF, scf.uhf.UHF)[kind](mol)
     if keywords.get("density_fit"):
-        mf = mf.density_fit(auxbasis=problem.auxiliary_basis())
+        mf = mf.density_fit(with_df=Fitting(mol, problem.auxiliary_basis()))
     if "solvent" in keywords:
         from pyscf.solvent import PCM
 

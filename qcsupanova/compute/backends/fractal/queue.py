@@ -34,7 +34,7 @@ class Queue:
     def submit(self, calculations: Sequence[Calculation]) -> dict[int, Calculation]:
         """The id of each one's record, be it new or one that the server had."""
         records: dict[int, Calculation] = {}
-        longest_first = sorted(calculations, key=lambda each: -each.work)
+        longest_first = sorted(calculations, key=lambda each: -each.modelled_seconds)
         for group in by_specification(each for each in longest_first if each.point_charges is None):
             for chunk in self._connection.chunks(group, "add_records"):
                 answer, ids = self._add(chunk)

@@ -1,0 +1,92 @@
+"""What chemistry says of an element before it is computed: its time, and the likely size of its contribution."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from qcsupanova.adaptive.predictive import Forecaster, Prior
+from qcsupanova.compute.runtime import Demand, demand
+from qcsupanova.growth import ChemicalPotential
+from qcsupanova.posets import Subset
+from qcsupanova.posets.product import Element
+
+# Two interactions that share a fragment give a three-body term of about this share of the weaker one.
+_POLARISATION = 0.1
+_STRONG_PARTNERS = 12
+
+# Filling in the atoms between two pieces changes their interaction by about this share.
+_SCREENING = 0.3
+
+_FIRST_THROUGH_SPACE = 4  # fragments in the shortest chain whose ends share no bond and no neighbour
+
+# The least that a chain of that length is expected to add, in hartree, however little the shorter ones added.
+_THROUGH_BONDS, _DECAY_BY_BOND = 5e-4, 0.25
+
+_SHARE_OF_A_CORRECTION = 0.3  # of a modelled term, for a level above the lowest
+_ELECTROSTATICS_LEFT_BY_A_DRAFT = 0.01  # which has nearly the right multipoles
+
+
+class ChemicalForecaster(ChemicalPotential, Forecaster):
+    def demand(self, element: Element) -> Demand:
+        if not element[0]:
+            return Demand(0.0, 0.0)
+        numbers = self._expansion.cutter.numbers(element[0])
+        parts = [demand(level, numbers) for level, _ in self._expansion.levels[element[1:]].parts]
+        return Demand(sum(part.seconds for part in parts), max(part.gibibytes for part in parts))
+
+    def seconds(self, element: Element) -> float:
+        return self.demand(element).seconds
+
+    def kind(self, element: Element) -> Hashable:
+        return len(element[0]), self._count_pieces(element[0]), element[1:]
+
+    def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
+        fragments, pieces = element[0], self._count_pieces(element[0])
+        share = _SHARE_OF_A_CORRECTION if any(element[1:]) else 1.0
+        if len(fragments) == pieces == 2:
+            first, second = fragments
+            return Prior(share * self._pair_sizes[first, second], share * self._waiting_triples[first, second])
+        parts = {lower[0]: norm for lower, norm in lower_norms.items() if lower[0] != fragments}
+        guesses = [from_below]
+        for part, norm in parts.items():
+            if self._count_pieces(part) > pieces:
+                guesses.append(_SCREENING * norm)
+            elif len(part) >= _FIRST_THROUGH_SPACE:
+                guesses.append(_POLARISATION * norm)
+        if len(fragments) >= _FIRST_THROUGH_SPACE:  # its two ends may meet here for the first time
+            met = [pair for pair in combinations(fragments, 2) if not any(part.issuperset(pair) for part in parts)]
+            guesses.append(share * sum(self._pair_sizes[pair] for pair in met))
+        if len(fragments) > pieces == 1:
+            guesses.append(share * _THROUGH_BONDS * _DECAY_BY_BOND ** (len(fragments) - _FIRST_THROUGH_SPACE))
+        return Prior(max(guesses), 0.0)
+
+    @cached_property
+    def _pair_sizes(self) -> np.ndarray:
+        return self._through_space.pair_sizes(_ELECTROSTATICS_LEFT_BY_A_DRAFT if self._expansion.drafted else 1.0)
+
+    @cached_property
+    def _waiting_triples(self) -> np.ndarray:
+        """For each pair, the size of the triples that cannot be computed before it."""
+        axis, sizes = self._expansion.axis, self._pair_sizes.copy()
+        for first, row in enumerate(sizes):
+            row[[*axis.graph.neighbours[first], *axis.forced_partners(first)]] = 0
+        waiting = np.zeros_like(sizes)
+        for first, row in enumerate(sizes):
+            for shared in np.argsort(-row, kind="stable")[:_STRONG_PARTNERS]:
+                waiting[first] += _POLARISATION * np.minimum(row[shared], sizes[shared])
+        return np.maximum(waiting, waiting.T)
+
+    def _count_pieces(self, fragments: Subset) -> int:
+        neighbours, unreached, pieces = self._expansion.axis.graph.neighbours, set(fragments), 0
+        while unreached:
+            pieces += 1
+            pending = [unreached.pop()]
+            while pending:
+                reached = unreached.intersection(neighbours[pending.pop()])
+                unreached -= reached
+                pending.extend(reached)
+        return pieces
