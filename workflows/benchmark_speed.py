@@ -1,21 +1,23 @@
 """Time the default strategy against plain PySCF on the whole molecule: whole processes, from an empty cache.
 
-python workflows/benchmark_speed.py FOLDER [--cases NAME ...] [--columns ...] [--baselines FILE]
+python workflows/benchmark_speed.py FOLDER [--cases NAME ...] [--columns ...] [--figures FILE] [--plot FILE]
 
-FOLDER holds the public structures. Both sides get every core, the same settings and the same environment. A table
-needs its baselines from the same run; for tuning, --baselines keeps them in a file.
+FOLDER holds the public structures. All sides get every core, the same settings and the same environment. The paper's
+THRESHOLD, and each order of QCManyBody, is stopped at twice the baseline's time. With --figures each measurement is
+kept in that file as it ends, and one that is there already is not repeated: start each table with a new file.
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import math
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from common import QCSUPANOVA, timed, write_alkane
 
@@ -41,7 +43,9 @@ CASES = {
     "water16": Case("water16_boat_a.xyz", "mp2", "cc-pvdz", True, 1 / 1.3),
     "limonin": Case("limonin_mmff.xyz", "mp2", "6-31g", True, 1 / 1.3),
 }
-COLUMNS = {"default": [], "threshold": ["--strategy", "threshold", "--subsets", "convex"]}
+CLUSTERS = ("water6", "water16")
+COLUMNS = ("default", "threshold", "qcmanybody")
+Figures = dict[str, Any]
 
 
 def plain_pyscf(job: dict) -> None:
@@ -60,34 +64,106 @@ def plain_pyscf(job: dict) -> None:
     print(energy if converged else sys.exit("the baseline did not converge"))
 
 
-def baseline(case: Case, path: Path) -> tuple[float, float]:
+def plain_qcmanybody(job: dict) -> None:
+    from qcmanybody.models.v2 import ManyBodyInput
+    from qcmanybody.v2 import ManyBodyComputer
+
+    import qcsupanova
+
+    qcsupanova.register_programs()
+    atoms = [job["atoms"][index] for fragment in job["fragments"] for index in fragment]
+    places = iter(range(len(atoms)))
+    molecule = {
+        "symbols": [symbol for symbol, _ in atoms],
+        "geometry": [value for _, position in atoms for value in position],
+        "fragments": [[next(places) for _ in fragment] for fragment in job["fragments"]],
+    }
+    level = {
+        "program": "qcsupanova-pyscf",
+        "driver": "energy",
+        "model": {"method": job["method"], "basis": job["basis"]},
+        "keywords": {"density_fit": job["density_fit"]},
+    }
+    keywords = {"bsse_type": ["nocp"], "max_nbody": job["order"], "return_total_data": True}
+    specification = {"driver": "energy", "keywords": keywords, "specification": {"(auto)": level}}
+    result = ManyBodyComputer.from_manybodyinput(ManyBodyInput(molecule=molecule, specification=specification))
+    print(result.return_result)
+
+
+PEERS = {"--plain-pyscf": plain_pyscf, "--plain-qcmanybody": plain_qcmanybody}
+
+
+def peer(name: str, case: Case, path: Path, limit: float = math.inf, **more: object) -> Figures:
     import qcsupanova
 
     found = qcsupanova.inspect(path, quiet=True)
     atoms = list(zip(found.symbols, found.coordinates.tolist(), strict=True))
-    job = case._asdict() | {"atoms": atoms, "charge": found.charge}
-    seconds, energy = timed([sys.executable, __file__, "--baseline", json.dumps(job)], **ENVIRONMENT)
-    return seconds, float(energy)
+    fragments = [each.atoms for each in found.fragments]
+    job = case._asdict() | {"atoms": atoms, "charge": found.charge, "fragments": fragments} | more
+    seconds, output = timed([sys.executable, __file__, name, json.dumps(job)], limit, **ENVIRONMENT)
+    return {"seconds": seconds, "energy": float(output.split()[-1]), **more}
 
 
-def ours(case: Case, path: Path, options: list[str], full_seconds: float, exact: float) -> str:
-    command = [*QCSUPANOVA, "run", path, "--method", case.method, "--basis", case.basis, "--tol", "1kcal/mol"]
-    command += ["--density-fit"] * case.density_fit + ["--json", "--quiet", *options]
+def ours(case: Case, path: Path, *options: str, limit: float = math.inf) -> Figures:
+    command = [*QCSUPANOVA, "run", path, "--method", case.method, "--basis", case.basis, "--json", "--quiet"]
+    command += ["--density-fit"] * case.density_fit + list(options)
     with tempfile.TemporaryDirectory() as folder:
-        try:
-            limit = 2 * full_seconds if options else math.inf
-            seconds, output = timed([*command, "--cache", Path(folder) / "cache"], limit=limit, **ENVIRONMENT)
-        except subprocess.TimeoutExpired:
-            return "not reached"
+        seconds, output = timed([*command, "--cache", Path(folder) / "cache"], limit, **ENVIRONMENT)
     result = json.loads(output)
-    error, found = abs(result["return_result"] - exact), result["extras"]["qcsupanova"]
-    verdict = "" if error <= KCAL_PER_MOL else ", OUTSIDE THE TOLERANCE"
-    how = (
-        "whole"
-        if found["stop"] == "top"
-        else f"error {1e3 * error:.2f}, estimate {1e3 * found['error_estimate']:.2f} mEh"
+    found = result["extras"]["qcsupanova"]
+    history = [[step["seconds"], step["value"], step["estimate"]] for step in found["history"]]
+    return {"seconds": seconds, "energy": result["return_result"], "stop": found["stop"], "history": history}
+
+
+def measure(column: str, case: Case, path: Path, baseline: Figures) -> Figures | None:
+    """None stands for a run that was stopped."""
+    limit = 2 * baseline["seconds"]
+    try:
+        if column == "default":
+            return ours(case, path, "--tol", "1kcal/mol")
+        if column == "threshold":
+            return ours(case, path, "--tol", "1kcal/mol", "--strategy", "threshold", "--subsets", "convex", limit=limit)
+        orders = (peer("--plain-qcmanybody", case, path, limit, order=order) for order in itertools.count(2))
+        return next(each for each in orders if abs(each["energy"] - baseline["energy"]) <= KCAL_PER_MOL)
+    except subprocess.TimeoutExpired:
+        return None
+
+
+def cell(figures: Figures | None, baseline: Figures) -> str:
+    if figures is None:
+        return "not reached"
+    error = abs(figures["energy"] - baseline["energy"])
+    how = [f"error {1e3 * error:.2f} mEh"] + ["OUTSIDE THE TOLERANCE"] * (error > KCAL_PER_MOL)
+    if "order" in figures:
+        how.append(f"order {figures['order']}")
+    else:
+        how.append("whole" if figures["stop"] == "top" else f"estimate {1e3 * figures['history'][-1][2]:.2f}")
+    return (
+        f"{figures['seconds']:.0f} s, {baseline['seconds'] / figures['seconds']:.2f} times as fast ({', '.join(how)})"
     )
-    return f"{seconds:.0f} s, {full_seconds / seconds:.2f} times as fast ({how}{verdict})"
+
+
+def plot(rows: dict[str, Figures], output: Path) -> None:
+    """The default strategy's true error and estimate against time, for the runs that did not go whole."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    shown = {name: row for name, row in rows.items() if row.get("default", {}).get("stop") == "tolerance"}
+    figure = Figure(figsize=(0.6 + 2.1 * len(shown), 3), layout="constrained")
+    panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+    for panel, (name, row) in zip(panels, shown.items(), strict=True):
+        known = [step for step in row["default"]["history"] if step[2] is not None]
+        seconds, values, estimates = zip(*known, strict=True)
+        panel.plot(seconds, estimates, "o-", markersize=3, label="estimate")
+        errors = [abs(value - row["baseline"]["energy"]) for value in values]
+        panel.plot(seconds, errors, "s-", markersize=3, label="true error")
+        panel.axhline(KCAL_PER_MOL, color="grey", linestyle=":", label="1 kcal/mol")
+        panel.axvline(row["baseline"]["seconds"], color="black", linestyle="--", linewidth=1, label="plain PySCF")
+        panel.set(title=name, xscale="log", yscale="log", xlabel="seconds", xlim=(1, None), ylim=(1e-6, 1))
+    panels[0].set_ylabel("hartree")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(output)
 
 
 def main() -> None:
@@ -95,25 +171,32 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--columns", nargs="*", choices=COLUMNS, default=list(COLUMNS))
-    parser.add_argument("--baselines", type=Path)
+    parser.add_argument("--figures", type=Path)
+    parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
-    kept = arguments.baselines
-    baselines = json.loads(kept.read_text())["cases"] if kept and kept.exists() else {}
+    kept = arguments.figures
+    rows = json.loads(kept.read_text())["cases"] if kept and kept.exists() else {}
     print(" | ".join(["case", "aim", "plain PySCF", *arguments.columns]))
     for name in arguments.cases:
-        case = CASES[name]
+        case, row = CASES[name], rows.setdefault(name, {})
+        columns = [column for column in arguments.columns if column != "qcmanybody" or name in CLUSTERS]
         with tempfile.TemporaryDirectory() as folder:
             if isinstance(case.structure, int):
                 path = write_alkane(Path(folder) / f"{name}.xyz", case.structure)
             else:
                 path = arguments.folder / case.structure
-            if name not in baselines:
-                baselines[name] = baseline(case, path)
+            for column in [each for each in ("baseline", *columns) if each not in row]:
+                is_baseline = column == "baseline"
+                row[column] = (
+                    peer("--plain-pyscf", case, path) if is_baseline else measure(column, case, path, row["baseline"])
+                )
                 if kept:
-                    kept.write_text(json.dumps({"format_version": 1, "cases": baselines}, indent=1))
-            cells = [ours(case, path, COLUMNS[column], *baselines[name]) for column in arguments.columns]
-        print(" | ".join([name, f"{case.aim:.2g}", f"{baselines[name][0]:.0f} s", *cells]), flush=True)
+                    kept.write_text(json.dumps({"format_version": 1, "cases": rows}))
+        cells = [cell(row[column], row["baseline"]) for column in columns]
+        print(" | ".join([name, f"{case.aim:.2g}", f"{row['baseline']['seconds']:.0f} s", *cells]), flush=True)
+    if arguments.plot:
+        plot({name: rows[name] for name in arguments.cases}, arguments.plot)
 
 
 if __name__ == "__main__":
-    plain_pyscf(json.loads(sys.argv[2])) if sys.argv[1:2] == ["--baseline"] else main()
+    PEERS[sys.argv[1]](json.loads(sys.argv[2])) if sys.argv[1:] and sys.argv[1] in PEERS else main()

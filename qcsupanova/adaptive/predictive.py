@@ -33,6 +33,9 @@ _SAMPLED_SHARE = 0.1
 # An iteration aims at this share of the tolerance, and at no less than this share of the present estimate.
 _AIM, _STEP = 0.8, 0.3
 
+# A time limit discards the unfinished iteration, so under one each iteration is kept short.
+_BATCH_SHARE_OF_A_LIMIT, _BATCH_SHARE_OF_THE_PAST, _LEAST_FULL_BATCH = 0.1, 0.2, 32
+
 # Growth may spend the first share of a rival's time freely. It goes on only while it expects to end within the second.
 _FREE_SHARE, _WORTHWHILE_SHARE = 0.12, 0.7
 _FORECAST_MARGIN = 1.5
@@ -109,7 +112,8 @@ def grow_by_prediction(
     spent, estimate, stop = 0.0, math.inf, None
     while not stop:
         known = estimate < math.inf
-        batch, forecast = state.choose(limits.tolerance)
+        most_seconds = max(_BATCH_SHARE_OF_A_LIMIT * limits.seconds, _BATCH_SHARE_OF_THE_PAST * spent)
+        batch, forecast = state.choose(limits.tolerance, most_seconds)
         trend = spent * (estimate / limits.tolerance) ** _TREND if known and limits.tolerance else 0.0
         spent += state.seconds(batch)
         outlook = max(spent + _FORECAST_MARGIN * forecast, trend)
@@ -173,7 +177,7 @@ class _State:
     def seconds(self, elements: Sequence[Element]) -> float:
         return math.fsum(self._candidates[element].seconds for element in elements)
 
-    def choose(self, tolerance: float) -> tuple[list[Element], float]:
+    def choose(self, tolerance: float, most_seconds: float) -> tuple[list[Element], float]:
         """The next elements, and the seconds that the rest of the border needs after them to meet the tolerance."""
         candidates, predictions = self._candidates, self._predictions()
         allowed = [element for element, candidate in candidates.items() if candidate.allowed]
@@ -190,7 +194,7 @@ class _State:
         members = Counter(candidates[element].kind for element in allowed)
         taken: Counter[Hashable] = Counter()
         batch: list[Element] = []
-        forecast = 0.0
+        seconds = forecast = 0.0
         for element in allowed:
             if left <= aim and aim > 0:
                 break
@@ -198,8 +202,10 @@ class _State:
             needed_anyway = predictions[element] * _LEAST_CALIBRATION > _UNSAMPLED * tolerance
             unsampled = self._calibrations[kind].samples < _SAMPLES and not needed_anyway
             enough = unsampled and taken[kind] >= max(_SAMPLES, _SAMPLED_SHARE * members[kind])
-            if (left >= step or needed_anyway or not batch) and not enough:
+            full = seconds > most_seconds and len(batch) >= _LEAST_FULL_BATCH
+            if (left >= step or needed_anyway or not batch) and not enough and not full:
                 batch.append(element)
+                seconds += candidates[element].seconds
                 taken[kind] += 1
             else:
                 forecast += candidates[element].seconds * (_STEP if unsampled else 1)
