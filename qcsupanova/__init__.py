@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     from qcsupanova.inspection import Inspection
     from qcsupanova.model_growth import grow
     from qcsupanova.planning import Plan
+    from qcsupanova.refining import refine
     from qcsupanova.registration import register_programs
     from qcsupanova.reporting.charts import plot_contributions, plot_convergence, plot_time
     from qcsupanova.reporting.hasse import plot_ideal
     from qcsupanova.reporting.molecule import plot_molecule
     from qcsupanova.reporting.page import report
     from qcsupanova.result import Result
-    from qcsupanova.results.exporting import export
-    from qcsupanova.results.refining import refine
+    from qcsupanova.saved.exporting import export
     from qcsupanova.surface import Surface
 
 __all__ = [
@@ -63,7 +63,7 @@ _MODULES = {
     "Plan": "planning",
     "Result": "result",
     "Surface": "surface",
-    "export": "results.exporting",
+    "export": "saved.exporting",
     "export_records": "compute.cache",
     "grow": "model_growth",
     "import_records": "compute.cache",
@@ -74,7 +74,7 @@ _MODULES = {
     "plot_ideal": "reporting.hasse",
     "plot_molecule": "reporting.molecule",
     "plot_time": "reporting.charts",
-    "refine": "results.refining",
+    "refine": "refining",
     "register_programs": "registration",
     "report": "reporting.page",
     "run": "api",

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 from qcsupanova.expansion import Expansion, axis_of, read_system
 from qcsupanova.inspection import Inspection, describe
 from qcsupanova.options import OUTPUT_FILES, Options, flag_of, read_options
+from qcsupanova.outputs import Outputs
 from qcsupanova.planning import Plan, make_plan
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Result
-from qcsupanova.results.outputs import Outputs
 from qcsupanova.running import execute
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -14,7 +14,7 @@ from qcsupanova.adaptive import Iteration
 from qcsupanova.display import result_text
 from qcsupanova.equality import equal_fields
 from qcsupanova.inspection import Inspection
-from qcsupanova.results.files import destinations, sources_of, write_text
+from qcsupanova.saved.files import destinations, sources_of, write_text
 
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicResult
@@ -127,7 +127,7 @@ class Result:
 
     def to_qcschema(self) -> AtomicResult:
         """A QCSchema v2 result for the whole molecule. All that is ours is in `extras["qcsupanova"]`."""
-        from qcsupanova.results.document import atomic_result
+        from qcsupanova.saved.document import atomic_result
 
         return atomic_result(self)
 
@@ -143,7 +143,7 @@ class Result:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:
         """Read a saved result. Any other file raises InputError."""
-        from qcsupanova.results.document import read_result
+        from qcsupanova.saved.document import read_result
 
         return read_result(path)
 

@@ -29,7 +29,7 @@ from qcsupanova.point_charges import charge_level, computed_charges
 from qcsupanova.posets.product import Element
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Contribution, Result, Timing
-from qcsupanova.results.settings import basis_files, settings_of
+from qcsupanova.saved.settings import basis_files, settings_of
 from qcsupanova.vibrations import harmonic_frequencies
 
 _LIMITS = {

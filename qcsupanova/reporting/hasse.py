@@ -16,7 +16,7 @@ from qcsupanova.posets import Chain, Product
 from qcsupanova.posets.product import Element
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
 from qcsupanova.result import Result
-from qcsupanova.results.document import ResultOrPath, as_result
+from qcsupanova.saved.document import ResultOrPath, as_result
 from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.subset_axis import subset_axis
 

@@ -25,8 +25,8 @@ from qcsupanova.reporting.hasse import plot_ideal
 from qcsupanova.reporting.markup import Html, bullets, facts, folded, join, table, tag
 from qcsupanova.reporting.molecule import plot_molecule
 from qcsupanova.result import Contribution, Result
-from qcsupanova.results.document import ResultOrPath, as_result
-from qcsupanova.results.files import destinations, sources_of, write_text
+from qcsupanova.saved.document import ResultOrPath, as_result
+from qcsupanova.saved.files import destinations, sources_of, write_text
 from qcsupanova.units import KCAL_PER_MOL
 
 _LARGEST = 12

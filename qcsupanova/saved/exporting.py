@@ -16,8 +16,8 @@ from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
 from qcsupanova.inspection import system_of
 from qcsupanova.result import Result, Term
-from qcsupanova.results.document import ResultOrPath, as_result
-from qcsupanova.results.files import destinations, sources_of, write_text
+from qcsupanova.saved.document import ResultOrPath, as_result
+from qcsupanova.saved.files import destinations, sources_of, write_text
 from qcsupanova.structure import BOHR_PER_ANGSTROM, symbol
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem, as_ranges
 

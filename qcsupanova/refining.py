@@ -13,13 +13,13 @@ from qcsupanova.errors import InputError, QCSupanovaError
 from qcsupanova.expansion import Expansion
 from qcsupanova.inspection import system_of
 from qcsupanova.options import BUDGETS, REFINING, Options, flag_of, read_options
+from qcsupanova.outputs import Outputs
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Result
-from qcsupanova.results.document import ResultOrPath, as_result
-from qcsupanova.results.files import destinations, sources_of
-from qcsupanova.results.outputs import Outputs
-from qcsupanova.results.settings import settings_of, with_bases
 from qcsupanova.running import execute
+from qcsupanova.saved.document import ResultOrPath, as_result
+from qcsupanova.saved.files import destinations, sources_of
+from qcsupanova.saved.settings import settings_of, with_bases
 
 _EXACT = "The saved result is exact already, so nothing was computed."
 

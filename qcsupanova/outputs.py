@@ -6,9 +6,9 @@ from typing import Any
 
 from qcsupanova.options import Options
 from qcsupanova.result import Result
-from qcsupanova.results.files import Kept, destinations, write_text
-from qcsupanova.results.settings import named_bases
 from qcsupanova.running import cache_path
+from qcsupanova.saved.files import Kept, destinations, write_text
+from qcsupanova.saved.settings import named_bases
 
 
 class Outputs:

@@ -16,7 +16,7 @@ from qcsupanova.display import STATUS
 from qcsupanova.errors import InputError
 from qcsupanova.inspection import Inspection
 from qcsupanova.result import Result
-from qcsupanova.results.settings import settings_from_json
+from qcsupanova.saved.settings import settings_from_json
 
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicResult

@@ -1,1 +1,0 @@
-"""Saved results: their format, and refining and exporting them."""
