@@ -41,7 +41,7 @@ def refine(result: ResultOrPath, *, save: Any = None, report: Any = None, **opti
             "--tol or a higher --order, which reuses its calculations from the cache"
         )
     given = {name: value for name, value in options.items() if value is not None}
-    checked = read_options({name: value for name, value in saved.settings.items() if name not in BUDGETS} | given)
+    checked = read_options(_carried_over(saved) | given)
     cache, notices = _find_cache(saved, source, checked)
     checked = replace(checked, cache=cache)
     destinations({"--report": report}, [("the saved result", source)])  # which --save may replace
@@ -59,6 +59,12 @@ def refine(result: ResultOrPath, *, save: Any = None, report: Any = None, **opti
     return outputs.write(
         replace(refined, settings=settings_of(checked), basis_files=saved.basis_files, input_file=saved.input_file)
     )
+
+
+def _carried_over(saved: Result) -> dict[str, Any]:
+    """The tolerance is always stated: without it and the budgets, a composite scheme would not grow."""
+    shaping = {name: value for name, value in saved.settings.items() if name not in REFINING}
+    return shaping | {"tol": saved.tolerance, "max_atoms": saved.settings.get("max_atoms")}
 
 
 def _expansion(saved: Result, options: Options) -> Expansion:

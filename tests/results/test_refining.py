@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import pytest
 from rdkit import Chem
@@ -92,3 +93,18 @@ def test_the_default_strategy_is_refined_as_it_is_run(here, fixtures):
     direct = qcsupanova.run(water, tol="0.6 kcal/mol", **level, **here)
     assert refined.terms != first.terms
     assert (refined.terms, refined.notices, direct.computed) == (direct.terms, direct.notices, 0)
+
+
+def test_a_composite_run_that_only_a_budget_made_adaptive_stays_adaptive(here):
+    levels = {"method": "hf,mp2", "basis": "sto-3g,6-31g", "scheme": "composite"}
+    first = qcsupanova.run("in/chain.xyz", max_elements=1, **levels, **here)
+    assert first.converged is False
+    refined = qcsupanova.refine(first, workers=1, quiet=True)
+    assert (refined.converged, refined.tolerance) == (True, first.tolerance)
+
+
+def test_a_saved_file_cannot_say_where_to_compute(here):
+    first = qcsupanova.run("in/chain.xyz", tol=0, max_elements=1, **GROWN, **here)
+    edited = replace(first, settings={**first.settings, "backend": "replay", "cache": "absent.jsonl"})
+    refined = qcsupanova.refine(edited, workers=1, quiet=True)
+    assert (refined.stop, refined.cache) == ("top", first.cache)
