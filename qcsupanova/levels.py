@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Any
 
@@ -50,6 +50,7 @@ class LevelGrid:
             self._points[index] = _grid_level(own, program, keywords)
         self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.parts))
         self._check_steps_differ()
+        self._tell_namesakes_apart()
         self.notices = _shared_keyword_notices(program, keywords, self.levels)
         self._varying = {
             name
@@ -92,6 +93,13 @@ class LevelGrid:
                         f"{pairs[-1][0].name} and {pairs[-1][1].name} are the same calculation; "
                         "list each level once in --method, --basis, --layer and --axis"
                     )
+
+    def _tell_namesakes_apart(self) -> None:
+        """Where a later axis overrules an earlier one, points share a level. The highest keeps the plain name."""
+        highest = {point.name: index for index, point in self._points.items()}
+        for index, point in self._points.items():
+            if highest[point.name] != index:
+                self._points[index] = replace(point, name=f"{point.name} at steps {','.join(map(str, index))}")
 
 
 def _with_step(index: Index, axis: int, step: int) -> Index:

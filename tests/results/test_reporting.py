@@ -113,3 +113,12 @@ qcsupanova.report(result, output=sys.argv[2])
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script, saved, tmp_path / "page.html"], check=True)
+
+
+def test_points_of_the_grid_that_share_a_level_keep_their_own_coefficients(here):
+    levels = {"method": "hf", "basis": "3-21g,6-31g", "axis": [[{"basis": "sto-3g"}, {}]]}
+    result = qcsupanova.run("[H][H].[H][H].[H][H].[H][H]", scheme="ml-supanova", order=1, **levels, **here)
+    assert len(result.levels) == 4 and result.levels["hf/6-31g"] == (0, 1, 1)
+    for fragment in range(4):
+        assert sum(value for (subset, _), value in result.coefficients.items() if fragment in subset) == 1
+    assert qcsupanova.plot_ideal(result).axes[0].texts
