@@ -133,7 +133,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """`to_qcschema()` as plain JSON data."""
-        return json.loads(self.to_qcschema().model_dump_json())
+        return self.to_qcschema().model_dump(mode="json")  # model_dump_json refuses a path that is not UTF-8
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the document of `run --json`, from which `load` makes an equal result."""

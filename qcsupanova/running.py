@@ -116,7 +116,7 @@ def execute(
         atomization_energy=quantity if options.quantity == "atomization" else None,
         by_order=by_order,
         by_level=by_level,
-        point_charges=expansion.charges,
+        point_charges=None if expansion.charges is None else expansion.charges.copy(),
         converged=growth.converged if growth else exact or None,
         error_estimate=growth.history[-1].estimate if growth else 0.0 if exact else None,
         tolerance=options.tolerance if growth else None,

@@ -33,6 +33,7 @@ _STRUCTURE = (
     *("name", "formula", "symbols", "charge", "multiplicity"),
     *("bonds", "bond_orders", "formal_charges", "unpaired", "notices"),
 )
+_SAME_ENERGY = 1e-6  # hartree; more than a tool that rewrites JSON loses in rounding
 _WAY_OUT = "give a file that `qcsupanova run` wrote with --save or --json"
 
 ResultOrPath = Result | str | os.PathLike[str]
@@ -80,7 +81,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
         )
     try:
         result = _decode(document)
-        _check_references(result)
+        _check_parts_agree(result)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it lacks {error!s:.60}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:100]
         raise InputError(f"{path} is damaged ({cause}); run again with --save, which reuses the cache") from None
@@ -175,14 +176,16 @@ def _typed(owner: type, stored: Mapping[str, Any]) -> dict[str, Any]:
     return typed
 
 
-def _check_references(result: Result) -> None:
+def _check_parts_agree(result: Result) -> None:
     from qcsupanova.structure.elements import NUMBER_OF
 
     system = result.system
     atoms, fragments = range(system.atoms), set(range(len(system.fragments)))
     elements = [*result.coefficients, *((each.fragments, each.level) for each in result.contributions)]
     subsets = [*(subset for subset, _ in elements), *(term.fragments for term in result.terms), *system.edges]
+    total = math.fsum(term.coefficient * (math.nan if term.energy is None else term.energy) for term in result.terms)
     sound = {
+        "energy": abs(total - result.energy) < _SAME_ENERGY,
         "symbols": bool(atoms) and NUMBER_OF.keys() >= set(system.symbols),
         "coordinates": np.isfinite(system.coordinates).all(),
         "fragments": sorted(atom for each in system.fragments for atom in each.atoms) == list(atoms)

@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import shutil
 from dataclasses import is_dataclass, replace
 
@@ -79,6 +80,8 @@ def test_other_encodings_load(saved, tmp_path, encoding):
         (lambda text: "[1]", "not a result"),
         (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade"),
         (lambda text: text.replace('"timings"', '"other"'), "lacks 'timings'"),
+        (lambda text: text.replace('"return_energy": ', '"return_energy": NaN, "other": '), "'energy' does not fit"),
+        (lambda text: text.replace('"coefficient": 1', '"coefficient": 2', 1), "'energy' does not fit"),
         (lambda text: text.replace('"computed": ', '"computed": "many", "other": '), "'computed' has the wrong form"),
         (lambda text: text.replace('"cut_bonds": [', '"cut_bonds": [[0, 99], '), "'bonds' does not fit"),
     ],
@@ -120,3 +123,20 @@ def test_paths_are_checked_before_any_work(fixtures, tmp_path, monkeypatch, file
 def test_a_surface_does_not_pretend_to_save():
     with pytest.raises(InputError, match="run and refine alone"):
         qcsupanova.Surface("O", save="r.json", **MINIMAL)
+
+
+def test_a_file_name_that_is_not_utf_8_does_not_lose_the_result(here, tmp_path):
+    source = tmp_path / os.fsdecode(b"h\xe9lium.xyz")
+    try:
+        source.write_text("1\n\nHe 0 0 0\n")
+    except OSError:
+        pytest.skip("this file system takes UTF-8 names alone")
+    result = qcsupanova.run(source, save=tmp_path / "r.json", **MINIMAL, **here)
+    assert Result.load(tmp_path / "r.json") == result
+
+
+def test_changing_a_result_does_not_change_its_surface(here):
+    surface = qcsupanova.Surface(HYDROGENS, order=1, embedding=[0.1, -0.1] * 3, **MINIMAL, **here)
+    first = surface.run()
+    first.point_charges[:] = 0
+    assert surface.run(first.system.coordinates).energy == first.energy

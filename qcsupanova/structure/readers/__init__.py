@@ -66,7 +66,8 @@ def _read_file(path: Path, frame: int) -> RawStructure:
     if reader is None:
         raise InputError(f"{path} is in no known format: give a file that ends in {', '.join(READERS)}")
     raw = reader(text, str(path), frame)
-    return replace(raw, name=plain.stem) if raw.name == str(path) else raw
+    printable = os.fsencode(plain.stem).decode(errors="replace")
+    return replace(raw, name=printable) if raw.name == str(path) else raw
 
 
 def _read_missing_file(source: str | os.PathLike[str], frame: int) -> RawStructure:
