@@ -1,36 +1,29 @@
-"""A run from start to end: choose the ideal, evaluate it, and gather the result."""
+"""A run from start to end: open the engine, choose the ideal, have it summed, and say what happened."""
 
 from __future__ import annotations
 
-import math
 import os
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
-from qcsupanova import breakdown
 from qcsupanova.adaptive import Growth
+from qcsupanova.assembly import Effort, assemble, sum_ideal
 from qcsupanova.automatic import grow_automatically
 from qcsupanova.compute.backends.fractal.backend import Collected
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.cache import default_cache_path
 from qcsupanova.compute.engine import Engine, open_engine
-from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationsPending, QCSupanovaError
 from qcsupanova.evaluator import Evaluator
 from qcsupanova.expansion import Expansion
-from qcsupanova.growth import grow_ideal, solver_noise
-from qcsupanova.inspection import describe
+from qcsupanova.growth import grow_ideal
 from qcsupanova.options import Options, flag_of
-from qcsupanova.planning import named_coefficients, term_of
 from qcsupanova.point_charges import charge_level, computed_charges
 from qcsupanova.posets.product import Element
 from qcsupanova.progress import Reporter
-from qcsupanova.result import Contribution, Result, Timing
-from qcsupanova.saved.settings import basis_files, settings_of
-from qcsupanova.vibrations import harmonic_frequencies
+from qcsupanova.result import Result
+from qcsupanova.saved.settings import basis_files
 
 _LIMITS = {
     "cost": ["max_cost"],
@@ -92,59 +85,13 @@ def execute(
         elif expansion.fixed is None:
             growth = grow_ideal(expansion, evaluator, reporter.iteration)
         coefficients = growth.coefficients if growth else expansion.fixed or {}
-        weights = expansion.weights(coefficients)
-        totals = evaluator.totals(weights, options.driver, options.dipole)
-        records = evaluator.records(weights, options.driver, options.dipole)
-        by_order = breakdown.by_order(expansion, evaluator, coefficients)
-        by_level = breakdown.by_level(expansion, evaluator, coefficients)
+        sums = sum_ideal(expansion, evaluator, coefficients)
         notices = [*expansion.notices, *notices, *_quantity_notices(expansion), *_closing_notices(growth, options)]
         collected = _collect(engine, options.dataset, notices) if options.dataset else None
         reporter.tell(notices)
 
-    exact = coefficients == {expansion.grid.top: 1}
-    target = expansion.levels[expansion.levels.top]
-    quantity = by_order[max(by_order)]
-    result = Result(
-        energy=totals.energy,
-        gradient=totals.gradient,
-        hessian=totals.hessian,
-        dipole=totals.dipole,
-        frequencies=None
-        if totals.hessian is None
-        else harmonic_frequencies(expansion.system.structure, totals.hessian),
-        interaction_energy=quantity if options.quantity == "interaction" else None,
-        atomization_energy=quantity if options.quantity == "atomization" else None,
-        by_order=by_order,
-        by_level=by_level,
-        point_charges=None if expansion.charges is None else expansion.charges.copy(),
-        converged=growth.converged if growth else exact or None,
-        error_estimate=growth.history[-1].estimate if growth else 0.0 if exact else None,
-        tolerance=options.tolerance if growth else None,
-        uncertainty=math.hypot(*(weights[each] * solver_noise(each.level) for each in records)),
-        stop=growth.stop if growth else "top" if exact else "fixed",
-        method=target.method,
-        basis=target.basis,
-        driver=options.driver,
-        settings=settings_of(options),
-        system=describe(expansion.system, expansion.axis),
-        basis_files=files,
-        subsets=expansion.axis.name,
-        levels={expansion.levels[index].name: index for index in expansion.levels},
-        coefficients=named_coefficients(expansion, coefficients),
-        terms=tuple(
-            term_of(expansion, each, weight, energy=evaluator.energies[each], **_origin(records.get(each), collected))
-            for each, weight in weights.items()
-        ),
-        contributions=_contributions(expansion, growth) if growth else (),
-        history=tuple(growth.history) if growth else (),
-        timings=_timings(expansion, evaluator),
-        notices=tuple(dict.fromkeys(notices)),
-        computed=engine.computed,
-        reused=engine.reused,
-        seconds=time.monotonic() - started,
-        cache=cache_path(options),
-    )
-    return result, coefficients
+    effort = Effort(engine.computed, engine.reused, time.monotonic() - started, cache_path(options), collected)
+    return assemble(expansion, evaluator, growth, sums, effort, notices, files), coefficients
 
 
 def _embed(expansion: Expansion, engine: Engine, hold_charges: bool) -> list[str]:
@@ -175,14 +122,6 @@ def _collect(engine: Engine, dataset: str, notices: list[str]) -> Collected | No
     return collected
 
 
-def _origin(record: Record | None, collected: Collected | None) -> dict[str, Any]:
-    if record is None:
-        return {}
-    if record.server is None and collected is not None:
-        return {"key": record.key, "server": collected.server, "server_id": collected.ids[record.key]}
-    return {"key": record.key, "server": record.server, "server_id": record.server_id}
-
-
 def _quantity_notices(expansion: Expansion) -> list[str]:
     if expansion.options.quantity != "atomization":
         return []
@@ -207,32 +146,3 @@ def _closing_notices(growth: Growth | None, options: Options) -> list[str]:
         subject = f"{options.quantity} energy" + "'s gradient" * (options.adapt_on == "gradient")
         notices.append(f"The tolerance and the error estimate are those of the {subject}, and of nothing else.")
     return notices
-
-
-def _contributions(expansion: Expansion, growth: Growth) -> tuple[Contribution, ...]:
-    def inclusive(element: Element) -> bool:
-        whole = element[0] == expansion.axis.poset.top
-        return whole and any(lower not in growth.contributions for lower in expansion.grid.lower_covers(element))
-
-    return tuple(
-        Contribution(
-            tuple(sorted(element[0])), expansion.levels[element[1:]].name, contribution.value, inclusive(element)
-        )
-        for element, contribution in growth.contributions.items()
-        if element[0] or contribution.value
-    )
-
-
-def _timings(expansion: Expansion, evaluator: Evaluator) -> tuple[Timing, ...]:
-    groups = defaultdict(list)
-    for subproblem, seconds in evaluator.spent.values():
-        groups[subproblem.level, len(subproblem.fragments)].append(seconds)
-    places = {level: place for place, level in enumerate(expansion.levels.levels)}
-    timings = []
-    for level, size in sorted(groups, key=lambda group: (places.get(group[0], -1), group[1])):
-        keywords = [
-            f"{name}={value}".lower() for name, value in expansion.levels.distinguishing_keywords(level).items()
-        ]
-        times = groups[level, size]
-        timings.append(Timing(" ".join([str(level), *keywords]), size, len(times), math.fsum(times)))
-    return tuple(timings)
