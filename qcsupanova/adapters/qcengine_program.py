@@ -41,14 +41,7 @@ _MOLECULE_FIELDS = (
 class ExpansionHarness(ProgramHarness):
     """The model names the levels, and the keywords are the options of `run`, `reach` and `reference_geometry`."""
 
-    _defaults: ClassVar[dict[str, Any]] = {
-        "name": PROGRAM,
-        "scratch": False,
-        "thread_safe": False,
-        "thread_parallel": True,
-        "node_parallel": False,
-        "managed_memory": True,
-    }
+    _defaults: ClassVar[dict[str, Any]] = PySCFHarness._defaults | {"name": PROGRAM}
 
     @staticmethod
     def found(raise_error: bool = False) -> bool:

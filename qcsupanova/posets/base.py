@@ -71,10 +71,6 @@ class Poset(ABC, Generic[T]):
                 vector[lower] = value
         return vector
 
-    def moebius_function(self, lower: T, upper: T) -> int:
-        """μ(lower, upper), which is 0 unless `lower` lies below or at `upper`."""
-        return self.moebius_vector(upper).get(lower, 0)
-
     def coefficients(self, generators: Iterable[T]) -> dict[T, int]:
         """The non-zero combination coefficients of the ideal that `generators` generate.
 

@@ -29,7 +29,7 @@ def test_moebius_function(pair, data):
         expected = {a: listed.moebius(a, upper) for a in listed.elements if listed.moebius(a, upper)}
         assert poset.moebius_vector(upper) == expected
         assert Poset.moebius_vector(poset, upper) == expected
-        assert poset.moebius_function(poset.bottom, upper) == listed.moebius(poset.bottom, upper)
+        assert poset.moebius_vector(upper).get(poset.bottom, 0) == listed.moebius(poset.bottom, upper)
 
 
 @settings(max_examples=200)

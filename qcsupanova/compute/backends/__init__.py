@@ -23,6 +23,12 @@ class Failure:
     details: str = ""
 
 
+def gist(message: str) -> str:
+    """One line of a program's complaint. A traceback's point is at its end."""
+    lines = [line.strip() for line in message.splitlines() if line.strip()] or ["no reason given"]
+    return (lines[-1] if "Traceback (most recent" in message else " ".join(lines))[:400].rstrip(".")
+
+
 Outcomes = Generator[tuple[Calculation, Record | Failure], None, None]
 
 

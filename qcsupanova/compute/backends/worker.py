@@ -11,7 +11,7 @@ import time
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
-from qcsupanova.compute.backends import Failure
+from qcsupanova.compute.backends import Failure, gist
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError
@@ -96,7 +96,7 @@ def _run(task: Task) -> Record | Failure:
         details = f"{type(error).__name__}: {error}"
     if _OUT_OF_MEMORY.search(details):
         return Crash("it ran out of memory", details)
-    return Failure(_gist(details), details)
+    return Failure(gist(details), details)
 
 
 def _register(program: UserProgram) -> None:
@@ -107,9 +107,3 @@ def _register(program: UserProgram) -> None:
     if harness.name.lower() in qcengine.list_all_programs():
         qcengine.unregister_program(harness.name)
     qcengine.register_program(harness)
-
-
-def _gist(message: str) -> str:
-    """One line of a program's complaint. A traceback's point is at its end."""
-    lines = [line.strip() for line in message.splitlines() if line.strip()] or ["no reason given"]
-    return (lines[-1] if "Traceback (most recent" in message else " ".join(lines))[:400].rstrip(".")

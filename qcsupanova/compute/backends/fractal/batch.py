@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from qcsupanova.compute.backends import Failure, Outcomes
+from qcsupanova.compute.backends import Failure, Outcomes, gist
 from qcsupanova.compute.backends.fractal.connection import Connection
 from qcsupanova.compute.backends.fractal.queue import UNFINISHED, Queue
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
@@ -105,9 +105,7 @@ class Batch:
         if status != "error":
             return Failure(f"{where} is {status} again after {REQUEUES} requeues")
         details = (self._connection.call(lambda: record.error) or {}).get("error_message") or ""
-        lines = [line.strip() for line in details.splitlines() if line.strip()] or ["no reason given"]
-        gist = (lines[-1] if "Traceback (most recent" in details else " ".join(lines))[:400].rstrip(".")
-        return Failure(f"{gist} ({where}, tried {len(record.compute_history)} times)", details)
+        return Failure(f"{gist(details)} ({where}, tried {len(record.compute_history)} times)", details)
 
     def _obstacles(self, waiting: set[int]) -> list[str]:
         """The server is asked about the oldest and the newest waiting record of each program."""
