@@ -16,6 +16,9 @@ from qcsupanova.errors import CalculationError
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicProperties, AtomicResult
 
+EXTRAS_VERSION = 1
+"""The format of what our harness adds to a result, which a QCFractal server keeps for good."""
+
 _CORRELATED = ("ccsdtq", "ccsdt", "ccsd_prt_pr", "ccsd", "mp2")  # as QCSchema's properties spell them
 
 
@@ -51,6 +54,10 @@ class Record:
         ours = (result.extras or {}).get("qcsupanova", {})
         if "sizes" not in ours:
             ours = {}  # not from our harness
+        if (version := ours.get("format_version", EXTRAS_VERSION)) != EXTRAS_VERSION:
+            raise CalculationError(
+                f"the result has format {version} and this qcsupanova reads {EXTRAS_VERSION}; upgrade qcsupanova"
+            )
         energy = result.return_result if calculation.driver == "energy" else result.properties.return_energy
         energy = float(_checked("energy", energy, ()))
         energies = {

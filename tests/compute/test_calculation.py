@@ -1,5 +1,6 @@
 import hashlib
 import struct
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -117,3 +118,9 @@ def test_an_scf_dipole_does_not_pass_for_a_correlated_one():
     assert read(dipole, -2.0, **scf, mp2_dipole_moment=[0, 0, 2]).dipole[2] == 2
     with pytest.raises(CalculationError, match="no dipole"):
         read(dipole, -2.0, **scf)
+
+
+def test_a_result_of_a_newer_harness_is_refused():
+    newer = SimpleNamespace(extras={"qcsupanova": {"format_version": 2, "sizes": {}}})
+    with pytest.raises(CalculationError, match="upgrade"):
+        Record.from_result(BASE, newer, 1.0)

@@ -71,6 +71,7 @@ def test_energies_are_plain_pyscfs(system, fitted):
     assert found["energies"] == pytest.approx(expected, abs=3e-8)
     assert result.return_result == result.properties.ccsd_prt_pr_total_energy == found["energies"]["ccsd(t)"]
     assert found["sizes"] == {"n_ao": 13, "n_occupied": 5, "n_correlated": 4, "n_virtual": 8, "n_eri": 4186}
+    assert found["format_version"] == 1
 
 
 def test_functionals_solvents_charges_and_ecps_are_plain_pyscfs():

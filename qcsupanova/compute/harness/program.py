@@ -14,15 +14,16 @@ from qcelemental.models.v2 import AtomicInput, AtomicResult
 from qcengine.programs.model import ProgramHarness
 
 from qcsupanova._version import __version__
+from qcsupanova.compute.calculation import DRIVERS, PROPERTIES
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
+from qcsupanova.compute.record import EXTRAS_VERSION
 from qcsupanova.errors import InputError
 
 if TYPE_CHECKING:
     from qcsupanova.compute.harness.problem import Problem
     from qcsupanova.compute.harness.solution import Solution
 
-_PROPERTIES = ("dipole", "charges")
 _QCSCHEMA_NAMES = {
     "mp2": "mp2",
     "ccsd": "ccsd",
@@ -115,7 +116,7 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
 
     problem, wanted = _read(request, config)
     driver = request.specification.driver.value
-    if driver not in ("energy", "gradient", "hessian"):
+    if driver not in DRIVERS:
         raise InputError(f"Driver {driver} is not supported; --driver takes energy, gradient or hessian.")
     problem.check()
     if "charges" in wanted and problem.level.keywords.get("cartesian") and problem.molecule().has_ecp():
@@ -140,7 +141,7 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
         arrays["charges"] = _atomic_charges(solution)
     if not all(np.isfinite(value).all() for value in (*arrays.values(), properties[f"return_{driver}"])):
         raise NotConverged(f"The {driver} at {problem.level} is not finite; check the geometry.")
-    extras = {"energies": solution.energies, "sizes": asdict(measure(solution))}
+    extras = {"format_version": EXTRAS_VERSION, "energies": solution.energies, "sizes": asdict(measure(solution))}
     return AtomicResult(
         input_data=request,
         molecule=request.molecule,
@@ -158,7 +159,7 @@ def _read(request: AtomicInput, config: Any) -> tuple[Problem, list[str]]:
     specification, molecule = request.specification, request.molecule
     keywords = dict(specification.keywords)
     wanted = keywords.pop("properties", None) or []
-    if not isinstance(wanted, list | tuple) or any(name not in _PROPERTIES for name in wanted):
+    if not isinstance(wanted, list | tuple) or any(name not in PROPERTIES for name in wanted):
         raise InputError(f"Keyword properties cannot be {wanted!r}; give a list of dipole and charges.")
     charges = _point_charges(keywords.pop("point_charges", None))
     charge, multiplicity = molecule.molecular_charge, molecule.molecular_multiplicity
