@@ -16,10 +16,11 @@ from qcsupanova.subset_axis import SubsetAxis
 if TYPE_CHECKING:
     from qcelemental.models.v2 import Molecule
 
+FORMAT_VERSION = 1
 _MOST_ATOMS_TO_VALIDATE = 2000  # qcelemental's checks are quadratic, and ours have been made already
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Inspection:
     """The answer of `inspect`. `coordinates` are in bohr; indices count from 0, in the input's atom order.
 
@@ -49,6 +50,7 @@ class Inspection:
     def to_dict(self) -> dict[str, Any]:
         """The document of `qcsupanova inspect --json`."""
         return {
+            "format_version": FORMAT_VERSION,
             "name": self.name,
             "formula": self.formula,
             "atoms": self.atoms,

@@ -10,7 +10,7 @@ from qcsupanova import adaptive
 from qcsupanova.errors import InputError
 from qcsupanova.expansion import read_system
 from qcsupanova.growth import growth_rules
-from qcsupanova.options import read_options
+from qcsupanova.options import LEVELS, OPTIONS, OUTPUTS, read_options
 from qcsupanova.posets import Product
 from qcsupanova.posets.product import Element
 from qcsupanova.progress import Reporter
@@ -32,6 +32,10 @@ def grow(structure: Any, potential: Model, **options: Any) -> tuple[adaptive.Ite
     checked = read_options(options)
     if checked.order or checked.method or checked.basis or checked.layer or checked.scheme != "auto":
         raise InputError("grow is adaptive and has no level of theory; drop order, scheme, method, basis and layer")
+    for name, option in OPTIONS.items():
+        without_use = name == "sets" or option.metadata["group"] in (LEVELS, OUTPUTS)
+        if without_use and getattr(checked, name) != option.default:
+            raise InputError(f"grow has no use for {name!r}, as the potential alone gives each value; drop it")
     system = read_system(structure, checked)
     axis, cutter = subset_axis(system, checked.subsets, checked.cutoff), Cutter(system)
     axis.check_growth()

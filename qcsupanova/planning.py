@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,15 +21,17 @@ from qcsupanova.subproblems.subsystem import Subproblem, Weights
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicInput
 
+FORMAT_VERSION = 1
 
-@dataclass(frozen=True, eq=False, repr=False)
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan:
     """The answer of `plan`. For an `adaptive` run the terms are those that it starts from."""
 
     adaptive: bool
     notices: tuple[str, ...]
-    _expansion: Expansion = field(kw_only=True)
-    _coefficients: dict[Element, int] = field(kw_only=True)
+    _expansion: Expansion
+    _coefficients: dict[Element, int]
 
     @cached_property
     def coefficients(self) -> dict[tuple[frozenset[int], str], int]:
@@ -64,6 +66,7 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The document of `qcsupanova plan --json`."""
         return {
+            "format_version": FORMAT_VERSION,
             "adaptive": self.adaptive,
             "terms": [term.to_dict() for term in self.terms],
             "cost": self.cost,
@@ -105,7 +108,7 @@ def make_plan(expansion: Expansion) -> Plan:
         notices.append(
             "It may also compute the whole system, at a cheaper level or at the target; --max-atoms bars that."
         )
-    return Plan(adaptive, tuple(notices), _expansion=expansion, _coefficients=coefficients)
+    return Plan(adaptive=adaptive, notices=tuple(notices), _expansion=expansion, _coefficients=coefficients)
 
 
 def named_coefficients(expansion: Expansion, coefficients: dict[Element, int]) -> dict[tuple[frozenset[int], str], int]:

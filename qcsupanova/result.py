@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicResult
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Term:
     """One calculation in the sum. In a result it has its energy, and the key of the record that gave it.
 
@@ -48,7 +48,7 @@ class Term:
         return {name: list(value) if isinstance(value, tuple) else value for name, value in stated.items()}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Contribution:
     """What one element of a grown ideal adds to the sum, beyond all the elements below it.
 
@@ -62,7 +62,7 @@ class Contribution:
     inclusive: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Timing:
     """The calculations of one level and number of fragments, and their own wall times, whenever they were run."""
 
@@ -72,7 +72,7 @@ class Timing:
     seconds: float
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The answer of `run`, in atomic units and in the input's atom order.
 

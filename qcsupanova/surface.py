@@ -38,8 +38,12 @@ class Surface:
         self._reporter = Reporter(quiet=checked.quiet)
         self._coefficients: dict[Element, int] | None = None
         self._notices: list[str] = []
-        self.converged: bool | None = None
+        self._converged: bool | None = None
+
+    @property
+    def converged(self) -> bool | None:
         """Whether growth met its tolerance at the first geometry. None before that, and for a fixed truncation."""
+        return self._converged
 
     def run(
         self,
@@ -66,7 +70,7 @@ class Surface:
         moved.notices = [*moved.notices, *self._notices, *[_SHRUNK] * shrunk]
         return execute(moved, self._reporter, hold_charges=True)[0]
 
-    def departure(self, coordinates: ArrayLike, reach: float = DEFAULT_REACH) -> str | None:
+    def departure(self, coordinates: ArrayLike, *, reach: float = DEFAULT_REACH) -> str | None:
         """Why `coordinates` are another isomer or a distant conformer of the first geometry, or None if they are not.
 
         A conformer is distant if an atom is more than `reach` Å from its place, rigid motion aside.
@@ -101,7 +105,7 @@ class Surface:
         result, self._coefficients = execute(expansion, self._reporter, hold_charges=True)
         self._expansion.charges = expansion.charges
         if result.history:
-            self.converged = result.converged
+            self._converged = result.converged
             met = "met" if result.converged else "did NOT meet"
             self._notices = [
                 f"The terms are those chosen at the first geometry, where the error estimate of "

@@ -47,7 +47,7 @@ class Follower:
         if self._surface is not None:
             reason = "the atoms, charge, spin or fragments differ" if identity != self._identity else None
             if reason is None and self._reference is None:
-                reason = self._surface.departure(coordinates, self._reach)
+                reason = self._surface.departure(coordinates, reach=self._reach)
             if reason:
                 self._surface = None
                 notices.append(f"A new surface starts here, with its own fragments and terms, because {reason}.")
@@ -57,7 +57,7 @@ class Follower:
             if np.array_equal(np.ravel(first), np.ravel(coordinates)):
                 coordinates = None
         pinned_elsewhere = self._reference is not None and coordinates is not None
-        if pinned_elsewhere and (reason := self._surface.departure(coordinates, self._reach)):
+        if pinned_elsewhere and (reason := self._surface.departure(coordinates, reach=self._reach)):
             notices.append(f"The fragments and terms are still those of reference_geometry, although {reason}.")
         for notice in notices:
             warnings.warn(notice, stacklevel=2)

@@ -214,7 +214,7 @@ def _assemble(
     fragment_unpaired = np.bincount(fragment_of, placement.unpaired).astype(int).tolist()
     electrons = np.bincount(fragment_of, raw.numbers + links).astype(int).tolist()
     fragments = tuple(
-        Fragment(tuple(atoms), q, unpaired + 1)
+        Fragment(atoms=tuple(atoms), charge=q, multiplicity=unpaired + 1)
         for atoms, q, unpaired in zip(groups, fragment_charges, fragment_unpaired, strict=True)
     )
     for index, fragment in enumerate(fragments):

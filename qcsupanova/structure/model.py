@@ -43,7 +43,7 @@ class Structure:
         return hill_formula(self.numbers.tolist())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fragment:
     """Sorted atoms, and their charge and multiplicity with a hydrogen link atom on each cut bond."""
 
