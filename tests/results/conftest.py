@@ -9,4 +9,4 @@ def here(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def saved(fixtures):
-    return fixtures / "result_format_1.json"
+    return fixtures / "formats" / "result_1.json"
