@@ -45,8 +45,9 @@ def plan_sentences(plan: Plan) -> list[str]:
     opening = "An adaptive run starts from" if plan.adaptive else "The run sums"
     parts = [f"{opening} {len(plan.terms):,} calculations:"]
     if plan.cost and plan.full_cost:
+        subject = "Abstract cost of this start alone" if plan.adaptive else "Abstract cost"
         parts.append(
-            f"Abstract cost: {plan.cost:.2e}, which is {plan.cost / plan.full_cost:.2g} times that of the whole "
+            f"{subject}: {plan.cost:.2e}, which is {plan.cost / plan.full_cost:.2g} times that of the whole "
             "system at the target level."
         )
     return parts

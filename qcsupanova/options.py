@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from qcsupanova import option_values as read
+from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.errors import InputError
 from qcsupanova.units import KCAL_PER_MOL, parse_duration, parse_energy
 
@@ -96,7 +96,7 @@ class Options:
     frozen_core: bool = flag(LEVELS, "correlate the valence electrons only")
     program: str | None = option(LEVELS, read.text, "NAME", "a QCEngine program to use in place of PySCF")
     keyword: Mapping[str, Any] | None = option(
-        LEVELS, read.settings, "NAME=VALUE", "a setting of every calculation", repeat=True
+        LEVELS, read.settings, "NAME=VALUE", "a setting of every calculation, such as solvent=water", repeat=True
     )
     layer: tuple[Mapping[str, Any], ...] = option(
         LEVELS,
@@ -124,19 +124,25 @@ class Options:
     order: int | None = option(
         TRUNCATION, _COUNT, "N", "no growth: every subset of at most N fragments, at the target level"
     )
-    subsets: str = choice(TRUNCATION, "auto|all|connected|convex|cap-safe|bridge-safe", "the subsystem axis")
+    subsets: str = choice(TRUNCATION, "auto|all|connected|convex|cap-safe|bridge-safe", "which sets of fragments count")
     cutoff: float | None = option(
-        TRUNCATION, read.number(0), "R", "join fragments that have atoms within R Å by an edge"
+        TRUNCATION, read.number(0), "R", "fragments with atoms within R Å are neighbours; screens distant sets"
     )
-    strategy: str = choice(TRUNCATION, "auto|all|best|threshold", "which elements each iteration expands")
+    strategy: str = choice(TRUNCATION, "auto|all|best|threshold", "how to grow: our own way, or one of the paper's")
     alpha: float = option(
-        TRUNCATION, read.number(0, 1), "A", "threshold's factor below the best ratio (default: 0.1)", 0.1
+        TRUNCATION,
+        read.number(0, 1),
+        "A",
+        "threshold expands what is at least A times as useful as the best (default: 0.1)",
+        0.1,
     )
     max_atoms: int | None = option(TRUNCATION, _COUNT, "N", "no calculation of more than N atoms, link atoms counted")
     max_cost: float | None = option(
         TRUNCATION, read.number(0), "COST", "stop after the iteration that passes this abstract cost"
     )
-    max_time: float | None = option(TRUNCATION, parse_duration, "TIME", "stop growing after 90s, 10min, 2h")
+    max_time: float | None = option(
+        TRUNCATION, parse_duration, "TIME", "stop growing after this long, such as 90s, 10min or 2h"
+    )
     max_elements: int | None = option(TRUNCATION, _COUNT, "N", "stop after the iteration that reaches N elements")
 
     driver: str = choice(OUTPUTS, "energy|gradient|hessian", "the energy alone, or its derivatives too")
@@ -154,7 +160,7 @@ class Options:
         "point charges around each subproblem: computed, a file, or one for each atom",
     )
 
-    backend: str = choice(COMPUTING, "local|fractal|replay", "where missing records come from")
+    backend: str = choice(COMPUTING, "local|fractal|replay", "where to get what the cache lacks")
     address: str | None = option(COMPUTING, read.address, "URL", "a QCFractal server; implies --backend fractal")
     client: Any = option(COMPUTING, read.portal_client, "", "a qcportal.PortalClient, in place of an address")
     tag: str | None = option(COMPUTING, read.text, "TAG", "the compute tag, which chooses the server's managers")
@@ -163,9 +169,16 @@ class Options:
     )
     dataset: str | None = option(COMPUTING, read.text, "NAME", "collect the run's records in a dataset on the server")
     no_wait: bool = flag(COMPUTING, "submit what is missing and stop; the same command later carries on")
-    cache: str | None = option(COMPUTING, read.text, "PATH", "the cache, or a fixture to replay")
+    cache: str | None = option(
+        COMPUTING,
+        read.text,
+        "PATH",
+        "the cache, or an export to replay (default: $QCSUPANOVA_CACHE, else one for each user)",
+    )
     workers: int | None = option(COMPUTING, _COUNT, "N", "calculations at once (default: one per core)")
-    memory: float | None = option(COMPUTING, read.number(0), "GIB", "memory for all workers together")
+    memory: float | None = option(
+        COMPUTING, read.number(0), "GIB", "memory for all workers together (default: three quarters of it)"
+    )
     quiet: bool = flag(COMPUTING, "write no progress and no notices to standard error")
 
     @property
@@ -211,9 +224,8 @@ def read_options(given: Mapping[str, Any]) -> Options:
         if name in OUTPUT_FILES:
             raise InputError(f"{name!r} is for run and refine alone; use Result.save or qcsupanova.report on a result")
         if name not in OPTIONS:
-            close = difflib.get_close_matches(name, [*OPTIONS, *OUTPUT_FILES], n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(OPTIONS)}"
-            raise InputError(f"unknown option {name!r}; {hint}")
+            hint = did_you_mean(name, [*OPTIONS, *OUTPUT_FILES]) or f"; the options are {', '.join(OPTIONS)}"
+            raise InputError(f"unknown option {name!r}{hint}")
         if value is not None:
             values[name] = OPTIONS[name].metadata["reader"](value, flag_of(name))
     _add_implied(values)

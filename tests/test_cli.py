@@ -42,6 +42,7 @@ def test_plan_of_a_fixed_order(command):
 
 
 def test_plan_of_an_adaptive_run_says_that_it_is_the_start(command):
+    assert "cost of this start alone" in command("plan water3.xyz --method hf,mp2 --basis sto-3g")[1]
     _, output, errors = command("plan water3.xyz --method hf,mp2 --basis sto-3g --json")
     assert [(t["fragments"], t["method"]) for t in json.loads(output)["terms"]] == [([i], "hf") for i in range(3)]
     assert "only its start" in errors
@@ -141,3 +142,22 @@ def test_too_many_terms_are_refused_with_their_count(command, tmp_path, options,
     status, _, errors = command(f"plan {tmp_path / 'sheet.xyz'} --method hf --basis sto-3g {options}")
     assert (status, errors.count("\n")) == (2, 1)
     assert count in errors and "5,000,000" in errors
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("run water3.xyz --metod hf", "unknown option --metod (did you mean '--method'?); see qcsupanova run --help"),
+        ("plan water3.xyz --tolerance=1", "unknown option --tolerance (did you mean '--tol'?)"),
+        ("run water3.xyz --output x.json", "unknown option --output; see"),
+        ("refine saved.json --method mp2", "--method is not for this command; see qcsupanova refine --help"),
+        ("cache list --record-s", "(did you mean '--records'?); see qcsupanova cache list --help"),
+        (
+            "run water3.xyz --tol 1 kcal/mol",
+            "'kcal/mol' belongs to no option (a value that holds a space needs quotes)",
+        ),
+    ],
+)
+def test_a_mistyped_command_line_points_to_the_commands_own_options(command, line, said):
+    status, output, errors = command(line)
+    assert (status, output) == (2, "") and said in errors

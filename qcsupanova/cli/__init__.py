@@ -6,15 +6,30 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import qcsupanova
 from qcsupanova.cli import cache, results, steps, workers
 from qcsupanova.cli.status import BAD_INPUT, FAILED, INTERRUPTED
+from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.errors import InputError, QCSupanovaError
+from qcsupanova.options import OPTIONS, flag_of
 
 
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Refuse leftovers in the command's own parser, which knows its options."""
+        parsed, left = super().parse_known_args(args, namespace)
+        if flags := [word.partition("=")[0] for word in left if word.startswith("-")]:
+            if flags[0] in map(flag_of, OPTIONS):
+                self.error(f"{flags[0]} is not for this command")
+            initial = "--" + flags[0].lstrip("-")[:1]  # else the dashes make any two short options look alike
+            alike = [flag for flag in self._option_string_actions if flag.startswith(initial)]
+            self.error(f"unknown option {flags[0]}{did_you_mean(flags[0], alike)}")
+        if left:
+            self.error(f"{' '.join(left)!r} belongs to no option (a value that holds a space needs quotes)")
+        return parsed, left
+
     def error(self, message: str) -> NoReturn:
         from qcsupanova.compute.backends.fractal.settings import without_credentials
 
@@ -43,10 +58,13 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="qcsupanova",
         description="Energies and derivatives of large molecules from many small calculations.",
-        epilog="Exit status: 0 done, 1 a calculation failed, 2 bad input, 3 stopped short of the tolerance.",
+        epilog="Try: qcsupanova run CCCO --method mp2 --basis 6-31g --tol 1kcal/mol\n"
+        "Each command has its own --help.\n\n"
+        "Exit status: 0 done, 1 a calculation failed, 2 bad input, 3 stopped short.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"qcsupanova {qcsupanova.__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for module in (steps, results, cache, workers):
         module.add_commands(commands)
     return parser

@@ -11,7 +11,7 @@ from qcsupanova.options import REFINING
 
 _OWN_HELP = {
     "tol": "the new tolerance, such as 0.1kcal/mol; a bare number is hartree (default: the saved one)",
-    "cache": "the cache, or a fixture to replay (default: the first run's)",
+    "cache": "the cache, or an export to replay (default: the first run's)",
 }
 
 
