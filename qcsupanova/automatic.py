@@ -10,15 +10,15 @@ from collections.abc import Callable, Sequence
 
 from qcsupanova.adaptive import Growth, Iteration
 from qcsupanova.adaptive.predictive import grow_by_prediction, jump_to_top
-from qcsupanova.compute.draft import HEAVIEST
-from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.runtime import Demand, basis_functions, demand
+from qcsupanova.compute.draft import can_be_drafted
+from qcsupanova.compute.runtime import Demand, demand, guessed_sizes
 from qcsupanova.evaluator import Evaluator
 from qcsupanova.expansion import Expansion
 from qcsupanova.forecasting import ChemicalForecaster
 from qcsupanova.growth import growth_rules, solver_noise
 from qcsupanova.levels import level_grid
 from qcsupanova.posets.product import Element
+from qcsupanova.subproblems.cost import abstract_cost
 
 _SEED_SHARE = 0.1  # of the full calculation's time
 _ASSUMED_GIBIBYTES = 16.0  # unless --memory says otherwise, so that every machine makes the same choices
@@ -26,7 +26,6 @@ _ASSUMED_GIBIBYTES = 16.0  # unless --memory says otherwise, so that every machi
 _DRAFT_SHARE = 0.6  # of the full calculation's time, the fragments that correct the draft included
 _SECONDS_OF_CORRECTIONS = 0.2  # for each atom
 _TIGHTEST_DRAFT_TOLERANCE = 5e-4
-_MOST_DRAFT_FUNCTIONS = 19  # on carbon; the coarse fit has nothing for f functions
 
 
 def grow_automatically(
@@ -80,7 +79,10 @@ def _account(expansion: Expansion, growth: Growth, seed: Element | None) -> str:
 def _seconds_if_allowed(expansion: Expansion, whole: Demand) -> float:
     """The time of a calculation of the whole system, or infinity if a limit bars it."""
     options = expansion.options
-    budgeted = options.max_cost is not None or options.max_elements is not None
+    numbers = expansion.system.structure.numbers.tolist()
+    target = [level for level, _ in expansion.levels[expansion.levels.top].parts]
+    full_cost = sum(abstract_cost(level.method, guessed_sizes(level, numbers)) for level in target)
+    budgeted = options.max_elements is not None or (options.max_cost is not None and full_cost > options.max_cost)
     too_long = options.max_time is not None and whole.seconds > options.max_time
     fits = expansion.allows(expansion.axis.poset.top) and whole.gibibytes <= (options.memory or _ASSUMED_GIBIBYTES)
     return whole.seconds if fits and not too_long and not budgeted else math.inf
@@ -98,15 +100,7 @@ def _seconds_by_draft(expansion: Expansion, potential: ChemicalForecaster) -> fl
     """The time of a draft of the whole system with its corrections, or infinity if that is no way to go."""
     target, *others = expansion.levels.levels
     numbers = expansion.system.structure.numbers.tolist()
-    suited = (
-        not others
-        and method_info(target.method).family == "scf"
-        and "basis_text" not in target.keywords
-        and basis_functions(target.basis)[1] <= _MOST_DRAFT_FUNCTIONS
-        and max(numbers) <= HEAVIEST
-        and expansion.options.tolerance >= _TIGHTEST_DRAFT_TOLERANCE
-    )
-    if not suited:
+    if others or not can_be_drafted(target, numbers) or expansion.options.tolerance < _TIGHTEST_DRAFT_TOLERANCE:
         return math.inf
     draft = level_grid(expansion.options, draft=True).levels[0]
     seconds = _seconds_if_allowed(expansion, demand(draft, numbers)) + _SECONDS_OF_CORRECTIONS * len(numbers)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +17,7 @@ from qcsupanova.posets.product import Element
 # Two interactions that share a fragment give a three-body term of about this share of the weaker one.
 _POLARISATION = 0.1
 _STRONG_PARTNERS = 12
+_THREE_BODY_DISPERSION = 0.01
 
 # Filling in the atoms between two pieces changes their interaction by about this share.
 _SCREENING = 0.3
@@ -29,17 +30,23 @@ _THROUGH_BONDS, _DECAY_BY_BOND = 5e-4, 0.25
 _SHARE_OF_A_CORRECTION = 0.3  # of a modelled term, for a level above the lowest
 _ELECTROSTATICS_LEFT_BY_A_DRAFT = 0.01  # which has nearly the right multipoles
 
+_remembered_demand = lru_cache(maxsize=4096)(demand)
+
 
 class ChemicalForecaster(ChemicalPotential, Forecaster):
     def demand(self, element: Element) -> Demand:
         if not element[0]:
             return Demand(0.0, 0.0)
-        numbers = self._expansion.cutter.numbers(element[0])
-        parts = [demand(level, numbers) for level, _ in self._expansion.levels[element[1:]].parts]
+        numbers = tuple(sorted(self._expansion.cutter.numbers(element[0])))
+        parts = [_remembered_demand(level, numbers) for level, _ in self._expansion.levels[element[1:]].parts]
         return Demand(sum(part.seconds for part in parts), max(part.gibibytes for part in parts))
 
     def seconds(self, element: Element) -> float:
         return self.demand(element).seconds
+
+    def allows(self, element: Element) -> bool:
+        memory = self._expansion.options.memory
+        return super().allows(element) and (memory is None or self.demand(element).gibibytes <= memory)
 
     def kind(self, element: Element) -> Hashable:
         return len(element[0]), self._count_pieces(element[0]), element[1:]
@@ -52,6 +59,9 @@ class ChemicalForecaster(ChemicalPotential, Forecaster):
             return Prior(share * self._pair_sizes[first, second], share * self._waiting_triples[first, second])
         parts = {lower[0]: norm for lower, norm in lower_norms.items() if lower[0] != fragments}
         guesses = [from_below]
+        if len(fragments) == pieces == 3:  # the pairs can be small by accident, as where MP2 happens to be right
+            middle = sorted(self._pair_sizes[pair] for pair in combinations(fragments, 2))[1]
+            guesses.append(share * _THREE_BODY_DISPERSION * middle)
         for part, norm in parts.items():
             if self._count_pieces(part) > pieces:
                 guesses.append(_SCREENING * norm)

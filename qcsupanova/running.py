@@ -29,7 +29,7 @@ _LIMITS = {
     "cost": ["max_cost"],
     "time": ["max_time"],
     "elements": ["max_elements"],
-    "blocked": ["max_atoms", "cutoff"],
+    "blocked": ["max_atoms", "cutoff", "memory"],
 }
 
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from qcsupanova.errors import InputError
 from qcsupanova.expansion import Expansion, read_system
 from qcsupanova.options import read_options
-from qcsupanova.posets.product import Element
 from qcsupanova.progress import Reporter
 from qcsupanova.result import Result
 from qcsupanova.running import execute
@@ -36,7 +35,7 @@ class Surface:
         checked = read_options(options)
         self._expansion = Expansion(read_system(structure, checked), checked)
         self._reporter = Reporter(quiet=checked.quiet)
-        self._coefficients: dict[Element, int] | None = None
+        self._settled: Expansion | None = None  # with the terms, grid and charges that the first run chose
         self._notices: list[str] = []
         self._converged: bool | None = None
 
@@ -62,11 +61,10 @@ class Surface:
             return self._at_the_reference(outputs)
         shrunk = _looks_like_angstrom(self._expansion.system.structure.coordinates, self._checked(coordinates))
         undecided = self._expansion.fixed is None or self._expansion.options.embedding == "computed"
-        if undecided and self._coefficients is None:
+        if undecided and self._settled is None:
             self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
-        moved = self._expansion.at(coordinates)
-        moved.options = replace(moved.options, **outputs)
-        moved.fixed = self._coefficients or moved.fixed
+        moved = (self._settled or self._expansion).at(coordinates)
+        moved.options = replace(self._expansion.options, **outputs)
         moved.notices = [*moved.notices, *self._notices, *[_SHRUNK] * shrunk]
         return execute(moved, self._reporter, hold_charges=True)[0]
 
@@ -98,12 +96,11 @@ class Surface:
         return self._expansion.system.with_coordinates(numbers).structure.coordinates
 
     def _at_the_reference(self, outputs: dict[str, Any]) -> Result:
-        expansion = copy(self._expansion)
-        expansion.options = replace(expansion.options, **outputs)
-        if self._coefficients is not None and expansion.options.max_time is not None:
-            expansion.fixed = self._coefficients  # growth against the clock would not end in the same place
-        result, self._coefficients = execute(expansion, self._reporter, hold_charges=True)
-        self._expansion.charges = expansion.charges
+        against_the_clock = self._expansion.options.max_time is not None  # growth would not end in the same place
+        expansion = copy(self._settled if self._settled and against_the_clock else self._expansion)
+        expansion.options = replace(self._expansion.options, **outputs)
+        result, expansion.fixed = execute(expansion, self._reporter, hold_charges=True)
+        self._settled, self._expansion.charges = expansion, expansion.charges
         if result.history:
             self._converged = result.converged
             met = "met" if result.converged else "did NOT meet"

@@ -26,7 +26,10 @@ def test_bridge_safe_sets_hold_every_short_path_between_their_atoms(smiles):
         assert (subset in poset) == all(owner[atom] in subset for path in within for atom in path)
 
 
-@pytest.mark.parametrize("basis", ["sto-3g", "6-31g", "6-31+g*", "6-311g(d,p)", "def2-svp", "cc-pvtz", "aug-cc-pvdz"])
+@pytest.mark.parametrize(
+    "basis",
+    ["sto-3g", "6-31g", "6-31+g*", "6-311g(d,p)", "def2-svp", "cc-pvtz", "aug-cc-pvdz", "6-311g(3df,3pd)", "pcseg-2"],
+)
 def test_guessed_basis_sizes_are_near_the_true_ones(basis):
     true = [gto.M(atom=symbol, basis=basis, spin=None).nao for symbol in ("H", "C", "S")]
     assert basis_functions(basis) == pytest.approx(true, rel=0.25)
@@ -85,6 +88,16 @@ def test_hartree_fock_of_a_polar_molecule_is_expanded_on_a_draft(fixtures, tmp_p
     assert [step.cost for step in result.history] == sorted(step.cost for step in result.history)
     result.save(tmp_path / "result.json")
     assert qcsupanova.Result.load(tmp_path / "result.json") == result
+    surface = qcsupanova.Surface(fixtures / f"validation/{name}.xyz", method="hf", basis="6-31g")
+    assert surface.run(result.system.coordinates).energy == surface.run().energy == result.energy
+
+
+def test_budgets_bar_the_full_calculation_only_if_it_would_pass_them(fixtures):
+    path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g", "tol": 0}
+    assert len(qcsupanova.run(path, max_cost=1e30, **level).contributions) == 1
+    assert qcsupanova.run(path, max_cost=1e7, **level).stop == "cost"
+    small = qcsupanova.run(path, method="ccsd", basis="sto-3g", memory=1e-4, workers=1)
+    assert small.stop == "blocked" and "--memory" in small.notices[-1]
 
 
 def test_the_coarse_fit_never_changes_as_cached_records_know_it_by_name():

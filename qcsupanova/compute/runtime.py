@@ -6,6 +6,7 @@ constants were fitted to PySCF 2.15 on one core. Only ratios are used, and those
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from functools import cache
@@ -14,16 +15,17 @@ from typing import NamedTuple
 from qcsupanova.compute.draft import COARSE
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
+from qcsupanova.compute.sizes import Sizes
 
 # Basis functions on H, on Li to Ne, and on a heavier atom, by the name of the basis.
 _FUNCTIONS = (
     (r"sto-|mini", (1, 5, 9)),
     (r"^(3-21|6-31)\+*g|lanl2dz", (2, 9, 13)),
     (r"^6-311", (3, 13, 21)),
-    (r"[5-8]\)?z", (55, 91, 95)),
-    (r"q\)?z", (30, 55, 59)),
+    (r"[5-8]\)?z|^pc\w*-4", (55, 91, 95)),
+    (r"q\)?z|^pc\w*-3|^ano-rcc$", (30, 55, 59)),
     (r"tzvp$", (6, 31, 37)),
-    (r"t\)?z", (14, 30, 34)),
+    (r"t\)?z|^pc\w*-2", (14, 30, 34)),
     (r"", (5, 14, 18)),
 )
 _OVERHEAD = 0.02
@@ -43,10 +45,23 @@ def basis_functions(basis: str | None) -> tuple[int, int, int]:
     name = basis or ""
     light, *heavy = next(counts for pattern, counts in _FUNCTIONS if re.search(pattern, name))
     if name.startswith(("3-21", "6-31")):
-        light += 3 * bool(re.search(r"\*\*|,\d?p", name))
-        heavy = [count + 4 * ("+" in name) + 5 * bool(re.search(r"[*(]", name)) for count in heavy]
+        on_heavy, _, on_light = name.replace("**", "(d,p)").replace("*", "(d)").partition("(")[2].partition(",")
+        light += _polarisation_functions(on_light)
+        heavy = [count + 4 * ("+" in name) + _polarisation_functions(on_heavy) for count in heavy]
     factor = (1.6 if re.search(r"aug|vpp?d", name) else 1) * (1.3 if re.search(r"pw?cv", name) else 1)
     return round(light * factor), round(heavy[0] * factor), round(heavy[1] * factor)
+
+
+def _polarisation_functions(shells: str) -> int:
+    return sum(int(count or 1) * (3 + 2 * "pdf".index(kind)) for count, kind in re.findall(r"(\d?)([pdf])", shells))
+
+
+def guessed_sizes(level: Level, numbers: Sequence[int]) -> Sizes:
+    """The sizes of a calculation on these neutral atoms, with no integral screened out and no frozen core."""
+    by_row = basis_functions(level.basis)
+    functions, occupied = sum(by_row[(z > 2) + (z > 10)] for z in numbers), sum(numbers) // 2
+    integrals = math.comb(math.comb(functions + 1, 2) + 1, 2)
+    return Sizes(functions, occupied, occupied, max(0, functions - occupied), integrals)
 
 
 def demand(level: Level, numbers: Sequence[int]) -> Demand:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
-from qcsupanova.compute.runtime import basis_functions
+from qcsupanova.compute.runtime import guessed_sizes
 
 ATTEMPTS = 3
 
@@ -87,8 +87,7 @@ class Schedule:
 def _size(calculation: Calculation) -> float:
     """A guess at the basis functions, over the number at which threads begin to pay."""
     level = calculation.level
-    by_row = basis_functions(level.basis)
-    functions = sum(by_row[(z > 2) + (z > 10)] for z in calculation.numbers.tolist())
+    functions = guessed_sizes(level, calculation.numbers.tolist()).n_ao
     return functions / _functions_worth_threads(level) * (2 if calculation.driver == "hessian" else 1)
 
 

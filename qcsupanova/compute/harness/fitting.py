@@ -6,13 +6,18 @@ The integrals are PySCF's, and the results agree with its own to rounding.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any, TypeVar
 
 import numpy as np
 from pyscf import df, lib
+from threadpoolctl import threadpool_limits
 
-_FLOATS_IN_CACHE = 1_000_000
+Answer = TypeVar("Answer")
+
+_FLOATS_IN_CACHE = 250_000
 
 
 class Fitting(df.DF):
@@ -32,11 +37,19 @@ class Fitting(df.DF):
             return super().get_jk(dm, hermi, with_j, with_k, direct_scf_tol, omega)
         weighted = np.ascontiguousarray((orbitals[:, occupations > 0] * np.sqrt(occupations[occupations > 0])).T)
         size = len(dm)
+
+        def contract(_: int, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            coulomb, exchange = np.zeros(factors.shape[1]), np.zeros((size, size))
+            for packed, half in _half_transformed(factors, weighted):
+                coulomb += (half.reshape(len(half), -1) @ weighted.ravel()) @ packed
+                rows = half.reshape(-1, size)
+                exchange += rows.T @ rows
+            return coulomb, exchange
+
         coulomb, exchange = np.zeros(size * (size + 1) // 2), np.zeros((size, size))
-        for packed, half in _half_transformed(self, weighted):
-            coulomb += (half.reshape(len(half), -1) @ weighted.ravel()) @ packed
-            rows = half.reshape(-1, size)
-            exchange += rows.T @ rows
+        for coulomb_part, exchange_part in _map_over_factors(contract, self):
+            coulomb += coulomb_part
+            exchange += exchange_part
         return lib.unpack_tril(coulomb) if with_j else None, exchange
 
 
@@ -52,11 +65,16 @@ def closed_shell_mp2(mf: Any, frozen: int) -> float:
     occupied = np.flatnonzero(mf.mo_occ)[frozen:]
     virtual = np.flatnonzero(mf.mo_occ == 0)
     shape = (len(occupied), len(virtual), mf.with_df.get_naoaux())
-    factors, start = np.empty(shape), 0
-    for _, half in _half_transformed(mf.with_df, np.ascontiguousarray(mf.mo_coeff[:, occupied].T)):
-        block = half.reshape(-1, half.shape[2]) @ mf.mo_coeff[:, virtual]
-        factors[:, :, start : start + len(half)] = block.reshape(len(half), *shape[:2]).transpose(1, 2, 0)
-        start += len(half)
+    rows, columns = np.ascontiguousarray(mf.mo_coeff[:, occupied].T), mf.mo_coeff[:, virtual]
+    factors = np.empty(shape)
+
+    def transform(start: int, packed: np.ndarray) -> None:
+        for _, half in _half_transformed(packed, rows):
+            block = (half.reshape(-1, len(columns)) @ columns).reshape(len(half), *shape[:2])
+            factors[:, :, start : start + len(half)] = block.transpose(1, 2, 0)
+            start += len(half)
+
+    list(_map_over_factors(transform, mf.with_df))
     gaps = mf.mo_energy[occupied, None] - mf.mo_energy[virtual]
     energy = 0.0
     for i in range(len(occupied)):
@@ -67,12 +85,30 @@ def closed_shell_mp2(mf: Any, frozen: int) -> float:
     return float(energy)
 
 
-def _half_transformed(fitting: df.DF, orbitals: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Blocks of the packed factors (P|pq), each with its (P|iq). `orbitals` has one in each row."""
+def _map_over_factors(work: Callable[[int, np.ndarray], Answer], fitting: df.DF) -> Iterator[Answer]:
+    """Apply `work` to slices of the packed factors (P|pq), each with its first P.
+
+    Each thread takes a slice of its own. Threads within the many small products would stall on a busy machine.
+    """
+    fitting.get_naoaux()  # builds the factors, with every thread
+    threads, start = lib.num_threads(), 0
+    with ExitStack() as stack:
+        apply: Any = map
+        if threads > 1:
+            stack.enter_context(threadpool_limits(1, user_api="blas"))
+            apply = stack.enter_context(ThreadPoolExecutor(threads, initializer=lib.num_threads, initargs=(1,))).map
+        for block in fitting.loop():
+            step = -(-len(block) // threads)
+            firsts = range(0, len(block), step)
+            yield from apply(work, [start + first for first in firsts], [block[first:][:step] for first in firsts])
+            start += len(block)
+
+
+def _half_transformed(factors: np.ndarray, orbitals: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Small blocks of packed factors, each with its (P|iq). `orbitals` has one in each row."""
     size = orbitals.shape[1]
     step = max(8, _FLOATS_IN_CACHE // size**2)
-    square = np.empty((step, size, size))
-    for block in fitting.loop():
-        for start in range(0, len(block), step):
-            packed = block[start : start + step]
-            yield packed, orbitals @ lib.unpack_tril(packed, out=square)
+    square = np.empty((min(step, len(factors)), size, size))
+    for start in range(0, len(factors), step):
+        packed = factors[start : start + step]
+        yield packed, orbitals @ lib.unpack_tril(packed, out=square)

@@ -1,0 +1,34 @@
+import pytest
+from pyscf import dft, gto, mp, scf
+from threadpoolctl import threadpool_limits
+
+from qcsupanova.compute.harness.fitting import Fitting, closed_shell_mp2, has_room_for_mp2
+
+
+@pytest.fixture
+def waters(fixtures):
+    return gto.M(atom=str(fixtures / "structures/water3.xyz"), basis="6-31g", verbose=0)
+
+
+@pytest.mark.parametrize(("threads", "on_disk"), [(1, False), (3, False), (2, True)])
+def test_hartree_fock_and_mp2_are_plain_pyscfs(waters, threads, on_disk):
+    with threadpool_limits(1):
+        plain = scf.RHF(waters).density_fit("cc-pvdz-jkfit").run(conv_tol=1e-11)
+        expected = mp.MP2(plain, frozen=3).run().e_corr
+    fitting = Fitting(waters, "cc-pvdz-jkfit")
+    fitting.blockdim = 100
+    if on_disk:
+        fitting.max_memory = 1
+    with threadpool_limits(threads):
+        ours = scf.RHF(waters).density_fit(with_df=fitting).run(conv_tol=1e-11)
+        assert (ours.e_tot, closed_shell_mp2(ours, 3)) == pytest.approx((plain.e_tot, expected), abs=1e-9)
+    assert hasattr(fitting._cderi, "shape") != on_disk
+    assert has_room_for_mp2(ours) and not has_room_for_mp2(ours.set(max_memory=1))
+
+
+def test_a_range_separated_hybrid_is_plain_pyscfs(waters):
+    plain, ours = (dft.RKS(waters, xc="cam-b3lyp") for _ in range(2))
+    plain.grids.level = ours.grids.level = 0
+    with threadpool_limits(1):
+        found = ours.density_fit(with_df=Fitting(waters, "cc-pvdz-jkfit")).kernel()
+        assert found == pytest.approx(plain.density_fit("cc-pvdz-jkfit").kernel(), abs=1e-9)
