@@ -1,16 +1,18 @@
 """Recompute the replay fixtures, and the plain PySCF energies that the tests hold them against.
 
-python workflows/regenerate_fixtures.py [NAME ...]
+python workflows/regenerate_fixtures.py [NAME ...] [--keep] [--workers N]
 """
 
 from __future__ import annotations
 
+import argparse
 import json
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
+import paper_heptane
+import paper_limonin
 from common import FIXTURES, plain_pyscf
 
 import qcsupanova
@@ -29,27 +31,56 @@ STUDIES: dict[str, tuple[tuple[str, str], list[dict[str, Any]]]] = {
         [{"method": "hf", "basis": "sto-3g", "subsets": subsets, "order": 4} for subsets in ("convex", "connected")],
     ),
 }
+PAPER_STUDIES = {"heptane": paper_heptane, "limonin": paper_limonin}
 
 
-def regenerate(name: str) -> dict[str, Any]:
-    (method, basis), runs = STUDIES[name]
-    structure = FIXTURES / "structures" / f"{name}.xyz"
+def keys_of(export: Path) -> set[str]:
+    return {row["key"] for row in map(json.loads, export.read_text().splitlines()) if "key" in row}
+
+
+def regenerate(name: str, keep: bool, workers: int | None) -> None:
+    """Write NAME.jsonl, and then in NAME_paper.jsonl what the paper's small study needs beyond it."""
+    base, extra = FIXTURES / f"{name}.jsonl", FIXTURES / f"{name}_paper.jsonl"
     with tempfile.TemporaryDirectory() as folder:
-        cache = Path(folder) / "cache.sqlite"
-        for options in runs:
-            print(name, options, repr(qcsupanova.run(structure, cache=cache, **options)), flush=True)
-        qcsupanova.export_records(cache, FIXTURES / f"{name}.jsonl")
-    return {"method": method, "basis": basis, "energy": round(plain_pyscf(str(structure), method, basis), 8)}
+        cache, everything = Path(folder) / "cache.sqlite", Path(folder) / "everything.jsonl"
+        if keep and base.exists():
+            qcsupanova.import_records(base, cache)
+        for options in STUDIES[name][1]:
+            result = qcsupanova.run(FIXTURES / "structures" / f"{name}.xyz", cache=cache, workers=workers, **options)
+            print(name, options, repr(result), flush=True)
+        qcsupanova.export_records(cache, base)
+        if keep and extra.exists():
+            qcsupanova.import_records(extra, cache)
+        arguments = PAPER_STUDIES[name].parse(["--cache", str(cache)])
+        arguments.workers = workers
+        PAPER_STUDIES[name].study(arguments)
+        qcsupanova.export_records(cache, everything)
+        qcsupanova.export_records(cache, extra, keys=keys_of(everything) - keys_of(base))
 
 
-def main(names: list[str]) -> None:
+def whole_molecule(name: str) -> dict[str, Any]:
+    method, basis = STUDIES[name][0]
+    energy = plain_pyscf(str(FIXTURES / "structures" / f"{name}.xyz"), method, basis)
+    return {"method": method, "basis": basis, "energy": round(energy, 8)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(STUDIES)}; by default all")
+    parser.add_argument("--keep", action="store_true", help="keep what the fixtures hold, and compute only the rest")
+    parser.add_argument("--workers", type=int, metavar="N", help="calculations at once")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(STUDIES):
+        parser.error(f"there is no fixture {min(unknown)}; choose from {', '.join(STUDIES)}")
     path = FIXTURES / "whole_molecules.json"
     energies = json.loads(path.read_text())["plain_pyscf"] if path.exists() else {}
-    for name in names or STUDIES:
-        energies[name] = regenerate(name)
+    for name in arguments.names or STUDIES:
+        regenerate(name, arguments.keep, arguments.workers)
+        if not (arguments.keep and name in energies):
+            energies[name] = whole_molecule(name)
         document = {"format_version": 1, "plain_pyscf": energies}
         path.write_text(json.dumps(document, indent=1, sort_keys=True) + "\n")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
