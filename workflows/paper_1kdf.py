@@ -1,6 +1,6 @@
 """The antifreeze protein 1KDF from your file: convex subsets on a 2.5 Å graph, under ALL and THRESHOLD (0.1).
 
-small: HF/STO-3G, until a run has 500 elements. With --residues and --compute-reference it shows true errors.
+small: HF/STO-3G, until a run has 1,100 elements. With --residues and --compute-reference it shows true errors.
 paper: HF/cc-pVTZ, up to twice the cost of the whole protein. That cost is known only from --compute-reference, which
        few machines can bear (the paper used NWChem), so you may give --max-cost and your own --reference instead.
 """
@@ -16,7 +16,7 @@ from paper_common import Options, Panel
 
 from qcsupanova import InputError
 
-SMALL_ELEMENTS = 500
+SMALL_ELEMENTS = 1100  # the strategies first differ in the third iteration
 
 
 def parse(words: Sequence[str] | None = None) -> argparse.Namespace:

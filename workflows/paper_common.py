@@ -249,6 +249,7 @@ def save_figure(panels: Sequence[Panel], path: Path) -> None:
             axes.axvline(panel.reference.cost, color="black", linewidth=0.8)
         shown = "Error (solid), indicator (dashed)" if panel.reference else "Indicator (dashed), uncertainty (dotted)"
         axes.set(title=panel.title, xlabel="Abstract cost", ylabel=f"{shown} / hartree")
+        axes.minorticks_off()
         axes.legend()
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         figure.savefig(path)
