@@ -26,6 +26,7 @@ from qcsupanova.subproblems.quantity import Quantity
 from qcsupanova.subproblems.subsystem import Cutter, Weights, as_ranges
 from qcsupanova.subset_axis import SubsetAxis, subset_axis
 
+_SUSPICIOUS_TOLERANCE = 0.1
 _CANCELLED = 1e-11  # what is left when the weights of an extrapolation cancel
 
 
@@ -93,6 +94,11 @@ class Expansion:
         self.fixed = self._fixed_coefficients()
         if self.fixed is None:
             self.notices += self.axis.collision_notices(None)
+            if options.tolerance >= _SUSPICIOUS_TOLERANCE:
+                self.notices.append(
+                    f"The tolerance is {options.tolerance:.2g} {options.estimate_unit}, which is very loose; "
+                    "a bare number is in that unit, so write any other, as in --tol 1kcal/mol."
+                )
 
     def at(self, coordinates: ArrayLike) -> Expansion:
         """The same fragments, grid and point charges at another geometry."""

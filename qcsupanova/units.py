@@ -23,6 +23,8 @@ _ENERGIES = {
     "mhartree": 1e-3,
     "kcal/mol": KCAL_PER_MOL,
     "kj/mol": KCAL_PER_MOL / 4.184,
+    "kcal": KCAL_PER_MOL,
+    "kj": KCAL_PER_MOL / 4.184,
     "ev": 1 / 27.211386245988,
     "mev": 1e-3 / 27.211386245988,
     "cm-1": WAVENUMBER,

@@ -104,3 +104,10 @@ def test_the_coarse_fit_never_changes_as_cached_records_know_it_by_name():
     shells = coarse_shells(6, gto.basis.load("sto-3g", "C"))
     assert [shell[0] for shell in shells] == [0] * 8 + [1] * 4 + [2] * 3
     assert [shells[index][1][0] for index in (0, 7, 11, 14)] == pytest.approx([0.26675, 90.823, 7.0006, 2.7884], 1e-4)
+
+
+def test_a_tolerance_that_lacks_its_unit_draws_a_notice():
+    def notices(tol):
+        return " ".join(qcsupanova.plan("CCO", method="CCSD-T", basis="sto-3g", tol=tol).notices)
+
+    assert "very loose" in notices(1) and "very loose" not in notices("1kcal")

@@ -26,7 +26,7 @@ class Limits:
     elements: float = math.inf
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Iteration:
     """The state after one iteration. `indicator` is the paper's signed sum over the maximal elements."""
 
@@ -43,7 +43,7 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Growth:
-    """A grown ideal. `stop` is "top", "tolerance", "cost", "time", "elements" or "blocked"."""
+    """A grown ideal. `stop` is "top", "tolerance", "cost", "time", "elements", "blocked" or "abandoned"."""
 
     coefficients: dict[Element, int]
     contributions: dict[Element, Contribution]

@@ -41,6 +41,10 @@ _FREE_SHARE, _WORTHWHILE_SHARE = 0.12, 0.7
 _FORECAST_MARGIN = 1.5
 _TREND = 0.5  # the border does not show the layers behind it: a quarter of the estimate takes about twice the time
 
+_BEFORE_GROWTH = Iteration(
+    index=-1, added=0, elements=0, value=0.0, indicator=0.0, estimate=math.inf, uncertainty=0.0, cost=0.0, seconds=0.0
+)
+
 
 class Prior(NamedTuple):
     """A modelled size of an element's contribution, and of the contributions that wait for it to be computed."""
@@ -136,7 +140,7 @@ def grow_by_prediction(
 
 def jump_to_top(grid: Product, potential: Potential, grown: Growth, limits: Limits, value_uncertainty: float) -> Growth:
     """Evaluate the top itself. Its contribution is all that the growth so far had left."""
-    last = grown.history[-1] if grown.history else Iteration(-1, 0, 0, 0.0, 0.0, math.inf, 0.0, 0.0, 0.0)
+    last = grown.history[-1] if grown.history else _BEFORE_GROWTH
     started = time.monotonic() - last.seconds
     bounded = last.estimate < math.inf and limits.seconds < math.inf
     try:

@@ -58,11 +58,8 @@ def _list(cache: str | None, records: bool, as_json: bool) -> int:
     counts = sorted(Counter((row["level"], row["driver"]) for row in rows).items())
     levels = [{"level": level, "driver": driver, "count": count} for (level, driver), count in counts]
     if as_json:
-        print(
-            json.dumps(
-                {"path": _path(cache), "count": len(rows), "levels": levels} | {"records": rows if records else None}
-            )
-        )
+        summary = {"format_version": 1, "path": _path(cache), "count": len(rows), "levels": levels}
+        print(json.dumps(summary | {"records": rows if records else None}))
         return DONE
     print(f"{_path(cache)}: {len(rows):,} records")
     if shown := rows if records else levels:

@@ -43,4 +43,5 @@ def add_commands(commands: Any) -> None:
 
 def _write(command: str, source: str, **files: str | None) -> int:
     getattr(qcsupanova, command)(source, **files)
+    print("wrote", ", ".join(path for option, path in files.items() if path and option != "fragments"))
     return DONE

@@ -34,7 +34,14 @@ METHODS = {
     "fci": MethodInfo("fci", closed_shell_only=True, lower=_LADDER[:2]),
 }
 
-_ALIASES = {"scf": "hf", "hartree-fock": "hf", "full-ci": "fci", "fullci": "fci"}
+_ALIASES = {
+    "scf": "hf",
+    "ccsd-t": "ccsd(t)",
+    "ccsd_t": "ccsd(t)",
+    "hartree-fock": "hf",
+    "full-ci": "fci",
+    "fullci": "fci",
+}
 
 
 def canonical_method(name: str) -> str:
