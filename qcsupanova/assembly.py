@@ -143,12 +143,14 @@ def _timings(expansion: Expansion, evaluator: Evaluator) -> tuple[Timing, ...]:
     for subproblem, seconds in evaluator.spent.values():
         groups[subproblem.level, len(subproblem.fragments)].append(seconds)
     places = {level: place for place, level in enumerate(expansion.levels.levels)}
+    points = [expansion.levels[index] for index in expansion.levels]
+    names = {point.parts[0][0]: point.name for point in points if len(point.parts) == 1}
     timings = []
     for level, size in sorted(groups, key=lambda group: (places.get(group[0], -1), group[1])):
         keywords = [
             f"{name}={value}".lower() for name, value in expansion.levels.distinguishing_keywords(level).items()
         ]
         times = groups[level, size]
-        name = " ".join([str(level), *keywords])
+        name = names.get(level) or " ".join([str(level), *keywords])  # a part of an extrapolation is no point
         timings.append(Timing(level=name, size=size, calculations=len(times), seconds=math.fsum(times)))
     return tuple(timings)

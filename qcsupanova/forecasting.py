@@ -56,7 +56,8 @@ class ChemicalForecaster(ChemicalPotential, Forecaster):
         share = _SHARE_OF_A_CORRECTION if any(element[1:]) else 1.0
         if len(fragments) == pieces == 2:
             first, second = fragments
-            return Prior(share * self._pair_sizes[first, second], share * self._waiting_triples[first, second])
+            waiting = 0.0 if self._expansion.drafted else self._waiting_triples[first, second]  # a draft is polarised
+            return Prior(share * self._pair_sizes[first, second], share * waiting)
         parts = {lower[0]: norm for lower, norm in lower_norms.items() if lower[0] != fragments}
         guesses = [from_below]
         if len(fragments) == pieces == 3:  # the pairs can be small by accident, as where MP2 happens to be right
