@@ -100,8 +100,11 @@ def test_only_charges_that_follow_the_geometry_are_said_to_spoil_the_gradient():
 def test_memory_for_a_gradient_does_not_grow_as_terms_times_atoms():
     class UnitForces:
         def records(self, calculations, deadline):
-            common = {"energy": 0.0, "energies": {}, "point_charge_gradient": None}
-            return [SimpleNamespace(gradient=np.ones((len(each.numbers), 3)), **common) for each in calculations]
+            common = {"energy": 0.0, "energies": {}, "seconds": 0.0, "point_charge_gradient": None}
+            return [
+                SimpleNamespace(gradient=np.ones((len(each.numbers), 3)), key=each.key, **common)
+                for each in calculations
+            ]
 
     def peak(atoms):
         line = oracles.moved({"symbols": ["He"] * atoms}, [[0, 0, 6 * index] for index in range(atoms)])
