@@ -52,12 +52,18 @@ class ChemicalForecaster(ChemicalPotential, Forecaster):
         return len(element[0]), self._count_pieces(element[0]), element[1:]
 
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
+        prior = self._prior(element, from_below, lower_norms)
+        if self._expansion.drafted and self._count_pieces(element[0]) > 1:
+            # A draft is polarised already, so little lies behind separate pieces, and their terms take either sign.
+            return Prior(prior.own, waiting=0.0, tail=1.0)
+        return prior
+
+    def _prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
         fragments, pieces = element[0], self._count_pieces(element[0])
         share = _SHARE_OF_A_CORRECTION if any(element[1:]) else 1.0
         if len(fragments) == pieces == 2:
             first, second = fragments
-            waiting = 0.0 if self._expansion.drafted else self._waiting_triples[first, second]  # a draft is polarised
-            return Prior(share * self._pair_sizes[first, second], share * waiting)
+            return Prior(share * self._pair_sizes[first, second], share * self._waiting_triples[first, second])
         parts = {lower[0]: norm for lower, norm in lower_norms.items() if lower[0] != fragments}
         guesses = [from_below]
         if len(fragments) == pieces == 3:  # the pairs can be small by accident, as where MP2 happens to be right

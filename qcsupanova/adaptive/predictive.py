@@ -47,10 +47,14 @@ _BEFORE_GROWTH = Iteration(
 
 
 class Prior(NamedTuple):
-    """A modelled size of an element's contribution, and of the contributions that wait for it to be computed."""
+    """A modelled size of an element's contribution, and of the contributions that wait for it to be computed.
+
+    Their sum counts `tail` times in the estimate.
+    """
 
     own: float
     waiting: float
+    tail: float = _TAIL
 
 
 class Forecaster(Potential):
@@ -243,6 +247,6 @@ class _State:
     def _predictions(self) -> dict[Element, float]:
         factors = {kind: self._calibrations[kind].factor for kind in {each.kind for each in self._candidates.values()}}
         return {
-            element: _TAIL * factors[each.kind] * (each.prior.own + each.prior.waiting)
+            element: each.prior.tail * factors[each.kind] * (each.prior.own + each.prior.waiting)
             for element, each in self._candidates.items()
         }
