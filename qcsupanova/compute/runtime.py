@@ -1,7 +1,7 @@
 """A model of the real seconds and memory of a calculation on our harness, from its atoms and level alone.
 
 It needs no PySCF and no clock, so choices made with it are the same on every machine and with any cache. Its
-constants were fitted to PySCF 2.15 on one core. Only ratios are used, and those are good to about a factor of two.
+constants were fitted to PySCF 2.15 on one core. It is good to about a factor of two.
 """
 
 from __future__ import annotations
