@@ -1,5 +1,5 @@
 import pytest
-from pyscf import dft, gto, mp, scf
+from pyscf import df, dft, gto, mp, scf
 from threadpoolctl import threadpool_limits
 
 from qcsupanova.compute.harness.fitting import Fitting, closed_shell_mp2, has_room_for_mp2
@@ -32,3 +32,10 @@ def test_a_range_separated_hybrid_is_plain_pyscfs(waters):
     with threadpool_limits(1):
         found = ours.density_fit(with_df=Fitting(waters, "cc-pvdz-jkfit")).kernel()
         assert found == pytest.approx(plain.density_fit("cc-pvdz-jkfit").kernel(), abs=1e-9)
+
+
+def test_linearly_dependent_fitting_functions_are_dropped_as_pyscf_drops_them(waters):
+    shells = [[0, [exponent, 1.0]] for exponent in (0.5, 2.0, 8.0)]
+    with threadpool_limits(1):
+        doubled = Fitting(waters, {"H": 2 * shells, "O": 2 * shells}).get_eri()
+        assert doubled == pytest.approx(df.DF(waters, {"H": shells, "O": shells}).get_eri(), abs=1e-8)

@@ -6,6 +6,7 @@ The integrals are PySCF's, and the results agree with its own to rounding.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -13,15 +14,31 @@ from typing import Any, TypeVar
 
 import numpy as np
 from pyscf import df, lib
+from scipy.linalg import LinAlgError, blas, cholesky
 from threadpoolctl import threadpool_limits
 
 Answer = TypeVar("Answer")
 
 _FLOATS_IN_CACHE = 250_000
+_MOST_FLOATS_AT_ONCE = 2**31  # SciPy's BLAS counts in 32 bits
 
 
 class Fitting(df.DF):
-    """PySCF's fitted integrals, with our own contraction for a density that comes with its orbitals."""
+    """PySCF's fitted integrals, factorised by us, and contracted by us with a density that comes with its orbitals."""
+
+    def build(self) -> Any:
+        """Solve for the factors where their integrals lie. PySCF's way goes through buffers of up to the same size."""
+        self.auxmol = df.addons.make_auxmol(self.mol, self.auxbasis)
+        floats = int(self.auxmol.nao) * math.comb(self.mol.nao + 1, 2)
+        if floats >= _MOST_FLOATS_AT_ONCE or 8e-6 * floats >= 0.9 * (self.max_memory - lib.current_memory()[0]):
+            return super().build()
+        try:
+            metric = cholesky(self.auxmol.intor("int2c2e", hermi=1), lower=True)
+        except LinAlgError:  # the fitting functions are linearly dependent
+            return super().build()
+        integrals = df.incore.aux_e2(self.mol, self.auxmol, aosym="s2ij")
+        self._cderi = blas.dtrsm(1.0, metric, integrals, side=1, lower=True, trans_a=1, overwrite_b=True).T
+        return self
 
     def get_jk(
         self,
