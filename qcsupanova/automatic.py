@@ -79,13 +79,16 @@ def _account(expansion: Expansion, growth: Growth, seed: Element | None) -> str:
 def _seconds_if_allowed(expansion: Expansion, whole: Demand) -> float:
     """The time of a calculation of the whole system, or infinity if a limit bars it."""
     options = expansion.options
-    numbers = expansion.system.structure.numbers.tolist()
-    target = [level for level, _ in expansion.levels[expansion.levels.top].parts]
-    full_cost = sum(abstract_cost(level.method, guessed_sizes(level, numbers)) for level in target)
-    budgeted = options.max_elements is not None or (options.max_cost is not None and full_cost > options.max_cost)
+    too_costly = options.max_cost is not None and _full_cost(expansion) > options.max_cost
+    budgeted = too_costly or options.max_elements is not None
     too_long = options.max_time is not None and whole.seconds > options.max_time
     fits = expansion.allows(expansion.axis.poset.top) and whole.gibibytes <= (options.memory or _ASSUMED_GIBIBYTES)
     return whole.seconds if fits and not too_long and not budgeted else math.inf
+
+
+def _full_cost(expansion: Expansion) -> float:
+    numbers, target = expansion.system.structure.numbers.tolist(), expansion.levels[expansion.levels.top]
+    return sum(abstract_cost(level.method, guessed_sizes(level, numbers)) for level, _ in target.parts)
 
 
 def _cheap_seed(expansion: Expansion, potential: ChemicalForecaster) -> Element | None:

@@ -52,20 +52,24 @@ class ChemicalForecaster(ChemicalPotential, Forecaster):
         return len(element[0]), self._count_pieces(element[0]), element[1:]
 
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
-        prior = self._prior(element, from_below, lower_norms)
-        if self._expansion.drafted and self._count_pieces(element[0]) > 1:
-            # A draft is polarised already, so little lies behind separate pieces, and their terms take either sign.
-            return Prior(prior.own, waiting=0.0, tail=1.0)
-        return prior
-
-    def _prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
         fragments, pieces = element[0], self._count_pieces(element[0])
         share = _SHARE_OF_A_CORRECTION if any(element[1:]) else 1.0
-        if len(fragments) == pieces == 2:
-            first, second = fragments
-            return Prior(share * self._pair_sizes[first, second], share * self._waiting_triples[first, second])
-        parts = {lower[0]: norm for lower, norm in lower_norms.items() if lower[0] != fragments}
-        guesses = [from_below]
+        is_distant_pair = len(fragments) == pieces == 2
+        if is_distant_pair:
+            own = share * self._pair_sizes[tuple(fragments)]
+        else:
+            parts = {lower[0]: norm for lower, norm in lower_norms.items() if lower[0] != fragments}
+            own = max([from_below, *self._modelled_sizes(fragments, pieces, parts, share)])
+        if self._expansion.drafted and pieces > 1:
+            # A draft is polarised already, so little lies behind separate pieces, and their terms take either sign.
+            return Prior(own, waiting=0.0, tail=1.0)
+        return Prior(own, share * self._waiting_triples[tuple(fragments)] if is_distant_pair else 0.0)
+
+    def _modelled_sizes(
+        self, fragments: Subset, pieces: int, parts: Mapping[Subset, float], share: float
+    ) -> list[float]:
+        """What each effect that could be at work in a set would add, given the contributions of its `parts`."""
+        guesses = []
         if len(fragments) == pieces == 3:  # the pairs can be small by accident, as where MP2 happens to be right
             middle = sorted(self._pair_sizes[pair] for pair in combinations(fragments, 2))[1]
             guesses.append(share * _THREE_BODY_DISPERSION * middle)
@@ -79,7 +83,7 @@ class ChemicalForecaster(ChemicalPotential, Forecaster):
             guesses.append(share * sum(self._pair_sizes[pair] for pair in met))
         if len(fragments) > pieces == 1:
             guesses.append(share * _THROUGH_BONDS * _DECAY_BY_BOND ** (len(fragments) - _FIRST_THROUGH_SPACE))
-        return Prior(max(guesses), 0.0)
+        return guesses
 
     @cached_property
     def _pair_sizes(self) -> np.ndarray:

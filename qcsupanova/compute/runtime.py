@@ -56,20 +56,23 @@ def _polarisation_functions(shells: str) -> int:
     return sum(int(count or 1) * (3 + 2 * "pdf".index(kind)) for count, kind in re.findall(r"(\d?)([pdf])", shells))
 
 
+def _count_functions(level: Level, numbers: Sequence[int]) -> int:
+    by_row = basis_functions(level.basis)
+    return sum(by_row[(z > 2) + (z > 10)] for z in numbers)
+
+
 def guessed_sizes(level: Level, numbers: Sequence[int]) -> Sizes:
     """The sizes of a calculation on these neutral atoms, with no integral screened out and no frozen core."""
-    by_row = basis_functions(level.basis)
-    functions, occupied = sum(by_row[(z > 2) + (z > 10)] for z in numbers), sum(numbers) // 2
+    functions, occupied = _count_functions(level, numbers), sum(numbers) // 2
     integrals = math.comb(math.comb(functions + 1, 2) + 1, 2)
     return Sizes(functions, occupied, occupied, max(0, functions - occupied), integrals)
 
 
 def demand(level: Level, numbers: Sequence[int]) -> Demand:
     """What the energy of these neutral atoms takes on one core. Memory counts amplitudes and a draft's integrals."""
-    on_light, on_second_row, on_heavier = basis_functions(level.basis)
     light, heavier = sum(z <= 2 for z in numbers), sum(z > 10 for z in numbers)
     heavy = len(numbers) - light
-    functions = on_light * light + on_second_row * (heavy - heavier) + on_heavier * heavier
+    functions = _count_functions(level, numbers)
     occupied = sum(min(z, 18) for z in numbers) / 2
     virtual = max(0.0, functions - occupied)
     active = occupied - (heavy + 4 * heavier if level.keywords.get("frozen_core") else 0)
