@@ -137,9 +137,10 @@ def _closing_notices(growth: Growth | None, options: Options) -> list[str]:
     notices = []
     if growth and not growth.converged:
         limits = [flag_of(name) for name in _LIMITS[growth.stop] if getattr(options, name) is not None]
+        goal = f"the tolerance of {options.tolerance:.2g}" if options.tolerance else "the whole system"
         notices.append(
             f"The run stopped with an error estimate of {growth.history[-1].estimate:.2g} {options.estimate_unit}, "
-            f"short of the tolerance of {options.tolerance:.2g}; raise {' or '.join(limits)} to carry on."
+            f"short of {goal}; raise {' or '.join(limits)} to carry on."
         )
     plain = (options.quantity, options.adapt_on, options.driver, options.dipole) == ("total", "energy", "energy", False)
     if growth and growth.stop != "top" and not plain:

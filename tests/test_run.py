@@ -92,6 +92,11 @@ def test_a_limit_gives_the_best_result_so_far(fixtures, limit, stop, strategy):
     assert "short of the tolerance" in result.notices[-1]
 
 
+def test_a_limit_on_a_run_with_no_tolerance_names_what_was_missed(fixtures):
+    result = qcsupanova.run(fixtures / "structures" / "butane.xyz", tol=0, max_elements=6, **MINIMAL)
+    assert "short of the whole system; raise --max-elements" in result.notices[-1]
+
+
 @pytest.mark.parametrize("options", [{"subsets": "convex", "max_atoms": 9}, {"cutoff": 1.5}])
 def test_pairs_that_were_left_out_count_in_the_estimate(fixtures, options):
     path = fixtures / "structures" / "water6.xyz"

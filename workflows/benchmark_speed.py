@@ -19,9 +19,8 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from common import QCSUPANOVA, timed, write_alkane
+from common import KCAL_PER_MOL, QCSUPANOVA, timed, write_alkane
 
-KCAL_PER_MOL = 1 / 627.5094740631
 # Our workers set these, so the baseline gets them too.
 ENVIRONMENT = {"OPENBLAS_THREAD_TIMEOUT": "16", "GOMP_SPINCOUNT": "3000"}
 

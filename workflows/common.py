@@ -16,6 +16,7 @@ import numpy as np
 ROOT = Path(__file__).resolve().parent.parent
 FIXTURES = ROOT / "fixtures"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+KCAL_PER_MOL = 1 / 627.5094740631  # hartree
 QCSUPANOVA = (sys.executable, "-m", "qcsupanova")
 
 

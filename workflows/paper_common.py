@@ -13,13 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from common import FIXTURES, KCAL_PER_MOL
+
 import qcsupanova
 from qcsupanova import InputError, Result
 
 Options = dict[str, Any]
 
-STRUCTURES = Path(__file__).resolve().parent.parent / "fixtures" / "structures"
-CHEMICAL_ACCURACY = 1 / 627.5094740631  # 1 kcal/mol in hartree
+STRUCTURES = FIXTURES / "structures"
 # With no tolerance, only a budget or the top of the grid ends a run, as in the paper.
 GROWTH: Options = {"fragments": "paper", "subsets": "convex", "strategy": "all", "tol": 0}
 PAPER_SOLVER: Options = {"keyword": {"scf_convergence": 1e-8}}
@@ -53,7 +54,7 @@ class Panel:
         """The cost from which the error stays within chemical accuracy, if it ends there."""
         cost = None
         for step, error in zip(iterations(self.runs[name]), self.errors(name), strict=True):
-            cost = (cost or step.cost) if abs(error) < CHEMICAL_ACCURACY else None
+            cost = (cost or step.cost) if abs(error) < KCAL_PER_MOL else None
         return cost
 
 
@@ -100,7 +101,7 @@ class Runner:
         if self._quiet:
             for notice in result.notices:
                 # No run here aims at a tolerance, and the table says what stopped it.
-                if notice not in self._told and "short of the tolerance" not in notice:
+                if notice not in self._told and not notice.startswith("The run stopped"):
                     say(notice)
             self._told.update(result.notices)
         return result
@@ -244,7 +245,7 @@ def save_figure(panels: Sequence[Panel], path: Path) -> None:
             axes.loglog(costs, visible([step.indicator for step in steps]), "x--", color=colour, linewidth=0.8)
             if panel.reference is None:
                 axes.loglog(costs, [step.uncertainty for step in steps], ":", color=colour)
-        axes.axhline(CHEMICAL_ACCURACY, color="black", linewidth=0.8)
+        axes.axhline(KCAL_PER_MOL, color="black", linewidth=0.8)
         if panel.reference and panel.reference.cost:
             axes.axvline(panel.reference.cost, color="black", linewidth=0.8)
         shown = "Error (solid), indicator (dashed)" if panel.reference else "Indicator (dashed), uncertainty (dotted)"
