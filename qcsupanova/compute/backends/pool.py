@@ -118,14 +118,7 @@ def return_worker(worker: Worker) -> None:
         _idle.append(worker)
 
 
-def stop_idle_workers() -> None:
-    """End the workers kept for later runs. The next run starts new ones, in the environment of its time."""
-    with _lock:
-        while _idle:
-            _idle.pop().stop()
-
-
-def _stop_all() -> None:
+def stop_all_workers() -> None:
     _idle.clear()
     for worker in list(_alive):
         with suppress(OSError):
@@ -141,5 +134,5 @@ def _forget_all() -> None:
     _idle.clear()
 
 
-atexit.register(_stop_all)
+atexit.register(stop_all_workers)
 os.register_at_fork(after_in_child=_forget_all)
