@@ -34,6 +34,16 @@ def test_an_adaptive_multilevel_run_through_a_stock_manager_equals_the_local_one
     assert (shared.computed, shared.energy) == (0, remote.energy)
 
 
+def test_a_local_result_is_refined_on_the_server_for_the_new_terms_alone(server, fixtures, tmp_path):
+    water, options = fixtures / "structures/water3.xyz", {"method": "hf", "basis": "3-21g", "strategy": "all"}
+    local = qcsupanova.run(water, **options, tol=1e-6, workers=1, cache=tmp_path / "whole.sqlite")
+    loose = qcsupanova.run(water, **options, tol=0.09, workers=1, save=tmp_path / "loose.json")
+    refined = qcsupanova.refine(tmp_path / "loose.json", tol=1e-6, address=server.address, tag="compute")
+    assert refined.energy == pytest.approx(local.energy, abs=1e-9, rel=0)
+    assert 0 < refined.computed == local.computed - loose.computed
+    assert any(term.server_id for term in refined.terms)
+
+
 def test_a_submission_over_the_limit_is_accepted_whole_with_its_tag_and_priority(server, tmp_path):
     job, client = Job(tmp_path, atoms=33), server.client()
     with Proxy(server.address) as proxy:
