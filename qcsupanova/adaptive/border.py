@@ -15,6 +15,7 @@ class Border:
     def __init__(self, grid: Product, ideal: GrowingIdeal, seed: Sequence[Element]) -> None:
         self._grid, self._ideal = grid, ideal
         self._searched_exhaustively = 0
+        self._one_copy: dict[Element, Element] = {}  # a protein's border names each member hundreds of times
         self.lower_covers: dict[Element, list[Element]] = {element: [] for element in grid.minimal_outside(seed)}
 
     def advance(self, elements: Sequence[Element], deadline: float | None) -> list[Element]:
@@ -35,6 +36,6 @@ class Border:
         for element in elements:
             for cover, lowers in self._grid.admissible_covers(element, self._ideal.holds, exhaustive=exhaustive):
                 if cover not in self.lower_covers:
-                    self.lower_covers[cover] = list(lowers)
+                    self.lower_covers[cover] = [self._one_copy.setdefault(lower, lower) for lower in lowers]
                     found.append(cover)
         return found
