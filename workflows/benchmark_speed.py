@@ -16,6 +16,7 @@ import math
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,15 +32,16 @@ class Case(NamedTuple):
     basis: str
     density_fit: bool
     aim: float
+    contacts: bool = False  # whether THRESHOLD gets the paper's 2.5 Å graph, in place of the bonds
 
 
 CASES = {
-    "water6": Case("water6_prism.xyz", "ccsd(t)", "cc-pvdz", False, 10),
+    "water6": Case("water6_prism.xyz", "ccsd(t)", "cc-pvdz", False, 10, contacts=True),
     "C10": Case(10, "ccsd(t)", "6-31g", False, 15),
     "C24": Case(24, "mp2", "cc-pvdz", True, 8),
-    "ala10": Case("ala10_helix_vmd_labels.xyz", "hf", "sto-3g", True, 2),
-    "chignolin": Case("1uao_model1.pdb", "hf", "6-31g", True, 2),
-    "water16": Case("water16_boat_a.xyz", "mp2", "cc-pvdz", True, 1 / 1.3),
+    "ala10": Case("ala10_helix_vmd_labels.xyz", "hf", "sto-3g", True, 2, contacts=True),
+    "chignolin": Case("1uao_model1.pdb", "hf", "6-31g", True, 2, contacts=True),
+    "water16": Case("water16_boat_a.xyz", "mp2", "cc-pvdz", True, 1 / 1.3, contacts=True),
     "limonin": Case("limonin_mmff.xyz", "mp2", "6-31g", True, 1 / 1.3),
 }
 CLUSTERS = ("water6", "water16")
@@ -103,43 +105,57 @@ def peer(name: str, case: Case, path: Path, limit: float = math.inf, **more: obj
     return {"seconds": seconds, "energy": float(output.split()[-1]), **more}
 
 
-def ours(case: Case, path: Path, *options: str, limit: float = math.inf) -> Figures:
-    command = [*QCSUPANOVA, "run", path, "--method", case.method, "--basis", case.basis, "--json", "--quiet"]
-    command += ["--density-fit"] * case.density_fit + list(options)
+def ours(case: Case, path: Path, *options: object) -> Figures:
+    command = [*QCSUPANOVA, "run", path, "--method", case.method, "--basis", case.basis, "--tol", "1kcal/mol"]
+    command += ["--json", "--quiet", *["--density-fit"] * case.density_fit, *options]
     with tempfile.TemporaryDirectory() as folder:
-        seconds, output = timed([*command, "--cache", Path(folder) / "cache"], limit, **ENVIRONMENT)
+        seconds, output = timed([*command, "--cache", Path(folder) / "cache"], may_stop_short=True, **ENVIRONMENT)
     result = json.loads(output)
     found = result["extras"]["qcsupanova"]
     history = [[step["seconds"], step["value"], step["estimate"]] for step in found["history"]]
-    return {"seconds": seconds, "energy": result["return_result"], "stop": found["stop"], "history": history}
+    figures = {"seconds": seconds, "energy": result["return_result"], "reached": found["converged"]}
+    return figures | {"stop": found["stop"], "history": history}
 
 
-def measure(column: str, case: Case, path: Path, baseline: Figures) -> Figures | None:
-    """None stands for a run that was stopped."""
+def lowest_accurate_order(case: Case, path: Path, reference: float, limit: float) -> Figures:
+    """QCManyBody at that order or, if it is stopped first, at the last that it finished."""
+    figures: Figures = {"reached": False}
+    with suppress(subprocess.TimeoutExpired):
+        while not figures["reached"]:
+            figures = peer("--plain-qcmanybody", case, path, limit, order=figures.get("order", 1) + 1)
+            figures["reached"] = abs(figures["energy"] - reference) <= KCAL_PER_MOL
+    return figures
+
+
+def measure(column: str, case: Case, path: Path, baseline: Figures) -> Figures:
     limit = 2 * baseline["seconds"]
-    try:
-        if column == "default":
-            return ours(case, path, "--tol", "1kcal/mol")
-        if column == "threshold":
-            return ours(case, path, "--tol", "1kcal/mol", "--strategy", "threshold", "--subsets", "convex", limit=limit)
-        orders = (peer("--plain-qcmanybody", case, path, limit, order=order) for order in itertools.count(2))
-        return next(each for each in orders if abs(each["energy"] - baseline["energy"]) <= KCAL_PER_MOL)
-    except subprocess.TimeoutExpired:
-        return None
+    if column == "qcmanybody":
+        return lowest_accurate_order(case, path, baseline["energy"], limit)
+    if column == "threshold":
+        graph = ["--cutoff", 2.5] * case.contacts
+        return ours(case, path, "--strategy", "threshold", "--subsets", "convex", *graph, "--max-time", f"{limit}s")
+    return ours(case, path)
 
 
-def cell(figures: Figures | None, baseline: Figures) -> str:
-    if figures is None:
+def cell(figures: Figures, baseline: Figures) -> str:
+    if "energy" not in figures:
         return "not reached"
-    error = abs(figures["energy"] - baseline["energy"])
-    how = [f"error {1e3 * error:.2f} mEh"] + ["OUTSIDE THE TOLERANCE"] * (error > KCAL_PER_MOL)
+
+    def error(energy: float) -> float:
+        return abs(energy - baseline["energy"])
+
+    how = [f"error {1e3 * error(figures['energy']):.2f} mEh"]
+    how += ["OUTSIDE THE TOLERANCE"] * (figures["reached"] and error(figures["energy"]) > KCAL_PER_MOL)
     if "order" in figures:
         how.append(f"order {figures['order']}")
     else:
-        how.append("whole" if figures["stop"] == "top" else f"estimate {1e3 * figures['history'][-1][2]:.2f}")
-    return (
-        f"{figures['seconds']:.0f} s, {baseline['seconds'] / figures['seconds']:.2f} times as fast ({', '.join(how)})"
-    )
+        history = figures["history"]
+        how.append("whole" if figures["stop"] == "top" else f"estimate {1e3 * (history[-1][2] or math.inf):.2f}")
+        # When a run could have stopped, had it known the answer, does not depend on our estimate.
+        if accurate := list(itertools.takewhile(lambda step: error(step[1]) <= KCAL_PER_MOL, reversed(history))):
+            how.append(f"accurate from {accurate[-1][0]:.0f} s")
+    speed = f"{figures['seconds']:.0f} s, {baseline['seconds'] / figures['seconds']:.2f} times as fast"
+    return f"{speed if figures['reached'] else 'not reached'} ({', '.join(how)})"
 
 
 def plot(rows: dict[str, Figures], output: Path) -> None:

@@ -18,6 +18,7 @@ FIXTURES = ROOT / "fixtures"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 KCAL_PER_MOL = 1 / 627.5094740631  # hartree
 QCSUPANOVA = (sys.executable, "-m", "qcsupanova")
+STOPPED_SHORT = 3  # its exit status if a limit came before the tolerance
 
 
 def water_grid(shape: Sequence[int], spacing: float = 3.0) -> np.ndarray:
@@ -69,7 +70,9 @@ def plain_pyscf(atoms: object, method: str, basis: str, unit: str = "angstrom") 
     return float({"hf": lambda: solver, "mp2": lambda: mp.MP2(solver).run()}[method]().e_tot)
 
 
-def timed(command: Sequence[object], limit: float = math.inf, **environment: str) -> tuple[float, str]:
+def timed(
+    command: Sequence[object], limit: float = math.inf, *, may_stop_short: bool = False, **environment: str
+) -> tuple[float, str]:
     """The wall time and the standard output of a whole process."""
     started = time.perf_counter()
     finished = subprocess.run(
@@ -77,7 +80,9 @@ def timed(command: Sequence[object], limit: float = math.inf, **environment: str
         env=os.environ | environment,
         stdout=subprocess.PIPE,
         text=True,
-        check=True,
+        check=False,
         timeout=limit if limit < math.inf else None,
     )
+    if not (may_stop_short and finished.returncode == STOPPED_SHORT):
+        finished.check_returncode()
     return time.perf_counter() - started, finished.stdout
