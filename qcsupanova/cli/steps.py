@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import qcsupanova
-from qcsupanova.cli.status import DONE, STOPPED_SHORT
+from qcsupanova.cli.status import DONE, PENDING, STOPPED_SHORT
 from qcsupanova.errors import CalculationsPending
 from qcsupanova.options import COMPUTING, GROUPS, OPTIONS, OUTPUT_FILES, PYTHON_ONLY, STRUCTURE, flag_of
 
@@ -39,7 +39,7 @@ def answer(command: str, source: str, as_json: bool, **options: object) -> int:
         print(f"pending: {pending}", file=sys.stderr)
         if as_json:
             print(json.dumps({"format_version": 1, "pending": pending.server_ids, "message": str(pending)}))
-        return STOPPED_SHORT
+        return PENDING
     print(json.dumps(found.to_dict(), allow_nan=False) if as_json else found)
     return STOPPED_SHORT if getattr(found, "converged", None) is False else DONE
 

@@ -84,7 +84,7 @@ def test_submit_leave_and_carry_on_with_the_same_command(server, tmp_path, capsy
     command = job.arguments(server.address, "--no-wait", "--json", "--driver=gradient")
     with SteeredManager(server.address, job.tag) as manager:
         for pending, finished_next in [(6, 2), (4, 4)]:
-            assert main(command) == 3
+            assert main(command) == 4
             written = capsys.readouterr()
             assert f"{pending} calculation(s) are pending" in written.err
             assert len(json.loads(written.out)["pending"]) == pending == 6 - job.cached()
