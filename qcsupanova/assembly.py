@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from qcsupanova import breakdown
@@ -90,7 +91,7 @@ def assemble(
         method=target.method,
         basis=target.basis,
         driver=options.driver,
-        settings=settings_of(options),
+        settings=settings_of(replace(options, memory=expansion.memory_limit)),
         system=describe(expansion.system, expansion.axis),
         basis_files=basis_files,
         subsets=expansion.axis.name,

@@ -1,4 +1,4 @@
-"""The default strategy's route: an expansion, then one on a draft of the whole system, then the full calculation.
+"""The default strategy's route: an expansion, then one on a seed or draft of the whole, then the full calculation.
 
 Each is given up for the next when that promises to be quicker.
 """
@@ -12,6 +12,7 @@ from qcsupanova.adaptive import Growth, Iteration
 from qcsupanova.adaptive.predictive import grow_by_prediction, jump_to_top
 from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.runtime import Demand, demand, guessed_sizes
+from qcsupanova.errors import InputError
 from qcsupanova.evaluator import Evaluator
 from qcsupanova.expansion import Expansion
 from qcsupanova.forecasting import ChemicalForecaster
@@ -21,6 +22,7 @@ from qcsupanova.posets.product import Element
 from qcsupanova.subproblems.cost import abstract_cost
 
 _SEED_SHARE = 0.1  # of the full calculation's time
+_SECONDS_OF_A_PROMPT_SEED = 3600.0  # before a longer one, fragments alone have a try
 _ASSUMED_GIBIBYTES = 16.0  # unless --memory says otherwise, so that every machine makes the same choices
 
 _DRAFT_SHARE = 0.6  # of the full calculation's time, the fragments that correct the draft included
@@ -33,6 +35,7 @@ def grow_automatically(
 ) -> Growth:
     """Grow the ideal, and add what was chosen to `notices`. The expansion's grid may gain a draft."""
     limits, potential = growth_rules(expansion.options)[1], ChemicalForecaster(expansion, evaluator)
+    _check_fragments_fit(expansion, potential)
     full_seconds = _seconds_if_allowed(expansion, potential.demand(expansion.grid.top))
 
     def attempt(seed: Element | None, rival_seconds: float, earlier: Sequence[Iteration] = ()) -> Growth:
@@ -49,11 +52,13 @@ def grow_automatically(
 
     seed, growth = None, Growth({}, {}, [], "abandoned")
     if limits.tolerance > 0 or full_seconds == math.inf:
-        seed, draft_seconds = _cheap_seed(expansion, potential), _seconds_by_draft(expansion, potential)
-        growth = attempt(seed, min(full_seconds, draft_seconds))
-        if growth.stop == "abandoned" and draft_seconds < full_seconds:
-            expansion.add_draft()
-            seed = (expansion.axis.poset.top, *expansion.levels.bottom)
+        seed, detour_seconds = _cheap_seed(expansion, potential), _seconds_by_draft(expansion, potential)
+        put_off = None
+        if seed and potential.seconds(seed) > _SECONDS_OF_A_PROMPT_SEED:
+            detour_seconds, put_off, seed = potential.seconds(seed), seed, None
+        growth = attempt(seed, min(full_seconds, detour_seconds))
+        if growth.stop == "abandoned" and detour_seconds < full_seconds:
+            seed = put_off or _drafted_whole(expansion)
             growth = attempt(seed, full_seconds, growth.history)
     levels = expansion.levels
     if growth.stop == "abandoned":
@@ -61,6 +66,25 @@ def grow_automatically(
         growth = jump_to_top(expansion.grid, potential, growth, limits, noise)
     notices.append(_account(expansion, growth, seed))
     return growth
+
+
+def _check_fragments_fit(expansion: Expansion, potential: ChemicalForecaster) -> None:
+    """No run converges before it has each fragment at the target level."""
+    if expansion.memory_limit is None:
+        return
+    poset, levels = expansion.axis.poset, expansion.levels
+    for index in range(poset.n_vertices):
+        needed = potential.demand((poset.smallest_holding(index), *levels.top)).gibibytes
+        if needed > expansion.memory_limit:
+            raise InputError(
+                f"fragment {index} alone needs about {needed:.2g} GiB at {levels[levels.top].name}, more than --memory "
+                f"{expansion.memory_limit:g}; raise or drop that, or lower the level"
+            )
+
+
+def _drafted_whole(expansion: Expansion) -> Element:
+    expansion.add_draft()
+    return (expansion.axis.poset.top, *expansion.levels.bottom)
 
 
 def _account(expansion: Expansion, growth: Growth, seed: Element | None) -> str:
@@ -82,7 +106,8 @@ def _seconds_if_allowed(expansion: Expansion, whole: Demand) -> float:
     too_costly = options.max_cost is not None and _full_cost(expansion) > options.max_cost
     budgeted = too_costly or options.max_elements is not None
     too_long = options.max_time is not None and whole.seconds > options.max_time
-    fits = expansion.allows(expansion.axis.poset.top) and whole.gibibytes <= (options.memory or _ASSUMED_GIBIBYTES)
+    memory = expansion.memory_limit or _ASSUMED_GIBIBYTES
+    fits = expansion.allows(expansion.axis.poset.top) and whole.gibibytes <= memory
     return whole.seconds if fits and not too_long and not budgeted else math.inf
 
 

@@ -81,10 +81,11 @@ class Expansion:
 
     def __init__(self, system: System, options: Options) -> None:
         self.options = options
+        self.memory_limit = options.memory  # it shapes the terms, unlike the memory that a Surface is given later
         self.levels, self.drafted = level_grid(options), False
         self.axis = axis_of(system, options)
         self.grid = Product(self.axis.poset, *self.levels.chains)
-        self.notices = [*system.notices, *self.axis.notices, *self.levels.notices]
+        self.notices = [*system.notices, *self.axis.notices, *self.levels.notices, *self._slow_derivative_notices()]
         self.charges: np.ndarray | None = None
         if options.embedding not in (None, "computed"):
             self.charges, notices = given_charges(system, options.embedding)
@@ -94,6 +95,8 @@ class Expansion:
         self.fixed = self._fixed_coefficients()
         if self.fixed is None:
             self.notices += self.axis.collision_notices(None)
+            if (options.strategy, options.scheme) == ("auto", "auto") and not options.automatic:
+                self.notices.append("The default strategy does not apply with these options, so THRESHOLD is used.")
             if options.tolerance >= _SUSPICIOUS_TOLERANCE:
                 self.notices.append(
                     f"The tolerance is {options.tolerance:.2g} {options.estimate_unit}, which is very loose; "
@@ -165,6 +168,14 @@ class Expansion:
         self.quantity = replace(self.total, kind=self.options.quantity)
         if self.charges is not None:
             self.cutter.embed(self.charges)
+
+    def _slow_derivative_notices(self) -> list[str]:
+        fitted = any(level.method == "mp2" and level.keywords.get("density_fit") for level in self.levels.levels)
+        notice = (
+            "Density-fitted MP2 has no analytic gradient here, so each term at that level takes six energies for "
+            "every atom; dropping --density-fit may be quicker."
+        )
+        return [notice] * (fitted and self.options.driver != "energy")
 
     def _check_settings_agree(self) -> None:
         embedded, corrected = self.total.embedded, self.options.bsse != "nocp"

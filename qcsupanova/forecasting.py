@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from qcsupanova.adaptive.predictive import Forecaster, Prior
+from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import Demand, demand
 from qcsupanova.growth import ChemicalPotential
 from qcsupanova.posets import Subset
@@ -27,7 +28,7 @@ _FIRST_THROUGH_SPACE = 4  # fragments in the shortest chain whose ends share no 
 # The least that a chain of that length is expected to add, in hartree, however little the shorter ones added.
 _THROUGH_BONDS, _DECAY_BY_BOND = 5e-4, 0.25
 
-_SHARE_OF_A_CORRECTION = 0.3  # of a modelled term, for a level above the lowest
+_SHARE_OF_A_CORRECTION = 0.3  # of a modelled term, for a level that only refines the one below
 _ELECTROSTATICS_LEFT_BY_A_DRAFT = 0.01  # which has nearly the right multipoles
 
 _remembered_demand = lru_cache(maxsize=4096)(demand)
@@ -45,15 +46,21 @@ class ChemicalForecaster(ChemicalPotential, Forecaster):
         return self.demand(element).seconds
 
     def allows(self, element: Element) -> bool:
-        memory = self._expansion.options.memory
+        memory = self._expansion.memory_limit
         return super().allows(element) and (memory is None or self.demand(element).gibibytes <= memory)
 
     def kind(self, element: Element) -> Hashable:
-        return len(element[0]), self._count_pieces(element[0]), element[1:]
+        return len(element[0]), self._count_pieces(element[0]), element[1:], self._is_unsaturated_pair(element)
+
+    def is_refinement(self, element: Element) -> bool:
+        """A step from a draft or from a correlated method. One from HF or a smaller basis may bring all dispersion."""
+        if self._expansion.drafted:
+            return any(element[1:])
+        return self._is_above_a_correlated_method(element) and not self._is_unsaturated_pair(element)
 
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
         fragments, pieces = element[0], self._count_pieces(element[0])
-        share = _SHARE_OF_A_CORRECTION if any(element[1:]) else 1.0
+        share = _SHARE_OF_A_CORRECTION if self.is_refinement(element) else 1.0
         is_distant_pair = len(fragments) == pieces == 2
         if is_distant_pair:
             own = share * self._pair_sizes[tuple(fragments)]
@@ -63,7 +70,24 @@ class ChemicalForecaster(ChemicalPotential, Forecaster):
         if self._expansion.drafted and pieces > 1:
             # A draft is polarised already, so little lies behind separate pieces, and their terms take either sign.
             return Prior(own, waiting=0.0, tail=1.0)
-        return Prior(own, share * self._waiting_triples[tuple(fragments)] if is_distant_pair else 0.0)
+        if is_distant_pair:
+            pair = tuple(fragments)
+            return Prior(own, share * self._waiting_triples[pair], until_sampled=self._pair_sizes[pair])
+        return Prior(own, waiting=0.0)
+
+    def _is_above_a_correlated_method(self, element: Element) -> bool:
+        method, *others = element[1:]
+        return method > 0 and method_info(self._expansion.levels[(method - 1, *others)].method).family != "scf"
+
+    def _is_unsaturated_pair(self, element: Element) -> bool:
+        """MP2 overbinds stacked π systems by up to half their dispersion, which other pairs give no hint of."""
+        fragments = element[0]
+        return len(fragments) == 2 and fragments <= self._unsaturated and self._is_above_a_correlated_method(element)
+
+    @cached_property
+    def _unsaturated(self) -> frozenset[int]:
+        system = self._expansion.system
+        return frozenset(system.fragment_of[system.structure.bonds[system.structure.bond_orders > 1]].ravel().tolist())
 
     def _modelled_sizes(
         self, fragments: Subset, pieces: int, parts: Mapping[Subset, float], share: float

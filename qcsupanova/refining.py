@@ -115,7 +115,8 @@ def _count_held(path: Path, keys: list[str], replay: bool) -> int:
 
 def _change_notices(saved: Result, options: Options) -> list[str]:
     notices = []
-    if dropped := [flag_of(name) for name in BUDGETS if name in saved.settings and getattr(options, name) is None]:
+    limits = [name for name in (*BUDGETS, "memory") if name in saved.settings]
+    if dropped := [flag_of(name) for name in limits if getattr(options, name) is None]:
         notices.append(
             f"The saved {' and '.join(dropped)} no longer applies; refine takes a new limit if you give one."
         )

@@ -8,8 +8,12 @@ import pytest
 from pyscf import gto
 
 import qcsupanova
+from qcsupanova import automatic
 from qcsupanova.compute.draft import coarse_shells
 from qcsupanova.compute.runtime import basis_functions
+from qcsupanova.expansion import Expansion
+from qcsupanova.forecasting import ChemicalForecaster
+from qcsupanova.options import read_options
 from qcsupanova.structure import load_system
 from qcsupanova.subset_axis import subset_axis
 from tests.oracles import plain_energy
@@ -53,6 +57,79 @@ def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures)
     assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
     assert "on top of the whole system at mp2/6-31g" in result.notices[-1]
     assert result.energy == pytest.approx(qcsupanova.run(path, tol=0, **options).energy, abs=1.6e-3)
+
+
+def test_a_seed_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_path):
+    corners = "Ar 0 0 0\nAr 0 2.8 2.8\nAr 2.8 0 2.8\nAr 2.8 2.8 0"
+    (tmp_path / "argon.xyz").write_text(f"4\n0 1\n{corners}\n")
+    result = qcsupanova.run(tmp_path / "argon.xyz", method="mp2", basis="sto-3g,aug-cc-pvdz")
+    assert result.converged
+    assert result.energy == pytest.approx(plain_energy(corners, "mp2", "aug-cc-pvdz"), abs=1.6e-3)
+
+
+def test_a_run_on_a_seed_samples_the_pairs_before_it_trusts_them_to_be_small(fixtures):
+    result = qcsupanova.run(fixtures / "structures/water6.xyz", method="ccsd", basis="6-31g", tol=0.05)
+    assert result.stop == "tolerance"
+    assert max(len(term.fragments) for term in result.terms if term.method == "ccsd") == 2
+
+
+@pytest.mark.parametrize(
+    ("smiles", "level", "expected"),
+    [
+        ("C=C.O", (2, 0), True),
+        ("C=C.O", (2, 1), True),
+        ("C=C.O", (1, 0), False),
+        ("C=C.O", (0, 1), False),
+        ("C=C.c1ccccc1", (2, 0), False),
+    ],
+)
+def test_only_a_step_from_a_correlated_method_is_a_refinement_and_not_for_two_pi_systems(smiles, level, expected):
+    options = read_options({"method": "hf,mp2,ccsd", "basis": "sto-3g,6-31g"})
+    forecaster = ChemicalForecaster(Expansion(load_system(smiles), options), evaluator=None)
+    assert forecaster.is_refinement((frozenset({0, 1}), *level)) == expected
+
+
+def test_fragments_have_a_try_before_a_long_seed(fixtures, monkeypatch):
+    path, options = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "6-31g"}
+    prompt = qcsupanova.run(path, **options)
+    monkeypatch.setattr(automatic, "_SECONDS_OF_A_PROMPT_SEED", 0)
+    put_off = qcsupanova.run(path, **options)
+    assert put_off.energy == prompt.energy and len(put_off.history) > len(prompt.history)
+
+
+def test_a_long_chain_does_not_start_with_days_of_mp2(tmp_path):
+    atoms = [f"He {3 * index} 0 0" for index in range(400)]
+    (tmp_path / "chain.xyz").write_text("\n".join(["400", "0 1", *atoms, ""]))
+    qcsupanova.run("[He]", method="hf", basis="sto-3g", cache=tmp_path / "cache")
+    with pytest.raises(qcsupanova.CalculationError, match="nor of 399 more"):
+        qcsupanova.run(
+            tmp_path / "chain.xyz", method="ccsd", basis="cc-pvtz", cache=tmp_path / "cache", backend="replay"
+        )
+
+
+def test_full_ci_is_held_against_memory_by_its_determinants(fixtures):
+    path = fixtures / "structures/water3.xyz"
+    result = qcsupanova.run(path, method="fci", basis="sto-3g", memory=1, tol=0.09)
+    assert result.converged and "fci" in {term.method for term in result.terms}
+    assert result.settings["memory"] == 1
+    with pytest.raises(qcsupanova.InputError, match=r"fragment 0 alone needs about .* more than --memory 1;"):
+        qcsupanova.run(path, method="fci", basis="cc-pvdz", memory=1)
+
+
+def test_the_memory_granted_to_a_surface_does_not_choose_its_terms(fixtures):
+    path, level = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "sto-3g"}
+    usual = qcsupanova.run(path, **level)
+    granted = qcsupanova.Surface(path, **level).run(memory=1e-4)
+    assert (granted.terms, granted.settings) == (usual.terms, usual.settings)
+
+
+def test_a_change_of_strategy_and_slow_gradients_draw_notices():
+    def notices(**options):
+        return " ".join(qcsupanova.plan("CCO", method="ccsd", basis="sto-3g", **options).notices)
+
+    assert "THRESHOLD" in notices(cutoff=3) and "THRESHOLD" not in notices() + notices(strategy="best")
+    assert "six energies" in notices(density_fit=True, driver="gradient")
+    assert "six energies" not in notices(density_fit=True) + notices(driver="gradient")
 
 
 def test_the_choices_do_not_depend_on_the_workers_or_the_cache(fixtures, tmp_path):

@@ -28,9 +28,11 @@ def main() -> int:
     parser.add_argument("--half", choices=("tuning", "held-out"), default="held-out")
     parser.add_argument("--only", nargs="+", help="these systems, of either half")
     parser.add_argument("--tolerances", nargs="+", type=float, default=[1e-2, CHEMICAL_ACCURACY, 3e-4])
+    parser.add_argument("--below", metavar="BASIS", help="a smaller basis to chain below that of the references")
     parser.add_argument("--tight-time", default="15min", help="for each limited run below 1.6e-3 hartree")
     arguments = parser.parse_args()
     references = json.loads((FOLDER / "references.json").read_text())
+    bases = [*filter(None, [arguments.below]), references["basis"]]
     misses, reached = [], []
     for name, system in references["systems"].items():
         if name not in arguments.only if arguments.only else system["half"] != arguments.half:
@@ -38,7 +40,7 @@ def main() -> int:
         path, method = FOLDER / f"{name}.xyz", system["method"]
         most_atoms = 3 * qcsupanova.inspect(path, quiet=True).atoms // 4
         for limited, tolerance in product((True, False), arguments.tolerances):
-            options = {"method": method, "basis": references["basis"], "tol": tolerance}
+            options = {"method": method, "basis": bases, "tol": tolerance}
             if limited:
                 most_time = arguments.tight_time if tolerance < CHEMICAL_ACCURACY else "15min"
                 options |= {"max_atoms": most_atoms, "max_time": most_time}

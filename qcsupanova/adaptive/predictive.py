@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import time
 from abc import abstractmethod
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from qcsupanova.posets.product import Element
 
 _TAIL = 3.0  # stands for the elements beyond the border
 _UNSAMPLED = 0.6  # the share of its prediction that a kind is expected to contribute before any of it is known
-_UNSAMPLED_ON_A_SEED = 0.17  # what a cheaper level of the whole system leaves over is more local
+_UNSAMPLED_ON_A_SEED = 0.17  # for a refinement: what a like level of the whole system leaves over is more local
 _LEAST_CALIBRATION = 0.15
 _SAMPLES = 2
 _SAMPLED_SHARE = 0.1
@@ -49,12 +49,13 @@ _BEFORE_GROWTH = Iteration(
 class Prior(NamedTuple):
     """A modelled size of an element's contribution, and of the contributions that wait for it to be computed.
 
-    Their sum counts `tail` times in the estimate.
+    Their sum counts `tail` times in the estimate, and as at least `until_sampled` while none of its kind is computed.
     """
 
     own: float
     waiting: float
     tail: float = _TAIL
+    until_sampled: float = 0.0
 
 
 class Forecaster(Potential):
@@ -66,6 +67,10 @@ class Forecaster(Potential):
     @abstractmethod
     def kind(self, element: Element) -> Hashable:
         """Elements of one kind are taken to miss their predictions by a like factor."""
+
+    @abstractmethod
+    def is_refinement(self, element: Element) -> bool:
+        """Whether a level below the element's has the same physics, so that little is left to correct."""
 
     @abstractmethod
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
@@ -175,8 +180,8 @@ class _State:
         self._border = Border(grid, ideal, seed)
         self._from_below = ErrorEstimate(grid)
         self._candidates: dict[Element, _Candidate] = {}
-        unsampled = _UNSAMPLED_ON_A_SEED if seed else _UNSAMPLED
-        self._calibrations: dict[Hashable, _Calibration] = defaultdict(lambda: _Calibration(unsampled))
+        self._calibrations: dict[Hashable, _Calibration] = {}
+        self._seeded = bool(seed)
         self._weigh(list(self._border.lower_covers))
 
     def estimate(self) -> float:
@@ -240,13 +245,18 @@ class _State:
             lowers, known = self._border.lower_covers[element], self._ideal.contributions
             norms = {lower: known[lower].norm for lower in lowers if lower in known}
             prior = potential.prior(element, self._from_below.expect(element, lowers), norms)
-            self._candidates[element] = _Candidate(
-                prior, potential.kind(element), potential.seconds(element), potential.allows(element)
-            )
+            kind = potential.kind(element)
+            self._candidates[element] = _Candidate(prior, kind, potential.seconds(element), potential.allows(element))
+            if kind not in self._calibrations:
+                is_local = self._seeded and potential.is_refinement(element)
+                self._calibrations[kind] = _Calibration(_UNSAMPLED_ON_A_SEED if is_local else _UNSAMPLED)
 
     def _predictions(self) -> dict[Element, float]:
-        factors = {kind: self._calibrations[kind].factor for kind in {each.kind for each in self._candidates.values()}}
+        factors = {kind: each.factor for kind, each in self._calibrations.items()}
+        sampled = {kind for kind, each in self._calibrations.items() if each.samples}
         return {
-            element: each.prior.tail * factors[each.kind] * (each.prior.own + each.prior.waiting)
-            for element, each in self._candidates.items()
+            element: max(
+                prior.tail * factors[kind] * (prior.own + prior.waiting), 0 if kind in sampled else prior.until_sampled
+            )
+            for element, (prior, kind, _, _) in self._candidates.items()
         }

@@ -101,6 +101,7 @@ def demand(level: Level, numbers: Sequence[int]) -> Demand:
         seconds += amplitudes * (1e-9 * virtual**2 + 6e-9 * active * virtual) + 1e-5 * (active * virtual) ** 2
         seconds += 1e-10 * amplitudes * active * virtual**2 * info.perturbative
     if info.family == "fci":
-        amplitudes = float(min(functions ** round(2 * active), _LONGEST))
-        seconds += 1e-8 * amplitudes
+        orbitals = round(active + virtual)
+        amplitudes = float(min(math.comb(orbitals, math.ceil(active)) * math.comb(orbitals, int(active)), _LONGEST))
+        seconds += 1e-9 * amplitudes * orbitals**4
     return Demand(min(_OVERHEAD + seconds, _LONGEST), (stored + 100 * amplitudes) / 2**30)

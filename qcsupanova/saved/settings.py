@@ -18,11 +18,13 @@ _BY_FRAGMENT = ("fragment_charges", "fragment_multiplicities")
 
 
 def settings_of(options: Options) -> dict[str, Any]:
-    """The options that were not at their defaults. Where a result was computed is not among them."""
+    """The options that were not at their defaults. Of where to compute, only a memory that shaped the terms counts."""
+    shaping = {"memory"} if options.automatic else set()
     chosen = {
         each.name: getattr(options, each.name)
         for each in fields(options)
-        if each.metadata["group"] != COMPUTING and _differs(getattr(options, each.name), each.default)
+        if (each.metadata["group"] != COMPUTING or each.name in shaping)
+        and _differs(getattr(options, each.name), each.default)
     }
     return settings_from_json(json.loads(json.dumps(_plain(chosen))))
 
