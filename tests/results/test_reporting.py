@@ -90,7 +90,7 @@ def test_the_hasse_diagram_of_pairs_along_a_chain(here):
 
 def test_a_seed_is_told_apart_from_contributions(here, fixtures, tmp_path):
     water = fixtures / "structures" / "water6.xyz"
-    result = qcsupanova.run(water, method="hf,ccsd(t)", basis="sto-3g", report=tmp_path / "page.html", **here)
+    result = qcsupanova.run(water, method="ccsd", basis="6-31g", report=tmp_path / "page.html", **here)
     (seed,) = [each for each in result.contributions if each.inclusive]
     assert f"at {seed.level} adds {seed.value:.8f}" in (tmp_path / "page.html").read_text(encoding="utf-8")
     assert max(y for line in qcsupanova.plot_contributions(result).axes[0].lines for y in line.get_ydata()) < 1
