@@ -22,6 +22,7 @@ from qcsupanova.posets import Product, Subset
 from qcsupanova.posets.product import Element
 from qcsupanova.schemes import Context, disjoint_pieces, scheme_of
 from qcsupanova.structure import System, load_system
+from qcsupanova.subproblems.ghosts import check_ghosts
 from qcsupanova.subproblems.quantity import Quantity
 from qcsupanova.subproblems.subsystem import Cutter, Weights, as_ranges
 from qcsupanova.subset_axis import SubsetAxis, subset_axis
@@ -185,6 +186,13 @@ class Expansion:
             if level.program == PYSCF_PROGRAM and "solvent" in level.keywords and (embedded or corrected):
                 other = "--embedding" if embedded else "--bsse"
                 raise InputError(f"a solvent's cavity has no place for the centres that {other} adds; drop one")
+        if corrected and len(self.system.fragments) == 1:
+            self.notices.append(
+                f"--bsse {self.options.bsse} corrects nothing, as there is one fragment; --fragments makes more."
+            )
+        elif corrected:
+            for program in sorted({level.program for level in self.levels.levels}):
+                self.notices += check_ghosts(program, self.options.bsse)
 
     @_collector_paused()
     def _fixed_coefficients(self) -> dict[Element, int] | None:

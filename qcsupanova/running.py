@@ -87,6 +87,8 @@ def execute(
         coefficients = growth.coefficients if growth else expansion.fixed or {}
         sums = sum_ideal(expansion, evaluator, coefficients)
         notices = [*expansion.notices, *notices, *_quantity_notices(expansion), *_closing_notices(growth, options)]
+        if options.bsse != "nocp" and len(expansion.system.fragments) > 1 and not any(s.ghosts for s in sums.weights):
+            notices.append(f"--bsse {options.bsse} corrected nothing, as no term holds two fragments.")
         collected = _collect(engine, options.dataset, notices) if options.dataset else None
         reporter.tell(notices)
 

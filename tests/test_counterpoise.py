@@ -71,3 +71,29 @@ def test_interaction_of_a_dimer_is_that_of_boys_and_bernardi():
 def test_what_is_undefined_is_refused(structure, options, message):
     with pytest.raises(qcsupanova.InputError, match=message):
         qcsupanova.plan(structure, method="hf", basis="sto-3g", order=1, **options)
+
+
+@pytest.mark.parametrize("program", ["xtb", "mopac", "torchani", "mace", "aimnet2", "rdkit", "turbomole", "XTB"])
+@pytest.mark.parametrize("bsse", ["cp", "vmfc"])
+def test_a_program_without_ghosts_is_refused(program, bsse):
+    for level in ({"method": "any", "program": program}, {"layer": [f"any program={program}", "hf/6-31g order=2"]}):
+        with pytest.raises(qcsupanova.InputError, match=f"ghost atoms, which .* to {program.lower()}; use --bsse nocp"):
+            qcsupanova.run(oracles.HE4, bsse=bsse, **level)
+
+
+def test_an_unknown_program_is_said_to_be_trusted_with_ghosts():
+    def notices(program):
+        where = {"backend": "fractal", "program": program}  # which leaves the program to the server's managers
+        return " ".join(qcsupanova.plan(oracles.HE4, method="hf", basis="6-31g", order=2, bsse="cp", **where).notices)
+
+    assert "reads QCSchema's ghost atoms" in notices("our-own") and "ghost" not in notices("psi4")
+
+
+@pytest.mark.parametrize("bsse", ["cp", "vmfc"])
+@pytest.mark.parametrize("options", [{"fragments": "whole"}, {"order": 1}, {"order": 2, "cutoff": 0.1}])
+def test_a_correction_that_did_nothing_is_not_claimed(bsse, options):
+    options = options | {"method": "hf", "basis": "6-31g", "workers": 1}
+    result = qcsupanova.run(oracles.HE4, bsse=bsse, **options)
+    assert result.energy == pytest.approx(qcsupanova.run(oracles.HE4, **options).energy, abs=1e-10)
+    assert "correction" not in str(result)
+    assert sum(f"--bsse {bsse} correct" in notice and "nothing" in notice for notice in result.notices) == 1
