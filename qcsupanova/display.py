@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from qcsupanova.printable import printable
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
 from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.units import KCAL_PER_MOL
@@ -80,8 +81,8 @@ def summary(result: Result) -> dict[str, str]:
         lines[quantity.capitalize()] = f"{value:.8f} hartree ({value / KCAL_PER_MOL:.3f} kcal/mol)"
     if "layer" in result.settings or "scheme" in result.settings:
         lines["Level"] = f"up to {lines['Level']}, by {result.settings.get('scheme', 'layers')}"
-    if bsse := result.settings.get("bsse"):
-        lines["Energy"] += f", with the {bsse} correction"
+    if any(term.ghosts for term in result.terms):
+        lines["Energy"] += f", with the {result.settings.get('bsse')} correction"
     if result.dipole is not None:
         lines["Dipole"] = " ".join(f"{value:.6f}" for value in result.dipole) + " e bohr, about the origin"
     if (estimate := result.error_estimate) is not None:
@@ -92,12 +93,12 @@ def summary(result: Result) -> dict[str, str]:
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
     lines["Status"] = STATUS[result.stop]
     lines["Calculations"] = f"{result.computed:,} computed, {result.reused:,} reused, in {result.seconds:.1f} s"
-    return lines
+    return {printable(name): printable(line) for name, line in lines.items()}
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = _MOST_ROWS) -> str:
     """Right-aligned columns. The middle of a long table is left out."""
-    rows = abridged(rows, most)
+    header, *rows = ([*map(printable, row)] for row in [header, *abridged(rows, most)])
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in [header, *rows])
 
@@ -107,7 +108,7 @@ def abridged(rows: Sequence[Sequence[str]], most: int) -> Sequence[Sequence[str]
 
 
 def headline(found: Inspection) -> str:
-    return (
+    return printable(
         f"{found.name}: {found.formula}, {found.atoms:,} atoms, charge {found.charge}, "
         f"multiplicity {found.multiplicity}; fragments: {len(found.fragments):,}, edges: {len(found.edges):,}"
     )

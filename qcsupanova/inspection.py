@@ -9,6 +9,7 @@ import numpy as np
 
 from qcsupanova.display import inspection_text
 from qcsupanova.equality import equal_fields
+from qcsupanova.printable import printable
 from qcsupanova.structure import Fragment, Structure, System
 from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.subset_axis import SubsetAxis
@@ -89,7 +90,7 @@ class Inspection:
         return inspection_text(self)
 
     def __repr__(self) -> str:
-        return f"Inspection({self.formula}, charge={self.charge}, {len(self.fragments)} fragments)"
+        return f"Inspection({printable(self.formula)}, charge={self.charge}, {len(self.fragments)} fragments)"
 
 
 def describe(system: System, axis: SubsetAxis) -> Inspection:

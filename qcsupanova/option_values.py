@@ -91,7 +91,7 @@ def texts(value: Any, option: str) -> tuple[str, ...]:
 def settings(value: Any, option: str) -> dict[str, Any]:
     """A mapping, or NAME=VALUE texts whose values are JSON or plain words."""
     if isinstance(value, Mapping):
-        return dict(value)
+        return without_paths(value)
     parsed: dict[str, Any] = {}
     for entry in texts(value, option):
         name, equals, setting = entry.partition("=")
@@ -177,7 +177,7 @@ def layers(value: Any, option: str) -> tuple[dict[str, Any], ...]:
             if "=" in method or ("whole" in words and any(word.split("=")[0] in LAYER_EXTENTS for word in words)):
                 raise refuse(option, entry, 'a level and then one extent, such as "mp2/6-31g order=2"')
             entry = {"method": method, "basis": basis or None} | settings([w for w in words if w != "whole"], option)
-        layer = dict(entry)
+        layer = without_paths(entry)
         for name in LAYER_EXTENTS.keys() & layer.keys():
             given = str(layer[name]) if isinstance(layer[name], int) else layer[name]
             layer[name] = LAYER_EXTENTS[name](given, f"{option} {name}")
@@ -204,7 +204,7 @@ def axes(value: Any, option: str) -> tuple[tuple[dict[str, Any], ...], ...]:
             steps = [settings(f"{name}={each}", option) for each in chain(values, option)] if values else []
         if len(steps) < 2 or not all(isinstance(step, Mapping) for step in steps):
             raise refuse(option, entry, "NAME=LOW,HIGH, or a list of two or more mappings")
-        read.append(tuple(map(dict, steps)))
+        read.append(tuple(map(without_paths, steps)))
     return tuple(read)
 
 
@@ -215,6 +215,15 @@ def embedding(value: Any, option: str) -> str | tuple[float, ...]:
     ):
         return text(value, option)
     return tuple(number()(each, option) for each in (value.split(",") if isinstance(value, str) else _listed(value)))
+
+
+def without_paths(value: Any) -> Any:
+    """The same data with text for each path, since JSON has none."""
+    if isinstance(value, Mapping):
+        return {name: without_paths(each) for name, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(without_paths, value))
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _as_groups(atoms: Any) -> Any:

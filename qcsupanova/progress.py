@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
+from qcsupanova.printable import printable
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -66,7 +68,7 @@ class Reporter:
 
     def _write(self, line: str) -> None:
         if not self._quiet:
-            print(line, file=sys.stderr, flush=True)
+            print(printable(line), file=sys.stderr, flush=True)
 
 
 def _open_bar() -> Progress:

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 from qcsupanova.adapters.following import Follower
 from qcsupanova.errors import InputError
+from qcsupanova.option_values import without_paths
+from qcsupanova.options import PYTHON_ONLY
 from qcsupanova.result import Result
 from qcsupanova.surface import DEFAULT_REACH
 
@@ -43,6 +45,11 @@ class ASECalculator(Calculator):
         self.parameters.update(options)
         self.reset()
         return options
+
+    def todict(self, skip_default: bool = True) -> dict[str, Any]:
+        """The options as ASE writes them into a trajectory or a database, which hold no live connection."""
+        options = super().todict(skip_default)
+        return without_paths({name: value for name, value in options.items() if name not in PYTHON_ONLY})
 
     def check_state(self, atoms: Any, tol: float = 1e-15) -> list[str]:
         changes = super().check_state(atoms, tol)

@@ -18,6 +18,7 @@ from qcsupanova._version import __version__
 from qcsupanova.compute.backends.resources import core_limit
 from qcsupanova.compute.harness.program import PySCFHarness
 from qcsupanova.errors import InputError, QCSupanovaError
+from qcsupanova.option_values import without_paths
 
 if TYPE_CHECKING:
     from qcsupanova.adapters.following import Follower
@@ -64,14 +65,14 @@ class ExpansionHarness(ProgramHarness):
 
 def _run(request: AtomicInput, config: Any) -> AtomicResult:
     specification, molecule = request.specification, request.molecule
-    options = _options(specification.model, specification.keywords)
+    options = _options(specification.model, without_paths(specification.keywords))
     dipole = options.pop("dipole", None)
     plain = {name: np.asarray(getattr(molecule, name)).tolist() for name in _MOLECULE_FIELDS}
     plain["fragments"] = [np.asarray(atoms).tolist() for atoms in molecule.fragments]
     try:
         settings = json.dumps(options, sort_keys=True, default=lambda value: np.asarray(value, dtype=float).tolist())
     except (TypeError, ValueError):
-        raise InputError("the keywords must be plain JSON data; give paths as text and a server by address") from None
+        raise InputError("the keywords must be plain JSON data; give a server by its address") from None
     result = _follower(settings, tuple(plain["symbols"])).run(
         plain, driver=specification.driver.value, dipole=dipole, workers=config.ncores, memory=config.memory
     )

@@ -60,7 +60,8 @@ def _parser() -> argparse.ArgumentParser:
         description="Energies and derivatives of large molecules from many small calculations.",
         epilog="Try: qcsupanova run CCCO --method mp2 --basis 6-31g --tol 1kcal/mol\n"
         "Each command has its own --help.\n\n"
-        "Exit status: 0 done, 1 a calculation failed, 2 bad input, 3 stopped short.",
+        "Exit status: 0 done, 1 a calculation failed, 2 bad input, 3 stopped short,\n"
+        "4 work is pending on a server (--no-wait), 130 interrupted.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"qcsupanova {qcsupanova.__version__}")

@@ -8,6 +8,7 @@ from collections import Counter
 from typing import Any
 
 from qcsupanova.cli.status import DONE
+from qcsupanova.printable import printable
 
 
 def add_commands(commands: Any) -> None:
@@ -31,6 +32,10 @@ def add_commands(commands: Any) -> None:
     export.add_argument("--skip-damaged", action="store_true", help="save what can be read of a damaged cache")
     for name, source in (("import", "exported files"), ("merge", "other caches")):
         action(name, _add, f"add the records of {source}").add_argument("sources", metavar="FILE", nargs="+")
+
+
+def _say(line: str) -> None:
+    print(printable(line))
 
 
 def _path(cache: str | None) -> str:
@@ -61,7 +66,7 @@ def _list(cache: str | None, records: bool, as_json: bool) -> int:
         summary = {"format_version": 1, "path": _path(cache), "count": len(rows), "levels": levels}
         print(json.dumps(summary | {"records": rows if records else None}))
         return DONE
-    print(f"{_path(cache)}: {len(rows):,} records")
+    _say(f"{_path(cache)}: {len(rows):,} records")
     if shown := rows if records else levels:
         print(table(list(shown[0]), [list(map(str, row.values())) for row in shown], most=len(shown)))
     return DONE
@@ -71,7 +76,7 @@ def _verify(cache: str | None) -> int:
     from qcsupanova.compute.cache import open_records
 
     with open_records(_path(cache)) as opened:
-        print(f"{_path(cache)} is sound: {opened.verify():,} records")
+        _say(f"{_path(cache)} is sound: {opened.verify():,} records")
     return DONE
 
 
@@ -79,7 +84,7 @@ def _export(cache: str | None, output: str, skip_damaged: bool) -> int:
     from qcsupanova.compute.cache import export_records
 
     count = export_records(_path(cache), output, skip_damaged=skip_damaged)
-    print(f"{count:,} records written to {output}")
+    _say(f"{count:,} records written to {output}")
     if skip_damaged:
         print("note: any record that could not be read was left out", file=sys.stderr)
     return DONE
@@ -89,5 +94,5 @@ def _add(cache: str | None, sources: list[str]) -> int:
     from qcsupanova.compute.cache import import_records
 
     for source in sources:
-        print(f"{source}: {import_records(source, _path(cache)):,} new records added to {_path(cache)}")
+        _say(f"{source}: {import_records(source, _path(cache)):,} new records added to {_path(cache)}")
     return DONE

@@ -8,6 +8,7 @@ import qcsupanova
 from qcsupanova.cli.status import DONE
 from qcsupanova.cli.steps import add_option, add_outputs, answer
 from qcsupanova.options import REFINING
+from qcsupanova.printable import printable
 
 _OWN_HELP = {
     "tol": "the new tolerance, such as 0.1kcal/mol; a bare number is hartree (default: the saved one)",
@@ -43,5 +44,5 @@ def add_commands(commands: Any) -> None:
 
 def _write(command: str, source: str, **files: str | None) -> int:
     getattr(qcsupanova, command)(source, **files)
-    print("wrote", ", ".join(path for option, path in files.items() if path and option != "fragments"))
+    print("wrote", ", ".join(printable(path) for option, path in files.items() if path and option != "fragments"))
     return DONE

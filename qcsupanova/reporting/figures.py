@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qcsupanova.errors import InputError
+from qcsupanova.printable import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a5195", "#8c8c2a")
@@ -47,5 +48,5 @@ def add_legend(figure: Figure, entries: Iterable[tuple[object, str]]) -> None:
     blanks = [" "] * len(shown)  # matplotlib hides a label that starts with an underscore
     legend = figure.legend(handles, blanks, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
     for text, label in zip(legend.get_texts(), shown, strict=True):
-        text.set(text=label, parse_math=False, usetex=False)
+        text.set(text=printable(label), parse_math=False, usetex=False)
     figure.set_figheight(figure.get_figheight() + 0.19 * -(-len(shown) // columns))

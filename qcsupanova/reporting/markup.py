@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from qcsupanova.display import abridged
+from qcsupanova.printable import printable
 
 
 class Html(str):
@@ -13,7 +14,7 @@ class Html(str):
 
 
 def join(*parts: str) -> Html:
-    return Html("".join(part if isinstance(part, Html) else escape(part) for part in parts))
+    return Html("".join(part if isinstance(part, Html) else escape(printable(part)) for part in parts))
 
 
 def tag(name: str, /, *content: str, **attributes: str) -> Html:
@@ -22,7 +23,7 @@ def tag(name: str, /, *content: str, **attributes: str) -> Html:
     >>> tag("p", "a<b", tag("b", "c"), class_='"')
     '<p class="&quot;">a&lt;b<b>c</b></p>'
     """
-    opening = name + "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
+    opening = name + "".join(f' {key.rstrip("_")}="{escape(printable(value))}"' for key, value in attributes.items())
     return Html(f"<{opening}>" if name in ("img", "meta", "link") else f"<{opening}>{join(*content)}</{name}>")
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import json
+import math
+import re
 from collections.abc import Iterable
 from dataclasses import fields
 from numbers import Integral
@@ -15,11 +17,15 @@ from qcsupanova.adaptive import Iteration
 from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
 from qcsupanova.inspection import system_of
+from qcsupanova.printable import printable
 from qcsupanova.result import Result, Term
 from qcsupanova.saved.document import ResultOrPath, as_result
 from qcsupanova.saved.files import destinations, sources_of, write_text
 from qcsupanova.structure import BOHR_PER_ANGSTROM, symbol
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem, as_ranges
+
+# Where a comma is the decimal mark, a spreadsheet starts a new cell at each semicolon.
+_BEFORE_A_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@－＝＋＠])')
 
 
 def export(
@@ -65,9 +71,12 @@ def _csv(kind: type, rows: Iterable[Any]) -> str:
 
 
 def _cell(value: Any) -> Any:
+    if value is None or (isinstance(value, int | float) and value != -math.inf):
+        return value
     if isinstance(value, tuple):
-        return " ".join(map(str, value))  # a spreadsheet would take a range for a date
-    return json.dumps(value) if isinstance(value, dict) else value
+        value = " ".join(map(str, value))  # a spreadsheet would take a range for a date
+    text = json.dumps(value) if isinstance(value, dict) else printable(str(value))
+    return _BEFORE_A_FORMULA.sub(r"\1'", text)
 
 
 def _subset(given: Any, count: int) -> frozenset[int]:

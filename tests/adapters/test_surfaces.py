@@ -187,3 +187,23 @@ def test_charges_by_fragment_survive_the_keywords_json():
     request = AtomicInput(molecule=molecule, specification={"driver": "energy", "model": LEVEL, "keywords": keywords})
     result = qcengine.compute(request, "qcsupanova", raise_error=True, task_config={"ncores": 1, "memory": 1})
     assert result.return_result == pytest.approx(plain(Atoms("He")).e_tot + plain(Atoms("Li"), charge=1).e_tot)
+
+
+def test_paths_serve_as_options_of_a_calculator_and_of_the_qcengine_program(tmp_path):
+    from ase import Atoms, io
+    from ase.optimize import BFGS
+
+    basis, charges = tmp_path / "own.nw", tmp_path / "charges.txt"
+    basis.write_text('BASIS "ao basis"\nH S\n 1.3 1.0\nH S\n 0.2 1.0\nEND\n')
+    charges.write_text("0 0")
+    options = {"layer": [{"method": "hf", "basis": basis}], "cache": tmp_path / "cache", "embedding": charges}
+    atoms = Atoms("H2", [[0, 0, 0], [0, 0, 0.8]], calculator=qcsupanova.ASECalculator(workers=1, **options))
+    BFGS(atoms, trajectory=tmp_path / "steps.traj", logfile=None).run(steps=1)
+    assert io.read(tmp_path / "steps.traj").get_potential_energy() == atoms.get_potential_energy()
+
+    qcsupanova.register_programs()
+    molecule = {"symbols": ["H", "H"], "geometry": atoms.calc.result.system.coordinates}
+    model = {"method": "hf", "basis": str(basis)}
+    request = AtomicInput(molecule=molecule, specification={"driver": "energy", "model": model, "keywords": options})
+    answer = qcengine.compute(request, "qcsupanova", raise_error=True, task_config={"ncores": 1})
+    assert answer.return_result == pytest.approx(atoms.calc.result.energy, abs=1e-8)
