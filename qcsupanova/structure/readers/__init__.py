@@ -1,38 +1,20 @@
-"""From any source to a RawStructure. A new file format needs a reader and a line in READERS."""
+"""From any source to a RawStructure."""
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.readers.mmcif import read_mmcif
-from qcsupanova.structure.readers.mol2 import read_mol2
-from qcsupanova.structure.readers.pdb import read_pdb
-from qcsupanova.structure.readers.qcschema import from_mapping, from_model, read_json
+from qcsupanova.structure.readers.formats import READERS, reader_for
+from qcsupanova.structure.readers.qcschema import from_mapping, from_model
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
-from qcsupanova.structure.readers.sdf import read_sdf
-from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles, read_smi
-from qcsupanova.structure.readers.text import read_text
-from qcsupanova.structure.readers.xyz import read_xyz
+from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles
+from qcsupanova.text_files import read_blocks
 
-# A reader takes the text, the name that messages use, and the index of the wanted structure.
-READERS: dict[str, Callable[[str, str, int], RawStructure]] = {
-    ".xyz": read_xyz,
-    ".extxyz": read_xyz,
-    ".pdb": read_pdb,
-    ".ent": read_pdb,
-    ".cif": read_mmcif,
-    ".mmcif": read_mmcif,
-    ".sdf": read_sdf,
-    ".sd": read_sdf,
-    ".mol": read_sdf,
-    ".mol2": read_mol2,
-    ".json": read_json,
-    ".smi": read_smi,
-    ".smiles": read_smi,
-}
+__all__ = ["READERS", "read_structure"]
 
 
 def read_structure(source: object, frame: int = 0) -> RawStructure:
@@ -58,14 +40,17 @@ def read_structure(source: object, frame: int = 0) -> RawStructure:
 
 
 def _read_file(path: Path, frame: int) -> RawStructure:
-    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-    reader = READERS.get(plain.suffix.lower())
-    text = read_text(path)
-    if reader is None and re.match(r"\s*\d+[ \t]*\n", text):
-        reader = read_xyz
-    if reader is None:
-        raise InputError(f"{path} is in no known format: give a file that ends in {', '.join(READERS)}")
-    raw = reader(text, str(path), frame)
+    plain = path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
+    blocks = read_blocks(path, "")
+    start = list(islice(blocks, 2))
+    if not "".join(start).strip() and not start[-1]:
+        raise InputError(f"{path} is empty: give a file with a structure")
+    try:
+        raw = reader_for(plain, "".join(start), str(path))(chain(start, blocks), str(path), frame)
+    except MemoryError:
+        raw = None  # leaving the handler frees what was read
+    if raw is None:
+        raise InputError(f"{path} holds a structure that does not fit in memory: give a smaller one")
     printable = os.fsencode(plain.stem).decode(errors="replace")
     return replace(raw, name=printable) if raw.name == str(path) else raw
 
@@ -74,9 +59,9 @@ def _read_missing_file(source: str | os.PathLike[str], frame: int) -> RawStructu
     shown = f"{os.fspath(source)!r:.300}"
     # Outside brackets SMILES has few letters, and most file names have others.
     if isinstance(source, str) and re.fullmatch(
-        r"(\[[^]]*]|Cl|Br|[BCNOPSFIbcnops\d()=#$%:./\\<>*+@-])+", source.strip()
+        r"(\[[^]]*]|Cl|Br|[BCNOPSFIbcnops\d()=#$%:./\\<>*+@-])++", source.strip()
     ):
-        molecule = parse_smiles(source.strip())
+        molecule = parse_smiles(source.strip(), f"{source.strip():.60}")
         if molecule is None:
             raise InputError(f"no such file: {shown}, and it is not valid SMILES either")
         raw = from_rdkit(molecule, source.strip(), frame)

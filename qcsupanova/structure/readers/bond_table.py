@@ -11,8 +11,8 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.connectivity import stretches
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, ION_CHARGE, NUMBER_OF, TRANSITION_METALS
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure
+from qcsupanova.structure.readers.text import Line, malformed
 
-Line = tuple[int, str]  # with its number in the file
 DATIVE, AROMATIC = 0, 4
 _NUMBERS = NUMBER_OF | {"D": 1, "T": 1}
 _METALS = TRANSITION_METALS.union(ION_CHARGE)
@@ -29,9 +29,7 @@ def reading(place: str, line: Line, expected: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{place}, line {line[0]}: {error}") from None
     except (ValueError, LookupError):
-        raise InputError(
-            f"{place}, line {line[0]} is truncated or malformed: expected {expected}, found {line[1].strip()!r:.70}"
-        ) from None
+        raise malformed(place, line, expected) from None
 
 
 @dataclass

@@ -1,17 +1,60 @@
 """mmCIF files, parsed by gemmi."""
 
-import math
 import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.raw import RawStructure, Residue, frame_notices
 from qcsupanova.structure.readers.residue_atoms import AtomRecord, from_records
+from qcsupanova.structure.readers.residue_cell import cell_vectors
+from qcsupanova.structure.readers.text import LOOK_AHEAD, Line, Stream, Text
 
+_MODEL = "_atom_site.pdbx_pdb_model_num"
 _CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 
 
-def read_mmcif(text: str, place: str, frame: int) -> RawStructure:
+def read_mmcif(text: Text, place: str, frame: int) -> RawStructure:
+    blocks, start, size = iter([text] if isinstance(text, str) else text), [], 0
+    for block in blocks:
+        start.append(block)
+        if (size := size + len(block)) > LOOK_AHEAD:  # gemmi parses all that it is given, so it gets one model
+            stream = Stream(chain(start, blocks), place)
+            lines, notices = stream.pick(_models(stream.lines()), frame, "has no _atom_site: give an mmCIF file")
+            raw = _parse("\n".join(chain(*lines)), place, 0)
+            return replace(raw, notices=notices + raw.notices)
+    return _parse("".join(start), place, frame)
+
+
+def _models(lines: Iterator[Line]) -> Iterator[tuple[list[str], list[str]]]:
+    """For each model, its data block up to the atoms, and the lines from its first atom on."""
+    head: list[str] = []
+    rows: list[str] = []
+    tags: list[str] = []
+    model, in_table = None, False
+    for _, line in lines:
+        start = line.lstrip()[:11].lower()
+        if start.startswith("data_") and rows:
+            yield head, [*rows, ""]
+            head, rows, tags, model = [], [], [], None
+        if start == "_atom_site." and not rows:
+            tags.append(line.split()[0].lower())
+            in_table = True
+        elif rows and start.startswith(("_", "loop_")):
+            in_table = False
+        elif in_table and _MODEL in tags and len(fields := line.split()) == len(tags):
+            previous, model = model, fields[tags.index(_MODEL)]
+            if previous not in (None, model):
+                yield head, [*rows, ""]
+                rows = []
+        (rows if tags and (rows or start != "_atom_site.") else head).append(line)
+    if tags:
+        yield head, rows
+
+
+def _parse(text: str, place: str, frame: int) -> RawStructure:
     from gemmi import cif
 
     try:
@@ -48,15 +91,15 @@ def read_mmcif(text: str, place: str, frame: int) -> RawStructure:
         strict=True,
     )
     records = []
-    for row, (model, name, location, chain, number, insertion, kind, element, charge, *xyz) in enumerate(rows):
+    for row, (model, name, location, asym, number, insertion, kind, element, charge, *xyz) in enumerate(rows):
         if model == wanted:
             x, y, z = map(cif.as_number, xyz)
             stated = cif.as_number(charge)
-            residue = Residue(chain, number + insertion, kind.upper())
+            residue = Residue(asym, number + insertion, kind.upper())
             where, whole = f"row {row + 1} of _atom_site", int(stated) if abs(stated) < 10 else 0
             records.append(AtomRecord(where, name.upper(), location, residue, (x, y, z), element, whole))
     cell = [cif.as_number(block.find_value(f"_cell.{key}") or "?") for key in _CELL]
-    return from_records(records, cell if all(map(math.isfinite, cell)) else None, place, notices)
+    return from_records(records, cell_vectors(cell), place, notices)
 
 
 def _ends_within_atoms(text: str) -> bool:

@@ -7,6 +7,7 @@ because some programs spread zero over an ion. Lone pairs and dummy atoms are le
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +15,13 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.structure.geometry import close_pairs
-from qcsupanova.structure.readers.bond_table import AROMATIC, BondTable, Line, reading
-from qcsupanova.structure.readers.raw import RawStructure, Residue, frame_notices
+from qcsupanova.structure.readers.bond_table import AROMATIC, BondTable, reading
+from qcsupanova.structure.readers.labels import refuse_ghost
+from qcsupanova.structure.readers.raw import RawStructure, Residue, charge_from_partial
+from qcsupanova.structure.readers.residue_cell import IGNORED_CELL
+from qcsupanova.structure.readers.text import Line, Stream, Text
 
 _ORDERS = {"1": 1, "2": 2, "3": 3, "am": 1, "ar": AROMATIC, "un": 1, "du": 1}
-_CHARGE_TOLERANCE = 0.05
 _ORGANIC_BOND = 1.65  # Å
 _VIRTUAL_TYPE = re.compile(r"(LP|EP|MW|DU)\w?(\..*)?", re.IGNORECASE)
 # Force-field types that start with the symbol of their element, but not with one of H, C, N, O, S or P.
@@ -27,24 +30,19 @@ _FORCE_FIELD_TYPE = re.compile(r"[23]C|[HCNOSP][A-Z\d*+-]{0,3}")
 _AMBER_IONS = {"IP": "NA", "IM": "CL", "C0": "CA"}
 
 
-def read_mol2(text: str, place: str, frame: int) -> RawStructure:
-    molecules = _molecules(text, place)
-    table = BondTable(place, list(frame_notices(frame, len(molecules), place)))
-    sections = molecules[frame]
+def read_mol2(text: Text, place: str, frame: int) -> RawStructure:
+    stream = Stream(text, place)
+    sections, notices = stream.pick(
+        _molecules(stream.lines()), frame, "has no line @<TRIPOS>MOLECULE: give a MOL2 file"
+    )
+    table = BondTable(place, list(notices))
     atoms, bonds = sections.get("ATOM", []), sections.get("BOND", [])
     _check_counts(table, sections["MOLECULE"], len(atoms), len(bonds))
     rows, partial_charges = _read_atoms(table, atoms, bonds)
     has_formal_charges = _read_formal_charges(table, sections.get("UNITY_ATOM_ATTR", []))
     if "CRYSIN" in sections:
-        table.notices.append("The periodic cell was ignored: the atoms are treated as a finite cluster.")
-    total = sum(partial_charges)
-    charge = sum(table.charges.values()) if has_formal_charges else None
-    if charge is None and abs(total) > _CHARGE_TOLERANCE:
-        if abs(total - round(total)) <= _CHARGE_TOLERANCE:
-            charge = round(total)
-            table.notices.append(f"The charge of {charge} is the sum of the file's partial charges.")
-        else:
-            table.notices.append(f"The partial charges add up to {total:.3f}, no whole number, and were ignored.")
+        table.notices.append(IGNORED_CELL)
+    charge = sum(table.charges.values()) if has_formal_charges else charge_from_partial(partial_charges, table.notices)
     if _is_complete(table, [row[5] for row in rows]):
         raw = table.as_skeleton(charge)
     else:
@@ -58,19 +56,20 @@ def read_mol2(text: str, place: str, frame: int) -> RawStructure:
     )
 
 
-def _molecules(text: str, place: str) -> list[dict[str, list[Line]]]:
-    molecules: list[dict[str, list[Line]]] = []
-    section: list[Line] = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if heading := re.match(r"\s*@<TRIPOS>\s*(\w+)", line, re.IGNORECASE):
-            if heading[1].upper() == "MOLECULE":
-                molecules.append({})
-            section = molecules[-1].setdefault(heading[1].upper(), []) if molecules else []
-        elif line.strip() and not line.lstrip().startswith("#"):
+def _molecules(lines: Iterator[Line]) -> Iterator[dict[str, list[Line]]]:
+    molecule: dict[str, list[Line]] = {}
+    section: list[Line] | None = None
+    for number, line in lines:
+        if "@" in line and (heading := re.match(r"\s*@<TRIPOS>\s*(\w+)", line, re.IGNORECASE)):
+            name = heading[1].upper()
+            if name == "MOLECULE" and molecule:
+                yield molecule
+                molecule = {}
+            section = molecule.setdefault(name, []) if molecule or name == "MOLECULE" else None
+        elif section is not None and line.strip() and not line.lstrip().startswith("#"):
             section.append((number, line))
-    if not molecules:
-        raise InputError(f"{place} has no line @<TRIPOS>MOLECULE: give a MOL2 file")
-    return molecules
+    if molecule:
+        yield molecule
 
 
 def _check_counts(table: BondTable, header: list[Line], atoms: int, bonds: int) -> None:
@@ -103,6 +102,9 @@ def _read_atoms(table: BondTable, atoms: list[Line], bonds: list[Line]) -> tuple
     sybyl = any("." in row[5] for row in rows)
     kept, virtual = [], set()
     for atom, (line, row) in enumerate(zip(atoms, rows, strict=True)):
+        for label in (row[1], row[5]):
+            if not label.isdigit():
+                refuse_ghost(label, f"{table.place}, line {line[0]}", is_name=True)
         with reading(table.place, line, "a new atom number"):
             if _VIRTUAL_TYPE.fullmatch(row[5]):
                 virtual.add(int(row[0]))

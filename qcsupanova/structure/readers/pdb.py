@@ -1,11 +1,15 @@
-"""PDB files, from the archive and from simulation programs. Serial numbers are not used, so they may overflow."""
+"""PDB and PQR files, from the archive and from simulation programs. Serial numbers are not used, and may overflow."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.readers.raw import RawStructure, Residue, frame_notices
+from qcsupanova.structure.readers.raw import RawStructure, Residue, charge_from_partial
 from qcsupanova.structure.readers.residue_atoms import AtomRecord, from_records
+from qcsupanova.structure.readers.residue_cell import cell_vectors
+from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
 
 _ATOM = re.compile(r"ATOM(?![A-Z])|HETATM")
 _CHARGE = re.compile(r"(\d)([+-])")
@@ -16,53 +20,99 @@ _LOOSE_ATOM = re.compile(
     r"(?:\s+-?\d+\.\d+){0,2}(?:\s+(?P<element>[A-Za-z]{1,2}))?(?:\s.*)?",
     re.IGNORECASE,
 )
+_PQR_ATOM = re.compile(
+    r"(?:ATOM|HETATM)\s*\S+\s+(?P<name>\S+)\s+(?P<residue>\S+)\s+"
+    r"(?:(?P<chain>[A-Z]+|\S+(?=\s))\s*)??(?P<number>-?\d+[A-Z]?)"
+    + "".join(rf"(?:\s+|(?=-))(?P<{name}>-?\d+\.\d+)" for name in ("x", "y", "z", "charge", "radius"))
+    + r"(?:\s+(?P<element>[A-Z]{1,2}))?",
+    re.IGNORECASE,
+)
 
 
-def read_pdb(text: str, place: str, frame: int) -> RawStructure:
-    lines = text.split("\n")
-    models: list[list[int]] = [[]]
-    cell, kinds, unclosed = None, set(), False
-    for row, line in enumerate(lines):
-        kind = line.lstrip()[:6].upper().strip()
-        if _ATOM.match(kind):
-            models[-1].append(row)
-            continue
-        kinds.add(kind)
-        if kind in ("MODEL", "ENDMDL", "END"):
-            unclosed = kind == "MODEL" and not models[-1]
-            if models[-1]:
-                models.append([])
-        elif kind == "CRYST1" and (cell is None or len(models) <= frame + 1):
-            cell = _cell(line)
-    if models[-1] and len(models) <= frame + 1:
-        if _ends_within_atom(lines[-1]):
-            raise InputError(
-                f"{place} looks truncated, for line {len(lines)} has no line end: "
-                "fetch it again or, if it is whole, close it with a line END"
-            )
-        if (unclosed or {"HEADER", "SEQRES"} & kinds) and models[-1][-1] >= _last_record(lines) - 1:
-            raise InputError(
-                f"{place} is truncated after line {models[-1][-1] + 1}: fetch it again, or close it with END"
-            )
-    models = [rows for rows in models if rows]
-    if not models:
-        raise InputError(f"{place} has no ATOM or HETATM records: it is truncated, or is no PDB file")
-    notices = frame_notices(frame, len(models), place)
-    raw = from_records([_atom(lines[row], f"line {row + 1}", place) for row in models[frame]], cell, place, notices)
-    if state := _STATE.search(text):
+class _Model(NamedTuple):
+    atoms: list[Line]
+    cell: list[float] | None
+    state: re.Match[str] | None
+    fault: str = ""
+
+
+def read_pdb(text: Text, place: str, frame: int) -> RawStructure:
+    model, notices = _pick(text, place, frame)
+    return _structure(model, [_atom(line, f"line {row}", place) for row, line in model.atoms], place, notices)
+
+
+def read_pqr(text: Text, place: str, frame: int) -> RawStructure:
+    """PDB records whose fields stand between spaces, with a partial charge and a radius after the coordinates."""
+    model, said = _pick(text, place, frame)
+    records, charges, notices = [], [], list(said)
+    for row, line in model.atoms:
+        if len(line) > 200 or not (atom := _PQR_ATOM.fullmatch(line.strip())):
+            raise malformed(place, (row, line), "names, a residue number, three coordinates, a charge and a radius")
+        x, y, z = (float(atom[axis]) for axis in "xyz")
+        residue = Residue(atom["chain"] or "", atom["number"], atom["residue"].upper())
+        records.append(
+            AtomRecord(f"line {row}", atom["name"].upper(), "", residue, (x, y, z), atom["element"] or "", 0)
+        )
+        charges.append(float(atom["charge"]))
+    charge = None if model.state else charge_from_partial(charges, notices)
+    raw = _structure(model, records, place, tuple(notices))
+    return raw if charge is None else replace(raw, charge=charge)
+
+
+def _pick(text: Text, place: str, frame: int) -> tuple[_Model, tuple[str, ...]]:
+    stream = Stream(text, place)
+    model, notices = stream.pick(
+        _models(stream.lines()), frame, "has no ATOM or HETATM records: it is truncated, or is no PDB file"
+    )
+    if model.fault:
+        raise InputError(f"{place} {model.fault}")
+    return model, notices
+
+
+def _structure(model: _Model, records: list[AtomRecord], place: str, notices: tuple[str, ...]) -> RawStructure:
+    raw = from_records(records, cell_vectors(model.cell), place, notices)
+    if state := model.state:
         notice = f"The file's remark was read as charge {state[1]} and multiplicity {state[2]}."
         return replace(raw, charge=int(state[1]), multiplicity=int(state[2]), notices=(*raw.notices, notice))
     return raw
+
+
+def _models(lines: Iterator[Line]) -> Iterator[_Model]:
+    atoms: list[Line] = []
+    cell = state = None
+    is_archived = is_unclosed = False
+    row, line, last_record = 0, "", 0
+    for row, line in lines:
+        kind = line.lstrip()[:6].upper().strip()
+        last_record = row if kind else last_record
+        if _ATOM.match(kind):
+            atoms.append((row, line))
+        elif kind in ("MODEL", "ENDMDL", "END"):
+            is_unclosed = kind == "MODEL" and not atoms
+            if atoms:
+                yield _Model(atoms, cell, state)
+                atoms = []
+        elif kind == "CRYST1":
+            cell = _cell(line)
+        else:
+            is_archived |= kind in ("HEADER", "SEQRES")
+            state = _STATE.match(line) or state
+    if atoms:
+        fault = ""
+        if _ends_within_atom(line):
+            fault = (
+                f"looks truncated, for line {row} has no line end: "
+                "fetch it again or, if it is whole, close it with a line END"
+            )
+        elif (is_unclosed or is_archived) and atoms[-1][0] >= last_record - 1:
+            fault = f"is truncated after line {atoms[-1][0]}: fetch it again, or close it with END"
+        yield _Model(atoms, cell, state, fault)
 
 
 def _ends_within_atom(unfinished: str) -> bool:
     """A cut can leave a line that looks whole, or only the first letters of one."""
     start = unfinished.lstrip().upper()
     return bool(start) and any(kind.startswith(start[: len(kind)]) for kind in ("ATOM", "HETATM", "ANISOU"))
-
-
-def _last_record(lines: list[str]) -> int:
-    return next(row for row in reversed(range(len(lines))) if lines[row].strip())
 
 
 def _cell(line: str) -> list[float] | None:

@@ -1,8 +1,10 @@
 """QCSchema molecules, v1 and v2. qcelemental's validator is avoided: many fragments exhaust its memory."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,22 +12,51 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.structure.geometry import sorted_pairs
-from qcsupanova.structure.readers.raw import RawStructure, frame_notices, whole_number
+from qcsupanova.structure.readers.labels import refuse_ghost
+from qcsupanova.structure.readers.length_unit import check_unit
+from qcsupanova.structure.readers.raw import RawStructure, whole_number
+from qcsupanova.structure.readers.text import Stream, Text
 
+_AFTER_ENTRY = re.compile(r"\s*([,\]])")
 _FIELDS = (
     *("name", "symbols", "geometry", "real", "connectivity", "molecular_charge", "molecular_multiplicity"),
     *("fragments", "fragment_charges", "fragment_multiplicities"),
 )
 
 
-def read_json(text: str, place: str, frame: int) -> RawStructure:
+def read_json(text: Text, place: str, frame: int) -> RawStructure:
+    stream = Stream(text, place)
     try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
+        record, notices = stream.pick(_records(stream.blocks()), frame, "is no QCSchema molecule: the list is empty")
+    except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{place} is truncated or is not JSON: {error}") from None
-    records = document if isinstance(document, list) and document else [document]
-    notices = frame_notices(frame, len(records), place)
-    return replace(from_mapping(records[frame], place), notices=notices)
+    raw = from_mapping(record, place)
+    return replace(raw, notices=notices + raw.notices)
+
+
+def _records(blocks: Iterator[str]) -> Iterator[Any]:
+    """The document, or one by one the entries of a list, which may be a whole trajectory."""
+    decoder = json.JSONDecoder(parse_int=lambda digits: int(digits) if len(digits) < 100 else float(digits))
+    text = next((block for block in blocks if block.strip()), "")
+    if not text.lstrip().startswith("["):
+        yield decoder.decode(text + "".join(blocks))
+        return
+    position, mark = text.index("[") + 1, ","
+    while mark == ",":
+        try:
+            record, end = decoder.raw_decode(text, len(text) - len(text[position:].lstrip()))
+            if not (following := _AFTER_ENTRY.match(text, end)):
+                raise json.JSONDecodeError("Expecting ',' or ']'", text, end)
+        except json.JSONDecodeError:
+            # Doubling the text keeps the repeated attempts linear.
+            if not (more := "".join(islice(blocks, 1 + (len(text) - position) // 30_000))):
+                raise
+            text, position = text[position:] + more, 0
+            continue
+        position, mark = following.end(), following[1]
+        yield record
+    if text[position:].strip() or any(block.strip() for block in blocks):
+        raise json.JSONDecodeError("Extra data", text, position)
 
 
 def from_model(molecule: object) -> RawStructure:
@@ -43,13 +74,17 @@ def from_mapping(record: object, place: str) -> RawStructure:
     numbers = [NUMBER_OF.get(str(name).capitalize(), 0) for name in symbols]
     if 0 in numbers:
         atom = numbers.index(0)
+        refuse_ghost(str(symbols[atom]), f"{place}, atom {atom}")
         raise InputError(f"{place}: symbol {str(symbols[atom])!r:.20} of atom {atom} is no element from H to Cm")
     try:
         coordinates = np.array(record["geometry"], dtype=float).reshape(len(numbers), 3)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{place}: 'geometry' must hold 3 numbers for each of {len(numbers)} atoms") from None
-    if not all(_entries(record, "real", place) or []):
+    if any(str(flag).lower() not in ("true", "1", "1.0") for flag in _entries(record, "real", place) or []):
         raise InputError(f"{place} has ghost atoms: remove them, and use --bsse for counterpoise corrections")
+    if not re.fullmatch(r"(?i)bohrs?|a\.?u\.?", str(record.get("units", "bohr"))):
+        raise InputError(f"{place} has 'units' other than bohr: QCSchema's geometry is in bohr, so convert it")
+    notices = check_unit(np.array(numbers, dtype=int), coordinates, True, place, "give QCSchema's geometry in bohr")
 
     def number(key: str) -> int | None:
         return None if record.get(key) is None else whole_number(record[key], f"{place}: '{key}'")
@@ -77,6 +112,7 @@ def from_mapping(record: object, place: str) -> RawStructure:
         fragments=fragments if len(fragments) > 1 else None,
         fragment_charges=charges,
         fragment_multiplicities=multiplicities,
+        notices=tuple(notices),
     )
 
 

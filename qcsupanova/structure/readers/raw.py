@@ -8,6 +8,7 @@ import numpy as np
 from qcsupanova.errors import InputError
 
 MAX_ATOMS = 2_000_000
+_CHARGE_TOLERANCE = 0.05
 
 
 class Residue(NamedTuple):
@@ -51,6 +52,17 @@ def frame_notices(frame: int, count: int, place: str) -> tuple[str, ...]:
     if count == 1:
         return ()
     return (f"{place} holds {count} structures; number {frame} was taken, and --frame picks another.",)
+
+
+def charge_from_partial(charges: list[float], notices: list[str]) -> int | None:
+    """Their sum if it is whole. Zero is not relied on, because some programs spread zero over an ion."""
+    total = sum(charges)
+    if abs(total - round(total)) > _CHARGE_TOLERANCE:
+        notices.append(f"The partial charges add up to {total:.3f}, no whole number, and were ignored.")
+    elif round(total):
+        notices.append(f"The charge of {round(total)} is the sum of the file's partial charges.")
+        return round(total)
+    return None
 
 
 def whole_number(value: object, what: str) -> int:

@@ -10,9 +10,9 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, NUMBER_OF
 from qcsupanova.structure.geometry import close_pairs
-from qcsupanova.structure.readers.labels import UNKNOWN, VIRTUAL, elements_of
+from qcsupanova.structure.readers.labels import UNKNOWN, VIRTUAL, elements_of, refuse_ghost
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Residue
-from qcsupanova.structure.readers.residue_cell import cell_vectors, rejoin
+from qcsupanova.structure.readers.residue_cell import rejoin
 from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES, WATERS, residue_indices
 
 _ELEMENTS = {symbol.upper(): number for symbol, number in NUMBER_OF.items()} | {"D": 1}
@@ -31,9 +31,9 @@ class AtomRecord(NamedTuple):
 
 
 def from_records(
-    records: list[AtomRecord], cell: list[float] | None, place: str, said: tuple[str, ...]
+    records: list[AtomRecord], cell: np.ndarray | None, place: str, said: tuple[str, ...], may_be_crystal: bool = True
 ) -> RawStructure:
-    """One model's atoms. `cell` is three lengths in Å and three angles in degrees."""
+    """One model's atoms. `cell` holds the edges as rows, in Å."""
     if len(records) > MAX_ATOMS:
         raise InputError(f"{place} has {len(records):,} atoms: give at most {MAX_ATOMS:,}")
     for atom in np.flatnonzero(~(np.abs(_positions(records)) < 1e8).all(axis=1))[:1]:
@@ -44,7 +44,7 @@ def from_records(
         notices.append(
             f"Of each residue's alternate locations the first was taken; {count - len(records)} sites were left out."
         )
-    numbers = _elements(records, place)
+    numbers = _elements(records, cell, place)
     if any(record.element.upper() not in _ELEMENTS for record in records):
         notices.append("Elements were inferred from atom names; check the formula.")
     if any(record.element.upper() == "D" for record in records):
@@ -57,11 +57,11 @@ def from_records(
         raise InputError(f"{place} has only virtual sites: give a file with atoms")
     names, residues = tuple(record.name for record in records), tuple(record.residue for record in records)
     positions = _positions(records)
-    if (vectors := cell_vectors(cell)) is not None:
+    if cell is not None:
         notices.append("The periodic cell and its symmetry were ignored: the atoms are treated as a finite cluster.")
-        positions, moved = rejoin(numbers, positions, names, residue_indices(residues, names), vectors, place)
-        if moved:
-            notices.append(f"{moved} atoms were moved by cell vectors, to rejoin molecules wrapped across the cell.")
+        in_residues = names, residue_indices(residues, names)
+        positions, moved = rejoin(numbers, positions, cell, place, in_residues, may_be_crystal)
+        notices += moved
     charges = np.array([record.charge for record in records])
     return RawStructure(
         place,
@@ -98,7 +98,10 @@ def _first_locations(records: list[AtomRecord]) -> list[AtomRecord]:
     return [record for record in kept if not (record.location and record.residue in rivals)]
 
 
-def _elements(records: list[AtomRecord], place: str) -> np.ndarray:
+def _elements(records: list[AtomRecord], cell: np.ndarray | None, place: str) -> np.ndarray:
+    for label, where in {label: r.where for r in reversed(records) for label in (r.name, r.element)}.items():
+        if not label.lstrip("-").isdigit():  # old files have line numbers in the element's columns
+            refuse_ghost(label, f"{place}, {where}", is_name=True)
     sizes = Counter(record.residue for record in records)
     numbers = np.array([_plain_element(record, sizes[record.residue] == 1) for record in records])
     # In any amino acid these are carbons, even at the end of a long bond as in selenomethionine.
@@ -108,7 +111,8 @@ def _elements(records: list[AtomRecord], place: str) -> np.ndarray:
             numbers[atom] = NUMBER_OF["C"]
     if len(unclear := np.flatnonzero(numbers == UNKNOWN)):
         others = [records[atom] for atom in unclear]
-        numbers[unclear] = elements_of([record.name for record in others], _positions(others) * BOHR_PER_ANGSTROM)[0]
+        names = [record.name for record in others]
+        numbers[unclear] = elements_of(names, _positions(others) * BOHR_PER_ANGSTROM, cell, are_names=True)[0]
     for atom in np.flatnonzero(numbers == UNKNOWN)[:1]:
         raise InputError(
             f"{place}, {records[atom].where}: the name {records[atom].name!r:.20} tells no element from H to Cm: "

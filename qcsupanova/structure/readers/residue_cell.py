@@ -6,11 +6,14 @@ from itertools import product
 import numpy as np
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.elements import RADII_ANGSTROM
-from qcsupanova.structure.geometry import close_pairs, groups_of, neighbour_lists
+from qcsupanova.structure.elements import ION_CHARGE, RADII_ANGSTROM
+from qcsupanova.structure.geometry import close_pairs, groups_of, neighbour_lists, pair_lengths
 
 _SMALLEST_CELL = 4.0  # Å; structures with no cell are given one of 1 Å
 _STRETCH = 0.3  # Å beyond a single bond
+_EMPTY_SLAB = 2.5  # Å; no bond spans it, and no liquid has one
+_CONTACT = 3.5  # Å
+IGNORED_CELL = "The periodic cell was ignored: the atoms are treated as a finite cluster."
 _LINKS = (("C", "N"), ("O3'", "P"))
 
 
@@ -23,33 +26,76 @@ def cell_vectors(cell: list[float] | None) -> np.ndarray | None:
     return np.linalg.cholesky(metric) * np.array(cell[:3])[:, None] if np.linalg.det(metric) > 1e-3 else None
 
 
+def neighbours(positions: np.ndarray, edges: np.ndarray | None, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs within `reach` Å, also across a cell's periodic edges, and their distances."""
+    if (vectors := _completed(edges, positions)) is None:
+        pairs = close_pairs(positions, reach)
+        return pairs, pair_lengths(positions, pairs)
+    fractions = positions @ np.linalg.inv(vectors)
+    pairs = _periodic_pairs(fractions, vectors, reach)
+    steps = fractions[pairs[:, 1]] - fractions[pairs[:, 0]]
+    return pairs, np.linalg.norm((steps - np.round(steps)) @ vectors, axis=1)
+
+
 def rejoin(
     numbers: np.ndarray,
     positions: np.ndarray,
-    names: Sequence[str],
-    residue_of: np.ndarray,
-    vectors: np.ndarray,
+    edges: np.ndarray,
     place: str,
-) -> tuple[np.ndarray, int]:
-    """Positions in Å with every molecule whole, and how many atoms moved.
+    residues: tuple[Sequence[str], np.ndarray] | None = None,
+    may_be_crystal: bool = False,
+) -> tuple[np.ndarray, list[str]]:
+    """Positions in Å with every molecule whole and a cluster in one piece, and a notice if atoms moved.
 
-    Only bonds within a residue, along a backbone and in disulfides count: other close images are mere contacts.
+    With `residues` (each atom's name and residue), only bonds within a residue, along a backbone and in
+    disulfides count: other close images are mere contacts.
     """
+    if (vectors := _completed(edges, positions)) is None:
+        return positions, []
     fractions = positions @ np.linalg.inv(vectors)
-    pairs = _periodic_pairs(fractions, vectors, 2 * min(RADII_ANGSTROM[numbers].max(), 1.4) + _STRETCH)
-    steps = fractions[pairs[:, 1]] - fractions[pairs[:, 0]]
-    lengths = np.linalg.norm((steps - np.round(steps)) @ vectors, axis=1)
-    label = np.array(names)[pairs]
-    gap = residue_of[pairs[:, 1]] - residue_of[pairs[:, 0]]
-    linked = (gap == 0) | (label == "SG").all(axis=1)
-    for link in _LINKS:
-        linked |= (gap == 1) & (label == link).all(axis=1)
-    bonded = linked & (np.abs(lengths - RADII_ANGSTROM[numbers[pairs]].sum(axis=1)) < _STRETCH)
-    if not np.round(steps[bonded]).any():
-        return positions, 0
-    pairs, crossings = pairs[bonded], np.round(steps[bonded])
-    shifts, molecule_of = _shifts(fractions, pairs)
-    for i, _ in pairs[(shifts[pairs[:, 0]] - shifts[pairs[:, 1]] != crossings).any(axis=1)][:1]:
+    pairs, lengths = neighbours(positions, edges, 2 * min(RADII_ANGSTROM[numbers].max(), 1.4) + _STRETCH)
+    if residues:
+        label = np.array(residues[0])[pairs]
+        gap = residues[1][pairs[:, 1]] - residues[1][pairs[:, 0]]
+        linked = (gap == 0) | (label == "SG").all(axis=1)
+        for link in _LINKS:
+            linked |= (gap == 1) & (label == link).all(axis=1)
+        if not may_be_crystal:
+            linked |= (gap == 1) & (numbers[pairs] > 1).all(axis=1) & (numbers[pairs] == 6).any(axis=1)
+    else:
+        linked = ~np.isin(numbers[pairs], list(ION_CHARGE)).any(axis=1)
+    excess = lengths - RADII_ANGSTROM[numbers[pairs]].sum(axis=1)
+    bonds = pairs[linked & (excess < _STRETCH) & (excess > -1.5 * _STRETCH)]
+    shifts = _whole_molecules(fractions, bonds, place)
+    is_wrapped = bool(shifts.any())
+    # A box drawn tightly around the atoms is no cell, and neither is one whose images clash.
+    is_tight = np.allclose(np.ptp(positions, axis=0), np.diag(vectors), atol=0.03, rtol=0) or (excess < -0.5).any()
+    if is_wrapped or not (may_be_crystal or is_tight):
+        shifts += _gathered(fractions + shifts, vectors, is_wrapped)
+    if not (moved := shifts.any(axis=1).sum()):
+        return positions, []
+    notice = f"{moved} atoms were moved by cell vectors, to rejoin molecules wrapped across the cell."
+    return positions + shifts @ vectors, [notice]
+
+
+def _completed(edges: np.ndarray | None, positions: np.ndarray) -> np.ndarray | None:
+    """Three edges, of which those that do not repeat are too long to matter; or None if there is no real cell."""
+    if edges is None or not (np.abs(edges) < 1e6).all():
+        return None
+    edges = edges[np.linalg.norm(edges, axis=1) > _SMALLEST_CELL]
+    if not len(edges) or not len(positions):
+        return None
+    _, sizes, directions = np.linalg.svd(edges)
+    far = 10 * np.ptp(positions, axis=0).max() + 100
+    return np.vstack([edges, far * directions[len(edges) :]]) if sizes.min() > 1 else None
+
+
+def _whole_molecules(fractions: np.ndarray, bonds: np.ndarray, place: str) -> np.ndarray:
+    crossings = np.round(fractions[bonds[:, 1]] - fractions[bonds[:, 0]])
+    if not crossings.any():
+        return np.zeros_like(fractions)
+    shifts, molecule_of = _shifts(fractions, bonds)
+    for i, _ in bonds[(shifts[bonds[:, 0]] - shifts[bonds[:, 1]] != crossings).any(axis=1)][:1]:
         raise InputError(
             f"{place}: the molecule of atom {i} is bonded to its own periodic image: "
             "cut out a finite piece, or remove the cell"
@@ -58,7 +104,21 @@ def rejoin(
         if shifts[atoms].any():
             images, counts = np.unique(shifts[atoms], axis=0, return_counts=True)
             shifts[atoms] -= images[counts.argmax()] if len(atoms) > 3 else 0
-    return positions + shifts @ vectors, int(shifts.any(axis=1).sum())
+    return shifts
+
+
+def _gathered(fractions: np.ndarray, vectors: np.ndarray, is_wrapped: bool) -> np.ndarray:
+    """The translations that put the cell's faces in the widest vacuum, where they now run through a cluster."""
+    shifts = np.zeros_like(fractions)
+    for axis, height in enumerate(1 / np.linalg.norm(np.linalg.inv(vectors), axis=0)):
+        along = fractions[:, axis]
+        inside = np.sort(along % 1)
+        gaps = np.diff(inside, append=inside[0] + 1)
+        widest, present = gaps.max() * height, (1 - np.ptp(along)) * height
+        if widest > max(_EMPTY_SLAB, present + 0.01) and (is_wrapped or present < _CONTACT):
+            images = np.floor(along - inside[gaps.argmax()] - gaps.max() / 2)
+            shifts[:, axis] = images[0] - images
+    return shifts
 
 
 def _periodic_pairs(fractions: np.ndarray, vectors: np.ndarray, reach: float) -> np.ndarray:
@@ -74,7 +134,7 @@ def _periodic_pairs(fractions: np.ndarray, vectors: np.ndarray, reach: float) ->
 
 def _shifts(fractions: np.ndarray, bonds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cell translation that brings each atom to its molecule's first, and each atom's molecule."""
-    neighbours = neighbour_lists(len(fractions), bonds)
+    partners = neighbour_lists(len(fractions), bonds)
     shifts, molecule_of, count = np.zeros_like(fractions), np.full(len(fractions), -1), 0
     for start in range(len(fractions)):
         if molecule_of[start] >= 0:
@@ -82,7 +142,7 @@ def _shifts(fractions: np.ndarray, bonds: np.ndarray) -> tuple[np.ndarray, np.nd
         molecule_of[start], front = count, [start]
         while front:
             atom = front.pop()
-            for other in neighbours[atom]:
+            for other in partners[atom]:
                 if molecule_of[other] < 0:
                     molecule_of[other] = count
                     shifts[other] = shifts[atom] - np.round(fractions[other] - fractions[atom])

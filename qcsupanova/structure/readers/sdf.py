@@ -9,8 +9,9 @@ import re
 from collections.abc import Iterator
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.readers.bond_table import AROMATIC, DATIVE, BondTable, Line, reading
-from qcsupanova.structure.readers.raw import RawStructure, frame_notices
+from qcsupanova.structure.readers.bond_table import AROMATIC, DATIVE, BondTable, reading
+from qcsupanova.structure.readers.raw import RawStructure
+from qcsupanova.structure.readers.text import Line, Stream, Text, sections
 
 _COUNTS = re.compile(r"\s*\d+\s+\d[\d\s]*(V[23]000)?\s*|[\d\s]*V[23]000\s*", re.IGNORECASE)
 _END = re.compile(r"\s*M\s+END\b", re.IGNORECASE)
@@ -25,18 +26,12 @@ _SINGLET, _TRIPLET = 1, 3
 _V3000_WEDGES = {0: 0, 1: 1, 2: 4, 3: 6}
 
 
-def read_sdf(text: str, place: str, frame: int) -> RawStructure:
-    records: list[list[Line]] = [[]]
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.lstrip().startswith("$$$$"):
-            records.append([])
-        else:
-            records[-1].append((number, line))
-    records = [record for record in records if any(line.strip() for _, line in record)]
-    if not records:
-        raise InputError(f"{place} holds no molecule: give an SDF or MOL file with atoms")
-    table = BondTable(place, list(frame_notices(frame, len(records), place)))
-    header, counts, body = _split(records[frame], place)
+def read_sdf(text: Text, place: str, frame: int) -> RawStructure:
+    stream = Stream(text, place)
+    records = sections(stream.lines(), "$$$$")
+    record, notices = stream.pick(records, frame, "holds no molecule: give an SDF or MOL file with atoms")
+    table = BondTable(place, list(notices))
+    header, counts, body = _split(record, place)
     table.is_2d = any(re.search(r"(\d{10}|\s)2D(\s|$)", line, re.IGNORECASE) for _, line in header[-2:-1])
     radicals: dict[int, int] = {}
     if "V3000" in counts[1].upper():

@@ -9,28 +9,26 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, RADII_ANGSTROM, symbol
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
+from qcsupanova.structure.readers.text import Stream, Text
 
 _SEED = 1
 _GAP_ANGSTROM = 3.0
 MAX_EMBEDDED_ATOMS = 1000
 
 
-def read_smi(text: str, place: str, frame: int) -> RawStructure:
-    records = [line.split() for line in text.split("\n") if line.strip() and not line.startswith("#")]
-    if records and records[0][0].lower() == "smiles":
-        del records[0]
-    if not records:
-        raise InputError(f"{place} holds no SMILES: write one on each line")
-    notices = frame_notices(frame, len(records), place)
-    smiles, *title = records[frame]
-    molecule = parse_smiles(smiles)
+def read_smi(text: Text, place: str, frame: int) -> RawStructure:
+    stream = Stream(text, place)
+    records = (line.split() for _, line in stream.lines() if line.strip() and not line.startswith("#"))
+    records = (fields for fields in records if fields[0].lower() != "smiles")
+    (smiles, *title), notices = stream.pick(records, frame, "holds no SMILES: write one on each line")
+    molecule = parse_smiles(smiles, place)
     if molecule is None:
         raise InputError(f"{place}: {smiles!r:.80} is not valid SMILES: check its rings, brackets and valences")
     raw = from_rdkit(molecule, " ".join(title) or place)
     return replace(raw, notices=notices + raw.notices)
 
 
-def parse_smiles(smiles: str) -> Any:
+def parse_smiles(smiles: str, name: str) -> Any:
     """The RDKit molecule, or None."""
     from rdkit import Chem, rdBase
 

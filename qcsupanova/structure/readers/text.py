@@ -1,53 +1,88 @@
-"""The one place where a file's bytes become text."""
+"""A file's text line by line, read no further than the wanted structure needs."""
 
-import codecs
-import gzip
-import zlib
-from pathlib import Path
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import TypeVar
 
 from qcsupanova.errors import InputError
+from qcsupanova.structure.readers.raw import frame_notices
 
-MAX_BYTES = 1 << 30
-_GZIP_MAGIC = b"\x1f\x8b"
-# What copying from an article or joining files leaves behind: minus signs, no-break spaces and byte-order marks.
-_PASTED = {"\u2212": "-", "\xa0": " ", "\ufeff": ""}
+MAX_BYTES = 1 << 30  # of one structure
+LOOK_AHEAD = 1 << 22  # how far beyond the wanted structure the others are counted
+_LONGEST_LINE = 1 << 24
 
-
-def read_text(path: Path) -> str:
-    """The file's text with "\\n" line ends, whatever its compression, encoding and byte-order mark."""
-    try:
-        too_large = path.stat().st_size > MAX_BYTES
-        if not too_large:
-            data = path.read_bytes()
-            if data.startswith(_GZIP_MAGIC):
-                with gzip.open(path) as stream:
-                    data = stream.read(MAX_BYTES + 1)
-            too_large = len(data) > MAX_BYTES
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path} is a truncated or damaged gzip file: fetch it again") from error
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from error
-    if too_large:
-        raise InputError(f"{path} is over the limit of {MAX_BYTES >> 30} GiB: save one structure on its own")
-    text = data.decode(_encoding(data), errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file: save the structure as text")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    for pasted, plain in _PASTED.items():
-        text = text.replace(pasted, plain)
-    if not text.strip():
-        raise InputError(f"{path} is empty: give a file with a structure")
-    return text
+Line = tuple[int, str]  # with its number in the file
+Text = Iterable[str]  # whole, or in blocks
+_Frame = TypeVar("_Frame")
 
 
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # Structure files are mostly ASCII, so zeros in every other byte give unmarked UTF-16 away.
-    start = data[:400]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) // 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
+class _FarEnough(Exception):
+    """Unwinds whichever reader is counting the structures after the wanted one."""
+
+
+class Stream:
+    def __init__(self, text: Text, place: str) -> None:
+        self._text, self._place = [text] if isinstance(text, str) else text, place
+        self._size = self._frame_start = 0
+        self._stop = math.inf
+        self.last_line = 0  # the number of the line with no line end, once it is reached
+
+    def blocks(self) -> Iterator[str]:
+        for block in self._text:
+            if self._size > self._stop:
+                raise _FarEnough
+            self._size += len(block)
+            if self._size - self._frame_start > MAX_BYTES:
+                raise InputError(f"{self._place} is over the limit of {MAX_BYTES >> 30} GiB: save a smaller structure")
+            yield block
+
+    def lines(self) -> Iterator[Line]:
+        return enumerate(chain.from_iterable(self._batches()), 1)
+
+    def _batches(self) -> Iterator[list[str]]:
+        rest, count = "", 0
+        for block in self.blocks():
+            *lines, rest = (rest + block).split("\n")
+            count += len(lines)
+            if len(rest) > _LONGEST_LINE:
+                raise InputError(f"{self._place}, line {count + 1} is too long for a structure file: check the file")
+            yield lines
+        self.last_line = count + 1
+        yield [rest]
+
+    def pick(self, frames: Iterable[_Frame], wanted: int, if_none: str) -> tuple[_Frame, tuple[str, ...]]:
+        """The wanted one of the frames that a reader makes of this stream, and a notice if there are others."""
+        count, taken, is_counted = 0, [], True
+        try:
+            for count, frame in enumerate(frames, 1):
+                self._frame_start = self._size
+                if count > wanted and not taken:
+                    taken.append(frame)
+                    self._stop = self._size + LOOK_AHEAD
+        except _FarEnough:
+            is_counted = False
+        if not count:
+            raise InputError(f"{self._place} {if_none}")
+        notices = frame_notices(wanted, count, self._place)
+        if not is_counted:
+            notices = (f"{self._place} was not read to its end; number {wanted} was taken, and --frame picks another.",)
+        return taken[0], notices
+
+
+def sections(lines: Iterable[Line], separator: str) -> Iterator[list[Line]]:
+    """The runs of lines between those that start with `separator`, in any case, but for blank runs."""
+    run: list[Line] = []
+    for line in chain(lines, [(0, separator)]):
+        if not line[1].lstrip().lower().startswith(separator):
+            run.append(line)
+            continue
+        if any(text.strip() for _, text in run):
+            yield run
+        run = []
+
+
+def malformed(place: str, line: Line, expected: str) -> InputError:
+    return InputError(
+        f"{place}, line {line[0]} is truncated or malformed: expected {expected}, found {line[1].strip()!r:.70}"
+    )

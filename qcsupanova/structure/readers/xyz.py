@@ -1,150 +1,108 @@
-"""XYZ files: plain and extended, with one frame or several."""
+"""XYZ files: plain, extended and ORCA's .allxyz, with one frame or several."""
 
 import re
-
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
-from qcsupanova.structure.readers.labels import UNKNOWN, VIRTUAL, elements_of
-from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, frame_notices, whole_number
+from qcsupanova.structure.readers import xyz_comment
+from qcsupanova.structure.readers.atom_list import AtomList, number
+from qcsupanova.structure.readers.labels import refuse_ghost
+from qcsupanova.structure.readers.length_unit import fits_only_scaled
+from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure
+from qcsupanova.structure.readers.residue_cell import IGNORED_CELL
+from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
+from qcsupanova.structure.readers.xyz_columns import add_plain_rows, fields_of
 
 _COUNT = re.compile(r"\s*(\d{1,12})(\s+[A-Za-z#!].*)?\s*")
-_STATE_PAIR = re.compile(r"\s*([+-]?\d{1,2})(?:\.0+)?[\s,]+([1-9]\d?)\s*")
-_VALUE = r"""(?:\s*[=:]\s*|\s+)["']?([+-]?\d{1,9}(?:\.\d*)?)(?![\w.]|\s+[+-]?\d*\.\d)"""
-_CHARGE = re.compile(r"(?<![\w:])(?:(?:total|net|molecular)_)?(?:charge|chrg)" + _VALUE, re.IGNORECASE)
-_MULTIPLICITY = re.compile(r"(?<![\w:])(?:(?:spin|molecular)_)?mult(?:iplicity)?" + _VALUE, re.IGNORECASE)
-_UNPAIRED = re.compile(r"(?<![\w:])(?:uhf|unpaired)" + _VALUE, re.IGNORECASE)
-_BOHR = re.compile(r"(?:^\s*|\bunits?\s*[=:]?\s*[\"']?|\bin\s+|\()bohrs?\b(?![*^/])", re.IGNORECASE)
+_ADVICE = "write units=bohr or units=angstrom in the comment line"
 
 
-def read_xyz(text: str, place: str, frame: int) -> RawStructure:
-    lines = text.split("\n")
-    frames = _find_frames(lines, place, frame)
-    notices = list(frame_notices(frame, len(frames), place))
-    comment, rows = frames[frame]
-    labels, coordinates = _read_atoms(lines, rows, _columns(comment, place), place)
-    if rows[-1] == len(lines) - 1 and _ends_within_a_number([lines[row] for row in rows[-20:]]):
+def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
+    stream = Stream(text, place)
+    (comment, lines), said = stream.pick(_frames(stream.lines(), place, frame), frame, "is empty: give atoms")
+    if lines[-1][0] == stream.last_line and _ends_within_a_number([line for _, line in lines[-20:]]):
         raise InputError(
-            f"{place}, line {len(lines)} looks truncated, with fewer digits than the others and no line end: "
+            f"{place}, line {stream.last_line} looks truncated, with fewer digits than the others and no line end: "
             "fetch the file again, or end the line"
         )
-    if _BOHR.search(comment):
-        notices.append("The coordinates were read in bohr, as the comment line says.")
+    unit = xyz_comment.stated_unit(comment)
+    atoms = AtomList(place, list(said), "" if unit == "Å" else _ADVICE, unit or "Å")
+    if columns := xyz_comment.named_columns(comment, place):
+        _add_named_rows(atoms, lines, columns)
     else:
-        coordinates *= BOHR_PER_ANGSTROM
-    numbers, named = elements_of(labels, coordinates)
-    for atom in np.flatnonzero(numbers == UNKNOWN)[:1]:
-        raise InputError(
-            f"{place}, line {rows[atom] + 1}: {labels[atom]!r:.20} is no element from H to Cm: "
-            "give a symbol or an atomic number"
-        )
-    real = numbers != VIRTUAL
-    if not real.all():
-        notices.append(f"{(~real).sum()} dummy atoms or virtual sites were left out, and are not counted.")
-    if named:
-        notices.append("Elements were inferred from atom names and distances; check the formula.")
-    if {"D", "T"} & {label.upper() for label in labels}:
-        notices.append("Deuterium and tritium were read as hydrogen, with its mass.")
-    if _is_periodic(comment):
-        notices.append("The periodic cell was ignored: the atoms are treated as a finite cluster.")
-    charge, multiplicity = _stated_state(comment, place)
-    stated = {"charge": charge, "multiplicity": multiplicity}
-    if told := " and ".join(f"{key} {value}" for key, value in stated.items() if value is not None):
-        notices.append(f"The comment line was read as {told}.")
-    elif re.match(_STATE_PAIR.pattern + r"\s\D", comment):
-        notices.append("The comment line's numbers were not read as charge and multiplicity: more follows them.")
-    if re.search(r"\bspin\s*[=:]", comment, re.IGNORECASE) and multiplicity is None:
-        notices.append("The comment line's 'spin' may mean 2S or 2S+1 and was ignored; use --multiplicity.")
-    return RawStructure(
-        place,
-        numbers[real],
-        coordinates[real],
-        charge,
-        multiplicity,
-        atom_names=tuple(np.array(labels)[real].tolist()) if named else None,
-        notices=tuple(notices),
-    )
+        add_plain_rows(atoms, lines)
+    if unit is None and xyz_comment.mentions_bohr(comment):  # in passing, so the distances must agree
+        plain = replace(atoms, unit_advice="").as_raw()
+        atoms.unit = "bohr" if fits_only_scaled(plain.numbers, plain.coordinates, 1 / BOHR_PER_ANGSTROM) else "Å"
+    atoms.cell = xyz_comment.periodic_edges(comment, place)
+    if atoms.cell is not None:
+        atoms.notices.append(IGNORED_CELL)
+    raw = atoms.as_raw()
+    charge, multiplicity, notices = xyz_comment.stated_state(comment, int(raw.numbers.sum()), place)
+    return replace(raw, charge=charge, multiplicity=multiplicity, notices=(*raw.notices, *notices))
 
 
-def _find_frames(lines: list[str], place: str, wanted: int) -> list[tuple[str, list[int]]]:
-    """Each frame's comment, and the indices of its atoms' lines if it is the wanted one."""
-    filled = [index for index, line in enumerate(lines) if line.strip()]
-    frames: list[tuple[str, list[int]]] = []
-    position = 0
-    while position < len(filled):
-        start = filled[position]
-        header = _COUNT.fullmatch(lines[start])
-        if not header:
-            if not frames:
-                raise InputError(f"{place}, line {start + 1}: an XYZ file starts with its number of atoms")
-            if any(_looks_like_atom(lines[index]) for index in filled[position:]):
-                raise InputError(f"{place}, line {start + 1}: more atoms follow than the atom count says: correct it")
-            break
-        count = int(header[1])
+def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[tuple[str, list[Line]]]:
+    """Each frame's comment and atoms' lines, once what follows has shown that its count was not too low."""
+    filled = (line for line in lines if line[1].strip())
+    start, index = next(filled, None), 0
+    if start and not _COUNT.fullmatch(start[1]):
+        raise InputError(f"{place}, line {start[0]}: an XYZ file starts with its number of atoms")
+    while start and (header := _COUNT.fullmatch(start[1])):
+        row, count = start[0], int(header[1])
         if not 0 < count <= MAX_ATOMS:
-            raise InputError(f"{place}, line {start + 1}: {count} atoms; give from 1 to {MAX_ATOMS:,}")
-        comment = lines[start + 1] if start + 1 < len(lines) else ""
-        if not comment.strip() and _is_double_spaced_comment(lines[start + 2 : start + 4]):
-            comment = lines[start + 2]
-        position += 2 if comment.strip() else 1
-        rows = filled[position : position + count]
+            raise InputError(f"{place}, line {row}: {count} atoms; give from 1 to {MAX_ATOMS:,}")
+        rows, comment = list(islice(filled, 2)), ""
+        if rows and (rows[0][0] == row + 1 or _is_double_spaced_comment(rows, row)):
+            comment = rows.pop(0)[1]
+        following = chain(rows, filled)
+        rows = list(islice(following, count))
         if len(rows) < count:
-            if len(frames) > wanted:  # a trajectory that is still being written
-                break
+            if index > wanted:  # a trajectory that is still being written
+                return
             raise InputError(
-                f"{place} is truncated, or lacks its comment line: line {start + 1} announces {count} atoms "
+                f"{place} is truncated, or lacks its comment line: line {row} announces {count} atoms "
                 f"and {len(rows)} follow"
             )
-        frames.append((comment, rows if len(frames) == wanted else []))
-        position += count
-    return frames
+        start = next((line for line in following if line[1].strip() != ">"), None)  # ORCA's separator
+        if start and (not _COUNT.fullmatch(start[1]) or _looks_like_atom(start[1])):
+            if any(_looks_like_atom(line) for _, line in chain([start], filled)):
+                raise InputError(f"{place}, line {start[0]}: more atoms follow than the atom count says: correct it")
+            start = None
+        yield comment, rows
+        index += 1
 
 
-def _is_double_spaced_comment(lines: list[str]) -> bool:
-    return len(lines) == 2 and not lines[1].strip() and not _looks_like_atom(lines[0])
+def _is_double_spaced_comment(rows: list[Line], header: int) -> bool:
+    return [row for row, _ in rows] == [header + 2, header + 4] and not _looks_like_atom(rows[0][1])
 
 
 def _looks_like_atom(line: str) -> bool:
-    return bool(re.match(r"\s*\S{1,6}([\s,]+[+-]?\.?\d[\d.eEdD+-]*){3}", line))
+    three = r"[+-]?\.?\d[\d.eEdD+-]*([\s,;]+[+-]?\.?\d[\d.eEdD+-]*){2}"
+    return bool(re.match(rf"\s*((\d+\s+)?\S{{1,8}}([\s,;]+[TF])*[\s,;]+{three}|{three}\s+[A-Za-z]{{1,2}}\s*$)", line))
 
 
-def _columns(comment: str, place: str) -> tuple[int, int]:
-    """The columns of the element and of x, which extended XYZ may move."""
-    properties = re.search(r"""\bProperties\s*=\s*["']?((?:\w+:[SRIL]:\d{1,4}:?)+)""", comment, re.IGNORECASE)
-    if not properties:
-        return 0, 1
-    starts, column = {}, 0
-    for name, width in re.findall(r"(\w+):\w:(\d{1,4})", properties[1]):
-        starts[name.lower()] = column
-        column += int(width)
-    element, position = starts.get("species", starts.get("z")), starts.get("pos", starts.get("positions"))
-    if element is None or position is None:
-        raise InputError(f"{place}: the comment line's Properties lack 'species' or 'pos': add them")
-    return element, position
-
-
-def _read_atoms(
-    lines: list[str], rows: list[int], columns: tuple[int, int], place: str
-) -> tuple[list[str], np.ndarray]:
-    element, x = columns
-    labels, positions = [], []
-    for row in rows:
-        fields = lines[row].replace(", ", " ").split()
-        if len(fields) == 1:
-            fields = fields[0].split(",")
+def _add_named_rows(atoms: AtomList, lines: list[Line], columns: dict[str, int]) -> None:
+    x = columns["pos"]
+    marks = {name: columns[name] for name in ("ghost", "ghosts", "is_ghost", "real") if name in columns}
+    table = [fields_of(re.sub(r'"[^"]*"', lambda text: text[0].replace(" ", "_")[1:-1] or "_", t)) for _, t in lines]
+    if (columns["species"], x, columns[""]) == (0, 1, 4) and any(len(fields) > 4 for fields in table):
+        add_plain_rows(atoms, lines)  # columns were added, and not declared
+        return
+    for line, fields in zip(lines, table, strict=True):
         try:
-            labels.append(fields[element])
-            positions.append([float(fields[x + k].lower().replace("d", "e").replace("*^", "e")) for k in range(3)])
+            label, position = fields[columns["species"]], [number(fields[x + k]) for k in range(3)]
+            is_ghost = any((fields[column][:1] in "Tt1") != (name == "real") for name, column in marks.items())
         except (IndexError, ValueError):
-            raise InputError(
-                f"{place}, line {row + 1} is truncated or malformed: expected an element and three "
-                f"coordinates, found {lines[row].strip()!r:.70}"
-            ) from None
-    coordinates = np.array(positions)
-    for atom in np.flatnonzero(~(np.abs(coordinates) < 1e8).all(axis=1))[:1]:
-        raise InputError(f"{place}, line {rows[atom] + 1}: a coordinate is NaN, infinite or huge: correct it")
-    return labels, coordinates
+            raise malformed(atoms.place, line, "an element and three coordinates") from None
+        if len(fields) != columns[""] and (len(fields) > columns[""] or x > 1):
+            raise malformed(atoms.place, line, f"the {columns['']} columns that Properties names")
+        if is_ghost:
+            refuse_ghost("ghost", f"{atoms.place}, line {line[0]}")
+        atoms.add(line[0], label, position)
 
 
 def _ends_within_a_number(lines: list[str]) -> bool:
@@ -154,23 +112,3 @@ def _ends_within_a_number(lines: list[str]) -> bool:
         return False
     *others, last = (len(number.partition(".")[2]) for number in numbers)
     return min(others) == max(others) > max(last, 3)
-
-
-def _is_periodic(comment: str) -> bool:
-    if flags := re.search(r"""\bpbc\s*=\s*["'\[]([^"'\]]*)""", comment, re.IGNORECASE):
-        return bool(re.search("[Tt1]", flags[1]))
-    return bool(re.search(r"\bLattice\s*=", comment, re.IGNORECASE))
-
-
-def _stated_state(comment: str, place: str) -> tuple[int | None, int | None]:
-    if pair := _STATE_PAIR.fullmatch(comment):
-        return int(pair[1]), int(pair[2])
-
-    def find(pattern: re.Pattern[str], what: str) -> int | None:
-        match = pattern.search(comment)
-        return whole_number(float(match[1]), f"{place}: the comment line's {what}") if match else None
-
-    multiplicity, unpaired = find(_MULTIPLICITY, "multiplicity"), find(_UNPAIRED, "unpaired count")
-    if multiplicity is None and unpaired is not None:
-        multiplicity = unpaired + 1
-    return find(_CHARGE, "charge"), multiplicity

@@ -1,0 +1,92 @@
+"""Psi4 input files, or a molecule block's content alone. Each molecule is one structure."""
+
+import re
+from collections.abc import Iterator
+
+from qcsupanova.errors import InputError
+from qcsupanova.structure.readers.atom_list import ONLY_GEOMETRY, AtomList, number
+from qcsupanova.structure.readers.labels import refuse_ghost
+from qcsupanova.structure.readers.raw import RawStructure
+from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
+from qcsupanova.structure.readers.zmatrix import position_of
+
+OPENING = re.compile(r"""^[ \t]*molecule\b[ \t\w]*\{|\bgeometry\(\s*(\"\"\"|''')""", re.IGNORECASE | re.MULTILINE)
+_STATE = re.compile(r"([+-]?\d{1,4})(?:\.0*)?[\s,]+(\d{1,4})")
+_UNITS = re.compile(r"units?[\s=]+(?:(bohr|au|a\.u\.)|ang(?:strom)?)", re.IGNORECASE)
+_IGNORED = re.compile(r"no_?com|no_?reorient|symmetry[\s=]+\w+", re.IGNORECASE)
+_VARIABLE = re.compile(r"([A-Za-z]\w*)\s*=\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)")
+_CHANGE = re.compile(r"\.(set_(molecular_charge|multiplicity|geometry|units|ghost_\w+|variable))\s*\(")
+
+
+def read_psi4(text: Text, place: str, frame: int) -> RawStructure:
+    stream = Stream(text, place)
+    lines = [(row, content) for row, line in stream.lines() if (content := line.partition("#")[0].strip())]
+    block, said = stream.pick(_molecules(lines, place), frame, "holds no molecule: give one")
+    atoms = AtomList(place, [*said, ONLY_GEOMETRY], "write 'units bohr' or 'units angstrom' in the molecule")
+    variables = {match[1].lower(): number(match[2]) for _, line in block if (match := _VARIABLE.fullmatch(line))}
+    for row, line in lines:
+        assigned = re.match(r"\w+\.(\w+)\s*=", line)
+        if _CHANGE.search(line) or (assigned and assigned[1].lower() in variables):
+            raise InputError(f"{place}, line {row}: code changes the molecule, and is not run: put it in the molecule")
+    states: dict[int, tuple[int, int]] = {}
+    fragment = 0
+    for line in block:
+        if line[1] == "--":
+            fragment += 1
+        elif units := _UNITS.fullmatch(line[1]):
+            atoms.unit, atoms.unit_advice = ("bohr", atoms.unit_advice) if units[1] else ("Å", "")
+        elif state := _STATE.fullmatch(line[1]):
+            if fragment in states:
+                raise malformed(place, line, "one charge and multiplicity in a fragment, and '--' before the next")
+            states[fragment] = int(state[1]), int(state[2])
+        elif re.match(r"(?i)pubchem|efp\b", line[1]):
+            raise InputError(f"{place}, line {line[0]}: PubChem names and EFP fragments are not read: give the atoms")
+        elif not (_IGNORED.fullmatch(line[1]) or _VARIABLE.fullmatch(line[1])):
+            label, *words = line[1].replace(",", " ").split() or [","]
+            refuse_ghost(label, f"{place}, line {line[0]}")
+            label, masses = re.subn(r"@\d[\d.]*$", "", label)
+            if masses and (notice := "Isotopes were ignored.") not in atoms.notices:
+                atoms.notices.append(notice)
+            atoms.add(line[0], label, position_of(atoms, line, words, variables), fragment)
+    _set_states(atoms, states)
+    return atoms.as_raw()
+
+
+def _molecules(lines: list[Line], place: str) -> Iterator[list[Line]]:
+    if lines and not any(OPENING.search(line) for _, line in lines):
+        yield lines
+    rest = iter(lines)
+    for start, line in rest:
+        if opening := OPENING.search(line):
+            closing, block, row, line = opening[1] or "}", [], start, line[opening.end() :]
+            while closing not in line:
+                block.append((row, line))
+                row, line = next(rest, (0, ""))
+                if not row:
+                    raise InputError(f"{place} is truncated: close the molecule of line {start} with {closing}")
+            block.append((row, line.partition(closing)[0]))
+            yield [(row, line.strip()) for row, line in block if line.strip()]
+
+
+def _set_states(atoms: AtomList, states: dict[int, tuple[int, int]]) -> None:
+    """A state before the first '--' with no atoms is the total. As in Psi4, what is not stated is neutral."""
+    fragments = {fragment for fragment in atoms.fragment_of if fragment is not None}
+    total = None if 0 in fragments else states.pop(0, None)
+    if states.keys() - fragments:
+        raise InputError(f"{atoms.place} has a charge and multiplicity for a fragment with no atoms: remove them")
+    silent = fragments - states.keys()
+    left = total[0] - sum(charge for charge, _ in states.values()) if total else 0
+    if not (left and len(silent) > 1):
+        atoms.fragment_states = {**dict.fromkeys(silent, (left, None)), **states}
+    elif states:
+        raise InputError(f"{atoms.place} leaves a charge of {left} to several fragments: give each its own")
+    if total:
+        atoms.charge, atoms.multiplicity = total
+        return
+    atoms.charge = sum(charge for charge, _ in states.values())
+    if not silent:
+        atoms.multiplicity = 1 + sum(multiplicity - 1 for _, multiplicity in states.values())
+    else:
+        atoms.notices.append("What the input gives no charge was taken as neutral, as in Psi4.")
+        unpaired = sum(multiplicity - 1 for _, multiplicity in states.values())
+        atoms.multiplicity = unpaired + 1 if unpaired else None

@@ -1,0 +1,74 @@
+"""Atoms placed by coordinates or by distance, angle and dihedral, as Gaussian, ORCA and Psi4 all allow."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from qcsupanova.errors import InputError
+from qcsupanova.structure.readers.atom_list import AtomList, number
+from qcsupanova.structure.readers.text import Line, malformed
+
+
+def position_of(
+    atoms: AtomList, line: Line, words: list[str], variables: Mapping[str, float], radians: bool = False
+) -> list[float]:
+    """From x, y and z, or from up to three pairs of an earlier atom and a value. Variables' names are lower case."""
+
+    def value(word: str) -> float:
+        name = word.lower().lstrip("+-")
+        if name in variables:
+            return -variables[name] if word[0] == "-" else variables[name]
+        if name.isidentifier():
+            raise InputError(f"{atoms.place}, line {line[0]}: {word!r:.20} has no value: define it, or give a number")
+        return number(word)
+
+    try:
+        if len(words) == 3:
+            return [value(word) for word in words]
+        if len(words) != 2 * min(len(atoms.labels), 3):
+            raise ValueError
+        partners, values = [_partner(atoms, word) for word in words[::2]], [value(word) for word in words[1::2]]
+        if len(set(partners)) < len(partners) or not all(abs(each) < 1e8 for each in values):
+            raise ValueError
+        if values and values[0] <= 0:
+            raise ValueError
+    except InputError:
+        raise
+    except ValueError:
+        raise malformed(atoms.place, line, "an element with three coordinates or a row of a Z-matrix") from None
+    if not words:
+        return [0.0, 0.0, 0.0]
+    angles = [each if radians else math.radians(each) for each in values[1:]]
+    position = _placed([np.array(atoms.positions[atom]) for atom in partners], values[0], *angles)
+    if position is None:
+        raise InputError(
+            f"{atoms.place}, line {line[0]}: the atoms that place this one lie on a line: "
+            "refer to a dummy atom, or give Cartesian coordinates"
+        )
+    return position.tolist()
+
+
+def _partner(atoms: AtomList, word: str) -> int:
+    """An earlier atom, by its number from 1 or by a label that no other has."""
+    if word.isdecimal() and 0 < int(word) <= len(atoms.labels):
+        return int(word) - 1
+    [atom] = (atom for atom, label in enumerate(atoms.labels) if label.lower() == word.lower())
+    return atom
+
+
+def _placed(points: list[np.ndarray], length: float, angle: float = 0, dihedral: float = 0) -> np.ndarray | None:
+    """The second atom goes along z, and the third into the xz plane."""
+    if len(points) == 1:
+        return points[0] + [0, 0, length]
+    axis = points[1] - points[0]
+    if np.linalg.norm(axis) < 1e-6:
+        return None
+    axis = axis / np.linalg.norm(axis)
+    side = points[2] - points[1] if len(points) > 2 else np.eye(3)[int(abs(axis[0]) > 0.9)]
+    side = side - (side @ axis) * axis
+    if np.linalg.norm(side) < 1e-6:
+        return points[0] + length * math.cos(angle) * axis if abs(math.sin(angle)) < 1e-6 else None
+    side = side / np.linalg.norm(side)
+    across = math.cos(dihedral) * side - math.sin(dihedral) * np.cross(axis, side)
+    return points[0] + length * (math.cos(angle) * axis + math.sin(angle) * across)
