@@ -20,8 +20,10 @@ from qcsupanova.options import Options, flag_of
 from qcsupanova.point_charges import given_charges
 from qcsupanova.posets import Product, Subset
 from qcsupanova.posets.product import Element
+from qcsupanova.progress import Reporter
 from qcsupanova.schemes import Context, disjoint_pieces, scheme_of
 from qcsupanova.structure import System, load_system
+from qcsupanova.structure.readers.waiting import telling
 from qcsupanova.subproblems.ghosts import check_ghosts
 from qcsupanova.subproblems.quantity import Quantity
 from qcsupanova.subproblems.subsystem import Cutter, Weights, as_ranges
@@ -45,20 +47,21 @@ def _collector_paused() -> Iterator[None]:
 
 def read_system(structure: Any, options: Options) -> System:
     pieces = disjoint_pieces(options)
-    system = load_system(
-        structure,
-        charge=options.charge,
-        multiplicity=options.multiplicity,
-        frame=options.frame,
-        add_hydrogens=options.add_hydrogens,
-        make_3d=options.make_3d,
-        write_prepared=options.write_prepared,
-        fragments=pieces or options.fragments,
-        fragment_charges=options.fragment_charges,
-        fragment_multiplicities=options.fragment_multiplicities,
-        cut=options.cut,
-        keep=options.keep,
-    )
+    with telling(Reporter(quiet=options.quiet).note):
+        system = load_system(
+            structure,
+            charge=options.charge,
+            multiplicity=options.multiplicity,
+            frame=options.frame,
+            add_hydrogens=options.add_hydrogens,
+            make_3d=options.make_3d,
+            write_prepared=options.write_prepared,
+            fragments=pieces or options.fragments,
+            fragment_charges=options.fragment_charges,
+            fragment_multiplicities=options.fragment_multiplicities,
+            cut=options.cut,
+            keep=options.keep,
+        )
     if not pieces:
         return system
     notice = (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from qcsupanova.compute.level import Level, lower_levels
 from qcsupanova.errors import InputError
 from qcsupanova.structure import System
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem
+from qcsupanova.text_files import read_text
 
 _TOTAL_TOLERANCE = 0.05
 
@@ -20,11 +20,11 @@ def given_charges(system: System, given: str | Sequence[float]) -> tuple[np.ndar
     """One charge for each atom, from a list or from a text file of numbers, and any notice about them."""
     if isinstance(given, str):
         try:
-            lines = Path(given).expanduser().read_text(encoding="utf-8-sig").splitlines()
+            lines = read_text(given, "the file").split("\n")
             given = [float(word) for line in lines for word in line.partition("#")[0].replace(",", " ").split()]
-        except (OSError, ValueError) as error:
+        except ValueError as error:
             raise InputError(
-                f"--embedding {given}: {getattr(error, 'strerror', None) or error}; give computed, "
+                f"--embedding {given}: {error}; give computed, "
                 "a list of charges, or a file with one charge for each atom"
             ) from None
     charges, structure = np.array(given, dtype=float), system.structure

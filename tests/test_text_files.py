@@ -4,7 +4,11 @@ import lzma
 
 import pytest
 
+from qcsupanova import Result
+from qcsupanova.compute.cache.fixture import read_fixture
 from qcsupanova.errors import InputError
+from qcsupanova.point_charges import given_charges
+from qcsupanova.structure import load_system
 from qcsupanova.text_files import read_text
 
 TEXT = "# Ångström\n" + "-0.834 0.417\n" * 12_000  # several blocks
@@ -35,3 +39,17 @@ def test_what_is_no_text_is_refused(data, cause, tmp_path):
         (tmp_path / "file").write_bytes(data)
     with pytest.raises(InputError, match=f"^the charges file .*{cause}"):
         read_text(tmp_path / "file", "the charges file")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_charges_results_and_exports_are_decoded_too(encoding, fixtures, tmp_path):
+    def copy(text):
+        (tmp_path / "copy").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+        return tmp_path / "copy"
+
+    charges, _ = given_charges(load_system("O"), str(copy("# à la TIP3P\n-0.8\n0.4 0.4\n")))
+    assert charges.tolist() == [-0.8, 0.4, 0.4]
+    result = min((fixtures / "formats").glob("result*.json"))
+    assert Result.load(copy(result.read_text())).energy == Result.load(result).energy
+    export = min((fixtures / "formats").glob("*.jsonl"))
+    assert len(list(read_fixture(copy(export.read_text())))) == len(list(read_fixture(export))) > 0

@@ -6,7 +6,6 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_type_hints
 
 import numpy as np
@@ -17,6 +16,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.inspection import Inspection
 from qcsupanova.result import Result
 from qcsupanova.saved.settings import settings_from_json
+from qcsupanova.text_files import read_text
 
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicResult
@@ -120,15 +120,12 @@ def _finite(estimate: float | None) -> float | None:
 def _read_json(path: str | os.PathLike[str]) -> Any:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a result cannot be a {type(path).__name__}; give a Result, or the path of a saved one")
+    text = read_text(path, "the result")
     try:
-        data = Path(os.path.expanduser(path)).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}; {_WAY_OUT}") from None
-    try:
-        return json.loads(data)  # which tells UTF-8 from UTF-16, and skips a byte-order mark
+        return json.loads(text)
     except (ValueError, RecursionError):
-        opens = data[:40].strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
-        fault = "is cut short, or is not one JSON document" if opens else "is not JSON" if data else "is empty"
+        opens = text.lstrip().startswith("{")
+        fault = "is cut short, or is not one JSON document" if opens else "is not JSON" if text else "is empty"
         raise InputError(f"{path} {fault}; {_WAY_OUT}") from None
 
 

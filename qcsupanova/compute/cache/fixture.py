@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,7 @@ from qcsupanova.compute.calculation import Calculation, level_key
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, InputError
+from qcsupanova.text_files import read_blocks, read_text
 
 FORMAT_NAME = "qcsupanova-records"
 FORMAT_VERSION = 1
@@ -81,7 +83,7 @@ def read_fixture(path: AnyPath) -> Iterator[tuple[Calculation, Record]]:
         raise InputError(f"{path} is not an export of qcsupanova records; name another file")
     levels: dict[str, Level] = {}
     version = None
-    with path.open("rb") as lines:
+    with io.StringIO(read_text(path, "the export").rstrip()) as lines:
         for number, line in enumerate(lines, start=1):
             try:
                 entry = json.loads(line, parse_constant=_refuse_constant)
@@ -101,12 +103,12 @@ def read_fixture(path: AnyPath) -> Iterator[tuple[Calculation, Record]]:
 
 
 def _is_fixture(path: Path) -> bool:
-    start = f'{{"format":"{FORMAT_NAME}"'.encode()
     try:
-        with path.open("rb") as file:
-            return file.read(len(start)) == start
-    except OSError as error:
-        raise InputError(f"cannot read {path} ({error.strerror}); name another file") from error
+        return next(read_blocks(path, "")).startswith(f'{{"format":"{FORMAT_NAME}"')
+    except InputError:
+        if path.is_file() and os.access(path, os.R_OK):  # no text, as a cache is
+            return False
+        raise
 
 
 def _refuse_constant(name: str) -> float:

@@ -17,7 +17,7 @@ _GHOST = re.compile(
     r"^@|[@:]$|ghost|(?<![a-z])(bq|gh)(?![a-z])|^xx?[-_:.][a-z]|[a-z\d][-_:.](xx?|du|dum|dummy)$|^(0+|-\d+)(\.0*)?$",
     re.IGNORECASE,
 )
-_FUSED_GHOST = re.compile(r"^(bq|gh)[a-z]{1,2}\d*$|^[a-z]{1,2}\d*(bq|gh)\d*$", re.IGNORECASE)
+_FUSED_GHOST = re.compile(r"^(bq|gh)[a-z]{1,2}\d*$|^[a-z]{1,2}\d*(bq|gh)(?![a-z])", re.IGNORECASE)
 _LETTERS = re.compile(r"\d*([A-Za-z]+)[\w'\"*+-]*(\(\d+\))?", re.ASCII)
 _ORGANIC = "HCNOSP"
 # Symbols that are also the names of atoms in biomolecules, where CA is the alpha carbon.

@@ -46,7 +46,7 @@ def read_pqr(text: Text, place: str, frame: int) -> RawStructure:
     model, said = _pick(text, place, frame)
     records, charges, notices = [], [], list(said)
     for row, line in model.atoms:
-        if len(line) > 200 or not (atom := _PQR_ATOM.fullmatch(line.strip())):
+        if len(line.strip()) > 200 or not (atom := _PQR_ATOM.fullmatch(line.strip())):
             raise malformed(place, (row, line), "names, a residue number, three coordinates, a charge and a radius")
         x, y, z = (float(atom[axis]) for axis in "xyz")
         residue = Residue(atom["chain"] or "", atom["number"], atom["residue"].upper())

@@ -24,9 +24,9 @@ def read_psi4(text: Text, place: str, frame: int) -> RawStructure:
     block, said = stream.pick(_molecules(lines, place), frame, "holds no molecule: give one")
     atoms = AtomList(place, [*said, ONLY_GEOMETRY], "write 'units bohr' or 'units angstrom' in the molecule")
     variables = {match[1].lower(): number(match[2]) for _, line in block if (match := _VARIABLE.fullmatch(line))}
-    for row, line in lines:
-        assigned = re.match(r"\w+\.(\w+)\s*=", line)
-        if _CHANGE.search(line) or (assigned and assigned[1].lower() in variables):
+    for row, code in lines:
+        assigned = re.match(r"\w+\.(\w+)\s*=", code)
+        if _CHANGE.search(code) or (assigned and assigned[1].lower() in variables):
             raise InputError(f"{place}, line {row}: code changes the molecule, and is not run: put it in the molecule")
     states: dict[int, tuple[int, int]] = {}
     fragment = 0

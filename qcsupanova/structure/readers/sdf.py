@@ -49,7 +49,9 @@ def _split(record: list[Line], place: str) -> tuple[list[Line], Line, list[Line]
     end = next((k for k, (_, line) in enumerate(record) if k and _END.match(line)), None)
     if end is None:
         raise InputError(f"{place} is truncated, or is no SDF or MOL file: no 'M  END' up to line {record[-1][0]}")
-    fitting = [k for k, (_, line) in enumerate(record[:end]) if len(line) < 200 and _COUNTS.fullmatch(line)]
+    fitting = [
+        k for k, (_, line) in enumerate(record[:end]) if len(line.strip()) < 200 and _COUNTS.fullmatch(line.strip())
+    ]
     marked = [k for k in fitting if "V" in record[k][1].upper()] or [k for k in fitting if k >= 3] or fitting
     if not marked:
         raise InputError(f"{place}, line {record[0][0] + 3}: expected the counts of atoms and bonds: correct it")

@@ -1,6 +1,8 @@
 """SMILES and RDKit molecules, with a reproducible 3D geometry for those that have none."""
 
 import math
+import re
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +12,13 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, RADII_ANGSTROM, symbol
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
 from qcsupanova.structure.readers.text import Stream, Text
+from qcsupanova.structure.readers.waiting import waiting
 
 _SEED = 1
 _GAP_ANGSTROM = 3.0
 MAX_EMBEDDED_ATOMS = 1000
+_MAX_SECONDS = 600
+_ATOM = re.compile(r"\[[^][]*]|[BCNOPSFIbcnops*]")
 
 
 def read_smi(text: Text, place: str, frame: int) -> RawStructure:
@@ -35,8 +40,15 @@ def parse_smiles(smiles: str, name: str) -> Any:
     # RDKit would drop what follows a space, and characters beyond ASCII at either end.
     if not smiles.isascii() or len(smiles.split()) != 1:
         return None
+    # Counted from the text, as parsing alone takes minutes on a long chain of rings.
+    _check_size(max(len(_ATOM.findall(smiles[: 50 * MAX_EMBEDDED_ATOMS])), len(smiles) // 50), name)
     with rdBase.BlockLogs():
         return Chem.MolFromSmiles(smiles)
+
+
+def _check_size(atoms: int, name: str) -> None:
+    if atoms > MAX_EMBEDDED_ATOMS:
+        raise InputError(f"{name:.60} has over {MAX_EMBEDDED_ATOMS} atoms: give a file with 3D coordinates")
 
 
 def from_rdkit(original: Any, name: str, frame: int = 0) -> RawStructure:
@@ -49,6 +61,8 @@ def from_rdkit(original: Any, name: str, frame: int = 0) -> RawStructure:
     for atom in molecule.GetAtoms():
         symbol(atom.GetAtomicNum())
     conformers = list(molecule.GetConformers())
+    if not conformers:
+        _check_size(molecule.GetNumAtoms(), name)
     notices = frame_notices(frame, max(len(conformers), 1), name)
     with rdBase.BlockLogs():
         try:
@@ -57,7 +71,9 @@ def from_rdkit(original: Any, name: str, frame: int = 0) -> RawStructure:
             raise InputError(f"{name} has no valid Lewis structure: {' '.join(str(error).split())}") from None
         if not conformers:
             molecule = Chem.AddHs(molecule)
-            positions, made = _embed(molecule, name)
+            _check_size(count := molecule.GetNumAtoms(), name)
+            with waiting(f"Making a 3D geometry of {count} atoms, which can take minutes; a 3D file needs no wait"):
+                positions, made = _embed(molecule, name)
             notices += made
         elif not conformers[frame].Is3D():
             raise InputError(f"{name} has flat 2D coordinates: give 3D ones, or its SMILES to have them made")
@@ -86,8 +102,6 @@ def _embed(molecule: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
     """Positions in Å. RDKit piles separate molecules on top of each other, so each is embedded alone."""
     from rdkit import Chem
 
-    if molecule.GetNumAtoms() > MAX_EMBEDDED_ATOMS:
-        raise InputError(f"{name:.60} has over {MAX_EMBEDDED_ATOMS} atoms: give a file with 3D coordinates")
     members: list[tuple[int, ...]] = []
     parts = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=members)
     positions, edge, treatments = np.zeros((molecule.GetNumAtoms(), 3)), 0.0, set()
@@ -114,10 +128,13 @@ def _embed_one(molecule: Any, name: str) -> str:
 
     settings = rdDistGeom.ETKDGv3()
     settings.randomSeed = _SEED
+    settings.timeout, start = _MAX_SECONDS, time.monotonic()
     for random_start in (False, True):
         settings.useRandomCoords = random_start
-        if rdDistGeom.EmbedMolecule(molecule, settings) >= 0:
+        if rdDistGeom.EmbedMolecule(molecule, settings) >= 0 and molecule.GetNumConformers():
             break
+        if time.monotonic() - start >= _MAX_SECONDS:
+            raise InputError(f"RDKit found no 3D geometry for {name:.60} in {_MAX_SECONDS} s: give 3D coordinates")
     else:
         raise InputError(f"RDKit found no 3D geometry for {name:.60}: give a file with 3D coordinates")
     embedded = molecule.GetConformer().GetPositions()

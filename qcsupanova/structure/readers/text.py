@@ -53,7 +53,8 @@ class Stream:
 
     def pick(self, frames: Iterable[_Frame], wanted: int, if_none: str) -> tuple[_Frame, tuple[str, ...]]:
         """The wanted one of the frames that a reader makes of this stream, and a notice if there are others."""
-        count, taken, is_counted = 0, [], True
+        taken: list[_Frame] = []
+        count, is_counted = 0, True
         try:
             for count, frame in enumerate(frames, 1):
                 self._frame_start = self._size

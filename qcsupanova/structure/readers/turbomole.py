@@ -16,8 +16,8 @@ def read_turbomole(text: Text, place: str, frame: int) -> RawStructure:
     groups, said = stream.pick(_structures(stream.lines()), frame, "has no $coord: give a Turbomole coord file")
     heading, *rows = groups["coord"]
     options = re.sub(r"natoms\s*=\s*\d+", "", heading[1]).split()[1:]
-    for row, line in groups.get("periodic", [])[:1]:
-        if line.split()[1:] != ["0"]:
+    for row, setting in groups.get("periodic", [])[:1]:
+        if setting.split()[1:] != ["0"]:
             raise InputError(f"{place}, line {row}: the system is periodic: remove $periodic to take it as a cluster")
     if options not in ([], ["bohr"], ["angs"], ["angstrom"]):
         raise InputError(

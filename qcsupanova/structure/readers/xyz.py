@@ -29,20 +29,27 @@ def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
             "fetch the file again, or end the line"
         )
     unit = xyz_comment.stated_unit(comment)
-    atoms = AtomList(place, list(said), "" if unit == "Å" else _ADVICE, unit or "Å")
-    if columns := xyz_comment.named_columns(comment, place):
-        _add_named_rows(atoms, lines, columns)
-    else:
-        add_plain_rows(atoms, lines)
     if unit is None and xyz_comment.mentions_bohr(comment):  # in passing, so the distances must agree
-        plain = replace(atoms, unit_advice="").as_raw()
-        atoms.unit = "bohr" if fits_only_scaled(plain.numbers, plain.coordinates, 1 / BOHR_PER_ANGSTROM) else "Å"
+        trial = _atoms(AtomList(place, [], "", "bohr"), comment, lines).as_raw()
+        if fits_only_scaled(trial.numbers, trial.coordinates * BOHR_PER_ANGSTROM, 1 / BOHR_PER_ANGSTROM):
+            unit = "bohr"
+        else:
+            said = (*said, f"The comment line mentions bohr, yet the coordinates were read in Å: {_ADVICE}.")
+    atoms = _atoms(AtomList(place, list(said), "" if unit == "Å" else _ADVICE, unit or "Å"), comment, lines)
     atoms.cell = xyz_comment.periodic_edges(comment, place)
     if atoms.cell is not None:
         atoms.notices.append(IGNORED_CELL)
     raw = atoms.as_raw()
     charge, multiplicity, notices = xyz_comment.stated_state(comment, int(raw.numbers.sum()), place)
     return replace(raw, charge=charge, multiplicity=multiplicity, notices=(*raw.notices, *notices))
+
+
+def _atoms(atoms: AtomList, comment: str, lines: list[Line]) -> AtomList:
+    if columns := xyz_comment.named_columns(comment, atoms.place):
+        _add_named_rows(atoms, lines, columns)
+    else:
+        add_plain_rows(atoms, lines)
+    return atoms
 
 
 def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[tuple[str, list[Line]]]:

@@ -14,7 +14,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import SYMBOLS
 from qcsupanova.structure.readers.atom_list import BOHR_PER_UNIT, AtomList, number
 from qcsupanova.structure.readers.labels import element_of, refuse_ghost
-from qcsupanova.structure.readers.length_unit import nearest_ratios
+from qcsupanova.structure.readers.length_unit import BOND_FORMERS, nearest_ratios
 from qcsupanova.structure.readers.text import Line, malformed
 
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(([ed]|\*\^)[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
@@ -22,6 +22,7 @@ _SWITCH = re.compile(r"[TF]|true|false", re.IGNORECASE)
 _SAMPLE = 500  # atoms whose distances are judged
 _MOST_COLUMNS = 12
 _NOISE = 0.03  # a misfit that sound molecules reach
+_STRAINED = 0.3  # and one that transition states reach
 
 
 def fields_of(line: str) -> list[str]:
@@ -127,46 +128,57 @@ def _start_as_written(runs: list[list[str]], values: np.ndarray, numbers: np.nda
     """The first three columns in a row that look like no flag, index, nuclear charge or mass."""
     decimals = np.array([[len(word) - word.find(".") if "." in word else 0 for word in run] for run in runs]).max(0)
     is_tag = (values == values.round()).all(axis=0) & (decimals < min(decimals.max(), 4))
-    if len(set(numbers.tolist())) > 1:
-        is_tag |= (values == numbers[:, None]).all(axis=0)
+    is_tag |= [_names_elements(column, numbers) for column in values.T]
     return next((start for start in range(len(is_tag) - 2) if not is_tag[start : start + 3].any()), None)
+
+
+def _names_elements(column: np.ndarray, numbers: np.ndarray) -> bool:
+    """Whether it holds nuclear charges or masses."""
+    column, numbers = column[numbers > 0], numbers[numbers > 0]
+    if len(numbers) < 2 or any(np.ptp(column[numbers == element]) for element in set(numbers.tolist())):
+        return False
+    is_mass = (column >= np.where(numbers == 1, 1, 1.9 * numbers)) & (column < 2.7 * numbers)
+    return bool((column == numbers).all() or is_mass.all())
 
 
 def _choose(
     written: int | None, readings: list[np.ndarray], judged: np.ndarray, values: np.ndarray, numbers: np.ndarray
 ) -> int | None:
     """The start that both the writing and the distances allow. `readings` are the coordinates from each start."""
-    usual = written or 0
-    if len(judged) < 2 or (written == 0 and values.shape[1] == 6 and _misfit(judged, readings[0]) < len(judged) / 2):
-        return usual  # six like columns are positions with forces or velocities
-    if written and len(set(numbers.tolist())) > 1 and (values[:, written - 1] == numbers).all():
-        return written
-    misfits = np.array([_misfit(judged, reading) for reading in readings])
-    fitting = np.flatnonzero(misfits <= 3 * misfits.min() + _NOISE).tolist()
-    rivals = [start for start in fitting if not _same_shape(readings[start], readings[usual])]
+    usual, is_whole = written or 0, (values == values.round()).all(axis=0)
     first, last = values[:, 0], values[:, -1]
+    if len(judged) < 2 or (written and _names_elements(values[:, written - 1], numbers)):
+        return usual
+    if written == 0 and is_whole[3:].all() and not is_whole[0] and not _may_be_charges(first):
+        return 0
+    misfits = np.array([_misfit(judged, reading) for reading in readings])
+    if written == 0 and len(readings) == 4 and misfits[0] <= 3 * misfits[3] + _NOISE:
+        return 0  # six like columns are positions with forces or velocities
+    if written and misfits[written] < _STRAINED and not _are_charges(last, numbers):
+        return written
+    may_be_flag = written == 0 and is_whole[0] and not is_whole[-1] and not _are_charges(last, numbers)
+    fitting = np.flatnonzero(misfits <= 3 * misfits.min() + (_STRAINED if may_be_flag else _NOISE)).tolist()
+    rivals = [start for start in fitting if not _same_shape(readings[start], readings[usual])]
+    if not rivals:
+        return usual
     if usual not in fitting:
         is_sound = len(judged) > 2 and misfits.min() < _NOISE * len(judged) ** 0.5
         is_alone = all(_same_shape(readings[start], readings[rivals[0]]) for start in rivals)
         # A projection can shorten stretched bonds to usual ones, so what it sets aside must make sense.
-        is_explained = not written or _are_charges(last, numbers)
-        return rivals[0] if is_sound and is_alone and is_explained else None
-    if not rivals:
-        return usual
-    if written is None:
-        return None
+        aside = last if written else first
+        is_explained = written is None or misfits[usual] > 2 * _STRAINED or _are_charges(aside, numbers)
+        return rivals[0] if is_sound and is_alone and is_explained and not is_whole[-1] else None
     if written:
         return None if min(rivals) < written and _are_charges(last, numbers) else written
-    if _are_charges(first, numbers):
-        return None
-    return None if (first == first.round()).all() and not _are_charges(last, numbers) else 0
+    is_worse = misfits[0] > misfits[rivals].min() + _NOISE / 3
+    return None if written is None or may_be_flag or is_worse or _may_be_charges(first) else 0
 
 
 def _misfit(numbers: np.ndarray, coordinates: np.ndarray) -> float:
     """How far the atoms are from each having a bond of a usual length. Too close is worse than too far."""
     ratios = nearest_ratios(numbers, coordinates)
     short = np.maximum(np.where(numbers == 1, 0.95, 0.77) - ratios, 0)
-    long = np.clip(ratios - 1.2, 0, 0.1)[np.isin(numbers, (1, 6, 7, 8))]
+    long = np.clip(ratios - 1.2, 0, 0.1)[np.isin(numbers, (1, *BOND_FORMERS))]
     return float(3 * short.sum() + long.sum())
 
 
@@ -175,8 +187,11 @@ def _same_shape(first: np.ndarray, second: np.ndarray) -> bool:
     return np.allclose(one, other, rtol=0, atol=1e-7)
 
 
+def _may_be_charges(column: np.ndarray) -> bool:
+    return bool(abs(column.sum() - column.sum().round()) < 0.02 and 0 < np.abs(column).max() < 2)
+
+
 def _are_charges(column: np.ndarray, numbers: np.ndarray) -> bool:
     """Partial charges add up to a whole number, and differ more between elements than within one."""
-    if abs(column.sum() - column.sum().round()) > 0.02 or not 0 < np.abs(column).max() < 4:
-        return False
-    return all(np.ptp(column[numbers == element]) < 0.75 * np.ptp(column) for element in set(numbers.tolist()))
+    spreads = (np.ptp(column[numbers == element]) for element in set(numbers.tolist()))
+    return _may_be_charges(column) and max(spreads) < 0.75 * np.ptp(column)

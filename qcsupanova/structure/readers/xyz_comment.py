@@ -26,7 +26,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _MAY_BE_BOHR = re.compile(r"(?<![/*])(\bbohrs?\b|\batomic units|^\s*a\.?u\.?\s*$)(?![*^/])", re.IGNORECASE)
-_SAYS_BOHR = re.compile(r"(^\s*|\bin\s+|[(\[])bohrs?\b(?![*^/])", re.IGNORECASE)
+_SAYS_BOHR = re.compile(r"(^\s*|\bin\s+|[(\[])bohrs?\b(?![*^/])|[a-z,;]\s+bohrs?\s*$", re.IGNORECASE)
 
 
 def stated_unit(comment: str) -> str | None:

@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from qcsupanova.errors import InputError
+from qcsupanova.text_files import read_text
 
 CREDENTIALS = "QCPORTAL_USERNAME and QCPORTAL_PASSWORD, or qcportal_config.yaml"
 
@@ -100,7 +101,7 @@ def _stored_servers() -> tuple[Path | None, list[Mapping[str, Any]]]:
     for folder in (Path.cwd(), Path.home() / ".qca"):
         if (path := folder / "qcportal_config.yaml").exists():
             try:
-                content = yaml.safe_load(path.read_text(encoding="utf-8")) or {}
+                content = yaml.safe_load(read_text(path, "")) or {}
             except (OSError, ValueError, yaml.YAMLError):
                 content = None  # YAML's own message would quote a line, which may be the password's
             if not isinstance(content, dict):
