@@ -109,9 +109,10 @@ def test_chained_jobs_are_frames_and_orca_finds_its_geometry_file(file):
         ("a.out", f"Psi4: An Open-Source Package\nmolecule {{\n{rows()}}}", "output"),
         ("coord", f"$coord\n{rows(layout='{r} {e}', xyz=IN_BOHR)}$periodic 3\n$end\n", "periodic"),
         ("coord", f"$coord\n{rows(layout='{r} {e}', xyz=IN_BOHR)}", "truncated"),
+        ("a.xyz", gzip.compress(b"\n" * 9_000_000), "lines in one structure"),
         ("a.smi", "c1ccc(cc1)" * 10_000, "over 1000 atoms"),
     ],
-    ids=lambda value: value[:20],
+    ids=lambda value: str(value[:20]),
 )
 def test_what_cannot_be_read_is_refused_with_the_cause(name, text, cause, file):
     with pytest.raises(InputError, match=cause):
@@ -134,6 +135,12 @@ def test_the_unit_in_the_comment(comment, scale, file):
     assert raw.coordinates == pytest.approx(IN_BOHR, abs=1e-4)
 
 
+def test_a_charge_after_the_end_of_a_coord_file_counts(file):
+    text = f"$coord angs\n{rows(layout='{r} {e}')}$end\n$chrg 1\n$spin 1\n"
+    raw = read_structure(file("coord", text))
+    assert (raw.charge, raw.multiplicity) == (1, 2)
+
+
 def test_a_stretched_diatomic_is_read_with_a_notice(file):
     assert "bohr" in " ".join(read_structure(file("a.xyz", "2\n\nH 0 0 0\nH 0 0 1.4\n")).notices)
     assert not read_structure(file("a.xyz", "2\n\nAr 0 0 0\nAr 0 0 3.8\n")).notices
@@ -143,7 +150,7 @@ def test_a_stretched_diatomic_is_read_with_a_notice(file):
     ("comment", "state"),
     [("charge 2-", (-2, None)), ('{"charge": 1, "multiplicity": 2}', (1, 2)), ("q=-1 m=2", (-1, 2)),
      ("charge, mult = 1, 2", (1, 2)), ("charge=0 spin=2", (0, 3)), ("charge=0 spin=3", (0, 3)),
-     ("charge=\u20131", (-1, None))],
+     ("charge=\u20131", (-1, None)), ("-1 2 anion", (-1, 2)), ("1,2 dichloroethane", (None, None))],
 )  # fmt: skip
 def test_more_spellings_of_the_state(comment, state, file):
     raw = read_structure(file("a.xyz", f"6\n{comment}\n{rows()}"))
@@ -156,6 +163,12 @@ def test_a_cluster_that_the_cell_has_split_is_put_together(shift, file):
     raw = read_structure(file("a.extxyz", text))
     assert pdist(raw.coordinates) == pytest.approx(pdist(IN_BOHR))
     assert "cell was ignored" in " ".join(raw.notices)
+
+
+def test_a_ligand_atom_is_told_from_the_metal_of_its_name(file):
+    atoms = [(1, "LIG", "CAL", 0.0), (1, "LIG", "OAB", 0.113), (2, "CAL", "CAL", 0.5)]
+    lines = [f"{n:5}{residue:5}{name:>5}{n:5}{x:8.3f}   0.000   0.000\n" for n, residue, name, x in atoms]
+    assert read_structure(file("a.gro", f"t\n3\n{''.join(lines)}3 3 3\n")).numbers.tolist() == [6, 8, 20]
 
 
 TAGS = "".join(f"_atom_site.{tag}\n" for tag in ("type_symbol", "Cartn_x", "Cartn_y", "Cartn_z", "pdbx_PDB_model_num"))

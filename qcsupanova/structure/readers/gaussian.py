@@ -20,7 +20,7 @@ def read_gaussian(text: Text, place: str, frame: int) -> RawStructure:
     stream = Stream(text, place)
     job, said = stream.pick(sections(stream.lines(), "--link1--"), frame, "holds no Gaussian job: give one")
     route, (state, *rows), later = _parts(job, place)
-    units = " ".join(re.findall(r"\bunits?\s*(?:=?\s*\([^)]*\)|=\s*\w+)", route))
+    units = " ".join(re.findall(r"\bunits?\s*(?:=?\s*\([^)]*\)|=?\s*\w+)", route))
     advice = "" if "ang" in units else "write Units=Bohr or Units=Angstrom in the route"
     atoms = AtomList(place, [*said, ONLY_GEOMETRY], advice, "bohr" if re.search(r"\b(au|bohrs?)\b", units) else "Å")
     atoms.charge, atoms.multiplicity, *others = map(int, state[1].replace(",", " ").split())

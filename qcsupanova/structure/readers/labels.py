@@ -22,7 +22,7 @@ _LETTERS = re.compile(r"\d*([A-Za-z]+)[\w'\"*+-]*(\(\d+\))?", re.ASCII)
 _ORGANIC = "HCNOSP"
 # Symbols that are also the names of atoms in biomolecules, where CA is the alpha carbon.
 _ALSO_NAMES = frozenset({"CA", "CD", "CE", "CM", "HE", "HG", "HF", "HO", "HS", "NA", "NB", "ND", "NE", "NP"})
-_ALSO_NAMES |= {"OS", "PA", "PB"}
+_ALSO_NAMES |= {"OS", "PA", "PB", "CS", "CAL", "CES"}
 _BEYOND_CURIUM = frozenset({"Cf", "No", "Sg", "Hs", "Cn", "Nh", "Og"})  # symbols, and not names
 _REACH_ANGSTROM = {"H": 1.2, "C": 1.65, "N": 1.6, "O": 1.7, "P": 1.75}
 

@@ -6,10 +6,11 @@ from itertools import chain
 from typing import TypeVar
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.readers.raw import frame_notices
+from qcsupanova.structure.readers.raw import MAX_ATOMS, frame_notices
 
 MAX_BYTES = 1 << 30  # of one structure
 LOOK_AHEAD = 1 << 22  # how far beyond the wanted structure the others are counted
+_MAX_LINES = 4 * MAX_ATOMS  # of one structure; short lines take far more memory than text
 _LONGEST_LINE = 1 << 24
 
 Line = tuple[int, str]  # with its number in the file
@@ -24,7 +25,7 @@ class _FarEnough(Exception):
 class Stream:
     def __init__(self, text: Text, place: str) -> None:
         self._text, self._place = [text] if isinstance(text, str) else text, place
-        self._size = self._frame_start = 0
+        self._size = self._frame_start = self._frame_lines = 0
         self._stop = math.inf
         self.last_line = 0  # the number of the line with no line end, once it is reached
 
@@ -47,6 +48,9 @@ class Stream:
             count += len(lines)
             if len(rest) > _LONGEST_LINE:
                 raise InputError(f"{self._place}, line {count + 1} is too long for a structure file: check the file")
+            self._frame_lines += len(lines)
+            if self._frame_lines > _MAX_LINES:
+                raise InputError(f"{self._place} has over {_MAX_LINES:,} lines in one structure: save a smaller one")
             yield lines
         self.last_line = count + 1
         yield [rest]
@@ -57,7 +61,7 @@ class Stream:
         count, is_counted = 0, True
         try:
             for count, frame in enumerate(frames, 1):
-                self._frame_start = self._size
+                self._frame_start, self._frame_lines = self._size, 0
                 if count > wanted and not taken:
                     taken.append(frame)
                     self._stop = self._size + LOOK_AHEAD

@@ -44,20 +44,24 @@ def read_turbomole(text: Text, place: str, frame: int) -> RawStructure:
 
 
 def _structures(lines: Iterator[Line]) -> Iterator[_Groups]:
+    """What follows $end belongs to the next structure or, if none comes, to the last."""
     groups: _Groups = {}
+    after: _Groups = {}
     group: list[Line] = []
     for row, line in lines:
         line = line.partition("#")[0].strip().lower()
         if line.startswith("$"):
             name = line.split()[0][1:]
-            if "coord" in groups and (name == "coord" or "end" in groups):
+            if name == "coord" and "coord" in groups:
                 yield groups | {"end": []}
-                groups = {}
-            group = groups.setdefault(name, [])
+                groups, after = after, {}
+            group = (after if {"coord", "end"} <= groups.keys() else groups).setdefault(name, [])
+            if name == "coord":
+                groups.pop("end", None)
         if line:
             group.append((row, line))
     if "coord" in groups:
-        yield groups
+        yield groups | after
 
 
 def _stated(groups: _Groups, place: str, *spellings: tuple[str, str]) -> int | None:

@@ -11,6 +11,7 @@ from qcsupanova.structure.readers.raw import whole_number
 _PAIR = r"([+-]?\d{1,2})(?:\.0+)?[\s,]+([1-9]\d?)(?:\.0+)?"
 _PAIRS = (
     rf"^\s*{_PAIR}\s*$",
+    rf"^\s*(?=[0+-]){_PAIR}\s+[#!(A-Za-z]",  # with no sign, "1,2 dichloroethane" would be a cation
     rf"\bcharge\W{{1,3}}(?:and )?(?:spin[ _])?mult(?:iplicity)?[\s:=)]+{_PAIR}(?![\w.])",
     r"\bq\s*=\s*([+-]?\d{1,2})[\s,;]+(?:m|mult|multiplicity)\s*=\s*(\d\d?)(?![\w.])",
 )
