@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from qcsupanova.structure.connectivity import bond_candidates, choose_bonds, has_normal_length
+from qcsupanova.structure.connectivity import bond_candidates, has_normal_length
+from qcsupanova.structure.contacts import lewis_without_contacts
 from qcsupanova.structure.elements import ION_CHARGE, TRANSITION_METALS, atom_label
 from qcsupanova.structure.geometry import sorted_pairs
 from qcsupanova.structure.lewis import Lewis, perceive_lewis, stated_lewis
@@ -26,7 +27,7 @@ def unbonded_lewis(raw: RawStructure) -> Lewis:
 
 
 def _from_distances(raw: RawStructure, candidates: np.ndarray) -> Lewis:
-    return _with_stated_charge(raw, perceive_lewis(raw, *choose_bonds(raw.numbers, raw.coordinates, candidates)))
+    return _with_stated_charge(raw, lewis_without_contacts(raw, candidates))
 
 
 def _with_stated_charge(raw: RawStructure, lewis: Lewis) -> Lewis:

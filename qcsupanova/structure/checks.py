@@ -57,7 +57,9 @@ def is_drawing(raw: RawStructure) -> bool:
     if raw.bond_orders is not None and _has_drawn_bonds(raw):
         return True
     pairs = close_pairs(angstrom, 1.65)
-    pairs = pairs[carbon[pairs].any(axis=1)]
+    # A hydrogen on its way between two atoms is no fourth neighbour.
+    partners = np.bincount(pairs[(numbers[pairs] > 1).any(axis=1)].ravel(), minlength=len(numbers))
+    pairs = pairs[carbon[pairs].any(axis=1) & ~((numbers == 1) & (partners > 1))[pairs].any(axis=1)]
     lengths, partner = pair_lengths(angstrom, pairs), numbers[pairs].sum(axis=1) - 6
     to_hydrogen = lengths[partner == 1]
     return bool(

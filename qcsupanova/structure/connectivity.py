@@ -19,7 +19,7 @@ _SHARED_PROTON_ASYMMETRY = 0.15
 _CHELATE_REACH = 2.25  # Å
 _METALS = TRANSITION_METALS.union(ION_CHARGE)
 _MAX_BONDS = {1: 1, 5: 4, 6: 4, 7: 4, 8: 3, 9: 1}
-_PROTON_ACCEPTORS = frozenset({7, 8, 9, 16, 17, 35, 53})
+PROTON_ACCEPTORS = frozenset({7, 8, 9, 16, 17, 35, 53})
 
 
 def stretches(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -29,6 +29,13 @@ def stretches(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -
 
 def has_normal_length(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return stretches(numbers, coordinates, pairs) < _NORMAL_STRETCH
+
+
+def is_stretched(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Bonds between heavy atoms that are too long for a link atom to stand in for: C-C beyond 1.67 Å."""
+    limit = np.maximum(0.15, 0.09 * covalent_radii(numbers)[pairs].sum(axis=1) / BOHR_PER_ANGSTROM)
+    limit += 0.05 * np.isin(numbers[pairs], (7, 8, 9)).all(axis=1)  # lone pairs lengthen O-O and N-F
+    return (stretches(numbers, coordinates, pairs) > limit) & (numbers[pairs] > 1).all(axis=1)
 
 
 def bond_candidates(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
@@ -89,7 +96,7 @@ def _bridges(elements: list[int], partners: list[dict[int, float]], light: int, 
         return excess < _NORMAL_STRETCH
     return any(
         abs(excess - own) < _SHARED_PROTON_ASYMMETRY
-        and ({elements[parent], elements[heavy]} <= _PROTON_ACCEPTORS or own > 0.1)
+        and ({elements[parent], elements[heavy]} <= PROTON_ACCEPTORS or own > 0.1)
         and (elements[heavy] == 1) == (elements[parent] == 1)
         for parent, own in partners[light].items()
     )

@@ -82,3 +82,9 @@ def hill_formula(numbers: Iterable[int]) -> str:
 def atom_label(numbers: np.ndarray, atom: int) -> str:
     """How messages name an atom. Indices count from 0."""
     return f"atom {atom} ({SYMBOLS[numbers[atom]]})"
+
+
+def atom_listing(numbers: np.ndarray, atoms: list[int], limit: int = 4) -> str:
+    """How messages name the first few of several atoms."""
+    more = f" and {len(atoms) - limit} more" if len(atoms) > limit else ""
+    return ", ".join(atom_label(numbers, atom) for atom in atoms[:limit]) + more

@@ -17,8 +17,10 @@ from qcsupanova.structure.smarts import matching_bonds
 RULES = ("auto", "paper", "molecules", "residues", "atoms", "whole")
 
 
-def fragment_by_rule(raw: RawStructure, lewis: Lewis, rule: str, cut: Sequence[str], keep: Sequence[str]) -> np.ndarray:
-    """Each atom's fragment, numbered by lowest atom."""
+def fragment_by_rule(
+    raw: RawStructure, lewis: Lewis, rule: str, cut: Sequence[str], keep: Sequence[str], groups: list[list[int]]
+) -> np.ndarray:
+    """Each atom's fragment, numbered by lowest atom. Each of the `groups` of atoms stays together."""
     count = len(raw.numbers)
     if rule == "whole":
         return np.zeros(count, dtype=int)
@@ -38,14 +40,14 @@ def fragment_by_rule(raw: RawStructure, lewis: Lewis, rule: str, cut: Sequence[s
         elif rule == "auto":
             kept |= protection.delocalised.keys() | protection.customary
     kept = (kept - to_cut) | to_keep
-    fragments = DisjointSets(count, kept)
+    fragments = DisjointSets(count, [*kept, *((atoms[0], atom) for atoms in groups for atom in atoms)])
     if rule != "molecules":
         _separate_link_atoms(fragments, [bond for bond in bonds if bond not in kept])
     for i, j in sorted(to_cut):
         if fragments.find(i) == fragments.find(j):
             raise InputError(
                 f"--cut cannot part {atom_label(raw.numbers, i)} from {atom_label(raw.numbers, j)}, which a "
-                "ring or --keep holds in one fragment: narrow the SMARTS"
+                "ring, a region without a Lewis structure or --keep holds in one fragment: narrow the SMARTS"
             )
     return fragments.labels()
 

@@ -37,6 +37,7 @@ class Lewis:
     charges: np.ndarray
     open_valences: np.ndarray
     stated: bool = False  # by the input, whose open valences are then radicals
+    contacts: tuple[tuple[int, int], ...] = ()  # pairs within bonding distance that were found to be no bonds
 
 
 def stated_lewis(raw: RawStructure, bonds: np.ndarray, orders: np.ndarray) -> Lewis:

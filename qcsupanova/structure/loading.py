@@ -1,7 +1,7 @@
 """The whole path from a source to a fragmented system."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from qcsupanova.structure.bonding import find_lewis, lewis_of_molecules, unbonde
 from qcsupanova.structure.checks import check_coordinates, check_finite
 from qcsupanova.structure.fragmentation import RULES, check_cuts, fragment_by_lists, fragment_by_rule
 from qcsupanova.structure.geometry import groups_of
+from qcsupanova.structure.holding import Holding, find_holding
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.model import Fragment, Structure, System
 from qcsupanova.structure.preparation.completeness import (
@@ -62,6 +63,7 @@ def load_system(
         source = prepared_rdkit(source, add_hydrogens=add_hydrogens, make_3d=make_3d)
     raw = read_structure(source, whole_number(frame, "--frame"))
     raw = _with_user_state(raw, charge, multiplicity)
+    overruled = charge is not None and multiplicity is not None
     cut, keep = ([patterns] if isinstance(patterns, str) else list(patterns or ()) for patterns in (cut, keep))
     fragments = "auto" if fragments is None else fragments
     rule = fragments if isinstance(fragments, str) else None
@@ -75,10 +77,12 @@ def load_system(
         check_destination(destination, source, raw)
     raw = _prepared(raw, add_hydrogens, make_3d)
     notices = list(raw.notices)
+    by_fragment = any(isinstance(given, Sized) and len(given) for given in (fragment_charges, fragment_multiplicities))
 
     if rule is not None and not from_file:
         lewis = unbonded_lewis(raw) if rule == "atoms" else find_lewis(raw)
-        fragment_of = fragment_by_rule(raw, lewis, rule, cut, keep)
+        holding = Holding(lewis) if rule == "atoms" else _holding(raw, lewis, overruled, by_fragment, add_hydrogens)
+        fragment_of = fragment_by_rule(raw, holding.lewis, rule, cut, keep, holding.groups)
         if raw.fragments is not None:
             notices.append("The input's own fragments were set aside for those that the options ask for.")
     else:
@@ -102,12 +106,20 @@ def load_system(
         multiplicities = {k: m for k, m in own_multiplicities.items() if k not in capped} | multiplicities
         if from_file and capped:
             notices.append("The input's fragments cut covalent bonds, which were capped with link atoms.")
-    if not charges and not multiplicities:
-        (check_metal_state if add_hydrogens else check_residue_hydrogens)(raw, lewis)
-    system = _assemble(raw, lewis, fragment_of, charges, multiplicities, listed and len(charges) == count, notices)
+        holding = _holding(raw, lewis, overruled, bool(charges or multiplicities), add_hydrogens)
+    notices += holding.notices(raw, fragment_of)
+    system = _assemble(raw, holding, fragment_of, charges, multiplicities, listed and len(charges) == count, notices)
     if destination:
         write_structure(destination, system.structure, raw)
     return system
+
+
+def _holding(raw: RawStructure, lewis: Lewis, overruled: bool, by_fragment: bool, added_hydrogens: bool) -> Holding:
+    """A stated Lewis structure yields only to a charge and a multiplicity that the user gives together."""
+    if not by_fragment:
+        (check_metal_state if added_hydrogens else check_residue_hydrogens)(raw, lewis)
+    believed = overruled if lewis.stated else None not in (raw.charge, raw.multiplicity)
+    return find_holding(raw, lewis, believed=believed, by_fragment=by_fragment)
 
 
 def _prepared(raw: RawStructure, add_hydrogens: bool, make_3d: bool) -> RawStructure:
@@ -173,7 +185,7 @@ def _lewis_of_lists(
 
 def _assemble(
     raw: RawStructure,
-    lewis: Lewis,
+    holding: Holding,
     fragment_of: np.ndarray,
     charges: dict[int, int],
     multiplicities: dict[int, int],
@@ -181,7 +193,7 @@ def _assemble(
     notices: list[str],
 ) -> System:
     """Settle the fragments whose state is given, and then the others with what is left of the totals."""
-    subject, groups = f"{raw.name:.60}", groups_of(fragment_of)
+    lewis, subject, groups = holding.lewis, f"{raw.name:.60}", groups_of(fragment_of)
     cut_bonds = _cut_bonds(lewis, fragment_of)
     check_state(int(raw.numbers.sum()), Request(fragment_of, raw.charge, raw.multiplicity, subject))
     links = np.bincount(cut_bonds.ravel(), minlength=len(fragment_of))
@@ -208,7 +220,7 @@ def _assemble(
         )
     if not settled.all():
         rest = f"the rest of {subject}" if given else subject
-        placement.settle(Request(np.flatnonzero(~settled), charge, multiplicity, rest), sites[-1])
+        placement.settle(Request(np.flatnonzero(~settled), charge, multiplicity, rest), sites[-1], holding.holder)
 
     fragment_charges = np.bincount(fragment_of, placement.charges).astype(int).tolist()
     fragment_unpaired = np.bincount(fragment_of, placement.unpaired).astype(int).tolist()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qcsupanova.structure.connectivity import stretches
+from qcsupanova.structure.connectivity import is_stretched, stretches
 from qcsupanova.structure.elements import TRANSITION_METALS
 from qcsupanova.structure.geometry import component_labels
 from qcsupanova.structure.lewis import Lewis
@@ -36,6 +36,7 @@ class Protection:
         self.always = dict.fromkeys(self._ring_bonds(raw), "in an aromatic or conjugated ring")
         bonds = lewis.bonds
         for chosen, reason in (
+            (is_stretched(raw.numbers, raw.coordinates, bonds), "stretched"),
             (lewis.orders == 0, "a bond to a metal or a bridging atom"),
             (lewis.orders > 1, "a multiple bond"),
             ((lewis.open_valences[bonds] > 0).all(axis=1), "a bond between two open valences"),
@@ -44,7 +45,7 @@ class Protection:
             self.always.update(((i, j), reason) for i, j in bonds[chosen].tolist())
         self.delocalised = dict.fromkeys(self._resonance_bonds(), "part of a delocalised charge or radical")
         self.ligands = self._ligand_bonds(raw)
-        self.customary = {*self._amide_bonds(), *self._bonds_of_complex_ions()}
+        self.customary = {*self._amide_bonds(), *self._bonds_of_complex_ions(), *self._bonds_behind_contacts()}
 
     def reason(self, bond: Bond) -> str | None:
         """Why the bond cannot be cut, if it cannot."""
@@ -109,12 +110,19 @@ class Protection:
         sites = set(self._sites)
         for i, j in self._lewis.bonds.tolist():
             for centre, end in ((i, j), (j, i)):
-                if charges[centre] * charges[end] < 0:
+                if charges[centre] * charges[end] < 0 or (charges[centre] > 0 and end in sites):
                     yield i, j
                 elif skeleton.degree(end) == 1 and skeleton.elements[end] > 1:
                     hypervalent = skeleton.elements[centre] > 14 and skeleton.degree(centre) > 3
                     if end in sites or charges[centre] < 0 or hypervalent or skeleton.degree(centre) > 4:
                         yield i, j
+
+    def _bonds_behind_contacts(self) -> Iterator[Bond]:
+        """The polar bonds that make a halogen, chalcogen or pnictogen bond, as F-I does in FI···NCH."""
+        skeleton = self._skeleton
+        for end in {atom for pair in self._lewis.contacts for atom in pair if skeleton.elements[atom] > 10}:
+            around = skeleton.neighbours[end]
+            yield from (_bond(end, n) for n in around if len(around) == 1 or skeleton.elements[n] != 6)
 
     def _ligand_bonds(self, raw: RawStructure) -> set[Bond]:
         """A ligand is a whole molecule, but of a biopolymer only a residue that binds the metal."""

@@ -1,6 +1,6 @@
 """The places in a Lewis structure whose charge and spin are a matter of choice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -14,6 +14,8 @@ from qcsupanova.structure.elements import (
 )
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.skeleton import CHALCOGENS, Skeleton
+
+_SMALL_MOLECULE = 20  # atoms
 
 
 class Kind(Enum):
@@ -32,6 +34,10 @@ class Site:
     kind: Kind
     valences: int
     unpaired: int
+
+    @property
+    def usual_charge(self) -> int:
+        return {Kind.ANION: -1, Kind.CATION: 1}.get(self.kind, 0) * self.valences
 
 
 def find_sites(lewis: Lewis) -> list[Site]:
@@ -57,6 +63,12 @@ def find_sites(lewis: Lewis) -> list[Site]:
         else:
             kind = _kind_of_open_valence(skeleton, atom) if valences == 1 else Kind.DOUBTFUL
         sites.append(Site(atom, kind, valences, unpaired))
+    if (
+        [site.kind for site in sites] == [Kind.ANION]
+        and not lewis.charges.any()
+        and _may_be_radical(skeleton, sites[0].atom)
+    ):
+        return [replace(sites[0], kind=Kind.DOUBTFUL)]
     return sites
 
 
@@ -81,21 +93,75 @@ def _kind_of_open_valence(skeleton: Skeleton, atom: int) -> Kind:
     ends = skeleton.terminal_chalcogens(partner)
     if other == 7 and len(ends) == skeleton.degree(partner) == 2:  # nitrite has 115°, and NO2 has 134°
         return Kind.ANION if skeleton.angle(ends[0], partner, ends[1]) < 125 else Kind.RADICAL
-    if other in (7, 8):  # nitroxides and peroxyl radicals are as common as the anions
+    # Nitroxides, peroxyl radicals and the ends of sulfur chains are as often neutral.
+    if other in (7, 8) or (other in CHALCOGENS and len(ends) == 1 and skeleton.degree(partner) == 2):
         return Kind.DOUBTFUL
     carbonyl = (element, other, len(ends)) == (8, 6, 1) and skeleton.length(atom, partner) < 1.255
     return Kind.DOUBTFUL if carbonyl and not skeleton.is_linear(partner) else Kind.ANION
 
 
-def lacking_hydrogens(lewis: Lewis, sites: list[Site]) -> list[Site]:
-    """The open valences of saturated-looking carbons and bare oxygens, if they are too many for radicals."""
+def _may_be_radical(skeleton: Skeleton, atom: int) -> bool:
+    """SH, ClO or a lone alkoxide or thiolate: without a solvent or a counter-ion, as likely radicals as anions."""
+    if skeleton.elements[atom] not in CHALCOGENS:
+        return False
+    (partner,) = skeleton.neighbours[atom]
+    if skeleton.degree(partner) == 1:
+        plain = (skeleton.elements[atom], skeleton.elements[partner]) != (8, 1)
+    else:
+        plain = skeleton.elements[partner] == 6 and skeleton.degree(partner) == 4
+    if not plain or len(skeleton.elements) > _SMALL_MOLECULE:
+        return False
+    molecule = {atom}
+    for _ in skeleton.elements:
+        molecule = molecule.union(*(skeleton.neighbours[member] for member in molecule))
+    return len(molecule) == len(skeleton.elements)
+
+
+def usual_charges(lewis: Lewis, sites: list[Site]) -> np.ndarray:
+    """Each atom's charge if the conventional ions are ions and all other sites are neutral."""
+    charges = lewis.charges.copy()
+    for site in sites:
+        is_metal = not lewis.stated and lewis.skeleton.elements[site.atom] in ION_CHARGE
+        charges[site.atom] = site.usual_charge + (0 if is_metal else charges[site.atom])
+    return charges
+
+
+def lacking_hydrogens(lewis: Lewis, sites: list[Site], reacting: set[int] | None = None) -> list[Site]:
+    """The open valences of saturated-looking carbons and bare oxygens, if they are too many for radicals.
+
+    Where the whole state is stated, `reacting` are the atoms with partial bonds, and only plain cases count.
+    """
     skeleton = lewis.skeleton
-    on_metal = set(lewis.bonds[lewis.orders == 0].ravel().tolist())
-    lacking = []
+    excused = set(lewis.bonds[lewis.orders == 0].ravel().tolist())
+    has_hydrogen, lacking = 1 in skeleton.elements, []
     for site in sites:
         element, around = skeleton.elements[site.atom], skeleton.neighbours[site.atom]
         heavy = [skeleton.length(site.atom, n) for n in around if skeleton.elements[n] > 1]
-        saturated = element == 6 and heavy and max(heavy) > 1.36
-        if (saturated or (element == 8 and not around)) and site.atom not in on_metal:
+        saturated = element == 6 and bool(heavy) and max(heavy) > 1.36
+        if reacting is not None and around:
+            is_end = element == 6 and len(around) == 1 and skeleton.degree(around[0]) > 1 and not has_hydrogen
+            saturated = (saturated or element == 7) and _has_room_for_hydrogen(lewis, site.atom, reacting)
+            saturated |= is_end and not skeleton.is_linear(around[0])  # a bare chain of carbons is straight
+        bare = element == 8 and not around and site.atom not in (reacting or ())
+        if (saturated or bare) and site.atom not in excused:
             lacking.append(site)
     return lacking if sum(site.valences for site in lacking) >= 3 else []
+
+
+def _has_room_for_hydrogen(lewis: Lewis, atom: int, reacting: set[int]) -> bool:
+    """Whether an open carbon or nitrogen is shaped as in an organic molecule, and not as in a cluster or an aryne."""
+    skeleton = lewis.skeleton
+    around = skeleton.neighbours[atom]
+    elements = {skeleton.elements[n] for n in around}
+    lengths = [skeleton.length(atom, n) for n in around if skeleton.elements[n] > 1]
+    if not elements <= {1, 6, 7, 8, 16, *HALOGENS} or skeleton.is_linear(atom):
+        return False
+    if skeleton.elements[atom] == 7:
+        return 6 in elements and atom not in reacting
+    if atom in reacting and (len(around) > 2 or 1 in elements):
+        return False
+    if len(lengths) == 3:
+        return sum(lengths) > 3 * 1.48
+    return not any(
+        skeleton.elements[n] == 6 and lewis.open_valences[n] and skeleton.length(atom, n) < 1.3 for n in around
+    )

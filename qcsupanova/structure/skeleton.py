@@ -1,6 +1,7 @@
 """The single-bond framework of a structure, and what its shape says about each atom."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -59,15 +60,21 @@ class Skeleton:
         spare = electrons - degree - len(self.terminal_chalcogens(atom))
         if spare % 2 == 0:
             return len(self.terminal_chalcogens(atom)), 0
-        if octet_charge == 1 and not self._is_like_triiodide(atom):
+        if octet_charge == 1 and not self._has_three_centre_bond(atom):
             return 1, 0
         return len(self.terminal_chalcogens(atom)) - 1, 0
 
-    def _is_like_triiodide(self, atom: int) -> bool:
-        """Force fields make iodonium ions linear too, but leave their bonds to carbon short."""
-        if self.elements[atom] not in HALOGENS or not self.is_linear(atom):
-            return False
-        return any(self.elements[n] != 6 or self.length(atom, n) > 2.25 for n in self.neighbours[atom])
+    def _has_three_centre_bond(self, atom: int) -> bool:
+        """Two bonds in line, as in I3-, SF3- or PCl4-, where an onium ion is bent.
+
+        Force fields make iodonium ions linear too, but leave their bonds to carbon short.
+        """
+        widest = 145 if self.elements[atom] in HALOGENS else 155
+        return any(
+            self.angle(i, atom, j) > widest
+            and any(self.elements[n] != 6 or self.length(atom, n) > 2.25 for n in (i, j))
+            for i, j in combinations(self.neighbours[atom], 2)
+        )
 
     def _accepts_pair(self, atom: int) -> bool:
         element = self.elements[atom]

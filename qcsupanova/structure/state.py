@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.elements import ION_CHARGE, atom_label
+from qcsupanova.structure.elements import ION_CHARGE, atom_label, atom_listing
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.sites import Kind, Site, lacking_hydrogens
 
-_Choice = dict[int, tuple[int, int]]  # atom: (charge beyond the Lewis structure's, unpaired electrons)
+Choice = dict[int, tuple[int, int]]  # atom: (charge beyond the Lewis structure's, unpaired electrons)
 _NEUTRAL, _NEGATIVE, _POSITIVE = 0, -1, 1
 
 
@@ -47,6 +47,13 @@ def check_state(electrons: int, request: Request) -> None:
         )
 
 
+def missing_hydrogens(numbers: np.ndarray, subject: str, lacking: list[Site]) -> InputError:
+    return InputError(
+        f"{subject} has missing hydrogens ({len(lacking)} atoms have open valences, first "
+        f"{atom_label(numbers, lacking[0].atom)}): add them, or use --add-hydrogens"
+    )
+
+
 class Placement:
     """Formal charges and unpaired electrons by atom, settled for one set of fragments at a time."""
 
@@ -56,43 +63,44 @@ class Placement:
         self.unpaired = np.zeros(len(numbers), dtype=int)
         self.notices: list[str] = []
 
-    def settle(self, request: Request, sites: Sequence[Site]) -> None:
-        """Take the conventional reading of the sites, or else the only one that fits the request."""
-        electrons = int(self.numbers[request.atoms].sum() + self.links[request.atoms].sum())
-        check_state(electrons, request)
+    def reading(self, request: Request, sites: Sequence[Site]) -> Choice | None:
+        """The conventional reading of the sites, or else the only one that fits the request."""
         if not self.lewis.stated:
             self.charges[[site.atom for site in sites if self.numbers[site.atom] in ION_CHARGE]] = 0
+        return None if any(site.kind is Kind.METAL for site in sites) else self._fitting_choice(request, sites)
+
+    def settle(self, request: Request, sites: Sequence[Site], holder: Sequence[int] = ()) -> None:
+        """Take the reading of the sites. If none fits, the fragment of the `holder` atoms makes up the difference."""
+        electrons = int(self.numbers[request.atoms].sum() + self.links[request.atoms].sum())
+        check_state(electrons, request)
         metals = [site for site in sites if site.kind is Kind.METAL]
-        fitting = None if metals else self._fitting_choice(request, sites)
+        fitting = self.reading(request, sites)
         if fitting is not None:
             self._apply(fitting)
             self._report(request, sites, fitting)
             return
-        if not request.trusted and (lacking := lacking_hydrogens(self.lewis, list(sites))):
-            raise InputError(
-                f"{request.subject} has missing hydrogens ({len(lacking)} atoms have open valences, first "
-                f"{atom_label(self.numbers, lacking[0].atom)}): add them, or use --add-hydrogens"
-            )
+        if not request.trusted and not holder and (lacking := lacking_hydrogens(self.lewis, list(sites))):
+            raise missing_hydrogens(self.numbers, request.subject, lacking)
         if metals and (request.charge is None or (request.multiplicity is None and not request.trusted)):
             raise InputError(
                 f"{request.subject} has a transition metal or chelated ion, "
                 f"{atom_label(self.numbers, metals[0].atom)}, whose charge and spin the geometry does not "
                 f"tell: give {request.options}"
             )
-        self._give_rest_to_one_fragment(request, sites, metals, electrons)
+        self._give_rest_to_one_fragment(request, sites, metals, electrons, holder)
 
-    def _choice(self, sites: Sequence[Site], sign: int, anions: int, cations: int) -> _Choice:
+    def _choice(self, sites: Sequence[Site], sign: int, anions: int, cations: int) -> Choice:
         choice = {}
         for site in sites:
             own = {Kind.ANION: anions, Kind.CATION: cations}.get(site.kind, sign)
             choice[site.atom] = (own * site.valences, 0 if own else site.unpaired)
         return choice
 
-    def _totals(self, request: Request, choice: _Choice) -> tuple[int, int]:
+    def _totals(self, request: Request, choice: Choice) -> tuple[int, int]:
         charge = int(self.charges[request.atoms].sum()) + sum(q for q, _ in choice.values())
         return charge, 1 + sum(unpaired for _, unpaired in choice.values())
 
-    def _fitting_choice(self, request: Request, sites: Sequence[Site]) -> _Choice | None:
+    def _fitting_choice(self, request: Request, sites: Sequence[Site]) -> Choice | None:
         undecided = [site for site in sites if site.kind in (Kind.RADICAL, Kind.DOUBTFUL)]
         salt = any(site.kind is Kind.CATION for site in sites)
         for choices in self._choices(sites, undecided):
@@ -121,7 +129,7 @@ class Placement:
             return choice if spin_is_clear and (is_asked or not doubtful) else None
         return None
 
-    def _choices(self, sites: Sequence[Site], undecided: list[Site]) -> Iterator[list[tuple[int, _Choice]]]:
+    def _choices(self, sites: Sequence[Site], undecided: list[Site]) -> Iterator[list[tuple[int, Choice]]]:
         """Readings that treat like sites alike, with the conventional ions first."""
         elements = {int(self.numbers[site.atom]) for site in undecided}
         signs = [_NEUTRAL]
@@ -136,12 +144,12 @@ class Placement:
         for anion, cation in product(anions, cations):
             yield [(sign, self._choice(sites, sign, anion, cation)) for sign in signs]
 
-    def _may_be_ion_pair(self, request: Request, choice: _Choice) -> bool:
+    def _may_be_ion_pair(self, request: Request, choice: Choice) -> bool:
         """A radical beside a single net charge is as likely its counter-ion, as in tropylium bromide."""
         charge, multiplicity = self._totals(request, choice)
         return not self.lewis.stated and abs(charge) == 1 and multiplicity == 2
 
-    def _has_clear_spin(self, choice: _Choice) -> bool:
+    def _has_clear_spin(self, choice: Choice) -> bool:
         """One open-shell atom, or O2 and its kin."""
         atoms = [atom for atom, (_, unpaired) in choice.items() if unpaired]
         neighbours = self.lewis.skeleton.neighbours
@@ -149,12 +157,12 @@ class Placement:
             return [neighbours[atom] for atom in atoms] == [atoms[1:], atoms[:1]]
         return len(atoms) <= 1
 
-    def _apply(self, choice: _Choice) -> None:
+    def _apply(self, choice: Choice) -> None:
         for atom, (charge, unpaired) in choice.items():
             self.charges[atom] += charge
             self.unpaired[atom] = unpaired
 
-    def _report(self, request: Request, sites: Sequence[Site], choice: _Choice) -> None:
+    def _report(self, request: Request, sites: Sequence[Site], choice: Choice) -> None:
         radicals = [atom for atom, (_, unpaired) in choice.items() if unpaired]
         if radicals and None in (request.charge, request.multiplicity):
             self.notices.append(
@@ -167,14 +175,14 @@ class Placement:
             total = int(self.charges[request.atoms].sum())
             centres = f"{self._listing(ions)} taken as charged, which gives" if ions else "Free atoms give"
             self.notices.append(f"{centres} {request.subject} charge {total}; {request.options} set the state.")
+            if total == -1 and len(sites) <= 1 and not radicals and request.multiplicity is None:
+                self.notices[-1] += " The same atoms fit an anion and a neutral radical (charge 0, multiplicity 2)."
 
     def _listing(self, atoms: list[int]) -> str:
-        listed = ", ".join(atom_label(self.numbers, atom) for atom in atoms[:4])
-        more = f" and {len(atoms) - 4} more" if len(atoms) > 4 else ""
-        return f"A{listed[1:]}{more} {'was' if len(atoms) == 1 else 'were'}"
+        return f"A{atom_listing(self.numbers, atoms)[1:]} {'was' if len(atoms) == 1 else 'were'}"
 
     def _give_rest_to_one_fragment(
-        self, request: Request, sites: Sequence[Site], metals: list[Site], electrons: int
+        self, request: Request, sites: Sequence[Site], metals: list[Site], electrons: int, holder: Sequence[int]
     ) -> None:
         """A state that no reading gives can still be computed if only one fragment can hold it."""
         undecided = [site for site in sites if site.kind not in (Kind.ANION, Kind.CATION)]
@@ -195,36 +203,47 @@ class Placement:
                 multiplicity = 1 + (electrons - charge) % 2
         if charge is None or multiplicity is None:
             raise self._ambiguous(request, undecided or list(sites))
-        holders = {int(self.fragment_of[site.atom]) for site in undecided}
+        holders = set(self.fragment_of[list(holder) or [site.atom for site in undecided]].tolist())
         inside = request.atoms if alone else request.atoms[np.isin(self.fragment_of[request.atoms], list(holders))]
         members = set(inside.tolist())
         self._apply(usual)
         self.unpaired[inside] = 0
         extra, unpaired = charge - usual_charge, multiplicity - 1
         room = sum(site.valences for site in undecided)
-        if not alone and (len(holders) != 1 or (not metals and abs(extra) + unpaired > room)):
+        if not alone and (len(holders) != 1 or (not metals and not holder and abs(extra) + unpaired > room)):
+            verb = "give both" if None in (request.charge, request.multiplicity) else "correct"
             raise InputError(
                 f"charge {charge} and multiplicity {multiplicity} cannot be placed on the fragments of "
                 f"{request.subject}, which reads as charge {usual_charge}"
                 + ("" if metals else f" and multiplicity {usual_multiplicity}")
-                + f": correct {request.options}, set --fragment-charges and --fragment-multiplicities, "
-                "or use --fragments whole" + ("; if hydrogens are missing, use --add-hydrogens" if room > 1 else "")
+                + f": {verb} {request.options}, set --fragment-charges and --fragment-multiplicities, "
+                "or use --fragments whole"
+                + ("; if hydrogens are missing, use --add-hydrogens" if room > 1 else "")
+                + self._unit_hint()
             )
         centres = [site.atom for site in (*metals, *undecided, *sites) if site.atom in members]
-        centre = centres[0] if centres else int(inside[self.numbers[inside].argmax()])
+        others = np.array(holder) if holder else inside
+        centre = centres[0] if centres else int(others[self.numbers[others].argmax()])
         self.charges[centre] += extra
         self.unpaired[centre] = unpaired
         if not request.trusted or (request.multiplicity is None and unpaired):
+            is_open = sum(s.valences for s in undecided if self.numbers[s.atom] not in ION_CHARGE) > 1 and not metals
             self.notices.append(
                 f"Fragment {self.fragment_of[centre]} was given charge {self.charges[inside].sum()} and "
                 f"multiplicity {multiplicity}, which its bonds alone do not imply."
+                + " It has open valences: check that no hydrogen is missing." * is_open
+                + " Their electrons are paired as in a closed shell." * (is_open and not unpaired)
             )
 
     def _ambiguous(self, request: Request, sites: list[Site]) -> InputError:
         more = f" and {len(sites) - 1} more" if len(sites) > 1 else ""
-        unit = "" if len(self.lewis.bonds) else "; no atoms are bonded, so check the coordinates' unit"
+        if not more and sites[0].valences == 1:
+            more = ", which fits both a radical and an ion"
         return InputError(
             f"the charge and spin of {request.subject} are ambiguous, with an open valence at "
             f"{atom_label(self.numbers, sites[0].atom)}{more}: give {request.options}, or "
-            f"--add-hydrogens for missing hydrogens{unit}"
+            f"--add-hydrogens for missing hydrogens{self._unit_hint()}"
         )
+
+    def _unit_hint(self) -> str:
+        return "" if len(self.lewis.bonds) else "; no atoms are bonded, so check whether the coordinates are in bohr"

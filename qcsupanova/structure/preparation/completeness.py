@@ -22,19 +22,29 @@ def check_stated_hydrogens(raw: RawStructure) -> None:
 
 
 def check_residue_hydrogens(raw: RawStructure, lewis: Lewis) -> None:
-    """In a common residue an open valence is no radical or odd ion, unless the user gives the whole state."""
-    if not raw.residues or not raw.atom_names or lewis.stated or None not in (raw.charge, raw.multiplicity):
+    """In a common residue an open valence is no radical or odd ion, unless the user gives the whole state.
+
+    Even then, many open valences are no radicals.
+    """
+    if not raw.residues or not raw.atom_names or lewis.stated:
         return
+    allowed = 0 if None in (raw.charge, raw.multiplicity) else 1 + (raw.multiplicity or 1)
     ligands = set(lewis.bonds[lewis.orders == 0].ravel().tolist())
+    lacking = []
     for site in find_sites(lewis):
         residue, name = raw.residues[site.atom], raw.atom_names[site.atom]
         odd = site.kind in (Kind.RADICAL, Kind.DOUBTFUL) or name in _ALCOHOLS
         if site.atom not in ligands and (residue.name in WATERS or (odd and residue.name in POLYMER_RESIDUES)):
-            raise InputError(
-                f"{raw.name} has missing hydrogens, first at {name} of {residue_label(residue)}, "
-                f"{atom_label(raw.numbers, site.atom)}: use --add-hydrogens, or for a radical or an ion give "
-                "--charge and --multiplicity"
-            )
+            lacking.append(site)
+    if allowed:  # hydroxide and the like are ions that the stated charge accounts for
+        lacking = [site for site in lacking if site.kind is not Kind.ANION]
+    if sum(site.valences for site in lacking) > allowed:
+        atom = lacking[0].atom
+        raise InputError(
+            f"{raw.name} has missing hydrogens, first at {raw.atom_names[atom]} of "
+            f"{residue_label(raw.residues[atom])}, {atom_label(raw.numbers, atom)}: use --add-hydrogens"
+            + ("" if allowed else ", or for a radical or an ion give --charge and --multiplicity")
+        )
 
 
 def check_metal_state(raw: RawStructure, lewis: Lewis) -> None:
