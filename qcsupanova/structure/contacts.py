@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcsupanova.structure.connectivity import choose_bonds, has_normal_length, stretches
+from qcsupanova.structure.connectivity import choose_bonds, has_normal_length
 from qcsupanova.structure.elements import atom_label
 from qcsupanova.structure.lewis import Lewis, perceive_lewis
 from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.sites import Kind, find_sites, usual_charges
-
-_DICATION_STRETCH = 0.15  # Å: repulsion alone lengthens the N-N bond of N2H6 2+ by 0.1
 
 
 def lewis_without_contacts(raw: RawStructure, candidates: np.ndarray) -> Lewis:
@@ -26,9 +24,14 @@ def _perceive_needed(raw: RawStructure, bonds: np.ndarray, orders: np.ndarray) -
     """Perceive the bonds, less those that are long or join two cations and that neither end needs."""
     joined = perceive_lewis(raw, bonds, orders)
     cations = (joined.charges > 0) & ~_beside(joined.charges < 0, bonds)
-    doubted = raw.charge is not None or stretches(raw.numbers, raw.coordinates, bonds) > _DICATION_STRETCH
+    # Two ammonium centres can be bonded, so only a stated charge parts them. An oxonium and a cation cannot.
+    doubted = (raw.numbers[bonds] == 8).any(axis=1) | (raw.charge is not None)
     suspect = ~has_normal_length(raw.numbers, raw.coordinates, bonds) | (cations[bonds].all(axis=1) & doubted)
     suspect &= (orders > 0) & (raw.numbers[bonds] > 1).all(axis=1)
+    # A long disulfide between saturated carbons is needed, and a large protein is spared the second perception.
+    degrees = np.bincount(bonds.ravel(), minlength=len(raw.numbers))
+    thioether = (raw.numbers == 16) & (degrees == 2) & _beside((raw.numbers == 6) & (degrees == 4), bonds)
+    suspect &= ~thioether[bonds].all(axis=1)
     if not suspect.any():
         return joined
     apart = perceive_lewis(raw, bonds[~suspect], orders[~suspect])

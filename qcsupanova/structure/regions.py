@@ -199,7 +199,7 @@ def _surroundings(raw: RawStructure, lewis: Lewis, seeds: set[int]) -> Iterator[
     while front:
         atom = front.pop()
         for other in skeleton.neighbours[atom]:
-            saturated = skeleton.elements[other] == 6 and skeleton.degree(other) == 4
+            saturated = skeleton.elements[other] == 6 and skeleton.degree(other) == 4 and other not in seeds
             if skeleton.elements[other] == 1 or (
                 not saturated and (atom in seeds or (min(atom, other), max(atom, other)) in conjugated)
             ):

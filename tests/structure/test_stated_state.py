@@ -114,7 +114,7 @@ def test_a_pnictogen_bond_is_no_covalent_bond(molecule):
     assert pieces(system) == [("FH2P", 0, 1)] * 2
 
 
-@pytest.mark.parametrize("gap", [1.48, 1.6, 1.72])
+@pytest.mark.parametrize("gap", [1.4, 1.6, 1.72])
 def test_clashing_carbonyls_are_neutral_and_named(gap, molecule):
     half = np.array([[0, 0, 0], [0, 0, 1.21], [0.94, 0, 1.79], [-0.94, 0, 1.79]]) + np.array([0, 0, gap / 2])
     system = load_system(molecule("O C H H O C H H", np.vstack([half, -half])))
