@@ -6,12 +6,14 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 from typing import Any
 
 from qcsupanova.compute.draft import DRAFT
+from qcsupanova.compute.functional_names import functional_notices
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
 from qcsupanova.compute.methods import METHODS, canonical_method, method_info
+from qcsupanova.compute.spellings import could_be_halves, has_two_halves, read_method
 from qcsupanova.errors import InputError
 from qcsupanova.option_values import LAYER_EXTENTS
 from qcsupanova.options import Options
@@ -35,6 +37,7 @@ class GridLevel:
     basis: str | None
     name: str
     parts: tuple[tuple[Level, float], ...]
+    notices: tuple[str, ...] = ()
 
 
 class LevelGrid:
@@ -52,11 +55,13 @@ class LevelGrid:
         self._check_steps_differ()
         self._tell_namesakes_apart()
         self.notices = _shared_keyword_notices(program, keywords, self.levels)
+        self.notices += dict.fromkeys(notice for point in self._points.values() for notice in point.notices)
         self._varying = {
             name
             for level in self.levels
             for name, value in level.keywords.items()
-            if any(other.keywords.get(name) != value for other in self.levels if str(other) == str(level))
+            if not name.endswith("_text")  # a file is told by its content's short name
+            and any(other.keywords.get(name) != value for other in self.levels if str(other) == str(level))
         }
 
     def __getitem__(self, index: Index) -> GridLevel:
@@ -126,7 +131,22 @@ def level_grid(options: Options, *, draft: bool = False) -> LevelGrid:
     chains = _layer_chain(options) if options.layer else _method_and_basis_chains(options)
     axes, shared = [*chains, *options.axis], {**keywords, **switches}
     _check_nothing_is_overruled({**shared, "program": options.program}, axes)
-    return LevelGrid(program, shared, [*axes, [DRAFT, {}]] if draft else axes)
+    grid = LevelGrid(program, shared, [*axes, [DRAFT, {}]] if draft else axes)
+    if program == PYSCF_PROGRAM:
+        for methods in (options.method, *([str(step.get("method")) for step in axis] for axis in options.axis)):
+            grid.notices += _comma_notices(methods)
+    return grid
+
+
+def _comma_notices(methods: Sequence[str]) -> list[str]:
+    """A comma parts the steps of a chain, and also the halves of a functional. Say which it was taken for."""
+    halves = [f"{name} is one functional: exchange, then correlation." for name in methods if has_two_halves(name)]
+    return halves + [
+        f"{first},{second} is a chain of two methods that ends at {second}; for one functional with these halves, "
+        f"give {first},1*{second}."
+        for first, second in pairwise(methods)
+        if could_be_halves(first, second)
+    ]
 
 
 def _check_nothing_is_overruled(shared: Settings, axes: Sequence[Sequence[Settings]]) -> None:
@@ -156,7 +176,7 @@ def _method_and_basis_chains(options: Options) -> list[list[Settings]]:
     for option, names in (("--method", options.method), ("--basis", options.basis)):
         if len({name.lower() for name in names}) < len(names):
             raise InputError(f"{option} {','.join(names)} repeats a name; list each once, from low to high")
-    if "/" in options.method[-1]:
+    if "/" in canonical_method(options.method[-1]):
         method, _, basis = options.method[-1].partition("/")
         raise InputError(f"--method takes no basis; give --method {method} --basis {basis}")
     if _descends(options.method):
@@ -178,8 +198,13 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
     program = str(extra.pop("program", shared_program)).lower()
     keywords = {**shared_keywords, **extra} if program == shared_program else extra
 
-    def level(method: str, basis: str | None) -> Level:
-        return make_level(method, basis, program=program, keywords=keywords)
+    _, implied, notices = read_method(method) if program == PYSCF_PROGRAM and isinstance(method, str) else ("", {}, ())
+
+    def level(name: str, basis: str | None) -> Level:
+        # The SCF part of an extrapolation shares what the method's spelling implies, such as the fitting of RI-MP2.
+        return make_level(
+            name, basis, program=program, keywords=keywords if name == method else {**implied, **keywords}
+        )
 
     parts: list[tuple[Level, float]]
     if bracket := re.fullmatch(r"(.*)\[(\w),?(\w)\](.*)", str(basis).lower()):
@@ -197,7 +222,10 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
     words = ["/".join(filter(None, (method, basis)))]
     words += [f"program={program}"] * (program != PYSCF_PROGRAM)
     words += ["draft"] if extra == DRAFT else [f"{name}={value}".lower() for name, value in extra.items()]
-    return GridLevel(method, basis, " ".join(words), tuple(parts))
+    words += [f"{name}={value}".lower() for name, value in implied.items() if name not in keywords]
+    if program == PYSCF_PROGRAM:
+        notices = (*notices, *functional_notices(method, basis))
+    return GridLevel(method, basis, " ".join(words), tuple(parts), notices)
 
 
 def _extrapolation(method: str, small: str, large: str) -> list[tuple[str, str, float]]:

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from qcsupanova.compute.spellings import DISPERSION_WORD, join_functionals
 from qcsupanova.errors import InputError
 
 Reader = Callable[[Any, str], Any]
@@ -70,7 +71,7 @@ def number(least: float = -math.inf, most: float = math.inf, *, whole: bool = Fa
 
 
 def chain(value: Any, option: str) -> tuple[str, ...]:
-    """Names from low to high. A comma in parentheses or brackets does not split.
+    """Names from low to high. A comma in parentheses or brackets does not split, nor one within a functional.
 
     >>> chain("sto-3g, 6-31g(d,p)", "--basis")
     ('sto-3g', '6-31g(d,p)')
@@ -81,7 +82,7 @@ def chain(value: Any, option: str) -> tuple[str, ...]:
     names = tuple(name.strip() for name in entries)
     if not names or not all(names):
         raise refuse(option, value, "names with single commas between them")
-    return names
+    return join_functionals(names) if isinstance(value, str) and option.endswith("method") else names
 
 
 def texts(value: Any, option: str) -> tuple[str, ...]:
@@ -172,9 +173,10 @@ def layers(value: Any, option: str) -> tuple[dict[str, Any], ...]:
     read = []
     for entry in [value] if isinstance(value, Mapping) else _listed(value):
         if not isinstance(entry, Mapping):
-            level, *words = text(entry, option).split()
-            method, _, basis = level.partition("/")
-            if "=" in method or ("whole" in words and any(word.split("=")[0] in LAYER_EXTENTS for word in words)):
+            method, basis, words = _layer_words(text(entry, option))
+            if "=" in method.split("-")[0] or (
+                "whole" in words and any(word.split("=")[0] in LAYER_EXTENTS for word in words)
+            ):
                 raise refuse(option, entry, 'a level and then one extent, such as "mp2/6-31g order=2"')
             entry = {"method": method, "basis": basis or None} | settings([w for w in words if w != "whole"], option)
         layer = without_paths(entry)
@@ -190,6 +192,14 @@ def layers(value: Any, option: str) -> tuple[dict[str, Any], ...]:
     return tuple(read)
 
 
+def _layer_words(entry: str) -> tuple[str, str, list[str]]:
+    """The method, the basis and the other words. A dispersion word belongs to the method wherever it stands."""
+    pattern = rf"(?i)\s+({DISPERSION_WORD})(?=[\s/]|$)"
+    level, *words = re.sub(r"^([^=]*?,)\s+(?![\w-]+=)", r"\1", re.sub(pattern, "", entry)).split()
+    method, _, basis = re.sub(r"(?i)(b3lyp)/g(?=/)", r"\1", level).partition("/")
+    return "-".join([method, *re.findall(pattern, entry)]), basis, words
+
+
 def axes(value: Any, option: str) -> tuple[tuple[dict[str, Any], ...], ...]:
     """Chains of settings from low to high, each as mappings or as "NAME=LOW,...,HIGH".
 
@@ -201,7 +211,8 @@ def axes(value: Any, option: str) -> tuple[tuple[dict[str, Any], ...], ...]:
         steps = _listed(entry)
         if isinstance(entry, str):
             name, _, values = entry.partition("=")
-            steps = [settings(f"{name}={each}", option) for each in chain(values, option)] if values else []
+            names = chain(values, f"{option} method" if name.strip() == "method" else option) if values else ()
+            steps = [settings(f"{name}={each}", option) for each in names]
         if len(steps) < 2 or not all(isinstance(step, Mapping) for step in steps):
             raise refuse(option, entry, "NAME=LOW,HIGH, or a list of two or more mappings")
         read.append(tuple(map(without_paths, steps)))

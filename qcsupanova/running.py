@@ -89,6 +89,7 @@ def execute(
         notices = [*expansion.notices, *notices, *_quantity_notices(expansion), *_closing_notices(growth, options)]
         if options.bsse != "nocp" and len(expansion.system.fragments) > 1 and not any(s.ghosts for s in sums.weights):
             notices.append(f"--bsse {options.bsse} corrected nothing, as no term holds two fragments.")
+        notices += engine.notices
         collected = _collect(engine, options.dataset, notices) if options.dataset else None
         reporter.tell(notices)
 

@@ -58,7 +58,15 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
     sums = _named_sums(request, expansions)
     clusters = list(dict.fromkeys(key for each in sums.values() for key in each if key[1].is_calculated))
     lead, *others = expansions.values()
-    notices = list(dict.fromkeys([*notices, *lead.notices, *[_EMBEDDING] * bool(request.charges)]))
+    notices = list(
+        dict.fromkeys(
+            [
+                *notices,
+                *(notice for each in expansions.values() for notice in each.notices),
+                *[_EMBEDDING] * bool(request.charges),
+            ]
+        )
+    )
     for expansion in others:
         expansion.check_levels()
     reporter = Reporter(quiet=lead.options.quiet)
@@ -72,6 +80,8 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
             for kind, value in _values(evaluator, _unlabelled(labelled), request.driver).items()
         }
         parts = {_label(*key): _values(evaluator, {key[1]: 1}, request.driver) for key in clusters}
+        notices += engine.notices
+        reporter.tell(notices)
 
     from qcmanybody.models.v2 import ManyBodyResult
 

@@ -20,6 +20,7 @@ from qcsupanova.compute.cache import RecordCache, default_cache_path, open_recor
 from qcsupanova.compute.cache.passing_down import highest
 from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.instability import UNSTABLE_SCF, instability_notices
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError
 
@@ -97,6 +98,7 @@ class Engine:
         self._computed: set[str] = set()
         self._reused = 0
         self._labels: dict[str, object] = {}
+        self._unstable: set[str] = set()
         self._found_finished = backend.found_finished if isinstance(backend, FractalBackend) else set()
 
     @property
@@ -108,6 +110,11 @@ class Engine:
     def reused(self) -> int:
         """How many distinct requests it has answered with records that it did not compute."""
         return self._reused
+
+    @property
+    def notices(self) -> list[str]:
+        """What the user should know of the answers so far, whether computed or reused."""
+        return instability_notices(self._unstable)
 
     def records(self, calculations: Iterable[Calculation], deadline: float | None = None) -> list[Record]:
         """The record of each calculation, in order.
@@ -132,6 +139,7 @@ class Engine:
         if failures:
             raise self._report([(each, failures[each]) for each in dict.fromkeys(asked) if each in failures])
         self._labels.update((self._answers[each.key].key, each.label) for each in asked)
+        self._unstable.update(str(each) for each in asked if UNSTABLE_SCF in self._answers[each.key].energies)
         return [self._answers[calculation.key] for calculation in asked]
 
     def collect(self, dataset: str) -> Collected:

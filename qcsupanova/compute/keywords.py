@@ -5,12 +5,16 @@ from __future__ import annotations
 import difflib
 import json
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.errors import InputError
+
+REVISION = 2
+"""In the key of each level whose records from before this revision may be wrong, and of no other."""
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
@@ -44,6 +48,16 @@ def _text(value: Any) -> str:
 
 def _name(value: Any) -> str:
     return _text(value).strip().lower()
+
+
+def _name_or_file(value: Any) -> str:
+    return _text(os.fspath(value)).strip()
+
+
+def _revision(value: Any) -> int:
+    if value != REVISION:
+        raise ValueError
+    return REVISION
 
 
 def _reference(value: Any) -> str:
@@ -92,15 +106,18 @@ _KEYWORDS = {
     "scf_convergence": _Keyword(_threshold, _THRESHOLD, 1e-10, written_out=True),
     "cc_convergence": _Keyword(_threshold, _THRESHOLD, 1e-8, written_out=True),
     "density_fit": _Keyword(_switch, "true or false", False),
-    "auxiliary_basis": _Keyword(_name, "the name of a basis set"),
+    "auxiliary_basis": _Keyword(_name_or_file, "the name or the file of a basis set"),
     "frozen_core": _Keyword(_switch, "true or false", False),
     "reference": _Keyword(_reference, "unrestricted or restricted", "unrestricted"),
     "cartesian": _Keyword(_switch, "true or false", False),
-    "ecp": _Keyword(_name, "the name of an ECP, auto or none", "auto"),
+    "ecp": _Keyword(_name_or_file, "the name or the file of an ECP, auto or none", "auto"),
     "dft_grid": _Keyword(_grid, "a level from 0 to 9, or radial and angular counts as [99,590]", 3, True),
     "solvent": _Keyword(_solvent, "a solvent's name or a dielectric constant above 1"),
     "solvent_model": _Keyword(_solvent_model, "c-pcm, ief-pcm, cosmo or ss(v)pe", "c-pcm"),
     "basis_text": _Keyword(_text, "the content of a basis file"),
+    "auxiliary_basis_text": _Keyword(_text, "the content of a basis file"),
+    "ecp_text": _Keyword(_text, "the content of an ECP file"),
+    "revision": _Keyword(_revision, f"{REVISION}, or upgrade qcsupanova here"),
 }
 
 

@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
-from qcsupanova.compute.keywords import canonical_keywords, foreign_keywords, parse_keywords
-from qcsupanova.compute.methods import canonical_method, method_info
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcsupanova.compute.basis_text import content_name, file_content
+from qcsupanova.compute.functional_names import own_basis, refuse_by_name
+from qcsupanova.compute.keywords import REVISION, canonical_keywords, foreign_keywords, parse_keywords
+from qcsupanova.compute.methods import is_functional, method_info
+from qcsupanova.compute.revision import calculation_was_doubtful, level_was_doubtful
+from qcsupanova.compute.spellings import read_basis, read_method
 from qcsupanova.errors import InputError
 
 PYSCF_PROGRAM = "qcsupanova-pyscf"
 """The name under which our PySCF harness is registered with QCEngine."""
+
+_FILES = {
+    "basis": ("basis", "--basis"),
+    "auxiliary_basis": ("auxiliary basis", "--keyword auxiliary_basis"),
+    "ecp": ("ECP", "--keyword ecp"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +67,7 @@ def make_level(
 ) -> Level:
     """Check a level and give it its canonical spelling, which is its part of the cache key.
 
-    A basis that is the path of a file is read now, and is known from then on by its content alone.
+    A basis or an ECP that is the path of a file is read now, and is known from then on by its content alone.
     Whether the method and the basis exist is left to `harness.check_level`, which needs PySCF.
 
     >>> make_level("SCF", "STO-3G", frozen_core=True) == make_level("hf", "sto-3g")
@@ -76,18 +87,49 @@ def make_level(
         passed_on = foreign_keywords(program, keywords or {})
         return Level(method.strip().lower(), basis.lower() or None, program, passed_on)
 
-    method = canonical_method(method)
+    given, (method, implied, _) = method, read_method(method)
+    refuse_by_name(method)
     parsed = parse_keywords(keywords or {})
     for name in switches:
         if not parsed.setdefault(name, True):
             raise InputError(f"--{name.replace('_', '-')} contradicts --keyword {name}=false; drop one.")
-    if os.path.isfile(basis) or basis.lower().endswith((".nw", ".nwchem", ".gbs", ".g94", ".json")):
-        parsed["basis_text"] = _read_basis_file(basis)
-    if "basis_text" in parsed:
-        basis = "custom-" + hashlib.sha256(parsed["basis_text"].encode()).hexdigest()[:8]
-    if not basis:
+    for name, value in implied.items():
+        if parsed.setdefault(name, value) != value:
+            raise InputError(f"Method {given} contradicts {name}={str(parsed[name]).lower()}; give --method {method}.")
+    parsed["basis"] = basis or own_basis(method) or ""
+    for name, (what, option) in _FILES.items():
+        if parsed.get(name) and (text := file_content(parsed[name], what, option)):
+            parsed[f"{name}_text"] = text
+        if f"{name}_text" in parsed:
+            parsed[name] = content_name(parsed[f"{name}_text"])
+        elif name in parsed:
+            parsed[name] = read_basis(parsed[name])
+    if not parsed["basis"]:
         raise InputError(f"Method {method} needs a basis set; give one with --basis.")
-    return Level(method, basis.lower(), program, canonical_keywords(method, parsed))
+    parsed["revision"] = REVISION if level_was_doubtful(method, parsed) else None
+    return Level(method, parsed["basis"], program, canonical_keywords(method, parsed))
+
+
+def keyed_level(level: Level, numbers: ArrayLike, ghosts: bool, driver: str) -> Level:
+    """The level under which one calculation is asked for: `level`, with the revision if that calculation needs it."""
+    ours = level.program == PYSCF_PROGRAM and is_functional(level.method)
+    if ours and calculation_was_doubtful(level, int(np.max(numbers)), ghosts, driver):
+        return _revised(level)
+    return level
+
+
+@lru_cache(maxsize=1024)
+def _revised(level: Level) -> Level:
+    return replace(level, keywords={**level.keywords, "revision": REVISION})
+
+
+def energy_level(level: Level, ghosts: bool) -> Level:
+    """The level under which the energy of a calculation at `level` is asked for. It never gains a revision."""
+    if level.program != PYSCF_PROGRAM or "revision" not in level.keywords:
+        return level
+    if level_was_doubtful(level.method, level.keywords) or calculation_was_doubtful(level, 0, ghosts, "energy"):
+        return level
+    return replace(level, keywords={name: value for name, value in level.keywords.items() if name != "revision"})
 
 
 def lower_levels(level: Level) -> list[Level]:
@@ -98,14 +140,3 @@ def lower_levels(level: Level) -> list[Level]:
         Level(method, level.basis, level.program, canonical_keywords(method, level.keywords))
         for method in method_info(level.method).lower
     ]
-
-
-def _read_basis_file(path: str) -> str:
-    try:
-        text = Path(path).read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeDecodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not text"
-        raise InputError(f"Cannot read the basis file {path}: {reason}; check --basis.") from None
-    if not text.strip():
-        raise InputError(f"The basis file {path} is empty; check --basis.")
-    return "\n".join(line.rstrip() for line in text.strip().splitlines()) + "\n"

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from qcsupanova.compute.spellings import read_method
+
 
 @dataclass(frozen=True)
 class MethodInfo:
@@ -34,20 +36,10 @@ METHODS = {
     "fci": MethodInfo("fci", closed_shell_only=True, lower=_LADDER[:2]),
 }
 
-_ALIASES = {
-    "scf": "hf",
-    "ccsd-t": "ccsd(t)",
-    "ccsd_t": "ccsd(t)",
-    "hartree-fock": "hf",
-    "full-ci": "fci",
-    "fullci": "fci",
-}
-
 
 def canonical_method(name: str) -> str:
     """The method's name in lower case, with aliases resolved."""
-    name = name.strip().lower()
-    return _ALIASES.get(name, name)
+    return read_method(name).method
 
 
 def method_info(name: str) -> MethodInfo:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.instability import UNSTABLE_SCF
 from qcsupanova.compute.sizes import Sizes
 from qcsupanova.errors import CalculationError
 
@@ -63,6 +64,8 @@ class Record:
         energies = {
             method: float(_checked(f"{method} energy", value, ())) for method, value in ours.get("energies", {}).items()
         }
+        if "unstable_scf_energy" in ours:
+            energies[UNSTABLE_SCF] = float(_checked("unstable SCF energy", ours["unstable_scf_energy"], ()))
         return cls(
             key=calculation.key,
             energy=energy,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.level import Level
+from qcsupanova.compute.level import Level, keyed_level
 from qcsupanova.structure import System, covalent_radii, ground_state_multiplicity, symbol
 from qcsupanova.structure.geometry import neighbour_lists
 from qcsupanova.subproblems.embedding import Change, Embedding
@@ -125,7 +125,7 @@ class Cutter:
             geometry,
             charge=sum(part.charge for part in parts),
             multiplicity=1 + sum(part.multiplicity - 1 for part in parts),
-            level=level,
+            level=keyed_level(level, numbers, bool(ghosts), driver),
             driver=driver,
             real=[owner in fragments for owner in self.system.fragment_of[atoms].tolist()] if ghosts else None,
             point_charges=point_charges,

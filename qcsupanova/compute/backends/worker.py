@@ -63,9 +63,11 @@ def _load_libraries(load_pyscf: bool) -> None:
     import cpuinfo
 
     from qcsupanova.compute.harness import register
+    from qcsupanova.compute.harness.isolation import shut_out_settings
 
     # QCEngine would spend over a second on the processor's name, for a provenance that we do not keep.
     cpuinfo.get_cpu_info = lambda: {"brand_raw": platform.machine()}
+    shut_out_settings()
     register()
     if load_pyscf:
         import pyscf.scf  # noqa: F401

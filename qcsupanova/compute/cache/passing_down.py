@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.level import Level, lower_levels
+from qcsupanova.compute.instability import UNSTABLE_SCF
+from qcsupanova.compute.level import Level, energy_level, lower_levels
 from qcsupanova.compute.record import Record
 
 
@@ -29,6 +30,7 @@ def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str,
                 record.seconds,
                 server_id=record.server_id,
                 server=record.server,
+                energies={name: value for name, value in record.energies.items() if name == UNSTABLE_SCF},
                 sizes_estimated=record.sizes_estimated,
             ),
         )
@@ -41,11 +43,12 @@ def highest(calculations: Sequence[Calculation]) -> list[Calculation]:
 
 
 def _lower_requests(calculation: Calculation) -> Iterator[tuple[str, Level]]:
-    for level in _levels_held(calculation.level):
+    for level in _levels_held(calculation.level, calculation.real is not None):
         if (key := calculation.energy_key(level)) != calculation.key:
             yield key, level
 
 
 @lru_cache(maxsize=1024)
-def _levels_held(level: Level) -> tuple[Level, ...]:
+def _levels_held(level: Level, ghosts: bool) -> tuple[Level, ...]:
+    level = energy_level(level, ghosts)
     return (*lower_levels(level), level)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import json
+import os
 import pickle
 import re
 import warnings
@@ -16,6 +16,7 @@ from pyscf.data.elements import ELEMENTS, chemcore_atm
 from pyscf.gto.basis import load as _pyscf_load
 
 from qcsupanova.compute.draft import COARSE, coarse_shells
+from qcsupanova.compute.harness.basis_files import OPTIONS, exchange_potentials, file_potentials, file_shells
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional
@@ -39,12 +40,8 @@ _ECP_OF_FAMILY = {
 @cache
 def orbital_shells(level: Level, number: int) -> Shells:
     """The element's basis functions in PySCF's format."""
-    symbol = ELEMENTS[number]
     if "basis_text" in level.keywords:
-        shells = _parse_file(level.keywords["basis_text"])[0].get(symbol)
-        if not shells:
-            raise InputError(f"The basis file has no functions for {symbol}; add them or change --basis.")
-        return shells
+        return _shells_in_file(level.keywords["basis_text"], number, "basis")
     name = _basis_name(level, number)
     if "gth" in name:
         raise InputError(f"Basis {name} needs GTH pseudopotentials, which we do not run; change --basis.")
@@ -57,14 +54,25 @@ def core_potential(level: Level, number: int) -> list[Any]:
     choice = level.keywords.get("ecp", "auto")
     if choice == "none":
         return []
-    if choice != "auto":
+    if "ecp_text" in level.keywords:
+        potentials = file_potentials(level.keywords["ecp_text"], "ECP")
+        if not potentials:
+            raise InputError("The ECP file holds no ECP; check --keyword ecp.")
+        if ELEMENTS[number] in potentials:
+            return potentials[ELEMENTS[number]]
+        if "basis_text" not in level.keywords and _own_ecp(_basis_name(level, number), number):
+            raise InputError(
+                f"The ECP file has nothing for {ELEMENTS[number]}, which needs an ECP in the basis {level.basis}; "
+                "add one to the file, or drop --keyword ecp."
+            )
+    elif choice != "auto":
         if potential := _named_ecp(choice, number):
             return potential
         if not any(_named_ecp(choice, other) for other in (53, 79, 29, 17, 6, 64, 92)):
             hint = did_you_mean(choice, _known_names())
             raise InputError(f"Unknown ECP {choice!r}{hint}; change --keyword ecp=NAME.")
     if "basis_text" in level.keywords:
-        potential = _parse_file(level.keywords["basis_text"])[1].get(ELEMENTS[number], [])
+        potential = file_potentials(level.keywords["basis_text"], "basis").get(ELEMENTS[number], [])
     else:
         potential = _own_ecp(_basis_name(level, number), number)
     if not potential and number > 2 and not _describes_core(level, number):
@@ -78,6 +86,8 @@ def core_potential(level: Level, number: int) -> list[Any]:
 @cache
 def auxiliary_shells(level: Level, number: int) -> Shells:
     """The fitting functions: those named, or else those that PySCF's `density_fit` would choose."""
+    if "auxiliary_basis_text" in level.keywords:
+        return _shells_in_file(level.keywords["auxiliary_basis_text"], number, "auxiliary basis")
     if level.keywords.get("auxiliary_basis") == COARSE:
         return coarse_shells(number, orbital_shells(level, number))
     if name := level.keywords.get("auxiliary_basis"):
@@ -86,8 +96,12 @@ def auxiliary_shells(level: Level, number: int) -> Shells:
         return df.aug_etb(_lone_atom(number, orbital_shells(level, number)))[ELEMENTS[number]]
     name = _basis_name(level, number)
     atom = _lone_atom(number, name)
-    functional = level.method if is_functional(level.method) else "HF"
-    paired = df.addons.predefined_auxbasis(atom, name, functional)
+    xc = "HF"
+    if is_functional(level.method):
+        from qcsupanova.compute.harness.functionals import functional
+
+        xc = functional(level.method).xc
+    paired = df.addons.predefined_auxbasis(atom, name, xc)
     if paired and (shells := _load(paired, number)):
         return shells
     fallback = df.make_auxbasis(atom)[ELEMENTS[number]]
@@ -99,7 +113,7 @@ def count_element(level: Level, number: int) -> tuple[int, int, int]:
     """A neutral atom's basis functions, electrons outside any ECP, and frozen orbitals."""
     if level.program != PYSCF_PROGRAM:
         # Planning needs only rough sizes, and another program's basis may be its own or none.
-        named = _load(level.basis, number) if level.basis else []
+        named = _load(level.basis, number) if level.basis and not os.path.isfile(level.basis) else []
         minimal = sum(added for last, added in ((0, 1), (2, 4), (10, 4), (18, 9), (36, 9)) if number > last)
         return _lone_atom(number, named).nao_nr() if named else minimal, number, 0
     potential = core_potential(level, number)
@@ -127,6 +141,7 @@ def _lone_atom(number: int, basis: str | Shells) -> gto.Mole:
         atom=[(symbol, (0, 0, 0))],
         basis=basis if isinstance(basis, str) else {symbol: basis},
         spin=number % 2,
+        cart=False,
         verbose=0,
         parse_arg=False,
     )
@@ -138,7 +153,23 @@ def _basis_name(level: Level, number: int) -> str:
     return re.sub(r"(cc[-_]?p)w?c(v)", r"\1\2", name) if number <= 2 else name
 
 
+def _shells_in_file(text: str, number: int, what: str) -> Shells:
+    if shells := file_shells(text, what).get(ELEMENTS[number]):
+        return shells
+    raise InputError(f"The {what} file has no functions for {ELEMENTS[number]}; add them or change {OPTIONS[what]}.")
+
+
+def _refuse_stand_ins(name: str) -> None:
+    """PySCF would prefer a file of this name, or a user's alias, whose content is in no cache key."""
+    name = name.partition("@")[0]
+    if os.path.isfile(name):
+        raise InputError(f"PySCF would read the file {name} in place of the set of that name; rename the file.")
+    if _squeezed(name) in gto.basis.USER_BASIS_ALIAS.keys() - gto.basis.ALIAS.keys():
+        raise InputError(f"{name} is an alias in your PySCF settings, which we do not use; give the path of its file.")
+
+
 def _load(name: str, number: int) -> Shells:
+    _refuse_stand_ins(name)
     with contextlib.suppress(*_NOT_FOUND), warnings.catch_warnings(action="ignore"):
         # PySCF reads a Pople name only as far as it understands it, so a typo could pass.
         if _squeezed(name) in gto.basis.ALIAS or not re.match(r"\d-?\d\d", name) or _is_pople(name):
@@ -177,7 +208,10 @@ def _known_names() -> list[str]:
 
 
 def _named_ecp(name: str, number: int) -> list[Any]:
+    _refuse_stand_ins(name)
     with contextlib.suppress(*_NOT_FOUND), warnings.catch_warnings(action="ignore"):
+        if _squeezed(name) not in gto.basis.ALIAS:
+            return _from_exchange(name, number)[1]
         return gto.basis.load_ecp(name, ELEMENTS[number]) or []
     return []
 
@@ -207,33 +241,9 @@ def _describes_core(level: Level, number: int) -> bool:
 
 def _from_exchange(name: str, number: int) -> tuple[Shells, list[Any]]:
     import basis_set_exchange
-
-    spelling = gto.mole.BSE_META.get(_squeezed(name), [name])[0]
-    shells, potentials = _convert(basis_set_exchange.get_basis(spelling, elements=[number]))
-    return shells.get(ELEMENTS[number], []), potentials.get(ELEMENTS[number], [])
-
-
-def _convert(data: dict[str, Any]) -> tuple[dict[str, Shells], dict[str, list[Any]]]:
     from pyscf.gto.basis import bse
 
-    return bse._orbital_basis(data)[0], bse._ecp_basis(data)
-
-
-@cache
-def _parse_file(text: str) -> tuple[dict[str, Shells], dict[str, list[Any]]]:
-    from basis_set_exchange.readers import read_formatted_basis_str
-
-    try:
-        if text.lstrip().startswith("{"):
-            return _convert(json.loads(text))
-        if re.search(r"^\s*\*{4}", text, re.MULTILINE):
-            text = re.sub(r"\A(\s*(!.*|spherical|cartesian)\n)*\s*\*{4}", "", text)
-            return _convert(read_formatted_basis_str(text, "gaussian94"))
-        if not re.search(r"^\s*basis\b", text, re.MULTILINE | re.IGNORECASE):
-            text = f'BASIS "ao basis" SPHERICAL\n{text}\nEND\n'
-        return _convert(read_formatted_basis_str(text, "nwchem"))
-    except Exception as error:  # the readers raise whatever the text trips them on
-        reason = " ".join(str(error).split())[:120]
-        raise InputError(
-            f"The basis file is not in NWChem, Gaussian94 or BSE JSON format ({reason}); check --basis."
-        ) from None
+    spelling = gto.mole.BSE_META.get(_squeezed(name), [name])[0]
+    data = basis_set_exchange.get_basis(spelling, elements=[number])
+    symbol = ELEMENTS[number]
+    return bse._orbital_basis(data)[0].get(symbol, []), exchange_potentials(data).get(symbol, [])

@@ -23,11 +23,12 @@ def solve_scf(
     potential: np.ndarray | float,
     orbital_gradient: float | None,
     guess: np.ndarray | None,
-) -> Any:
+) -> tuple[Any, float | None]:
     """Converge the SCF, to an `orbital_gradient` if one is given.
 
     A `guess` density, from a geometry close by, fixes the state. Without one, open shells and hard
-    cases are followed downhill to a solution that is stable within its own spin symmetry.
+    cases are followed downhill to a solution that is stable within its own spin symmetry. If that
+    leaves the first solution behind, its energy is returned too.
     """
     mf = _configured(problem, mol, potential)
     if orbital_gradient is not None:
@@ -35,7 +36,7 @@ def solve_scf(
     starts = [guess]
     if guess is None and problem.unpaired and _has_competing_states(problem):
         starts += [mf.get_init_guess(key=key) for key in ("atom", "1e")]
-    best = None
+    best = first = None
     for start in starts:
         # Copies share the integrals of the first run.
         trial = mf if len(starts) == 1 else (best or mf).copy()
@@ -44,16 +45,17 @@ def solve_scf(
         easy = _succeeded(trial)
         if not easy and not _rescue(trial):
             continue
+        first = float(trial.e_tot) if first is None else first
         if guess is None and (problem.unpaired or not easy):
             trial = _descend(trial)
         if best is None or trial.e_tot < best.e_tot - _SAME_STATE:
             best = trial
-    if best is None:
+    if best is None or first is None:
         raise NotConverged(
             f"The SCF of {problem.level} did not converge to {mf.conv_tol:g} hartree with DIIS, "
             "a level shift or the second-order solver; check the geometry, charge and multiplicity."
         )
-    return best
+    return best, first if best.e_tot < first - _SAME_STATE else None
 
 
 def total_density(mf: Any) -> np.ndarray:
@@ -67,17 +69,12 @@ def fix_core_hamiltonian(mf: Any, matrix: np.ndarray) -> None:
 
 
 def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) -> Any:
+    """Defaults of PySCF that shape the answer are written out, so that another release cannot change them."""
     keywords = problem.level.keywords
     kind = 0 if not problem.unpaired else 1 if keywords.get("reference") == "restricted" else 2
     # The plain classes, since PySCF's one-electron shortcuts ignore solvents and skip convergence.
     if is_functional(problem.level.method):
-        from pyscf.dft import rks, roks, uks
-
-        mf = (rks.RKS, roks.ROKS, uks.UKS)[kind](mol, xc=problem.level.method)
-        if isinstance(grid := keywords["dft_grid"], list):
-            mf.grids.atom_grid = tuple(grid)
-        else:
-            mf.grids.level = grid
+        mf = _on_grid(problem, mol, kind)
     else:
         mf = (scf.hf.RHF, scf.rohf.ROHF, scf.uhf.UHF)[kind](mol)
     if keywords.get("density_fit"):
@@ -88,10 +85,27 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
         mf = PCM(mf)
         mf.with_solvent.method = keywords.get("solvent_model", "c-pcm").upper()
         mf.with_solvent.eps = dielectric_constant(keywords["solvent"])
+        mf.with_solvent.lebedev_order, mf.with_solvent.vdw_scale, mf.with_solvent.r_probe = 29, 1.2, 0.0
     fix_core_hamiltonian(mf, mf.get_hcore() + potential)
     mf.conv_tol = keywords["scf_convergence"]
-    if mol.nelectron == 0:
-        mf.init_guess = "1e"
+    mf.init_guess, mf.direct_scf_tol = "minao" if mol.nelectron else "1e", 1e-13
+    return mf
+
+
+def _on_grid(problem: Problem, mol: gto.Mole, kind: int) -> Any:
+    from pyscf.dft import gen_grid, radi, rks, roks, uks
+
+    from qcsupanova.compute.harness.functionals import kohn_sham
+
+    mf = kohn_sham((rks.RKS, roks.ROKS, uks.UKS)[kind], mol, problem.level.method)
+    mf.small_rho_cutoff = 0
+    for grids in (mf.grids, mf.nlcgrids):
+        grids.level, grids.prune, grids.becke_scheme = 3, gen_grid.nwchem_prune, gen_grid.original_becke
+        grids.radi_method, grids.radii_adjust = radi.treutler, radi.treutler_atomic_radii_adjust
+    if isinstance(grid := problem.level.keywords["dft_grid"], list):
+        mf.grids.atom_grid = tuple(grid)
+    else:
+        mf.grids.level = grid
     return mf
 
 

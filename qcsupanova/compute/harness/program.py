@@ -15,6 +15,7 @@ from qcengine.programs.model import ProgramHarness
 
 from qcsupanova._version import __version__
 from qcsupanova.compute.calculation import DRIVERS, PROPERTIES
+from qcsupanova.compute.harness.isolation import has_user_settings, run_apart
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
 from qcsupanova.compute.record import EXTRAS_VERSION
@@ -31,6 +32,7 @@ _QCSCHEMA_NAMES = {
     "ccsdt": "ccsdt",
     "ccsdtq": "ccsdtq",
 }
+_LINEAR_DEPENDENCE = {"remove_overlap_zero_eigenvalue": True, "overlap_zero_eigenvalue_threshold": 1e-6}
 _MB_PER_GIB = 2**30 / 1e6
 
 
@@ -59,12 +61,16 @@ class PySCFHarness(ProgramHarness):
         from qcsupanova.compute.harness.problem import NotConverged
 
         try:
-            with _resources(config):
-                return _run(input_data, config)
+            return (run_apart if has_user_settings() else run_here)(input_data, config)
         except InputError as error:
             raise qcengine.exceptions.InputError(str(error)) from None
         except NotConverged as error:
             raise qcengine.exceptions.ConvergenceError(str(error)) from None
+
+
+def run_here(request: AtomicInput, config: Any) -> AtomicResult:
+    with _resources(config):
+        return _run(request, config)
 
 
 def check_program(name: str, installed: bool) -> None:
@@ -100,7 +106,7 @@ def _resources(config: Any) -> Iterator[None]:
         lib.temporary_env(lib.StreamObject, stdout=log),
         lib.temporary_env(gto.basis, load=load_remembered),
         _thread_pools().limit(limits=config.ncores),
-        lib.temporary_env(scf.hf, MUTE_CHKFILE=True),
+        lib.temporary_env(scf.hf, MUTE_CHKFILE=True, **_LINEAR_DEPENDENCE),
         lib.temporary_env(lib.param, TMPDIR=config.scratch_directory or lib.param.TMPDIR),
     ):
         yield
@@ -142,6 +148,8 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     if not all(np.isfinite(value).all() for value in (*arrays.values(), properties[f"return_{driver}"])):
         raise NotConverged(f"The {driver} at {problem.level} is not finite; check the geometry.")
     extras = {"format_version": EXTRAS_VERSION, "energies": solution.energies, "sizes": asdict(measure(solution))}
+    if solution.unstable_energy is not None:
+        extras["unstable_scf_energy"] = solution.unstable_energy
     return AtomicResult(
         input_data=request,
         molecule=request.molecule,

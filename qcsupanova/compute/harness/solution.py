@@ -20,6 +20,8 @@ class Solution:
     mf: Any
     scf_energy: float
     correlation: Correlation
+    unstable_energy: float | None = None
+    """That of the first SCF solution, if a lower one took its place."""
 
     @property
     def energy(self) -> float:
@@ -43,5 +45,5 @@ def solve(problem: Problem, *, tight: bool = False, guess: np.ndarray | None = N
     potential, nuclear = external_potential(problem, mol)
     # Derivatives and correlation energies err to first order in the orbital gradient.
     orbital_gradient = (1e-6 if is_functional(problem.level.method) else 1e-8) if tight else None
-    mf = solve_scf(problem, mol, potential, orbital_gradient, guess)
-    return Solution(problem, mf, float(mf.e_tot) + nuclear, correlate(problem, mf, tight))
+    mf, left = solve_scf(problem, mol, potential, orbital_gradient, guess)
+    return Solution(problem, mf, float(mf.e_tot) + nuclear, correlate(problem, mf, tight), left and left + nuclear)
