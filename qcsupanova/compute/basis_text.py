@@ -5,6 +5,9 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from qcsupanova.errors import InputError
@@ -12,6 +15,7 @@ from qcsupanova.text_files import read_text
 
 ORBITAL_BLOCK = "ao basis"
 _SUFFIXES = (".nw", ".nwchem", ".gbs", ".g94", ".json", ".ecp", ".bas", ".basis", ".dat", ".txt")
+_FOLDER = r"(?i)[^(]*/(?!(j|jk|c)$)"  # other slashes are in names, such as def2/J
 _SETTINGS = r"\b(spherical|cartesian|(no)?segment|(no)?print|rel|bse)\b"
 # A Gaussian94 ECP starts with its element, then a name, the highest angular momentum and the core electrons.
 _GAUSSIAN_ECP = r"(?im)^\s*-?[a-z]{1,3}\s+0\s*\n\s*\S+\s+(\d+)\s+\d+\s*$"
@@ -34,19 +38,27 @@ def file_content(given: str, what: str, option: str) -> str | None:
     path = os.path.expanduser(given)
     if "\n" in given:
         text = given
-    elif os.path.isfile(path) or given.lower().endswith(_SUFFIXES) or re.match(r"[.~]*/|.*/(?!(j|jk|c)$)", given, re.I):
-        if not os.path.isfile(path):
-            raise InputError(f"Cannot read the {what} file {given}: there is no such file; check {option}.")
-        text = read_text(path, f"the {what} file")
+    elif os.path.isfile(path):
+        text = _read(path, what)
     elif os.path.isfile(path.partition("@")[0]):
-        raise InputError(
-            f"The {what} file in {given} cannot be truncated with @; edit a copy, and give it to {option}."
-        )
+        raise InputError(f"The {what} file in {given} cannot be truncated with @; give {option} an edited copy.")
+    elif given.lower().endswith(_SUFFIXES) or re.match(_FOLDER, given):
+        raise InputError(f"Cannot read the {what} file {given}: there is no such file; check {option}.")
     else:
         return None
     if not text.strip():
         raise InputError(f"The {what} file {given} is empty; check {option}.")
     return "\n".join(line.rstrip() for line in text.strip().splitlines()) + "\n"
+
+
+def _read(path: str, what: str) -> str:
+    text = read_text(path, f"the {what} file")
+    with suppress(UnicodeError):
+        # The text is a cache key, so the dashes of a citation in a comment must not be tidied.
+        exact = Path(path).read_text(encoding="utf-8-sig")
+        if "\0" not in exact and (text_format(exact) == "json" or re.sub(r"[#!].*", "", exact).isascii()):
+            return exact
+    return text
 
 
 def content_name(text: str) -> str:
@@ -78,6 +90,7 @@ def nwchem_blocks(text: str) -> list[Block]:
     return blocks
 
 
+@lru_cache(maxsize=64)
 def was_misread(text: str) -> bool:
     """Whether a record of the first revision with this file may be wrong.
 
