@@ -145,7 +145,9 @@ def lacking_hydrogens(lewis: Lewis, sites: list[Site], reacting: set[int] | None
         bare = element == 8 and not around and site.atom not in (reacting or ())
         if (saturated or bare) and site.atom not in excused:
             lacking.append(site)
-    return lacking if sum(site.valences for site in lacking) >= 3 else []
+    # Where hydrogens are present and bonds are half made, a few more open valences are no surprise.
+    least = 5 if has_hydrogen and reacting else 3
+    return lacking if sum(site.valences for site in lacking) >= least else []
 
 
 def _has_room_for_hydrogen(lewis: Lewis, atom: int, reacting: set[int]) -> bool:
@@ -161,7 +163,7 @@ def _has_room_for_hydrogen(lewis: Lewis, atom: int, reacting: set[int]) -> bool:
     if atom in reacting and (len(around) > 2 or 1 in elements):
         return False
     if len(lengths) == 3:
-        return sum(lengths) > 3 * 1.48
+        return sum(lengths) > 3 * 1.5
     return not any(
         skeleton.elements[n] == 6 and lewis.open_valences[n] and skeleton.length(atom, n) < 1.3 for n in around
     )

@@ -198,3 +198,12 @@ def test_a_stated_state_does_not_excuse_the_wrong_unit(smiles, bare):
     source = bare(smiles)
     with pytest.raises(InputError, match="bohr"):
         load_system(source | {"geometry": source["geometry"] * BOHR_PER_ANGSTROM}, **SINGLET)
+
+
+def test_a_carbon_cage_passes_and_dodecahedrane_without_hydrogens_does_not(molecule):
+    golden, signs = (1 + 5**0.5) / 2, (1, -1)
+    corners = [np.roll((0, a / golden, b * golden), k) for a in signs for b in signs for k in range(3)]
+    cage = np.array([*corners, *((a, b, c) for a in signs for b in signs for c in signs)]) * golden / 2
+    assert pieces(load_system(molecule("C " * 20, 1.49 * cage), **SINGLET)) == [("C20", 0, 1)]
+    with pytest.raises(InputError, match="missing hydrogens"):
+        load_system(molecule("C " * 20, 1.55 * cage), **SINGLET)
