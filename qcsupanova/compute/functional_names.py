@@ -37,7 +37,7 @@ _AMBIGUOUS = {
     "rpbe0": "names two functionals; use --method pbe0, or 0.25*hf+0.75*rpbe,pbe",
 }
 _NOTICES = {
-    r"lda|slater|b88|b86|optx|\w+_x(_\w+)?": "{} is exchange alone; correlation follows a comma, as in lda,vwn5.",
+    r"lda|slater|b88|(hyb_)?(lda|m?gga)_x(_\w+)?": "{} is exchange alone; correlation follows a comma, as in lda,vwn5.",
     r"svwn": "svwn has VWN5 correlation, as in PySCF; the SVWN of Gaussian and Psi4 is svwn3.",
     r"b97-d4": "b97-d4 is the hybrid B97 with D4; for Grimme's B97-D with D4, give b97d-d4.",
     r"wb97x-d4": "wb97x-d4 is ωB97X-V with D4 in place of VV10, as in ORCA and Psi4, and unlike PySCF 2.15.",

@@ -50,11 +50,12 @@ _TAKES_U_OR_RO = r"pbe0?|tpss|r2scan|scan|cam-b3lyp"
 
 # In a list of methods: names that can only be the second half of a functional, only the first, or either.
 _CORRELATION = r"vwn\w*|lyp|p86(vwn)?|pw|pw92|pw_mod|pz|pz81|pz_mod|bc?95|op_\w+|(\w+_)?(lda|m?gga)_c_\w+"
-_EXCHANGE = r"slater|b88|b86|optx|g96|pw86|pbe_r|\w+_x(_\w+)?"
+_EXCHANGE = r"slater|b88|b86|optx|g96|pw86|pbe_r|(hyb_)?(lda|m?gga)_x(_\w+)?"
 _EITHER = r"pbe|pbe_sol|pw91|(rev)?tpss|(r|r2|rev)?scan|m0[56](_?(l|2x|hf))?|m11(_?l)?|mn15(_?l)?"
 
 _BASES = {
     r"def2-?svpp|def2sv\(p\)": "def2-sv(p)",
+    r"ma-def2-sv\(p\)": "ma-def2-svpp",
     r"def2-?(j|/j)": "def2-universal-jfit",
     r"def2-?(jk|/jk)": "def2-universal-jkfit",
     r"(.*cc-pv.z)/jk": r"\1-jkfit",

@@ -18,12 +18,16 @@ SYMBOLS, GEOMETRY = ["Li", "H"], [[0, 0, 0], [0.1, 0.2, 3.1]]
 RESTRICTED, UNRESTRICTED = {"reference": "restricted"}, {"reference": "unrestricted"}
 
 
-def compute(method, basis="sto-3g", driver="energy", molecule=None, **keywords):
+def compute(*args, **kwargs):
+    return result_of(*args, **kwargs).return_result
+
+
+def result_of(method, basis="sto-3g", driver="energy", molecule=None, **keywords):
     harness.register()
     specification = {"driver": driver, "model": {"method": method, "basis": basis}, "keywords": keywords}
     molecule = {"fix_com": True, "fix_orientation": True} | (molecule or {"symbols": SYMBOLS, "geometry": GEOMETRY})
     request = AtomicInput(molecule=molecule, specification=specification)
-    return qcengine.compute(request, PYSCF_PROGRAM, raise_error=True, task_config={"ncores": 1}).return_result
+    return qcengine.compute(request, PYSCF_PROGRAM, raise_error=True, task_config={"ncores": 1})
 
 
 def plain(basis="sto-3g"):
@@ -51,6 +55,7 @@ def grid(**options):
         ("b3lyp-d3", "b3lyp-d3zero", {}),
         ("pbe-d3m(bj)", "pbe-d3bjm", {}),
         ("pbe-d3(bj)-atm", "pbe-d3bjatm", {}),
+        ("M06-L D4", "m06-l-d4", {}),
         ("B97D3", "b97-d3bj", {}),
         ("ωB97X-D4", "wb97x-d4", {}),
         ("b973c", "b97-3c", {}),
@@ -115,6 +120,10 @@ def test_a_name_that_would_not_run_whole_is_refused(names, message):
 def test_each_part_of_a_name_is_run(name, xc, correction):
     expected = bare_energy(xc) + (correction(plain()).get_dispersion()["energy"] if correction else 0)
     assert compute(name, dft_grid=0) == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_harness_by_itself_says_what_it_assumed():
+    assert "runs as pbe-d3zero" in result_of("PBE-D3", dft_grid=0).extras["qcsupanova"]["notices"][0]
 
 
 def test_a_composite_method_brings_its_basis_and_both_corrections():

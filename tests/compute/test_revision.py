@@ -22,6 +22,8 @@ KEPT = [
     WHOLE | {"method": "b3lyp5"},
     WHOLE | {"method": "pbe-d3bj", "driver": "gradient"},
     WHOLE | {"method": "hf", "basis": "fit.nw"},
+    WHOLE | {"method": "pbe", "basis": "def2-svp", "density_fit": True},
+    WHOLE | {"method": "mp2", "basis": "cc-pvdz", "density_fit": True, "keyword": "solvent=water"},
     GHOSTS | {"method": "pbe"},
 ]
 DOUBTFUL = [
@@ -59,8 +61,11 @@ def test_old_records_open_whole(tmp_path):
 
 
 @pytest.mark.parametrize("options", KEPT)
-def test_sound_records_keep_their_keys(options):
-    assert run(options, cache="old.db").computed == 0
+def test_sound_records_keep_their_keys_and_their_meaning(options):
+    """This also fails if a new PySCF changes a default that we leave to it, such as a fitting basis."""
+    stored, fresh = run(options, cache="old.db"), run(options, cache="new.db")
+    assert stored.computed == 0 < fresh.computed
+    assert fresh.energy == pytest.approx(stored.energy, abs=1e-9)
 
 
 @pytest.mark.parametrize("options", DOUBTFUL)

@@ -26,6 +26,8 @@ class ReplayBackend:
     def _missing(self, calculations: Sequence[Calculation]) -> CalculationError:
         first, *others = calculations
         more = f", nor of {len(others)} more" if others else ""
+        if "revision" in first.level.keywords:
+            more += " (one from qcsupanova 0.1.0 may be wrong, and is not used)"
         return CalculationError(
             f"{self._path} has no record of {first} (key {first.key}){more}; "
             "replay computes nothing, so run with --backend local"

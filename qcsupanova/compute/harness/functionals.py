@@ -27,6 +27,7 @@ _HALVES = {name.replace("_", ""): f"{name},{name}" for name in ("m11", "revm11",
 _HALVES["revm06l"] = "revm06_l,revm06_l"
 # The dispersion library's names for the parameters of some functionals.
 _PARAMETERS = {"b3lyp5": "b3lyp", "b3lypg": "b3lyp", "bhandhlyp": "bhlyp", "b88,lyp": "blyp", "pbe,pbe": "pbe"}
+_PARAMETERS |= {"m06-l": "m06l", "b97-d": "b97d"}
 
 # Parts in libxc that were fitted together with a term which libxc does not hold.
 _NEEDS_DISPERSION = r".*(_d|_d3|_3c|_cf22d|_coach)"

@@ -15,10 +15,12 @@ from qcengine.programs.model import ProgramHarness
 
 from qcsupanova._version import __version__
 from qcsupanova.compute.calculation import DRIVERS, PROPERTIES
+from qcsupanova.compute.functional_names import functional_notices
 from qcsupanova.compute.harness.isolation import has_user_settings, run_apart
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
 from qcsupanova.compute.record import EXTRAS_VERSION
+from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 
 if TYPE_CHECKING:
@@ -150,6 +152,9 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     extras = {"format_version": EXTRAS_VERSION, "energies": solution.energies, "sizes": asdict(measure(solution))}
     if solution.unstable_energy is not None:
         extras["unstable_scf_energy"] = solution.unstable_energy
+    notices = read_method(request.specification.model.method).notices
+    if notices := (*notices, *functional_notices(problem.level.method, problem.level.basis)):
+        extras["notices"] = list(notices)
     return AtomicResult(
         input_data=request,
         molecule=request.molecule,
