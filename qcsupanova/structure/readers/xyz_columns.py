@@ -1,7 +1,8 @@
 """Which columns of a plain XYZ file hold the element and the coordinates, when it has more than four.
 
 Flags, indices and nuclear charges are told by how they are written, and each choice is held against the bond
-lengths that it gives. Where neither decides, the file is refused.
+lengths that it gives. Where neither decides, the first three are taken with a notice of the doubt, unless the first
+column looks less like a coordinate than the fourth: then the file is refused.
 """
 
 import re
@@ -23,6 +24,7 @@ _SAMPLE = 500  # atoms whose distances are judged
 _MOST_COLUMNS = 12
 _NOISE = 0.03  # a misfit that sound molecules reach
 _STRAINED = 0.3  # and one that transition states reach
+_WHOLE, _CHARGES = 2, 3
 
 
 def fields_of(line: str) -> list[str]:
@@ -101,6 +103,14 @@ def _starts(atoms: AtomList, lines: list[Line], labels: list[str], runs: list[li
             readings.append(values[judged[:, None], starts[judged, None] + np.arange(3)] * BOHR_PER_UNIT[atoms.unit])
         chosen = _choose(written[width], readings, numbers[judged], values[group, :width], numbers[group])
         row = lines[group[0]][0]
+        doubt = ""
+        if chosen is None and _may_come_first(
+            [runs[atom] for atom in group], numbers[group], readings, numbers[judged]
+        ):
+            chosen, doubt = (
+                0,
+                " Others would also fit: if they are meant, name them with Properties= in the comment line.",
+            )
         if chosen is None:
             raise InputError(
                 f"{atoms.place}, line {row} has {width} numbers, and it is not clear which are the coordinates: "
@@ -108,8 +118,8 @@ def _starts(atoms: AtomList, lines: list[Line], labels: list[str], runs: list[li
             )
         starts[group] = chosen
         notice = f"Of the numbers beside each element, those at {chosen + 1} to {chosen + 3} were read as x, y and z."
-        if notice not in atoms.notices:
-            atoms.notices.append(notice)
+        if notice + doubt not in atoms.notices:
+            atoms.notices.append(notice + doubt)
     return starts.tolist()
 
 
@@ -172,6 +182,32 @@ def _choose(
         return None if min(rivals) < written and _are_charges(last, numbers) else written
     is_worse = misfits[0] > misfits[rivals].min() + _NOISE / 3
     return None if written is None or may_be_flag or is_worse or _may_be_charges(first) else 0
+
+
+def _may_come_first(runs: list[list[str]], numbers: np.ndarray, readings: list[np.ndarray], judged: np.ndarray) -> bool:
+    """Whether nothing speaks against the format's own order, in which the coordinates follow the element."""
+    columns = list(zip(*runs, strict=True))
+    front, back = (_unlike_coordinate(columns[k], numbers) for k in (0, 3))
+    own, *others = (_misfit(judged, reading) for reading in readings)
+    x, y, z, fourth = ({len(word.partition(".")[2]) for word in column} for column in columns[:4])  # decimals
+    is_on_z = not any(number(word) for word in columns[0] + columns[1])
+    if len(y) == 1 and x == y == z != fourth and y != {0}:
+        return own < min(others) + 2 * _STRAINED
+    if y == z == fourth and len(y) == 1 and (x == {0} or (x != y and front != _WHOLE)):
+        return False
+    if (back > front and front < _WHOLE) or (is_on_z and (back or len(runs) == 2)):
+        return own < min(others) + 2 * _STRAINED
+    if front == _CHARGES:
+        return back == _CHARGES and own < min(others)
+    return own < min(others) + (_NOISE if back or not front else 0)
+
+
+def _unlike_coordinate(words: tuple[str, ...], numbers: np.ndarray) -> int:
+    """A rank: 0 for any numbers, 1 if their sum could be a charge, then _WHOLE and _CHARGES."""
+    column = np.clip(np.nan_to_num([number(word) for word in words]), -1e9, 1e9)
+    if (column == column.round()).all():
+        return _WHOLE
+    return _CHARGES if _are_charges(column, numbers) else int(_may_be_charges(column))
 
 
 def _misfit(numbers: np.ndarray, coordinates: np.ndarray) -> float:
