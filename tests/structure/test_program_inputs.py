@@ -206,3 +206,55 @@ def test_a_slow_conformer_shows_progress(quiet, monkeypatch, capsys):
     monkeypatch.setattr(smiles, "_embed", lambda *arguments: time.sleep(0.3) or embed(*arguments))
     qcsupanova.inspect("CCO", quiet=quiet)
     assert ("Making a 3D geometry of 9 atoms" in capsys.readouterr().err) != quiet
+
+
+def has_shape(raw, xyz):
+    return pdist(raw.coordinates) / BOHR_PER_ANGSTROM == pytest.approx(pdist(xyz), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "atoms",
+    [
+        "H 0.0000 0.0000 0.3700 0.0200\nH 0.0000 0.0000 -0.3700 -0.0200",
+        "Ca 0.0000 0.0000 0.0000 0.6100\nO 0.0000 0.0000 1.8200 -0.6100",
+        "Li 0.0000 0.0000 0.0000 0.3 0.01 0.02 0.3\nH 0.0000 0.0000 1.6000 -0.3 -0.01 -0.02 -0.3",
+        "Li 0.0000 0.0000 0.0000 2.3100\nLi 0.0000 0.0000 2.6700 2.9400",
+        "Ne 0.0000 0.0000 0.0000 1\nNe 0.0000 3.1000 0.0000 2\nNe 0.0000 1.5500 2.6800 3",
+    ],
+)
+def test_coordinates_come_first_unless_something_speaks_against_it(atoms, file):
+    table = [line.split() for line in atoms.splitlines()]
+    raw = read_structure(file("a.xyz", f"{len(table)}\n\n{atoms}\n"))
+    assert has_shape(raw, np.array([row[1:4] for row in table], dtype=float))
+    assert "those at 1 to 3" in " ".join(raw.notices)
+
+
+@pytest.mark.parametrize("margin", [0, 0.5, 0.75, 1, 1.5])
+@pytest.mark.parametrize(
+    ("symbols", "xyz"),
+    [("OHHOHH", DIMER), ("OCOOCO", np.array([[x, 0, z] for z in (0, 3.6) for x in (-1.16, 0, 1.16)]))],
+)
+def test_a_snug_box_moves_nothing(symbols, xyz, margin, file):
+    lattice = " ".join(map(str, np.diag(np.ptp(xyz, axis=0) + 2 * margin).ravel()))
+    atoms = "".join(f"{e} {x} {y} {z}\n" for e, (x, y, z) in zip(symbols, xyz - xyz.min(axis=0) + margin, strict=True))
+    assert has_shape(read_structure(file("a.xyz", f'6\nLattice="{lattice}"\n{atoms}')), xyz)
+
+
+@pytest.mark.parametrize(
+    "comment", ["fcc lattice=4.05", 'Lattice="12 12 12"', 'Lattice="12 12 12 90 90 90"', "E=-152.1 units=au", "0 5 ps"]
+)
+def test_remarks_in_a_comment_line_change_nothing(comment, file):
+    raw = read_structure(file("a.xyz", f"6\n{comment}\n{rows()}"))
+    assert has_shape(raw, DIMER)
+    assert raw.multiplicity is None
+
+
+def test_atomic_units_are_bohr_where_the_bonds_allow(file):
+    assert has_shape(read_structure(file("a.xyz", f"6\nunits=au\n{rows(xyz=IN_BOHR)}")), DIMER)
+
+
+def test_a_search_for_a_conformer_is_given_up(monkeypatch):
+    monkeypatch.setattr(smiles, "_MAX_SECONDS", 0)
+    monkeypatch.setattr("rdkit.Chem.rdDistGeom.EmbedMolecule", lambda *_: -1)
+    with pytest.raises(InputError, match="in 0 s: give 3D coordinates"):
+        read_structure("CCO")

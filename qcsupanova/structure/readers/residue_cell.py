@@ -12,7 +12,7 @@ from qcsupanova.structure.geometry import close_pairs, groups_of, neighbour_list
 _SMALLEST_CELL = 4.0  # Å; structures with no cell are given one of 1 Å
 _STRETCH = 0.3  # Å beyond a single bond
 _EMPTY_SLAB = 2.5  # Å; no bond spans it, and no liquid has one
-_CONTACT = 3.5  # Å
+_CONTACT, _WIDEST_CONTACT = 3.5, 4.5  # Å
 IGNORED_CELL = "The periodic cell was ignored: the atoms are treated as a finite cluster."
 _LINKS = (("C", "N"), ("O3'", "P"))
 
@@ -66,10 +66,15 @@ def rejoin(
         linked = ~np.isin(numbers[pairs], list(ION_CHARGE)).any(axis=1)
     excess = lengths - RADII_ANGSTROM[numbers[pairs]].sum(axis=1)
     bonds = pairs[linked & (excess < _STRETCH) & (excess > -1.5 * _STRETCH)]
+    # A box drawn tightly around the atoms is no cell, and neither is one whose images clash.
+    padding = np.diag(edges if len(edges) == 3 else vectors) - np.ptp(positions, axis=0)
+    is_tight = bool(np.abs(padding).max() < 0.03 or (excess < -0.5).any())
+    # Nor is one with the same margin on every side of a compact cluster.
+    is_drawn = np.ptp(padding) < 0.03 and np.diff(np.sort(positions, axis=0), axis=0).max(initial=0) < _WIDEST_CONTACT
+    if not residues and _are_whole_in_a_snug_box(numbers, fractions, pairs[linked], excess[linked], is_drawn):
+        return positions, []
     shifts = _whole_molecules(fractions, bonds, place)
     is_wrapped = bool(shifts.any())
-    # A box drawn tightly around the atoms is no cell, and neither is one whose images clash.
-    is_tight = np.allclose(np.ptp(positions, axis=0), np.diag(vectors), atol=0.03, rtol=0) or (excess < -0.5).any()
     if is_wrapped or not (may_be_crystal or is_tight):
         shifts += _gathered(fractions + shifts, vectors, is_wrapped)
     if not (moved := shifts.any(axis=1).sum()):
@@ -88,6 +93,18 @@ def _completed(edges: np.ndarray | None, positions: np.ndarray) -> np.ndarray | 
     _, sizes, directions = np.linalg.svd(edges)
     far = 10 * np.ptp(positions, axis=0).max() + 100
     return np.vstack([edges, far * directions[len(edges) :]]) if sizes.min() > 1 else None
+
+
+def _are_whole_in_a_snug_box(
+    numbers: np.ndarray, fractions: np.ndarray, pairs: np.ndarray, excess: np.ndarray, is_drawn: bool
+) -> bool:
+    """Whether what looks like bonds across the faces is only the crowding of a box too small to be a cell."""
+    crosses = np.round(fractions[pairs[:, 1]] - fractions[pairs[:, 0]]).any(axis=1)
+    touching = pairs[crosses & (excess < _STRETCH)]
+    # An atom that a face has cut off has no bond on its own side, and a shared proton only a long one.
+    if not np.isin(touching, pairs[~crosses & (excess < _STRETCH / 2)]).all():
+        return False
+    return bool(is_drawn or (numbers[touching] == 1).any() or (excess[crosses] < -0.5).any())
 
 
 def _whole_molecules(fractions: np.ndarray, bonds: np.ndarray, place: str) -> np.ndarray:

@@ -35,6 +35,14 @@ def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
             unit = "bohr"
         else:
             said = (*said, f"The comment line mentions bohr, yet the coordinates were read in Å: {_ADVICE}.")
+    elif unit == "bohr" and "bohr" not in comment.lower():  # "units=au" may speak of the energy alone
+        trial = _atoms(AtomList(place, [], "", "Å"), comment, lines).as_raw()
+        if fits_only_scaled(trial.numbers, trial.coordinates / BOHR_PER_ANGSTROM, BOHR_PER_ANGSTROM):
+            unit = None
+            said = (
+                *said,
+                f"The comment line says atomic units, yet the bonds fit Å alone, which was taken: {_ADVICE}.",
+            )
     atoms = _atoms(AtomList(place, list(said), "" if unit == "Å" else _ADVICE, unit or "Å"), comment, lines)
     atoms.cell = xyz_comment.periodic_edges(comment, place)
     if atoms.cell is not None:

@@ -7,11 +7,12 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.atom_list import number
 from qcsupanova.structure.readers.raw import whole_number
+from qcsupanova.structure.readers.residue_cell import cell_vectors
 
 _PAIR = r"([+-]?\d{1,2})(?:\.0+)?[\s,]+([1-9]\d?)(?:\.0+)?"
 _PAIRS = (
     rf"^\s*{_PAIR}\s*$",
-    rf"^\s*(?=[0+-]){_PAIR}\s+[#!(A-Za-z]",  # with no sign, "1,2 dichloroethane" would be a cation
+    rf"^\s*(?=[0+-]){_PAIR}\s+(?![fpn]s\b|K\b)[#!(A-Za-z]",  # unlike "1,2 dichloroethane" and "0 5 ps"
     rf"\bcharge\W{{1,3}}(?:and )?(?:spin[ _])?mult(?:iplicity)?[\s:=)]+{_PAIR}(?![\w.])",
     r"\bq\s*=\s*([+-]?\d{1,2})[\s,;]+(?:m|mult|multiplicity)\s*=\s*(\d\d?)(?![\w.])",
 )
@@ -109,7 +110,11 @@ def periodic_edges(comment: str, place: str) -> np.ndarray | None:
     if not lattice:
         return np.zeros((0, 3)) if repeats else None
     try:
-        edges = np.array([number(word) for word in re.findall(r"[+-]?\.?\d[\w.+-]*", lattice[0])]).reshape(3, 3)
+        values = [number(word) for word in re.findall(r"[+-]?\.?\d[\w.+-]*", lattice[0])]
+        if len(values) < 2:  # a remark, such as a lattice constant
+            return np.zeros((0, 3))
+        edges = np.diag(values) if len(values) == 3 else cell_vectors(values)
+        edges = np.reshape(values, (3, 3)) if edges is None else edges
     except ValueError:
         raise InputError(f"{place}: the comment line's Lattice needs nine numbers: correct or remove it") from None
     return edges[repeats] if len(repeats) == 3 else edges
