@@ -9,6 +9,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.contacts import contact_notices
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, ION_CHARGE, NOBLE_GASES, TRANSITION_METALS, atom_listing
 from qcsupanova.structure.lewis import Lewis
+from qcsupanova.structure.readers.length_unit import fits_only_scaled, nearest_ratios
 from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.regions import Region, find_regions
 from qcsupanova.structure.sites import Kind, Site, find_sites, lacking_hydrogens, usual_charges
@@ -16,6 +17,7 @@ from qcsupanova.structure.state import Choice, Placement, Request, missing_hydro
 
 _MAX_REGION_CHARGE = 2
 _ION_REACH = 5.0  # Å
+_LOOSEST_BOND = 1.4  # of the covalent radii, as in a transition state
 _NAMED = 5
 _IONS = (Kind.ANION, Kind.CATION)
 
@@ -73,6 +75,9 @@ def find_holding(raw: RawStructure, lewis: Lewis, *, believed: bool, by_fragment
     groups = [region.atoms for region in regions]
     if by_fragment or (choice is None and raw.charge is None):
         return Holding(lewis, groups)
+    if believed and (choice is None or charges.max() > 0) and _is_atomised(raw, lewis):
+        everything = list(range(len(raw.numbers)))
+        return Holding(lewis, [everything], everything, nowhere=True)
     if choice is None:
         return _holding_the_rest(raw, lewis, sites, regions, charges, believed)
     if _is_unbonded(raw, lewis) and charges.max() > 0:
@@ -91,6 +96,11 @@ def find_holding(raw: RawStructure, lewis: Lewis, *, believed: bool, by_fragment
                 f"the charge and spin of {raw.name:.60} are ambiguous: the region of "
                 f"{atom_listing(raw.numbers, doubts[0])} may be neutral, a radical or an ion: give --charge and "
                 "--multiplicity"
+            )
+        if charges.sum() < -1 and not len(lewis.bonds) and not lewis.stated and not metals:
+            raise InputError(
+                f"the charge and spin of {raw.name:.60} are ambiguous: no atoms are bonded, and they may be radicals "
+                "or ions: give --charge and --multiplicity, or check whether the coordinates are in bohr"
             )
     # The charges of such regions may cancel or add up by chance, so they share a fragment.
     if charged := [wider for atoms, wider in unsure if charges[atoms].sum()]:
@@ -141,6 +151,16 @@ def _is_unbonded(raw: RawStructure, lewis: Lewis) -> bool:
     if len(lewis.bonds) or len(bonding) < 3 or bonding.max() == 1:
         return False
     return 1 in bonding or not np.isin(raw.numbers, list(ION_CHARGE)).any()  # an oxide or a halide has no bonds
+
+
+def _is_atomised(raw: RawStructure, lewis: Lewis) -> bool:
+    """A molecule pulled into its atoms, which neither another unit nor waters without hydrogens would explain."""
+    oxygens = np.count_nonzero(raw.numbers == 8)
+    if len(raw.numbers) == oxygens:
+        return oxygens == 2 and not len(lewis.bonds)
+    if not _is_unbonded(raw, lewis) or fits_only_scaled(raw.numbers, raw.coordinates, 1 / BOHR_PER_ANGSTROM):
+        return False
+    return bool(nearest_ratios(raw.numbers, raw.coordinates).max() > _LOOSEST_BOND * BOHR_PER_ANGSTROM)
 
 
 def _holding_the_rest(

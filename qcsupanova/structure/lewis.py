@@ -25,6 +25,7 @@ _RING_ONIUM_LENGTH = {7: 1.385, 8: 1.37, 16: 1.73}
 _FIVE_RING_ONIUM_LENGTH = {7: 1.355, 8: 1.335, 16: 1.73}
 _ACYL_ONIUM_LENGTH = {7: 1.335, 8: 1.29, 16: 1.66}
 _AZOXY_LENGTH = 1.36
+_GROUP_13_METALS = frozenset({13, 31, 49, 81})
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,6 +230,8 @@ def _close_ylides(lewis: Lewis, unsaturated: np.ndarray) -> None:
         for centre, end in (lewis.bonds[index], lewis.bonds[index][::-1]):
             if not (cations[centre] and still_open[end]):
                 continue
+            if elements[end] in _GROUP_13_METALS and elements[centre] <= 10:
+                continue  # a ligand on a metal atom tells nothing of the metal's charge
             if elements[end] == 6 and (
                 still_open[end] > 1 or (elements[centre] <= 10 and lewis.skeleton.degree(centre) == 4)
             ):

@@ -10,6 +10,7 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.bonding import find_lewis, lewis_of_molecules, unbonded_lewis
 from qcsupanova.structure.checks import check_coordinates, check_finite
+from qcsupanova.structure.elements import atom_listing
 from qcsupanova.structure.fragmentation import RULES, check_cuts, fragment_by_lists, fragment_by_rule
 from qcsupanova.structure.geometry import groups_of
 from qcsupanova.structure.holding import Holding, find_holding
@@ -26,7 +27,7 @@ from qcsupanova.structure.preparation.writing import check_destination, write_st
 from qcsupanova.structure.protection import Protection
 from qcsupanova.structure.readers import read_structure
 from qcsupanova.structure.readers.raw import RawStructure, whole_number
-from qcsupanova.structure.sites import Site, find_sites
+from qcsupanova.structure.sites import Site, find_sites, may_lack_hydrogens
 from qcsupanova.structure.state import Placement, Request, check_state
 
 PerFragment = Sequence[int] | Mapping[int, int] | None
@@ -233,6 +234,12 @@ def _assemble(
         state = Request(fragment_of, fragment.charge, fragment.multiplicity, f"fragment {index}")
         check_state(electrons[index], state)
     notices += placement.notices
+    roomy = [] if trusted else may_lack_hydrogens(lewis, placement.unpaired)
+    if roomy and not any("hydrogen" in notice for notice in notices):
+        notices.append(
+            f"There is no hydrogen in {subject}, but open valences or long bonds leave room for some at "
+            f"{atom_listing(raw.numbers, roomy)}: if hydrogens are missing, add them."
+        )
     if raw.multiplicity is None and np.count_nonzero(fragment_unpaired) > 1:
         notices.append("The fragments' unpaired electrons were coupled high-spin.")
     if raw.charge is None and not given and not placement.notices:

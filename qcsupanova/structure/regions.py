@@ -22,6 +22,7 @@ _LOOSENED = 0.1  # its bond to the first
 _PROTON_ASYMMETRY = 0.25
 _CONJUGATED = -0.075
 _METAL_CONTACT = 0.6
+_COVALENT_HYDRIDES = (4, 12)
 _ADDS_TO_CARBON = frozenset({5, 6, 7, 8, 14, 15, 16})
 # Elements that form clusters and take several valences.
 _INORGANIC = frozenset({5, 13, 14, 15, 31, 32, 33, 49, 50, 51, 81, 82, 83})
@@ -66,6 +67,9 @@ def find_regions(
     if metals:  # beside a metal, an unpaired electron or a bare C4- is a matter of bookkeeping
         bound = {atom for atom in reactive if numbers[atom] not in ION_CHARGE and abs(charges[atom]) not in (1, 2)}
         pairs += [(i, j) for i, j in _ion_contacts(raw, sorted({*metals, *bound})) if i in bound or j in bound]
+        hydrides = [site.atom for site in sites if numbers[site.atom] == 1]
+        covalent = [atom for atom in metals if numbers[atom] in _COVALENT_HYDRIDES]
+        pairs += [(i, j) for i, j in _ion_contacts(raw, hydrides + covalent) if 1 in (numbers[i], numbers[j])]
     if not pairs:
         return []
     seeds = {atom for pair in pairs for atom in pair}
@@ -159,6 +163,9 @@ class _PartialBonds:
             return attacks
         if atom in self.reactive:
             return gap < _FORMING
+        if {atom, other} <= self.sites and gap < _FORMING:  # two anions would repel: a peroxide's bond is breaking
+            self.odd.update((atom, other))
+            return True
         if element != 6 or self.elements[other] not in _ADDS_TO_CARBON or self._is_full(atom) or self._is_full(other):
             return False
         return gap < (_FORMING if self.elements[other] < 10 else _FORMING_HEAVY)
@@ -178,7 +185,8 @@ class _PartialBonds:
             return True
         own = self._excess(hydrogen, parent)
         if polar:  # an ion's hydrogen bonds are this strong at rest
-            return not self.ionic and own > _LOOSENED and gap - own < _PROTON_ASYMMETRY
+            makes_ion_pair = other in self.sites and self.lewis.charges[parent] > 0 and gap < _CLOSE_TRANSFER
+            return not self.ionic and (makes_ion_pair or (own > _LOOSENED and gap - own < _PROTON_ASYMMETRY))
         if self.elements[other] == 1:
             return own > _LOOSENED and all(self._excess(other, n) > _LOOSENED for n in self.neighbours[other])
         return own > _LOOSENED

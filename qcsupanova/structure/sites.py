@@ -16,6 +16,18 @@ from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.skeleton import CHALCOGENS, Skeleton
 
 _SMALL_MOLECULE = 20  # atoms
+_HYDRIDE_FORMERS = frozenset({5, 6, 7, 8, 14, 15, 16, 33, 34})
+# In Å by elements and order. Beyond it, a bond has the length of a lower order.
+_LONGEST_MULTIPLE = {
+    (5, 7, 3): 1.34,
+    (5, 7, 2): 1.5,
+    (7, 7, 3): 1.16,
+    (7, 7, 2): 1.34,
+    (7, 8, 2): 1.29,
+    (8, 8, 2): 1.3,
+    (15, 15, 3): 1.97,
+    (16, 16, 2): 1.98,
+}
 
 
 class Kind(Enum):
@@ -148,6 +160,23 @@ def lacking_hydrogens(lewis: Lewis, sites: list[Site], reacting: set[int] | None
     # Where hydrogens are present and bonds are half made, a few more open valences are no surprise.
     least = 5 if has_hydrogen and reacting else 3
     return lacking if sum(site.valences for site in lacking) >= least else []
+
+
+def may_lack_hydrogens(lewis: Lewis, unpaired: np.ndarray) -> list[int]:
+    """In a structure with no hydrogen at all, the atoms whose valences or bond lengths leave room for one."""
+    skeleton = lewis.skeleton
+    numbers = np.array(skeleton.elements)
+    if lewis.stated or 1 in numbers:
+        return []
+    atoms = {site.atom for site in find_sites(lewis) if site.kind is not Kind.ANION or unpaired[site.atom]}
+    multiple = lewis.orders > 1
+    for (i, j), order in zip(lewis.bonds[multiple].tolist(), lewis.orders[multiple].tolist(), strict=True):
+        limit = _LONGEST_MULTIPLE.get((*sorted(numbers[[i, j]].tolist()), order), np.inf)
+        if skeleton.length(i, j) > limit:
+            atoms |= {i, j}
+        elif limit < np.inf and skeleton.degree(i) == skeleton.degree(j) == 1:
+            atoms -= {i, j}  # O2 and NO
+    return sorted(atom for atom in atoms if numbers[atom] in _HYDRIDE_FORMERS and skeleton.degree(atom))
 
 
 def _has_room_for_hydrogen(lewis: Lewis, atom: int, reacting: set[int]) -> bool:

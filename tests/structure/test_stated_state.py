@@ -57,6 +57,10 @@ ONE_REGION = {
     "Br2+": ("Br Br", line(0, 2.2), 1, 2),
     "Li2": ("Li Li", line(0, 2.67), 0, 1),
     "K4": ("K K K K", ring(4, 2.9), 0, 1),
+    "O2, pulled apart": ("O O", line(0, 2.8), 0, 3),
+    "water, pulled apart": ("O H H", [[0, 0, 0], [2.9, 0, 0], [-0.7, 2.8, 0]], 0, 1),
+    "N3, pulled apart": ("N N N", line(0, 4, 8), 0, 2),
+    "BeH2": ("H Be H", line(-1.33, 0, 1.33), 0, 1),
     "MgF": ("Mg F", line(0, 1.75), 0, 2),
     "H + H2": ("H H H", line(-0.93, 0, 0.93), 0, 2),
     "F + H2": ("F H H", line(-1.5, 0, 0.77), 0, 2),
@@ -179,7 +183,7 @@ def test_a_ring_of_arynes_passes_and_benzene_without_hydrogens_does_not(molecule
         load_system(molecule("C " * 6, ring(6, 1.39)), **SINGLET)
 
 
-@pytest.mark.parametrize("smiles", ["CCO", "C=CC=C", "CC(=O)NC", "c1ccc2ccccc2c1", "C[Si](C)(C)C", "O.O"])
+@pytest.mark.parametrize("smiles", ["CCO", "C=CC=C", "CC(=O)NC", "c1ccc2ccccc2c1", "C[Si](C)(C)C", "O.O.O"])
 def test_a_stated_state_does_not_excuse_missing_hydrogens(smiles):
     structure = load_system(smiles).structure
     heavy = structure.numbers > 1
@@ -207,3 +211,59 @@ def test_a_carbon_cage_passes_and_dodecahedrane_without_hydrogens_does_not(molec
     assert pieces(load_system(molecule("C " * 20, 1.49 * cage), **SINGLET)) == [("C20", 0, 1)]
     with pytest.raises(InputError, match="missing hydrogens"):
         load_system(molecule("C " * 20, 1.55 * cage), **SINGLET)
+
+
+def test_a_stated_state_does_not_excuse_a_transition_state_in_the_wrong_unit(molecule):
+    symbols, positions, *_ = ONE_REGION["protons going round (HF)4"]
+    with pytest.raises(InputError, match="bohr"):
+        load_system(molecule(symbols, np.multiply(positions, BOHR_PER_ANGSTROM)), **SINGLET)
+
+
+def test_two_lone_oxygens_pass_with_a_word_on_hydrogens(molecule):
+    assert "hydrogens" in said(load_system(molecule("O O", line(0, 2.9)), **SINGLET))
+
+
+@pytest.mark.parametrize("smiles", ["NN", "N=N", "NO", "OO", "OC=O", "C#N", "ClC(Cl)Cl", "[NH3+][BH3-]", "SS"])
+def test_a_small_molecule_without_its_hydrogens_gets_a_notice(smiles):
+    structure = load_system(smiles).structure
+    heavy = structure.numbers > 1
+    source = {"symbols": list(np.array(structure.symbols)[heavy]), "geometry": structure.coordinates[heavy]}
+    assert "hydrogen" in said(load_system(source, charge=0, multiplicity=1 + int(structure.numbers[heavy].sum()) % 2))
+
+
+@pytest.mark.parametrize(
+    ("symbols", "places", "multiplicity"),
+    [("N N", (0, 1.1), 1), ("O O", (0, 1.21), 3), ("N O", (0, 1.15), 2), ("O C O", (-1.16, 0, 1.16), 1)],
+)
+def test_a_whole_molecule_without_hydrogen_gets_none(symbols, places, multiplicity, molecule):
+    assert "hydrogen" not in said(load_system(molecule(symbols, line(*places)), charge=0, multiplicity=multiplicity))
+
+
+@pytest.mark.parametrize("length", [1.8, 2.2])
+def test_a_breaking_peroxide_is_no_pair_of_anions(length):
+    source = pulled("CCCOOCCC", 3, 4, length)
+    with pytest.raises(InputError, match="ambiguous"):
+        load_system(source)
+    arm = [("CH3", 0, 1), ("CH2", 0, 1), ("CH2", 0, 1)]
+    assert pieces(load_system(source, **SINGLET)) == [*arm, ("O2", 0, 1), *arm[::-1]]
+
+
+@pytest.mark.parametrize("length", [1.9, 3.0])
+def test_a_halogen_pulled_apart_is_no_dianion(length, molecule):
+    with pytest.raises(InputError, match="ambiguous"):
+        load_system(molecule("F F", line(0, length)))
+
+
+def test_a_proton_half_way_to_an_anion_makes_no_ion_pair(molecule):
+    source = molecule("N H H H H F", [[0, 0, 0], *ring(3, 0.95, -0.36), *line(1.1, 2.38)])
+    assert pieces(load_system(source, **SINGLET)) == [("FH4N", 0, 1)]
+
+
+def test_a_metal_atom_with_a_ligand_is_not_given_a_charge(molecule):
+    source = molecule("Al O H H", [*line(-1.95, 0), [0.77, 0, 0.58], [-0.77, 0, 0.58]])
+    with pytest.raises(InputError, match="ambiguous"):
+        load_system(source)
+    for charge, multiplicity in ((0, 2), (1, 1), (3, 1)):
+        assert pieces(load_system(source, charge=charge, multiplicity=multiplicity)) == [
+            ("AlH2O", charge, multiplicity)
+        ]
