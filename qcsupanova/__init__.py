@@ -12,20 +12,20 @@ from qcsupanova.errors import CalculationError, CalculationsPending, InputError,
 if TYPE_CHECKING:
     from qcsupanova.adapters.ase_calculator import ASECalculator
     from qcsupanova.adapters.manybody import run_manybody
-    from qcsupanova.api import inspect, plan, run
     from qcsupanova.compute.cache import export_records, import_records
-    from qcsupanova.inspection import Inspection
-    from qcsupanova.model_growth import grow
-    from qcsupanova.planning import Plan
-    from qcsupanova.refining import refine
+    from qcsupanova.jobs.api import inspect, plan, run
+    from qcsupanova.jobs.model_growth import grow
+    from qcsupanova.jobs.planning import Plan
+    from qcsupanova.jobs.refining import refine
+    from qcsupanova.jobs.surface import Surface
     from qcsupanova.registration import register_programs
     from qcsupanova.reporting.charts import plot_contributions, plot_convergence, plot_time
     from qcsupanova.reporting.hasse import plot_ideal
     from qcsupanova.reporting.molecule import plot_molecule
     from qcsupanova.reporting.page import report
-    from qcsupanova.result import Result
-    from qcsupanova.saved.exporting import export
-    from qcsupanova.surface import Surface
+    from qcsupanova.results.inspection import Inspection
+    from qcsupanova.results.result import Result
+    from qcsupanova.results.saved.exporting import export
 
 __all__ = [
     "ASECalculator",
@@ -59,25 +59,25 @@ __all__ = [
 # Loaded on first use, so that `--help` and the worker processes start quickly.
 _MODULES = {
     "ASECalculator": "adapters.ase_calculator",
-    "Inspection": "inspection",
-    "Plan": "planning",
-    "Result": "result",
-    "Surface": "surface",
-    "export": "saved.exporting",
+    "Inspection": "results.inspection",
+    "Plan": "jobs.planning",
+    "Result": "results.result",
+    "Surface": "jobs.surface",
+    "export": "results.saved.exporting",
     "export_records": "compute.cache",
-    "grow": "model_growth",
+    "grow": "jobs.model_growth",
     "import_records": "compute.cache",
-    "inspect": "api",
-    "plan": "api",
+    "inspect": "jobs.api",
+    "plan": "jobs.api",
     "plot_contributions": "reporting.charts",
     "plot_convergence": "reporting.charts",
     "plot_ideal": "reporting.hasse",
     "plot_molecule": "reporting.molecule",
     "plot_time": "reporting.charts",
-    "refine": "refining",
+    "refine": "jobs.refining",
     "register_programs": "registration",
     "report": "reporting.page",
-    "run": "api",
+    "run": "jobs.api",
     "run_manybody": "adapters.manybody",
 }
 

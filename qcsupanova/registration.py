@@ -4,7 +4,7 @@ import os
 import sysconfig
 from pathlib import Path
 
-from qcsupanova.compute import harness, qcengine_hook
+from qcsupanova.compute import harness
 from qcsupanova.errors import InputError
 
 _HOOK_MODULE = "_qcsupanova_hook"
@@ -31,7 +31,7 @@ def install_hook(folder: Path) -> list[Path]:
     """Make each Python that reads this site folder register our programs. Return the files that had to be written."""
     # The module comes first: a .pth file without it would make every start of Python complain.
     contents = {
-        folder / f"{_HOOK_MODULE}.py": Path(qcengine_hook.__file__).read_bytes(),
+        folder / f"{_HOOK_MODULE}.py": Path(__file__).with_name("qcengine_hook.py").read_bytes(),
         folder / f"{_HOOK_MODULE}.pth": _PATH_FILE.encode(),
     }
     try:

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 from qcsupanova.adapters.following import Follower
 from qcsupanova.errors import InputError
-from qcsupanova.option_values import without_paths
-from qcsupanova.options import PYTHON_ONLY
-from qcsupanova.result import Result
-from qcsupanova.surface import DEFAULT_REACH
+from qcsupanova.jobs.surface import DEFAULT_REACH
+from qcsupanova.options.table import PYTHON_ONLY
+from qcsupanova.options.values import without_paths
+from qcsupanova.results.result import Result
 
 try:
     from ase import units

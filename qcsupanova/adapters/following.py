@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcsupanova.errors import InputError
-from qcsupanova.options import read_options
-from qcsupanova.result import Result
-from qcsupanova.surface import DEFAULT_REACH, Surface
+from qcsupanova.jobs.surface import DEFAULT_REACH, Surface
+from qcsupanova.options.table import read_options
+from qcsupanova.results.result import Result
 
 _NOT_OURS_TO_SET = ("add_hydrogens", "make_3d", "frame", "driver")
 _UNCONVERGED = "The expansion stopped at a limit, short of its tolerance; the result's notices say by how much."

@@ -12,11 +12,11 @@ from qcsupanova._version import __version__
 from qcsupanova.adapters.manybody_request import Request, read_models, read_request
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import InputError
-from qcsupanova.evaluator import Evaluator
-from qcsupanova.expansion import Expansion
-from qcsupanova.options import COMPUTING, Options, read_options
-from qcsupanova.progress import Reporter
-from qcsupanova.running import engine_for
+from qcsupanova.expansion.evaluator import Evaluator
+from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.running import engine_for
+from qcsupanova.options.table import COMPUTING, Options, read_options
 from qcsupanova.structure import System, load_system
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem, Weights
 

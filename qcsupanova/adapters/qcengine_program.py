@@ -18,7 +18,7 @@ from qcsupanova._version import __version__
 from qcsupanova.compute.backends.resources import core_limit
 from qcsupanova.compute.harness.program import PySCFHarness
 from qcsupanova.errors import InputError, QCSupanovaError
-from qcsupanova.option_values import without_paths
+from qcsupanova.options.values import without_paths
 
 if TYPE_CHECKING:
     from qcsupanova.adapters.following import Follower
@@ -94,7 +94,7 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
 
 
 def _options(model: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    from qcsupanova.options import read_options
+    from qcsupanova.options.table import read_options
 
     for name in _SET_ELSEWHERE.keys() & keywords.keys():
         raise InputError(f"{name!r} is no keyword of the program {PROGRAM}; set it in the {_SET_ELSEWHERE[name]}")
@@ -111,7 +111,7 @@ def _options(model: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
 def _follower(settings: str, symbols: tuple[str, ...]) -> Follower:
     """QCEngine keeps nothing between calls, so each job's surface is remembered by its settings and atoms."""
     from qcsupanova.adapters.following import Follower
-    from qcsupanova.surface import DEFAULT_REACH
+    from qcsupanova.jobs.surface import DEFAULT_REACH
 
     options = json.loads(settings)
     for name in ("fragment_charges", "fragment_multiplicities"):

@@ -13,7 +13,7 @@ from qcsupanova.cli import cache, results, steps, workers
 from qcsupanova.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.errors import InputError, QCSupanovaError
-from qcsupanova.options import OPTIONS, flag_of
+from qcsupanova.options.table import OPTIONS, flag_of
 
 
 class _Parser(argparse.ArgumentParser):

@@ -46,7 +46,7 @@ def _path(cache: str | None) -> str:
 
 def _list(cache: str | None, records: bool, as_json: bool) -> int:
     from qcsupanova.compute.cache import open_records
-    from qcsupanova.display import table
+    from qcsupanova.results.display import table
     from qcsupanova.structure.elements import hill_formula
 
     with open_records(_path(cache)) as opened:

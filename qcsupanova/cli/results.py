@@ -7,7 +7,7 @@ from typing import Any
 import qcsupanova
 from qcsupanova.cli.status import DONE
 from qcsupanova.cli.steps import add_option, add_outputs, answer
-from qcsupanova.options import REFINING
+from qcsupanova.options.table import REFINING
 from qcsupanova.printable import printable
 
 _OWN_HELP = {

@@ -11,7 +11,7 @@ from typing import Any
 import qcsupanova
 from qcsupanova.cli.status import DONE, PENDING, STOPPED_SHORT
 from qcsupanova.errors import CalculationsPending
-from qcsupanova.options import COMPUTING, GROUPS, OPTIONS, OUTPUT_FILES, PYTHON_ONLY, STRUCTURE, flag_of
+from qcsupanova.options.table import COMPUTING, GROUPS, OPTIONS, OUTPUT_FILES, PYTHON_ONLY, STRUCTURE, flag_of
 
 _STEPS = {
     "inspect": ("show the atoms, charge, spin and fragments that were understood", (STRUCTURE,)),

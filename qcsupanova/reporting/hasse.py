@@ -11,14 +11,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from qcsupanova.inspection import system_of
+from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.posets import Chain, Product
 from qcsupanova.posets.product import Element
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
-from qcsupanova.result import Result
-from qcsupanova.saved.document import ResultOrPath, as_result
+from qcsupanova.results.inspection import system_of
+from qcsupanova.results.result import Result
+from qcsupanova.results.saved.document import ResultOrPath, as_result
 from qcsupanova.subproblems.subsystem import as_ranges
-from qcsupanova.subset_axis import subset_axis
 
 _MOST_ELEMENTS = 80
 _MOST_FRAGMENTS_TO_LIST = 12  # a larger set has too many elements below it on any axis

@@ -16,17 +16,17 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from qcsupanova import display
 from qcsupanova._version import __version__
-from qcsupanova.options import flag_of
+from qcsupanova.options.table import flag_of
 from qcsupanova.reporting.charts import plot_contributions, plot_convergence, plot_time
 from qcsupanova.reporting.figures import NothingToDraw
 from qcsupanova.reporting.hasse import plot_ideal
-from qcsupanova.reporting.markup import Html, bullets, facts, folded, join, table, tag
 from qcsupanova.reporting.molecule import plot_molecule
-from qcsupanova.result import Contribution, Result
-from qcsupanova.saved.document import ResultOrPath, as_result
-from qcsupanova.saved.files import destinations, sources_of, write_text
+from qcsupanova.results import display
+from qcsupanova.results.markup import Html, bullets, facts, folded, join, table, tag
+from qcsupanova.results.result import Contribution, Result
+from qcsupanova.results.saved.document import ResultOrPath, as_result
+from qcsupanova.results.saved.files import destinations, sources_of, write_text
 from qcsupanova.units import KCAL_PER_MOL
 
 _LARGEST = 12

@@ -11,7 +11,7 @@ from pyscf import gto, scf
 from qcelemental.models.v2 import AtomicInput
 
 import qcsupanova
-from qcsupanova.compute import qcengine_hook
+from qcsupanova import qcengine_hook
 
 pytestmark = pytest.mark.filterwarnings("error:A new surface")
 

@@ -15,7 +15,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from qcsupanova.compute import qcengine_hook
 from qcsupanova.compute.throwaway_server.postgresql import private_postgresql
 from qcsupanova.compute.throwaway_server.requirements import missing_requirement, postgresql_folder
 from qcsupanova.compute.throwaway_server.service import LOOPBACK, Service, free_port
@@ -127,8 +126,9 @@ class ThrowawayServer:
         modules.mkdir()
         (programs / "python3").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
         (programs / "python3").chmod(0o700)
-        shutil.copyfile(qcengine_hook.__file__, modules / "sitecustomize.py")
-        (modules / "qcsupanova").symlink_to(Path(__file__).resolve().parents[2])
+        package = Path(__file__).resolve().parents[2]
+        shutil.copyfile(package / "qcengine_hook.py", modules / "sitecustomize.py")
+        (modules / "qcsupanova").symlink_to(package)
         inherited = [os.path.abspath(path) for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
         # QCF_* and PG* would override our files, and could lead to the user's real server or database.
         self._environment = {k: v for k, v in os.environ.items() if not k.upper().startswith(("QCF_", "PG"))} | {

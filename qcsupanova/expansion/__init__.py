@@ -1,0 +1,1 @@
+"""The grid of one problem, its named schemes, its evaluator and its potential."""

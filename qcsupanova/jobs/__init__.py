@@ -1,0 +1,1 @@
+"""The public verbs: options in, a result out."""

@@ -1,0 +1,89 @@
+"""The three steps that a user can take: `inspect`, `plan` and `run`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import fields, replace
+from inspect import Parameter, signature
+from typing import Any, TypeVar
+
+from qcsupanova.expansion.expansion import Expansion, axis_of, read_system
+from qcsupanova.jobs.outputs import Outputs
+from qcsupanova.jobs.planning import Plan, make_plan
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.running import execute
+from qcsupanova.options.table import OUTPUT_FILES, Options, flag_of, read_options
+from qcsupanova.results.inspection import Inspection, describe
+from qcsupanova.results.result import Result
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _with_options(function: Function) -> Function:
+    """Show the options as keywords in `help()` and in a notebook's completions."""
+    declared = signature(function)
+    keywords = [Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default) for each in fields(Options)]
+    keywords += [Parameter(name, Parameter.KEYWORD_ONLY, default=None) for name in OUTPUT_FILES]
+    function.__signature__ = declared.replace(  # type: ignore[attr-defined]
+        parameters=[declared.parameters["structure"], *keywords]
+    )
+    listed = "".join(f"\n    {each.name}: {each.metadata['about']}" for each in fields(Options))
+    listed += "".join(f"\n    {name}: {about} (run alone)" for name, (_, about) in OUTPUT_FILES.items())
+    function.__doc__ = f"{function.__doc__}\n    Options, which the three functions share:\n{listed}\n"
+    return function
+
+
+def _without_files(options: dict[str, Any]) -> Options:
+    """One set of options serves all three steps, but only `run` has a result to write."""
+    files = [flag_of(name) for name in OUTPUT_FILES if options.pop(name, None) is not None]
+    checked = read_options(options)
+    Reporter(quiet=checked.quiet).tell(f"The file of {flag} is written by run alone." for flag in files)
+    return checked
+
+
+@_with_options
+def inspect(structure: Any, **options: Any) -> Inspection:
+    """Read and fragment a structure, and return what was understood.
+
+    `structure` is a file, a SMILES string, or a qcelemental or RDKit molecule.
+    """
+    checked = _without_files(options)
+    system = read_system(structure, checked)
+    found = describe(system, axis_of(system, checked))
+    Reporter(quiet=checked.quiet).tell(found.notices)
+    return found
+
+
+@_with_options
+def plan(structure: Any, **options: Any) -> Plan:
+    """Return what `run` would compute and cost, without any quantum chemistry.
+
+    >>> len(plan("CCCC", method="hf", basis="sto-3g", subsets="convex", order=2, quiet=True).terms)
+    5
+    """
+    checked = _without_files(options)
+    planned = make_plan(Expansion(read_system(structure, checked), checked))
+    Reporter(quiet=checked.quiet).tell(planned.notices)
+    return planned
+
+
+@_with_options
+def run(structure: Any, *, save: Any = None, report: Any = None, **options: Any) -> Result:
+    """Compute the energy of a structure, or its derivatives, at the last `method` and `basis`.
+
+    The expansion grows until its error estimate is below `tol`, unless `order` fixes it. If a limit stops it
+    first, the best result so far is returned with `converged` False. Bad input raises InputError, and a
+    failed calculation CalculationError. Finished calculations stay in the cache, so a rerun resumes.
+    With `no_wait`, CalculationsPending is raised while the server has work left.
+    """
+    checked = read_options(options)
+    outputs = Outputs(save, report, checked, [("the input structure", structure)])
+    expansion = Expansion(read_system(structure, checked), checked)
+    input_file = _path_of(structure)
+    return outputs.write(replace(execute(expansion, Reporter(quiet=checked.quiet))[0], input_file=input_file))
+
+
+def _path_of(structure: Any) -> str | None:
+    is_file = isinstance(structure, str | os.PathLike) and os.path.isfile(os.path.expanduser(structure))
+    return os.path.abspath(os.path.expanduser(structure)) if is_file else None

@@ -1,0 +1,131 @@
+"""What a run would compute and cost, found without quantum chemistry."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from qcsupanova.compute.level import PYSCF_PROGRAM
+from qcsupanova.errors import InputError
+from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.posets.product import Element
+from qcsupanova.quantities.energies import Quantity
+from qcsupanova.results.display import plan_text
+from qcsupanova.results.result import Term
+from qcsupanova.subproblems.cost import abstract_cost, planned_sizes
+from qcsupanova.subproblems.subsystem import Subproblem, Weights
+
+if TYPE_CHECKING:
+    from qcelemental.models.v2 import AtomicInput
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan:
+    """The answer of `plan`. For an `adaptive` run the terms are those that it starts from."""
+
+    adaptive: bool
+    notices: tuple[str, ...]
+    _expansion: Expansion
+    _coefficients: dict[Element, int]
+
+    @cached_property
+    def coefficients(self) -> dict[tuple[frozenset[int], str], int]:
+        """The ideal's non-zero combination coefficients, by set of fragments and name of the level."""
+        return named_coefficients(self._expansion, self._coefficients)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The calculations whose weighted energies add up to the total energy."""
+        return tuple(term_of(self._expansion, each, weight) for each, weight in self._weights.items())
+
+    @cached_property
+    def cost(self) -> float | None:
+        """The terms' abstract cost with no integral screened out, or None for a program other than ours."""
+        return self._cost(self._weights)
+
+    @cached_property
+    def full_cost(self) -> float | None:
+        """The same for the whole system at the target level."""
+        expansion = self._expansion
+        return self._cost(expansion.weights({expansion.grid.top: 1}, Quantity(expansion.cutter)))
+
+    def inputs(self) -> Iterator[AtomicInput]:
+        """The QCSchema v2 input of each term that has fragments, in order."""
+        cutter, options = self._expansion.cutter, self._expansion.options
+        if options.embedding == "computed":
+            raise InputError("these inputs depend on charges that only a run computes; give embedding a list of them")
+        properties = ("dipole",) * options.dipole
+        subproblems = (each for each in self._weights if each.is_calculated)
+        return (cutter.calculation(each, options.driver, properties).to_atomic_input() for each in subproblems)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document of `qcsupanova plan --json`."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "adaptive": self.adaptive,
+            "terms": [term.to_dict() for term in self.terms],
+            "cost": self.cost,
+            "full_cost": self.full_cost,
+            "notices": list(self.notices),
+        }
+
+    def _repr_html_(self) -> str:
+        from qcsupanova.results.notebook import plan_html
+
+        return plan_html(self)
+
+    def __str__(self) -> str:
+        return plan_text(self)
+
+    def __repr__(self) -> str:
+        return f"Plan({len(self._coefficients)} coefficients, adaptive={self.adaptive})"
+
+    @cached_property
+    def _weights(self) -> Weights:
+        return self._expansion.weights(self._coefficients)
+
+    def _cost(self, weights: Weights) -> float | None:
+        if any(each.level.program != PYSCF_PROGRAM for each in weights):
+            return None
+        bare = (each._replace(embedded=False) for each in weights if each.is_calculated)
+        calculations = map(self._expansion.cutter.calculation, bare)
+        return math.fsum(abstract_cost(each.level.method, planned_sizes(each)) for each in calculations)
+
+
+def make_plan(expansion: Expansion) -> Plan:
+    adaptive = expansion.fixed is None
+    coefficients = expansion.fixed or expansion.starting_coefficients()
+    expansion.check_levels()
+    notices = list(expansion.notices)
+    if adaptive:
+        notices.append("The run is adaptive: these terms are only its start, and it grows until --tol is met.")
+    if adaptive and expansion.options.automatic:
+        notices.append(
+            "It may also compute the whole system, at a cheaper level or at the target; --max-atoms bars that."
+        )
+    return Plan(adaptive=adaptive, notices=tuple(notices), _expansion=expansion, _coefficients=coefficients)
+
+
+def named_coefficients(expansion: Expansion, coefficients: dict[Element, int]) -> dict[tuple[frozenset[int], str], int]:
+    names = {index: expansion.levels[index].name for index in expansion.levels}
+    return {(element[0], names[element[1:]]): value for element, value in coefficients.items()}
+
+
+def term_of(expansion: Expansion, subproblem: Subproblem, weight: float, **computed: Any) -> Term:
+    level = subproblem.level
+    return Term(
+        fragments=tuple(sorted(subproblem.fragments)),
+        method=level.method,
+        basis=level.basis,
+        coefficient=weight,
+        atoms=expansion.cutter.count_atoms(subproblem.fragments | subproblem.ghosts),
+        ghosts=tuple(sorted(subproblem.ghosts)) or None,
+        program=None if level.program == PYSCF_PROGRAM else level.program,
+        keywords=expansion.levels.distinguishing_keywords(level) or None,
+        **computed,
+    )

@@ -1,0 +1,127 @@
+"""Carrying a saved run on to a tighter tolerance."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
+from qcsupanova.errors import InputError, QCSupanovaError
+from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.jobs.outputs import Outputs
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.running import execute
+from qcsupanova.options.table import BUDGETS, REFINING, Options, flag_of, read_options
+from qcsupanova.results.inspection import system_of
+from qcsupanova.results.result import Result
+from qcsupanova.results.saved.document import ResultOrPath, as_result
+from qcsupanova.results.saved.files import destinations, sources_of
+from qcsupanova.results.saved.settings import settings_of, with_bases
+
+_EXACT = "The saved result is exact already, so nothing was computed."
+
+
+def refine(result: ResultOrPath, *, save: Any = None, report: Any = None, **options: Any) -> Result:
+    """Continue an adaptive run to the tolerance `tol`, computing only what the cache lacks.
+
+    The structure, fragments and settings are the saved ones, and so are `tol` and `max_atoms` unless they are given.
+    The budgets `max_cost`, `max_time` and `max_elements` do not carry over. The other options are those of `run`
+    that say where to compute; without `cache`, the first run's is looked for.
+    """
+    for name in sorted(options.keys() - set(REFINING)):
+        raise InputError(f"refine keeps the saved settings and has no {name!r}; it takes {', '.join(REFINING)}")
+    saved = as_result(result)
+    source = None if isinstance(result, Result) else Path(os.path.expanduser(result))
+    if saved.tolerance is None:
+        raise InputError(
+            "the saved result is a fixed truncation, which has no tolerance to tighten; use `qcsupanova run` with "
+            "--tol or a higher --order, which reuses its calculations from the cache"
+        )
+    given = {name: value for name, value in options.items() if value is not None}
+    checked = read_options(_carried_over(saved) | given)
+    cache, notices = _find_cache(saved, source, checked)
+    checked = replace(checked, cache=cache)
+    destinations({"--report": report}, [("the saved result", source)])  # which --save may replace
+    outputs, reporter = Outputs(save, report, checked, sources_of(saved)), Reporter(quiet=checked.quiet)
+    if saved.stop == "top":
+        reporter.tell([_EXACT])
+        unchanged = replace(saved, tolerance=checked.tolerance, computed=0, reused=0, seconds=0.0)
+        refined = replace(unchanged, notices=tuple(dict.fromkeys((*saved.notices, _EXACT))))
+    else:
+        expansion = _expansion(saved, checked)
+        notices += _change_notices(saved, checked)
+        reporter.tell(notices)
+        expansion.notices += notices
+        refined = execute(expansion, reporter)[0]
+    return outputs.write(
+        replace(refined, settings=settings_of(checked), basis_files=saved.basis_files, input_file=saved.input_file)
+    )
+
+
+def _carried_over(saved: Result) -> dict[str, Any]:
+    """The tolerance is always stated: without it and the budgets, a composite scheme would not grow."""
+    shaping = {name: value for name, value in saved.settings.items() if name not in REFINING}
+    return shaping | {"tol": saved.tolerance, "max_atoms": saved.settings.get("max_atoms")}
+
+
+def _expansion(saved: Result, options: Options) -> Expansion:
+    """The saved run's expansion, with the saved content in place of every file."""
+    if options.embedding not in (None, "computed") and saved.point_charges is not None:
+        options = replace(options, embedding=tuple(saved.point_charges.tolist()))
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {name: os.path.join(folder, f"{index}.nw") for index, name in enumerate(saved.basis_files)}
+        for name, path in paths.items():
+            Path(path).write_text(saved.basis_files[name], encoding="utf-8")
+        expansion = Expansion(system_of(saved.system), with_bases(options, paths))
+    if (basis := expansion.levels[expansion.levels.top].basis) != saved.basis:
+        raise InputError(f"the saved settings now give the basis {basis}, not {saved.basis}; use `qcsupanova run`")
+    return expansion
+
+
+def _find_cache(saved: Result, source: Path | None, options: Options) -> tuple[str, list[str]]:
+    """The cache that holds most of the saved terms, and a notice if it lacks any."""
+    places = [default_cache_path()]
+    if options.cache is not None:
+        places = [Path(options.cache).expanduser()]
+    elif saved.cache is not None:
+        beside = [source.parent / Path(saved.cache).name] if source else []
+        places = [Path(saved.cache), *beside, *places]
+    keys = sorted({term.key for term in saved.terms if term.key})
+    best, most = places[-1], 0
+    for place in places:
+        if (held := _count_held(place, keys, replay=options.backend == "replay")) > most:
+            best, most = place, held
+        if most == len(keys):
+            return str(best), []
+    outcome = "must be computed again" if options.backend != "fractal" else "will be asked of the server"
+    return str(best), [
+        f"The cache {best} lacks {len(keys) - most:,} of the {len(keys):,} records of the saved terms, which "
+        f"{outcome}; --cache names the first run's cache."
+    ]
+
+
+def _count_held(path: Path, keys: list[str], replay: bool) -> int:
+    if not os.path.isfile(path):
+        return 0
+    try:
+        with open_records(path) if replay else RecordCache(path, read_only=True) as records:
+            return len(records.look_up(keys))
+    except QCSupanovaError:  # if the run goes on to use this file, it says what is wrong
+        return 0
+
+
+def _change_notices(saved: Result, options: Options) -> list[str]:
+    notices = []
+    limits = [name for name in (*BUDGETS, "memory") if name in saved.settings]
+    if dropped := [flag_of(name) for name in limits if getattr(options, name) is None]:
+        notices.append(
+            f"The saved {' and '.join(dropped)} no longer applies; refine takes a new limit if you give one."
+        )
+    if saved.converged and options.tolerance > (saved.tolerance or 0):
+        notices.append("This --tol is looser than the saved one, so the result may be less accurate than that was.")
+    if options.backend == "local" and any(term.server for term in saved.terms):
+        notices.append("The saved run used a server, but new terms are computed here; --address sends them to one.")
+    return notices

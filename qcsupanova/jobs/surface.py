@@ -1,0 +1,124 @@
+"""One expansion at many geometries."""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcsupanova.errors import InputError
+from qcsupanova.expansion.expansion import Expansion, read_system
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.running import execute
+from qcsupanova.options.table import read_options
+from qcsupanova.results.result import Result
+from qcsupanova.structure import BOHR_PER_ANGSTROM
+from qcsupanova.structure.connectivity import bond_candidates, has_normal_length
+
+DEFAULT_REACH = 1.0
+"""How far an atom may move, in Å, before a geometry counts as another conformer."""
+
+_SHRUNK = "These coordinates were read as bohr, but they match the first geometry's size only if they are in Å."
+
+
+class Surface:
+    """A smooth potential energy surface, for optimisers and dynamics.
+
+    The fragments, the ideal and any point charges are chosen once, at the geometry of `structure` and with the
+    options of `run`. So `run` here always sums the same terms, and its derivatives are exact for its energies.
+    """
+
+    def __init__(self, structure: Any, **options: Any) -> None:
+        checked = read_options(options)
+        self._expansion = Expansion(read_system(structure, checked), checked)
+        self._reporter = Reporter(quiet=checked.quiet)
+        self._settled: Expansion | None = None  # with the terms, grid and charges that the first run chose
+        self._notices: list[str] = []
+        self._converged: bool | None = None
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether growth met its tolerance at the first geometry. None before that, and for a fixed truncation."""
+        return self._converged
+
+    def run(
+        self,
+        coordinates: ArrayLike | None = None,
+        *,
+        driver: str | None = None,
+        dipole: bool | None = None,
+        workers: int | None = None,
+        memory: float | None = None,
+    ) -> Result:
+        """The result at `coordinates` in bohr, or at the first geometry. Only there can it have an error estimate."""
+        given = {"driver": driver, "dipole": dipole, "workers": workers, "memory": memory}
+        asked = read_options(given)
+        outputs = {name: getattr(asked, name) for name, value in given.items() if value is not None}
+        if coordinates is None:
+            return self._at_the_reference(outputs)
+        shrunk = _looks_like_angstrom(self._expansion.system.structure.coordinates, self._checked(coordinates))
+        undecided = self._expansion.fixed is None or self._expansion.options.embedding == "computed"
+        if undecided and self._settled is None:
+            self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
+        moved = (self._settled or self._expansion).at(coordinates)
+        moved.options = replace(self._expansion.options, **outputs)
+        moved.notices = [*moved.notices, *self._notices, *[_SHRUNK] * shrunk]
+        return execute(moved, self._reporter, hold_charges=True)[0]
+
+    def departure(self, coordinates: ArrayLike, *, reach: float = DEFAULT_REACH) -> str | None:
+        """Why `coordinates` are another isomer or a distant conformer of the first geometry, or None if they are not.
+
+        A conformer is distant if an atom is more than `reach` Å from its place, rigid motion aside.
+        """
+        structure = self._expansion.system.structure
+        numbers, first = structure.numbers, structure.coordinates
+        moved = self._checked(coordinates)
+        for old, new, verb in ((first, moved, "broken"), (moved, first, "formed")):
+            # A bond must go from a normal length to none at all, so that one on the borderline does not flicker.
+            pairs = bond_candidates(numbers, old)
+            bonds = set(map(tuple, pairs[has_normal_length(numbers, old, pairs)].tolist()))
+            if changed := bonds - set(map(tuple, bond_candidates(numbers, new).tolist())):
+                one, other = min(changed)
+                return f"a bond between atoms {one} and {other} has {verb}"
+        shifts = _shifts(first, moved) / BOHR_PER_ANGSTROM
+        if shifts.max() > reach:
+            return f"atom {shifts.argmax()} has moved by {shifts.max():.2f} Å, beyond the reach of {reach:g} Å"
+        return None
+
+    def _checked(self, coordinates: ArrayLike) -> np.ndarray:
+        try:
+            numbers = np.array(coordinates, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("the new coordinates are no array of numbers; give each atom's x, y, z in bohr") from None
+        return self._expansion.system.with_coordinates(numbers).structure.coordinates
+
+    def _at_the_reference(self, outputs: dict[str, Any]) -> Result:
+        against_the_clock = self._expansion.options.max_time is not None  # growth would not end in the same place
+        expansion = copy(self._settled if self._settled and against_the_clock else self._expansion)
+        expansion.options = replace(self._expansion.options, **outputs)
+        result, expansion.fixed = execute(expansion, self._reporter, hold_charges=True)
+        self._settled, self._expansion.charges = expansion, expansion.charges
+        if result.history:
+            self._converged = result.converged
+            met = "met" if result.converged else "did NOT meet"
+            self._notices = [
+                f"The terms are those chosen at the first geometry, where the error estimate of "
+                f"{result.error_estimate:.2g} {met} the tolerance."
+            ]
+        return result
+
+
+def _looks_like_angstrom(first: np.ndarray, moved: np.ndarray) -> bool:
+    old, new = (np.linalg.norm(each - each.mean(axis=0)) for each in (first, moved))
+    return bool(abs(new * BOHR_PER_ANGSTROM - old) < 0.1 * old)
+
+
+def _shifts(first: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """Each atom's distance from its first place after the best rigid superposition (Kabsch's)."""
+    first, moved = first - first.mean(axis=0), moved - moved.mean(axis=0)
+    left, _, right = np.linalg.svd(moved.T @ first)
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    return np.linalg.norm(moved @ left @ right - first, axis=1)

@@ -1,0 +1,1 @@
+"""The levels of theory of a run, from the cheapest up to its target."""

@@ -1,0 +1,245 @@
+"""The axes of levels of theory: methods x basis sets, or layers, times any axes of the user's own."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise, product
+from typing import Any
+
+from qcsupanova.compute.draft import DRAFT
+from qcsupanova.compute.functional_names import functional_notices
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
+from qcsupanova.compute.methods import METHODS, canonical_method, method_info
+from qcsupanova.compute.spellings import could_be_halves, has_two_halves, read_method
+from qcsupanova.errors import InputError
+from qcsupanova.options.table import Options
+from qcsupanova.options.values import LAYER_EXTENTS
+from qcsupanova.posets import Chain
+
+Index = tuple[int, ...]
+Settings = Mapping[str, Any]
+
+_CARDINAL_NUMBERS = {"d": 2, "t": 3, "q": 4, "5": 5, "6": 6, "7": 7, "8": 8}
+_SCF_DECAY = 1.63  # Halkier and others, Chem. Phys. Lett. 302, 437 (1999)
+
+
+@dataclass(frozen=True)
+class GridLevel:
+    """One point of the grid: a level, or the weighted levels of an extrapolation.
+
+    `name` tells it from every other point.
+    """
+
+    method: str
+    basis: str | None
+    name: str
+    parts: tuple[tuple[Level, float], ...]
+    notices: tuple[str, ...] = ()
+
+
+class LevelGrid:
+    """A product of chains. Each step of a chain sets a program, a method, a basis or keywords."""
+
+    def __init__(self, program: str, keywords: Settings, axes: Sequence[Sequence[Settings]]) -> None:
+        self.chains = [Chain(len(axis)) for axis in axes]
+        self.bottom: Index = (0,) * len(axes)
+        self.top: Index = tuple(chain.top for chain in self.chains)
+        self._points: dict[Index, GridLevel] = {}
+        for index in product(*(range(len(axis)) for axis in axes)):
+            own = {name: value for axis, step in zip(axes, index, strict=True) for name, value in axis[step].items()}
+            self._points[index] = _grid_level(own, program, keywords)
+        self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.parts))
+        self._check_steps_differ()
+        self._tell_namesakes_apart()
+        self.notices = _shared_keyword_notices(program, keywords, self.levels)
+        self.notices += dict.fromkeys(notice for point in self._points.values() for notice in point.notices)
+        self._varying = {
+            name
+            for level in self.levels
+            for name, value in level.keywords.items()
+            if not name.endswith("_text")  # a file is told by its content's short name
+            and any(other.keywords.get(name) != value for other in self.levels if str(other) == str(level))
+        }
+
+    def __getitem__(self, index: Index) -> GridLevel:
+        return self._points[index]
+
+    def __iter__(self) -> Iterator[Index]:
+        return iter(self._points)
+
+    def distinguishing_keywords(self, level: Level) -> dict[str, Any]:
+        """The keywords that tell a level from others of the grid with its method and basis."""
+        return {name: level.keywords[name] for name in sorted(self._varying) if name in level.keywords}
+
+    def unused_notices(self, used: Collection[Index]) -> list[str]:
+        """Say so if a sum over these points leaves out the target, or a step of some axis."""
+        notices = []
+        if self.top not in used:
+            notices.append(f"No term is computed at {self[self.top].name}: the sum estimates it from cheaper levels.")
+        skipped = [
+            self[_with_step(self.top, axis, step)].name
+            for axis, last in enumerate(self.top)
+            for step in range(last)
+            if all(index[axis] != step for index in used)
+        ]
+        if skipped:
+            notices.append(f"This truncation has no term at {', '.join(skipped)}.")
+        return notices
+
+    def _check_steps_differ(self) -> None:
+        for axis, last in enumerate(self.top):
+            for lower, upper in combinations(range(last + 1), 2):
+                pairs = [(self[i], self[_with_step(i, axis, upper)]) for i in self if i[axis] == lower]
+                if all(first.parts == second.parts for first, second in pairs):
+                    raise InputError(
+                        f"{pairs[-1][0].name} and {pairs[-1][1].name} are the same calculation; "
+                        "list each level once in --method, --basis, --layer and --axis"
+                    )
+
+    def _tell_namesakes_apart(self) -> None:
+        """Where a later axis overrules an earlier one, points share a level. The highest keeps the plain name."""
+        highest = {point.name: index for index, point in self._points.items()}
+        for index, point in self._points.items():
+            if highest[point.name] != index:
+                self._points[index] = replace(point, name=f"{point.name} at steps {','.join(map(str, index))}")
+
+
+def _with_step(index: Index, axis: int, step: int) -> Index:
+    return (*index[:axis], step, *index[axis + 1 :])
+
+
+def _shared_keyword_notices(program: str, keywords: Settings, levels: Sequence[Level]) -> list[str]:
+    others = sorted({level.program for level in levels} - {program})
+    if not keywords or not others:
+        return []
+    if all(level.program != program for level in levels):
+        raise InputError(f"no level runs on {program}, which {', '.join(keywords)} is for; set it in each --layer")
+    return [f"The shared settings ({', '.join(keywords)}) are for {program}, and do not reach {', '.join(others)}."]
+
+
+def level_grid(options: Options, *, draft: bool = False) -> LevelGrid:
+    """With `draft`, a last axis leads from each level's draft to the level itself."""
+    switches = {name: True for name in ("density_fit", "frozen_core") if getattr(options, name)}
+    keywords = options.keyword or {}
+    program = (options.program or PYSCF_PROGRAM).lower()
+    for name in switches:
+        if program != PYSCF_PROGRAM or name in keywords:
+            make_level("hf", "any", program=program, keywords=keywords, **{name: True})  # refuses a contradiction
+    chains = _layer_chain(options) if options.layer else _method_and_basis_chains(options)
+    axes, shared = [*chains, *options.axis], {**keywords, **switches}
+    _check_nothing_is_overruled({**shared, "program": options.program}, axes)
+    grid = LevelGrid(program, shared, [*axes, [DRAFT, {}]] if draft else axes)
+    if program == PYSCF_PROGRAM:
+        for methods in (options.method, *([str(step.get("method")) for step in axis] for axis in options.axis)):
+            grid.notices += _comma_notices(methods)
+    return grid
+
+
+def _comma_notices(methods: Sequence[str]) -> list[str]:
+    """A comma parts the steps of a chain, and also the halves of a functional. Say which it was taken for."""
+    halves = [f"{name} is one functional: exchange, then correlation." for name in methods if has_two_halves(name)]
+    return halves + [
+        f"{first},{second} is a chain of two methods that ends at {second}; for one functional with these halves, "
+        f"give {first},1*{second}."
+        for first, second in pairwise(methods)
+        if could_be_halves(first, second)
+    ]
+
+
+def _check_nothing_is_overruled(shared: Settings, axes: Sequence[Sequence[Settings]]) -> None:
+    """A later axis may change a setting at some of its steps, but at all of them it would void the earlier value."""
+
+    def names(step: Settings) -> set[str]:
+        return {str(name).lower().replace("-", "_") for name, value in step.items() if value is not None}
+
+    earlier = names(shared)
+    for axis in axes:
+        if overruled := earlier.intersection(*map(names, axis)):
+            raise InputError(f"{min(overruled)} is set twice, the second time by an --axis or every --layer; drop one")
+        earlier = earlier.union(*map(names, axis))
+
+
+def _layer_chain(options: Options) -> list[list[Settings]]:
+    if options.method or options.basis:
+        raise InputError("--layer names each level in full; drop --method and --basis")
+    if _descends(methods := [layer["method"] for layer in options.layer]):
+        raise InputError(f"the methods of --layer ({', '.join(methods)}) run from high to low; put the target last")
+    return [[{name: value for name, value in layer.items() if name not in LAYER_EXTENTS} for layer in options.layer]]
+
+
+def _method_and_basis_chains(options: Options) -> list[list[Settings]]:
+    if not options.method:
+        raise InputError("no level of theory was named; give one, such as --method mp2 --basis cc-pvdz")
+    for option, names in (("--method", options.method), ("--basis", options.basis)):
+        if len({name.lower() for name in names}) < len(names):
+            raise InputError(f"{option} {','.join(names)} repeats a name; list each once, from low to high")
+    if "/" in canonical_method(options.method[-1]):
+        method, _, basis = options.method[-1].partition("/")
+        raise InputError(f"--method takes no basis; give --method {method} --basis {basis}")
+    if _descends(options.method):
+        raise InputError(f"--method {','.join(options.method)} runs from high to low; put the target last")
+    methods = options.method
+    if options.automatic and len(methods) == 1 and method_info(methods[0]).family in ("cc", "fci"):
+        methods = ("mp2", *methods)  # far cheaper, and found on the way by every calculation at the target
+    return [[{"method": method} for method in methods], [{"basis": basis} for basis in options.basis or [None]]]
+
+
+def _descends(methods: Sequence[str]) -> bool:
+    ranks = [list(METHODS).index(name) for name in map(canonical_method, methods) if name in METHODS]
+    return ranks != sorted(ranks)
+
+
+def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -> GridLevel:
+    extra = dict(own)
+    method, basis = extra.pop("method"), extra.pop("basis", None)
+    program = str(extra.pop("program", shared_program)).lower()
+    keywords = {**shared_keywords, **extra} if program == shared_program else extra
+
+    _, implied, notices = read_method(method) if program == PYSCF_PROGRAM and isinstance(method, str) else ("", {}, ())
+
+    def level(name: str, basis: str | None) -> Level:
+        # The SCF part of an extrapolation shares what the method's spelling implies, such as the fitting of RI-MP2.
+        return make_level(
+            name, basis, program=program, keywords=keywords if name == method else {**implied, **keywords}
+        )
+
+    parts: list[tuple[Level, float]]
+    if bracket := re.fullmatch(r"(.*)\[(\w),?(\w)\](.*)", str(basis).lower()):
+        if program != PYSCF_PROGRAM and canonical_method(method) not in METHODS:
+            raise InputError(f"we do not know how {method} converges with the basis; give {program} one basis")
+        parts = [
+            (level(name, bracket[1] + letter + bracket[4]), weight)
+            for name, letter, weight in _extrapolation(method, bracket[2], bracket[3])
+        ]
+        basis = bracket[0]
+    else:
+        parts = [(level(method, basis), 1)]
+        basis = parts[0][0].basis
+    method = parts[0][0].method
+    words = ["/".join(filter(None, (method, basis)))]
+    words += [f"program={program}"] * (program != PYSCF_PROGRAM)
+    words += ["draft"] if extra == DRAFT else [f"{name}={value}".lower() for name, value in extra.items()]
+    words += [f"{name}={value}".lower() for name, value in implied.items() if name not in keywords]
+    if program == PYSCF_PROGRAM:
+        notices = (*notices, *functional_notices(method, basis))
+    return GridLevel(method, basis, " ".join(words), tuple(parts), notices)
+
+
+def _extrapolation(method: str, small: str, large: str) -> list[tuple[str, str, float]]:
+    """Two-point weights by method and basis letter: exponential for the SCF, and 1/X^3 for the correlation."""
+    x, y = _CARDINAL_NUMBERS.get(small, 0), _CARDINAL_NUMBERS.get(large, 0)
+    if not 0 < x < y:
+        raise InputError(f"--basis cannot extrapolate [{small}{large}]; give two rising sizes, as in cc-pv[dt]z")
+    scf = 1 / (1 - math.exp(-_SCF_DECAY * (y - x)))
+    if method_info(method).family == "scf":
+        return [(method, large, scf), (method, small, 1 - scf)]
+    correlated = y**3 / (y**3 - x**3)
+    return [
+        (method, large, correlated),
+        (method, small, 1 - correlated),
+        ("hf", large, scf - correlated),
+        ("hf", small, correlated - scf),
+    ]

@@ -1,0 +1,169 @@
+"""Inspections, plans and results as text for people."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from qcsupanova.printable import printable
+from qcsupanova.structure.elements import SYMBOLS, hill_formula
+from qcsupanova.subproblems.subsystem import as_ranges
+from qcsupanova.units import KCAL_PER_MOL
+
+if TYPE_CHECKING:
+    from qcsupanova.jobs.planning import Plan
+    from qcsupanova.results.inspection import Inspection
+    from qcsupanova.results.result import Result, Term
+
+_MOST_ROWS = 40
+STATUS = {
+    "tolerance": "converged",
+    "top": "exact: the whole system was computed at the target level",
+    "fixed": "a fixed truncation, which has no error estimate",
+    "cost": "NOT CONVERGED: stopped by --max-cost",
+    "time": "NOT CONVERGED: stopped by --max-time",
+    "elements": "NOT CONVERGED: stopped by --max-elements",
+    "blocked": "NOT CONVERGED: stopped by --max-atoms or --cutoff",
+}
+
+
+Table = tuple[list[str], list[list[str]]]
+
+
+def inspection_text(found: Inspection) -> str:
+    return "\n\n".join([headline(found), table(*fragments_table(found))])
+
+
+def plan_text(plan: Plan) -> str:
+    opening, *closing = plan_sentences(plan)
+    return "\n\n".join([opening, table(*terms_table(plan.terms)), *closing])
+
+
+def plan_sentences(plan: Plan) -> list[str]:
+    opening = "An adaptive run starts from" if plan.adaptive else "The run sums"
+    parts = [f"{opening} {len(plan.terms):,} calculations:"]
+    if plan.cost and plan.full_cost:
+        subject = "Abstract cost of this start alone" if plan.adaptive else "Abstract cost"
+        parts.append(
+            f"{subject}: {plan.cost:.2e}, which is {plan.cost / plan.full_cost:.2g} times that of the whole "
+            "system at the target level."
+        )
+    return parts
+
+
+def result_text(result: Result) -> str:
+    parts = [
+        headline(result.system),
+        table(*(history_table(result) if result.history else terms_table(result.terms))),
+    ]
+    if result.gradient is not None:
+        parts.append("Gradient in hartree/bohr:\n" + table(*gradient_table(result), most=result.system.atoms))
+    if result.frequencies is not None:
+        listed = textwrap.fill(" ".join(f"{value:.1f}" for value in result.frequencies), 100)
+        parts.append(
+            f"Harmonic frequencies in cm-1, which hold at a stationary point (imaginary as negative):\n{listed}"
+        )
+    quantity = result.settings.get("quantity", "total")
+    for title, values in (("through order", result.by_order), ("through level", result.by_level)):
+        if len(values) > 1 and not result.history:
+            parts.append(table([title, f"{quantity} energy"], [[str(at), f"{v:.8f}"] for at, v in values.items()]))
+    return "\n\n".join([*parts, "\n".join(f"{name + ':':<16}{line}" for name, line in summary(result).items())])
+
+
+def summary(result: Result) -> dict[str, str]:
+    """The answer and how far to trust it, line by line."""
+    quantity = result.settings.get("quantity", "total")
+    lines = {"Level": _level(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
+    if (value := getattr(result, f"{quantity}_energy", None)) is not None:
+        lines[quantity.capitalize()] = f"{value:.8f} hartree ({value / KCAL_PER_MOL:.3f} kcal/mol)"
+    if "layer" in result.settings or "scheme" in result.settings:
+        lines["Level"] = f"up to {lines['Level']}, by {result.settings.get('scheme', 'layers')}"
+    if any(term.ghosts for term in result.terms):
+        lines["Energy"] += f", with the {result.settings.get('bsse')} correction"
+    if result.dipole is not None:
+        lines["Dipole"] = " ".join(f"{value:.6f}" for value in result.dipole) + " e bohr, about the origin"
+    if (estimate := result.error_estimate) is not None:
+        on_gradient = result.settings.get("adapt_on") == "gradient"
+        unit = "hartree/bohr" if on_gradient else f"hartree ({estimate / KCAL_PER_MOL:.2g} kcal/mol)"
+        subject = "gradient" if on_gradient else f"{quantity} energy"
+        lines["Error estimate"] = f"{estimate:.1e} {unit}" + f", of the {subject}" * (subject != "total energy")
+    lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
+    lines["Status"] = STATUS[result.stop]
+    lines["Calculations"] = f"{result.computed:,} computed, {result.reused:,} reused, in {result.seconds:.1f} s"
+    return {printable(name): printable(line) for name, line in lines.items()}
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = _MOST_ROWS) -> str:
+    """Right-aligned columns. The middle of a long table is left out."""
+    header, *rows = ([*map(printable, row)] for row in [header, *abridged(rows, most)])
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in [header, *rows])
+
+
+def abridged(rows: Sequence[Sequence[str]], most: int) -> Sequence[Sequence[str]]:
+    return rows if len(rows) <= most else [*rows[: most // 2], ["..."] * len(rows[0]), *rows[-(most // 2) :]]
+
+
+def headline(found: Inspection) -> str:
+    return printable(
+        f"{found.name}: {found.formula}, {found.atoms:,} atoms, charge {found.charge}, "
+        f"multiplicity {found.multiplicity}; fragments: {len(found.fragments):,}, edges: {len(found.edges):,}"
+    )
+
+
+def fragments_table(found: Inspection) -> Table:
+    rows = [
+        [str(index), formula_of(found, each.atoms), str(each.charge), str(each.multiplicity), brief(each.atoms)]
+        for index, each in enumerate(found.fragments)
+    ]
+    return ["fragment", "formula", "charge", "multiplicity", "atoms"], rows
+
+
+def gradient_table(result: Result) -> Table:
+    assert result.gradient is not None
+    rows = [
+        [str(atom), symbol, *(f"{value:.8f}" for value in row)]
+        for atom, (symbol, row) in enumerate(zip(result.system.symbols, result.gradient, strict=True))
+    ]
+    return ["atom", "", "x", "y", "z"], rows
+
+
+def history_table(result: Result) -> Table:
+    rows = [
+        [
+            *(f"{count:,}" for count in (step.index, step.added, step.elements)),
+            f"{step.value:.8f}",
+            *(f"{number:.1e}" for number in (step.indicator, step.estimate, step.uncertainty, step.cost)),
+            f"{step.seconds:.1f}",
+        ]
+        for step in result.history
+        if step.estimate < math.inf
+    ]
+    value = result.settings.get("quantity", "energy")
+    header = ["iteration", "added", "elements", value, "indicator", "estimate", "noise", "cost", "seconds"]
+    return header, rows
+
+
+def terms_table(terms: Sequence[Term]) -> Table:
+    groups = defaultdict(list)
+    for term in terms:
+        keywords = [f"{name}={value}".lower() for name, value in (term.keywords or {}).items()]
+        groups[" ".join([_level(term.method, term.basis), *keywords]), len(term.fragments)].append(term.atoms)
+    rows = [[level, str(size), f"{len(atoms):,}", str(max(atoms))] for (level, size), atoms in groups.items()]
+    return ["level", "fragments", "calculations", "most atoms"], rows
+
+
+def _level(method: str, basis: str | None) -> str:
+    return f"{method}/{basis}" if basis else method
+
+
+def formula_of(found: Inspection, atoms: Sequence[int]) -> str:
+    return hill_formula(SYMBOLS.index(found.symbols[atom]) for atom in atoms)
+
+
+def brief(atoms: Sequence[int]) -> str:
+    text = as_ranges(atoms)
+    return text if len(text) <= 50 else text[:50].rpartition(",")[0] + ",..."

@@ -1,0 +1,44 @@
+"""Displays for a notebook. They draw nothing and bring no style sheet, so they are quick and take its theme."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from qcsupanova.results import display
+from qcsupanova.results.markup import Html, bullets, facts, folded, join, table, tag
+
+if TYPE_CHECKING:
+    from qcsupanova.jobs.planning import Plan
+    from qcsupanova.results.inspection import Inspection
+    from qcsupanova.results.result import Result
+
+_MOST_ROWS = 20
+
+
+def result_html(result: Result) -> str:
+    alarm = tag("p", tag("strong", display.STATUS[result.stop]), style="border-left:4px solid #d55e00;padding:0 .6em")
+    return _display(
+        result.notices,
+        tag("p", display.headline(result.system)),
+        alarm if result.converged is False else "",
+        facts(display.summary(result)),
+        folded("Iterations", table(*display.history_table(result), _MOST_ROWS)) if result.history else "",
+        folded("Terms", table(*display.terms_table(result.terms), _MOST_ROWS)),
+    )
+
+
+def inspection_html(found: Inspection) -> str:
+    fragments = table(*display.fragments_table(found), _MOST_ROWS)
+    return _display(found.notices, tag("p", display.headline(found)), fragments)
+
+
+def plan_html(plan: Plan) -> str:
+    opening, *closing = (tag("p", sentence) for sentence in display.plan_sentences(plan))
+    return _display(plan.notices, opening, table(*display.terms_table(plan.terms), _MOST_ROWS), *closing)
+
+
+def _display(notices: Sequence[str], *content: str) -> str:
+    said: Html = bullets(notices) if notices else join()
+    # The classes keep MathJax away from dollar signs in names.
+    return str(tag("div", *content, said, class_="tex2jax_ignore mathjax_ignore"))

@@ -1,0 +1,1 @@
+"""What to compute next, and when to stop: our strategy and the paper's three."""

@@ -1,0 +1,190 @@
+"""The default strategy."""
+
+import json
+from itertools import combinations
+
+import networkx
+import pytest
+from pyscf import gto
+
+import qcsupanova
+from qcsupanova.compute.draft import coarse_shells
+from qcsupanova.compute.runtime import basis_functions
+from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.expansion.subset_axis import subset_axis
+from qcsupanova.options.table import read_options
+from qcsupanova.strategies import routes as automatic
+from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.structure import load_system
+from tests.oracles import plain_energy
+
+
+@pytest.mark.parametrize("smiles", ["CCCCCC", "CC1CCCCC1", "OC1CCCC1", "CC(=O)NC(C)C(=O)NC", "CCc1ccccc1CC"])
+def test_bridge_safe_sets_hold_every_short_path_between_their_atoms(smiles):
+    system = load_system(smiles)
+    bonds, owner = networkx.Graph(system.structure.bonds.tolist()), system.fragment_of.tolist()
+    paths = [path for a, b in combinations(bonds, 2) for path in networkx.all_simple_paths(bonds, a, b, cutoff=3)]
+    poset, count = subset_axis(system, "bridge-safe", None).poset, len(system.fragments)
+    for subset in (frozenset(c) for size in range(count + 1) for c in combinations(range(count), size)):
+        within = (path for path in paths if {owner[path[0]], owner[path[-1]]} <= subset)
+        assert (subset in poset) == all(owner[atom] in subset for path in within for atom in path)
+
+
+@pytest.mark.parametrize(
+    "basis",
+    ["sto-3g", "6-31g", "6-31+g*", "6-311g(d,p)", "def2-svp", "cc-pvtz", "aug-cc-pvdz", "6-311g(3df,3pd)", "pcseg-2"],
+)
+def test_guessed_basis_sizes_are_near_the_true_ones(basis):
+    true = [gto.M(atom=symbol, basis=basis, spin=None).nao for symbol in ("H", "C", "S")]
+    assert basis_functions(basis) == pytest.approx(true, rel=0.25)
+
+
+def test_a_small_molecule_is_computed_whole(fixtures):
+    path = fixtures / "structures/butane.xyz"
+    result = qcsupanova.run(path, method="mp2", basis="sto-3g")
+    assert (result.stop, result.converged, result.error_estimate, len(result.terms)) == ("top", True, 0, 1)
+    assert result.energy == pytest.approx(plain_energy(str(path), "mp2", "sto-3g"), abs=1e-7)
+    assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
+    assert "whole system" in result.notices[-1]
+
+
+def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures):
+    path, options = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "6-31g"}
+    result = qcsupanova.run(path, **options)
+    assert result.stop == "tolerance"
+    assert max(len(term.fragments) for term in result.terms if term.method == "ccsd") <= 3
+    assert [(t.method, t.coefficient) for t in result.terms if len(t.fragments) == 6] == [("mp2", 1)]
+    assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
+    assert "on top of the whole system at mp2/6-31g" in result.notices[-1]
+    assert result.energy == pytest.approx(qcsupanova.run(path, tol=0, **options).energy, abs=1.6e-3)
+
+
+def test_a_seed_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_path):
+    corners = "Ar 0 0 0\nAr 0 2.8 2.8\nAr 2.8 0 2.8\nAr 2.8 2.8 0"
+    (tmp_path / "argon.xyz").write_text(f"4\n0 1\n{corners}\n")
+    result = qcsupanova.run(tmp_path / "argon.xyz", method="mp2", basis="sto-3g,aug-cc-pvdz")
+    assert result.converged
+    assert result.energy == pytest.approx(plain_energy(corners, "mp2", "aug-cc-pvdz"), abs=1.6e-3)
+
+
+def test_a_run_on_a_seed_samples_the_pairs_before_it_trusts_them_to_be_small(fixtures):
+    result = qcsupanova.run(fixtures / "structures/water6.xyz", method="ccsd", basis="6-31g", tol=0.05)
+    assert result.stop == "tolerance"
+    assert max(len(term.fragments) for term in result.terms if term.method == "ccsd") == 2
+
+
+@pytest.mark.parametrize(
+    ("smiles", "level", "expected"),
+    [
+        ("C=C.O", (2, 0), True),
+        ("C=C.O", (2, 1), True),
+        ("C=C.O", (1, 0), False),
+        ("C=C.O", (0, 1), False),
+        ("C=C.c1ccccc1", (2, 0), False),
+    ],
+)
+def test_only_a_step_from_a_correlated_method_is_a_refinement_and_not_for_two_pi_systems(smiles, level, expected):
+    options = read_options({"method": "hf,mp2,ccsd", "basis": "sto-3g,6-31g"})
+    forecaster = ChemicalForecaster(Expansion(load_system(smiles), options), evaluator=None)
+    assert forecaster.is_refinement((frozenset({0, 1}), *level)) == expected
+
+
+def test_fragments_have_a_try_before_a_long_seed(fixtures, monkeypatch):
+    path, options = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "6-31g"}
+    prompt = qcsupanova.run(path, **options)
+    monkeypatch.setattr(automatic, "_SECONDS_OF_A_PROMPT_SEED", 0)
+    put_off = qcsupanova.run(path, **options)
+    assert put_off.energy == prompt.energy and len(put_off.history) > len(prompt.history)
+
+
+def test_a_long_chain_does_not_start_with_days_of_mp2(tmp_path):
+    atoms = [f"He {3 * index} 0 0" for index in range(400)]
+    (tmp_path / "chain.xyz").write_text("\n".join(["400", "0 1", *atoms, ""]))
+    qcsupanova.run("[He]", method="hf", basis="sto-3g", cache=tmp_path / "cache")
+    with pytest.raises(qcsupanova.CalculationError, match="nor of 399 more"):
+        qcsupanova.run(
+            tmp_path / "chain.xyz", method="ccsd", basis="cc-pvtz", cache=tmp_path / "cache", backend="replay"
+        )
+
+
+def test_full_ci_is_held_against_memory_by_its_determinants(fixtures):
+    path = fixtures / "structures/water3.xyz"
+    result = qcsupanova.run(path, method="fci", basis="sto-3g", memory=1, tol=0.09)
+    assert result.converged and "fci" in {term.method for term in result.terms}
+    assert result.settings["memory"] == 1
+    with pytest.raises(qcsupanova.InputError, match=r"fragment 0 alone needs about .* more than --memory 1;"):
+        qcsupanova.run(path, method="fci", basis="cc-pvdz", memory=1)
+
+
+def test_the_memory_granted_to_a_surface_does_not_choose_its_terms(fixtures):
+    path, level = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "sto-3g"}
+    usual = qcsupanova.run(path, **level)
+    granted = qcsupanova.Surface(path, **level).run(memory=1e-4)
+    assert (granted.terms, granted.settings) == (usual.terms, usual.settings)
+
+
+def test_a_change_of_strategy_and_slow_gradients_draw_notices():
+    def notices(**options):
+        return " ".join(qcsupanova.plan("CCO", method="ccsd", basis="sto-3g", **options).notices)
+
+    assert "THRESHOLD" in notices(cutoff=3) and "THRESHOLD" not in notices() + notices(strategy="best")
+    assert "six energies" in notices(density_fit=True, driver="gradient")
+    assert "six energies" not in notices(density_fit=True) + notices(driver="gradient")
+
+
+def test_the_choices_do_not_depend_on_the_workers_or_the_cache(fixtures, tmp_path):
+    path, options = fixtures / "structures/heptane.xyz", {"method": "hf", "basis": "sto-3g", "max_atoms": 17}
+    qcsupanova.run(path, method="mp2", basis="sto-3g", order=3, cache=tmp_path / "warm")
+    warm = qcsupanova.run(path, cache=tmp_path / "warm", workers=1, **options)
+    cold = qcsupanova.run(path, cache=tmp_path / "cold", **options)
+    assert warm.reused and not cold.reused and cold.stop == "tolerance"
+    assert [each.fragments for each in warm.contributions] == [each.fragments for each in cold.contributions]
+    assert qcsupanova.run(path, cache=tmp_path / "cold", backend="replay", **options).energy == cold.energy
+
+
+@pytest.mark.parametrize("name", ["radical-nonyl", "dispersion-methane7"])
+def test_a_system_of_the_validation_set_without_the_full_calculation(fixtures, name):
+    reference = json.loads((fixtures / "validation/references.json").read_text())["systems"][name]
+    method = reference["method"]
+    result = qcsupanova.run(fixtures / f"validation/{name}.xyz", method=method, basis="6-31g", max_atoms=21)
+    assert result.stop == "tolerance" and max(term.atoms for term in result.terms) <= 21
+    assert result.energy == pytest.approx(reference["energy"][method], abs=1.6e-3)
+
+
+def test_hartree_fock_of_a_polar_molecule_is_expanded_on_a_draft(fixtures, tmp_path):
+    name = "sugar-acetylglucosamine"
+    reference = json.loads((fixtures / "validation/references.json").read_text())["systems"][name]
+    result = qcsupanova.run(fixtures / f"validation/{name}.xyz", method="hf", basis="6-31g")
+    assert result.stop == "tolerance" and "on top of a draft" in result.notices[-1]
+    assert result.energy == pytest.approx(reference["energy"]["hf"], abs=1.6e-3)
+    (whole,) = [term for term in result.terms if term.atoms == result.system.atoms]
+    assert (whole.coefficient, whole.keywords["auxiliary_basis"]) == (1, "coarse")
+    assert abs(whole.energy - reference["energy"]["hf"]) > 1e-2
+    assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
+    assert [step.index for step in result.history] == list(range(len(result.history)))
+    assert [step.cost for step in result.history] == sorted(step.cost for step in result.history)
+    result.save(tmp_path / "result.json")
+    assert qcsupanova.Result.load(tmp_path / "result.json") == result
+    surface = qcsupanova.Surface(fixtures / f"validation/{name}.xyz", method="hf", basis="6-31g")
+    assert surface.run(result.system.coordinates).energy == surface.run().energy == result.energy
+
+
+def test_budgets_bar_the_full_calculation_only_if_it_would_pass_them(fixtures):
+    path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g", "tol": 0}
+    assert len(qcsupanova.run(path, max_cost=1e30, **level).contributions) == 1
+    assert qcsupanova.run(path, max_cost=1e7, **level).stop == "cost"
+    small = qcsupanova.run(path, method="ccsd", basis="sto-3g", memory=1e-4, workers=1)
+    assert small.stop == "blocked" and "--memory" in small.notices[-1]
+
+
+def test_the_coarse_fit_never_changes_as_cached_records_know_it_by_name():
+    shells = coarse_shells(6, gto.basis.load("sto-3g", "C"))
+    assert [shell[0] for shell in shells] == [0] * 8 + [1] * 4 + [2] * 3
+    assert [shells[index][1][0] for index in (0, 7, 11, 14)] == pytest.approx([0.26675, 90.823, 7.0006, 2.7884], 1e-4)
+
+
+def test_a_tolerance_that_lacks_its_unit_draws_a_notice():
+    def notices(tol):
+        return " ".join(qcsupanova.plan("CCO", method="CCSD-T", basis="sto-3g", tol=tol).notices)
+
+    assert "very loose" in notices(1) and "very loose" not in notices("1kcal")
