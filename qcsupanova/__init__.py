@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from qcsupanova.reporting.hasse import plot_ideal
     from qcsupanova.reporting.molecule import plot_molecule
     from qcsupanova.reporting.page import report
+    from qcsupanova.results.exporting import export
     from qcsupanova.results.inspection import Inspection
     from qcsupanova.results.result import Result
-    from qcsupanova.results.saved.exporting import export
 
 __all__ = [
     "ASECalculator",
@@ -63,7 +63,7 @@ _MODULES = {
     "Plan": "jobs.planning",
     "Result": "results.result",
     "Surface": "jobs.surface",
-    "export": "results.saved.exporting",
+    "export": "results.exporting",
     "export_records": "compute.cache",
     "grow": "jobs.model_growth",
     "import_records": "compute.cache",

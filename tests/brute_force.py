@@ -108,3 +108,12 @@ def grids(draw, max_vertices=4):
     axis, listed = draw(subset_axes(max_vertices))
     lengths = draw(strategies.lists(strategies.integers(1, 3), max_size=2))
     return posets.Product(axis, *map(posets.Chain, lengths)), listed.times_chains(*lengths)
+
+
+@strategies.composite
+def element_grids(draw, system=0):
+    """The same, as the grid of one system."""
+    flat, listed = draw(grids())
+    elements = [posets.Element(each[0], each[1:], system) for each in listed.elements]
+    grid = posets.Grid(flat.axes[0], flat.axes[1:], system)
+    return grid, Listed(elements, lambda a, b: listed.leq((a.fragments, *a.level), (b.fragments, *b.level)))

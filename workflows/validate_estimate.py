@@ -4,6 +4,10 @@ python workflows/validate_estimate.py --cache FILE [--half tuning|held-out] [--o
 
 Each system of fixtures/validation runs at each tolerance, with no limit and with --max-atoms at three quarters of it.
 The seconds are the sum of its calculations' own times, cached or not, so they are what one worker would take.
+
+python workflows/validate_estimate.py --cache NEW_FILE --store
+
+remakes the records and the counts with which the tests guard a part of the set.
 """
 
 from __future__ import annotations
@@ -21,6 +25,33 @@ import qcsupanova
 FOLDER = FIXTURES / "validation"
 CHEMICAL_ACCURACY = 1.6e-3
 
+GUARDED = {  # one of most kinds, and whether the size limit applies
+    "chain-triglyme": True,
+    "chain-spermidine": True,
+    "folded-phenylhexanol": True,
+    "folded-tetraethylene-glycol": False,
+    "ion-nonanoate": True,
+    "peptide-capped-dialanine": True,
+    "hbond-methanol5": True,
+    "dispersion-ethene5": True,
+}
+
+
+def size_limit(name: str) -> int:
+    return 3 * qcsupanova.inspect(FOLDER / f"{name}.xyz", quiet=True).atoms // 4
+
+
+def store(references: dict, cache: str) -> None:
+    runs = []
+    for (name, limited), tolerance in product(GUARDED.items(), (1e-2, CHEMICAL_ACCURACY)):
+        options = {"method": references["systems"][name]["method"], "basis": references["basis"], "tol": tolerance}
+        options |= {"max_atoms": size_limit(name)} if limited else {}
+        result = qcsupanova.run(FOLDER / f"{name}.xyz", cache=cache, quiet=True, **options)
+        work = {"calculations": result.computed + result.reused, "cost": result.history[-1].cost}
+        runs.append(json.dumps({"system": name, "options": options, **work}))
+    (FOLDER / "guarded.json").write_text('{"format_version": 1, "runs": [\n' + ",\n".join(runs) + "\n]}\n")
+    qcsupanova.export_records(cache, FOLDER / "guarded.jsonl")
+
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -30,15 +61,19 @@ def main() -> int:
     parser.add_argument("--tolerances", nargs="+", type=float, default=[1e-2, CHEMICAL_ACCURACY, 3e-4])
     parser.add_argument("--below", metavar="BASIS", help="a smaller basis to chain below that of the references")
     parser.add_argument("--tight-time", default="15min", help="for each limited run below 1.6e-3 hartree")
+    parser.add_argument("--store", action="store_true", help="remake what the tests replay")
     arguments = parser.parse_args()
     references = json.loads((FOLDER / "references.json").read_text())
+    if arguments.store:
+        store(references, arguments.cache)
+        return 0
     bases = [*filter(None, [arguments.below]), references["basis"]]
     misses, reached = [], []
     for name, system in references["systems"].items():
         if name not in arguments.only if arguments.only else system["half"] != arguments.half:
             continue
         path, method = FOLDER / f"{name}.xyz", system["method"]
-        most_atoms = 3 * qcsupanova.inspect(path, quiet=True).atoms // 4
+        most_atoms = size_limit(name)
         for limited, tolerance in product((True, False), arguments.tolerances):
             options = {"method": method, "basis": bases, "tol": tolerance}
             if limited:

@@ -34,7 +34,7 @@ class Follower:
                 raise InputError(f"the caller sets the atoms and the driver, so {name!r} has no place here; drop it")
         if not isinstance(reach, int | float) or not reach > 0:
             raise InputError(f"reach cannot be {reach!r}; give a positive distance in Å")
-        if read_options(options).max_time is not None and reference is not None:
+        if read_options(options).growth.max_time is not None and reference is not None:
             raise InputError("max_time would choose other terms in each process, reference_geometry or not; drop one")
         self._options, self._reach, self._reference = dict(options), reach, reference
         self._surface: Surface | None = None

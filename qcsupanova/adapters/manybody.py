@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,16 +14,17 @@ from qcsupanova.compute.record import Record
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import engine_for
-from qcsupanova.options.table import COMPUTING, Options, read_options
+from qcsupanova.options.table import ComputingOptions, names_in, read_options
+from qcsupanova.posets import Element
 from qcsupanova.structure import System, load_system
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem, Weights
 
 FORMAT_VERSION = 1
 
-_OPTIONS = [each.name for each in fields(Options) if each.metadata["group"] == COMPUTING and each.name != "dataset"]
-_OPTIONS += ["program", "keyword"]
+_OPTIONS = [name for name in (*names_in(ComputingOptions), "program", "keyword") if name != "dataset"]
 _EMBEDDING = (
     "Unlike QCManyBody's, each embedded energy includes that of the point charges among themselves, which changes the "
     "1-body total and no higher one, and derivatives include the forces on the charges."
@@ -52,27 +53,18 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
             "use qcsupanova.run, which caps it"
         )
     specifications = model.specification.specification
-    expansions = {
-        name: _expansion(system, name, specifications[name], request, options, notices) for name in request.names
-    }
+    jobs = {name: _job(system, name, specifications[name], request, options, notices) for name in request.names}
+    expansions = {name: job.expansion for name, job in jobs.items()}
     sums = _named_sums(request, expansions)
     clusters = list(dict.fromkeys(key for each in sums.values() for key in each if key[1].is_calculated))
-    lead, *others = expansions.values()
-    notices = list(
-        dict.fromkeys(
-            [
-                *notices,
-                *(notice for each in expansions.values() for notice in each.notices),
-                *[_EMBEDDING] * bool(request.charges),
-            ]
-        )
-    )
-    for expansion in others:
-        expansion.check_levels()
-    reporter = Reporter(quiet=lead.options.quiet)
+    (lead, *others), said = jobs.values(), [notice for job in jobs.values() for notice in job.notices]
+    notices = list(dict.fromkeys([*notices, *said, *[_EMBEDDING] * bool(request.charges)]))
+    for job in others:
+        job.check_levels()
+    reporter = Reporter(quiet=lead.options.computing.quiet)
     with engine_for(lead, reporter) as engine:
         reporter.tell(notices)
-        evaluator = Evaluator(lead.cutter, engine)
+        evaluator = Evaluator(lead.expansion.cutter, engine)
         records = evaluator.records([subproblem for _, subproblem in clusters], request.driver)
         properties = {
             name.format(kind): value
@@ -101,7 +93,8 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
             for label, values in parts.items()
         },
         cluster_results={
-            _label(name, each): _atomic_result(lead.cutter, each, records[each], request.driver) for name, each in kept
+            _label(name, each): _atomic_result(lead.expansion.cutter, each, records[each], request.driver)
+            for name, each in kept
         },
         return_result=properties[f"return_{request.driver}"],
         stdout=_table(properties, notices),
@@ -112,9 +105,9 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
     return result if original is model else result.convert_v(1).copy(update={"input_data": original})
 
 
-def _expansion(
+def _job(
     system: System, name: str, specification: Any, request: Request, options: Mapping[str, Any], notices: list[str]
-) -> Expansion:
+) -> Job:
     """The fragments at one specification's level. Whatever the options replace is added to `notices`."""
     program = options.get("program") or specification.program
     if not program:
@@ -140,10 +133,10 @@ def _expansion(
     }
     corrected = "nocp" if name not in request.levels.values() else min(request.bsse, key=lambda each: each == "nocp")
     shape = {"scheme": "mbe", "order": 1, "bsse": corrected, "embedding": request.charges, "driver": request.driver}
-    expansion = Expansion(system, read_options({**options, **level, **shape}))
-    if len(expansion.levels.levels) > 1:
+    job = make_job(system, read_options({**options, **level, **shape}))
+    if len(job.expansion.levels.levels) > 1:
         raise InputError(f"the specification {name!r} is several calculations; give it one method and one basis")
-    return expansion
+    return job
 
 
 def _named_sums(request: Request, expansions: Mapping[str, Expansion]) -> dict[str, Labelled]:
@@ -169,9 +162,9 @@ def _totals_by_order(request: Request, expansions: Mapping[str, Expansion], bsse
     def n_body(name: str, order: int, treatment: str = bsse) -> Labelled:
         if not order:
             return {}
-        expansion = expansions[name]
-        generators = [(subset, *expansion.levels.top) for subset in expansion.axis.up_to_order(order)]
-        weights = expansion.weights(expansion.grid.coefficients(generators), replace(expansion.total, bsse=treatment))
+        expansion = replace(expansions[name], energy=replace(expansions[name].energy, bsse=treatment))
+        generators = [Element(subset, expansion.levels.top) for subset in expansion.axis.up_to_order(order)]
+        weights = expansion.weights(expansion.grid.coefficients(generators))
         return {(name, subproblem): weight for subproblem, weight in weights.items()}
 
     count = len(expansions[request.levels[1]].system.fragments)

@@ -100,7 +100,7 @@ def _options(model: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"{name!r} is no keyword of the program {PROGRAM}; set it in the {_SET_ELSEWHERE[name]}")
     if not keywords.get("layer"):
         return {**keywords, "method": model.method, "basis": model.basis}
-    top = read_options({"layer": keywords["layer"]}).layer[-1]
+    top = read_options({"layer": keywords["layer"]}).levels.layer[-1]
     target = f"{top['method']}/{top.get('basis')}"
     if target.lower() != f"{model.method}/{model.basis}".lower():
         raise InputError(f"the model is {model.method}/{model.basis} but the last layer is {target}; make them agree")

@@ -1,17 +1,17 @@
-"""Adaptive growth of an order ideal: Algorithm 1 of Barker, Griebel and Hamaekers."""
+"""The one loop that grows an order ideal, and what it asks of a potential and of a strategy."""
 
-from qcsupanova.adaptive.driver import Growth, Iteration, Limits, grow
+from qcsupanova.adaptive.growth import Growth, Iteration, Limits, Restart, Strategy
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.adaptive.potential import Contribution, OutOfTime, Potential
-from qcsupanova.adaptive.queue import STRATEGIES, Strategy
 
 __all__ = [
-    "STRATEGIES",
     "Contribution",
+    "GrowingIdeal",
     "Growth",
     "Iteration",
     "Limits",
     "OutOfTime",
     "Potential",
+    "Restart",
     "Strategy",
-    "grow",
 ]

@@ -1,70 +1,132 @@
-"""The growing ideal, with the paper's running quantities."""
+"""The growing ideal, with its border and the paper's running quantities."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from qcsupanova.adaptive.exact_sum import ExactSum
 from qcsupanova.adaptive.potential import Contribution, Potential
-from qcsupanova.posets import Product
-from qcsupanova.posets.product import Element
+from qcsupanova.posets import Element
 
 
 class GrowingIdeal:
-    """An order ideal: all that lies below a `seed`, and the elements grown on top of that.
+    """An order ideal of each of a potential's grids: all that lies below `base`, and what has grown on top of that.
 
-    Each update costs time in proportion to the new element's Möbius tensor, whatever the ideal's size.
+    `border` holds the minimal elements outside it, each with its lower covers. The base's members have no
+    `contributions`, and are evaluated only where a sum needs them; `base_values` has each system's sum of them, under
+    its last generator. An update costs time in proportion to the new element's Möbius tensor, whatever the size.
     """
 
-    def __init__(self, grid: Product, potential: Potential, seed: Sequence[Element]) -> None:
-        self._grid, self._potential, self._seed = grid, potential, seed
+    def __init__(self, potential: Potential, base: Sequence[Element] = ()) -> None:
+        self.potential, self._grids = potential, potential.grids
+        self.base = [[each for each in base if each.system == system] for system in range(len(self._grids))]
+        self.contributions: dict[Element, Contribution] = {}
+        self.coefficients: dict[Element, int] = {}
+        self.border: dict[Element, list[Element]] = {}
+        self.cost = ExactSum()
+        self._totals, self._indicators = ([ExactSum() for _ in self._grids] for _ in range(2))
+        self._squared_coefficients = [0] * len(self._grids)
         self._values: dict[Element, float] = {}
         self._free: set[Element] = set()
         self._antichain: set[Element] = set()
-        self.contributions: dict[Element, Contribution] = {}
-        self.coefficients: dict[Element, int] = {}
-        self.value, self.indicator, self.cost = ExactSum(), ExactSum(), ExactSum()
-        self._squared_coefficients = 0
-        # Membership is the innermost test of all growth, so without a seed it is the bare dictionary's.
-        self.holds = self._holds_with_seed if seed else self.contributions.__contains__
-        if seed:
-            seeded = grid.coefficients(seed)
-            self._evaluate(set(seeded), None)
-            self._accumulate(seeded)
-            for element, coefficient in seeded.items():
-                self.value.add(self._values[element], coefficient)
+        self._one_copy: dict[Element, Element] = {}  # a protein's border names each member hundreds of times
+        self._searched_exhaustively = 0
+        # Membership is the innermost test of all growth, so without a base it is the bare dictionary's.
+        self.holds = self._holds_with_base if base else self.contributions.__contains__
+        sums = {own[-1]: grid.coefficients(own) for grid, own in zip(self._grids, self.base, strict=True) if own}
+        self._evaluate(set().union(*sums.values()), None)
+        for coefficients in sums.values():
+            self._accumulate(coefficients)
+        self.base_values = {last: self._sum(coefficients) for last, coefficients in sums.items()}
+        for last, value in self.base_values.items():
+            self._totals[last.system].add(value)
+        for grid, own in zip(self._grids, self.base, strict=True):
+            self.border |= {element: [] for element in grid.minimal_outside(own)}
 
-    def uncertainty(self, per_element: float) -> float:
-        """The propagated uncertainty of the sum, if each value that cost anything is uncertain by `per_element`."""
-        return per_element * math.sqrt(self._squared_coefficients)
+    @property
+    def is_complete(self) -> bool:
+        return all(self.holds(grid.top) for grid in self._grids)
 
-    def add(self, lower_covers: Mapping[Element, Sequence[Element]], deadline: float | None) -> None:
-        """Adjoin admissible elements, given with their lower covers. If evaluation fails nothing changes."""
-        tensors = {element: self._grid.moebius_vector(element) for element in lower_covers}
+    @property
+    def values(self) -> list[float]:
+        return self.potential.combine([*map(float, self._totals)])
+
+    @property
+    def indicators(self) -> list[float]:
+        return self.potential.combine([*map(float, self._indicators)])
+
+    @property
+    def uncertainties(self) -> list[float]:
+        """The potential's noise, propagated through the sum of each value."""
+        squares, noise = self._squared_coefficients, self.potential.noise
+        rows = self.potential.weights
+        return [noise * math.sqrt(sum(w * w * each for w, each in zip(row, squares, strict=True))) for row in rows]
+
+    def add(self, elements: Sequence[Element], deadline: float | None) -> list[Element]:
+        """Adjoin elements of the border, or a system's top with all below it, and return what borders the ideal anew.
+
+        If evaluation fails nothing changes.
+        """
+        tensors = {each: self._tensor(each) for each in elements}
         self._evaluate(set().union(*tensors.values()), deadline)
+        stepped = [element for element in elements if element in self.border]
         for element, tensor in tensors.items():
-            contribution = self._potential.contribution(element, tensor, self._values)
+            if element in self.border:
+                contribution = self.potential.contribution(element, self._sum(tensor), tensor)
+                below = self.border.pop(element)
+            else:
+                contribution = Contribution(rest := self._sum(tensor), abs(rest))
+                below = [each for each in self._antichain if each.system == element.system]
+                self.border = {each: lowers for each, lowers in self.border.items() if each.system != element.system}
             self.contributions[element] = contribution
             self._accumulate(tensor)
-            self.value.add(contribution.value)
-            self.indicator.add(contribution.value)
-            self._antichain.add(element)
-            for covered in self._antichain.intersection(lower_covers[element]):
+            self._totals[element.system].add(contribution.value)
+            self._indicators[element.system].add(contribution.value)
+            for covered in self._antichain.intersection(below):
                 self._antichain.remove(covered)
-                self.indicator.add(self.contributions[covered].value, -1)
+                self._indicators[element.system].add(self.contributions[covered].value, -1)
+            self._antichain.add(element)
+        return self._search_above(stepped, exhaustive=False)
 
-    def _holds_with_seed(self, element: Element) -> bool:
-        return element in self.contributions or any(self._grid.leq(element, top) for top in self._seed)
+    def complete_border(self) -> list[Element]:
+        """Find the very large covers that `add` may pass over."""
+        members = list(self.contributions)[self._searched_exhaustively :]
+        self._searched_exhaustively += len(members)
+        return self._search_above(members, exhaustive=True)
+
+    def _tensor(self, element: Element) -> dict[Element, int]:
+        """The change of the coefficients when `element` joins."""
+        if element in self.border:
+            return self._grids[element.system].moebius_vector(element)
+        return {each: -value for each, value in self.coefficients.items() if each.system == element.system} | {
+            element: 1
+        }
+
+    def _search_above(self, elements: Iterable[Element], *, exhaustive: bool) -> list[Element]:
+        found = []
+        for each in elements:
+            for cover, lowers in self._grids[each.system].admissible_covers(each, self.holds, exhaustive=exhaustive):
+                if cover not in self.border:
+                    self.border[cover] = [self._one_copy.setdefault(lower, lower) for lower in lowers]
+                    found.append(cover)
+        return found
+
+    def _holds_with_base(self, element: Element) -> bool:
+        leq = self._grids[element.system].leq
+        return element in self.contributions or any(leq(element, top) for top in self.base[element.system])
 
     def _evaluate(self, elements: set[Element], deadline: float | None) -> None:
-        missing = sorted((e for e in elements if e not in self._values), key=self._grid.sort_key)
-        self._values.update(zip(missing, self._potential.evaluate(missing, deadline), strict=True))
+        if missing := sorted((each for each in elements if each not in self._values), key=self.potential.sort_key):
+            self._values.update(zip(missing, self.potential.evaluate(missing, deadline), strict=True))
         for element in missing:
-            if cost := self._potential.cost(element):
+            if cost := self.potential.cost(element):
                 self.cost.add(cost)
             else:
                 self._free.add(element)
+
+    def _sum(self, tensor: Mapping[Element, int]) -> float:
+        return math.fsum([weight * self._values[element] for element, weight in tensor.items()])
 
     def _accumulate(self, tensor: Mapping[Element, int]) -> None:
         for element, weight in tensor.items():
@@ -72,4 +134,4 @@ class GrowingIdeal:
             if after := before + weight:
                 self.coefficients[element] = after
             if element not in self._free:
-                self._squared_coefficients += after * after - before * before
+                self._squared_coefficients[element.system] += after * after - before * before

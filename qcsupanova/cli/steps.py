@@ -11,11 +11,11 @@ from typing import Any
 import qcsupanova
 from qcsupanova.cli.status import DONE, PENDING, STOPPED_SHORT
 from qcsupanova.errors import CalculationsPending
-from qcsupanova.options.table import COMPUTING, GROUPS, OPTIONS, OUTPUT_FILES, PYTHON_ONLY, STRUCTURE, flag_of
+from qcsupanova.options.table import GROUPS, OPTIONS, OUTPUT_FILES, PYTHON_ONLY, StructureOptions, flag_of, names_in
 
 _STEPS = {
-    "inspect": ("show the atoms, charge, spin and fragments that were understood", (STRUCTURE,)),
-    "plan": ("show what a run would compute and cost", tuple(set(GROUPS) - {COMPUTING})),
+    "inspect": ("show the atoms, charge, spin and fragments that were understood", (StructureOptions,)),
+    "plan": ("show what a run would compute and cost", GROUPS[:-1]),
     "run": ("compute the energy or its derivatives", GROUPS),
 }
 
@@ -51,13 +51,13 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
-def _add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[str]) -> None:
+def _add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[type]) -> None:
     """Every step takes every option, so that one command line serves all three. Its help shows its own."""
-    groups = {name: parser.add_argument_group(name) for name in GROUPS}
-    for name, option in OPTIONS.items():
-        group = option.metadata["group"]
-        shown = group in shown_groups or name in ("subsets", "cutoff", "quiet")
-        add_option(groups[group], name, None if shown else argparse.SUPPRESS)
+    for group in GROUPS:
+        section = parser.add_argument_group(group.title)
+        for name in names_in(group):
+            shown = group in shown_groups or name in ("subsets", "cutoff", "quiet")
+            add_option(section, name, None if shown else argparse.SUPPRESS)
 
 
 def add_option(parser: Any, name: str, text: str | None) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
-from qcsupanova.compute.runtime import demand
 from qcsupanova.errors import InputError
 
 if TYPE_CHECKING:
@@ -86,8 +85,11 @@ class Calculation:
         self.key = _key(self._system, level, driver, self.properties)
 
     @property
-    def modelled_seconds(self) -> float:
-        return demand(self.level, self.numbers.tolist()).seconds
+    def modelled(self) -> tuple[Level, list[int], list[int], int, str]:
+        """What the model of seconds takes: the level, the atoms, the ghosts, the count of charges and the driver."""
+        real = np.ones(len(self.numbers), dtype=bool) if self.real is None else self.real
+        charges = 0 if self.point_charges is None else len(self.point_charges)
+        return self.level, self.numbers[real].tolist(), self.numbers[~real].tolist(), charges, self.driver
 
     def energy_key(self, level: Level) -> str:
         """The key of a plain energy calculation of the same atoms and point charges at `level`."""

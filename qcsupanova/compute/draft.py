@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from qcsupanova.compute.level import Level
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import method_info
 from qcsupanova.errors import InputError
 
@@ -27,7 +27,7 @@ _LONE_P_EXPONENT = 0.85
 
 def can_be_drafted(level: Level, numbers: Iterable[int]) -> bool:
     """Whether the coarse fit serves these atoms at this level. It has nothing for f functions or for correlation."""
-    is_scf = method_info(level.method).family == "scf"
+    is_scf = level.program == PYSCF_PROGRAM and method_info(level.method).family == "scf"
     return is_scf and bool(re.fullmatch(_SMALL_BASES, str(level.basis))) and max(numbers) <= _HEAVIEST
 
 

@@ -1,7 +1,7 @@
 """A model of the real seconds and memory of a calculation on our harness, from its atoms and level alone.
 
-It needs no PySCF and no clock, so choices made with it are the same on every machine and with any cache. Its
-constants were fitted to PySCF 2.15 on one core. It is good to about a factor of two.
+It needs no PySCF and no clock, so choices made with it are the same on every machine and with any cache. It is
+good to about a factor of two.
 """
 
 from __future__ import annotations
@@ -13,9 +13,10 @@ from functools import cache
 from typing import NamedTuple
 
 from qcsupanova.compute.draft import COARSE
-from qcsupanova.compute.level import Level
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.sizes import Sizes
+from qcsupanova.fitted import CURRENT, Constants
 
 # Basis functions on H, on Li to Ne, and on a heavier atom, by the name of the basis.
 _FUNCTIONS = (
@@ -28,9 +29,6 @@ _FUNCTIONS = (
     (r"t\)?z|^pc\w*-2", (14, 30, 34)),
     (r"", (5, 14, 18)),
 )
-_OVERHEAD = 0.02
-_MOST_FUNCTIONS_IN_MEMORY = 300  # beyond this the integrals are computed anew in every iteration, and screened
-_DRAFT_ITERATIONS = 0.75
 _LONGEST = 1e100
 
 
@@ -68,40 +66,58 @@ def guessed_sizes(level: Level, numbers: Sequence[int]) -> Sizes:
     return Sizes(functions, occupied, occupied, max(0, functions - occupied), integrals)
 
 
-def demand(level: Level, numbers: Sequence[int]) -> Demand:
-    """What the energy of these neutral atoms takes on one core. Memory counts amplitudes and a draft's integrals."""
-    light, heavier = sum(z <= 2 for z in numbers), sum(z > 10 for z in numbers)
-    heavy = len(numbers) - light
-    functions = _count_functions(level, numbers)
+def has_analytic_gradient(level: Level) -> bool:
+    """Whether our harness has one at this level, for a closed shell."""
+    if method_info(level.method).family == "scf" or level.program != PYSCF_PROGRAM:
+        return True
+    without = "solvent" in level.keywords or (level.method == "mp2" and level.keywords.get("density_fit"))
+    return level.method in ("mp2", "ccsd", "ccsd(t)") and not without
+
+
+def demand(
+    level: Level,
+    numbers: Sequence[int],
+    ghosts: Sequence[int] = (),
+    point_charges: int = 0,
+    driver: str = "energy",
+    constants: Constants = CURRENT,
+) -> Demand:
+    """What these neutral atoms take on one core. Memory counts amplitudes and a draft's integrals."""
+    fitted, centres, info = constants.seconds, [*numbers, *ghosts], method_info(level.method)
+    heavy = sum(z > 2 for z in centres)
+    light, functions = len(centres) - heavy, _count_functions(level, centres)
     occupied = sum(min(z, 18) for z in numbers) / 2
     virtual = max(0.0, functions - occupied)
-    active = occupied - (heavy + 4 * heavier if level.keywords.get("frozen_core") else 0)
-    info = method_info(level.method)
+    active = occupied - (sum((z > 2) + 4 * (z > 10) for z in numbers) if level.keywords.get("frozen_core") else 0)
 
     stored = 0.0
     if level.keywords.get("density_fit"):
         coarse = level.keywords.get("auxiliary_basis") == COARSE
         fitting = 35 * heavy + 7 * light if coarse else max(75 * heavy + 18 * light, 2.5 * functions)
-        seconds = fitting * functions**2 * (6e-8 + 1.1e-9 * occupied) * (_DRAFT_ITERATIONS if coarse else 1)
-        correlation = 3e-11 * fitting * (active * virtual) ** 2
+        seconds = fitting * functions**2 * (fitted.fitted_integrals + fitted.fitted_exchange * occupied)
+        seconds *= fitted.draft_iterations if coarse else 1
+        correlation = fitted.fitted_mp2 * fitting * (active * virtual) ** 2
         stored = 4.0 * fitting * functions**2 * coarse
     else:
-        seconds = 1.5e-8 * (functions * (functions + 6 * heavy)) ** 2  # core functions are deeply contracted
-        if functions > _MOST_FUNCTIONS_IN_MEMORY:
-            seconds *= 6 * (_MOST_FUNCTIONS_IN_MEMORY / functions) ** 1.5
-        correlation = 1e-10 * active * functions**4
-    if is_functional(level.method):
-        seconds += 6e-3 * len(numbers) * functions
-    if info.family != "scf":
-        seconds += correlation
+        seconds = fitted.scf * (functions * (functions + fitted.deep_functions * heavy)) ** 2
+        if functions > fitted.most_functions_in_memory:
+            seconds *= fitted.direct_scf * (fitted.most_functions_in_memory / functions) ** 1.5
+        correlation = fitted.mp2 * active * functions**4
+    seconds += fitted.dft_grid * len(centres) * functions * is_functional(level.method)
+    seconds += correlation * (info.family != "scf")
     amplitudes = 0.0
     if info.family == "cc":
-        n = info.excitations
-        amplitudes = (active * virtual) ** n
-        seconds += amplitudes * (1e-9 * virtual**2 + 6e-9 * active * virtual) + 1e-5 * (active * virtual) ** 2
-        seconds += 1e-10 * amplitudes * active * virtual**2 * info.perturbative
+        amplitudes = (active * virtual) ** info.excitations
+        iterative = amplitudes * (fitted.cc_ladder * virtual**2 + fitted.cc_ring * active * virtual)
+        seconds += iterative + fitted.cc_bookkeeping * (active * virtual) ** 2
+        seconds += fitted.cc_perturbative * amplitudes * active * virtual**2 * info.perturbative
     if info.family == "fci":
         orbitals = round(active + virtual)
         amplitudes = float(min(math.comb(orbitals, math.ceil(active)) * math.comb(orbitals, int(active)), _LONGEST))
-        seconds += 1e-9 * amplitudes * orbitals**4
-    return Demand(min(_OVERHEAD + seconds, _LONGEST), (stored + 100 * amplitudes) / 2**30)
+        seconds += fitted.fci * amplitudes * orbitals**4
+    seconds += fitted.point_charge * point_charges * functions**2
+    if driver != "energy":
+        displacements = 6 * (len(centres) + point_charges)
+        seconds *= 1 + (fitted.gradient if has_analytic_gradient(level) else fitted.displaced_energy * displacements)
+        seconds *= 1 + fitted.hessian * len(centres) * (driver == "hessian")
+    return Demand(min(fitted.overhead + seconds, _LONGEST), (stored + 100 * amplitudes) / 2**30)

@@ -9,8 +9,8 @@ from itertools import combinations
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.subset_axis import MAX_TERMS
-from qcsupanova.posets import Subset, SubsetPoset, add_weighted
-from qcsupanova.posets.product import Element
+from qcsupanova.options.table import OutputOptions
+from qcsupanova.posets import Element, Subset, SubsetPoset, add_weighted
 
 Coefficients = Mapping[Element, int]
 
@@ -18,39 +18,41 @@ Coefficients = Mapping[Element, int]
 _SUBSETS_PER_TERM = 20
 
 
-def by_order(expansion: Expansion, evaluator: Evaluator, coefficients: Coefficients) -> dict[int, float]:
+def by_order(
+    expansion: Expansion, evaluator: Evaluator, coefficients: Coefficients, asked: OutputOptions
+) -> dict[int, float]:
     """The quantity through each number of fragments, as far as the calculations at hand give it."""
-    compute = expansion.options.breakdown
-    largest = max(len(element[0]) for element in coefficients)
+    largest = max(len(element.fragments) for element in coefficients)
     values = {}
     for order in range(1, largest):
-        subsets = sum(math.comb(len(element[0]), order) for element in coefficients)
-        if subsets > (MAX_TERMS if compute else _SUBSETS_PER_TERM * len(coefficients)):
+        subsets = sum(math.comb(len(element.fragments), order) for element in coefficients)
+        if subsets > (MAX_TERMS if asked.breakdown else _SUBSETS_PER_TERM * len(coefficients)):
             break
         truncated: dict[Element, int] = {}
-        for (fragments, *level), coefficient in coefficients.items():
+        for (fragments, level, _), coefficient in coefficients.items():
             below = {fragments: 1}
             if len(fragments) > order:
                 below = expansion.axis.poset.coefficients(_parts(expansion.axis.poset, fragments, order))
-            add_weighted(truncated, {(part, *level): value for part, value in below.items()}, coefficient)
-        if (value := evaluator.energy(expansion.weights(truncated, expansion.quantity), compute)) is None:
+            add_weighted(truncated, {Element(part, level): value for part, value in below.items()}, coefficient)
+        weights = expansion.weights(truncated, expansion.energy.quantity)
+        if not (asked.breakdown or evaluator.has_energies(weights)):
             break
-        values[order] = value
-    whole = evaluator.energy(expansion.weights(coefficients, expansion.quantity), compute=True)
-    assert whole is not None
-    return values | {largest: whole}
+        values[order] = evaluator.energy(weights)
+    return values | {largest: evaluator.energy(expansion.weights(coefficients, expansion.energy.quantity))}
 
 
-def by_level(expansion: Expansion, evaluator: Evaluator, coefficients: Coefficients) -> dict[str, float]:
+def by_level(
+    expansion: Expansion, evaluator: Evaluator, coefficients: Coefficients, asked: OutputOptions
+) -> dict[str, float]:
     """The quantity through each level, where the calculations at hand give it."""
     values = {}
     for ceiling in expansion.levels:
         lowered: dict[Element, int] = {}
-        for (fragments, *level), coefficient in coefficients.items():
-            add_weighted(lowered, {(fragments, *map(min, level, ceiling)): coefficient})
-        value = evaluator.energy(expansion.weights(lowered, expansion.quantity), expansion.options.breakdown)
-        if value is not None:
-            values[expansion.levels[ceiling].name] = value
+        for (fragments, level, _), coefficient in coefficients.items():
+            add_weighted(lowered, {Element(fragments, tuple(map(min, level, ceiling))): coefficient})
+        weights = expansion.weights(lowered, expansion.energy.quantity)
+        if asked.breakdown or evaluator.has_energies(weights):
+            values[expansion.levels[ceiling].name] = evaluator.energy(weights)
     return values
 
 

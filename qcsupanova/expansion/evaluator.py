@@ -30,7 +30,7 @@ class Evaluator:
 
     def __init__(self, cutter: Cutter, engine: Engine) -> None:
         self._cutter, self._engine = cutter, engine
-        self._records: dict[tuple[str, bool], dict[Subproblem, Record]] = {}
+        self._records: dict[tuple[str, tuple[str, ...]], dict[Subproblem, Record]] = {}
         self._lower_levels: dict[Level, list[Level]] = {}
         self.energies: dict[Subproblem, float] = {}
         self.spent: dict[str, tuple[Subproblem, float]] = {}
@@ -39,13 +39,13 @@ class Evaluator:
         self,
         subproblems: Iterable[Subproblem],
         driver: str = "energy",
-        dipole: bool = False,
+        properties: tuple[str, ...] = (),
         deadline: float | None = None,
     ) -> dict[Subproblem, Record]:
         """The record of each subproblem that has one, from one batch of calculations."""
-        wanted, known = dict.fromkeys(subproblems), self._records.setdefault((driver, dipole), {})
+        wanted, known = dict.fromkeys(subproblems), self._records.setdefault((driver, properties), {})
         missing = [each for each in wanted if each.is_calculated and each not in known]
-        calculations = [self._cutter.calculation(each, driver, ("dipole",) * dipole) for each in missing]
+        calculations = [self._cutter.calculation(each, driver, properties) for each in missing]
         answers = self._engine.records(calculations, deadline)
         for subproblem, calculation, record in zip(missing, calculations, answers, strict=True):
             known[subproblem] = record
@@ -57,23 +57,24 @@ class Evaluator:
                 self.energies[subproblem] = self._among_charges(subproblem)
         return {each: known[each] for each in wanted if each.is_calculated}
 
-    def energy(self, weights: Weights, compute: bool) -> float | None:
-        """A weighted sum of energies. Without `compute` it is None unless all that it needs is at hand."""
-        missing = [each for each in weights if each not in self.energies]
-        if not compute and any(each.is_calculated for each in missing):
-            return None
-        self.records(missing)
-        return self._sum(weights)
+    def energy(self, weights: Weights) -> float:
+        """A weighted sum of energies."""
+        if missing := [each for each in weights if each not in self.energies]:
+            self.records(missing)
+        return math.fsum([weight * self.energies[each] for each, weight in weights.items()])
 
-    def totals(self, weights: Weights, driver: str, dipole: bool = False) -> Totals:
+    def has_energies(self, weights: Weights) -> bool:
+        return all(each in self.energies or not each.is_calculated for each in weights)
+
+    def totals(self, weights: Weights, driver: str, properties: tuple[str, ...] = ()) -> Totals:
         """A weighted sum with its derivatives. Memory follows the subproblems' sizes, and not terms times atoms."""
-        records = self.records(weights, driver, dipole)
+        records = self.records(weights, driver, properties)
         placed = {each: record for each, record in records.items() if not each.free_atom}
         size = len(self._cutter.system.fragment_of)
         has_gradient = driver != "energy" and all(record.gradient is not None for record in placed.values())
         gradient = np.zeros((size, 3)) if has_gradient else None
         hessian = np.zeros((3 * size, 3 * size)) if driver == "hessian" else None
-        moment = np.zeros(3) if dipole else None
+        moment = np.zeros(3) if "dipole" in properties else None
         for subproblem, record in placed.items() if driver != "energy" else ():
             sites = self._cutter.sites(subproblem)
             if gradient is not None:
@@ -81,17 +82,14 @@ class Evaluator:
                 sites.add_gradient(gradient, weights[subproblem] * np.vstack(rows))
             if hessian is not None and record.hessian is not None:
                 sites.add_hessian(hessian, weights[subproblem] * record.hessian)
-        embedded = [each for each in weights if each.embedded] if driver != "energy" or dipole else []
+        embedded = [*filter(self._cutter.embeds, weights)] if driver != "energy" or properties else []
         changes = [(self._cutter.change(each.fragments), weights[each]) for each in embedded]
         if changes and driver != "energy":
             self._cutter.embedding.add_derivatives(changes, gradient, hessian)
         if moment is not None:
             moment += sum(weights[each] * np.asarray(record.dipole) for each, record in placed.items())
             moment += sum(weight * self._cutter.embedding.dipole(change) for change, weight in changes)
-        return Totals(self._sum(weights), gradient, hessian, moment)
-
-    def _sum(self, weights: Weights) -> float:
-        return math.fsum([weight * self.energies[each] for each, weight in weights.items()])
+        return Totals(self.energy(weights), gradient, hessian, moment)
 
     def _note_energies(self, subproblem: Subproblem, record: Record) -> None:
         classical = self._among_charges(subproblem)
@@ -103,6 +101,6 @@ class Evaluator:
                 self.energies.setdefault(subproblem._replace(level=level), record.energies[level.method] + classical)
 
     def _among_charges(self, subproblem: Subproblem) -> float:
-        if not subproblem.embedded:
+        if not self._cutter.embeds(subproblem):
             return 0.0
         return self._cutter.embedding.energy(self._cutter.change(subproblem.fragments))

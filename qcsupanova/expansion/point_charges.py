@@ -45,7 +45,7 @@ def charge_level(lowest: Level) -> Level:
 def computed_charges(cutter: Cutter, level: Level, engine: Engine) -> np.ndarray:
     """The atomic charges of each capped fragment in vacuum. A link atom's goes to the atom that it caps."""
     system = cutter.system
-    monomers = [Subproblem(frozenset((index,)), level) for index in range(len(system.fragments))]
+    monomers = [Subproblem(frozenset((index,)), level, in_vacuum=True) for index in range(len(system.fragments))]
     records = engine.records([cutter.calculation(each, properties=("charges",)) for each in monomers])
     charges = np.zeros(len(system.fragment_of))
     for monomer, record in zip(monomers, records, strict=True):

@@ -30,6 +30,8 @@ class SubsetAxis:
     cap_safe: SubsetPoset | None
     """The sets whose link atoms stay apart, if any set's could collide."""
     grows_into_collisions: bool
+    screen: posets.Screen | None
+    """The sets that the cutoff lets through."""
 
     @property
     def reaches_every_pair(self) -> bool:
@@ -39,7 +41,7 @@ class SubsetAxis:
     def up_to_order(self, order: int) -> list[Subset]:
         """The elements of at most `order` fragments, unless there are too many to work with."""
         count = self.poset.n_vertices
-        if order >= count and (not self.poset.screen or self.poset.screen.passes(self.poset.top)):
+        if order >= count and self.passes(self.poset.top):
             return [self.poset.top]
         if self.reaches_every_pair:
             terms = sum(math.comb(count, size) for size in range(1, order + 1))
@@ -52,7 +54,7 @@ class SubsetAxis:
 
     def passes(self, subset: Subset) -> bool:
         """Whether the cutoff lets a set be computed."""
-        return not self.poset.screen or self.poset.screen.passes(subset)
+        return not self.screen or self.screen.passes(subset)
 
     def forced_partners(self, fragment: int) -> Iterable[int]:
         """The fragments that make no element with this one, unless those between them join in."""
@@ -120,7 +122,7 @@ def subset_axis(system: System, name: str, cutoff: float | None) -> SubsetAxis:
             sites = sites + _bridges(system)
         closed = name != "all" and sites
         poset = posets.CapSafeSets(count, sites, screen) if closed else posets.AllSubsets(count, screen)
-    return SubsetAxis(name, poset, graph, tuple(notices), cap_safe, unsafe and bool(sites))
+    return SubsetAxis(name, poset, graph, tuple(notices), cap_safe, unsafe and bool(sites), poset.screen)
 
 
 _COLLISION = (

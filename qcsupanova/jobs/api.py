@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from inspect import Parameter, signature
 from typing import Any, TypeVar
 
-from qcsupanova.expansion.expansion import Expansion, axis_of, read_system
+from qcsupanova.expansion.schemes.catalogue import scheme_of
+from qcsupanova.expansion.subset_axis import subset_axis
+from qcsupanova.jobs.job import make_job, read_system
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.planning import Plan, make_plan
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import execute
-from qcsupanova.options.table import OUTPUT_FILES, Options, flag_of, read_options
+from qcsupanova.jobs.running import execute, moving_charge_notices
+from qcsupanova.options.table import OPTIONS, OUTPUT_FILES, Options, flag_of, read_options
 from qcsupanova.results.inspection import Inspection, describe
 from qcsupanova.results.result import Result
 
@@ -23,12 +25,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _with_options(function: Function) -> Function:
     """Show the options as keywords in `help()` and in a notebook's completions."""
     declared = signature(function)
-    keywords = [Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default) for each in fields(Options)]
+    keywords = [Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default) for each in OPTIONS.values()]
     keywords += [Parameter(name, Parameter.KEYWORD_ONLY, default=None) for name in OUTPUT_FILES]
     function.__signature__ = declared.replace(  # type: ignore[attr-defined]
         parameters=[declared.parameters["structure"], *keywords]
     )
-    listed = "".join(f"\n    {each.name}: {each.metadata['about']}" for each in fields(Options))
+    listed = "".join(f"\n    {each.name}: {each.metadata['about']}" for each in OPTIONS.values())
     listed += "".join(f"\n    {name}: {about} (run alone)" for name, (_, about) in OUTPUT_FILES.items())
     function.__doc__ = f"{function.__doc__}\n    Options, which the three functions share:\n{listed}\n"
     return function
@@ -38,7 +40,7 @@ def _without_files(options: dict[str, Any]) -> Options:
     """One set of options serves all three steps, but only `run` has a result to write."""
     files = [flag_of(name) for name in OUTPUT_FILES if options.pop(name, None) is not None]
     checked = read_options(options)
-    Reporter(quiet=checked.quiet).tell(f"The file of {flag} is written by run alone." for flag in files)
+    Reporter(quiet=checked.computing.quiet).tell(f"The file of {flag} is written by run alone." for flag in files)
     return checked
 
 
@@ -50,8 +52,9 @@ def inspect(structure: Any, **options: Any) -> Inspection:
     """
     checked = _without_files(options)
     system = read_system(structure, checked)
-    found = describe(system, axis_of(system, checked))
-    Reporter(quiet=checked.quiet).tell(found.notices)
+    subsets = scheme_of(checked).subsets or checked.truncation.subsets
+    found = describe(system, subset_axis(system, subsets, checked.truncation.cutoff))
+    Reporter(quiet=checked.computing.quiet).tell(found.notices)
     return found
 
 
@@ -63,8 +66,8 @@ def plan(structure: Any, **options: Any) -> Plan:
     5
     """
     checked = _without_files(options)
-    planned = make_plan(Expansion(read_system(structure, checked), checked))
-    Reporter(quiet=checked.quiet).tell(planned.notices)
+    planned = make_plan(make_job(read_system(structure, checked), checked))
+    Reporter(quiet=checked.computing.quiet).tell(planned.notices)
     return planned
 
 
@@ -79,9 +82,9 @@ def run(structure: Any, *, save: Any = None, report: Any = None, **options: Any)
     """
     checked = read_options(options)
     outputs = Outputs(save, report, checked, [("the input structure", structure)])
-    expansion = Expansion(read_system(structure, checked), checked)
-    input_file = _path_of(structure)
-    return outputs.write(replace(execute(expansion, Reporter(quiet=checked.quiet))[0], input_file=input_file))
+    job = make_job(read_system(structure, checked), checked, moving_charge_notices(checked))
+    result, _ = execute(job, Reporter(quiet=checked.computing.quiet))
+    return outputs.write(replace(result, input_file=_path_of(structure)))
 
 
 def _path_of(structure: Any) -> str | None:

@@ -8,13 +8,13 @@ from typing import Any
 
 from qcsupanova import adaptive
 from qcsupanova.errors import InputError
-from qcsupanova.expansion import read_system
-from qcsupanova.expansion.potential import growth_rules
 from qcsupanova.expansion.subset_axis import subset_axis
+from qcsupanova.jobs.job import read_system
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.options.table import LEVELS, OPTIONS, OUTPUTS, read_options
-from qcsupanova.posets import Product
-from qcsupanova.posets.product import Element
+from qcsupanova.options.table import EnergyOptions, LevelOptions, OutputOptions, names_in, read_options
+from qcsupanova.posets import Element, Grid
+from qcsupanova.strategies.paper import PAPER_STRATEGIES
+from qcsupanova.strategies.policy import limits_of
 from qcsupanova.subproblems.subsystem import Cutter
 
 Model = Callable[[frozenset[int]], tuple[float, float]]
@@ -30,32 +30,34 @@ def grow(structure: Any, potential: Model, **options: Any) -> tuple[adaptive.Ite
     16.0
     """
     checked = read_options(options)
-    if checked.order or checked.method or checked.basis or checked.layer or checked.scheme != "auto":
+    given, asked, growth = checked.given(), checked.truncation, checked.growth
+    if given.keys() & {"order", "scheme", "method", "basis", "layer"}:
         raise InputError("grow is adaptive and has no level of theory; drop order, scheme, method, basis and layer")
-    for name, option in OPTIONS.items():
-        without_use = name == "sets" or option.metadata["group"] in (LEVELS, OUTPUTS)
-        if without_use and getattr(checked, name) != option.default:
-            raise InputError(f"grow has no use for {name!r}, as the potential alone gives each value; drop it")
+    for name in given.keys() & {"sets", *names_in(LevelOptions, EnergyOptions, OutputOptions)}:
+        raise InputError(f"grow has no use for {name!r}, as the potential alone gives each value; drop it")
     system = read_system(structure, checked)
-    axis, cutter = subset_axis(system, checked.subsets, checked.cutoff), Cutter(system)
+    axis, cutter = subset_axis(system, asked.subsets, asked.cutoff), Cutter(system)
     axis.check_growth()
-    Reporter(quiet=checked.quiet).tell([*system.notices, *axis.notices, *axis.collision_notices(None)])
-    model = _ModelPotential(potential, lambda subset: axis.passes(subset) and cutter.fits(subset, checked.max_atoms))
-    return tuple(adaptive.grow(Product(axis.poset), model, *growth_rules(checked)).history)
+    Reporter(quiet=checked.computing.quiet).tell([*system.notices, *axis.notices, *axis.collision_notices(None)])
+    model = _ModelPotential(
+        Grid(axis.poset), potential, lambda subset: axis.passes(subset) and cutter.fits(subset, asked.max_atoms)
+    )
+    strategy = PAPER_STRATEGIES[given.get("strategy", "threshold")](growth.alpha)
+    return tuple(adaptive.Growth(model, strategy, limits_of(growth)).run().history)
 
 
 class _ModelPotential(adaptive.Potential):
-    def __init__(self, model: Model, allows: Callable[[frozenset[int]], bool]) -> None:
-        self._model, self._allows = model, allows
+    def __init__(self, grid: Grid, model: Model, allows: Callable[[frozenset[int]], bool]) -> None:
+        self.grids, self._model, self._allows = [grid], model, allows
         self._costs: dict[Element, float] = {}
 
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
         values = []
         for element in elements:
-            value, cost = self._model(element[0]) if element[0] else (0.0, 0.0)
-            if element[0] and not (math.isfinite(value) and 0 < cost < math.inf):
+            value, cost = self._model(element.fragments) if element.fragments else (0.0, 0.0)
+            if element.fragments and not (math.isfinite(value) and 0 < cost < math.inf):
                 raise InputError(
-                    f"the potential gave {value} at a cost of {cost} for fragments {sorted(element[0])}; "
+                    f"the potential gave {value} at a cost of {cost} for fragments {sorted(element.fragments)}; "
                     "return a finite value and a positive cost"
                 )
             self._costs[element] = cost
@@ -66,4 +68,4 @@ class _ModelPotential(adaptive.Potential):
         return self._costs[element]
 
     def allows(self, element: Element) -> bool:
-        return self._allows(element[0])
+        return self._allows(element.fragments)

@@ -6,9 +6,9 @@ from typing import Any
 
 from qcsupanova.jobs.running import cache_path
 from qcsupanova.options.table import Options
+from qcsupanova.results.files import Kept, destinations, write_text
 from qcsupanova.results.result import Result
-from qcsupanova.results.saved.files import Kept, destinations, write_text
-from qcsupanova.results.saved.settings import named_bases
+from qcsupanova.results.settings import named_bases
 
 
 class Outputs:
@@ -17,10 +17,10 @@ class Outputs:
     def __init__(self, save: Any, report: Any, options: Options, kept: Kept) -> None:
         kept = [
             *kept,
-            ("the cache", cache_path(options)),
-            ("the file of --embedding", options.embedding),
-            ("the file of --write-prepared", options.write_prepared),
-            *(("a basis file", name) for name in named_bases(options)),
+            ("the cache", cache_path(options.computing)),
+            ("the file of --embedding", options.energy.embedding),
+            ("the file of --write-prepared", options.structure.write_prepared),
+            *(("a basis file", name) for name in named_bases(options.levels)),
         ]
         self._paths = destinations({"--save": save, "--report": report}, kept)
 

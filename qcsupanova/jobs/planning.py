@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.expansion import Expansion
-from qcsupanova.posets.product import Element
-from qcsupanova.quantities.energies import Quantity
-from qcsupanova.results.display import plan_text
-from qcsupanova.results.result import Term
+from qcsupanova.jobs.job import Job
+from qcsupanova.options.table import EnergyOptions, OutputOptions
+from qcsupanova.posets import Element
+from qcsupanova.results.data import Term
+from qcsupanova.results.display import table, terms_table
+from qcsupanova.results.notebook import plan_html
 from qcsupanova.subproblems.cost import abstract_cost, planned_sizes
 from qcsupanova.subproblems.subsystem import Subproblem, Weights
 
@@ -31,6 +33,7 @@ class Plan:
     adaptive: bool
     notices: tuple[str, ...]
     _expansion: Expansion
+    _outputs: OutputOptions
     _coefficients: dict[Element, int]
 
     @cached_property
@@ -51,13 +54,13 @@ class Plan:
     @cached_property
     def full_cost(self) -> float | None:
         """The same for the whole system at the target level."""
-        expansion = self._expansion
-        return self._cost(expansion.weights({expansion.grid.top: 1}, Quantity(expansion.cutter)))
+        plain = replace(self._expansion, energy=EnergyOptions())
+        return self._cost(plain.weights({plain.grid.top: 1}))
 
     def inputs(self) -> Iterator[AtomicInput]:
         """The QCSchema v2 input of each term that has fragments, in order."""
-        cutter, options = self._expansion.cutter, self._expansion.options
-        if options.embedding == "computed":
+        cutter, options = self._expansion.cutter, self._outputs
+        if self._expansion.energy.embedding == "computed":
             raise InputError("these inputs depend on charges that only a run computes; give embedding a list of them")
         properties = ("dipole",) * options.dipole
         subproblems = (each for each in self._weights if each.is_calculated)
@@ -75,15 +78,25 @@ class Plan:
         }
 
     def _repr_html_(self) -> str:
-        from qcsupanova.results.notebook import plan_html
-
-        return plan_html(self)
+        return plan_html(self._sentences(), self.terms, self.notices)
 
     def __str__(self) -> str:
-        return plan_text(self)
+        opening, *closing = self._sentences()
+        return "\n\n".join([opening, table(*terms_table(self.terms)), *closing])
 
     def __repr__(self) -> str:
         return f"Plan({len(self._coefficients)} coefficients, adaptive={self.adaptive})"
+
+    def _sentences(self) -> list[str]:
+        parts = [
+            f"{'An adaptive run starts from' if self.adaptive else 'The run sums'} {len(self.terms):,} calculations:"
+        ]
+        if self.cost and self.full_cost:
+            parts.append(
+                f"Abstract cost{' of this start alone' * self.adaptive}: {self.cost:.2e}, which is "
+                f"{self.cost / self.full_cost:.2g} times that of the whole system at the target level."
+            )
+        return parts
 
     @cached_property
     def _weights(self) -> Weights:
@@ -92,28 +105,27 @@ class Plan:
     def _cost(self, weights: Weights) -> float | None:
         if any(each.level.program != PYSCF_PROGRAM for each in weights):
             return None
-        bare = (each._replace(embedded=False) for each in weights if each.is_calculated)
+        bare = (each._replace(in_vacuum=True) for each in weights if each.is_calculated)
         calculations = map(self._expansion.cutter.calculation, bare)
         return math.fsum(abstract_cost(each.level.method, planned_sizes(each)) for each in calculations)
 
 
-def make_plan(expansion: Expansion) -> Plan:
-    adaptive = expansion.fixed is None
-    coefficients = expansion.fixed or expansion.starting_coefficients()
-    expansion.check_levels()
-    notices = list(expansion.notices)
+def make_plan(job: Job) -> Plan:
+    job.check_levels()
+    adaptive, expansion, notices = job.fixed is None, job.expansion, list(job.notices)
+    parts: Any = {"_coefficients": job.fixed or expansion.starting_coefficients(), "_outputs": job.options.outputs}
     if adaptive:
         notices.append("The run is adaptive: these terms are only its start, and it grows until --tol is met.")
-    if adaptive and expansion.options.automatic:
+    if adaptive and job.policy.name == "default":
         notices.append(
             "It may also compute the whole system, at a cheaper level or at the target; --max-atoms bars that."
         )
-    return Plan(adaptive=adaptive, notices=tuple(notices), _expansion=expansion, _coefficients=coefficients)
+    return Plan(adaptive=adaptive, notices=tuple(notices), _expansion=expansion, **parts)
 
 
 def named_coefficients(expansion: Expansion, coefficients: dict[Element, int]) -> dict[tuple[frozenset[int], str], int]:
     names = {index: expansion.levels[index].name for index in expansion.levels}
-    return {(element[0], names[element[1:]]): value for element, value in coefficients.items()}
+    return {(element.fragments, names[element.level]): value for element, value in coefficients.items()}
 
 
 def term_of(expansion: Expansion, subproblem: Subproblem, weight: float, **computed: Any) -> Term:

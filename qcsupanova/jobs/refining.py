@@ -10,16 +10,15 @@ from typing import Any
 
 from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
 from qcsupanova.errors import InputError, QCSupanovaError
-from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import execute
-from qcsupanova.options.table import BUDGETS, REFINING, Options, flag_of, read_options
+from qcsupanova.jobs.running import execute, moving_charge_notices
+from qcsupanova.options.table import BUDGETS, REFINING, ComputingOptions, Options, flag_of, read_options
+from qcsupanova.results.files import destinations, sources_of
 from qcsupanova.results.inspection import system_of
-from qcsupanova.results.result import Result
-from qcsupanova.results.saved.document import ResultOrPath, as_result
-from qcsupanova.results.saved.files import destinations, sources_of
-from qcsupanova.results.saved.settings import settings_of, with_bases
+from qcsupanova.results.result import Result, ResultOrPath, as_result
+from qcsupanova.results.settings import settings_of, with_bases
 
 _EXACT = "The saved result is exact already, so nothing was computed."
 
@@ -34,7 +33,7 @@ def refine(result: ResultOrPath, *, save: Any = None, report: Any = None, **opti
     for name in sorted(options.keys() - set(REFINING)):
         raise InputError(f"refine keeps the saved settings and has no {name!r}; it takes {', '.join(REFINING)}")
     saved = as_result(result)
-    source = None if isinstance(result, Result) else Path(os.path.expanduser(result))
+    source = saved._loaded_from
     if saved.tolerance is None:
         raise InputError(
             "the saved result is a fixed truncation, which has no tolerance to tighten; use `qcsupanova run` with "
@@ -42,22 +41,22 @@ def refine(result: ResultOrPath, *, save: Any = None, report: Any = None, **opti
         )
     given = {name: value for name, value in options.items() if value is not None}
     checked = read_options(_carried_over(saved) | given)
-    cache, notices = _find_cache(saved, source, checked)
-    checked = replace(checked, cache=cache)
+    cache, notices = _find_cache(saved, checked.computing)
+    checked = checked.changed(cache=cache)
     destinations({"--report": report}, [("the saved result", source)])  # which --save may replace
-    outputs, reporter = Outputs(save, report, checked, sources_of(saved)), Reporter(quiet=checked.quiet)
+    outputs, reporter = Outputs(save, report, checked, sources_of(saved)), Reporter(quiet=checked.computing.quiet)
     if saved.stop == "top":
         reporter.tell([_EXACT])
-        unchanged = replace(saved, tolerance=checked.tolerance, computed=0, reused=0, seconds=0.0)
+        unchanged = replace(saved, tolerance=checked.growth.tolerance, computed=0, reused=0, seconds=0.0)
         refined = replace(unchanged, notices=tuple(dict.fromkeys((*saved.notices, _EXACT))))
     else:
-        expansion = _expansion(saved, checked)
         notices += _change_notices(saved, checked)
+        job = _job(saved, checked, [*notices, *moving_charge_notices(checked)])
         reporter.tell(notices)
-        expansion.notices += notices
-        refined = execute(expansion, reporter)[0]
+        refined = execute(job, reporter)[0]
+    settings = settings_of(checked, checked.computing.memory if refined.strategy == "default" else None)
     return outputs.write(
-        replace(refined, settings=settings_of(checked), basis_files=saved.basis_files, input_file=saved.input_file)
+        replace(refined, settings=settings, basis_files=saved.basis_files, input_file=saved.input_file)
     )
 
 
@@ -67,28 +66,30 @@ def _carried_over(saved: Result) -> dict[str, Any]:
     return shaping | {"tol": saved.tolerance, "max_atoms": saved.settings.get("max_atoms")}
 
 
-def _expansion(saved: Result, options: Options) -> Expansion:
-    """The saved run's expansion, with the saved content in place of every file."""
-    if options.embedding not in (None, "computed") and saved.point_charges is not None:
-        options = replace(options, embedding=tuple(saved.point_charges.tolist()))
+def _job(saved: Result, options: Options, notices: list[str]) -> Job:
+    """The saved run's job, with the saved content in place of every file."""
+    if options.energy.embedding not in (None, "computed") and saved.point_charges is not None:
+        options = options.changed(embedding=tuple(saved.point_charges.tolist()))
     with tempfile.TemporaryDirectory() as folder:
         paths = {name: os.path.join(folder, f"{index}.nw") for index, name in enumerate(saved.basis_files)}
         for name, path in paths.items():
             Path(path).write_text(saved.basis_files[name], encoding="utf-8")
-        expansion = Expansion(system_of(saved.system), with_bases(options, paths))
-    if (basis := expansion.levels[expansion.levels.top].basis) != saved.basis:
+        job = make_job(system_of(saved.system), replace(options, levels=with_bases(options.levels, paths)), notices)
+    if (basis := job.expansion.levels[job.expansion.levels.top].basis) != saved.basis:
         raise InputError(f"the saved settings now give the basis {basis}, not {saved.basis}; use `qcsupanova run`")
-    return expansion
+    return job
 
 
-def _find_cache(saved: Result, source: Path | None, options: Options) -> tuple[str, list[str]]:
+def _find_cache(saved: Result, options: ComputingOptions) -> tuple[str, list[str]]:
     """The cache that holds most of the saved terms, and a notice if it lacks any."""
     places = [default_cache_path()]
     if options.cache is not None:
         places = [Path(options.cache).expanduser()]
     elif saved.cache is not None:
-        beside = [source.parent / Path(saved.cache).name] if source else []
-        places = [Path(saved.cache), *beside, *places]
+        # If a folder has moved with both files in it, the cache's path still ends as it did.
+        parts, folders = Path(saved.cache).parts, Path(saved._loaded_from or "file").absolute().parents
+        moved = [folder.joinpath(*parts[start:]) for folder in folders for start in range(len(parts) - 1, 0, -1)]
+        places = [Path(saved.cache), *moved, *places]
     keys = sorted({term.key for term in saved.terms if term.key})
     best, most = places[-1], 0
     for place in places:
@@ -116,12 +117,12 @@ def _count_held(path: Path, keys: list[str], replay: bool) -> int:
 def _change_notices(saved: Result, options: Options) -> list[str]:
     notices = []
     limits = [name for name in (*BUDGETS, "memory") if name in saved.settings]
-    if dropped := [flag_of(name) for name in limits if getattr(options, name) is None]:
+    if dropped := [flag_of(name) for name in limits if name not in options.given()]:
         notices.append(
             f"The saved {' and '.join(dropped)} no longer applies; refine takes a new limit if you give one."
         )
-    if saved.converged and options.tolerance > (saved.tolerance or 0):
+    if saved.converged and options.growth.tolerance > (saved.tolerance or 0):
         notices.append("This --tol is looser than the saved one, so the result may be less accurate than that was.")
-    if options.backend == "local" and any(term.server for term in saved.terms):
+    if options.computing.backend == "local" and any(term.server for term in saved.terms):
         notices.append("The saved run used a server, but new terms are computed here; --address sends them to one.")
     return notices

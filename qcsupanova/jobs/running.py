@@ -5,148 +5,145 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
 
 from qcsupanova.adaptive import Growth
-from qcsupanova.compute.backends.fractal.backend import Collected
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
+from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.cache import default_cache_path
 from qcsupanova.compute.engine import Engine, open_engine
 from qcsupanova.errors import CalculationsPending, QCSupanovaError
 from qcsupanova.expansion.evaluator import Evaluator
-from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.point_charges import charge_level, computed_charges
-from qcsupanova.expansion.potential import grow_ideal
-from qcsupanova.jobs.assembly import Effort, assemble, sum_ideal
+from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.jobs.assembly import assemble
+from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.options.table import Options, flag_of
-from qcsupanova.posets.product import Element
+from qcsupanova.options.table import ComputingOptions, Options, flag_of
 from qcsupanova.results.result import Result
-from qcsupanova.results.saved.settings import basis_files
-from qcsupanova.strategies.routes import grow_automatically
+from qcsupanova.results.settings import basis_files
+from qcsupanova.strategies.routes import account
 
-_LIMITS = {
-    "cost": ["max_cost"],
-    "time": ["max_time"],
-    "elements": ["max_elements"],
-    "blocked": ["max_atoms", "cutoff", "memory"],
-}
+_LIMITS = {"cost": ["max_cost"], "time": ["max_time"], "elements": ["max_elements"]}
+_LIMITS["blocked"] = ["max_atoms", "cutoff", "memory"]
 
 
-def cache_path(options: Options) -> str:
-    return os.path.abspath(os.path.expanduser(options.cache or default_cache_path()))
+def cache_path(where: ComputingOptions) -> str:
+    return os.path.abspath(os.path.expanduser(where.cache or default_cache_path()))
 
 
 @contextmanager
-def engine_for(expansion: Expansion, reporter: Reporter) -> Iterator[Engine]:
+def engine_for(job: Job, reporter: Reporter) -> Iterator[Engine]:
     """The engine that the options ask for. It checks the levels before its first calculation."""
-    options = expansion.options
-    tag = options.tag and options.tag.strip().lower()  # as managers spell theirs
+    where = job.options.computing
+    tag = where.tag and where.tag.strip().lower()  # as managers spell theirs
+    server = ServerSettings(where.address, where.client, tag, where.priority, wait=not where.no_wait)
+    resources = {name: getattr(where, name) for name in ("backend", "cache", "workers", "memory")}
 
     def preflight() -> None:
-        expansion.check_levels()
-        reporter.tell(expansion.notices)  # after the checks, so that an error stands alone
+        job.check_levels()
+        reporter.tell(job.notices)  # after the checks, so that an error stands alone
 
     try:
-        with (
-            reporter,
-            open_engine(
-                backend=options.backend,
-                cache=options.cache,
-                workers=options.workers,
-                memory=options.memory,
-                server=ServerSettings(options.address, options.client, tag, options.priority, wait=not options.no_wait),
-                progress=reporter,
-                preflight=preflight,
-            ) as engine,
-        ):
+        with reporter, open_engine(**resources, server=server, progress=reporter, preflight=preflight) as engine:
             yield engine
     except CalculationsPending as pending:
-        if not options.dataset:
+        if not where.dataset:
             raise
-        message = f"{pending}; the dataset {options.dataset!r} is made on the last visit, when nothing is pending"
+        message = f"{pending}; the dataset {where.dataset!r} is made on the last visit, when nothing is pending"
         raise CalculationsPending(message, pending.server_ids) from None
 
 
-def execute(
-    expansion: Expansion, reporter: Reporter, *, hold_charges: bool = False
-) -> tuple[Result, dict[Element, int]]:
-    """The result, and the coefficients of its ideal. With `hold_charges`, computed charges count as constants."""
-    started, options = time.monotonic(), expansion.options
-    if expansion.fixed is None:
-        expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
-    files = basis_files(options, expansion.levels.levels)  # now, as they may be edited during a long run
-    with engine_for(expansion, reporter) as engine:
-        notices = _embed(expansion, engine, hold_charges)
-        evaluator = Evaluator(expansion.cutter, engine)
-        growth = None
-        if expansion.fixed is None and options.automatic:
-            growth = grow_automatically(expansion, evaluator, reporter.iteration, notices)
-        elif expansion.fixed is None:
-            growth = grow_ideal(expansion, evaluator, reporter.iteration)
-        coefficients = growth.coefficients if growth else expansion.fixed or {}
-        sums = sum_ideal(expansion, evaluator, coefficients)
-        notices = [*expansion.notices, *notices, *_quantity_notices(expansion), *_closing_notices(growth, options)]
-        if options.bsse != "nocp" and len(expansion.system.fragments) > 1 and not any(s.ghosts for s in sums.weights):
-            notices.append(f"--bsse {options.bsse} corrected nothing, as no term holds two fragments.")
-        notices += engine.notices
-        collected = _collect(engine, options.dataset, notices) if options.dataset else None
-        reporter.tell(notices)
-
-    effort = Effort(engine.computed, engine.reused, time.monotonic() - started, cache_path(options), collected)
-    return assemble(expansion, evaluator, growth, sums, effort, notices, files), coefficients
-
-
-def _embed(expansion: Expansion, engine: Engine, hold_charges: bool) -> list[str]:
-    if expansion.options.embedding != "computed":
-        return []
-    level = charge_level(expansion.levels[expansion.levels.bottom].parts[0][0])
-    if expansion.charges is None:
-        expansion.embed(computed_charges(expansion.cutter, level, engine))
-    notices = [f"The point charges are meta-Löwdin charges of the lone fragments at {level}."]
-    if expansion.options.driver != "energy" and not hold_charges:
-        notices.append(
-            f"The {expansion.options.driver} is not exact: it holds the computed point charges fixed, though they "
-            "follow the geometry. It is exact for charges given with --embedding, and on a Surface."
-        )
-    return notices
-
-
-def _collect(engine: Engine, dataset: str, notices: list[str]) -> Collected | None:
+def execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
+    """The result, and the job with its terms, levels and charges fixed as this run chose them."""
     try:
-        collected = engine.collect(dataset)
+        return _execute(job, reporter)
+    except RecordMissing:
+        for earlier in job.earlier if job.fixed is None else ():
+            with suppress(RecordMissing):
+                return _execute(replace(earlier, options=job.options), reporter)
+        raise
+
+
+def moving_charge_notices(options: Options) -> list[str]:
+    notice = (
+        f"The {options.outputs.driver} is not exact: it holds the computed point charges fixed, though they "
+        "follow the geometry. It is exact for charges given with --embedding, and on a Surface."
+    )
+    return [notice] * (options.energy.embedding == "computed" and options.outputs.driver != "energy")
+
+
+def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
+    started, options, expansion, notices = time.monotonic(), job.options, job.expansion, list(job.notices)
+    files = basis_files(options.levels, expansion.levels.levels)  # now, as they may be edited during a long run
+    with engine_for(job, reporter) as engine:
+        if expansion.energy.embedding == "computed":
+            level = charge_level(expansion.levels[expansion.levels.bottom].parts[0][0])
+            notices.append(f"The point charges are meta-Löwdin charges of the lone fragments at {level}.")
+            if not np.any(expansion.cutter.embedding.charges):
+                expansion = replace(expansion, charges=computed_charges(expansion.cutter, level, engine))
+        evaluator, growth, coefficients = Evaluator(expansion.cutter, engine), None, job.fixed
+        if coefficients is None:
+            growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants))
+            growth.run(reporter.iteration)
+            expansion, coefficients = (
+                cast(ChemicalPotential, growth.ideal.potential).expansion,
+                growth.ideal.coefficients,
+            )
+            notices += [account(expansion, growth)] * (job.policy.name == "default") + _closing_notices(growth, options)
+        settled = replace(job, expansion=expansion, fixed=coefficients)
+        result = assemble(settled, evaluator, growth)
+        if (
+            options.energy.bsse != "nocp"
+            and len(result.system.fragments) > 1
+            and not any(t.ghosts for t in result.terms)
+        ):
+            notices.append(f"--bsse {options.energy.bsse} corrected nothing, as no term holds two fragments.")
+        notices += engine.notices
+        if dataset := options.computing.dataset:
+            result = _collected(result, engine, dataset, notices)
+        reporter.tell(notices)
+    effort: dict[str, Any] = {
+        "computed": engine.computed,
+        "reused": engine.reused,
+        "seconds": time.monotonic() - started,
+    }
+    said = tuple(dict.fromkeys(notices))
+    return replace(result, **effort, cache=cache_path(options.computing), basis_files=files, notices=said), settled
+
+
+def _collected(result: Result, engine: Engine, dataset: str, notices: list[str]) -> Result:
+    """Gather the run's records in a dataset, and let each term that no server computed name its place there."""
+    try:
+        found = engine.collect(dataset)
     except QCSupanovaError as error:
         notices.append(
             f"The dataset {dataset!r} was not made, or not in full: {error}. "
             "The result is unaffected, and the same command tries the dataset again."
         )
-        return None
-    notices.append(collected.notice)
-    return collected
+        return result
+    notices.append(found.notice)
+    terms = [
+        replace(term, server=found.server, server_id=found.ids[term.key]) if term.key and not term.server else term
+        for term in result.terms
+    ]
+    return replace(result, terms=tuple(terms))
 
 
-def _quantity_notices(expansion: Expansion) -> list[str]:
-    if expansion.options.quantity != "atomization":
-        return []
-    notices = []
-    if charge := expansion.system.structure.charge:
-        notices.append(f"The atomization energy leads from a charge of {charge:+} to neutral atoms.")
-    if any("solvent" in level.keywords for level in expansion.levels.levels):
-        notices.append("The free atoms of the atomization energy are in the solvent too.")
-    return notices
-
-
-def _closing_notices(growth: Growth | None, options: Options) -> list[str]:
-    notices = []
-    if growth and not growth.converged:
-        limits = [flag_of(name) for name in _LIMITS[growth.stop] if getattr(options, name) is not None]
-        goal = f"the tolerance of {options.tolerance:.2g}" if options.tolerance else "the whole system"
+def _closing_notices(growth: Growth, options: Options) -> list[str]:
+    notices, asked, tolerance = [], options.energy, options.growth.tolerance
+    if not growth.converged:
+        limits = [flag_of(name) for name in _LIMITS[str(growth.stop)] if name in options.given()]
+        goal = f"the tolerance of {tolerance:.2g}" if tolerance else "the whole system"
         notices.append(
-            f"The run stopped with an error estimate of {growth.history[-1].estimate:.2g} {options.estimate_unit}, "
+            f"The run stopped with an error estimate of {growth.history[-1].estimate:.2g} {asked.estimate_unit}, "
             f"short of {goal}; raise {' or '.join(limits)} to carry on."
         )
-    plain = (options.quantity, options.adapt_on, options.driver, options.dipole) == ("total", "energy", "energy", False)
-    if growth and growth.stop != "top" and not plain:
-        subject = f"{options.quantity} energy" + "'s gradient" * (options.adapt_on == "gradient")
+    if growth.stop != "top" and options.given().keys() & {"quantity", "adapt_on", "driver", "dipole"}:
+        subject = f"{asked.quantity} energy" + "'s gradient" * (asked.adapt_on == "gradient")
         notices.append(f"The tolerance and the error estimate are those of the {subject}, and of nothing else.")
     return notices

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcsupanova.errors import InputError
-from qcsupanova.expansion.expansion import Expansion, read_system
+from qcsupanova.jobs.job import Job, make_job, read_system
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import execute
-from qcsupanova.options.table import read_options
+from qcsupanova.options.table import OPTIONS, flag_of, read_options
 from qcsupanova.results.result import Result
 from qcsupanova.structure import BOHR_PER_ANGSTROM
 from qcsupanova.structure.connectivity import bond_candidates, has_normal_length
@@ -33,9 +32,9 @@ class Surface:
 
     def __init__(self, structure: Any, **options: Any) -> None:
         checked = read_options(options)
-        self._expansion = Expansion(read_system(structure, checked), checked)
-        self._reporter = Reporter(quiet=checked.quiet)
-        self._settled: Expansion | None = None  # with the terms, grid and charges that the first run chose
+        self._job = make_job(read_system(structure, checked), checked)
+        self._reporter = Reporter(quiet=checked.computing.quiet)
+        self._settled: Job | None = None  # with the terms, grid and charges that the first run chose
         self._notices: list[str] = []
         self._converged: bool | None = None
 
@@ -55,25 +54,25 @@ class Surface:
     ) -> Result:
         """The result at `coordinates` in bohr, or at the first geometry. Only there can it have an error estimate."""
         given = {"driver": driver, "dipole": dipole, "workers": workers, "memory": memory}
-        asked = read_options(given)
-        outputs = {name: getattr(asked, name) for name, value in given.items() if value is not None}
+        outputs = {
+            name: OPTIONS[name].metadata["reader"](v, flag_of(name)) for name, v in given.items() if v is not None
+        }
         if coordinates is None:
             return self._at_the_reference(outputs)
-        shrunk = _looks_like_angstrom(self._expansion.system.structure.coordinates, self._checked(coordinates))
-        undecided = self._expansion.fixed is None or self._expansion.options.embedding == "computed"
-        if undecided and self._settled is None:
+        shrunk = _looks_like_angstrom(self._job.expansion.system.structure.coordinates, self._checked(coordinates))
+        if self._settled is None and (self._job.fixed is None or self._job.options.energy.embedding == "computed"):
             self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
-        moved = (self._settled or self._expansion).at(coordinates)
-        moved.options = replace(self._expansion.options, **outputs)
-        moved.notices = [*moved.notices, *self._notices, *[_SHRUNK] * shrunk]
-        return execute(moved, self._reporter, hold_charges=True)[0]
+        job = self._settled or self._job
+        moved = replace(job.expansion, system=job.expansion.system.with_coordinates(coordinates))
+        notices, options = (*job.notices, *self._notices, *[_SHRUNK] * shrunk), self._job.options.changed(**outputs)
+        return execute(replace(job, expansion=moved, options=options, notices=notices), self._reporter)[0]
 
     def departure(self, coordinates: ArrayLike, *, reach: float = DEFAULT_REACH) -> str | None:
         """Why `coordinates` are another isomer or a distant conformer of the first geometry, or None if they are not.
 
         A conformer is distant if an atom is more than `reach` Å from its place, rigid motion aside.
         """
-        structure = self._expansion.system.structure
+        structure = self._job.expansion.system.structure
         numbers, first = structure.numbers, structure.coordinates
         moved = self._checked(coordinates)
         for old, new, verb in ((first, moved, "broken"), (moved, first, "formed")):
@@ -93,14 +92,12 @@ class Surface:
             numbers = np.array(coordinates, dtype=float)
         except (TypeError, ValueError):
             raise InputError("the new coordinates are no array of numbers; give each atom's x, y, z in bohr") from None
-        return self._expansion.system.with_coordinates(numbers).structure.coordinates
+        return self._job.expansion.system.with_coordinates(numbers).structure.coordinates
 
     def _at_the_reference(self, outputs: dict[str, Any]) -> Result:
-        against_the_clock = self._expansion.options.max_time is not None  # growth would not end in the same place
-        expansion = copy(self._settled if self._settled and against_the_clock else self._expansion)
-        expansion.options = replace(self._expansion.options, **outputs)
-        result, expansion.fixed = execute(expansion, self._reporter, hold_charges=True)
-        self._settled, self._expansion.charges = expansion, expansion.charges
+        against_the_clock = self._job.options.growth.max_time is not None  # growth would not end in the same place
+        job = self._settled if self._settled and against_the_clock else self._job
+        result, self._settled = execute(replace(job, options=self._job.options.changed(**outputs)), self._reporter)
         if result.history:
             self._converged = result.converged
             met = "met" if result.converged else "did NOT meet"

@@ -15,11 +15,10 @@ from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
 from qcsupanova.compute.methods import METHODS, canonical_method, method_info
 from qcsupanova.compute.spellings import could_be_halves, has_two_halves, read_method
 from qcsupanova.errors import InputError
-from qcsupanova.options.table import Options
+from qcsupanova.options.table import LevelOptions
 from qcsupanova.options.values import LAYER_EXTENTS
-from qcsupanova.posets import Chain
+from qcsupanova.posets import Chain, Steps
 
-Index = tuple[int, ...]
 Settings = Mapping[str, Any]
 
 _CARDINAL_NUMBERS = {"d": 2, "t": 3, "q": 4, "5": 5, "6": 6, "7": 7, "8": 8}
@@ -44,10 +43,12 @@ class LevelGrid:
     """A product of chains. Each step of a chain sets a program, a method, a basis or keywords."""
 
     def __init__(self, program: str, keywords: Settings, axes: Sequence[Sequence[Settings]]) -> None:
+        self._given = program, keywords, axes
+        self.drafted = bool(axes) and list(axes[-1]) == [DRAFT, {}]
         self.chains = [Chain(len(axis)) for axis in axes]
-        self.bottom: Index = (0,) * len(axes)
-        self.top: Index = tuple(chain.top for chain in self.chains)
-        self._points: dict[Index, GridLevel] = {}
+        self.bottom: Steps = (0,) * len(axes)
+        self.top: Steps = tuple(chain.top for chain in self.chains)
+        self._points: dict[Steps, GridLevel] = {}
         for index in product(*(range(len(axis)) for axis in axes)):
             own = {name: value for axis, step in zip(axes, index, strict=True) for name, value in axis[step].items()}
             self._points[index] = _grid_level(own, program, keywords)
@@ -64,17 +65,22 @@ class LevelGrid:
             and any(other.keywords.get(name) != value for other in self.levels if str(other) == str(level))
         }
 
-    def __getitem__(self, index: Index) -> GridLevel:
+    def __getitem__(self, index: Steps) -> GridLevel:
         return self._points[index]
 
-    def __iter__(self) -> Iterator[Index]:
+    def __iter__(self) -> Iterator[Steps]:
         return iter(self._points)
+
+    def with_draft(self) -> LevelGrid:
+        """The same grid with a last axis, which leads from each level's draft to the level itself."""
+        program, keywords, axes = self._given
+        return LevelGrid(program, keywords, [*axes, [DRAFT, {}]])
 
     def distinguishing_keywords(self, level: Level) -> dict[str, Any]:
         """The keywords that tell a level from others of the grid with its method and basis."""
         return {name: level.keywords[name] for name in sorted(self._varying) if name in level.keywords}
 
-    def unused_notices(self, used: Collection[Index]) -> list[str]:
+    def unused_notices(self, used: Collection[Steps]) -> list[str]:
         """Say so if a sum over these points leaves out the target, or a step of some axis."""
         notices = []
         if self.top not in used:
@@ -107,7 +113,7 @@ class LevelGrid:
                 self._points[index] = replace(point, name=f"{point.name} at steps {','.join(map(str, index))}")
 
 
-def _with_step(index: Index, axis: int, step: int) -> Index:
+def _with_step(index: Steps, axis: int, step: int) -> Steps:
     return (*index[:axis], step, *index[axis + 1 :])
 
 
@@ -120,8 +126,7 @@ def _shared_keyword_notices(program: str, keywords: Settings, levels: Sequence[L
     return [f"The shared settings ({', '.join(keywords)}) are for {program}, and do not reach {', '.join(others)}."]
 
 
-def level_grid(options: Options, *, draft: bool = False) -> LevelGrid:
-    """With `draft`, a last axis leads from each level's draft to the level itself."""
+def level_grid(options: LevelOptions) -> LevelGrid:
     switches = {name: True for name in ("density_fit", "frozen_core") if getattr(options, name)}
     keywords = options.keyword or {}
     program = (options.program or PYSCF_PROGRAM).lower()
@@ -131,7 +136,7 @@ def level_grid(options: Options, *, draft: bool = False) -> LevelGrid:
     chains = _layer_chain(options) if options.layer else _method_and_basis_chains(options)
     axes, shared = [*chains, *options.axis], {**keywords, **switches}
     _check_nothing_is_overruled({**shared, "program": options.program}, axes)
-    grid = LevelGrid(program, shared, [*axes, [DRAFT, {}]] if draft else axes)
+    grid = LevelGrid(program, shared, axes)
     if program == PYSCF_PROGRAM:
         for methods in (options.method, *([str(step.get("method")) for step in axis] for axis in options.axis)):
             grid.notices += _comma_notices(methods)
@@ -162,7 +167,7 @@ def _check_nothing_is_overruled(shared: Settings, axes: Sequence[Sequence[Settin
         earlier = earlier.union(*map(names, axis))
 
 
-def _layer_chain(options: Options) -> list[list[Settings]]:
+def _layer_chain(options: LevelOptions) -> list[list[Settings]]:
     if options.method or options.basis:
         raise InputError("--layer names each level in full; drop --method and --basis")
     if _descends(methods := [layer["method"] for layer in options.layer]):
@@ -170,7 +175,7 @@ def _layer_chain(options: Options) -> list[list[Settings]]:
     return [[{name: value for name, value in layer.items() if name not in LAYER_EXTENTS} for layer in options.layer]]
 
 
-def _method_and_basis_chains(options: Options) -> list[list[Settings]]:
+def _method_and_basis_chains(options: LevelOptions) -> list[list[Settings]]:
     if not options.method:
         raise InputError("no level of theory was named; give one, such as --method mp2 --basis cc-pvdz")
     for option, names in (("--method", options.method), ("--basis", options.basis)):
@@ -181,10 +186,7 @@ def _method_and_basis_chains(options: Options) -> list[list[Settings]]:
         raise InputError(f"--method takes no basis; give --method {method} --basis {basis}")
     if _descends(options.method):
         raise InputError(f"--method {','.join(options.method)} runs from high to low; put the target last")
-    methods = options.method
-    if options.automatic and len(methods) == 1 and method_info(methods[0]).family in ("cc", "fci"):
-        methods = ("mp2", *methods)  # far cheaper, and found on the way by every calculation at the target
-    return [[{"method": method} for method in methods], [{"basis": basis} for basis in options.basis or [None]]]
+    return [[{"method": method} for method in options.method], [{"basis": basis} for basis in options.basis or [None]]]
 
 
 def _descends(methods: Sequence[str]) -> bool:

@@ -1,41 +1,34 @@
-"""The options of `inspect`, `plan` and `run`: one table for Python's keywords and the command line."""
+"""The options of `inspect`, `plan` and `run`: one table for Python's keywords and the command line.
+
+Each is declared once, in the group of the layer that reads it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar, get_type_hints
 
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.errors import InputError
 from qcsupanova.options import values as read
 from qcsupanova.units import KCAL_PER_MOL, parse_duration, parse_energy
 
-STRUCTURE, LEVELS, TRUNCATION, OUTPUTS, COMPUTING = GROUPS = (
-    "the structure",
-    "levels of theory",
-    "the truncation",
-    "what to compute",
-    "where to compute",
-)
 
-
-def option(
-    group: str, reader: read.Reader, metavar: str, about: str, default: Any = None, *, repeat: bool = False
-) -> Any:
-    """A field of `Options`. On the command line one with `repeat` may be given several times."""
-    metadata = {"group": group, "reader": reader, "metavar": metavar, "about": about, "repeat": repeat}
+def option(reader: read.Reader, metavar: str, about: str, default: Any = None, *, repeat: bool = False) -> Any:
+    """A field of a group. On the command line one with `repeat` may be given several times."""
+    metadata = {"reader": reader, "metavar": metavar, "about": about, "repeat": repeat}
     return field(default=default, metadata=metadata)
 
 
-def flag(group: str, about: str) -> Any:
-    return option(group, read.switch, "", about, False)
+def flag(about: str) -> Any:
+    return option(read.switch, "", about, False)
 
 
-def choice(group: str, choices: str, about: str) -> Any:
+def choice(choices: str, about: str) -> Any:
     """One of the names in "first|second|...". The first is the default."""
     names = choices.split("|")
-    return option(group, read.one_of(*names), choices, f"{about} (default: {names[0]})", names[0])
+    return option(read.one_of(*names), choices, f"{about} (default: {names[0]})", names[0])
 
 
 def flag_of(name: str) -> str:
@@ -50,35 +43,29 @@ _COUNT = read.number(1, whole=True)
 
 
 @dataclass(frozen=True)
-class Options:
-    """Checked options, in atomic units and seconds but for `cutoff` (Å) and `memory` (GiB)."""
+class StructureOptions:
+    title: ClassVar = "the structure"
 
-    charge: int | None = option(STRUCTURE, read.number(whole=True), "Q", "the whole system's charge")
-    multiplicity: int | None = option(STRUCTURE, _COUNT, "M", "the whole system's spin multiplicity")
-    frame: int = option(STRUCTURE, read.number(0, whole=True), "N", "which structure of the file to take, from 0", 0)
-    add_hydrogens: bool = flag(STRUCTURE, "add missing hydrogens, completing each group to its neutral form")
-    make_3d: bool = flag(STRUCTURE, "make 3D coordinates and hydrogens for a 2D drawing, keeping its stereochemistry")
+    charge: int | None = option(read.number(whole=True), "Q", "the whole system's charge")
+    multiplicity: int | None = option(_COUNT, "M", "the whole system's spin multiplicity")
+    frame: int = option(read.number(0, whole=True), "N", "which structure of the file to take, from 0", 0)
+    add_hydrogens: bool = flag("add missing hydrogens, completing each group to its neutral form")
+    make_3d: bool = flag("make 3D coordinates and hydrogens for a 2D drawing, keeping its stereochemistry")
     write_prepared: str | None = option(
-        STRUCTURE, read.text, "FILE", "write the structure that is computed, with charge and spin, as .xyz or .pdb"
+        read.text, "FILE", "write the structure that is computed, with charge and spin, as .xyz or .pdb"
     )
     fragments: Any = option(
-        STRUCTURE,
         read.fragmentation,
         "HOW",
         'auto, paper, molecules, residues, atoms, whole, or lists of atoms from 0 such as "0-2,5;3,4", '
         "which may overlap for gmbe, fcr and mim",
     )
-    fragment_charges: Any = option(
-        STRUCTURE, read.by_fragment, "LIST", "a charge for each fragment (0,-1,0) or for some (1=-1)"
-    )
-    fragment_multiplicities: Any = option(
-        STRUCTURE, read.by_fragment, "LIST", "a multiplicity for each fragment, or for some"
-    )
+    fragment_charges: Any = option(read.by_fragment, "LIST", "a charge for each fragment (0,-1,0) or for some (1=-1)")
+    fragment_multiplicities: Any = option(read.by_fragment, "LIST", "a multiplicity for each fragment, or for some")
     cut: tuple[str, ...] = option(
-        STRUCTURE, read.texts, "SMARTS", "cut the bond between the pattern's first two atoms", (), repeat=True
+        read.texts, "SMARTS", "cut the bond between the pattern's first two atoms", (), repeat=True
     )
     keep: tuple[str, ...] = option(
-        STRUCTURE,
         read.texts,
         "SMARTS",
         "keep the bond between the pattern's first two atoms",
@@ -86,20 +73,24 @@ class Options:
         repeat=True,
     )
 
+
+@dataclass(frozen=True)
+class LevelOptions:
+    title: ClassVar = "levels of theory"
+
     method: tuple[str, ...] = option(
-        LEVELS, read.chain, "LIST", "methods from low to high, such as hf,mp2; the last is the target", ()
+        read.chain, "LIST", "methods from low to high, such as hf,mp2; the last is the target", ()
     )
     basis: tuple[str, ...] = option(
-        LEVELS, read.chain, "LIST", "basis sets or files from low to high; the last is the target", ()
+        read.chain, "LIST", "basis sets or files from low to high; the last is the target", ()
     )
-    density_fit: bool = flag(LEVELS, "use density fitting")
-    frozen_core: bool = flag(LEVELS, "correlate the valence electrons only")
-    program: str | None = option(LEVELS, read.text, "NAME", "a QCEngine program to use in place of PySCF")
+    density_fit: bool = flag("use density fitting")
+    frozen_core: bool = flag("correlate the valence electrons only")
+    program: str | None = option(read.text, "NAME", "a QCEngine program to use in place of PySCF")
     keyword: Mapping[str, Any] | None = option(
-        LEVELS, read.settings, "NAME=VALUE", "a setting of every calculation, such as solvent=water", repeat=True
+        read.settings, "NAME=VALUE", "a setting of every calculation, such as solvent=water", repeat=True
     )
     layer: tuple[Mapping[str, Any], ...] = option(
-        LEVELS,
         read.layers,
         "LAYER",
         'in place of --method and --basis, a level and what it covers, from low to high: "mp2/cc-pvdz order=2"',
@@ -107,108 +98,151 @@ class Options:
         repeat=True,
     )
     axis: tuple[tuple[Mapping[str, Any], ...], ...] = option(
-        LEVELS, read.axes, "NAME=LOW,HIGH", "one more axis of levels, such as frozen_core=true,false", (), repeat=True
+        read.axes, "NAME=LOW,HIGH", "one more axis of levels, such as frozen_core=true,false", (), repeat=True
     )
 
-    scheme: str = option(TRUNCATION, read.one_of(*SCHEME_NAMES), "NAME", f"one of {', '.join(SCHEME_NAMES)}", "auto")
+    @property
+    def has_extents(self) -> bool:
+        """Whether some layer says which sets it covers."""
+        return any(name in layer for layer in self.layer for name in read.LAYER_EXTENTS)
+
+
+@dataclass(frozen=True)
+class TruncationOptions:
+    title: ClassVar = "which sets of fragments count"
+
+    scheme: str = option(read.one_of(*SCHEME_NAMES), "NAME", f"one of {', '.join(SCHEME_NAMES)}", "auto")
     sets: list[list[int]] | None = option(
-        TRUNCATION, read.sets, "LISTS", 'overlapping sets of fragments for gmbe, fcr and mim, such as "0,1;1-3"'
+        read.sets, "LISTS", 'overlapping sets of fragments for gmbe, fcr and mim, such as "0,1;1-3"'
     )
+    order: int | None = option(_COUNT, "N", "no growth: every subset of at most N fragments, at the target level")
+    subsets: str = choice("auto|all|connected|convex|cap-safe|bridge-safe", "which sets of fragments count")
+    cutoff: float | None = option(
+        read.number(0), "R", "fragments with atoms within R Å are neighbours; screens distant sets"
+    )
+    max_atoms: int | None = option(_COUNT, "N", "no calculation of more than N atoms, link atoms counted")
+
+
+@dataclass(frozen=True)
+class GrowthOptions:
+    title: ClassVar = "how to grow, and when to stop"
+
     tol: float | None = option(
-        TRUNCATION,
         parse_energy,
         "ENERGY",
         "grow until the error estimate is below this; a bare number is hartree, and 0 grows to the whole "
         "system (default: 1kcal/mol)",
     )
-    order: int | None = option(
-        TRUNCATION, _COUNT, "N", "no growth: every subset of at most N fragments, at the target level"
-    )
-    subsets: str = choice(TRUNCATION, "auto|all|connected|convex|cap-safe|bridge-safe", "which sets of fragments count")
-    cutoff: float | None = option(
-        TRUNCATION, read.number(0), "R", "fragments with atoms within R Å are neighbours; screens distant sets"
-    )
-    strategy: str = choice(TRUNCATION, "auto|all|best|threshold", "how to grow: our own way, or one of the paper's")
+    strategy: str = choice("auto|all|best|threshold", "how to grow: our own way, or one of the paper's")
     alpha: float = option(
-        TRUNCATION,
         read.number(0, 1),
         "A",
         "threshold expands what is at least A times as useful as the best (default: 0.1)",
         0.1,
     )
-    max_atoms: int | None = option(TRUNCATION, _COUNT, "N", "no calculation of more than N atoms, link atoms counted")
-    max_cost: float | None = option(
-        TRUNCATION, read.number(0), "COST", "stop after the iteration that passes this abstract cost"
-    )
-    max_time: float | None = option(
-        TRUNCATION, parse_duration, "TIME", "stop growing after this long, such as 90s, 10min or 2h"
-    )
-    max_elements: int | None = option(TRUNCATION, _COUNT, "N", "stop after the iteration that reaches N elements")
-
-    driver: str = choice(OUTPUTS, "energy|gradient|hessian", "the energy alone, or its derivatives too")
-    quantity: str = choice(OUTPUTS, "total|interaction|atomization", "the energy to converge, and to add to the total")
-    adapt_on: str = choice(
-        OUTPUTS, "energy|gradient", "what growth follows; for the gradient, --tol is in hartree/bohr"
-    )
-    dipole: bool = flag(OUTPUTS, "compute the dipole moment too")
-    breakdown: bool = flag(OUTPUTS, "compute whatever else the results by order and by level need")
-    bsse: str = choice(OUTPUTS, "nocp|cp|vmfc", "the counterpoise correction of a cluster")
-    embedding: Any = option(
-        OUTPUTS,
-        read.embedding,
-        "CHARGES",
-        "point charges around each subproblem: computed, a file, or one for each atom",
-    )
-
-    backend: str = choice(COMPUTING, "local|fractal|replay", "where to get what the cache lacks")
-    address: str | None = option(COMPUTING, read.address, "URL", "a QCFractal server; implies --backend fractal")
-    client: Any = option(COMPUTING, read.portal_client, "", "a qcportal.PortalClient, in place of an address")
-    tag: str | None = option(COMPUTING, read.text, "TAG", "the compute tag, which chooses the server's managers")
-    priority: str | None = option(
-        COMPUTING, read.one_of("low", "normal", "high"), "low|normal|high", "the priority in the server's queue"
-    )
-    dataset: str | None = option(COMPUTING, read.text, "NAME", "collect the run's records in a dataset on the server")
-    no_wait: bool = flag(COMPUTING, "submit what is missing and stop; the same command later carries on")
-    cache: str | None = option(
-        COMPUTING,
-        read.text,
-        "PATH",
-        "the cache, or an export to replay (default: $QCSUPANOVA_CACHE, else one for each user)",
-    )
-    workers: int | None = option(COMPUTING, _COUNT, "N", "calculations at once (default: one per core)")
-    memory: float | None = option(
-        COMPUTING, read.number(0), "GIB", "memory for all workers together (default: three quarters of it)"
-    )
-    quiet: bool = flag(COMPUTING, "write no progress and no notices to standard error")
+    max_cost: float | None = option(read.number(0), "COST", "stop after the iteration that passes this abstract cost")
+    max_time: float | None = option(parse_duration, "TIME", "stop growing after this long, such as 90s, 10min or 2h")
+    max_elements: int | None = option(_COUNT, "N", "stop after the iteration that reaches N elements")
 
     @property
     def tolerance(self) -> float:
         return KCAL_PER_MOL if self.tol is None else self.tol
 
-    @property
-    def automatic(self) -> bool:
-        """Whether growth is by our own strategy. Where its models do not apply, `auto` means THRESHOLD."""
-        defaults = ("strategy", "alpha", "scheme", "order", "cutoff", "layer", "program", "bsse", "adapt_on")
-        plain = all(getattr(self, name) == OPTIONS[name].default for name in defaults)
-        other_program = any("program" in step for axis in self.axis for step in axis)
-        return plain and not other_program and self.subsets in ("auto", "bridge-safe")
+
+@dataclass(frozen=True)
+class EnergyOptions:
+    title: ClassVar = "which energy"
+
+    quantity: str = choice("total|interaction|atomization", "the energy to converge, and to add to the total")
+    adapt_on: str = choice("energy|gradient", "what growth follows; for the gradient, --tol is in hartree/bohr")
+    bsse: str = choice("nocp|cp|vmfc", "the counterpoise correction of a cluster")
+    embedding: Any = option(
+        read.embedding,
+        "CHARGES",
+        "point charges around each subproblem: computed, a file, or one for each atom",
+    )
 
     @property
     def estimate_unit(self) -> str:
         return "hartree/bohr" if self.adapt_on == "gradient" else "hartree"
 
+
+@dataclass(frozen=True)
+class OutputOptions:
+    title: ClassVar = "what else to compute"
+
+    driver: str = choice("energy|gradient|hessian", "the energy alone, or its derivatives too")
+    dipole: bool = flag("compute the dipole moment too")
+    breakdown: bool = flag("compute whatever else the results by order and by level need")
+
+
+@dataclass(frozen=True)
+class ComputingOptions:
+    title: ClassVar = "where to compute"
+
+    backend: str = choice("local|fractal|replay", "where to get what the cache lacks")
+    address: str | None = option(read.address, "URL", "a QCFractal server; implies --backend fractal")
+    client: Any = option(read.portal_client, "", "a qcportal.PortalClient, in place of an address")
+    tag: str | None = option(read.text, "TAG", "the compute tag, which chooses the server's managers")
+    priority: str | None = option(
+        read.one_of("low", "normal", "high"), "low|normal|high", "the priority in the server's queue"
+    )
+    dataset: str | None = option(read.text, "NAME", "collect the run's records in a dataset on the server")
+    no_wait: bool = flag("submit what is missing and stop; the same command later carries on")
+    cache: str | None = option(
+        read.text,
+        "PATH",
+        "the cache, or an export to replay (default: $QCSUPANOVA_CACHE, else one for each user)",
+    )
+    workers: int | None = option(_COUNT, "N", "calculations at once (default: one per core)")
+    memory: float | None = option(
+        read.number(0), "GIB", "memory for all workers together (default: three quarters of it)"
+    )
+    quiet: bool = flag("write no progress and no notices to standard error")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options, in atomic units and seconds but for `cutoff` (Å) and `memory` (GiB)."""
+
+    structure: StructureOptions
+    levels: LevelOptions
+    truncation: TruncationOptions
+    growth: GrowthOptions
+    energy: EnergyOptions
+    outputs: OutputOptions
+    computing: ComputingOptions
+
+    def given(self) -> dict[str, Any]:
+        """The options that are not at their defaults, by name."""
+        every = {name: value for group in vars(self).values() for name, value in vars(group).items()}
+        return {
+            n: v for n, v in every.items() if v is not None and (OPTIONS[n].default is None or v != OPTIONS[n].default)
+        }
+
+    def changed(self, **values: Any) -> Options:
+        return _grouped(self.given() | values)
+
     @property
-    def steers_growth(self) -> list[str]:
-        """The options that were set, and that mean nothing to a fixed truncation."""
-        return [name for name in _GROWTH_ONLY if getattr(self, name) != OPTIONS[name].default]
+    def steering_flags(self) -> list[str]:
+        """The options that were given, and that mean nothing to a fixed truncation."""
+        return [flag_of(name) for name in self.given() if name in (*names_in(GrowthOptions), "adapt_on")]
 
 
-OPTIONS = {each.name: each for each in fields(Options)}
+def names_in(*groups: type) -> list[str]:
+    return [each.name for group in groups for each in fields(group)]
+
+
+def _grouped(values: Mapping[str, Any]) -> Options:
+    return Options(*(group(**{name: values[name] for name in names_in(group) if name in values}) for group in GROUPS))
+
+
+GROUPS = tuple(get_type_hints(Options).values())
+OPTIONS = {each.name: each for group in GROUPS for each in fields(group)}
 PYTHON_ONLY = ("client",)
 _SERVER_ONLY = ("address", "client", "tag", "priority", "dataset", "no_wait")
 BUDGETS = ("max_cost", "max_time", "max_elements")
-_GROWTH_ONLY = ("tol", "strategy", "alpha", *BUDGETS, "adapt_on")
-REFINING = ("tol", "max_atoms", *BUDGETS, *(name for name in OPTIONS if OPTIONS[name].metadata["group"] == COMPUTING))
+REFINING = ("tol", "max_atoms", *BUDGETS, *names_in(ComputingOptions))
 
 # These are no fields of Options, since a Surface and the adapters give many results for one set of options.
 OUTPUT_FILES = {
@@ -230,7 +264,7 @@ def read_options(given: Mapping[str, Any]) -> Options:
             values[name] = OPTIONS[name].metadata["reader"](value, flag_of(name))
     _add_implied(values)
     _choose_backend(values)
-    return Options(**values)
+    return _grouped(values)
 
 
 def _add_implied(values: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ from qcsupanova.posets.closure import CapSafeSets, ClosureIntersection, ClosureS
 from qcsupanova.posets.connected import ConnectedSets
 from qcsupanova.posets.consistency import is_combination_consistent, miscounted
 from qcsupanova.posets.convex import ConvexSets
+from qcsupanova.posets.grid import Element, Grid, Steps
 from qcsupanova.posets.product import Product
 from qcsupanova.posets.subsets import EMPTY, AllSubsets, Screen, Subset, SubsetPoset
 
@@ -18,9 +19,12 @@ __all__ = [
     "ClosureSystem",
     "ConnectedSets",
     "ConvexSets",
+    "Element",
+    "Grid",
     "Poset",
     "Product",
     "Screen",
+    "Steps",
     "Subset",
     "SubsetPoset",
     "add_weighted",

@@ -1,13 +1,47 @@
-"""Which QCEngine programs can be given ghost atoms. One that computes them as real atoms is off by hartrees."""
+"""The counterpoise corrections, and the programs that can compute them."""
 
-from qcsupanova.compute.level import PYSCF_PROGRAM
+from collections.abc import Iterator
+from itertools import combinations
+
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.errors import InputError
+from qcsupanova.subproblems.subsystem import Subproblem, Subset
+
+Weighted = Iterator[tuple[Subproblem, int]]
+
+_MOST_VMFC_FRAGMENTS = 12  # a set of n fragments has 3^n - 2^n subproblems
 
 # From the harnesses of QCEngine 0.52. The dispersion programs rightly leave ghosts out.
 _WITH_GHOSTS = {PYSCF_PROGRAM, "cfour", "jaguar", "molpro", "nwchem", "psi4", "qchem", "terachem"}
 _WITH_GHOSTS |= {"dftd3", "dftd4", "gcp", "mctc-gcp", "mp2d", "s-dftd3"}
 _WITHOUT_GHOSTS = {"adcc", "aimnet2", "entos", "gamess", "mace", "mopac", "mrchem", "openmm", "orb", "qcore", "rdkit"}
 _WITHOUT_GHOSTS |= {"terachem_fe", "terachem_pbs", "torchani", "turbomole", "xtb"}
+
+
+def in_the_cluster_basis(fragments: Subset, level: Level, cluster: Subset) -> Weighted:
+    """The monomers in their own basis, plus their interaction in that of the whole cluster."""
+    if fragments:
+        yield Subproblem(fragments, level, cluster - fragments), 1
+    for index in fragments:
+        monomer = frozenset((index,))
+        yield Subproblem(monomer, level, cluster - monomer), -1
+        yield Subproblem(monomer, level), 1
+
+
+def each_term_in_its_own_basis(fragments: Subset, level: Level) -> Weighted:
+    if len(fragments) > _MOST_VMFC_FRAGMENTS:
+        raise InputError(
+            f"--bsse vmfc of {len(fragments)} fragments at once takes {3 ** len(fragments):.0e} calculations; "
+            f"keep every set within {_MOST_VMFC_FRAGMENTS} fragments, or use --bsse cp"
+        )
+    for basis in _non_empty_subsets(fragments):
+        for real in _non_empty_subsets(basis):
+            yield Subproblem(real, level, basis - real), (-1) ** len(basis - real)
+
+
+def _non_empty_subsets(fragments: Subset) -> Iterator[Subset]:
+    for size in range(1, len(fragments) + 1):
+        yield from map(frozenset, combinations(sorted(fragments), size))
 
 
 def check_ghosts(program: str, bsse: str) -> list[str]:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from qcsupanova.reporting.figures import INK, NothingToDraw, add_legend, colour, new_figure
-from qcsupanova.results.saved.document import ResultOrPath, as_result
+from qcsupanova.results.result import ResultOrPath, as_result
 
 _MOST_TICKS = 12
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection
+from operator import le
 from statistics import fmean
 
 import networkx as nx
@@ -12,12 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from qcsupanova.expansion.subset_axis import subset_axis
-from qcsupanova.posets import Chain, Product
-from qcsupanova.posets.product import Element
+from qcsupanova.posets import Chain, Element, Grid
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
 from qcsupanova.results.inspection import system_of
-from qcsupanova.results.result import Result
-from qcsupanova.results.saved.document import ResultOrPath, as_result
+from qcsupanova.results.result import Result, ResultOrPath, as_result
 from qcsupanova.subproblems.subsystem import as_ranges
 
 _MOST_ELEMENTS = 80
@@ -31,20 +30,22 @@ def plot_ideal(result: ResultOrPath) -> Figure:
     InputError.
     """
     result = as_result(result)
-    coefficients = {(subset, *result.levels[name]): value for (subset, name), value in result.coefficients.items()}
+    coefficients = {
+        Element(subset, result.levels[name]): value for (subset, name), value in result.coefficients.items()
+    }
     if len(coefficients) > _MOST_ELEMENTS:
         raise NothingToDraw(
             f"the ideal has {len(coefficients):,} non-zero coefficients, and a diagram can show {_MOST_ELEMENTS}; "
             "`qcsupanova export --terms` lists the terms"
         )
     whole = _whole_ideal(result, coefficients)
-    elements = sorted(whole or coefficients, key=lambda element: (element[1:], sorted(element[0])))
+    elements = sorted(whole or coefficients, key=lambda element: (element.level, sorted(element.fragments)))
     order = nx.DiGraph([(low, high) for low in elements for high in elements if _is_below(low, high)])
     order.add_nodes_from(elements)
     covers = nx.transitive_reduction(order)
     places, widest, rows = _layout(elements, covers)
 
-    labels = {element: _label(element[0]) for element in elements}
+    labels = {element: _label(element.fragments) for element in elements}
     column = 0.2 + 0.068 * max(3, *map(len, labels.values()))
     figure, axes = new_figure(max(WIDTH, column * widest + 0.3), 0.5 + 0.75 * rows)
     axes.set(xlim=(0, 1), ylim=(-0.5, rows - 0.5))
@@ -53,24 +54,24 @@ def plot_ideal(result: ResultOrPath) -> Figure:
     axes.add_collection(LineCollection(lines, colors=FAINT, linewidths=0.7))
     colours = {index: colour(place) for place, index in enumerate(result.levels.values())}
     for element, (x, y) in places.items():
-        value, tint = coefficients.get(element, 0), colours[element[1:]]
+        value, tint = coefficients.get(element, 0), colours[element.level]
         box = {"boxstyle": "round,pad=0.25", "edgecolor": tint, "facecolor": tint if value else "white"}
         text = f"{labels[element]}\n{value:+}" if value else labels[element]
         ink = "white" if value and tint in (colour(0), colour(6)) else INK
         axes.text(x, y, text, size=8, ha="center", va="center", color=ink, bbox=box)
     if whole is None:
         axes.set_title("Elements with coefficient 0 are left out", size=9)
-    used = {element[1:] for element in elements}
+    used = {element.level for element in elements}
     add_legend(figure, [(Patch(color=colours[index]), name) for name, index in result.levels.items() if index in used])
     return figure
 
 
 def _whole_ideal(result: Result, generators: Collection[Element]) -> set[Element] | None:
     """All that lies below the generators, unless that is too much to draw."""
-    if max(len(element[0]) for element in generators) > _MOST_FRAGMENTS_TO_LIST:
+    if max(len(element.fragments) for element in generators) > _MOST_FRAGMENTS_TO_LIST:
         return None
     poset = subset_axis(system_of(result.system), result.subsets, result.settings.get("cutoff")).poset
-    grid = Product(poset, *(Chain(max(steps) + 1) for steps in zip(*result.levels.values(), strict=True)))
+    grid = Grid(poset, [Chain(max(steps) + 1) for steps in zip(*result.levels.values(), strict=True)])
     found, pending = set(generators), list(generators)
     while pending:
         lowers = set(grid.lower_covers(pending.pop())) - found
@@ -82,18 +83,18 @@ def _whole_ideal(result: Result, generators: Collection[Element]) -> set[Element
 
 
 def _is_below(low: Element, high: Element) -> bool:
-    return low != high and all(first <= second for first, second in zip(low, high, strict=True))
+    return low != high and low.fragments <= high.fragments and all(map(le, low.level, high.level))
 
 
 def _layout(elements: list[Element], covers: nx.DiGraph) -> tuple[dict[Element, tuple[float, int]], int, int]:
     """A row for each rank, with each element near those below it. Also the widest row's length, and the rows."""
     rows = defaultdict(list)
     for element in elements:
-        rows[len(element[0]) + sum(element[1:])].append(element)
+        rows[len(element.fragments) + sum(element.level)].append(element)
     places: dict[Element, tuple[float, int]] = {}
 
-    def pull(element: Element) -> tuple[Element, float]:
-        return element[1:], fmean([places[lower][0] for lower in covers.predecessors(element)] or [0.5])
+    def pull(element: Element) -> tuple[tuple[int, ...], float]:
+        return element.level, fmean([places[lower][0] for lower in covers.predecessors(element)] or [0.5])
 
     for height, rank in enumerate(sorted(rows)):
         row = sorted(rows[rank], key=pull)

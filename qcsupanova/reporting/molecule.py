@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from qcsupanova.reporting.figures import COLOURS, INK, WIDTH, add_legend, new_figure
 from qcsupanova.results.inspection import Inspection, system_of
-from qcsupanova.results.saved.document import ResultOrPath, as_result
+from qcsupanova.results.result import ResultOrPath, as_result
 
 _MOST_LABELLED, _MOST_WITH_HYDROGENS, _MOST_AS_VECTORS = 90, 300, 300
 _MARGIN, _LEAST_SPAN = 1.8, 13.0  # bohr

@@ -23,10 +23,10 @@ from qcsupanova.reporting.figures import NothingToDraw
 from qcsupanova.reporting.hasse import plot_ideal
 from qcsupanova.reporting.molecule import plot_molecule
 from qcsupanova.results import display
+from qcsupanova.results.data import Contribution
+from qcsupanova.results.files import destinations, sources_of, write_text
 from qcsupanova.results.markup import Html, bullets, facts, folded, join, table, tag
-from qcsupanova.results.result import Contribution, Result
-from qcsupanova.results.saved.document import ResultOrPath, as_result
-from qcsupanova.results.saved.files import destinations, sources_of, write_text
+from qcsupanova.results.result import Result, ResultOrPath, as_result
 from qcsupanova.units import KCAL_PER_MOL
 
 _LARGEST = 12

@@ -6,17 +6,12 @@ import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from qcsupanova.printable import printable
+from qcsupanova.results.data import InspectionData, ResultData, Term
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
 from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.units import KCAL_PER_MOL
-
-if TYPE_CHECKING:
-    from qcsupanova.jobs.planning import Plan
-    from qcsupanova.results.inspection import Inspection
-    from qcsupanova.results.result import Result, Term
 
 _MOST_ROWS = 40
 STATUS = {
@@ -33,28 +28,11 @@ STATUS = {
 Table = tuple[list[str], list[list[str]]]
 
 
-def inspection_text(found: Inspection) -> str:
+def inspection_text(found: InspectionData) -> str:
     return "\n\n".join([headline(found), table(*fragments_table(found))])
 
 
-def plan_text(plan: Plan) -> str:
-    opening, *closing = plan_sentences(plan)
-    return "\n\n".join([opening, table(*terms_table(plan.terms)), *closing])
-
-
-def plan_sentences(plan: Plan) -> list[str]:
-    opening = "An adaptive run starts from" if plan.adaptive else "The run sums"
-    parts = [f"{opening} {len(plan.terms):,} calculations:"]
-    if plan.cost and plan.full_cost:
-        subject = "Abstract cost of this start alone" if plan.adaptive else "Abstract cost"
-        parts.append(
-            f"{subject}: {plan.cost:.2e}, which is {plan.cost / plan.full_cost:.2g} times that of the whole "
-            "system at the target level."
-        )
-    return parts
-
-
-def result_text(result: Result) -> str:
+def result_text(result: ResultData) -> str:
     parts = [
         headline(result.system),
         table(*(history_table(result) if result.history else terms_table(result.terms))),
@@ -73,7 +51,7 @@ def result_text(result: Result) -> str:
     return "\n\n".join([*parts, "\n".join(f"{name + ':':<16}{line}" for name, line in summary(result).items())])
 
 
-def summary(result: Result) -> dict[str, str]:
+def summary(result: ResultData) -> dict[str, str]:
     """The answer and how far to trust it, line by line."""
     quantity = result.settings.get("quantity", "total")
     lines = {"Level": _level(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
@@ -91,6 +69,7 @@ def summary(result: Result) -> dict[str, str]:
         subject = "gradient" if on_gradient else f"{quantity} energy"
         lines["Error estimate"] = f"{estimate:.1e} {unit}" + f", of the {subject}" * (subject != "total energy")
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
+    lines |= {"Strategy": result.strategy} if result.strategy else {}
     lines["Status"] = STATUS[result.stop]
     lines["Calculations"] = f"{result.computed:,} computed, {result.reused:,} reused, in {result.seconds:.1f} s"
     return {printable(name): printable(line) for name, line in lines.items()}
@@ -107,14 +86,14 @@ def abridged(rows: Sequence[Sequence[str]], most: int) -> Sequence[Sequence[str]
     return rows if len(rows) <= most else [*rows[: most // 2], ["..."] * len(rows[0]), *rows[-(most // 2) :]]
 
 
-def headline(found: Inspection) -> str:
+def headline(found: InspectionData) -> str:
     return printable(
         f"{found.name}: {found.formula}, {found.atoms:,} atoms, charge {found.charge}, "
         f"multiplicity {found.multiplicity}; fragments: {len(found.fragments):,}, edges: {len(found.edges):,}"
     )
 
 
-def fragments_table(found: Inspection) -> Table:
+def fragments_table(found: InspectionData) -> Table:
     rows = [
         [str(index), formula_of(found, each.atoms), str(each.charge), str(each.multiplicity), brief(each.atoms)]
         for index, each in enumerate(found.fragments)
@@ -122,7 +101,7 @@ def fragments_table(found: Inspection) -> Table:
     return ["fragment", "formula", "charge", "multiplicity", "atoms"], rows
 
 
-def gradient_table(result: Result) -> Table:
+def gradient_table(result: ResultData) -> Table:
     assert result.gradient is not None
     rows = [
         [str(atom), symbol, *(f"{value:.8f}" for value in row)]
@@ -131,7 +110,7 @@ def gradient_table(result: Result) -> Table:
     return ["atom", "", "x", "y", "z"], rows
 
 
-def history_table(result: Result) -> Table:
+def history_table(result: ResultData) -> Table:
     rows = [
         [
             *(f"{count:,}" for count in (step.index, step.added, step.elements)),
@@ -160,7 +139,7 @@ def _level(method: str, basis: str | None) -> str:
     return f"{method}/{basis}" if basis else method
 
 
-def formula_of(found: Inspection, atoms: Sequence[int]) -> str:
+def formula_of(found: InspectionData, atoms: Sequence[int]) -> str:
     return hill_formula(SYMBOLS.index(found.symbols[atom]) for atom in atoms)
 
 

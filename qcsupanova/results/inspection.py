@@ -9,9 +9,10 @@ import numpy as np
 
 from qcsupanova.expansion.subset_axis import SubsetAxis
 from qcsupanova.printable import printable
+from qcsupanova.results.data import InspectionData
 from qcsupanova.results.display import inspection_text
-from qcsupanova.results.equality import equal_fields
-from qcsupanova.structure import Fragment, Structure, System
+from qcsupanova.results.notebook import inspection_html
+from qcsupanova.structure import Structure, System
 from qcsupanova.structure.elements import NUMBER_OF
 
 if TYPE_CHECKING:
@@ -22,31 +23,12 @@ _MOST_ATOMS_TO_VALIDATE = 2000  # qcelemental's checks are quadratic, and ours h
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Inspection:
+class Inspection(InspectionData):
     """The answer of `inspect`. `coordinates` are in bohr; indices count from 0, in the input's atom order.
 
     `edges` are pairs of fragments, and `bonds` and `cut_bonds` pairs of atoms. `bond_orders`, and each atom's
     `formal_charges` and `unpaired` electrons, are those of one Lewis structure.
     """
-
-    name: str
-    formula: str
-    symbols: tuple[str, ...]
-    coordinates: np.ndarray
-    charge: int
-    multiplicity: int
-    bonds: tuple[tuple[int, int], ...]
-    bond_orders: tuple[int, ...]
-    formal_charges: tuple[int, ...]
-    unpaired: tuple[int, ...]
-    fragments: tuple[Fragment, ...]
-    edges: tuple[tuple[int, int], ...]
-    cut_bonds: tuple[tuple[int, int], ...]
-    notices: tuple[str, ...]
-
-    @property
-    def atoms(self) -> int:
-        return len(self.symbols)
 
     def to_dict(self) -> dict[str, Any]:
         """The document of `qcsupanova inspect --json`."""
@@ -78,12 +60,7 @@ class Inspection:
             validate=self.atoms <= _MOST_ATOMS_TO_VALIDATE,
         )
 
-    def __eq__(self, other: object) -> bool:
-        return equal_fields(self, other) if isinstance(other, Inspection) else NotImplemented
-
     def _repr_html_(self) -> str:
-        from qcsupanova.results.notebook import inspection_html
-
         return inspection_html(self)
 
     def __str__(self) -> str:
@@ -113,7 +90,7 @@ def describe(system: System, axis: SubsetAxis) -> Inspection:
     )
 
 
-def system_of(found: Inspection) -> System:
+def system_of(found: InspectionData) -> System:
     """The system that was described, with nothing perceived anew."""
     structure = Structure(
         numbers=np.array([NUMBER_OF[symbol] for symbol in found.symbols]),

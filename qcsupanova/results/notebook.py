@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from qcsupanova.results import display
+from qcsupanova.results.data import InspectionData, ResultData, Term
 from qcsupanova.results.markup import Html, bullets, facts, folded, join, table, tag
-
-if TYPE_CHECKING:
-    from qcsupanova.jobs.planning import Plan
-    from qcsupanova.results.inspection import Inspection
-    from qcsupanova.results.result import Result
 
 _MOST_ROWS = 20
 
 
-def result_html(result: Result) -> str:
+def result_html(result: ResultData) -> str:
     alarm = tag("p", tag("strong", display.STATUS[result.stop]), style="border-left:4px solid #d55e00;padding:0 .6em")
     return _display(
         result.notices,
@@ -28,14 +23,14 @@ def result_html(result: Result) -> str:
     )
 
 
-def inspection_html(found: Inspection) -> str:
+def inspection_html(found: InspectionData) -> str:
     fragments = table(*display.fragments_table(found), _MOST_ROWS)
     return _display(found.notices, tag("p", display.headline(found)), fragments)
 
 
-def plan_html(plan: Plan) -> str:
-    opening, *closing = (tag("p", sentence) for sentence in display.plan_sentences(plan))
-    return _display(plan.notices, opening, table(*display.terms_table(plan.terms), _MOST_ROWS), *closing)
+def plan_html(sentences: Sequence[str], terms: Sequence[Term], notices: Sequence[str]) -> str:
+    opening, *closing = (tag("p", sentence) for sentence in sentences)
+    return _display(notices, opening, table(*display.terms_table(terms), _MOST_ROWS), *closing)
 
 
 def _display(notices: Sequence[str], *content: str) -> str:

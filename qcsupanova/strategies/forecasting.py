@@ -2,131 +2,135 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
 
-from qcsupanova.adaptive.predictive import Forecaster, Prior
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import Demand, demand
 from qcsupanova.expansion.potential import ChemicalPotential
-from qcsupanova.posets import Subset
-from qcsupanova.posets.product import Element
+from qcsupanova.posets import Element, Subset
+from qcsupanova.strategies.predictions import Forecaster, Prior
 
-# Two interactions that share a fragment give a three-body term of about this share of the weaker one.
-_POLARISATION = 0.1
-_STRONG_PARTNERS = 12
-_THREE_BODY_DISPERSION = 0.01
-
-# Filling in the atoms between two pieces changes their interaction by about this share.
-_SCREENING = 0.3
-
-_FIRST_THROUGH_SPACE = 4  # fragments in the shortest chain whose ends share no bond and no neighbour
-
-# The least that a chain of that length is expected to add, in hartree, however little the shorter ones added.
-_THROUGH_BONDS, _DECAY_BY_BOND = 5e-4, 0.25
-
-_SHARE_OF_A_CORRECTION = 0.3  # of a modelled term, for a level that only refines the one below
-_ELECTROSTATICS_LEFT_BY_A_DRAFT = 0.01  # which has nearly the right multipoles
+_MOST_VMFC_FRAGMENTS = 8  # beyond this, even listing a set's calculations takes too long
 
 _remembered_demand = lru_cache(maxsize=4096)(demand)
 
 
-class ChemicalForecaster(ChemicalPotential, Forecaster):
+@dataclass
+class ChemicalForecaster(Forecaster):
+    """`memory` bars the calculations that would need more GiB, and the seconds are those of `driver`."""
+
+    potential: ChemicalPotential
+    memory: float | None = None
+    driver: str = "energy"
+
+    def __post_init__(self) -> None:
+        self.expansion, self.constants = self.potential.expansion, self.potential.constants
+        self._fitted = self.constants.estimate
+
     def demand(self, element: Element) -> Demand:
-        if not element[0]:
-            return Demand(0.0, 0.0)
-        numbers = tuple(sorted(self._expansion.cutter.numbers(element[0])))
-        parts = [_remembered_demand(level, numbers) for level, _ in self._expansion.levels[element[1:]].parts]
-        return Demand(sum(part.seconds for part in parts), max(part.gibibytes for part in parts))
+        """What the calculations take that the element brings anew, with their ghosts and point charges."""
+        expansion, fragments, parts = self.expansion, element.fragments, []
+        if expansion.energy.bsse == "vmfc" and len(fragments) > _MOST_VMFC_FRAGMENTS:
+            return Demand(math.inf, 0.0)
+        for each in expansion.weights({element: 1}) if fragments else ():
+            if fragments in (each.fragments, each.fragments | each.ghosts):
+                atoms, ghosts = (tuple(sorted(expansion.cutter.numbers(s))) for s in (each.fragments, each.ghosts))
+                charges = 0 if expansion.charges is None else max(0, len(expansion.charges) - len(atoms))
+                parts.append(_remembered_demand(each.level, atoms, ghosts, charges, self.driver, self.constants))
+        return Demand(sum(part.seconds for part in parts), max((part.gibibytes for part in parts), default=0.0))
 
     def seconds(self, element: Element) -> float:
-        return self.demand(element).seconds
+        seconds, gibibytes = self.demand(element)
+        return seconds if self.potential.allows(element) and gibibytes <= (self.memory or math.inf) else math.inf
 
-    def allows(self, element: Element) -> bool:
-        memory = self._expansion.memory_limit
-        return super().allows(element) and (memory is None or self.demand(element).gibibytes <= memory)
+    def stratum(self, element: Element) -> Hashable:
+        fragments = element.fragments
+        return len(fragments), self._count_pieces(fragments), element.level, self._is_unsaturated_pair(element)
 
-    def kind(self, element: Element) -> Hashable:
-        return len(element[0]), self._count_pieces(element[0]), element[1:], self._is_unsaturated_pair(element)
-
-    def is_refinement(self, element: Element) -> bool:
+    def is_small_correction(self, element: Element) -> bool:
         """A step from a draft or from a correlated method. One from HF or a smaller basis may bring all dispersion."""
-        if self._expansion.drafted:
-            return any(element[1:])
+        if self.expansion.levels.drafted:
+            return any(element.level)
         return self._is_above_a_correlated_method(element) and not self._is_unsaturated_pair(element)
 
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
-        fragments, pieces = element[0], self._count_pieces(element[0])
-        share = _SHARE_OF_A_CORRECTION if self.is_refinement(element) else 1.0
+        fitted, fragments, pieces = self._fitted, element.fragments, self._count_pieces(element.fragments)
+        share = fitted.share_of_a_correction if self.is_small_correction(element) else 1.0
         is_distant_pair = len(fragments) == pieces == 2
         if is_distant_pair:
             own = share * self._pair_sizes[tuple(fragments)]
         else:
-            parts = {lower[0]: norm for lower, norm in lower_norms.items() if lower[0] != fragments}
+            parts = {lower.fragments: norm for lower, norm in lower_norms.items() if lower.level == element.level}
             own = max([from_below, *self._modelled_sizes(fragments, pieces, parts, share)])
-        if self._expansion.drafted and pieces > 1:
-            # A draft is polarised already, so little lies behind separate pieces, and their terms take either sign.
-            return Prior(own, waiting=0.0, tail=1.0)
+        if self.expansion.levels.drafted and pieces > 1:
+            return Prior(own, 0.0, fitted.tail_on_a_draft)
         if is_distant_pair:
             pair = tuple(fragments)
-            return Prior(own, share * self._waiting_triples[pair], until_sampled=self._pair_sizes[pair])
-        return Prior(own, waiting=0.0)
+            return Prior(own, share * self._waiting_triples[pair], fitted.tail, until_sampled=self._pair_sizes[pair])
+        return Prior(own, 0.0, fitted.tail)
 
     def _is_above_a_correlated_method(self, element: Element) -> bool:
-        method, *others = element[1:]
-        return method > 0 and method_info(self._expansion.levels[(method - 1, *others)].method).family != "scf"
+        (method, *others), levels = element.level, self.expansion.levels
+        lower = levels[(max(0, method - 1), *others)]
+        return method > 0 and method_info(lower.method).family != "scf" and lower.basis == levels[element.level].basis
 
     def _is_unsaturated_pair(self, element: Element) -> bool:
         """MP2 overbinds stacked π systems by up to half their dispersion, which other pairs give no hint of."""
-        fragments = element[0]
+        fragments = element.fragments
         return len(fragments) == 2 and fragments <= self._unsaturated and self._is_above_a_correlated_method(element)
 
     @cached_property
     def _unsaturated(self) -> frozenset[int]:
-        system = self._expansion.system
+        system = self.expansion.system
         return frozenset(system.fragment_of[system.structure.bonds[system.structure.bond_orders > 1]].ravel().tolist())
 
     def _modelled_sizes(
         self, fragments: Subset, pieces: int, parts: Mapping[Subset, float], share: float
     ) -> list[float]:
         """What each effect that could be at work in a set would add, given the contributions of its `parts`."""
-        guesses = []
+        fitted, guesses = self._fitted, []
         if len(fragments) == pieces == 3:  # the pairs can be small by accident, as where MP2 happens to be right
             middle = sorted(self._pair_sizes[pair] for pair in combinations(fragments, 2))[1]
-            guesses.append(share * _THREE_BODY_DISPERSION * middle)
+            guesses.append(share * fitted.three_body_dispersion * middle)
         for part, norm in parts.items():
             if self._count_pieces(part) > pieces:
-                guesses.append(_SCREENING * norm)
-            elif len(part) >= _FIRST_THROUGH_SPACE:
-                guesses.append(_POLARISATION * norm)
-        if len(fragments) >= _FIRST_THROUGH_SPACE:  # its two ends may meet here for the first time
+                guesses.append(fitted.screening * norm)
+            elif len(part) >= fitted.first_through_space:
+                guesses.append(fitted.polarisation * norm)
+        if len(fragments) >= fitted.first_through_space:  # its two ends may meet here for the first time
             met = [pair for pair in combinations(fragments, 2) if not any(part.issuperset(pair) for part in parts)]
             guesses.append(share * sum(self._pair_sizes[pair] for pair in met))
         if len(fragments) > pieces == 1:
-            guesses.append(share * _THROUGH_BONDS * _DECAY_BY_BOND ** (len(fragments) - _FIRST_THROUGH_SPACE))
+            guesses.append(
+                share * fitted.through_bonds * fitted.decay_by_bond ** (len(fragments) - fitted.first_through_space)
+            )
         return guesses
 
     @cached_property
     def _pair_sizes(self) -> np.ndarray:
-        return self._through_space.pair_sizes(_ELECTROSTATICS_LEFT_BY_A_DRAFT if self._expansion.drafted else 1.0)
+        share = self._fitted.electrostatics_left_by_a_draft if self.expansion.levels.drafted else 1.0
+        return self.potential.through_space.pair_sizes(share)
 
     @cached_property
     def _waiting_triples(self) -> np.ndarray:
         """For each pair, the size of the triples that cannot be computed before it."""
-        axis, sizes = self._expansion.axis, self._pair_sizes.copy()
+        axis, sizes = self.expansion.axis, self._pair_sizes.copy()
         for first, row in enumerate(sizes):
             row[[*axis.graph.neighbours[first], *axis.forced_partners(first)]] = 0
         waiting = np.zeros_like(sizes)
         for first, row in enumerate(sizes):
-            for shared in np.argsort(-row, kind="stable")[:_STRONG_PARTNERS]:
-                waiting[first] += _POLARISATION * np.minimum(row[shared], sizes[shared])
+            for shared in np.argsort(-row, kind="stable")[: self._fitted.strong_partners]:
+                waiting[first] += self._fitted.polarisation * np.minimum(row[shared], sizes[shared])
         return np.maximum(waiting, waiting.T)
 
     def _count_pieces(self, fragments: Subset) -> int:
-        neighbours, unreached, pieces = self._expansion.axis.graph.neighbours, set(fragments), 0
+        neighbours, unreached, pieces = self.expansion.axis.graph.neighbours, set(fragments), 0
         while unreached:
             pieces += 1
             pending = [unreached.pop()]

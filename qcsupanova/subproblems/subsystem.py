@@ -20,12 +20,15 @@ NOTHING: Subset = frozenset()
 
 
 class Subproblem(NamedTuple):
-    """Some fragments at one level, in the basis of `ghosts` too or among point charges; or else one free atom."""
+    """Some fragments at one level, in the basis of `ghosts` too; or else one free atom.
+
+    It lies among its system's point charges, if there are any, unless it is `in_vacuum`.
+    """
 
     fragments: Subset
     level: Level
     ghosts: Subset = NOTHING
-    embedded: bool = False
+    in_vacuum: bool = False
     free_atom: int = 0
 
     @property
@@ -51,9 +54,8 @@ class Cutter:
     atom is a hydrogen on the cut bond, at the fraction (r_kept + r_H) / (r_kept + r_removed) of its length.
     """
 
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self._embedding: Embedding | None = None
+    def __init__(self, system: System, charges: np.ndarray | None = None) -> None:
+        self.system, self.charges = system, charges
         self._links: list[list[_Link]] = [[] for _ in system.fragments]
         radii = covalent_radii(system.structure.numbers).tolist()
         hydrogen = float(covalent_radii(np.array([1]))[0])
@@ -63,14 +65,13 @@ class Cutter:
                 fraction = (radii[kept] + hydrogen) / (radii[kept] + radii[removed])
                 self._links[owner[kept]].append(_Link(kept, removed, fraction, owner[removed]))
 
-    @property
+    @cached_property
     def embedding(self) -> Embedding:
-        assert self._embedding is not None, "an embedded subproblem was cut before its charges were set"
-        return self._embedding
+        assert self.charges is not None
+        return Embedding(self.system, self.charges)
 
-    def embed(self, charges: np.ndarray) -> None:
-        """Set the charges, one for each atom, that embedded subproblems will see."""
-        self._embedding = Embedding(self.system, charges)
+    def embeds(self, subproblem: Subproblem) -> bool:
+        return self.charges is not None and not subproblem.in_vacuum and not subproblem.free_atom
 
     def count_atoms(self, fragments: Subset) -> int:
         """The atoms in a calculation of these fragments, link atoms counted."""
@@ -98,13 +99,13 @@ class Cutter:
 
     def sites(self, subproblem: Subproblem) -> Sites:
         """Where the rows of the calculation's derivatives lie: its atoms, and then its point charges."""
-        charged = self.embedding.field(self.change(subproblem.fragments))[0].tolist() if subproblem.embedded else []
+        charged = self.embedding.field(self.change(subproblem.fragments))[0].tolist() if self.embeds(subproblem) else []
         return _sites(self._atoms(subproblem.fragments | subproblem.ghosts), self._cuts(subproblem.fragments), charged)
 
     def calculation(
         self, subproblem: Subproblem, driver: str = "energy", properties: tuple[str, ...] = ()
     ) -> Calculation:
-        fragments, level, ghosts, embedded, number = subproblem
+        fragments, level, ghosts, _, number = subproblem
         if number:
             label = f"a free {symbol(number)} atom"
             return Calculation([number], [[0, 0, 0]], 0, ground_state_multiplicity(number), level, label=label)
@@ -116,7 +117,7 @@ class Cutter:
         else:
             numbers, geometry = structure.numbers.take(atoms), structure.coordinates.take(atoms, axis=0)
         point_charges = None
-        if embedded:
+        if self.embeds(subproblem):
             charged, charges = self.embedding.field(self.change(fragments))
             point_charges = np.column_stack([structure.coordinates[charged], charges])
         parts = [self.system.fragments[index] for index in fragments]

@@ -12,27 +12,25 @@ from itertools import combinations
 
 import numpy as np
 
+from qcsupanova.fitted import CURRENT, Constants
 from qcsupanova.structure import Structure, System, covalent_radii
 
 # Pauling's electronegativities, and dispersion coefficients of atoms in molecules (atomic units), rounded.
 _ELECTRONEGATIVITY = {1: 2.2, 5: 2.0, 6: 2.55, 7: 3.0, 8: 3.4, 9: 4.0, 14: 1.9, 15: 2.2, 16: 2.6, 17: 3.2}
 _ELECTRONEGATIVITY |= {34: 2.55, 35: 3.0, 53: 2.7}
 _C6 = {1: 2.5, 2: 1.5, 6: 25, 7: 19, 8: 13, 9: 8, 10: 6.5, 15: 185, 16: 130, 17: 90, 18: 65, 35: 165, 53: 370}
-_CHARGE_PER_ELECTRONEGATIVITY = 0.3
-_POLARISABILITY_PER_ROOT_C6 = 1.7
-_SAFETY_FACTOR = 2.0
 _ROWS_AT_ONCE = 64
 
 
 class ThroughSpace:
     """The modelled size of all the pair interactions that are still left out."""
 
-    def __init__(self, system: System) -> None:
-        structure = system.structure
+    def __init__(self, system: System, constants: Constants = CURRENT) -> None:
+        structure, self._fitted = system.structure, constants.through_space
         order = np.argsort(system.fragment_of, kind="stable")
         self._starts = np.searchsorted(system.fragment_of[order], np.arange(len(system.fragments) + 1))
         self._positions = structure.coordinates[order]
-        self._charges = _partial_charges(structure)[order]
+        self._charges = _partial_charges(structure, self._fitted.charge_per_electronegativity)[order]
         self._ionic = (structure.formal_charges**2)[order]
         scaled = 25 * (covalent_radii(structure.numbers) / covalent_radii(np.array([6]))) ** 4
         c6 = [_C6.get(z, other) for z, other in zip(structure.numbers.tolist(), scaled.tolist(), strict=True)]
@@ -70,7 +68,7 @@ class ThroughSpace:
             return 0.0
         # Electrostatic terms have either sign, and the model gets each of them only roughly right.
         electrostatic, squares, attractive = self._sums.tolist()
-        return _SAFETY_FACTOR * (abs(electrostatic) + math.sqrt(abs(squares)) + abs(attractive))
+        return self._fitted.safety_factor * (abs(electrostatic) + math.sqrt(abs(squares)) + abs(attractive))
 
     def _interactions(self, fragment: int, first: int, stop: int) -> np.ndarray:
         """Summed over the partners in range(first, stop): electrostatics, its square, and all attraction."""
@@ -89,15 +87,15 @@ class ThroughSpace:
             attractive += self._root_c6[ours] @ (inverse_fourth * inverse_square) * self._root_c6[theirs]
             induction = self._ionic[ours] @ inverse_fourth * self._root_c6[theirs]
             induction += self._root_c6[ours] @ inverse_fourth * self._ionic[theirs]
-            attractive += _POLARISABILITY_PER_ROOT_C6 / 2 * induction
+            attractive += self._fitted.polarisability_per_root_c6 / 2 * induction
         return np.add.reduceat(by_atom, self._starts[first:stop] - theirs.start, axis=1)
 
 
-def _partial_charges(structure: Structure) -> np.ndarray:
+def _partial_charges(structure: Structure, per_electronegativity: float) -> np.ndarray:
     """Formal charges, with a shift along each bond towards its more electronegative atom."""
     pull = np.array([_ELECTRONEGATIVITY.get(number, 1.8) for number in structure.numbers.tolist()])
     first, second = structure.bonds.T
-    shift = _CHARGE_PER_ELECTRONEGATIVITY * np.sqrt(structure.bond_orders) * (pull[second] - pull[first])
+    shift = per_electronegativity * np.sqrt(structure.bond_orders) * (pull[second] - pull[first])
     charges = structure.formal_charges.astype(float)
     np.add.at(charges, first, shift)
     np.add.at(charges, second, -shift)

@@ -4,16 +4,19 @@ import json
 from itertools import combinations
 
 import networkx
+import numpy as np
 import pytest
 from pyscf import gto
 
 import qcsupanova
 from qcsupanova.compute.draft import coarse_shells
 from qcsupanova.compute.runtime import basis_functions
-from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.expansion.subset_axis import subset_axis
+from qcsupanova.fitted import CURRENT
+from qcsupanova.jobs.job import make_job
 from qcsupanova.options.table import read_options
-from qcsupanova.strategies import routes as automatic
+from qcsupanova.posets import Element
 from qcsupanova.strategies.forecasting import ChemicalForecaster
 from qcsupanova.structure import load_system
 from tests.oracles import plain_energy
@@ -59,7 +62,7 @@ def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures)
     assert result.energy == pytest.approx(qcsupanova.run(path, tol=0, **options).energy, abs=1.6e-3)
 
 
-def test_a_seed_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_path):
+def test_a_supersystem_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_path):
     corners = "Ar 0 0 0\nAr 0 2.8 2.8\nAr 2.8 0 2.8\nAr 2.8 2.8 0"
     (tmp_path / "argon.xyz").write_text(f"4\n0 1\n{corners}\n")
     result = qcsupanova.run(tmp_path / "argon.xyz", method="mp2", basis="sto-3g,aug-cc-pvdz")
@@ -67,7 +70,7 @@ def test_a_seed_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_p
     assert result.energy == pytest.approx(plain_energy(corners, "mp2", "aug-cc-pvdz"), abs=1.6e-3)
 
 
-def test_a_run_on_a_seed_samples_the_pairs_before_it_trusts_them_to_be_small(fixtures):
+def test_a_run_on_a_supersystem_samples_the_pairs_before_it_trusts_them_to_be_small(fixtures):
     result = qcsupanova.run(fixtures / "structures/water6.xyz", method="ccsd", basis="6-31g", tol=0.05)
     assert result.stop == "tolerance"
     assert max(len(term.fragments) for term in result.terms if term.method == "ccsd") == 2
@@ -83,16 +86,16 @@ def test_a_run_on_a_seed_samples_the_pairs_before_it_trusts_them_to_be_small(fix
         ("C=C.c1ccccc1", (2, 0), False),
     ],
 )
-def test_only_a_step_from_a_correlated_method_is_a_refinement_and_not_for_two_pi_systems(smiles, level, expected):
+def test_only_a_step_from_a_correlated_method_is_a_small_correction_and_not_for_two_pi_systems(smiles, level, expected):
     options = read_options({"method": "hf,mp2,ccsd", "basis": "sto-3g,6-31g"})
-    forecaster = ChemicalForecaster(Expansion(load_system(smiles), options), evaluator=None)
-    assert forecaster.is_refinement((frozenset({0, 1}), *level)) == expected
+    forecaster = ChemicalForecaster(ChemicalPotential(make_job(load_system(smiles), options).expansion, None, CURRENT))
+    assert forecaster.is_small_correction(Element(frozenset({0, 1}), level)) == expected
 
 
-def test_fragments_have_a_try_before_a_long_seed(fixtures, monkeypatch):
+def test_fragments_have_a_try_before_a_long_supersystem(fixtures, monkeypatch):
     path, options = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "6-31g"}
     prompt = qcsupanova.run(path, **options)
-    monkeypatch.setattr(automatic, "_SECONDS_OF_A_PROMPT_SEED", 0)
+    monkeypatch.setattr(CURRENT.route, "prompt_supersystem", 0)
     put_off = qcsupanova.run(path, **options)
     assert put_off.energy == prompt.energy and len(put_off.history) > len(prompt.history)
 
@@ -127,7 +130,7 @@ def test_a_change_of_strategy_and_slow_gradients_draw_notices():
     def notices(**options):
         return " ".join(qcsupanova.plan("CCO", method="ccsd", basis="sto-3g", **options).notices)
 
-    assert "THRESHOLD" in notices(cutoff=3) and "THRESHOLD" not in notices() + notices(strategy="best")
+    assert "THRESHOLD" in notices(subsets="convex") and "THRESHOLD" not in notices() + notices(strategy="best")
     assert "six energies" in notices(density_fit=True, driver="gradient")
     assert "six energies" not in notices(density_fit=True) + notices(driver="gradient")
 
@@ -188,3 +191,40 @@ def test_a_tolerance_that_lacks_its_unit_draws_a_notice():
         return " ".join(qcsupanova.plan("CCO", method="CCSD-T", basis="sto-3g", tol=tol).notices)
 
     assert "very loose" in notices(1) and "very loose" not in notices("1kcal")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"bsse": "cp"},
+        {"bsse": "vmfc"},
+        {"cutoff": 3.0},
+        {"adapt_on": "gradient"},
+        {"program": "qcsupanova-pyscf"},
+        {"method": None, "basis": None, "layer": ["hf/sto-3g", "ccsd/6-31g"]},
+    ],
+    ids=str,
+)
+def test_the_default_strategy_serves_these_options_too(options):
+    line = {"symbols": ["H"] * 10, "geometry": [[4.5 * (atom // 2), 1.4 * (atom % 2), 0] for atom in range(10)]}
+    options = {"method": "ccsd", "basis": "6-31g", "workers": 1} | options
+    result = qcsupanova.run(line, tol=1e-3, **options)
+    exact = qcsupanova.run(line, order=5, **options | {"cutoff": None, "adapt_on": None}, driver=result.driver)
+    assert (result.strategy, exact.strategy, result.stop) == ("default", None, "tolerance")
+    assert not any("THRESHOLD" in notice for notice in result.notices)
+    assert result.energy == pytest.approx(exact.energy, abs=1e-3)
+    assert result.gradient is None or np.linalg.norm(result.gradient - exact.gradient) < 1e-3
+
+
+def test_a_cutoff_bars_distant_sets_and_they_still_count(fixtures):
+    path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g"}
+    result = qcsupanova.run(path, cutoff=1.0, **level)
+    assert (result.stop, {len(term.fragments) for term in result.terms}) == ("blocked", {1})
+    assert result.error_estimate > abs(result.energy - plain_energy(str(path), **level))
+
+
+@pytest.mark.parametrize("asked", [{}, {"strategy": "best"}, {"subsets": "convex"}])
+def test_a_result_keeps_the_strategy_that_ran(asked, tmp_path):
+    result = qcsupanova.run("CO", method="hf", basis="sto-3g", workers=1, save=tmp_path / "result.json", **asked)
+    expected = "threshold" if "subsets" in asked else asked.get("strategy", "default")
+    assert result.strategy == qcsupanova.Result.load(tmp_path / "result.json").strategy == expected

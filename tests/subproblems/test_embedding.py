@@ -39,11 +39,10 @@ def test_any_ideal_of_bare_protons_has_their_coulomb_energy(ideal):
 @pytest.mark.parametrize("smiles", ["[NH3+]CCCO", "OC1CCCCC1"])
 def test_cut_bonds_keep_the_charge_and_leave_link_atoms_clear(smiles):
     system = load_system(smiles)
-    cutter = Cutter(system)
-    cutter.embed(qcsupanova.run(smiles, order=1, embedding="computed", **MINIMAL).point_charges)
+    cutter = Cutter(system, qcsupanova.run(smiles, order=1, embedding="computed", **MINIMAL).point_charges)
     for size in (1, 2):
         for subset in map(frozenset, combinations(range(len(system.fragments)), size)):
-            cut = cutter.calculation(Subproblem(subset, make_level("hf", "sto-3g"), embedded=True))
+            cut = cutter.calculation(Subproblem(subset, make_level("hf", "sto-3g")))
             assert cut.charge + cut.point_charges[:, 3].sum() == pytest.approx(system.structure.charge, abs=1e-6)
             assert np.linalg.norm(cut.geometry[:, None] - cut.point_charges[:, :3], axis=2).min() > 2
 

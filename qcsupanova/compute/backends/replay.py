@@ -10,6 +10,10 @@ from qcsupanova.compute.calculation import Calculation
 from qcsupanova.errors import CalculationError
 
 
+class RecordMissing(CalculationError):
+    """The file being replayed lacks a record."""
+
+
 class ReplayBackend:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -28,7 +32,7 @@ class ReplayBackend:
         more = f", nor of {len(others)} more" if others else ""
         if "revision" in first.level.keywords:
             more += " (one from qcsupanova 0.1.0 may be wrong, and is not used)"
-        return CalculationError(
+        return RecordMissing(
             f"{self._path} has no record of {first} (key {first.key}){more}; "
             "replay computes nothing, so run with --backend local"
         )

@@ -8,22 +8,22 @@ from itertools import pairwise
 
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.schemes.context import Context, Generators, at, unions
-from qcsupanova.expansion.schemes.overlap import disjoint_pieces
+from qcsupanova.options.overlap import disjoint_pieces
 from qcsupanova.options.table import Options
 from qcsupanova.options.values import LAYER_EXTENTS
 
 
 def single_level(context: Context) -> Generators | None:
     """Every set of at most `order` fragments on the axis, at the target level."""
-    return at(context.high, context.n_body(context.order())) if context.options.order else None
+    return at(context.high, context.n_body(context.order())) if context.asked.order else None
 
 
 def multilevel(context: Context) -> Generators | None:
     """`order` fragments at the target level, and one more for each step down any axis of levels."""
-    if not context.options.order:
+    if not context.asked.order:
         return None
     top = context.order() + sum(context.high)
-    return [each for level in context.levels for each in at(level, context.n_body(top - sum(level)))]
+    return [each for level in context.expansion.levels for each in at(level, context.n_body(top - sum(level)))]
 
 
 def mbe(context: Context) -> Generators:
@@ -33,7 +33,7 @@ def mbe(context: Context) -> Generators:
 
 def simplex(context: Context) -> Generators:
     """The graph's cliques of at most `order` fragments, on the whole system if there is a lower level."""
-    below = at(context.low, context.whole) if context.levels.bottom != context.high else []
+    below = at(context.low, context.whole) if context.expansion.levels.bottom != context.high else []
     return [*below, *mbe(context)]
 
 
@@ -44,38 +44,42 @@ def gmbe(context: Context) -> Generators:
 
 def fcr(context: Context) -> Generators:
     """A fragment combination range: the user's sets, and all their subsets."""
-    if not context.options.sets and not context.overlapping:
+    if not context.asked.sets and not context.overlapping:
         raise context.needs('--sets, such as "0,1;1,2,3", or overlapping --fragments')
     return at(context.high, context.groups())
 
 
 def ml_fcr(context: Context) -> Generators:
     """A range for each layer. A layer also holds whatever the layers above it hold."""
-    if not context.options.layer:
+    if not context.layers:
         raise context.needs('a --layer for each level, such as --layer hf/6-31g --layer "mp2/6-31g order=2"')
-    for layer in context.options.layer[1:]:
+    for layer in context.layers[1:]:
         if not layer.keys() & LAYER_EXTENTS:
             raise InputError(
                 f"--layer {layer['method']} covers the whole system, which cancels the layers before it; "
                 "list layers from low to high, and give this one atoms=, sets= or order="
             )
     others = context.high[1:]
-    return [each for index in range(len(context.options.layer)) for each in at((index, *others), context.extent(index))]
+    return [each for index in range(len(context.layers)) for each in at((index, *others), context.extent(index))]
 
 
 def oniom(context: Context) -> Generators:
     """Nested regions, from the whole system at the lowest layer inwards."""
     generators = ml_fcr(context)
-    regions = [generator[0] for generator in generators]
+    regions = [generator.fragments for generator in generators]
     nested = all(inner < outer for outer, inner in pairwise(regions))
-    if len(regions) != len(context.options.layer) or regions[:1] != context.whole or not nested:
+    if len(regions) != len(context.layers) or regions[:1] != context.whole or not nested:
         raise context.needs("the whole system as its first --layer, then one region a layer, each inside the last")
     return generators
 
 
 def mim(context: Context) -> Generators:
     """Molecules in molecules: overlapping sets at the high level, on the whole system at the low one."""
-    return ml_fcr(context) if _has_extents(context.options) else [*at(context.low, context.whole), *gmbe(context)]
+    return (
+        ml_fcr(context)
+        if any(layer.keys() & LAYER_EXTENTS for layer in context.layers)
+        else [*at(context.low, context.whole), *gmbe(context)]
+    )
 
 
 def hybrid(context: Context) -> Generators:
@@ -85,7 +89,7 @@ def hybrid(context: Context) -> Generators:
 
 def mfba(context: Context) -> Generators:
     """Close pairs at the high level, and distant pairs at the low one."""
-    if context.options.cutoff is None:
+    if context.asked.cutoff is None:
         raise context.needs("a --cutoff between close and distant pairs")
     order = context.order(default=2)
     return [*at(context.low, context.unscreened(order)), *at(context.high, context.n_body(order))]
@@ -93,12 +97,12 @@ def mfba(context: Context) -> Generators:
 
 def composite(context: Context) -> Generators | None:
     """The whole system at every level that is fewer than `order` steps above the lowest."""
-    if context.options.steers_growth and not context.options.order and len(context.system.fragments) == 1:
+    if context.steering and not context.asked.order and len(context.whole[0]) == 1:
         return None
     least = max(context.high) + 1
     if (order := context.order(default=least)) < least:
         raise context.needs(f"--order {least} or more to reach the end of each chain")
-    return [each for level in context.levels if sum(level) < order for each in at(level, context.whole)]
+    return [each for level in context.expansion.levels if sum(level) < order for each in at(level, context.whole)]
 
 
 @dataclass(frozen=True)
@@ -135,22 +139,23 @@ SCHEMES = {
 
 def scheme_of(options: Options) -> Scheme:
     """The scheme that the options ask for, once it is clear that it has a use for each of them."""
-    name = "ml-fcr" if options.scheme == "auto" and _has_extents(options) else options.scheme
+    asked = options.truncation
+    name = "ml-fcr" if asked.scheme == "auto" and options.levels.has_extents else asked.scheme
     scheme = SCHEMES[name]
-    given = {"order": options.order, "cutoff": options.cutoff, "sets": options.sets}
+    given = {"order": asked.order, "cutoff": asked.cutoff, "sets": asked.sets}
     for option, value in given.items():
-        unused = option not in scheme.takes or (option != "cutoff" and _has_extents(options))
+        unused = option not in scheme.takes or (option != "cutoff" and options.levels.has_extents)
         if value is not None and unused:
             raise InputError(f"--scheme {name} has no use for --{option} here; drop it, or choose another --scheme")
-    if options.cutoff is not None and not _uses_cutoff(options):
+    if asked.cutoff is not None and not _uses_cutoff(options):
         raise InputError(f"--scheme {name} has no use for --cutoff where the sets are given; drop it")
-    if _has_extents(options) and "extents" not in scheme.takes:
+    if options.levels.has_extents and "extents" not in scheme.takes:
         raise InputError(f"--scheme {name} chooses its own sets; give each --layer a level only, or use ml-fcr")
-    if scheme.subsets and options.subsets not in ("auto", scheme.subsets):
-        raise InputError(f"--scheme {name} works on {scheme.subsets} subsets; drop --subsets {options.subsets}")
-    if scheme.ideal is mfba and options.subsets in ("connected", "convex"):
-        raise InputError(f"--scheme mfba needs the distant pairs, which {options.subsets} sets lack; drop --subsets")
-    if scheme.ideal in (ml_fcr, hybrid) and options.subsets == "connected":
+    if scheme.subsets and asked.subsets not in ("auto", scheme.subsets):
+        raise InputError(f"--scheme {name} works on {scheme.subsets} subsets; drop --subsets {asked.subsets}")
+    if scheme.ideal is mfba and asked.subsets in ("connected", "convex"):
+        raise InputError(f"--scheme mfba needs the distant pairs, which {asked.subsets} sets lack; drop --subsets")
+    if scheme.ideal in (ml_fcr, hybrid) and asked.subsets == "connected":
         raise InputError(f"--scheme {name} needs subsets that are closed under intersection; use --subsets convex")
     return scheme
 
@@ -158,10 +163,6 @@ def scheme_of(options: Options) -> Scheme:
 def _uses_cutoff(options: Options) -> bool:
     if disjoint_pieces(options):
         return False
-    if _has_extents(options):
-        return any(layer.keys() & LAYER_EXTENTS == {"order"} for layer in options.layer)
-    return not options.sets
-
-
-def _has_extents(options: Options) -> bool:
-    return any(name in layer for layer in options.layer for name in LAYER_EXTENTS)
+    if options.levels.has_extents:
+        return any(layer.keys() & LAYER_EXTENTS == {"order"} for layer in options.levels.layer)
+    return not options.truncation.sets

@@ -9,21 +9,19 @@ from itertools import combinations
 from typing import Any
 
 from qcsupanova.errors import InputError
-from qcsupanova.expansion.schemes.overlap import disjoint_pieces
-from qcsupanova.expansion.subset_axis import SubsetAxis, check_count, subset_axis
-from qcsupanova.levels.grid import Index, LevelGrid
-from qcsupanova.options.table import Options
+from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.expansion.subset_axis import check_count, subset_axis
+from qcsupanova.options.table import TruncationOptions
 from qcsupanova.options.values import LAYER_EXTENTS
-from qcsupanova.posets import EMPTY, Subset
-from qcsupanova.posets.product import Element
-from qcsupanova.structure import System, interaction_graph
+from qcsupanova.posets import EMPTY, Element, Steps, Subset
+from qcsupanova.structure import interaction_graph
 from qcsupanova.subproblems.subsystem import as_ranges
 
 Generators = list[Element]
 
 
-def at(level: Index, subsets: Iterable[Subset]) -> Generators:
-    return [(subset, *level) for subset in subsets]
+def at(level: Steps, subsets: Iterable[Subset]) -> Generators:
+    return [Element(subset, level) for subset in subsets]
 
 
 def unions(groups: Sequence[Subset], order: int) -> list[Subset]:
@@ -38,92 +36,95 @@ def unions(groups: Sequence[Subset], order: int) -> list[Subset]:
 class Context:
     """What a scheme may draw on. It adds to `notices` whatever it assumes."""
 
-    system: System
-    options: Options
-    axis: SubsetAxis
-    levels: LevelGrid
+    expansion: Expansion
+    asked: TruncationOptions
+    layers: Sequence[Mapping[str, Any]]
+    overlapping: list[list[int]] | None
+    """The lists of --fragments, if they overlap and so are sets of the system's fragments."""
+    steering: Sequence[str]
+    """The flags that were given to steer growth."""
     notices: list[str]
 
     @property
     def whole(self) -> list[Subset]:
-        return [self.axis.poset.top]
+        return [self.expansion.axis.poset.top]
 
     @property
-    def low(self) -> Index:
+    def low(self) -> Steps:
         """The lower level of a two-level scheme."""
-        if self.levels.bottom == self.levels.top:
+        if self.expansion.levels.bottom == self.expansion.levels.top:
             raise self.needs("two levels, such as --method hf,mp2 or two of --layer")
-        return self.levels.bottom
+        return self.expansion.levels.bottom
 
     @property
-    def high(self) -> Index:
-        return self.levels.top
+    def high(self) -> Steps:
+        return self.expansion.levels.top
 
     def needs(self, what: str) -> InputError:
-        return InputError(f"--scheme {self.options.scheme} needs {what}")
+        return InputError(f"--scheme {self.asked.scheme} needs {what}")
 
     def order(self, default: int | None = None) -> int:
-        if order := self.options.order or default:
+        if order := self.asked.order or default:
             return order
         raise self.needs("--order")
 
     def n_body(self, order: int) -> list[Subset]:
         """The axis's sets of at most `order` fragments, within the cutoff."""
-        if self.options.cutoff is not None and order > 1 and len(self.whole[0]) > 1 and not self.axis.graph.edges:
-            notice = f"No fragments are bonded or within --cutoff {self.options.cutoff:g} Å, so no pair passes it."
+        if (
+            self.asked.cutoff is not None
+            and order > 1
+            and len(self.whole[0]) > 1
+            and not self.expansion.axis.graph.edges
+        ):
+            notice = f"No fragments are bonded or within --cutoff {self.asked.cutoff:g} Å, so no pair passes it."
             self.notices.extend([notice] * (notice not in self.notices))
-        return self.axis.up_to_order(order)
+        return self.expansion.axis.up_to_order(order)
 
     def unscreened(self, order: int) -> list[Subset]:
-        return subset_axis(self.system, self.axis.name, None).up_to_order(order)
-
-    @property
-    def overlapping(self) -> bool:
-        """Whether the lists of --fragments overlap, and so are sets of the system's fragments."""
-        return disjoint_pieces(self.options) is not None
+        return subset_axis(self.expansion.system, self.expansion.axis.name, None).up_to_order(order)
 
     def groups(self) -> list[Subset]:
         """Overlapping sets: the user's, or else each fragment with its neighbours in the graph."""
         if self.overlapping:
-            return [self._fragments_of(atoms, "--fragments") for atoms in self.options.fragments]
-        if self.options.sets:
-            return self._sets(self.options.sets, "--sets")
-        if not self.axis.graph.edges and len(self.system.fragments) > 1:
+            return [self._fragments_of(atoms, "--fragments") for atoms in self.overlapping]
+        if self.asked.sets:
+            return self._sets(self.asked.sets, "--sets")
+        if not self.expansion.axis.graph.edges and len(self.expansion.system.fragments) > 1:
             raise self.needs("overlapping --fragments, --sets, or a --cutoff within which fragments are neighbours")
         self.notices.append("Each overlapping set is a fragment with its neighbours in the graph; --sets gives others.")
-        return _neighbourhoods(self.axis.graph.neighbours)
+        return _neighbourhoods(self.expansion.axis.graph.neighbours)
 
     def extent(self, index: int) -> list[Subset]:
         """The sets that one layer is to cover: the whole system, unless it says otherwise."""
-        layer: Mapping[str, Any] = self.options.layer[index]
+        layer: Mapping[str, Any] = self.layers[index]
         place = f"--layer {layer['method']}"
         if "atoms" in layer:
             return [self._fragments_of(layer["atoms"], place)]
         if "sets" in layer:
             return unions(self._sets(layer["sets"], place), layer.get("order", 1))
         if "neighbours" in layer:
-            graph = interaction_graph(self.system, layer["neighbours"], join=False)
+            graph = interaction_graph(self.expansion.system, layer["neighbours"], join=False)
             return unions(_neighbourhoods(graph.neighbours), layer.get("order", 1))
         if layer.keys() & LAYER_EXTENTS == {"order"} and self.overlapping:
             return unions(self.groups(), layer["order"])
         if "order" in layer:
-            axis = subset_axis(self.system, self.options.subsets, layer.get("cutoff", self.options.cutoff))
+            axis = subset_axis(self.expansion.system, self.asked.subsets, layer.get("cutoff", self.asked.cutoff))
             self.notices.extend(notice for notice in axis.notices if notice not in self.notices)
             return axis.up_to_order(layer["order"])
         return self.whole
 
     def _sets(self, lists: Iterable[Iterable[int]], place: str) -> list[Subset]:
-        sets, count = [frozenset(each) for each in lists], len(self.system.fragments)
+        sets, count = [frozenset(each) for each in lists], len(self.expansion.system.fragments)
         if (highest := max(EMPTY.union(*sets))) >= count:
             raise InputError(f"{place}: there is no fragment {highest}; inspect lists them, from 0 to {count - 1}")
         return sets
 
     def _fragments_of(self, atoms: list[int], place: str) -> Subset:
-        count = len(self.system.fragment_of)
+        count = len(self.expansion.system.fragment_of)
         if (highest := max(atoms)) >= count:
             raise InputError(f"{place}: there is no atom {highest}; indices run from 0 to {count - 1}")
-        fragments = frozenset(self.system.fragment_of[atoms].tolist())
-        if extra := {atom for index in fragments for atom in self.system.fragments[index].atoms} - set(atoms):
+        fragments = frozenset(self.expansion.system.fragment_of[atoms].tolist())
+        if extra := {atom for index in fragments for atom in self.expansion.system.fragments[index].atoms} - set(atoms):
             self.notices.append(f"{place} also holds atoms {as_ranges(extra)}, to make up whole fragments.")
         return fragments
 

@@ -17,10 +17,10 @@ from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
 from qcsupanova.options import values as option_values
 from qcsupanova.printable import printable
+from qcsupanova.results.data import Term
+from qcsupanova.results.files import destinations, sources_of, write_text
 from qcsupanova.results.inspection import system_of
-from qcsupanova.results.result import Result, Term
-from qcsupanova.results.saved.document import ResultOrPath, as_result
-from qcsupanova.results.saved.files import destinations, sources_of, write_text
+from qcsupanova.results.result import Result, ResultOrPath, as_result
 from qcsupanova.structure import BOHR_PER_ANGSTROM, symbol
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem, as_ranges
 
@@ -95,11 +95,8 @@ def _subproblem(result: Result, subset: frozenset[int], with_charges: bool) -> d
             f"fragments {name} were computed with ghost atoms, which XYZ cannot hold; "
             "take their input from qcsupanova.plan(...).inputs()"
         )
-    cutter = Cutter(system_of(result.system))
-    if result.point_charges is not None:
-        cutter.embed(result.point_charges)
-    level = Level(result.method, result.basis)
-    calculation = cutter.calculation(Subproblem(subset, level, embedded=result.point_charges is not None))
+    cutter = Cutter(system_of(result.system), result.point_charges)
+    calculation = cutter.calculation(Subproblem(subset, Level(result.method, result.basis)))
     charges = [] if calculation.point_charges is None else calculation.point_charges.tolist()
     if charges and not with_charges:
         raise InputError(f"fragments {name} lie among point charges, which XYZ cannot hold; add --point-charges FILE")

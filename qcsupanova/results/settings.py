@@ -6,26 +6,22 @@ import json
 import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
-from qcsupanova.compute.level import Level, make_level
+from qcsupanova.compute.basis_text import file_content
+from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
-from qcsupanova.options.table import COMPUTING, Options
+from qcsupanova.options.table import ComputingOptions, LevelOptions, Options, names_in
 
 _TUPLES = ("cut", "keep", "method", "basis", "layer", "embedding")
 _BY_FRAGMENT = ("fragment_charges", "fragment_multiplicities")
 
 
-def settings_of(options: Options) -> dict[str, Any]:
-    """The options that were not at their defaults. Of where to compute, only a memory that shaped the terms counts."""
-    shaping = {"memory"} if options.automatic else set()
-    chosen = {
-        each.name: getattr(options, each.name)
-        for each in fields(options)
-        if (each.metadata["group"] != COMPUTING or each.name in shaping)
-        and _differs(getattr(options, each.name), each.default)
-    }
+def settings_of(options: Options, memory: float | None) -> dict[str, Any]:
+    """The options that were not at their defaults. Of where to compute, only the `memory` that shaped it counts."""
+    chosen = {name: value for name, value in options.given().items() if name not in names_in(ComputingOptions)}
+    chosen |= {"memory": memory} if memory else {}
     return settings_from_json(json.loads(json.dumps(_plain(chosen))))
 
 
@@ -42,40 +38,41 @@ def settings_from_json(stored: Mapping[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def named_bases(options: Options) -> list[str]:
-    """Every basis name or path in the options."""
-    steps = [*options.layer, *(step for axis in options.axis for step in axis)]
-    given = [*options.basis, *(step.get("basis") for step in steps)]
-    return [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
+def named_bases(options: LevelOptions) -> list[str]:
+    """Every name or path of a basis, an auxiliary basis or an ECP in the options."""
+    steps = [options.keyword or {}, *options.layer, *(step for axis in options.axis for step in axis)]
+    given = [*options.basis, *(value for step in steps for name, value in step.items() if _names_a_basis(name))]
+    return [each for each in given if isinstance(each, str)]
 
 
-def basis_files(options: Options, levels: Collection[Level]) -> dict[str, str]:
-    """The content of each basis file that these levels were read from, by the name that the options give it."""
-    used = [level.keywords["basis_text"] for level in levels if "basis_text" in level.keywords]
+def basis_files(options: LevelOptions, levels: Collection[Level]) -> dict[str, str]:
+    """The content of each file that these levels were read from, by the name that the options give it."""
+    used = [value for level in levels for name, value in level.keywords.items() if name.endswith("_text")]
     files = {}
     for name in named_bases(options) if used else ():
         with suppress(InputError):  # a Surface may outlive its files
-            if (text := make_level("hf", name).keywords.get("basis_text", "")) in used:
+            if (text := file_content(name, "basis", "--basis")) and text in used:
                 files[name] = text
     return files
 
 
-def with_bases(options: Options, paths: Mapping[str, str]) -> Options:
-    """The same options, with some basis files found at other paths."""
+def with_bases(options: LevelOptions, paths: Mapping[str, str]) -> LevelOptions:
+    """The same options, with some of those files found at other paths."""
 
     def moved(step: Mapping[str, Any]) -> Mapping[str, Any]:
-        return {**step, "basis": paths[step["basis"]]} if step.get("basis") in paths else step
+        return {name: paths.get(value, value) if _names_a_basis(name) else value for name, value in step.items()}
 
     return replace(
         options,
         basis=tuple(paths.get(name, name) for name in options.basis),
+        keyword=options.keyword and moved(options.keyword),
         layer=tuple(map(moved, options.layer)),
         axis=tuple(tuple(map(moved, axis)) for axis in options.axis),
     )
 
 
-def _differs(value: Any, default: Any) -> bool:
-    return value is not None if default is None else value != default
+def _names_a_basis(keyword: str) -> bool:
+    return str(keyword).lower().replace("-", "_") in ("basis", "auxiliary_basis", "ecp")
 
 
 def _plain(value: Any) -> Any:

@@ -12,10 +12,10 @@ _SCHEMES = ("gmbe", "fcr", "mim")
 
 def disjoint_pieces(options: Options) -> list[list[int]] | None:
     """The groups of atoms that are in just the same lists, by lowest atom, or None if no lists overlap."""
-    if not isinstance(options.fragments, list):
+    if not isinstance(options.structure.fragments, list):
         return None
     holders = defaultdict(set)
-    for index, atoms in enumerate(options.fragments):
+    for index, atoms in enumerate(options.structure.fragments):
         for atom in atoms:
             holders[atom].add(index)
     shared = [atom for atom, lists in holders.items() if len(lists) > 1]
@@ -29,15 +29,15 @@ def disjoint_pieces(options: Options) -> list[list[int]] | None:
 
 
 def _check_options(options: Options, shared_atom: int) -> None:
-    if options.scheme not in _SCHEMES:
+    if options.truncation.scheme not in _SCHEMES:
         raise InputError(
             f"--fragments: atom {shared_atom} is listed twice: put each atom in one fragment, "
             "or use --scheme gmbe for overlapping fragments"
         )
-    if not all(options.fragments):
-        raise InputError(f"--fragments: fragment {options.fragments.index([])} is empty: remove it")
-    numbering = [flag_of(n) for n in ("sets", "fragment_charges", "fragment_multiplicities") if getattr(options, n)]
-    numbering += ["--layer sets=" for layer in options.layer if "sets" in layer]
+    if not all(options.structure.fragments):
+        raise InputError(f"--fragments: fragment {options.structure.fragments.index([])} is empty: remove it")
+    numbering = [flag_of(n) for n in ("sets", "fragment_charges", "fragment_multiplicities") if n in options.given()]
+    numbering += ["--layer sets=" for layer in options.levels.layer if "sets" in layer]
     if numbering:
         raise InputError(
             f"{numbering[0]} counts disjoint fragments, but those of --fragments overlap; "

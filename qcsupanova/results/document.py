@@ -6,16 +6,18 @@ import json
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_type_hints
 
 import numpy as np
 
 from qcsupanova._version import __version__
 from qcsupanova.errors import InputError
+from qcsupanova.results.data import ResultData
 from qcsupanova.results.display import STATUS
 from qcsupanova.results.inspection import Inspection
-from qcsupanova.results.result import Result
-from qcsupanova.results.saved.settings import settings_from_json
+from qcsupanova.results.settings import settings_from_json
+from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.text_files import read_text
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ FORMAT_VERSION = 1
 
 _PLAIN = (
     *("converged", "tolerance", "uncertainty", "stop", "computed", "reused", "seconds", "cache", "method", "basis"),
-    *("interaction_energy", "atomization_energy", "by_level", "subsets", "basis_files", "input_file"),
+    *("interaction_energy", "atomization_energy", "by_level", "subsets", "basis_files", "input_file", "strategy"),
 )
 _ARRAYS = ("dipole", "frequencies", "point_charges")
 _FRAGMENTATION = ("fragments", "edges", "cut_bonds")
@@ -36,13 +38,11 @@ _STRUCTURE = (
 _SAME_ENERGY = 1e-6  # hartree; more than a tool that rewrites JSON loses in rounding
 _WAY_OUT = "give a file that `qcsupanova run` wrote with --save or --json"
 
-ResultOrPath = Result | str | os.PathLike[str]
 
-
-def atomic_result(result: Result) -> AtomicResult:
+def atomic_result(result: ResultData, system: Inspection) -> AtomicResult:
     from qcelemental.models.v2 import AtomicResult
 
-    molecule = result.system.to_qcschema()
+    molecule = system.to_qcschema()
     properties = {"return_energy": result.energy, "calcinfo_natom": result.system.atoms}
     derivatives = {"return_gradient": result.gradient, "return_hessian": result.hessian}
     specification = {
@@ -58,15 +58,11 @@ def atomic_result(result: Result) -> AtomicResult:
         return_result=getattr(result, result.driver),
         success=True,
         provenance={"creator": "qcsupanova", "version": __version__, "routine": "qcsupanova.run"},
-        extras={"qcsupanova": _extras(result)},
+        extras={"qcsupanova": _extras(result, system)},
     )
 
 
-def as_result(result: ResultOrPath) -> Result:
-    return result if isinstance(result, Result) else read_result(result)
-
-
-def read_result(path: str | os.PathLike[str]) -> Result:
+def read_result(path: str | os.PathLike[str]) -> ResultData:
     document = _read_json(path)
     try:
         version = document["extras"]["qcsupanova"]["format_version"]
@@ -85,11 +81,11 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it lacks {error!s:.60}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:100]
         raise InputError(f"{path} is damaged ({cause}); run again with --save, which reuses the cache") from None
-    return result
+    return replace(result, _loaded_from=os.path.abspath(os.path.expanduser(path)))
 
 
-def _extras(result: Result) -> dict[str, Any]:
-    system, arrays = result.system, {name: getattr(result, name) for name in _ARRAYS}
+def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
+    arrays = {name: getattr(result, name) for name in _ARRAYS}
     described = system.to_dict()
     extras = {
         "format_version": FORMAT_VERSION,
@@ -129,9 +125,9 @@ def _read_json(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{path} {fault}; {_WAY_OUT}") from None
 
 
-def _decode(document: Mapping[str, Any]) -> Result:
+def _decode(document: Mapping[str, Any]) -> ResultData:
     ours, properties = document["extras"]["qcsupanova"], document["properties"]
-    structure = ours["structure"]
+    ours, structure = {"strategy": _unstated_strategy(ours)} | ours, ours["structure"]
     described = {name: structure[name] for name in _STRUCTURE} | {name: ours[name] for name in _FRAGMENTATION}
     atoms = len(structure["symbols"])
     coordinates = np.array(structure["coordinates"], dtype=float).reshape(atoms, 3)
@@ -144,8 +140,8 @@ def _decode(document: Mapping[str, Any]) -> Result:
         "terms": ours["terms"],
         "history": [step | {"estimate": math.inf} if step["estimate"] is None else step for step in ours["history"]],
     }
-    return Result(
-        **_typed(Result, stored),
+    return ResultData(
+        **_typed(ResultData, stored),
         system=Inspection(**_typed(Inspection, described), coordinates=coordinates),
         settings=settings_from_json(ours["settings"]),
         gradient=_array(properties.get("return_gradient"), atoms, 3),
@@ -154,6 +150,14 @@ def _decode(document: Mapping[str, Any]) -> Result:
         frequencies=_array(ours["frequencies"], -1),
         point_charges=_array(ours["point_charges"], atoms),
     )
+
+
+def _unstated_strategy(ours: Mapping[str, Any]) -> str | None:
+    """The first release stored no strategy. It kept bridge-safe sets for its default, and said when it left that."""
+    left = (
+        ours["subsets"] != "bridge-safe" or "scheme" in ours["settings"] or "THRESHOLD is used" in str(ours["notices"])
+    )
+    return ours["settings"].get("strategy", "threshold" if left else "default") if ours["history"] else None
 
 
 def _array(values: Any, *shape: int) -> np.ndarray | None:
@@ -173,9 +177,7 @@ def _typed(owner: type, stored: Mapping[str, Any]) -> dict[str, Any]:
     return typed
 
 
-def _check_parts_agree(result: Result) -> None:
-    from qcsupanova.structure.elements import NUMBER_OF
-
+def _check_parts_agree(result: ResultData) -> None:
     system = result.system
     atoms, fragments = range(system.atoms), set(range(len(system.fragments)))
     elements = [*result.coefficients, *((each.fragments, each.level) for each in result.contributions)]

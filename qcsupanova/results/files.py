@@ -8,13 +8,11 @@ import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qcsupanova.errors import CalculationError, InputError
 from qcsupanova.options import values as option_values
-
-if TYPE_CHECKING:
-    from qcsupanova.results.result import Result
+from qcsupanova.results.data import ResultData
 
 Kept = Iterable[tuple[str, Any]]
 """What must not be overwritten: a description, and something that may be a path."""
@@ -42,7 +40,7 @@ def destinations(wanted: Mapping[str, Any], kept: Kept) -> dict[str, Path]:
     return paths
 
 
-def sources_of(result: Result) -> list[tuple[str, Any]]:
+def sources_of(result: ResultData) -> list[tuple[str, Any]]:
     """The files that a result came from, as far as it knows them."""
     return [
         ("the input structure", result.input_file),

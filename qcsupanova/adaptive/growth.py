@@ -1,0 +1,139 @@
+"""The loop that grows an ideal until its error estimate or a limit says to stop."""
+
+from __future__ import annotations
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qcsupanova.adaptive.ideal import GrowingIdeal
+from qcsupanova.adaptive.potential import OutOfTime, Potential
+from qcsupanova.posets import Element
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop. A `tolerance` of 0 grows to the top. Cost and elements are checked between iterations."""
+
+    tolerance: float = 0.0
+    cost: float = math.inf
+    seconds: float = math.inf
+    elements: float = math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """The state after one iteration. `indicator` is the paper's signed sum over the maximal elements.
+
+    Of several values, it shows the one with the largest estimate.
+    """
+
+    index: int
+    added: int
+    elements: int
+    value: float
+    indicator: float
+    estimate: float
+    uncertainty: float
+    cost: float
+    seconds: float
+
+
+class Restart(NamedTuple):
+    """A step that begins a new ideal, of all that lies below the elements of `base`."""
+
+    potential: Potential
+    base: Sequence[Element] = ()
+
+
+class Strategy(ABC):
+    """Says what to compute next, and how far off we are. Its answers depend on values and costs, never on a clock."""
+
+    @abstractmethod
+    def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        """Learn that `added` have joined the ideal, and that `bordering` could now follow. A new ideal adds none."""
+
+    @abstractmethod
+    def next_step(self) -> Sequence[Element] | Restart:
+        """Some elements of the border, or every system's top, or a new start. No elements mean no way on."""
+
+    @abstractmethod
+    def estimates(self) -> Sequence[float]:
+        """The truncation error of each of the potential's values: infinite while nothing is known."""
+
+
+class Growth:
+    """An ideal of a potential's grids, grown from all below `base` by a strategy, one `step` at a time.
+
+    `stop` is None until it is "top", "tolerance", "cost", "time", "elements" or "blocked". No limit applies while the
+    estimate is infinite. `estimates` has one entry for each of `ideal.values`.
+    """
+
+    def __init__(self, potential: Potential, strategy: Strategy, limits: Limits, base: Sequence[Element] = ()) -> None:
+        self._strategy, self._limits, self._started = strategy, limits, time.monotonic()
+        self.history: list[Iteration] = []
+        self.stop: str | None = None
+        self.estimates: Sequence[float]
+        self._begin(Restart(potential, base), spent=0.0)
+
+    @property
+    def converged(self) -> bool:
+        return self.stop in ("top", "tolerance")
+
+    def run(self, on_iteration: Callable[[Iteration], object] = lambda _: None) -> Growth:
+        while not self.stop:
+            if iteration := self.step():
+                on_iteration(iteration)
+        return self
+
+    def step(self) -> Iteration | None:
+        """Do one iteration. If there is nothing to add or no time for it, the ideal stays as it is and None returns."""
+        while isinstance(elements := [] if self.ideal.is_complete else self._strategy.next_step(), Restart):
+            self._begin(elements, float(self.ideal.cost))
+        if not elements and not self.ideal.is_complete:
+            self.stop = "blocked"
+            return None
+        timed = max(self.estimates) < math.inf and self._limits.seconds < math.inf
+        try:
+            bordering = self.ideal.add(elements, self._started + self._limits.seconds if timed else None)
+        except OutOfTime:
+            self.stop = "time"
+            return None
+        if self.ideal.is_complete:
+            self.estimates = [0.0] * len(self.estimates)
+        else:
+            self._strategy.observe(self.ideal, elements, bordering)
+            self.estimates = self._strategy.estimates()
+        self.history.append(self._snapshot(len(elements)))
+        self.stop = "top" if self.ideal.is_complete else self._reason_to_stop(self.history[-1])
+        return self.history[-1]
+
+    def _begin(self, start: Restart, spent: float) -> None:
+        self.ideal = GrowingIdeal(*start)
+        self.ideal.cost.add(spent)
+        self.estimates = [math.inf] * len(start.potential.weights)
+        self._strategy.observe(self.ideal, [], list(self.ideal.border))
+
+    def _snapshot(self, added: int) -> Iteration:
+        ideal, worst = self.ideal, self.estimates.index(max(self.estimates))
+        return Iteration(
+            index=len(self.history),
+            added=added,
+            elements=len(ideal.contributions),
+            value=ideal.values[worst],
+            indicator=ideal.indicators[worst],
+            estimate=self.estimates[worst],
+            uncertainty=ideal.uncertainties[worst],
+            cost=float(ideal.cost),
+            seconds=time.monotonic() - self._started,
+        )
+
+    def _reason_to_stop(self, last: Iteration) -> str | None:
+        if last.estimate < self._limits.tolerance:
+            return "tolerance"
+        used = {"cost": last.cost, "time": last.seconds, "elements": last.elements}
+        most = {"cost": self._limits.cost, "time": self._limits.seconds, "elements": self._limits.elements}
+        return next((name for name in used if used[name] >= most[name] and last.estimate < math.inf), None)

@@ -1,0 +1,124 @@
+"""From options to a job. They are resolved here, once, and each layer is handed its own group."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qcsupanova.compute import harness
+from qcsupanova.compute.level import PYSCF_PROGRAM
+from qcsupanova.compute.runtime import has_analytic_gradient
+from qcsupanova.errors import InputError
+from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.expansion.point_charges import given_charges
+from qcsupanova.expansion.schemes.catalogue import scheme_of
+from qcsupanova.expansion.schemes.context import Context
+from qcsupanova.expansion.schemes.fixed import fixed_coefficients
+from qcsupanova.fitted import CURRENT, Constants, earlier_editions
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.levels.grid import level_grid
+from qcsupanova.options.overlap import disjoint_pieces
+from qcsupanova.options.table import Options
+from qcsupanova.posets import Element
+from qcsupanova.quantities.energies import check_quantity
+from qcsupanova.strategies.policy import Policy, choose_policy
+from qcsupanova.structure import System, load_system
+from qcsupanova.structure.readers.waiting import telling
+
+_SUSPICIOUS_TOLERANCE = 0.1
+_EARLIER = (
+    "The records lack what today's default strategy would compute, so an earlier release's choices were replayed."
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything about a run that is known before its first calculation.
+
+    `fixed` holds the coefficients of a fixed truncation, and is None for an adaptive run. `earlier` holds the same job
+    as earlier editions of the default strategy saw it, for a replay to fall back on.
+    """
+
+    options: Options
+    expansion: Expansion
+    policy: Policy
+    fixed: dict[Element, int] | None
+    notices: tuple[str, ...]
+    earlier: tuple[Job, ...] = ()
+
+    def check_levels(self) -> None:
+        """Refuse a level that cannot be run on this system. This imports PySCF."""
+        expansion, backend, layered = self.expansion, self.options.computing.backend, self.options.levels.layer
+        structure, levels = expansion.system.structure, expansion.levels
+        numbers = {*structure.numbers.tolist(), *[1] * bool(len(expansion.system.cut_bonds))}
+        for level in levels.levels:
+            if backend == "fractal" and level.program != PYSCF_PROGRAM:
+                continue  # that backend asks the server's managers
+            used = numbers
+            if self.fixed is not None and layered:  # a small region may do without some elements
+                subsets = [
+                    each.fragments | each.ghosts for each in expansion.weights(self.fixed) if each.level == level
+                ]
+                used = {number for subset in subsets for number in expansion.cutter.numbers(subset)}
+            open_shell = structure.multiplicity > 1 or expansion.energy.quantity == "atomization"
+            harness.check_level(level, used, open_shell=open_shell, installed=backend == "local")
+        lowest, target = (levels[index].parts[0][0] for index in (levels.bottom, levels.top))
+        if lowest.program == target.program == PYSCF_PROGRAM and not layered:
+            functions = [sum(harness.element_sizes(level, z)[0] for z in numbers) for level in (lowest, target)]
+            if functions[0] > functions[1]:
+                raise InputError(f"the basis {lowest.basis} is larger than {target.basis}; put the target last")
+
+
+def read_system(structure: Any, options: Options) -> System:
+    pieces, asked = disjoint_pieces(options), options.structure
+    with telling(Reporter(quiet=options.computing.quiet).note):
+        system = load_system(structure, **vars(replace(asked, fragments=pieces or asked.fragments)))
+    if not pieces:
+        return system
+    notice = (
+        f"The {len(asked.fragments)} overlapping lists of --fragments were split into {len(pieces)} disjoint pieces, "
+        "numbered by lowest atom. Each list is a set of pieces, and the output calls the pieces fragments."
+    )
+    return replace(system, notices=(*system.notices, notice))
+
+
+def make_job(system: System, options: Options, notices: Sequence[str] = (), constants: Constants = CURRENT) -> Job:
+    scheme, asked, embedding = scheme_of(options), options.truncation, options.energy.embedding
+    policy = choose_policy(options, system, constants)
+    levels = level_grid(policy.levels(options.levels))
+    axis = policy.axis(system, scheme.subsets or asked.subsets, asked.cutoff)
+    said = [*system.notices, *axis.notices, *levels.notices, *notices]
+    if options.outputs.driver != "energy":
+        said += [
+            f"{level} has no analytic gradient here with these settings, so each such term takes six energies an atom."
+            for level in levels.levels
+            if not has_analytic_gradient(level)
+        ]
+    charges = np.zeros(len(system.fragment_of)) if embedding == "computed" else None
+    if embedding not in (None, "computed"):
+        charges, remarks = given_charges(system, embedding)
+        said += remarks
+    said += check_quantity(system, options.energy, levels.levels)
+    expansion = Expansion(system, axis, levels, options.energy, charges, asked.max_atoms)
+    overlapping = options.structure.fragments if disjoint_pieces(options) else None
+    context = Context(expansion, asked, options.levels.layer, overlapping, options.steering_flags, said)
+    if (fixed := fixed_coefficients(scheme, context)) is not None:
+        return Job(options, expansion, policy, fixed, tuple(said))
+    axis.check_growth(2 if policy.name == "default" else 3)
+    expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
+    said += [*axis.collision_notices(None), *policy.notices]
+    if options.growth.tolerance >= _SUSPICIOUS_TOLERANCE:
+        said.append(
+            f"The tolerance is {options.growth.tolerance:.2g} {options.energy.estimate_unit}, which is very loose; "
+            "a bare number is in that unit, so write any other, as in --tol 1kcal/mol."
+        )
+    replays = options.computing.backend == "replay" and policy.name == "default" and constants is CURRENT
+    earlier = []
+    for edition in earlier_editions() if replays else ():
+        with suppress(InputError):  # that edition refused the run, and so stored nothing
+            earlier.append(make_job(system, options, [*notices, _EARLIER], edition))
+    return Job(options, expansion, policy, None, tuple(said), tuple(earlier))

@@ -1,0 +1,139 @@
+"""What a run returns, as plain data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from qcsupanova.adaptive import Iteration
+from qcsupanova.structure import Fragment
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _EqualByValue:
+    def __eq__(self, other: Any) -> bool:
+        if other.__class__ != self.__class__:
+            return NotImplemented
+        pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(other) if each.compare)
+        return all(np.array_equal(a, b) if np.ndarray in (type(a), type(b)) else a == b for a, b in pairs)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class InspectionData(_EqualByValue):
+    """The fields of an Inspection."""
+
+    name: str
+    formula: str
+    symbols: tuple[str, ...]
+    coordinates: np.ndarray
+    charge: int
+    multiplicity: int
+    bonds: tuple[tuple[int, int], ...]
+    bond_orders: tuple[int, ...]
+    formal_charges: tuple[int, ...]
+    unpaired: tuple[int, ...]
+    fragments: tuple[Fragment, ...]
+    edges: tuple[tuple[int, int], ...]
+    cut_bonds: tuple[tuple[int, int], ...]
+    notices: tuple[str, ...]
+
+    @property
+    def atoms(self) -> int:
+        return len(self.symbols)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Term:
+    """One calculation in the sum. In a result it has its energy, and the key of the record that gave it.
+
+    `ghosts` are the fragments that lend their basis. `program` is given if it is not ours, and `keywords` where they
+    tell the grid's levels apart. With embedding the energy includes that of the point charges among themselves,
+    and a term with no fragments is that alone. `server_id` is the record's id on the QCFractal server at the address
+    `server`: the one that computed it, or else the one that holds this run's dataset.
+    """
+
+    fragments: tuple[int, ...]
+    method: str
+    basis: str | None
+    coefficient: int | float
+    atoms: int
+    ghosts: tuple[int, ...] | None = None
+    program: str | None = None
+    keywords: dict[str, Any] | None = None
+    energy: float | None = None
+    key: str | None = None
+    server_id: int | None = None
+    server: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        stated = {name: value for name, value in vars(self).items() if value is not None or name == "basis"}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in stated.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contribution:
+    """What one element of a grown ideal adds to the sum, beyond all the elements below it.
+
+    An `inclusive` one was computed without those elements, and stands too for all of them that are not listed:
+    the whole system at a lower level, or as the last step.
+    """
+
+    fragments: tuple[int, ...]
+    level: str
+    value: float
+    inclusive: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """The calculations of one level and number of fragments, and their own wall times, whenever they were run."""
+
+    level: str
+    size: int
+    calculations: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResultData(_EqualByValue):
+    """The fields of a Result, which its text and its stored form are made from."""
+
+    energy: float
+    gradient: np.ndarray | None
+    hessian: np.ndarray | None
+    dipole: np.ndarray | None
+    frequencies: np.ndarray | None
+    interaction_energy: float | None
+    atomization_energy: float | None
+    by_order: dict[int, float]
+    by_level: dict[str, float]
+    point_charges: np.ndarray | None
+    converged: bool | None
+    error_estimate: float | None
+    tolerance: float | None
+    uncertainty: float
+    stop: str
+    method: str
+    basis: str | None
+    driver: str
+    settings: Mapping[str, Any]
+    system: InspectionData
+    basis_files: dict[str, str]
+    subsets: str
+    levels: dict[str, tuple[int, ...]]
+    coefficients: dict[tuple[frozenset[int], str], int]
+    terms: tuple[Term, ...]
+    contributions: tuple[Contribution, ...]
+    history: tuple[Iteration, ...]
+    timings: tuple[Timing, ...]
+    notices: tuple[str, ...]
+    computed: int
+    reused: int
+    seconds: float
+    cache: str | None
+    input_file: str | None = None
+    strategy: str | None = None
+    _loaded_from: str | None = field(default=None, compare=False)

@@ -1,0 +1,79 @@
+"""Our strategy: pay for an element only if its predicted contribution is worth its predicted time.
+
+The paper's algorithm judges an element by what lies below it. Here each element of the border has a prediction of its
+own. A *route* is one way to the answer, and is given up when the next one promises to be quicker.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from qcsupanova.adaptive import GrowingIdeal, Limits, Restart, Strategy
+from qcsupanova.fitted import CURRENT, Constants
+from qcsupanova.posets import Element
+from qcsupanova.strategies.predictions import Forecaster, Predictions
+
+
+class Route(NamedTuple):
+    """Growth from `start` with a `forecaster`; or, without one, the full calculation of the elements in `start.base`.
+
+    `seconds` is what it is expected to take.
+    """
+
+    seconds: float
+    start: Restart
+    forecaster: Forecaster | None = None
+
+
+class Default(Strategy):
+    """Takes `routes` in turn. `route` is the one that it is on."""
+
+    def __init__(self, routes: Sequence[Route], limits: Limits, constants: Constants = CURRENT) -> None:
+        self._ahead, self._limits, self._constants = list(routes), limits, constants
+        self.route: Route | None = None
+        self._by_value: list[Predictions] = []
+        self._spent = 0.0
+
+    def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        if self.route is None or self.route.forecaster is None:
+            return
+        if not added:
+            rows, self._spent = ideal.potential.weights, 0.0
+            self._by_value = [Predictions(ideal, self.route.forecaster, row, self._constants) for row in rows]
+        for predictions in self._by_value:
+            predictions.update(added, bordering)
+        if not any(predictions.can_grow for predictions in self._by_value) and (more := ideal.complete_border()):
+            for predictions in self._by_value:
+                predictions.update([], more)
+
+    def estimates(self) -> list[float]:
+        return [predictions.estimate for predictions in self._by_value]
+
+    def next_step(self) -> Sequence[Element] | Restart:
+        if self._by_value and (batch := self._worthwhile_batch()):
+            return batch
+        if not self._ahead:
+            return []
+        self.route = route = self._ahead.pop(0)
+        return route.start if route.forecaster else route.start.base
+
+    def _worthwhile_batch(self) -> list[Element]:
+        fitted, tolerance, estimate = self._constants.route, self._limits.tolerance, max(self.estimates())
+        most_seconds = max(
+            self._constants.batch.share_of_a_time_limit * self._limits.seconds,
+            self._constants.batch.share_of_the_past * self._spent,
+        )
+        batch: dict[Element, float] = {}
+        later: dict[Element, float] = {}
+        for predictions in self._by_value:
+            if predictions.estimate >= tolerance:
+                predictions.choose(tolerance, most_seconds, batch, later)
+        trend = self._spent * (estimate / tolerance) ** fitted.trend if estimate < math.inf and tolerance else 0.0
+        self._spent += math.fsum(batch.values())
+        forecast = sum(seconds for element, seconds in later.items() if element not in batch)
+        outlook = max(self._spent + fitted.forecast_margin * forecast, trend)
+        other_way = self._ahead[0].seconds if self._ahead else math.inf
+        too_slow = self._spent > fitted.free_share * other_way and outlook > fitted.worthwhile_share * other_way
+        return [] if too_slow else list(batch)

@@ -1,0 +1,113 @@
+"""The paper's Algorithm 1, and its three ways to choose from the queue."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qcsupanova.adaptive import GrowingIdeal, Strategy
+from qcsupanova.adaptive.exact_sum import ExactSum
+from qcsupanova.fitted import CURRENT, Constants
+from qcsupanova.posets import Element
+from qcsupanova.strategies.from_subsets import FromSubsets
+
+# Priorities are rounded above solver noise, so that the same run takes the same path on any machine.
+_NORM_DECIMALS = 8
+_RATIO_FORMAT = ".3e"
+
+
+class QueueStrategy(Strategy):
+    """Expands the ideal's members by descending ratio of benefit to cost.
+
+    The paper dequeues and requeues an element whose covers are inadmissible. Here an element enters only once
+    it has an admissible cover, which gives the same choices without rescanning the queue. The estimate counts every
+    element of the border, and nothing cancels in it.
+    """
+
+    def __init__(self, alpha: float = 0.1, constants: Constants = CURRENT) -> None:
+        self.alpha, self._tail, self._from_subsets = alpha, constants.from_subsets.tail, FromSubsets(constants)
+        self._ratios: dict[Element, float] = {}
+        self._heap: list[tuple[float, Any, Element]] = []
+        self._covers: dict[Element, list[Element]] = {}
+        self._free: set[Element] = set()
+        self._forced: set[Element] = set()
+        self._waiting: set[Element] = set()
+
+    @abstractmethod
+    def least_ratio(self, best: float) -> float:
+        """The ratio down to which elements are expanded together with the first in the queue."""
+
+    def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        self._potential = potential = ideal.potential
+        if not added:
+            self._predicted = [ExactSum() for _ in potential.grids]
+        for element in added:
+            norm, cost = ideal.contributions[element].norm, potential.cost(element)
+            self._predicted[element.system].add(self._from_subsets.observe(element, norm if cost else None), -1)
+            if cost:
+                self._ratios[element] = float(format(round(norm, _NORM_DECIMALS) / cost, _RATIO_FORMAT))
+            else:
+                self._free.add(element)  # it has no ratio, and is always expanded
+        self._offer(ideal, bordering)
+        if not self._waiting:
+            self._offer(ideal, ideal.complete_border())
+        self._unseen = potential.unseen_errors(added or [each for own in ideal.base for each in own])
+
+    def next_step(self) -> list[Element]:
+        selected, self._forced = self._forced, set()
+        least: float | None = None
+        while self._heap and (least is None or -self._heap[0][0] >= least):
+            negated_ratio, _, element = heapq.heappop(self._heap)
+            covers = self._waiting.intersection(self._covers.pop(element))
+            selected |= covers
+            if covers and least is None:
+                least = self.least_ratio(-negated_ratio)
+        self._waiting -= selected
+        return sorted(selected, key=self._potential.sort_key)
+
+    def estimates(self) -> list[float]:
+        errors = [self._tail * float(seen) + unseen for seen, unseen in zip(self._predicted, self._unseen, strict=True)]
+        return [sum(abs(w) * each for w, each in zip(row, errors, strict=True) if w) for row in self._potential.weights]
+
+    def _offer(self, ideal: GrowingIdeal, covers: Sequence[Element]) -> None:
+        """Count elements that now border the ideal, and make their lower covers expandable."""
+        for cover in covers:
+            lowers = ideal.border[cover]
+            self._predicted[cover.system].add(self._from_subsets.expect(cover, lowers))
+            if not self._potential.allows(cover):
+                continue
+            self._waiting.add(cover)
+            rated = [lower for lower in lowers if lower in self._ratios]
+            if not rated or not self._free.isdisjoint(lowers):
+                self._forced.add(cover)
+            for lower in rated:
+                if lower not in self._covers:
+                    heapq.heappush(self._heap, (-self._ratios[lower], self._potential.sort_key(lower), lower))
+                self._covers.setdefault(lower, []).append(cover)
+
+
+class All(QueueStrategy):
+    """Expands every expandable element."""
+
+    def least_ratio(self, best: float) -> float:
+        return 0.0
+
+
+class Best(QueueStrategy):
+    """Expands the first in the queue alone."""
+
+    def least_ratio(self, best: float) -> float:
+        return math.inf
+
+
+class Threshold(QueueStrategy):
+    """Expands the elements within a factor `alpha` of the first."""
+
+    def least_ratio(self, best: float) -> float:
+        return self.alpha * best
+
+
+PAPER_STRATEGIES: dict[str, Callable[..., Strategy]] = {"all": All, "best": Best, "threshold": Threshold}

@@ -1,0 +1,77 @@
+"""Which strategy serves a run, and all that follows from it. The options only say what was asked."""
+
+from __future__ import annotations
+
+import math
+from copy import copy
+from dataclasses import dataclass, replace
+
+from qcsupanova.adaptive import Growth, Limits
+from qcsupanova.compute.level import PYSCF_PROGRAM
+from qcsupanova.compute.methods import method_info
+from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.expansion.subset_axis import MAX_TERMS, SubsetAxis, subset_axis
+from qcsupanova.fitted import Constants
+from qcsupanova.options.table import GrowthOptions, LevelOptions, Options, flag_of
+from qcsupanova.strategies.default import Default
+from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.strategies.paper import PAPER_STRATEGIES
+from qcsupanova.strategies.routes import routes_of
+from qcsupanova.structure import System
+
+
+def limits_of(growth: GrowthOptions) -> Limits:
+    budgets = (growth.max_cost, growth.max_time, growth.max_elements)
+    return Limits(growth.tolerance, *(math.inf if most is None else most for most in budgets))
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The strategy `name`: "default", or one of the paper's.
+
+    `memory` and `driver` are those that shape the default's choices, unlike the ones that a Surface is given later.
+    """
+
+    name: str
+    growth: GrowthOptions
+    constants: Constants
+    memory: float | None = None
+    driver: str = "energy"
+    notices: tuple[str, ...] = ()
+
+    def levels(self, asked: LevelOptions) -> LevelOptions:
+        """The levels to work with. MP2 is far cheaper than coupled cluster, which finds it on the way."""
+        if self.name == "default" and len(asked.method) == 1 and method_info(asked.method[0]).family in ("cc", "fci"):
+            return replace(asked, method=("mp2", *asked.method))
+        return asked
+
+    def axis(self, system: System, subsets: str, cutoff: float | None) -> SubsetAxis:
+        if self.name != "default":
+            return subset_axis(system, subsets, cutoff)
+        axis = subset_axis(system, "bridge-safe", cutoff)
+        poset = copy(axis.poset)
+        poset.screen = None  # a set that the cutoff bars still reaches the border, and so counts in the estimate
+        return replace(axis, poset=poset)
+
+    def growth_of(self, potential: ChemicalPotential) -> Growth:
+        limits = limits_of(self.growth)
+        if self.name != "default":
+            return Growth(potential, PAPER_STRATEGIES[self.name](self.growth.alpha, self.constants), limits)
+        routes = routes_of(ChemicalForecaster(potential, self.memory, self.driver), limits)
+        return Growth(potential, Default(routes, limits, self.constants), limits)
+
+
+def choose_policy(options: Options, system: System, constants: Constants) -> Policy:
+    """The default strategy, unless the options ask for the paper's method or fix the terms."""
+    given, growth = options.given(), options.growth
+    if "strategy" in given or "scheme" in given or "order" in given or options.levels.has_extents:
+        return Policy(given.get("strategy", "threshold"), growth, constants)
+    if any("program" in step for axis in options.levels.axis for step in axis):
+        given["program"] = PYSCF_PROGRAM
+    against = ["alpha", *constants.scope.left_to_threshold]
+    against += ["subsets"] * (options.truncation.subsets != "bridge-safe")
+    against += ["cutoff"] * (math.comb(len(system.fragments), 2) > MAX_TERMS)  # it would have to weigh every pair
+    if flags := [flag_of(name) for name in against if name in given]:
+        notice = f"The default strategy does not apply with this {flags[0]}, so THRESHOLD is used."
+        return Policy("threshold", growth, constants, notices=(notice,))
+    return Policy("default", growth, constants, options.computing.memory, options.outputs.driver)

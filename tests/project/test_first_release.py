@@ -1,0 +1,93 @@
+"""The two promises, held against what the first release really offered and wrote. Never write these samples again."""
+
+import argparse
+import inspect
+import json
+import shutil
+import subprocess
+import sys
+from functools import reduce
+
+import pytest
+
+import qcsupanova
+from qcsupanova.cli import _parser
+from qcsupanova.fitted import CURRENT
+from tests.manual import ROOT
+from tests.oracles import plain_energy
+
+SAMPLES = ROOT / "fixtures/formats/release_1"
+NAMES, FLAGS, CALLS = (json.loads((SAMPLES / f"{name}.json").read_text()) for name in ("names", "flags", "calls"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_public_name_takes_what_it_took(name):
+    thing = reduce(getattr, name.split("."), qcsupanova)
+    assert name.partition(".")[0] in qcsupanova.__all__
+    if not (before := NAMES[name]):
+        return
+    now = {n: each for n, each in inspect.signature(thing).parameters.items() if n != "self" and n[0] != "_"}
+    positional = [parameter for parameter, how in before.items() if how.startswith("positional")]
+    assert [n for n, each in now.items() if each.kind < each.VAR_POSITIONAL][: len(positional)] == positional
+    for parameter, how in before.items():
+        assert " = " not in how or repr(now[parameter].default) == how.partition(" = ")[2]
+    assert all(each.default is not each.empty for n, each in now.items() if n not in before)
+    assert now.keys() >= before.keys()
+
+
+def flags_of(parser):
+    yield parser.prog, {flag for action in parser._actions for flag in action.option_strings}
+    for action in parser._actions:
+        for command in action.choices.values() if isinstance(action, argparse._SubParsersAction) else ():
+            yield from flags_of(command)
+
+
+def test_each_command_keeps_its_flags():
+    now = dict(flags_of(_parser()))
+    assert {command: set(flags) - now[command] for command, flags in FLAGS.items()} == {each: set() for each in FLAGS}
+
+
+def replay(name, records=None):
+    call = CALLS[name]
+    where = {"backend": "replay", "cache": records or SAMPLES / call["records"], "quiet": True}
+    return qcsupanova.run(ROOT / "fixtures" / call["structure"], **call["options"], **where)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_default_call_replays_from_its_export_and_from_a_cache(name, tmp_path):
+    qcsupanova.import_records(SAMPLES / CALLS[name]["records"], tmp_path / "cache")
+    for result in (replay(name), replay(name, tmp_path / "cache")):
+        assert result.converged
+        same_choices = any("earlier release" in notice for notice in result.notices)
+        assert result.energy == pytest.approx(CALLS[name]["energy"], abs=1e-9 if same_choices else result.tolerance)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_it_does_so_however_the_strategy_changes(name, monkeypatch):
+    monkeypatch.setattr(CURRENT.estimate, "tail", 3000.0)
+    monkeypatch.setattr(CURRENT.route, "free_share", 1.0)
+    result = replay(name)
+    assert result.converged and result.energy == pytest.approx(CALLS[name]["energy"], abs=1e-9)
+
+
+def test_the_hook_as_it_was_installed_still_registers_our_programs():
+    script = f"""
+exec(open({str(SAMPLES / "hook.txt")!r}).read())
+import FIRST, qcengine, qcsupanova
+qcsupanova.register_programs() if "FIRST" != "qcengine" else None
+print(sorted(name for name in qcengine.list_all_programs() if "supanova" in name))"""
+    for first in ("qcengine", "qcsupanova.compute.harness.program", "qcsupanova.adapters.qcengine_program"):
+        ran = subprocess.run([sys.executable, "-c", script.replace("FIRST", first)], capture_output=True, text=True)
+        assert (ran.stdout, ran.stderr) == ("['qcsupanova', 'qcsupanova-pyscf']\n", "")
+
+
+@pytest.mark.parametrize("opened", [lambda path: path, qcsupanova.Result.load])
+def test_a_saved_result_opens_and_refines_after_its_folder_has_moved(tmp_path, opened):
+    path = shutil.copytree(SAMPLES / "project", tmp_path / "elsewhere") / "results/loose.json"
+    loose = qcsupanova.Result.load(path)
+    assert (loose.strategy, loose.stop) == ("default", "tolerance")
+    again = qcsupanova.refine(opened(path), quiet=True)
+    assert (again.computed, again.energy, again.cache) == (0, loose.energy, str(path.parents[1] / "records/cache.db"))
+    tight = qcsupanova.refine(opened(path), tol=0, max_atoms=9, workers=1, quiet=True)
+    exact = plain_energy(str(ROOT / "fixtures/structures/water3.xyz"), "hf", "sto-3g")
+    assert tight.energy == pytest.approx(exact, abs=1e-7)

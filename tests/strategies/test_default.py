@@ -1,0 +1,134 @@
+"""The default strategy on model potentials."""
+
+import math
+import random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qcsupanova.adaptive import Growth, Limits, Restart
+from qcsupanova.posets import AllSubsets, Chain, Grid
+from qcsupanova.strategies.default import Default, Route
+from qcsupanova.strategies.predictions import Forecaster, Prior
+from tests.brute_force import element_grids
+from tests.models import Chains, Table
+
+
+class FromBelow(Forecaster):
+    """Takes the cost for the time, and knows nothing but what lies below and any modelled `sizes`."""
+
+    def __init__(self, potential, largest=math.inf, sizes=None):
+        self.potential, self.largest, self.sizes = potential, largest, sizes or {}
+
+    def seconds(self, element):
+        return self.potential.cost(element) if len(element.fragments) <= self.largest else math.inf
+
+    def stratum(self, element):
+        return len(element.fragments), element.level
+
+    def is_small_correction(self, element):
+        return False
+
+    def prior(self, element, from_below, lower_norms):
+        return Prior(self.sizes.get(element.fragments, from_below), 0.0, 3.0)
+
+
+def growth_on(potential, base=(), seconds=0.0, **forecast):
+    return Route(seconds, Restart(potential, base), FromBelow(potential, **forecast))
+
+
+def full_calculation(potential):
+    tops = [grid.top for grid in potential.grids]
+    return Route(sum(map(potential.cost, tops)), Restart(potential, tops))
+
+
+def grow(potential, tolerance, *routes, **budgets):
+    limits = Limits(tolerance, **budgets)
+    return Growth(potential, Default(routes or [growth_on(potential)], limits), limits).run()
+
+
+def errors(growth, potential):
+    return [abs(value - exact) for value, exact in zip(growth.ideal.values, potential.exact, strict=True)]
+
+
+@given(element_grids(), st.integers(0, 99))
+def test_with_no_tolerance_and_no_other_route_it_grows_an_ideal_to_the_top(pair, seed):
+    (grid, listed), generator = pair, random.Random(seed)
+    table = {element: generator.uniform(-1, 1) * bool(element.fragments) for element in listed.elements}
+    growth = grow(Table([grid], [(1,)], table), 0)
+    order = list(growth.ideal.contributions)
+    assert all(listed.below[element] <= set(order[:place]) for place, element in enumerate(order))
+    assert growth.stop == "top" and growth.ideal.values == pytest.approx([table[grid.top]])
+
+
+@pytest.mark.parametrize("tolerance", [1e-1, 1e-3, 1e-5])
+@pytest.mark.parametrize("decay", [3.0, 10.0])
+def test_the_estimate_covers_the_error_well_below_the_top(tolerance, decay):
+    potential = Chains([40], levels=2, decay=decay)
+    growth = grow(potential, tolerance)
+    assert growth.stop == "tolerance" and errors(growth, potential)[0] < growth.estimates[0] < tolerance
+    assert max(len(element.fragments) for element in potential.evaluated) < 20
+
+
+def test_a_small_system_is_computed_whole_after_a_brief_try_and_a_large_one_is_not():
+    small, large = Chains([7]), Chains([200])
+    assert grow(small, 1e-4, growth_on(small), full_calculation(small)).stop == "top"
+    assert sum(map(small.cost, small.evaluated)) < 1.7 * full_calculation(small).seconds
+    assert grow(large, 1e-4, growth_on(large), full_calculation(large)).stop == "tolerance"
+
+
+def test_a_route_is_left_for_a_supersystem_that_promises_to_be_quicker():
+    potential = Chains([14], levels=2)
+    low = potential.grids[0].top._replace(level=(0,))
+    growth = grow(potential, 1e-3, growth_on(potential), growth_on(potential, [low], potential.cost(low)))
+    assert growth.ideal.coefficients[low] == 1 and errors(growth, potential)[0] < 1e-3
+    assert [step.index for step in growth.history] == list(range(len(growth.history)))
+
+
+def test_what_may_not_be_computed_still_counts():
+    potential = Chains([10])
+    growth = grow(potential, 1e-3, growth_on(potential, largest=3))
+    assert (growth.stop, max(len(element.fragments) for element in potential.evaluated)) == ("blocked", 3)
+    assert growth.estimates[0] > errors(growth, potential)[0] > 1e-3
+
+
+def cluster(count, pair):
+    """Separate parts whose pairs, and nothing larger, interact."""
+    potential = Table([Grid(AllSubsets(count), [Chain(1)])], [(1,)], {})
+    potential.number = lambda each: sum(pair(a, b) for a in each.fragments for b in each.fragments if a < b)
+    return potential, {frozenset((a, b)): pair(a, b) for a in range(count) for b in range(a)}
+
+
+def test_pairs_that_are_predicted_to_be_small_are_never_computed():
+    potential, sizes = cluster(12, lambda a, b: 1e-2 if abs(a - b) == 1 else 1e-7)
+    growth = grow(potential, 1e-3, growth_on(potential, sizes=sizes))
+    pairs = {each.fragments for each in potential.evaluated if len(each.fragments) == 2}
+    assert growth.converged and pairs == {pair for pair, size in sizes.items() if size > 1e-3}
+
+
+def test_samples_mend_a_model_that_is_far_too_low():
+    potential, sizes = cluster(10, lambda a, b: 1e-3 / abs(a - b) ** 3)
+    low = {pair: size / 10 for pair, size in sizes.items()}
+    growth = grow(potential, 1e-3, growth_on(potential, sizes=low))
+    assert growth.converged and growth.ideal.values == pytest.approx([sum(sizes.values())], abs=1e-3)
+
+
+def test_work_goes_to_the_system_that_weighs_most_and_every_value_converges():
+    potential = Chains([20, 20, 20], weights=[(-1, 100, 0), (-1, 0, 1)])
+    growth = grow(potential, 1e-2)
+    assert all(
+        error < estimate < 1e-2 for error, estimate in zip(errors(growth, potential), growth.estimates, strict=True)
+    )
+    counts = [sum(element.system == system for element in potential.evaluated) for system in range(3)]
+    assert counts[1] > 1.3 * counts[2]
+
+
+def test_solver_noise_does_not_change_the_path():
+    def path(seed):
+        potential, noise = Chains([12], levels=2), random.Random(seed)
+        potential.number = lambda element: Chains.number(potential, element) + noise.uniform(-1e-12, 1e-12)
+        grow(potential, 1e-3)
+        return potential.evaluated
+
+    assert path(1) == path(2)
