@@ -12,7 +12,13 @@ _PATH_FILE = f"# Format 1. Written by `qcsupanova register`, removed by its --un
 
 
 def register_programs() -> None:
-    """Let `qcengine.compute` in this process run "qcsupanova" and "qcsupanova-pyscf". A second call does nothing."""
+    """Let `qcengine.compute` in this process run "qcsupanova" and "qcsupanova-pyscf". A second call does nothing.
+
+    >>> import qcengine, qcsupanova
+    >>> qcsupanova.register_programs()
+    >>> "qcsupanova-pyscf" in qcengine.list_all_programs()
+    True
+    """
     harness.register()
 
     import qcengine

@@ -26,11 +26,6 @@ def fixtures():
     return ROOT / "fixtures"
 
 
-@pytest.fixture(autouse=True)
-def private_default_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("QCSUPANOVA_CACHE", str(tmp_path / "default-cache.sqlite"))
-
-
 @pytest.fixture(scope="session")
 def here(tmp_path_factory):
     """Where these tests compute: one worker, and one cache for all."""

@@ -26,6 +26,11 @@ class ASECalculator(Calculator):
 
     The fragments, terms and charges stay those of the first geometry until a bond changes or an atom moves by more
     than `reach` Å; then a new surface starts, with a warning. `result` is the last `Result`.
+
+    >>> import ase, qcsupanova
+    >>> calculator = qcsupanova.ASECalculator(method="hf", basis="sto-3g", quiet=True)
+    >>> round(ase.Atoms("H2", [[0, 0, 0], [0, 0, 0.74]], calculator=calculator).get_potential_energy(), 1)
+    -30.4
     """
 
     implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "dipole"]

@@ -40,6 +40,16 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
 
     The options are those of `run` that say where to compute. `program` replaces the program of every specification
     ("qcsupanova-pyscf" is ours), and `keyword` replaces their keywords.
+
+    `input_model` is that input.
+
+    >>> import qcsupanova
+    >>> molecule = {"symbols": ["He", "He"], "geometry": [0, 0, 0, 0, 0, 4], "fragments": [[0], [1]]}
+    >>> level = {"program": "qcsupanova-pyscf", "driver": "energy", "model": {"method": "hf", "basis": "6-31g"}}
+    >>> specification = {"driver": "energy", "keywords": {"bsse_type": "cp"}, "specification": {"low": level}}
+    >>> request = {"schema_version": 2, "molecule": molecule, "specification": specification}
+    >>> round(qcsupanova.run_manybody(request, quiet=True).return_result, 3)
+    0.001
     """
     for name in options.keys() - _OPTIONS:
         raise InputError(f"run_manybody has no option {name!r}; use the input's keywords, or {', '.join(_OPTIONS)}")

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
+from qcsupanova.compute.runtime import demand
 from qcsupanova.errors import InputError
 
 if TYPE_CHECKING:
@@ -90,6 +91,10 @@ class Calculation:
         real = np.ones(len(self.numbers), dtype=bool) if self.real is None else self.real
         charges = 0 if self.point_charges is None else len(self.point_charges)
         return self.level, self.numbers[real].tolist(), self.numbers[~real].tolist(), charges, self.driver
+
+    @property
+    def modelled_seconds(self) -> float:
+        return demand(*self.modelled).seconds
 
     def energy_key(self, level: Level) -> str:
         """The key of a plain energy calculation of the same atoms and point charges at `level`."""

@@ -49,6 +49,10 @@ def inspect(structure: Any, **options: Any) -> Inspection:
     """Read and fragment a structure, and return what was understood.
 
     `structure` is a file, a SMILES string, or a qcelemental or RDKit molecule.
+
+    >>> import qcsupanova
+    >>> qcsupanova.inspect("CCO", quiet=True)
+    Inspection(C2H6O, charge=0, 3 fragments)
     """
     checked = _without_files(options)
     system = read_system(structure, checked)
@@ -61,6 +65,8 @@ def inspect(structure: Any, **options: Any) -> Inspection:
 @_with_options
 def plan(structure: Any, **options: Any) -> Plan:
     """Return what `run` would compute and cost, without any quantum chemistry.
+
+    `structure` is a file, a SMILES string, or a qcelemental or RDKit molecule.
 
     >>> len(plan("CCCC", method="hf", basis="sto-3g", subsets="convex", order=2, quiet=True).terms)
     5
@@ -79,6 +85,13 @@ def run(structure: Any, *, save: Any = None, report: Any = None, **options: Any)
     first, the best result so far is returned with `converged` False. Bad input raises InputError, and a
     failed calculation CalculationError. Finished calculations stay in the cache, so a rerun resumes.
     With `no_wait`, CalculationsPending is raised while the server has work left.
+
+    `structure` is a file, a SMILES string, or a qcelemental or RDKit molecule.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("O", method="hf", basis="sto-3g", tol="1 kcal/mol", quiet=True)
+    >>> round(result.energy, 2), result.converged
+    (-74.96, True)
     """
     checked = read_options(options)
     outputs = Outputs(save, report, checked, [("the input structure", structure)])

@@ -23,6 +23,7 @@ Model = Callable[[frozenset[int]], tuple[float, float]]
 def grow(structure: Any, potential: Model, **options: Any) -> tuple[adaptive.Iteration, ...]:
     """Run the paper's algorithm on the subsystem axis alone, and return the history by iteration.
 
+    `structure` and the options are those of `run`, less the levels of theory and the quantities.
     `potential` takes a non-empty set of fragments, numbered as `inspect` numbers them with the same options, and
     returns its value and its positive cost. Nothing is cached, and the estimate has no through-space part.
 

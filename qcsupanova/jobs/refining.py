@@ -29,6 +29,13 @@ def refine(result: ResultOrPath, *, save: Any = None, report: Any = None, **opti
     The structure, fragments and settings are the saved ones, and so are `tol` and `max_atoms` unless they are given.
     The budgets `max_cost`, `max_time` and `max_elements` do not carry over. The other options are those of `run`
     that say where to compute; without `cache`, the first run's is looked for.
+
+    `result` is a Result, or the path of a saved one. `save` and `report` are files to write, as in `run`.
+
+    >>> import qcsupanova
+    >>> first = qcsupanova.run("CCO", method="hf", basis="sto-3g", strategy="all", max_elements=4, quiet=True)
+    >>> first.converged, qcsupanova.refine(first, tol="1 kcal/mol", quiet=True).converged
+    (False, True)
     """
     for name in sorted(options.keys() - set(REFINING)):
         raise InputError(f"refine keeps the saved settings and has no {name!r}; it takes {', '.join(REFINING)}")

@@ -28,6 +28,11 @@ class Surface:
 
     The fragments, the ideal and any point charges are chosen once, at the geometry of `structure` and with the
     options of `run`. So `run` here always sums the same terms, and its derivatives are exact for its energies.
+
+    >>> import qcsupanova
+    >>> surface = qcsupanova.Surface("[H][H]", method="hf", basis="sto-3g", quiet=True)
+    >>> round(surface.run([[0, 0, 0], [0, 0, 1.4]]).energy, 4)
+    -1.1167
     """
 
     def __init__(self, structure: Any, **options: Any) -> None:
@@ -52,7 +57,15 @@ class Surface:
         workers: int | None = None,
         memory: float | None = None,
     ) -> Result:
-        """The result at `coordinates` in bohr, or at the first geometry. Only there can it have an error estimate."""
+        """The result at `coordinates` in bohr, or at the first geometry. Only there can it have an error estimate.
+
+        `driver`, `dipole`, `workers` and `memory` replace those options for this call.
+
+        >>> import qcsupanova
+        >>> surface = qcsupanova.Surface("[H][H]", method="hf", basis="sto-3g", quiet=True)
+        >>> surface.run([[0, 0, 0], [0, 0, 1.4]], driver="gradient").gradient.shape
+        (2, 3)
+        """
         given = {"driver": driver, "dipole": dipole, "workers": workers, "memory": memory}
         outputs = {
             name: OPTIONS[name].metadata["reader"](v, flag_of(name)) for name, v in given.items() if v is not None
@@ -71,6 +84,11 @@ class Surface:
         """Why `coordinates` are another isomer or a distant conformer of the first geometry, or None if they are not.
 
         A conformer is distant if an atom is more than `reach` Å from its place, rigid motion aside.
+
+        >>> import qcsupanova
+        >>> surface = qcsupanova.Surface("[H][H]", method="hf", basis="sto-3g", quiet=True)
+        >>> surface.departure([[0, 0, 0], [0, 0, 5]])
+        'a bond between atoms 0 and 1 has broken'
         """
         structure = self._job.expansion.system.structure
         numbers, first = structure.numbers, structure.coordinates

@@ -18,7 +18,14 @@ _MOST_TICKS = 12
 
 
 def plot_convergence(result: ResultOrPath) -> Figure:
-    """The error estimate, the paper's indicator and the solvers' noise against the abstract cost, by iteration."""
+    """The error estimate, the paper's indicator and the solvers' noise against the abstract cost, by iteration.
+
+    `result` is a Result, or the path of a saved one.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
+    >>> qcsupanova.plot_convergence(result).savefig("convergence.png")
+    """
     result = as_result(result)
     if not result.history:
         raise NothingToDraw("a fixed truncation has no error estimate to draw; run with --tol for one")
@@ -53,7 +60,14 @@ def plot_convergence(result: ResultOrPath) -> Figure:
 
 
 def plot_contributions(result: ResultOrPath) -> Figure:
-    """The size of each contribution, by number of fragments and level. For a fixed truncation, of each order's sum."""
+    """The size of each contribution, by number of fragments and level. For a fixed truncation, of each order's sum.
+
+    `result` is a Result, or the path of a saved one.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
+    >>> qcsupanova.plot_contributions(result).savefig("contributions.png")
+    """
     result = as_result(result)
     sizes: dict[str, dict[int, list[float]]] = {name: defaultdict(list) for name in result.levels}
     for each in result.contributions:
@@ -96,7 +110,14 @@ def plot_contributions(result: ResultOrPath) -> Figure:
 
 
 def plot_time(result: ResultOrPath) -> Figure:
-    """The calculations' own wall time, by number of fragments and level, whether they were computed or reused."""
+    """The calculations' own wall time, by number of fragments and level, whether they were computed or reused.
+
+    `result` is a Result, or the path of a saved one.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
+    >>> qcsupanova.plot_time(result).savefig("time.png")
+    """
     result = as_result(result)
     seconds: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for each in result.timings:

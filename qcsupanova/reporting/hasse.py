@@ -28,6 +28,12 @@ def plot_ideal(result: ResultOrPath) -> Figure:
 
     Of an ideal of over 80 elements, only those with a coefficient are drawn. If even they are more, this raises
     InputError.
+
+    `result` is a Result, or the path of a saved one.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
+    >>> qcsupanova.plot_ideal(result).savefig("ideal.png")
     """
     result = as_result(result)
     coefficients = {

@@ -23,6 +23,11 @@ def plot_molecule(result: ResultOrPath | Inspection) -> Figure:
     """The atoms seen from their widest side, coloured by fragment, with the cut bonds in black.
 
     A small molecule has its elements and its fragments' numbers written in. A large one is drawn without hydrogens.
+
+    `result` is a Result, the path of a saved one, or an Inspection.
+
+    >>> import qcsupanova
+    >>> qcsupanova.plot_molecule(qcsupanova.inspect("CCO", quiet=True)).savefig("ethanol.png")
     """
     found = result if isinstance(result, Inspection) else as_result(result).system
     system = system_of(found)

@@ -37,7 +37,14 @@ _POLICY = {
 
 
 def report(result: ResultOrPath, *, output: Any) -> None:
-    """Write a result, or the one saved at a path, as the self-contained HTML page `output`."""
+    """Write a result, or the one saved at a path, as the self-contained HTML page `output`.
+
+    `result` is a Result, or the path of a saved one.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
+    >>> qcsupanova.report(result, output="methanol.html")
+    """
     saved = as_result(result)
     paths = destinations({"--output": output or ""}, [("the saved result", result), *sources_of(saved)])
     write_text(paths["--output"], page(saved))

@@ -41,6 +41,12 @@ def export(
 
     `fragments` is a list of indices from 0, or text such as "0-2,5". An embedded subproblem also needs the file
     `point_charges`, which gets their count and then a line of q, x, y and z (Å) for each.
+
+    `result` is a Result, or the path of a saved one. The others are files to write.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
+    >>> qcsupanova.export(result, terms="terms.csv", xyz="methyl.xyz", fragments=[0])
     """
     if (xyz is None) != (fragments is None) or (point_charges is not None and xyz is None):
         raise InputError("a subproblem needs both --xyz FILE and --fragments LIST, such as --fragments 0-2,5")

@@ -49,13 +49,22 @@ class Result(ResultData):
         return self.to_qcschema().model_dump(mode="json")  # model_dump_json refuses a path that is not UTF-8
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the document of `run --json`, from which `load` makes an equal result."""
+        """Write the document of `run --json`, from which `load` makes an equal result.
+
+        `path` is the file, which is replaced if it exists.
+
+        >>> import qcsupanova
+        >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
+        >>> result.save("methanol.json")
+        >>> qcsupanova.Result.load("methanol.json") == result
+        True
+        """
         checked = destinations({"--save": path or ""}, sources_of(self))["--save"]
         write_text(checked, json.dumps(self.to_dict(), allow_nan=False) + "\n")
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:
-        """Read a saved result. Any other file raises InputError."""
+        """Read the saved result at `path`; see `save`. Any other file raises InputError."""
         return Result(**vars(read_result(path)))
 
     def _repr_html_(self) -> str:

@@ -29,3 +29,12 @@ def test_the_public_names_and_their_positional_arguments_are_frozen():
 def test_grow_refuses_an_option_that_it_would_ignore(option):
     with pytest.raises(InputError, match=f"no use for '{min(option)}'"):
         qcsupanova.grow("CC", lambda fragments: (1.0, 1.0), **option)
+
+
+@pytest.mark.parametrize("name", sorted(POSITIONAL.keys() - {"Inspection", "Plan", "Result"}))
+def test_each_public_function_documents_its_parameters_and_has_an_example(name):
+    function = getattr(qcsupanova, name)
+    prose, _, example = inspect.getdoc(function).partition(">>> ")
+    named = [each.name for each in inspect.signature(function).parameters.values() if each.kind != each.VAR_KEYWORD]
+    assert f"{name}(" in example
+    assert [each for each in named if f"`{each}`" not in prose and f"\n{each}: " not in example] == []

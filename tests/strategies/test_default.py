@@ -12,6 +12,7 @@ from qcsupanova.posets import AllSubsets, Chain, Grid
 from qcsupanova.strategies.default import Default, Route
 from qcsupanova.strategies.predictions import Forecaster, Prior
 from tests.brute_force import element_grids
+from tests.manual import ROOT, blocks
 from tests.models import Chains, Table
 
 
@@ -132,3 +133,9 @@ def test_solver_noise_does_not_change_the_path():
         return potential.evaluated
 
     assert path(1) == path(2)
+
+
+def test_the_manuals_new_strategy_works():
+    (example,) = [block for block in blocks(ROOT / "docs/architecture.md") if "(Strategy)" in block.code]
+    exec(example.code, names := {})
+    assert names["growth"].stop == "tolerance"

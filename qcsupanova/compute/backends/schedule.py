@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
-from qcsupanova.compute.runtime import demand, guessed_sizes
+from qcsupanova.compute.runtime import guessed_sizes
 
 ATTEMPTS = 3
 
@@ -37,7 +37,7 @@ class Schedule:
         self._slots = self._free = slots
         self._cores = cores
         self._memory = memory
-        jobs = [Job(each, _size(each), demand(*each.modelled).seconds) for each in calculations]
+        jobs = [Job(each, _size(each), each.modelled_seconds) for each in calculations]
         self._waiting = deque(sorted(jobs, key=lambda job: (-job.weight, -job.size)))
         self._last_chance: deque[Job] = deque()
         self._weight_left = sum(job.weight for job in jobs)

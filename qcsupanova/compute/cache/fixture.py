@@ -26,7 +26,15 @@ AnyPath = str | os.PathLike[str]
 def export_records(
     cache: AnyPath, output: AnyPath, *, keys: Iterable[str] | None = None, skip_damaged: bool = False
 ) -> int:
-    """Write a cache's records, or those that answer `keys`, to a fixture. Returns how many."""
+    """Write a cache's records, or those that answer `keys`, to a fixture. Returns how many.
+
+    `cache` is the file to read and `output` the one to write. `skip_damaged` leaves out what cannot be read.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("O", method="hf", basis="sto-3g", cache="water.sqlite", quiet=True)
+    >>> qcsupanova.export_records("water.sqlite", "water.jsonl")
+    1
+    """
     out = Path(output).expanduser()
     if out.is_file() and out.stat().st_size and not _is_fixture(out):
         raise InputError(f"{out} exists and is not an export of records; name another file to write")
@@ -35,7 +43,15 @@ def export_records(
 
 
 def import_records(source: AnyPath, cache: AnyPath) -> int:
-    """Add the records of a fixture or of another cache to a cache. Returns how many were new."""
+    """Add the records of a fixture or of another cache to a cache. Returns how many were new.
+
+    `source` is the file to read, and `cache` the one to add to, which is made if need be.
+
+    >>> import qcsupanova
+    >>> result = qcsupanova.run("O", method="hf", basis="sto-3g", cache="water.sqlite", quiet=True)
+    >>> qcsupanova.import_records("water.sqlite", "all.sqlite")
+    1
+    """
     with open_records(source) as theirs, RecordCache(cache) as ours:
         return ours.add(theirs.entries())
 
