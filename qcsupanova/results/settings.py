@@ -60,7 +60,7 @@ def with_bases(options: LevelOptions, paths: Mapping[str, str]) -> LevelOptions:
     """The same options, with some of those files found at other paths."""
 
     def moved(step: Mapping[str, Any]) -> Mapping[str, Any]:
-        return {name: paths.get(value, value) if _names_a_basis(name) else value for name, value in step.items()}
+        return {name: paths.get(str(value), value) if _names_a_basis(name) else value for name, value in step.items()}
 
     return replace(
         options,
