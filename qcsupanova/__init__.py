@@ -58,34 +58,30 @@ __all__ = [
 
 # Loaded on first use, so that `--help` and the worker processes start quickly.
 _MODULES = {
-    "ASECalculator": "adapters.ase_calculator",
-    "Inspection": "results.inspection",
-    "Plan": "jobs.planning",
-    "Result": "results.result",
-    "Surface": "jobs.surface",
-    "export": "results.exporting",
-    "export_records": "compute.cache",
-    "grow": "jobs.model_growth",
-    "import_records": "compute.cache",
-    "inspect": "jobs.api",
-    "plan": "jobs.api",
-    "plot_contributions": "reporting.charts",
-    "plot_convergence": "reporting.charts",
-    "plot_ideal": "reporting.hasse",
-    "plot_molecule": "reporting.molecule",
-    "plot_time": "reporting.charts",
-    "refine": "jobs.refining",
-    "register_programs": "registration",
-    "report": "reporting.page",
-    "run": "jobs.api",
-    "run_manybody": "adapters.manybody",
+    "adapters.ase_calculator": "ASECalculator",
+    "adapters.manybody": "run_manybody",
+    "compute.cache": "export_records import_records",
+    "jobs.api": "inspect plan run",
+    "jobs.model_growth": "grow",
+    "jobs.planning": "Plan",
+    "jobs.refining": "refine",
+    "jobs.surface": "Surface",
+    "registration": "register_programs",
+    "reporting.charts": "plot_contributions plot_convergence plot_time",
+    "reporting.hasse": "plot_ideal",
+    "reporting.molecule": "plot_molecule",
+    "reporting.page": "report",
+    "results.exporting": "export",
+    "results.inspection": "Inspection",
+    "results.result": "Result",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'qcsupanova' has no attribute {name!r}")
-    return getattr(import_module(f"qcsupanova.{_MODULES[name]}"), name)
+    for module, names in _MODULES.items():
+        if name in names.split():
+            return getattr(import_module(f"qcsupanova.{module}"), name)
+    raise AttributeError(f"module 'qcsupanova' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -7,14 +7,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qcsupanova.compute.basis_text import was_misread
 from qcsupanova.compute.functional_names import has_dispersion, split_dispersion
 from qcsupanova.compute.methods import is_functional
-
-if TYPE_CHECKING:
-    from qcsupanova.compute.level import Level
 
 # PySCF reads these hyphens as part of a name, and any other as a minus sign.
 _SOUND_HYPHENS = (
@@ -47,7 +44,7 @@ def level_was_doubtful(method: str, keywords: Mapping[str, Any]) -> bool:
     return bool(subtracted) or any(re.search(pattern, name) for pattern in _DOUBTFUL_NAMES)
 
 
-def calculation_was_doubtful(level: Level, heaviest: int, ghosts: bool, driver: str) -> bool:
+def calculation_was_doubtful(level: Any, heaviest: int, ghosts: bool, driver: str) -> bool:
     """PySCF 2.15.0 gave ghosts dispersion, and moved the DFT grid wrongly around ghosts and atoms with an ECP."""
     if ghosts and has_dispersion(level.method):
         return True

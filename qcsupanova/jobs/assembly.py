@@ -26,10 +26,8 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
     """Sum a job's fixed terms. `growth` is the one that chose them, if any. What the run took is left to the caller."""
     expansion, coefficients, asked = job.expansion, job.fixed or {}, job.options.outputs
     weights, properties = expansion.weights(coefficients), ("dipole",) * asked.dipole
-    totals, records = (
-        evaluator.totals(weights, asked.driver, properties),
-        evaluator.records(weights, asked.driver, properties),
-    )
+    totals = evaluator.totals(weights, asked.driver, properties)
+    records = evaluator.records(weights, asked.driver, properties)
     by_order, structure = breakdown.by_order(expansion, evaluator, coefficients, asked), expansion.system.structure
     exact = coefficients == {expansion.grid.top: 1}
     target = expansion.levels[expansion.levels.top]
@@ -66,7 +64,6 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
         contributions=_contributions(expansion, growth.ideal) if growth else (),
         history=tuple(growth.history) if growth else (),
         timings=_timings(expansion, evaluator),
-        **dict[str, Any](notices=(), computed=0, reused=0, seconds=0.0, cache=None, basis_files={}),
     )
 
 

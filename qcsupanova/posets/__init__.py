@@ -4,7 +4,6 @@ from qcsupanova.posets.base import Poset, add_weighted
 from qcsupanova.posets.chain import Chain
 from qcsupanova.posets.closure import CapSafeSets, ClosureIntersection, ClosureSystem
 from qcsupanova.posets.connected import ConnectedSets
-from qcsupanova.posets.consistency import is_combination_consistent, miscounted
 from qcsupanova.posets.convex import ConvexSets
 from qcsupanova.posets.grid import Element, Grid, Steps
 from qcsupanova.posets.product import Product
@@ -28,6 +27,4 @@ __all__ = [
     "Subset",
     "SubsetPoset",
     "add_weighted",
-    "is_combination_consistent",
-    "miscounted",
 ]

@@ -121,7 +121,7 @@ class ResultData(_EqualByValue):
     driver: str
     settings: Mapping[str, Any]
     system: InspectionData
-    basis_files: dict[str, str]
+    basis_files: dict[str, str] = field(default_factory=dict)
     subsets: str
     levels: dict[str, tuple[int, ...]]
     coefficients: dict[tuple[frozenset[int], str], int]
@@ -129,11 +129,11 @@ class ResultData(_EqualByValue):
     contributions: tuple[Contribution, ...]
     history: tuple[Iteration, ...]
     timings: tuple[Timing, ...]
-    notices: tuple[str, ...]
-    computed: int
-    reused: int
-    seconds: float
-    cache: str | None
+    notices: tuple[str, ...] = ()
+    computed: int = 0
+    reused: int = 0
+    seconds: float = 0.0
+    cache: str | None = None
     input_file: str | None = None
     strategy: str | None = None
     _loaded_from: str | None = field(default=None, compare=False)

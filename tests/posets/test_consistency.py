@@ -14,6 +14,7 @@ from qcsupanova.posets import (
     miscounted,
 )
 from tests.brute_force import Listed, adjacency, connected_graphs, powerset, subset_axes
+from tests.posets.consistency import is_combination_consistent, miscounted
 
 RING = adjacency(networkx.cycle_graph(6))
 

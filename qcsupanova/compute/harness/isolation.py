@@ -13,6 +13,7 @@ import runpy
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -46,14 +47,14 @@ def has_user_settings() -> bool:
     return bool(names - _HARMLESS) or __config__.UNIT != "angstrom"
 
 
-def run_apart(*arguments: Any) -> Any:
-    """What `program.run_here` returns or raises in a fresh process that has no settings."""
+def run_apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """What a module's function returns or raises in a fresh process that has no settings."""
     from pyscf import lib
 
     environment = {**os.environ, "PYSCF_CONFIG_FILE": _NO_SETTINGS, "PYSCF_TMPDIR": str(lib.param.TMPDIR)}
     with tempfile.TemporaryDirectory(prefix="qcsupanova-") as folder:
         file = Path(folder, "calculation")
-        file.write_bytes(pickle.dumps(arguments))
+        file.write_bytes(pickle.dumps((function, arguments)))
         command = [sys.executable, "-c", _CHILD, str(file), *sys.path]
         child = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, check=False)
         if child.returncode:
@@ -66,10 +67,9 @@ def run_apart(*arguments: Any) -> Any:
 
 
 def answer(path: str) -> None:
-    from qcsupanova.compute.harness.program import run_here
-
+    function, arguments = pickle.loads(Path(path).read_bytes())
     try:
-        outcome: Any = run_here(*pickle.loads(Path(path).read_bytes()))
+        outcome: Any = function(*arguments)
     except QCSupanovaError as error:
         outcome = error
     Path(path).write_bytes(pickle.dumps(outcome))

@@ -63,7 +63,7 @@ class PySCFHarness(ProgramHarness):
         from qcsupanova.compute.harness.problem import NotConverged
 
         try:
-            return (run_apart if has_user_settings() else run_here)(input_data, config)
+            return run_apart(run_here, input_data, config) if has_user_settings() else run_here(input_data, config)
         except InputError as error:
             raise qcengine.exceptions.InputError(str(error)) from None
         except NotConverged as error:
