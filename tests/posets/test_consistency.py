@@ -10,8 +10,6 @@ from qcsupanova.posets import (
     ConnectedSets,
     ConvexSets,
     Product,
-    is_combination_consistent,
-    miscounted,
 )
 from tests.brute_force import Listed, adjacency, connected_graphs, powerset, subset_axes
 from tests.posets.consistency import is_combination_consistent, miscounted
