@@ -40,7 +40,6 @@ def refine(result: ResultOrPath, *, save: Any = None, report: Any = None, **opti
     for name in sorted(options.keys() - set(REFINING)):
         raise InputError(f"refine keeps the saved settings and has no {name!r}; it takes {', '.join(REFINING)}")
     saved = as_result(result)
-    source = saved._loaded_from
     if saved.tolerance is None:
         raise InputError(
             "the saved result is a fixed truncation, which has no tolerance to tighten; use `qcsupanova run` with "
@@ -50,7 +49,7 @@ def refine(result: ResultOrPath, *, save: Any = None, report: Any = None, **opti
     checked = read_options(_carried_over(saved) | given)
     cache, notices = _find_cache(saved, checked.computing)
     checked = checked.changed(cache=cache)
-    destinations({"--report": report}, [("the saved result", source)])  # which --save may replace
+    destinations({"--report": report}, [("the saved result", saved._loaded_from)])  # which --save may replace
     outputs, reporter = Outputs(save, report, checked, sources_of(saved)), Reporter(quiet=checked.computing.quiet)
     if saved.stop == "top":
         reporter.tell([_EXACT])

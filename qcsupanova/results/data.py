@@ -136,4 +136,4 @@ class ResultData(_EqualByValue):
     cache: str | None = None
     input_file: str | None = None
     strategy: str | None = None
-    _loaded_from: str | None = field(default=None, compare=False)
+    _loaded_from: str = field(default="", compare=False)

@@ -27,7 +27,7 @@ FORMAT_VERSION = 1
 
 _PLAIN = (
     *("converged", "tolerance", "uncertainty", "stop", "computed", "reused", "seconds", "cache", "method", "basis"),
-    *("interaction_energy", "atomization_energy", "by_level", "subsets", "basis_files", "input_file", "strategy"),
+    *("interaction_energy", "atomization_energy", "by_level", "subsets", "basis_files", "input_file"),
 )
 _ARRAYS = ("dipole", "frequencies", "point_charges")
 _FRAGMENTATION = ("fragments", "edges", "cut_bonds")
@@ -90,6 +90,7 @@ def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
     extras = {
         "format_version": FORMAT_VERSION,
         "error_estimate": _finite(result.error_estimate),
+        **({"strategy": result.strategy} if result.strategy else {}),
         **{name: getattr(result, name) for name in (*_PLAIN, "by_order", "notices", "settings", "levels")},
         **{name: None if array is None else array.tolist() for name, array in arrays.items()},
         **{name: described[name] for name in _FRAGMENTATION},
@@ -127,7 +128,7 @@ def _read_json(path: str | os.PathLike[str]) -> Any:
 
 def _decode(document: Mapping[str, Any]) -> ResultData:
     ours, properties = document["extras"]["qcsupanova"], document["properties"]
-    ours, structure = {"strategy": _unstated_strategy(ours)} | ours, ours["structure"]
+    structure = ours["structure"]
     described = {name: structure[name] for name in _STRUCTURE} | {name: ours[name] for name in _FRAGMENTATION}
     atoms = len(structure["symbols"])
     coordinates = np.array(structure["coordinates"], dtype=float).reshape(atoms, 3)
@@ -138,6 +139,7 @@ def _decode(document: Mapping[str, Any]) -> ResultData:
         "error_estimate": math.inf if estimate is None and ours["history"] else estimate,
         "coefficients": {(tuple(each["fragments"]), each["level"]): each["value"] for each in ours["coefficients"]},
         "terms": ours["terms"],
+        "strategy": ours.get("strategy"),
         "history": [step | {"estimate": math.inf} if step["estimate"] is None else step for step in ours["history"]],
     }
     return ResultData(
@@ -150,14 +152,6 @@ def _decode(document: Mapping[str, Any]) -> ResultData:
         frequencies=_array(ours["frequencies"], -1),
         point_charges=_array(ours["point_charges"], atoms),
     )
-
-
-def _unstated_strategy(ours: Mapping[str, Any]) -> str | None:
-    """The first release stored no strategy. It kept bridge-safe sets for its default, and said when it left that."""
-    left = (
-        ours["subsets"] != "bridge-safe" or "scheme" in ours["settings"] or "THRESHOLD is used" in str(ours["notices"])
-    )
-    return ours["settings"].get("strategy", "threshold" if left else "default") if ours["history"] else None
 
 
 def _array(values: Any, *shape: int) -> np.ndarray | None:

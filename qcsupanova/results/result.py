@@ -31,7 +31,8 @@ class Result(ResultData):
     the cutoff). `uncertainty` is the solvers' noise, propagated through the sum. `computed` and `reused` count
     calculations.
 
-    `strategy` is the one that grew the ideal: "default", "all", "best" or "threshold", or None for a fixed truncation.
+    `strategy` is the one that grew the ideal: "default", "all", "best" or "threshold". A fixed truncation has None,
+    and so has a result that was saved before this was stored.
 
     `coefficients` are the ideal's that are not zero, by set of fragments and name of the level. `subsets` names the
     subsystem axis, and `levels` gives each level's step on every other axis. `basis_files` holds the content of the

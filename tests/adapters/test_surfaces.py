@@ -198,7 +198,7 @@ def test_paths_serve_as_options_of_a_calculator_and_of_the_qcengine_program(tmp_
     charges.write_text("0 0")
     options = {"layer": [{"method": "hf", "basis": basis}], "cache": tmp_path / "cache", "embedding": charges}
     atoms = Atoms("H2", [[0, 0, 0], [0, 0, 0.8]], calculator=qcsupanova.ASECalculator(workers=1, **options))
-    BFGS(atoms, trajectory=tmp_path / "steps.traj", logfile=None).run(steps=1)
+    BFGS(atoms, trajectory=str(tmp_path / "steps.traj"), logfile=None).run(steps=1)
     assert io.read(tmp_path / "steps.traj").get_potential_energy() == atoms.get_potential_energy()
 
     qcsupanova.register_programs()

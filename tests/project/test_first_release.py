@@ -85,8 +85,9 @@ print(sorted(name for name in qcengine.list_all_programs() if "supanova" in name
 def test_a_saved_result_opens_and_refines_after_its_folder_has_moved(tmp_path, opened):
     path = shutil.copytree(SAMPLES / "project", tmp_path / "elsewhere") / "results/loose.json"
     loose = qcsupanova.Result.load(path)
-    assert (loose.strategy, loose.stop) == ("default", "tolerance")
+    assert (loose.strategy, loose.stop) == (None, "tolerance")
     again = qcsupanova.refine(opened(path), quiet=True)
+    assert again.strategy == "default"
     assert (again.computed, again.energy, again.cache) == (0, loose.energy, str(path.parents[1] / "records/cache.db"))
     tight = qcsupanova.refine(opened(path), tol=0, max_atoms=9, workers=1, quiet=True)
     exact = plain_energy(str(ROOT / "fixtures/structures/water3.xyz"), "hf", "sto-3g")

@@ -3,11 +3,11 @@ import gzip
 import lzma
 
 import pytest
-from qcsupanova.point_charges import given_charges
 
 from qcsupanova import Result
 from qcsupanova.compute.cache.fixture import read_fixture
 from qcsupanova.errors import InputError
+from qcsupanova.expansion.point_charges import given_charges
 from qcsupanova.structure import load_system
 from qcsupanova.text_files import read_text
 

@@ -45,10 +45,11 @@ def test_atomization_of_an_ion_says_where_it_leads():
     assert any("neutral atoms" in each for each in qcsupanova.run("[OH-]", quantity="atomization", **MINIMAL).notices)
 
 
-def test_growth_on_the_gradient_ends_within_its_tolerance():
+@pytest.mark.parametrize("options", [{"strategy": "threshold"}, {"max_atoms": 10}])
+def test_growth_on_the_gradient_ends_within_its_tolerance(options):
     chain = [[5.0 * index, 0.1 * end * index, 1.4 * end] for index in range(6) for end in range(2)]
     molecule = oracles.moved({"symbols": ["H"] * 12}, chain)
-    result = qcsupanova.run(molecule, fragments="molecules", adapt_on="gradient", tol=1e-3, **MINIMAL)
+    result = qcsupanova.run(molecule, fragments="molecules", adapt_on="gradient", tol=1e-3, **options, **MINIMAL)
     expected = oracles.plain_hf(molecule, "sto-3g").Gradients().kernel()
     assert result.stop == "tolerance"
     assert np.linalg.norm(result.gradient - expected) < result.error_estimate <= 1e-3

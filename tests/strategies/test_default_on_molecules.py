@@ -208,9 +208,9 @@ def test_a_tolerance_that_lacks_its_unit_draws_a_notice():
 def test_the_default_strategy_serves_these_options_too(options):
     line = {"symbols": ["H"] * 10, "geometry": [[4.5 * (atom // 2), 1.4 * (atom % 2), 0] for atom in range(10)]}
     options = {"method": "ccsd", "basis": "6-31g", "workers": 1} | options
-    result = qcsupanova.run(line, tol=1e-3, **options)
-    exact = qcsupanova.run(line, order=5, **options | {"cutoff": None, "adapt_on": None}, driver=result.driver)
-    assert (result.strategy, exact.strategy, result.stop) == ("default", None, "tolerance")
+    result = qcsupanova.run(line, tol=1e-3, max_elements=1000, **options)  # which bars the full calculation
+    exact = qcsupanova.run(line, tol=0, **options | {"cutoff": None, "adapt_on": None}, driver=result.driver)
+    assert (result.strategy, result.stop, exact.stop) == ("default", "tolerance", "top")
     assert not any("THRESHOLD" in notice for notice in result.notices)
     assert result.energy == pytest.approx(exact.energy, abs=1e-3)
     assert result.gradient is None or np.linalg.norm(result.gradient - exact.gradient) < 1e-3

@@ -11,8 +11,8 @@ import qcsupanova
 from qcsupanova.compute import harness
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
 from qcsupanova.errors import InputError
-from qcsupanova.levels import level_grid
-from qcsupanova.options import read_options
+from qcsupanova.levels.grid import level_grid
+from qcsupanova.options.table import read_options
 
 SYMBOLS, GEOMETRY = ["Li", "H"], [[0, 0, 0], [0.1, 0.2, 3.1]]
 RESTRICTED, UNRESTRICTED = {"reference": "restricted"}, {"reference": "unrestricted"}
@@ -41,7 +41,7 @@ def bare_energy(xc, basis="sto-3g"):
 
 
 def grid(**options):
-    return level_grid(read_options(options))
+    return level_grid(read_options(options).levels)
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_a_comma_or_a_space_within_a_name_does_not_split_it(options, methods, no
 
 
 def test_an_axis_of_methods_keeps_a_functional_whole():
-    assert read_options({"axis": "method=hf,lda,vwn5"}).axis == (({"method": "hf"}, {"method": "lda,vwn5"}),)
+    assert read_options({"axis": "method=hf,lda,vwn5"}).levels.axis == (({"method": "hf"}, {"method": "lda,vwn5"}),)
 
 
 def test_a_run_takes_both_halves_of_a_functional():
