@@ -112,9 +112,7 @@ def test_a_saved_file_cannot_say_where_to_compute(here):
 
 def test_an_auxiliary_basis_file_travels_with_the_result(tmp_path):
     fitting = tmp_path / "fitting.nw"
-    fitting.write_text(
-        'BASIS "cd basis"\n' + "".join(f"H S\n {exponent} 1.0\n" for exponent in (4.0, 1.0, 0.3)) + "END\n"
-    )
+    fitting.write_text('BASIS "cd basis"\n' + "".join(f"H S\n {exponent} 1.0\n" for exponent in (4.0, 0.5)) + "END\n")
     line = {"symbols": ["H"] * 6, "geometry": [[4.5 * (atom // 2), 1.4 * (atom % 2), 0] for atom in range(6)]}
     level = {"method": "hf", "basis": "sto-3g", "density_fit": True, "keyword": {"auxiliary_basis": fitting}}
     loose = qcsupanova.run(line, max_elements=2, workers=1, **level)
