@@ -16,7 +16,8 @@ from qcsupanova.cli.status import DONE
 def add_commands(commands: argparse._SubParsersAction) -> None:
     summary = "let QCFractal compute managers in this Python environment run our PySCF harness"
     register = commands.add_parser("register", help=summary, description=summary)
-    register.add_argument("--undo", action="store_true", help="remove the files that an earlier call wrote")
+    summary = "remove the files that an earlier call wrote"
+    register.add_argument("--undo", action="store_const", dest="handler", const=_unregister, help=summary)
     register.set_defaults(handler=_register)
 
     summary = "run a throwaway QCFractal server and compute manager on this machine until Ctrl-C"
@@ -26,13 +27,18 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     server.set_defaults(handler=_serve)
 
 
-def _register(undo: bool) -> int:
-    from qcsupanova.registration import install_hook, remove_hook, site_folder
+def _unregister() -> int:
+    from qcsupanova.registration import remove_hook, site_folder
 
     folder = site_folder()
-    if undo:
-        print("\n".join(f"removed {path}" for path in remove_hook(folder)) or f"nothing is registered in {folder}")
-        return DONE
+    print("\n".join(f"removed {path}" for path in remove_hook(folder)) or f"nothing is registered in {folder}")
+    return DONE
+
+
+def _register() -> int:
+    from qcsupanova.registration import install_hook, site_folder
+
+    folder = site_folder()
     print("\n".join(f"wrote {path}" for path in install_hook(folder)) or f"already registered in {folder}")
     print("Compute managers started from now on offer qcsupanova-pyscf. `qcsupanova register --undo` reverts this.")
     found, programs = shutil.which("python3"), Path(sys.executable).parent

@@ -19,14 +19,11 @@ _TOTAL_TOLERANCE = 0.05
 def given_charges(system: System, given: str | Sequence[float]) -> tuple[np.ndarray, list[str]]:
     """One charge for each atom, from a list or from a text file of numbers, and any notice about them."""
     if isinstance(given, str):
+        lines = read_text(given, "--embedding").split("\n")
         try:
-            lines = read_text(given, "the file").split("\n")
             given = [float(word) for line in lines for word in line.partition("#")[0].replace(",", " ").split()]
         except ValueError as error:
-            raise InputError(
-                f"--embedding {given}: {error}; give computed, "
-                "a list of charges, or a file with one charge for each atom"
-            ) from None
+            raise InputError(f"--embedding {given}: {error}; give a file with one charge for each atom") from None
     charges, structure = np.array(given, dtype=float), system.structure
     if len(charges) != len(structure.numbers) or not np.isfinite(charges).all():
         raise InputError(

@@ -99,7 +99,7 @@ def _find_cache(saved: Result, options: ComputingOptions) -> tuple[str, list[str
     keys = sorted({term.key for term in saved.terms if term.key})
     best, most = places[-1], 0
     for place in places:
-        if (held := _count_held(place, keys, replay=options.backend == "replay")) > most:
+        if (held := _count_held(place, keys, options.backend)) > most:
             best, most = place, held
         if most == len(keys):
             return str(best), []
@@ -110,11 +110,11 @@ def _find_cache(saved: Result, options: ComputingOptions) -> tuple[str, list[str
     ]
 
 
-def _count_held(path: Path, keys: list[str], replay: bool) -> int:
+def _count_held(path: Path, keys: list[str], backend: str) -> int:
     if not os.path.isfile(path):
         return 0
     try:
-        with open_records(path) if replay else RecordCache(path, read_only=True) as records:
+        with open_records(path) if backend == "replay" else RecordCache(path, read_only=True) as records:
             return len(records.look_up(keys))
     except QCSupanovaError:  # if the run goes on to use this file, it says what is wrong
         return 0

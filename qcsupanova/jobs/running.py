@@ -16,7 +16,7 @@ from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.cache import default_cache_path
 from qcsupanova.compute.engine import Engine, open_engine
-from qcsupanova.errors import CalculationsPending, QCSupanovaError
+from qcsupanova.errors import CalculationsPending, InputError, QCSupanovaError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.point_charges import charge_level, computed_charges
 from qcsupanova.expansion.potential import ChemicalPotential
@@ -62,7 +62,7 @@ def execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
     """The result, and the job with its terms, levels and charges fixed as this run chose them."""
     try:
         return _execute(job, reporter)
-    except RecordMissing:
+    except (RecordMissing, InputError):
         for earlier in job.earlier if job.fixed is None else ():
             with suppress(RecordMissing):
                 return _execute(replace(earlier, options=job.options), reporter)
@@ -141,7 +141,7 @@ def _closing_notices(growth: Growth, options: Options) -> list[str]:
         goal = f"the tolerance of {tolerance:.2g}" if tolerance else "the whole system"
         notices.append(
             f"The run stopped with an error estimate of {growth.history[-1].estimate:.2g} {asked.estimate_unit}, "
-            f"short of {goal}; raise {' or '.join(limits)} to carry on."
+            f"short of {goal}; raise {' or '.join(limits) or '--tol'} to carry on."
         )
     if growth.stop != "top" and options.given().keys() & {"quantity", "adapt_on", "driver", "dipole"}:
         subject = f"{asked.quantity} energy" + "'s gradient" * (asked.adapt_on == "gradient")

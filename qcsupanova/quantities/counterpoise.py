@@ -9,7 +9,7 @@ from qcsupanova.subproblems.subsystem import Subproblem, Subset
 
 Weighted = Iterator[tuple[Subproblem, int]]
 
-_MOST_VMFC_FRAGMENTS = 12  # a set of n fragments has 3^n - 2^n subproblems
+MOST_VMFC_FRAGMENTS = 12  # a set of n fragments has 3^n - 2^n subproblems
 
 # From the harnesses of QCEngine 0.52. The dispersion programs rightly leave ghosts out.
 _WITH_GHOSTS = {PYSCF_PROGRAM, "cfour", "jaguar", "molpro", "nwchem", "psi4", "qchem", "terachem"}
@@ -29,10 +29,10 @@ def in_the_cluster_basis(fragments: Subset, level: Level, cluster: Subset) -> We
 
 
 def each_term_in_its_own_basis(fragments: Subset, level: Level) -> Weighted:
-    if len(fragments) > _MOST_VMFC_FRAGMENTS:
+    if len(fragments) > MOST_VMFC_FRAGMENTS:
         raise InputError(
             f"--bsse vmfc of {len(fragments)} fragments at once takes {3 ** len(fragments):.0e} calculations; "
-            f"keep every set within {_MOST_VMFC_FRAGMENTS} fragments, or use --bsse cp"
+            f"keep every set within {MOST_VMFC_FRAGMENTS} fragments, or use --bsse cp"
         )
     for basis in _non_empty_subsets(fragments):
         for real in _non_empty_subsets(basis):

@@ -14,9 +14,10 @@ from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import Demand, demand
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.posets import Element, Subset
+from qcsupanova.quantities.counterpoise import MOST_VMFC_FRAGMENTS
 from qcsupanova.strategies.predictions import Forecaster, Prior
 
-_MOST_VMFC_FRAGMENTS = 8  # beyond this, even listing a set's calculations takes too long
+_MOST_VMFC_LISTED = 8  # beyond this, each further fragment is taken to triple the calculations
 
 _remembered_demand = lru_cache(maxsize=4096)(demand)
 
@@ -36,8 +37,9 @@ class ChemicalForecaster(Forecaster):
     def demand(self, element: Element) -> Demand:
         """What the calculations take that the element brings anew, with their ghosts and point charges."""
         expansion, fragments, parts = self.expansion, element.fragments, []
-        if expansion.energy.bsse == "vmfc" and len(fragments) > _MOST_VMFC_FRAGMENTS:
-            return Demand(math.inf, 0.0)
+        if expansion.energy.bsse == "vmfc" and len(fragments) > _MOST_VMFC_LISTED:
+            seconds, gibibytes = self.demand(element._replace(fragments=frozenset(sorted(fragments)[1:])))
+            return Demand(3 * seconds if len(fragments) <= MOST_VMFC_FRAGMENTS else math.inf, gibibytes)
         for each in expansion.weights({element: 1}) if fragments else ():
             if fragments in (each.fragments, each.fragments | each.ghosts):
                 atoms, ghosts = (tuple(sorted(expansion.cutter.numbers(s))) for s in (each.fragments, each.ghosts))
@@ -62,18 +64,22 @@ class ChemicalForecaster(Forecaster):
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
         fitted, fragments, pieces = self._fitted, element.fragments, self._count_pieces(element.fragments)
         share = fitted.share_of_a_correction if self.is_small_correction(element) else 1.0
-        is_distant_pair = len(fragments) == pieces == 2
-        if is_distant_pair:
-            own = share * self._pair_sizes[tuple(fragments)]
+        on_gradient = self.expansion.energy.adapt_on == "gradient"
+        tail = fitted.tail_of_a_gradient if on_gradient else fitted.tail
+        if len(fragments) == pieces == 2:
+            size = self._pair_sizes[pair := tuple(fragments)]
+            prior = Prior(share * size, share * self._waiting_triples[pair], tail, until_sampled=size)
         else:
             parts = {lower.fragments: norm for lower, norm in lower_norms.items() if lower.level == element.level}
             own = max([from_below, *self._modelled_sizes(fragments, pieces, parts, share)])
-        if self.expansion.levels.drafted and pieces > 1:
-            return Prior(own, 0.0, fitted.tail_on_a_draft)
-        if is_distant_pair:
-            pair = tuple(fragments)
-            return Prior(own, share * self._waiting_triples[pair], fitted.tail, until_sampled=self._pair_sizes[pair])
-        return Prior(own, 0.0, fitted.tail)
+            # A set with a gap can be small and yet keep waiting the one that fills it, which follows the largest part.
+            behind = (
+                fitted.behind_a_gap * max(parts.values(), default=0.0)
+                if on_gradient and len(fragments) == pieces > 2
+                else 0.0
+            )
+            prior = Prior(own, behind, tail)
+        return Prior(prior.own, 0.0, fitted.tail_on_a_draft) if self.expansion.levels.drafted and pieces > 1 else prior
 
     def _is_above_a_correlated_method(self, element: Element) -> bool:
         (method, *others), levels = element.level, self.expansion.levels

@@ -40,10 +40,10 @@ class Policy:
     notices: tuple[str, ...] = ()
 
     def levels(self, asked: LevelOptions) -> LevelOptions:
-        """The levels to work with. MP2 is far cheaper than coupled cluster, which finds it on the way."""
-        if self.name == "default" and len(asked.method) == 1 and method_info(asked.method[0]).family in ("cc", "fci"):
-            return replace(asked, method=("mp2", *asked.method))
-        return asked
+        """The levels to work with. MP2 is far cheaper than coupled cluster, and our harness finds it on the way."""
+        ours = self.name == "default" and (asked.program or PYSCF_PROGRAM).lower() == PYSCF_PROGRAM
+        lone = len(asked.method) == 1 and method_info(asked.method[0]).family in ("cc", "fci")
+        return replace(asked, method=("mp2", *asked.method)) if ours and lone else asked
 
     def axis(self, system: System, subsets: str, cutoff: float | None) -> SubsetAxis:
         if self.name != "default":

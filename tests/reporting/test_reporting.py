@@ -88,7 +88,7 @@ def test_the_hasse_diagram_of_pairs_along_a_chain(here):
         qcsupanova.plot_convergence(result)
 
 
-def test_a_seed_is_told_apart_from_contributions(here, fixtures, tmp_path):
+def test_a_supersystem_is_told_apart_from_contributions(here, fixtures, tmp_path):
     water = fixtures / "structures" / "water6.xyz"
     result = qcsupanova.run(water, method="ccsd", basis="6-31g", report=tmp_path / "page.html", **here)
     (seed,) = [each for each in result.contributions if each.inclusive]

@@ -19,7 +19,7 @@ from qcsupanova.options.table import read_options
 from qcsupanova.posets import Element
 from qcsupanova.strategies.forecasting import ChemicalForecaster
 from qcsupanova.structure import load_system
-from tests.oracles import plain_energy
+from tests.oracles import plain_energy, plain_hf
 
 
 @pytest.mark.parametrize("smiles", ["CCCCCC", "CC1CCCCC1", "OC1CCCC1", "CC(=O)NC(C)C(=O)NC", "CCc1ccccc1CC"])
@@ -228,3 +228,15 @@ def test_a_result_keeps_the_strategy_that_ran(asked, tmp_path):
     result = qcsupanova.run("CO", method="hf", basis="sto-3g", workers=1, save=tmp_path / "result.json", **asked)
     expected = "threshold" if "subsets" in asked else asked.get("strategy", "default")
     assert result.strategy == qcsupanova.Result.load(tmp_path / "result.json").strategy == expected
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 3e-5, 1e-5])
+def test_a_gradient_does_not_converge_while_a_gapped_set_hides_the_one_that_fills_it(tolerance, here):
+    row = {"symbols": ["H"] * 12, "geometry": [[4.72 * (atom // 2) + 1.4 * (atom % 2), 0, 0] for atom in range(12)]}
+    result = qcsupanova.run(row, method="hf", basis="6-31g", adapt_on="gradient", tol=tolerance, max_atoms=10, **here)
+    assert np.linalg.norm(result.gradient - plain_hf(row, "6-31g").Gradients().kernel()) < tolerance
+
+
+def test_another_program_gets_no_cheaper_method_unasked():
+    where = {"program": "psi4", "backend": "fractal", "quiet": True}  # which leaves the program to the server
+    assert {term.method for term in qcsupanova.plan("CC", method="ccsd", basis="6-31g", **where).terms} == {"ccsd"}

@@ -85,17 +85,17 @@ def test_growth_follows_the_papers_algorithm_to_the_top(pair, strategy, seed):
 @given(element_grids(), strategies, st.data())
 def test_growth_from_a_base(pair, strategy, data):
     grid, listed = pair
-    seed = data.draw(st.lists(st.sampled_from(listed.elements), min_size=1, max_size=3))
+    base = data.draw(st.lists(st.sampled_from(listed.elements), min_size=1, max_size=3))
     model = random_model(listed, 0)
-    growth = grow(grid, model, strategy, Limits(elements=data.draw(st.integers(0, 20))), base=seed)
-    seeded = listed.ideal(seed)
-    ideal = seeded | set(growth.ideal.contributions)
-    assert ideal == listed.ideal(ideal) and not seeded & set(growth.ideal.contributions)
+    growth = grow(grid, model, strategy, Limits(elements=data.draw(st.integers(0, 20))), base=base)
+    given = listed.ideal(base)
+    ideal = given | set(growth.ideal.contributions)
+    assert ideal == listed.ideal(ideal) and not given & set(growth.ideal.contributions)
     assert growth.ideal.coefficients == listed.coefficients(ideal)
     expected = sum(c * model.value(element) for element, c in growth.ideal.coefficients.items() if element.fragments)
     assert growth.history[-1].value == pytest.approx(expected, abs=1e-12)
     needed = {a for b in growth.ideal.contributions for a in ideal if listed.moebius(a, b)}
-    assert set().union(*model.batches) == needed | set(listed.coefficients(seeded))
+    assert set().union(*model.batches) == needed | set(listed.coefficients(given))
 
 
 def chain_grid(n, *lengths):
