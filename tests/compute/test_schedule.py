@@ -1,3 +1,4 @@
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,10 +10,16 @@ from qcsupanova.compute.backends.resources import usable_cores, usable_memory
 from qcsupanova.compute.backends.schedule import Schedule
 from qcsupanova.compute.level import Level
 
+PLACES = itertools.count(100)
 
-def carbons(count, seconds):
+
+def carbons(count, seconds, place=None):
     return SimpleNamespace(
-        numbers=np.full(count, 6), level=Level("hf", "cc-pvdz"), driver="energy", modelled_seconds=seconds
+        numbers=np.full(count, 6),
+        geometry=np.array([next(PLACES) if place is None else place]),
+        level=Level("hf", "cc-pvdz"),
+        driver="energy",
+        modelled_seconds=seconds,
     )
 
 
@@ -70,3 +77,17 @@ def test_cgroup_limits_bind(tmp_path, files):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert (usable_cores(tmp_path), usable_memory(tmp_path)) == (1, 0.75 / 16)
+
+
+def test_jobs_on_the_same_centres_stay_with_their_worker_until_another_is_idle():
+    schedule = Schedule(
+        [carbons(1, seconds, place) for seconds, place in [(9, 0), (8, 0), (7, 0), (6, 1), (5, 2)]], 2, 2, 8
+    )
+    first, second = schedule.next_job(), schedule.next_job()
+    order = [first.weight, second.weight]
+    for done in (first, second, None):
+        done = done or first
+        schedule.finish(done)
+        first = schedule.next_job(done)
+        order.append(first.weight)
+    assert order == [9, 6, 8, 5, 7] and schedule.next_job() is None

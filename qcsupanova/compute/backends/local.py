@@ -31,6 +31,7 @@ class LocalBackend:
         self._memory = memory or usable_memory()
         self._slots = min(self._cores, workers or max(1, int(self._memory / _LEAST_GIB_PER_WORKER)))
         self._workers: dict[Worker, Job | None] = {}
+        self._last: dict[Worker, Job] = {}
         self._programs: dict[str, UserProgram | None] = {}
         self._failed_starts = 0
 
@@ -80,13 +81,14 @@ class LocalBackend:
 
     def _dismiss(self, worker: Worker) -> str:
         del self._workers[worker]
+        self._last.pop(worker, None)
         return worker.stop()
 
     def _feed(self, schedule: Schedule) -> None:
         self._hire(schedule.unfinished)
         for worker, current in self._workers.items():
-            if current is None and worker.can_take_job() and (job := schedule.next_job()):
-                self._workers[worker] = job
+            if current is None and worker.can_take_job() and (job := schedule.next_job(self._last.get(worker))):
+                self._workers[worker] = self._last[worker] = job
                 calculation = job.calculation.replace(label="")  # a label need not pickle
                 task = Task(calculation, job.threads, job.memory, self._programs[calculation.level.program])
                 with suppress(OSError):  # a dead worker is noticed when we next listen

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,12 +25,18 @@ class Job:
     threads: int = 0
     memory: float = 0.0
 
+    @property
+    def centres(self) -> tuple[str | None, bytes]:
+        """Jobs that agree in these share their integrals, if one worker does them in turn."""
+        return self.calculation.level.basis, self.calculation.geometry.tobytes()
+
 
 class Schedule:
     """Longest job first. The cores and memory are cut into equal slots, and a job holds one or more.
 
     A large job takes slots in proportion to its part of the unfinished work, so a lone or dominant one
-    takes them all. A small job runs on one thread.
+    takes them all. A small job runs on one thread. Jobs on the same centres follow the first of them to its worker,
+    unless another has nothing else to do.
     """
 
     def __init__(self, calculations: Sequence[Calculation], slots: int, cores: int, memory: float) -> None:
@@ -38,15 +44,23 @@ class Schedule:
         self._cores = cores
         self._memory = memory
         jobs = [Job(each, _size(each), each.modelled_seconds) for each in calculations]
-        self._waiting = deque(sorted(jobs, key=lambda job: (-job.weight, -job.size)))
+        groups: dict[object, deque[Job]] = defaultdict(deque)
+        for job in sorted(jobs, key=lambda job: (-job.weight, -job.size)):
+            groups[job.centres].append(job)
+        self._waiting = deque(groups.values())
+        self._begun: dict[object, deque[Job]] = {}
         self._last_chance: deque[Job] = deque()
         self._weight_left = sum(job.weight for job in jobs)
         self.unfinished = len(jobs)
 
-    def next_job(self) -> Job | None:
-        """The job to start now, with its resources set, or None if none can start yet."""
-        if self._waiting and self._free:
-            job = self._waiting.popleft()
+    def next_job(self, after: Job | None = None) -> Job | None:
+        """The job to start now on a worker that did `after` last, with its resources set, or None if none can."""
+        if (self._waiting or self._begun) and self._free:
+            group = self._begun.get(after and after.centres)
+            group = group or (self._waiting.popleft() if self._waiting else next(iter(self._begun.values())))
+            job = group.popleft()
+            if others := self._begun.pop(job.centres, None) or group:
+                self._begun[job.centres] = others
             job.slots = min(self._free, self._slots_deserved(job))
         elif self._last_chance and self._free == self._slots:
             job = self._last_chance.popleft()
@@ -72,7 +86,7 @@ class Schedule:
         if job.crashes == ATTEMPTS - 1:
             self._last_chance.append(job)
         else:
-            self._waiting.appendleft(job)
+            self._waiting.appendleft(deque([job]))
         return True
 
     def _slots_deserved(self, job: Job) -> int:

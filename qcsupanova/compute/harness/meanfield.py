@@ -10,6 +10,7 @@ from pyscf.scf import stability
 
 from qcsupanova.compute.harness.checks import dielectric_constant
 from qcsupanova.compute.harness.fitting import Fitting
+from qcsupanova.compute.harness.integrals import integrals_in_memory
 from qcsupanova.compute.harness.problem import NotConverged, Problem
 from qcsupanova.compute.methods import is_functional
 
@@ -86,6 +87,7 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
         mf.with_solvent.method = keywords.get("solvent_model", "c-pcm").upper()
         mf.with_solvent.eps = dielectric_constant(keywords["solvent"])
         mf.with_solvent.lebedev_order, mf.with_solvent.vdw_scale, mf.with_solvent.r_probe = 29, 1.2, 0.0
+    mf._eri = integrals_in_memory(problem, mol)
     fix_core_hamiltonian(mf, mf.get_hcore() + potential)
     mf.conv_tol = keywords["scf_convergence"]
     mf.init_guess, mf.direct_scf_tol = "minao" if mol.nelectron else "1e", 1e-13
