@@ -255,4 +255,4 @@ def _assemble(
         sum(fragment_unpaired) + 1,
         raw.name,
     )
-    return System(structure, fragments, fragment_of, cut_bonds, tuple(notices))
+    return System(structure, fragments, fragment_of, cut_bonds, tuple(notices), raw.atom_names, raw.residues)

@@ -64,6 +64,8 @@ class System:
     fragment_of: np.ndarray
     cut_bonds: np.ndarray
     notices: tuple[str, ...] = ()
+    atom_names: tuple[str, ...] | None = None
+    residues: tuple[tuple[str, str, str], ...] | None = None  # each atom's chain, number and name
 
     def with_coordinates(self, coordinates: ArrayLike) -> "System":
         """The same bonds and fragments at another geometry, in bohr."""

@@ -1,13 +1,13 @@
 """Writing a prepared structure, with its charge and multiplicity, as XYZ or PDB."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from qcsupanova.errors import CalculationError, InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
 from qcsupanova.structure.model import Structure
-from qcsupanova.structure.readers.raw import RawStructure
+from qcsupanova.structure.readers.raw import RawStructure, Residue
 from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES
 
 _ORIGIN = "prepared by qcsupanova, format 1"
@@ -28,7 +28,11 @@ def check_destination(path: Path, source: object, raw: RawStructure) -> None:
 
 
 def write_structure(path: Path, structure: Structure, raw: RawStructure) -> None:
-    lines = _pdb_lines(structure, raw) if path.suffix.lower() == ".pdb" else _xyz_lines(structure)
+    lines = (
+        pdb_lines(structure, raw.atom_names or (), raw.residues or ())
+        if path.suffix.lower() == ".pdb"
+        else _xyz_lines(structure)
+    )
     text = "\n".join(lines) + "\n"
     try:
         path.write_text(text, encoding="utf-8")
@@ -43,21 +47,23 @@ def _xyz_lines(structure: Structure) -> Iterator[str]:
         yield f"{symbol:2} {x:17.10f} {y:17.10f} {z:17.10f}"
 
 
-def _pdb_lines(structure: Structure, raw: RawStructure) -> Iterator[str]:
-    assert raw.residues and raw.atom_names
+def pdb_lines(
+    structure: Structure, names: Sequence[str], residues: Sequence[Residue], b_factors: Sequence[float] = ()
+) -> Iterator[str]:
     angstrom = structure.coordinates / BOHR_PER_ANGSTROM
     if angstrom.min() < -999 or angstrom.max() > 9999:
-        raise InputError("the coordinates do not fit a PDB file's columns: give --write-prepared a .xyz file")
+        raise InputError("the coordinates do not fit a PDB file's columns: write another format")
     yield f"REMARK 250 {_ORIGIN.upper()}"
     yield f"REMARK 250 TOTAL CHARGE {structure.charge} MULTIPLICITY {structure.multiplicity}"
-    atoms = zip(structure.symbols, raw.atom_names, raw.residues, angstrom.tolist(), strict=True)
+    atoms = zip(structure.symbols, names, residues, angstrom.tolist(), strict=True)
     for serial, (symbol, name, (chain, number, kind), (x, y, z)) in enumerate(atoms, 1):
         record = "ATOM" if kind in POLYMER_RESIDUES else "HETATM"
         name = f" {name}" if len(name) < 4 and len(symbol) == 1 else name
         letter, segment = (chain, "") if len(chain) < 2 else ("", chain)
+        b_factor = f"{b_factors[serial - 1] if b_factors else 0:6.2f}"  # a large one loses its last decimals
         number = f"{number:>4}" if number[-1:].isdigit() else f"{number:>5}"
         yield (
             f"{record:6}{serial % 100_000:5} {name:4.4} {kind:>3.4}".ljust(21) + f"{letter:1}{number:8.8}"
-            f"{x:8.3f}{y:8.3f}{z:8.3f}  1.00  0.00      {segment:4.4}{symbol.upper():>2}"
+            f"{x:8.3f}{y:8.3f}{z:8.3f}  1.00{b_factor:6.6}      {segment:4.4}{symbol.upper():>2}"
         )
     yield "END"

@@ -45,10 +45,14 @@ class RawStructure:
     notices: tuple[str, ...] = ()
 
 
+class NoSuchFrame(InputError):
+    """The input holds fewer structures."""
+
+
 def frame_notices(frame: int, count: int, place: str) -> tuple[str, ...]:
     """Check that structure `frame` is among the input's `count`, and say which of several is taken."""
     if not 0 <= frame < count:
-        raise InputError(f"{place} holds {count} structure(s): give --frame from 0 to {count - 1}")
+        raise NoSuchFrame(f"{place} holds {count} structure(s): give --frame from 0 to {count - 1}")
     if count == 1:
         return ()
     return (f"{place} holds {count} structures; number {frame} was taken, and --frame picks another.",)
