@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from qcsupanova.adapters.manybody import run_manybody
     from qcsupanova.compute.cache import export_records, import_records
     from qcsupanova.jobs.api import inspect, plan, run
+    from qcsupanova.jobs.differences import interaction, rank, reaction
     from qcsupanova.jobs.model_growth import grow
     from qcsupanova.jobs.planning import Plan
     from qcsupanova.jobs.refining import refine
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from qcsupanova.reporting.hasse import plot_ideal
     from qcsupanova.reporting.molecule import plot_molecule
     from qcsupanova.reporting.page import report
+    from qcsupanova.results.difference import Difference
     from qcsupanova.results.exporting import export
     from qcsupanova.results.inspection import Inspection
     from qcsupanova.results.result import Result
@@ -31,6 +33,7 @@ __all__ = [
     "ASECalculator",
     "CalculationError",
     "CalculationsPending",
+    "Difference",
     "InputError",
     "Inspection",
     "Plan",
@@ -43,12 +46,15 @@ __all__ = [
     "grow",
     "import_records",
     "inspect",
+    "interaction",
     "plan",
     "plot_contributions",
     "plot_convergence",
     "plot_ideal",
     "plot_molecule",
     "plot_time",
+    "rank",
+    "reaction",
     "refine",
     "register_programs",
     "report",
@@ -62,6 +68,7 @@ _MODULES = {
     "adapters.manybody": "run_manybody",
     "compute.cache": "export_records import_records",
     "jobs.api": "inspect plan run",
+    "jobs.differences": "interaction rank reaction",
     "jobs.model_growth": "grow",
     "jobs.planning": "Plan",
     "jobs.refining": "refine",
@@ -71,6 +78,7 @@ _MODULES = {
     "reporting.hasse": "plot_ideal",
     "reporting.molecule": "plot_molecule",
     "reporting.page": "report",
+    "results.difference": "Difference",
     "results.exporting": "export",
     "results.inspection": "Inspection",
     "results.result": "Result",

@@ -14,6 +14,12 @@ KCAL_PER_MOL = 1 / 627.5094740631
 WAVENUMBER = 1 / 219474.6313632
 """One cm-1 in hartree."""
 
+BOLTZMANN = 3.166811563e-6
+"""In hartree per kelvin."""
+
+USUAL_UNIT = "kcal/mol"
+_SPELLINGS = {"eh": "hartree", "ha": "hartree", "kcal": "kcal/mol", "ev": "eV", "mev": "meV"}
+_SPELLINGS |= dict.fromkeys(("meh", "mha", "mhartree"), "mEh") | dict.fromkeys(("kj", "kj/mol"), "kJ/mol")
 _ENERGIES = {
     "hartree": 1.0,
     "eh": 1.0,
@@ -33,13 +39,26 @@ _DURATIONS = {"s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _QUANTITY = re.compile(r"\s*(\+?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")
 
 
-def parse_energy(value: float | str, option: str) -> float:
+class Energy(float):
+    """An energy in hartree that remembers in which `unit` its user wants to read energies."""
+
+    unit = USUAL_UNIT
+
+
+def in_unit(hartree: float, unit: str) -> float:
+    return hartree / _ENERGIES[unit.lower()]
+
+
+def parse_energy(value: float | str, option: str) -> Energy:
     """An energy in hartree, which is also the unit of a bare number.
 
     >>> parse_energy("2 mEh", "--tol")
     0.002
     """
-    return _parse(value, _ENERGIES, option, "hartree, mEh, kcal/mol, kJ/mol, eV, meV or cm-1")
+    energy = Energy(_parse(value, _ENERGIES, option, "hartree, mEh, kcal/mol, kJ/mol, eV, meV or cm-1"))
+    unit = _QUANTITY.sub(r"\2", str(value).lower())
+    energy.unit = _SPELLINGS.get(unit, unit) or getattr(value, "unit", USUAL_UNIT)
+    return energy
 
 
 def parse_duration(value: float | str, option: str) -> float:

@@ -67,12 +67,10 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
     expansions = {name: job.expansion for name, job in jobs.items()}
     sums = _named_sums(request, expansions)
     clusters = list(dict.fromkeys(key for each in sums.values() for key in each if key[1].is_calculated))
-    (lead, *others), said = jobs.values(), [notice for job in jobs.values() for notice in job.notices]
+    lead, said = next(iter(jobs.values())), [notice for job in jobs.values() for notice in job.notices]
     notices = list(dict.fromkeys([*notices, *said, *[_EMBEDDING] * bool(request.charges)]))
-    for job in others:
-        job.check_levels()
     reporter = Reporter(quiet=lead.options.computing.quiet)
-    with engine_for(lead, reporter) as engine:
+    with engine_for([*jobs.values()], notices, reporter) as engine:
         reporter.tell(notices)
         evaluator = Evaluator(lead.expansion.cutter, engine)
         records = evaluator.records([subproblem for _, subproblem in clusters], request.driver)

@@ -7,7 +7,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.adaptive.potential import OutOfTime, Potential
@@ -64,6 +64,10 @@ class Strategy(ABC):
     def estimates(self) -> Sequence[float]:
         """The truncation error of each of the potential's values: infinite while nothing is known."""
 
+    def estimate_of(self, system: int) -> float:
+        """The truncation error of one system's own sum, if the strategy can tell."""
+        return math.inf
+
 
 class Growth:
     """An ideal of a potential's grids, grown from all below `base` by a strategy, one `step` at a time.
@@ -73,7 +77,7 @@ class Growth:
     """
 
     def __init__(self, potential: Potential, strategy: Strategy, limits: Limits, base: Sequence[Element] = ()) -> None:
-        self._strategy, self._limits, self._started = strategy, limits, time.monotonic()
+        self.strategy, self._limits, self._started = strategy, limits, time.monotonic()
         self.history: list[Iteration] = []
         self.stop: str | None = None
         self.estimates: Sequence[float]
@@ -91,7 +95,7 @@ class Growth:
 
     def step(self) -> Iteration | None:
         """Do one iteration. If there is nothing to add or no time for it, the ideal stays as it is and None returns."""
-        while isinstance(elements := [] if self.ideal.is_complete else self._strategy.next_step(), Restart):
+        while isinstance(elements := [] if self.ideal.is_complete else self.strategy.next_step(), Restart):
             self._begin(elements, float(self.ideal.cost))
         if not elements and not self.ideal.is_complete:
             self.stop = "blocked"
@@ -105,17 +109,25 @@ class Growth:
         if self.ideal.is_complete:
             self.estimates = [0.0] * len(self.estimates)
         else:
-            self._strategy.observe(self.ideal, elements, bordering)
-            self.estimates = self._strategy.estimates()
+            self.strategy.observe(self.ideal, elements, bordering)
+            self.estimates = self.strategy.estimates()
         self.history.append(self._snapshot(len(elements)))
         self.stop = "top" if self.ideal.is_complete else self._reason_to_stop(self.history[-1])
         return self.history[-1]
+
+    def retire(self, value: int) -> None:
+        """Spend no more on one value. Its row of weights becomes zero, so read it and its estimate first."""
+        weights: Any = self.ideal.potential.weights
+        weights[value][:] = [0] * len(weights[value])
+        self.estimates = [0.0 if index == value else each for index, each in enumerate(self.estimates)]
+        if max(self.estimates) < self._limits.tolerance or not self.ideal.potential.systems:
+            self.stop = "tolerance"
 
     def _begin(self, start: Restart, spent: float) -> None:
         self.ideal = GrowingIdeal(*start)
         self.ideal.cost.add(spent)
         self.estimates = [math.inf] * len(start.potential.weights)
-        self._strategy.observe(self.ideal, [], list(self.ideal.border))
+        self.strategy.observe(self.ideal, [], list(self.ideal.border))
 
     def _snapshot(self, added: int) -> Iteration:
         ideal, worst = self.ideal, self.estimates.index(max(self.estimates))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from qcsupanova.adaptive.exact_sum import ExactSum
@@ -33,7 +34,11 @@ class GrowingIdeal:
         self._one_copy: dict[Element, Element] = {}  # a protein's border names each member hundreds of times
         self._searched_exhaustively = 0
         # Membership is the innermost test of all growth, so without a base it is the bare dictionary's.
-        self.holds = self._holds_with_base if base else self.contributions.__contains__
+        self.holds = self._holds_with_base if base or potential.omitted else self.contributions.__contains__
+        self._given: dict[tuple[int, int | None], list[Element]] = defaultdict(list)
+        for element in (*base, *potential.omitted):
+            for fragment in (None, *element.fragments):
+                self._given[element.system, fragment].append(element)
         sums = {own[-1]: grid.coefficients(own) for grid, own in zip(self._grids, self.base, strict=True) if own}
         self._evaluate(set().union(*sums.values()), None)
         for coefficients in sums.values():
@@ -41,12 +46,12 @@ class GrowingIdeal:
         self.base_values = {last: self._sum(coefficients) for last, coefficients in sums.items()}
         for last, value in self.base_values.items():
             self._totals[last.system].add(value)
-        for grid, own in zip(self._grids, self.base, strict=True):
-            self.border |= {element: [] for element in grid.minimal_outside(own)}
+        for system in potential.systems:
+            self.border |= {element: [] for element in self._grids[system].minimal_outside(self._given[system, None])}
 
     @property
     def is_complete(self) -> bool:
-        return all(self.holds(grid.top) for grid in self._grids)
+        return all(self.holds(self._grids[system].top) for system in self.potential.systems)
 
     @property
     def values(self) -> list[float]:
@@ -64,29 +69,34 @@ class GrowingIdeal:
         return [noise * math.sqrt(sum(w * w * each for w, each in zip(row, squares, strict=True))) for row in rows]
 
     def add(self, elements: Sequence[Element], deadline: float | None) -> list[Element]:
-        """Adjoin elements of the border, or a system's top with all below it, and return what borders the ideal anew.
+        """Adjoin elements of the border, or every system's top with all below it. Return what borders the ideal anew.
 
         If evaluation fails nothing changes.
         """
-        tensors = {each: self._tensor(each) for each in elements}
+        tops = {self._grids[system].top for system in self.potential.systems}
+        stepped = [] if set(elements) == tops and (self.potential.omitted or tops - self.border.keys()) else elements
+        tensors = {
+            each: self._grids[each.system].moebius_vector(each) if stepped else self._jump(each) for each in elements
+        }
         self._evaluate(set().union(*tensors.values()), deadline)
-        stepped = [element for element in elements if element in self.border]
         for element, tensor in tensors.items():
-            if element in self.border:
-                contribution = self.potential.contribution(element, self._sum(tensor), tensor)
+            value = self._sum(tensor)
+            if stepped:
+                contribution = self.potential.contribution(element, value, tensor)
                 below = self.border.pop(element)
             else:
-                contribution = Contribution(rest := self._sum(tensor), abs(rest))
+                rest = value + self.contributions.get(element, (0.0,))[0]
+                contribution = Contribution(rest, abs(rest))
                 below = [each for each in self._antichain if each.system == element.system]
                 self.border = {each: lowers for each, lowers in self.border.items() if each.system != element.system}
-            self.contributions[element] = contribution
             self._accumulate(tensor)
-            self._totals[element.system].add(contribution.value)
+            self._totals[element.system].add(value)
             self._indicators[element.system].add(contribution.value)
             for covered in self._antichain.intersection(below):
                 self._antichain.remove(covered)
                 self._indicators[element.system].add(self.contributions[covered].value, -1)
             self._antichain.add(element)
+            self.contributions[element] = contribution
         return self._search_above(stepped, exhaustive=False)
 
     def complete_border(self) -> list[Element]:
@@ -95,13 +105,10 @@ class GrowingIdeal:
         self._searched_exhaustively += len(members)
         return self._search_above(members, exhaustive=True)
 
-    def _tensor(self, element: Element) -> dict[Element, int]:
-        """The change of the coefficients when `element` joins."""
-        if element in self.border:
-            return self._grids[element.system].moebius_vector(element)
-        return {each: -value for each, value in self.coefficients.items() if each.system == element.system} | {
-            element: 1
-        }
+    def _jump(self, top: Element) -> dict[Element, int]:
+        """The change of a system's coefficients that leaves its top alone."""
+        change = {each: -value for each, value in self.coefficients.items() if each.system == top.system}
+        return change | {top: 1 + change.get(top, 0)}
 
     def _search_above(self, elements: Iterable[Element], *, exhaustive: bool) -> list[Element]:
         found = []
@@ -113,8 +120,10 @@ class GrowingIdeal:
         return found
 
     def _holds_with_base(self, element: Element) -> bool:
+        if element in self.contributions:
+            return True
         leq = self._grids[element.system].leq
-        return element in self.contributions or any(leq(element, top) for top in self.base[element.system])
+        return any(leq(element, top) for top in self._given[element.system, next(iter(element.fragments), None)])
 
     def _evaluate(self, elements: set[Element], deadline: float | None) -> None:
         if missing := sorted((each for each in elements if each not in self._values), key=self.potential.sort_key):

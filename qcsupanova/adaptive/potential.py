@@ -26,11 +26,20 @@ class Potential(ABC):
 
     The answer is one or more *values*. Each is a weighted sum over the systems, and has a row in `weights`: a reaction
     A + B -> C is ((-1, -1, 1),). `noise` is the uncertainty of each number that cost anything.
+
+    The contributions of all that lies below an `omitted` element are zero, or cancel in every value. They are never
+    computed, and are left out of each system's sum.
     """
 
     grids: Sequence[Grid]
     weights: Sequence[Sequence[float]] = ((1,),)
+    omitted: Sequence[Element] = ()
     noise = 1e-8
+
+    @property
+    def systems(self) -> list[int]:
+        """The systems that some value needs."""
+        return [system for system, column in enumerate(zip(*self.weights, strict=True)) if any(column)]
 
     @abstractmethod
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> Sequence[float]:

@@ -22,7 +22,7 @@ def add_commands(commands: Any) -> None:
             name, help=about, description=about, usage=f"%(prog)s RESULT.json {usage}", allow_abbrev=False
         )
         parser.set_defaults(handler=handler, command=name)
-        parser.add_argument("source", metavar="RESULT.json", help="a result that run wrote with --save or --json")
+        parser.add_argument("source", metavar="RESULT.json", help="a result that was written with --save or --json")
         return parser
 
     refine = command("refine", "continue a saved run to a tighter tolerance", "--tol ENERGY [options]", answer)
@@ -37,6 +37,8 @@ def add_commands(commands: Any) -> None:
     export.add_argument("--xyz", metavar="FILE.xyz", help="the subproblem of --fragments, with its link atoms")
     export.add_argument("--fragments", metavar="LIST", help="fragments from 0, such as 0-2,5")
     export.add_argument("--point-charges", metavar="FILE", help="the charges around an embedded subproblem")
+    export.add_argument("--shares", metavar="FILE.csv", help="each residue's or molecule's share of an interaction")
+    export.add_argument("--shares-pdb", metavar="FILE.pdb", help="the same in kcal/mol, as B-factors")
 
     report = command("report", "write a result as one self-contained HTML page", "--output PAGE.html", _write)
     report.add_argument("--output", metavar="PAGE.html", required=True, help="the page to write")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import qcsupanova
@@ -28,10 +28,10 @@ def add_commands(commands: Any) -> None:
         step.set_defaults(handler=answer, command=command)
         step.add_argument("source", metavar="STRUCTURE", help="a structure file, or a SMILES string")
         add_outputs(step, files_shown=command == "run")
-        _add_options(step, shown_groups)
+        add_options(step, shown_groups, {})
 
 
-def answer(command: str, source: str, as_json: bool, **options: object) -> int:
+def answer(command: str, source: str | list[str], as_json: bool, **options: object) -> int:
     """Call the function of the command's name, and print what it returns."""
     try:
         found = getattr(qcsupanova, command)(source, **options)
@@ -51,13 +51,13 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
-def _add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[type]) -> None:
+def add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[type], own_help: Mapping[str, str]) -> None:
     """Every step takes every option, so that one command line serves all three. Its help shows its own."""
     for group in GROUPS:
         section = parser.add_argument_group(group.title)
         for name in names_in(group):
             shown = group in shown_groups or name in ("subsets", "cutoff", "quiet")
-            add_option(section, name, None if shown else argparse.SUPPRESS)
+            add_option(section, name, own_help.get(name) if shown else argparse.SUPPRESS)
 
 
 def add_option(parser: Any, name: str, text: str | None) -> None:

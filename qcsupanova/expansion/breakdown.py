@@ -22,7 +22,7 @@ def by_order(
     expansion: Expansion, evaluator: Evaluator, coefficients: Coefficients, asked: OutputOptions
 ) -> dict[int, float]:
     """The quantity through each number of fragments, as far as the calculations at hand give it."""
-    largest = max(len(element.fragments) for element in coefficients)
+    largest = max((len(element.fragments) for element in coefficients), default=0)
     values = {}
     for order in range(1, largest):
         subsets = sum(math.comb(len(element.fragments), order) for element in coefficients)

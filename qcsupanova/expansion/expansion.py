@@ -8,11 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.subset_axis import SubsetAxis
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.options.table import EnergyOptions
 from qcsupanova.posets import Element, Grid, Subset
+from qcsupanova.quantities.counterpoise import Weighted
 from qcsupanova.quantities.energies import QUANTITIES
 from qcsupanova.structure import System
 from qcsupanova.subproblems.subsystem import Cutter, Weights, as_ranges
@@ -51,13 +53,16 @@ class Expansion:
         self.check_sizes(smallest, "cut the system finer with --fragments or --cut")
         return self.grid.coefficients(Element(subset, self.levels.bottom) for subset in smallest)
 
+    def subproblems(self, fragments: Subset, level: Level, quantity: str) -> Weighted:
+        return QUANTITIES[quantity](self.cutter, fragments, level, self.energy.bsse)
+
     def weights(self, coefficients: Mapping[Element, int], quantity: str = "total") -> Weights:
         """The weighted subproblems of a quantity's sum with these coefficients, in a fixed order."""
         target = self.levels[self.levels.top].parts[0][0]
         weights: Weights = {}
         for element in sorted(coefficients, key=self.grid.sort_key):
             for level, share in self.levels[element.level].parts:
-                for subproblem, weight in QUANTITIES[quantity](self.cutter, element.fragments, level, self.energy.bsse):
+                for subproblem, weight in self.subproblems(element.fragments, level, quantity):
                     if not subproblem.is_calculated:  # the charges alone are the same at every level
                         subproblem = subproblem._replace(level=target)
                     weights[subproblem] = weights.get(subproblem, 0) + coefficients[element] * share * weight

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qcsupanova.adaptive import Contribution, OutOfTime, Potential
+from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import DeadlineReached
 from qcsupanova.compute.level import Level
 from qcsupanova.expansion.evaluator import Evaluator
@@ -41,6 +42,11 @@ class ChemicalPotential(Potential):
     @cached_property
     def through_space(self) -> ThroughSpace:
         return ThroughSpace(self.expansion.system, self.constants)
+
+    def calculations(self, elements: Sequence[Element]) -> list[Calculation]:
+        """Those of the energies of some elements."""
+        subproblems = (each for element in elements for each in self.expansion.weights({element: 1}))
+        return [self.expansion.cutter.calculation(each) for each in subproblems if each.is_calculated]
 
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
         expansion, quantity = self.expansion, self._asked.quantity

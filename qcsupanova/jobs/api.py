@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from inspect import Parameter, signature
 from typing import Any, TypeVar
@@ -22,18 +22,24 @@ from qcsupanova.results.result import Result
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _with_options(function: Function) -> Function:
+def with_options(without: Collection[str] = (), **defaults: Any) -> Callable[[Function], Function]:
     """Show the options as keywords in `help()` and in a notebook's completions."""
-    declared = signature(function)
-    keywords = [Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default) for each in OPTIONS.values()]
-    keywords += [Parameter(name, Parameter.KEYWORD_ONLY, default=None) for name in OUTPUT_FILES]
-    function.__signature__ = declared.replace(  # type: ignore[attr-defined]
-        parameters=[declared.parameters["structure"], *keywords]
-    )
-    listed = "".join(f"\n    {each.name}: {each.metadata['about']}" for each in OPTIONS.values())
-    listed += "".join(f"\n    {name}: {about} (run alone)" for name, (_, about) in OUTPUT_FILES.items())
-    function.__doc__ = f"{function.__doc__}\n    Options, which the three functions share:\n{listed}\n"
-    return function
+    about = {name: each.metadata["about"] for name, each in OPTIONS.items() if name not in without}
+    about |= {name: text for name, (_, text) in OUTPUT_FILES.items()}
+    defaults = {name: each.default for name, each in OPTIONS.items()} | defaults
+
+    def decorate(function: Function) -> Function:
+        declared = signature(function)
+        own = [
+            each for each in declared.parameters.values() if each.kind != each.VAR_KEYWORD and each.name not in about
+        ]
+        keywords = [Parameter(name, Parameter.KEYWORD_ONLY, default=defaults.get(name)) for name in about]
+        function.__signature__ = declared.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+        listed = "".join(f"\n    {name}: {text}" for name, text in about.items())
+        function.__doc__ = f"{function.__doc__}\n    Options:\n{listed}\n"
+        return function
+
+    return decorate
 
 
 def _without_files(options: dict[str, Any]) -> Options:
@@ -44,7 +50,7 @@ def _without_files(options: dict[str, Any]) -> Options:
     return checked
 
 
-@_with_options
+@with_options()
 def inspect(structure: Any, **options: Any) -> Inspection:
     """Read and fragment a structure, and return what was understood.
 
@@ -62,7 +68,7 @@ def inspect(structure: Any, **options: Any) -> Inspection:
     return found
 
 
-@_with_options
+@with_options()
 def plan(structure: Any, **options: Any) -> Plan:
     """Return what `run` would compute and cost, without any quantum chemistry.
 
@@ -77,7 +83,7 @@ def plan(structure: Any, **options: Any) -> Plan:
     return planned
 
 
-@_with_options
+@with_options()
 def run(structure: Any, *, save: Any = None, report: Any = None, **options: Any) -> Result:
     """Compute the energy of a structure, or its derivatives, at the last `method` and `basis`.
 
@@ -94,12 +100,12 @@ def run(structure: Any, *, save: Any = None, report: Any = None, **options: Any)
     (-74.96, True)
     """
     checked = read_options(options)
-    outputs = Outputs(save, report, checked, [("the input structure", structure)])
+    outputs = Outputs(checked, [("the input structure", structure)], save=save, report=report)
     job = make_job(read_system(structure, checked), checked, moving_charge_notices(checked))
     result, _ = execute(job, Reporter(quiet=checked.computing.quiet))
-    return outputs.write(replace(result, input_file=_path_of(structure)))
+    return outputs.write(replace(result, input_file=path_of(structure)))
 
 
-def _path_of(structure: Any) -> str | None:
+def path_of(structure: Any) -> str | None:
     is_file = isinstance(structure, str | os.PathLike) and os.path.isfile(os.path.expanduser(structure))
     return os.path.abspath(os.path.expanduser(structure)) if is_file else None

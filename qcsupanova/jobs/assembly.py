@@ -47,6 +47,7 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
         error_estimate=growth.history[-1].estimate if growth else 0.0 if exact else None,
         tolerance=job.options.growth.tolerance if growth else None,
         uncertainty=math.hypot(*(weights[each] * solver_noise(each.level) for each in records)),
+        unit=job.options.growth.unit,
         strategy=job.policy.name if growth else None,
         stop=str(growth.stop) if growth else "top" if exact else "fixed",
         method=target.method,

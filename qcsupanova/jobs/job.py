@@ -30,9 +30,7 @@ from qcsupanova.structure import System, load_system
 from qcsupanova.structure.readers.waiting import telling
 
 _SUSPICIOUS_TOLERANCE = 0.1
-_EARLIER = (
-    "The records lack what today's default strategy would compute, so an earlier release's choices were replayed."
-)
+EARLIER = "The records lack what today's default strategy would compute, so an earlier release's choices were replayed."
 
 
 @dataclass(frozen=True)
@@ -120,5 +118,5 @@ def make_job(system: System, options: Options, notices: Sequence[str] = (), cons
     earlier = []
     for edition in earlier_editions() if replays else ():
         with suppress(InputError):  # that edition refused the run, and so stored nothing
-            earlier.append(make_job(system, options, [*notices, _EARLIER], edition))
+            earlier.append(make_job(system, options, [*notices, EARLIER], edition))
     return Job(options, expansion, policy, None, tuple(said), tuple(earlier))

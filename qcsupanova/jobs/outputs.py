@@ -1,20 +1,24 @@
-"""The files that `run` and `refine` write: --save and --report."""
+"""The files that a verb writes beside its answer, such as those of --save and --report."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeVar
 
 from qcsupanova.jobs.running import cache_path
-from qcsupanova.options.table import Options
+from qcsupanova.options.table import Options, flag_of
+from qcsupanova.results.difference import Difference
+from qcsupanova.results.exporting import export
 from qcsupanova.results.files import Kept, destinations, write_text
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import named_bases
+
+Answer = TypeVar("Answer", Result, Difference)
 
 
 class Outputs:
     """Checks the paths when it is made, which is before any work."""
 
-    def __init__(self, save: Any, report: Any, options: Options, kept: Kept) -> None:
+    def __init__(self, options: Options, kept: Kept, **files: Any) -> None:
         kept = [
             *kept,
             ("the cache", cache_path(options.computing)),
@@ -22,13 +26,15 @@ class Outputs:
             ("the file of --write-prepared", options.structure.write_prepared),
             *(("a basis file", name) for name in named_bases(options.levels)),
         ]
-        self._paths = destinations({"--save": save, "--report": report}, kept)
+        self._paths = destinations({flag_of(name): path for name, path in files.items()}, kept)
 
-    def write(self, result: Result) -> Result:
+    def write(self, answer: Answer) -> Answer:
         if "--save" in self._paths:
-            result.save(self._paths["--save"])
+            answer.save(self._paths["--save"])
+        if self._paths.keys() & {"--shares", "--shares-pdb"}:
+            export(answer, shares=self._paths.get("--shares"), shares_pdb=self._paths.get("--shares-pdb"))
         if "--report" in self._paths:
             from qcsupanova.reporting.page import page
 
-            write_text(self._paths["--report"], page(result))
-        return result
+            write_text(self._paths["--report"], page(answer))
+        return answer

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -18,18 +18,24 @@ from qcsupanova.compute.cache import default_cache_path
 from qcsupanova.compute.engine import Engine, open_engine
 from qcsupanova.errors import CalculationsPending, InputError, QCSupanovaError
 from qcsupanova.expansion.evaluator import Evaluator
+from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.point_charges import charge_level, computed_charges
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.jobs.assembly import assemble
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import ComputingOptions, Options, flag_of
+from qcsupanova.results.data import Term
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
 from qcsupanova.strategies.routes import account
+from qcsupanova.units import in_unit
 
 _LIMITS = {"cost": ["max_cost"], "time": ["max_time"], "elements": ["max_elements"]}
 _LIMITS["blocked"] = ["max_atoms", "cutoff", "memory"]
+
+Edition = TypeVar("Edition")
+Answer = TypeVar("Answer")
 
 
 def cache_path(where: ComputingOptions) -> str:
@@ -37,16 +43,17 @@ def cache_path(where: ComputingOptions) -> str:
 
 
 @contextmanager
-def engine_for(job: Job, reporter: Reporter) -> Iterator[Engine]:
+def engine_for(jobs: Sequence[Job], notices: Iterable[str], reporter: Reporter) -> Iterator[Engine]:
     """The engine that the options ask for. It checks the levels before its first calculation."""
-    where = job.options.computing
+    where, known = jobs[0].options.computing, list(notices)
     tag = where.tag and where.tag.strip().lower()  # as managers spell theirs
     server = ServerSettings(where.address, where.client, tag, where.priority, wait=not where.no_wait)
     resources = {name: getattr(where, name) for name in ("backend", "cache", "workers", "memory")}
 
     def preflight() -> None:
-        job.check_levels()
-        reporter.tell(job.notices)  # after the checks, so that an error stands alone
+        for job in jobs:
+            job.check_levels()
+        reporter.tell(known)  # after the checks, so that an error stands alone
 
     try:
         with reporter, open_engine(**resources, server=server, progress=reporter, preflight=preflight) as engine:
@@ -60,13 +67,28 @@ def engine_for(job: Job, reporter: Reporter) -> Iterator[Engine]:
 
 def execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
     """The result, and the job with its terms, levels and charges fixed as this run chose them."""
+    earlier = [replace(each, options=job.options) for each in job.earlier if job.fixed is None]
+    return first_to_replay(lambda each: _execute(each, reporter), [job, *earlier])
+
+
+def first_to_replay(attempt: Callable[[Edition], Answer], editions: Sequence[Edition]) -> Answer:
+    """The answer for today's edition of the default strategy or, if its records are missing, for an earlier one."""
     try:
-        return _execute(job, reporter)
+        return attempt(editions[0])
     except (RecordMissing, InputError):
-        for earlier in job.earlier if job.fixed is None else ():
+        for earlier in editions[1:]:
             with suppress(RecordMissing):
-                return _execute(replace(earlier, options=job.options), reporter)
+                return attempt(earlier)
         raise
+
+
+def with_computed_charges(expansion: Expansion, engine: Engine, notices: list[str]) -> Expansion:
+    if expansion.energy.embedding != "computed":
+        return expansion
+    level = charge_level(expansion.levels[expansion.levels.bottom].parts[0][0])
+    notices.append(f"The point charges are meta-Löwdin charges of the lone fragments at {level}.")
+    known = np.any(expansion.cutter.embedding.charges)
+    return expansion if known else replace(expansion, charges=computed_charges(expansion.cutter, level, engine))
 
 
 def moving_charge_notices(options: Options) -> list[str]:
@@ -80,12 +102,8 @@ def moving_charge_notices(options: Options) -> list[str]:
 def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
     started, options, expansion, notices = time.monotonic(), job.options, job.expansion, list(job.notices)
     files = basis_files(options.levels, expansion.levels.levels)  # now, as they may be edited during a long run
-    with engine_for(job, reporter) as engine:
-        if expansion.energy.embedding == "computed":
-            level = charge_level(expansion.levels[expansion.levels.bottom].parts[0][0])
-            notices.append(f"The point charges are meta-Löwdin charges of the lone fragments at {level}.")
-            if not np.any(expansion.cutter.embedding.charges):
-                expansion = replace(expansion, charges=computed_charges(expansion.cutter, level, engine))
+    with engine_for([job], notices, reporter) as engine:
+        expansion = with_computed_charges(expansion, engine, notices)
         evaluator, growth, coefficients = Evaluator(expansion.cutter, engine), None, job.fixed
         if coefficients is None:
             growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants))
@@ -94,7 +112,7 @@ def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
                 cast(ChemicalPotential, growth.ideal.potential).expansion,
                 growth.ideal.coefficients,
             )
-            notices += [account(expansion, growth)] * (job.policy.name == "default") + _closing_notices(growth, options)
+            notices += [account(expansion, growth)] * (job.policy.name == "default") + closing_notices(growth, options)
         settled = replace(job, expansion=expansion, fixed=coefficients)
         result = assemble(settled, evaluator, growth)
         if (
@@ -105,7 +123,7 @@ def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
             notices.append(f"--bsse {options.energy.bsse} corrected nothing, as no term holds two fragments.")
         notices += engine.notices
         if dataset := options.computing.dataset:
-            result = _collected(result, engine, dataset, notices)
+            (result,) = collected([result], engine, dataset, notices)
         reporter.tell(notices)
     effort: dict[str, Any] = {
         "computed": engine.computed,
@@ -116,7 +134,7 @@ def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
     return replace(result, **effort, cache=cache_path(options.computing), basis_files=files, notices=said), settled
 
 
-def _collected(result: Result, engine: Engine, dataset: str, notices: list[str]) -> Result:
+def collected(results: list[Result], engine: Engine, dataset: str, notices: list[str]) -> list[Result]:
     """Gather the run's records in a dataset, and let each term that no server computed name its place there."""
     try:
         found = engine.collect(dataset)
@@ -125,22 +143,26 @@ def _collected(result: Result, engine: Engine, dataset: str, notices: list[str])
             f"The dataset {dataset!r} was not made, or not in full: {error}. "
             "The result is unaffected, and the same command tries the dataset again."
         )
-        return result
+        return results
     notices.append(found.notice)
-    terms = [
-        replace(term, server=found.server, server_id=found.ids[term.key]) if term.key and not term.server else term
-        for term in result.terms
-    ]
-    return replace(result, terms=tuple(terms))
+
+    def placed(term: Term) -> Term:
+        return (
+            replace(term, server=found.server, server_id=found.ids[term.key]) if term.key and not term.server else term
+        )
+
+    return [replace(result, terms=tuple(map(placed, result.terms))) for result in results]
 
 
-def _closing_notices(growth: Growth, options: Options) -> list[str]:
+def closing_notices(growth: Growth, options: Options) -> list[str]:
     notices, asked, tolerance = [], options.energy, options.growth.tolerance
     if not growth.converged:
         limits = [flag_of(name) for name in _LIMITS[str(growth.stop)] if name in options.given()]
-        goal = f"the tolerance of {tolerance:.2g}" if tolerance else "the whole system"
+        unit = "hartree" if asked.adapt_on == "gradient" else options.growth.unit
+        goal = f"the tolerance of {in_unit(tolerance, unit):.3g}" if tolerance else "the whole system"
+        estimate = f"{in_unit(max(growth.estimates), unit):.2g} {unit}" + "/bohr" * (asked.adapt_on == "gradient")
         notices.append(
-            f"The run stopped with an error estimate of {growth.history[-1].estimate:.2g} {asked.estimate_unit}, "
+            f"The run stopped with an error estimate of {estimate}, "
             f"short of {goal}; raise {' or '.join(limits) or '--tol'} to carry on."
         )
     if growth.stop != "top" and options.given().keys() & {"quantity", "adapt_on", "driver", "dipole"}:

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, get_type_hints
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.errors import InputError
 from qcsupanova.options import values as read
-from qcsupanova.units import KCAL_PER_MOL, parse_duration, parse_energy
+from qcsupanova.units import KCAL_PER_MOL, USUAL_UNIT, parse_duration, parse_energy
 
 
 def option(reader: read.Reader, metavar: str, about: str, default: Any = None, *, repeat: bool = False) -> Any:
@@ -146,7 +146,12 @@ class GrowthOptions:
 
     @property
     def tolerance(self) -> float:
-        return KCAL_PER_MOL if self.tol is None else self.tol
+        return KCAL_PER_MOL if self.tol is None else float(self.tol)
+
+    @property
+    def unit(self) -> str:
+        """The unit in which people read this run's energies."""
+        return getattr(self.tol, "unit", USUAL_UNIT)
 
 
 @dataclass(frozen=True)
@@ -243,6 +248,14 @@ PYTHON_ONLY = ("client",)
 _SERVER_ONLY = ("address", "client", "tag", "priority", "dataset", "no_wait")
 BUDGETS = ("max_cost", "max_time", "max_elements")
 REFINING = ("tol", "max_atoms", *BUDGETS, *names_in(ComputingOptions))
+
+_TOTALS_ONLY = ("scheme", "sets", "quantity", "adapt_on", "driver", "dipole")
+_ONE_STRUCTURE_ONLY = ("write_prepared", "bsse", "breakdown", "fragment_charges", "fragment_multiplicities")
+NOT_FOR = {
+    "interaction": (*_TOTALS_ONLY, "embedding"),
+    "reaction": (*_TOTALS_ONLY, *_ONE_STRUCTURE_ONLY, "charge", "multiplicity", "frame"),
+    "rank": (*_TOTALS_ONLY, *_ONE_STRUCTURE_ONLY[:3], "frame"),
+}
 
 # These are no fields of Options, since a Surface and the adapters give many results for one set of options.
 OUTPUT_FILES = {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T", bound=Hashable)
@@ -116,7 +117,7 @@ class Poset(ABC, Generic[T]):
             swallowed = {element for element in candidates if self.leq(element, bound)}
             candidates -= swallowed
             exits = {outside for element in swallowed for outside in self.exits(element, bound)}
-            for outside in sorted(exits, key=self.sort_key):
-                if not any(self.leq(other, outside) for other in candidates):
-                    candidates.add(outside)
+            for height, level in groupby(sorted(exits, key=self.height), key=self.height):
+                lower = [other for other in candidates if self.height(other) < height]
+                candidates.update(outside for outside in level if not any(self.leq(each, outside) for each in lower))
         return sorted(candidates, key=self.sort_key)

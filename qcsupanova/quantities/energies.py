@@ -44,7 +44,7 @@ QUANTITIES = {"total": total, "interaction": interaction, "atomization": atomiza
 
 def check_quantity(system: System, asked: EnergyOptions, levels: Sequence[Level]) -> list[str]:
     """Refuse what is not defined for this system at these levels, and return what is assumed."""
-    embedded, corrected = asked.embedding is not None, asked.bsse != "nocp"
+    corrected = asked.bsse != "nocp"
     if len(system.cut_bonds) and (corrected or asked.quantity == "interaction"):
         first, second = system.cut_bonds[0].tolist()
         raise InputError(
@@ -53,21 +53,26 @@ def check_quantity(system: System, asked: EnergyOptions, levels: Sequence[Level]
         )
     if asked.quantity == "interaction" and len(system.fragments) == 1:
         raise InputError("--quantity interaction needs two fragments, but there is one; name them with --fragments")
+    if corrected and len(system.fragments) == 1:
+        notices = [f"--bsse {asked.bsse} corrects nothing, as there is one fragment; --fragments makes more."]
+    else:
+        notices = check_corrections(asked, levels)
+    if asked.quantity == "atomization" and (charge := system.structure.charge):
+        notices.append(f"The atomization energy leads from a charge of {charge:+} to neutral atoms.")
+    if asked.quantity == "atomization" and any("solvent" in level.keywords for level in levels):
+        notices.append("The free atoms of the atomization energy are in the solvent too.")
+    return notices
+
+
+def check_corrections(asked: EnergyOptions, levels: Sequence[Level]) -> list[str]:
+    """Refuse ghost atoms and point charges where a level has no place for them."""
+    embedded, corrected = asked.embedding is not None, asked.bsse != "nocp"
     if embedded and corrected:
         raise InputError(f"--bsse {asked.bsse} puts ghost atoms where embedding puts point charges; drop one")
     for level in levels:
         if level.program != PYSCF_PROGRAM and embedded:
             raise InputError(f"QCSchema has no way to hand point charges to {level.program}; drop the embedding")
         if level.program == PYSCF_PROGRAM and "solvent" in level.keywords and (embedded or corrected):
-            other = "--embedding" if embedded else "--bsse"
-            raise InputError(f"a solvent's cavity has no place for the centres that {other} adds; drop one")
-    notices = []
-    if corrected and len(system.fragments) == 1:
-        notices.append(f"--bsse {asked.bsse} corrects nothing, as there is one fragment; --fragments makes more.")
-    elif corrected:
-        notices += [said for level in levels for said in check_ghosts(level.program, asked.bsse)]
-    if asked.quantity == "atomization" and (charge := system.structure.charge):
-        notices.append(f"The atomization energy leads from a charge of {charge:+} to neutral atoms.")
-    if asked.quantity == "atomization" and any("solvent" in level.keywords for level in levels):
-        notices.append("The free atoms of the atomization energy are in the solvent too.")
-    return notices
+            other, way_out = ("--embedding", "drop one") if embedded else ("--bsse", "drop it, or use --bsse nocp")
+            raise InputError(f"a solvent's cavity has no place for the centres that {other} adds; {way_out}")
+    return [said for level in levels if corrected for said in check_ghosts(level.program, asked.bsse)]

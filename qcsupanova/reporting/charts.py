@@ -12,12 +12,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from qcsupanova.reporting.figures import INK, NothingToDraw, add_legend, colour, new_figure
+from qcsupanova.reporting.ladders import difference_figure
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sums_of
 from qcsupanova.results.result import ResultOrPath, as_result
 
 _MOST_TICKS = 12
 
 
-def plot_convergence(result: ResultOrPath) -> Figure:
+def plot_convergence(result: AnswerOrPath) -> Figure:
     """The error estimate, the paper's indicator and the solvers' noise against the abstract cost, by iteration.
 
     `result` is a Result, or the path of a saved one.
@@ -26,13 +28,13 @@ def plot_convergence(result: ResultOrPath) -> Figure:
     >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
     >>> qcsupanova.plot_convergence(result).savefig("convergence.png")
     """
-    result = as_result(result)
-    if not result.history:
+    result = as_answer(result)
+    if not result.history or result.tolerance is None:
         raise NothingToDraw("a fixed truncation has no error estimate to draw; run with --tol for one")
     steps = [step for step in result.history if step.cost > 0]
     if not any(0 < step.estimate < math.inf for step in steps):
         raise NothingToDraw("the run went straight to its answer, so there is no convergence to draw")
-    on_gradient = result.settings.get("adapt_on") == "gradient"
+    on_gradient = sums_of(result)[0].settings.get("adapt_on") == "gradient"
     curves = {
         "error estimate": ("o-", [(step.cost, step.estimate) for step in steps]),
         "|error indicator|": ("s--", [(step.cost, abs(step.indicator)) for step in steps]),
@@ -59,8 +61,10 @@ def plot_convergence(result: ResultOrPath) -> Figure:
     return figure
 
 
-def plot_contributions(result: ResultOrPath) -> Figure:
+def plot_contributions(result: AnswerOrPath) -> Figure:
     """The size of each contribution, by number of fragments and level. For a fixed truncation, of each order's sum.
+
+    Of a Difference, the shares of an interaction, or else a ladder of the energies with their error bars.
 
     `result` is a Result, or the path of a saved one.
 
@@ -68,7 +72,8 @@ def plot_contributions(result: ResultOrPath) -> Figure:
     >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
     >>> qcsupanova.plot_contributions(result).savefig("contributions.png")
     """
-    result = as_result(result)
+    if isinstance(result := as_answer(result), Difference):
+        return difference_figure(result)
     sizes: dict[str, dict[int, list[float]]] = {name: defaultdict(list) for name in result.levels}
     for each in result.contributions:
         if each.value and not each.inclusive:

@@ -14,6 +14,7 @@ from importlib.resources import files
 from typing import Any
 
 import matplotlib.style
+import networkx
 from matplotlib.figure import Figure
 
 from qcsupanova._version import __version__
@@ -22,70 +23,102 @@ from qcsupanova.reporting.charts import plot_contributions, plot_convergence, pl
 from qcsupanova.reporting.figures import NothingToDraw
 from qcsupanova.reporting.hasse import plot_ideal
 from qcsupanova.reporting.molecule import plot_molecule
-from qcsupanova.results import display
+from qcsupanova.results import difference_text, display
 from qcsupanova.results.data import Contribution
-from qcsupanova.results.files import destinations, sources_of, write_text
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources
+from qcsupanova.results.files import destinations, write_text
+from qcsupanova.results.inspection import system_of
 from qcsupanova.results.markup import Html, bullets, facts, folded, join, table, tag
-from qcsupanova.results.result import Result, ResultOrPath, as_result
-from qcsupanova.units import KCAL_PER_MOL
+from qcsupanova.results.result import Result
+from qcsupanova.structure import interaction_graph
+from qcsupanova.units import in_unit
 
 _LARGEST = 12
+_MOST_DRAWN = 4
 _POLICY = {
     "http-equiv": "Content-Security-Policy",
     "content": "default-src 'none'; img-src data:; style-src 'unsafe-inline'",
 }
 
 
-def report(result: ResultOrPath, *, output: Any) -> None:
+def report(result: AnswerOrPath, *, output: Any) -> None:
     """Write a result, or the one saved at a path, as the self-contained HTML page `output`.
 
-    `result` is a Result, or the path of a saved one.
+    `result` is a Result, a Difference, or the path of a saved one.
 
     >>> import qcsupanova
     >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
     >>> qcsupanova.report(result, output="methanol.html")
     """
-    saved = as_result(result)
-    paths = destinations({"--output": output or ""}, [("the saved result", result), *sources_of(saved)])
+    saved = as_answer(result)
+    paths = destinations({"--output": output or ""}, [("the saved result", result), *sources(saved)])
     write_text(paths["--output"], page(saved))
 
 
-def page(result: Result) -> str:
+def page(result: Result | Difference) -> str:
+    name = result.system.name if isinstance(result, Result) else difference_text.title(result)
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", **_POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", f"{result.system.name}: qcsupanova report"),
+        tag("title", f"{name}: qcsupanova report"),
         tag("style", Html(files(__package__).joinpath("page.css").read_text(encoding="utf-8"))),
     )
-    sections = {
-        "Assumptions": _assumptions(result),
-        "Convergence": _convergence(result),
-        "Contributions": _contributions(result),
-        "The ideal": _ideal(result),
-        "Time": _time(result),
-    }
+    header, sections = _of_a_total(result) if isinstance(result, Result) else _of_a_difference(result)
     body = tag(
         "body",
-        _answer(result),
+        header,
         *(tag("section", tag("h2", title), content) for title, content in sections.items()),
         tag("footer", f"Written by qcsupanova {__version__}. Atoms and fragments count from 0."),
     )
     return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
 
-def _answer(result: Result) -> Html:
-    system, lines = result.system, display.summary(result)
-    status = lines.pop("Status")
+def _of_a_total(result: Result) -> tuple[Html, dict[str, Html]]:
+    return _answer(result), {
+        "Assumptions": _assumptions(result, result),
+        "Convergence": _convergence(result),
+        "Contributions": _contributions(result),
+        "The ideal": _ideal(result),
+        "Time": _time(result),
+    }
+
+
+def _of_a_difference(found: Difference) -> tuple[Html, dict[str, Html]]:
+    lines, is_interaction = difference_text.summary(found), found.question.quantity == "interaction"
+    del lines["Status"]
+    caption = "Each bar is an error estimate, which is no bound."
+    if is_interaction:
+        caption = "Each term is shared equally among its fragments. The estimate is of the sum, and of no single share."
+    figure = _figure(plot_contributions, found, "Shares" if is_interaction else "Energy ladder", caption)
+    answer = join(facts(lines), *(tag("p", each) for each in difference_text.remarks(found)))
+    listed = tag("div", table(*difference_text.details(found)), style="margin-top:1rem")
+    header = tag(
+        "header", tag("h1", difference_text.title(found)), _status(found), _columns(join(answer, listed), figure)
+    )
+    named = list(zip(found.question.names, found._sums, strict=True))[:_MOST_DRAWN]
+    return header, {
+        "Assumptions": _assumptions(found, found._sums[0]),
+        "Convergence": _figure(plot_convergence, found, "Error estimate against cost", "One point for each iteration."),
+        "Fragments": _columns(*(_figure(plot_molecule, own, "A molecule", name) for name, own in named)),
+    }
+
+
+def _status(result: Result | Difference) -> Html:
+    status = display.STATUS[result.stop]
     status = f"{status[0].upper()}{status[1:]}."
-    if result.tolerance is not None:
-        on_gradient = result.settings.get("adapt_on") == "gradient"
-        unit = "hartree/bohr" if on_gradient else f"hartree ({result.tolerance / KCAL_PER_MOL:.2g} kcal/mol)"
-        lines["Tolerance"] = f"{result.tolerance:.1e} {unit}"
-    lines |= {name: lines.pop(name) for name in ("Solver noise", "Calculations")}
     if result.converged is False:
         status += " The result does not meet the tolerance; qcsupanova refine continues it under wider limits."
+    return tag("p", status, class_={True: "status met", False: "status short", None: "status"}[result.converged])
+
+
+def _answer(result: Result) -> Html:
+    system, lines = result.system, display.summary(result)
+    del lines["Status"]
+    if result.tolerance is not None:
+        lines["Tolerance"] = display.as_an_error(result, result.tolerance)
+    lines |= {name: lines.pop(name) for name in ("Solver noise", "Calculations")}
     more = []
     if result.gradient is not None:
         more.append(folded("Gradient in hartree/bohr", table(*display.gradient_table(result))))
@@ -98,19 +131,21 @@ def _answer(result: Result) -> Html:
         "header",
         tag("h1", system.name),
         _aside(f"{system.formula}, charge {system.charge}, multiplicity {system.multiplicity}"),
-        tag("p", status, class_={True: "status met", False: "status short", None: "status"}[result.converged]),
+        _status(result),
         _columns(join(facts(lines), *more), _figure(plot_molecule, result, "The molecule", caption)),
         folded("Fragments", table(*display.fragments_table(system))),
     )
 
 
-def _assumptions(result: Result) -> Html:
+def _assumptions(result: Result | Difference, first: Result) -> Html:
     notices = list(result.notices)
-    if result.system.cut_bonds and result.stop != "top":
+    if first.system.cut_bonds and result.stop != "top":
         notices.append("A subproblem has a hydrogen link atom on each bond that it cuts.")
     if result.error_estimate:
         notices.append("The error estimate is no bound. It is of the distance to the whole system at the target level.")
-    settings = {flag_of(name): _setting(value) for name, value in result.settings.items()}
+    settings = {flag_of(name): _setting(value) for name, value in first.settings.items()}
+    if "tol" in first.settings and "adapt_on" not in first.settings:
+        settings["--tol"] = f"{in_unit(first.settings['tol'], first.unit):.3g} {first.unit}"
     return _columns(
         bullets(notices) if notices else tag("p", "Nothing was assumed."),
         join(facts(settings), _aside("All other settings were at their defaults.")),
@@ -165,10 +200,15 @@ def _contributions(result: Result) -> Html:
         for (level, size), values in sorted(groups.items(), key=lambda group: (result.levels[group[0][0]], group[0][1]))
     ]
     sums = table(["level", "fragments", "count", "sum, hartree", "largest"], rows)
-    # A lone fragment's contribution is its total energy, which would crowd out all that tells something.
-    couplings = [each for each in own if len(each.fragments) > 1]
-    title = "The largest, of two or more fragments" if couplings else "The largest"
-    largest = join(tag("h3", title), _largest(result, couplings or own))
+    # Lone fragments and short chains hold whole atoms and link atoms, which cancel and would crowd out all the rest.
+    edges = networkx.Graph(interaction_graph(system_of(result.system), join=False).edges)
+    edges.add_nodes_from(range(len(result.system.fragments)))
+    telling = [
+        each
+        for each in own
+        if len(each.fragments) > 3 or not networkx.is_connected(edges.subgraph(each.fragments or [0]))
+    ]
+    largest = join(tag("h3", "The largest contacts and long chains"), _largest(result, telling)) if telling else ""
     return join(*inclusive, _columns(figure, largest), folded("Sums by level and size", sums))
 
 
@@ -179,8 +219,8 @@ def _largest(result: Result, contributions: list[Contribution]) -> Html:
         if len(groups) > 3:
             groups = [tuple(atom for atoms in groups for atom in atoms)]
         formulas = " + ".join(display.formula_of(system, atoms) for atoms in groups)
-        rows.append([display.brief(each.fragments), formulas, f"{each.value / KCAL_PER_MOL:+.4g}", each.level])
-    return table(["fragments", "formula", "kcal/mol", "level"], rows)
+        rows.append([display.brief(each.fragments), formulas, f"{in_unit(each.value, result.unit):+.4g}", each.level])
+    return table(["fragments", "formula", result.unit, "level"], rows)
 
 
 def _ideal(result: Result) -> Html:
@@ -204,7 +244,9 @@ def _time(result: Result) -> Html:
     return join(tag("p", said), _columns(figure, times))
 
 
-def _figure(plot: Callable[[Result], Figure], result: Result, title: str, caption: str, wide: bool = False) -> Html:
+def _figure(
+    plot: Callable[[Any], Figure], result: Result | Difference, title: str, caption: str, wide: bool = False
+) -> Html:
     """A figure as an SVG image, which keeps its ids and styles to itself; or else the reason why there is none."""
     drawing = io.BytesIO()
     with matplotlib.style.context(["default", {"svg.hashsalt": "qcsupanova"}]), warnings.catch_warnings():

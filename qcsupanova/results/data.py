@@ -10,6 +10,7 @@ import numpy as np
 
 from qcsupanova.adaptive import Iteration
 from qcsupanova.structure import Fragment
+from qcsupanova.units import USUAL_UNIT
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,4 +137,5 @@ class ResultData(_EqualByValue):
     cache: str | None = None
     input_file: str | None = None
     strategy: str | None = None
+    unit: str = USUAL_UNIT
     _loaded_from: str = field(default="", compare=False)

@@ -11,13 +11,14 @@ from qcsupanova.printable import printable
 from qcsupanova.results.data import InspectionData, ResultData, Term
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
 from qcsupanova.subproblems.subsystem import as_ranges
-from qcsupanova.units import KCAL_PER_MOL
+from qcsupanova.units import in_unit
 
 _MOST_ROWS = 40
 STATUS = {
     "tolerance": "converged",
     "top": "exact: the whole system was computed at the target level",
     "fixed": "a fixed truncation, which has no error estimate",
+    "difference": "a total beside a difference, whose tolerance does not cover it",
     "cost": "NOT CONVERGED: stopped by --max-cost",
     "time": "NOT CONVERGED: stopped by --max-time",
     "elements": "NOT CONVERGED: stopped by --max-elements",
@@ -54,9 +55,9 @@ def result_text(result: ResultData) -> str:
 def summary(result: ResultData) -> dict[str, str]:
     """The answer and how far to trust it, line by line."""
     quantity = result.settings.get("quantity", "total")
-    lines = {"Level": _level(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
+    lines = {"Level": level_of(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
     if (value := getattr(result, f"{quantity}_energy", None)) is not None:
-        lines[quantity.capitalize()] = f"{value:.8f} hartree ({value / KCAL_PER_MOL:.3f} kcal/mol)"
+        lines[quantity.capitalize()] = f"{value:.8f} hartree" + _beside(value, result.unit, ".3f")
     if "layer" in result.settings or "scheme" in result.settings:
         lines["Level"] = f"up to {lines['Level']}, by {result.settings.get('scheme', 'layers')}"
     if any(term.ghosts for term in result.terms):
@@ -65,14 +66,28 @@ def summary(result: ResultData) -> dict[str, str]:
         lines["Dipole"] = " ".join(f"{value:.6f}" for value in result.dipole) + " e bohr, about the origin"
     if (estimate := result.error_estimate) is not None:
         on_gradient = result.settings.get("adapt_on") == "gradient"
-        unit = "hartree/bohr" if on_gradient else f"hartree ({estimate / KCAL_PER_MOL:.2g} kcal/mol)"
         subject = "gradient" if on_gradient else f"{quantity} energy"
-        lines["Error estimate"] = f"{estimate:.1e} {unit}" + f", of the {subject}" * (subject != "total energy")
+        lines["Error estimate"] = as_an_error(result, estimate) + f", of the {subject}" * (subject != "total energy")
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
     lines |= {"Strategy": result.strategy} if result.strategy else {}
     lines["Status"] = STATUS[result.stop]
-    lines["Calculations"] = f"{result.computed:,} computed, {result.reused:,} reused, in {result.seconds:.1f} s"
+    lines["Calculations"] = effort(result.computed, result.reused, result.seconds)
     return {printable(name): printable(line) for name, line in lines.items()}
+
+
+def as_an_error(result: ResultData, size: float) -> str:
+    """An estimate or a tolerance, in atomic units and in the user's."""
+    if result.settings.get("adapt_on") == "gradient":
+        return f"{size:.1e} hartree/bohr"
+    return f"{size:.1e} hartree" + _beside(size, result.unit, ".3g" if size == result.tolerance else ".2g")
+
+
+def _beside(energy: float, unit: str, style: str) -> str:
+    return f" ({in_unit(energy, unit):{style}} {unit})" * (unit != "hartree")
+
+
+def effort(computed: int, reused: int, seconds: float) -> str:
+    return f"{computed:,} computed, {reused:,} reused, in {seconds:.1f} s"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = _MOST_ROWS) -> str:
@@ -130,12 +145,12 @@ def terms_table(terms: Sequence[Term]) -> Table:
     groups = defaultdict(list)
     for term in terms:
         keywords = [f"{name}={value}".lower() for name, value in (term.keywords or {}).items()]
-        groups[" ".join([_level(term.method, term.basis), *keywords]), len(term.fragments)].append(term.atoms)
+        groups[" ".join([level_of(term.method, term.basis), *keywords]), len(term.fragments)].append(term.atoms)
     rows = [[level, str(size), f"{len(atoms):,}", str(max(atoms))] for (level, size), atoms in groups.items()]
     return ["level", "fragments", "calculations", "most atoms"], rows
 
 
-def _level(method: str, basis: str | None) -> str:
+def level_of(method: str, basis: str | None) -> str:
     return f"{method}/{basis}" if basis else method
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_type_hints
 
@@ -19,11 +20,13 @@ from qcsupanova.results.inspection import Inspection
 from qcsupanova.results.settings import settings_from_json
 from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.text_files import read_text
+from qcsupanova.units import USUAL_UNIT, in_unit
 
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicResult
 
 FORMAT_VERSION = 1
+DIFFERENCE = "qcsupanova-difference"
 
 _PLAIN = (
     *("converged", "tolerance", "uncertainty", "stop", "computed", "reused", "seconds", "cache", "method", "basis"),
@@ -62,8 +65,9 @@ def atomic_result(result: ResultData, system: Inspection) -> AtomicResult:
     )
 
 
-def read_result(path: str | os.PathLike[str]) -> ResultData:
-    document = _read_json(path)
+def decode_result(document: Any, path: str | os.PathLike[str]) -> ResultData:
+    if is_difference(document):
+        raise InputError(f"{path} holds an energy difference, and this needs a total; Difference.load opens it")
     try:
         version = document["extras"]["qcsupanova"]["format_version"]
         ours = document["provenance"]["creator"] == "qcsupanova" and "return_result" in document
@@ -71,17 +75,33 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
         ours = False
     if not ours:
         raise InputError(f"{path} is not a result of qcsupanova; {_WAY_OUT}")
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version!r:.20}, and this qcsupanova reads {FORMAT_VERSION}; upgrade qcsupanova"
-        )
-    try:
+    check_version(version, FORMAT_VERSION, path)
+    with reporting_damage(path):
         result = _decode(document)
         _check_parts_agree(result)
+    return replace(result, _loaded_from=os.path.abspath(os.path.expanduser(path)))
+
+
+def is_difference(document: Any) -> bool:
+    return isinstance(document, dict) and document.get("format") == DIFFERENCE
+
+
+def check_version(version: Any, known: int, path: str | os.PathLike[str]) -> None:
+    if version != known:
+        raise InputError(
+            f"{path} has format version {version!r:.20}, and this qcsupanova reads {known}; upgrade qcsupanova"
+        )
+
+
+@contextmanager
+def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it lacks {error!s:.60}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:100]
         raise InputError(f"{path} is damaged ({cause}); run again with --save, which reuses the cache") from None
-    return replace(result, _loaded_from=os.path.abspath(os.path.expanduser(path)))
 
 
 def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
@@ -89,7 +109,8 @@ def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
     described = system.to_dict()
     extras = {
         "format_version": FORMAT_VERSION,
-        "error_estimate": _finite(result.error_estimate),
+        "error_estimate": finite(result.error_estimate),
+        **({"unit": result.unit} if result.unit != USUAL_UNIT else {}),
         **({"strategy": result.strategy} if result.strategy else {}),
         **{name: getattr(result, name) for name in (*_PLAIN, "by_order", "notices", "settings", "levels")},
         **{name: None if array is None else array.tolist() for name, array in arrays.items()},
@@ -103,18 +124,18 @@ def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
         ],
         "terms": [term.to_dict() for term in result.terms],
         "contributions": [vars(each) for each in result.contributions],
-        "history": [vars(step) | {"estimate": _finite(step.estimate)} for step in result.history],
+        "history": [vars(step) | {"estimate": finite(step.estimate)} for step in result.history],
         "timings": [vars(each) for each in result.timings],
     }
     return json.loads(json.dumps(extras))  # lists and text keys, in memory as in the file
 
 
-def _finite(estimate: float | None) -> float | None:
+def finite(estimate: float | None) -> float | None:
     """JSON has no infinity, so an estimate of which nothing is known yet is null."""
     return None if estimate == math.inf else estimate
 
 
-def _read_json(path: str | os.PathLike[str]) -> Any:
+def read_json(path: str | os.PathLike[str]) -> Any:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a result cannot be a {type(path).__name__}; give a Result, or the path of a saved one")
     text = read_text(path, "the result")
@@ -139,12 +160,13 @@ def _decode(document: Mapping[str, Any]) -> ResultData:
         "error_estimate": math.inf if estimate is None and ours["history"] else estimate,
         "coefficients": {(tuple(each["fragments"]), each["level"]): each["value"] for each in ours["coefficients"]},
         "terms": ours["terms"],
+        "unit": ours.get("unit", USUAL_UNIT),
         "strategy": ours.get("strategy"),
         "history": [step | {"estimate": math.inf} if step["estimate"] is None else step for step in ours["history"]],
     }
     return ResultData(
-        **_typed(ResultData, stored),
-        system=Inspection(**_typed(Inspection, described), coordinates=coordinates),
+        **typed(ResultData, stored),
+        system=Inspection(**typed(Inspection, described), coordinates=coordinates),
         settings=settings_from_json(ours["settings"]),
         gradient=_array(properties.get("return_gradient"), atoms, 3),
         hessian=_array(properties.get("return_hessian"), 3 * atoms, 3 * atoms),
@@ -158,7 +180,7 @@ def _array(values: Any, *shape: int) -> np.ndarray | None:
     return None if values is None else np.array(values, dtype=float).reshape(shape)
 
 
-def _typed(owner: type, stored: Mapping[str, Any]) -> dict[str, Any]:
+def typed(owner: type, stored: Mapping[str, Any]) -> dict[str, Any]:
     """JSON's values, checked against the types that `owner` declares and turned into them."""
     from pydantic import TypeAdapter, ValidationError
 
@@ -188,7 +210,12 @@ def _check_parts_agree(result: ResultData) -> None:
         "formal_charges": len(system.formal_charges) == len(system.unpaired) == system.atoms,
         "levels": bool(result.coefficients) and all(level in result.levels for _, level in elements),
         "stop": result.stop in STATUS,
+        "unit": in_unit(1, result.unit),
     }
+    check_sound(sound)
+
+
+def check_sound(sound: Mapping[str, Any]) -> None:
     for name, holds in sound.items():
         if not holds:
             raise ValueError(f"{name!r} does not fit the rest")

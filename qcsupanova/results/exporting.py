@@ -7,42 +7,47 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import fields
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-from qcsupanova.adaptive import Iteration
 from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
 from qcsupanova.options import values as option_values
 from qcsupanova.printable import printable
-from qcsupanova.results.data import Term
-from qcsupanova.results.files import destinations, sources_of, write_text
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources
+from qcsupanova.results.files import destinations, write_text
 from qcsupanova.results.inspection import system_of
-from qcsupanova.results.result import Result, ResultOrPath, as_result
+from qcsupanova.results.result import Result, as_result
 from qcsupanova.structure import BOHR_PER_ANGSTROM, symbol
+from qcsupanova.structure.preparation.writing import pdb_lines
+from qcsupanova.structure.readers.raw import Residue
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem, as_ranges
+from qcsupanova.units import KCAL_PER_MOL, in_unit
 
 # Where a comma is the decimal mark, a spreadsheet starts a new cell at each semicolon.
 _BEFORE_A_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@－＝＋＠])')
 
 
 def export(
-    result: ResultOrPath,
+    result: AnswerOrPath,
     *,
     terms: Any = None,
     history: Any = None,
     xyz: Any = None,
     fragments: Any = None,
     point_charges: Any = None,
+    shares: Any = None,
+    shares_pdb: Any = None,
 ) -> None:
     """Write the `terms` and the `history` as CSV, and the subproblem of some `fragments` as `xyz`.
 
     `fragments` is a list of indices from 0, or text such as "0-2,5". An embedded subproblem also needs the file
     `point_charges`, which gets their count and then a line of q, x, y and z (Å) for each.
 
-    `result` is a Result, or the path of a saved one. The others are files to write.
+    An interaction's `shares` go to CSV, or to the B-factors of the file `shares_pdb`.
+
+    `result` is a Result, a Difference, or the path of a saved one. The others are files to write.
 
     >>> import qcsupanova
     >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
@@ -51,28 +56,59 @@ def export(
     if (xyz is None) != (fragments is None) or (point_charges is not None and xyz is None):
         raise InputError("a subproblem needs both --xyz FILE and --fragments LIST, such as --fragments 0-2,5")
     wanted = {"--terms": terms, "--history": history, "--xyz": xyz, "--point-charges": point_charges}
+    wanted |= {"--shares": shares, "--shares-pdb": shares_pdb}
     if all(path is None for path in wanted.values()):
-        raise InputError("there is nothing to export; give --terms, --history or --xyz")
-    saved = as_result(result)
-    paths = destinations(wanted, [("the saved result", result), *sources_of(saved)])
+        raise InputError("there is nothing to export; give --terms, --history, --xyz or --shares")
+    saved = as_answer(result)
+    paths = destinations(wanted, [("the saved result", result), *sources(saved)])
     texts = {}
     if terms is not None:
-        texts["--terms"] = _csv(Term, saved.terms)
+        texts["--terms"] = _terms(saved)
+    if shares is not None or shares_pdb is not None:
+        if not isinstance(saved, Difference) or saved.question.quantity != "interaction":
+            raise InputError("only the answer of `qcsupanova interaction` has shares; drop --shares and --shares-pdb")
+        texts |= {"--shares": _shares(saved)} | ({} if shares_pdb is None else {"--shares-pdb": _shares_pdb(saved)})
     if history is not None:
         if not saved.history:
             raise InputError("a fixed truncation has no history; drop --history")
-        texts["--history"] = _csv(Iteration, saved.history)
+        texts["--history"] = _csv([*map(vars, saved.history)])
     if xyz is not None:
-        texts |= _subproblem(saved, _subset(fragments, len(saved.system.fragments)), point_charges is not None)
+        total = as_result(saved)  # type: ignore[arg-type]
+        texts |= _subproblem(total, _subset(fragments, len(total.system.fragments)), point_charges is not None)
     for option, path in paths.items():
         write_text(path, texts[option])
 
 
-def _csv(kind: type, rows: Iterable[Any]) -> str:
-    names, text = [each.name for each in fields(kind)], io.StringIO()
+def _terms(saved: Result | Difference) -> str:
+    """Those of a difference name their structure, and their coefficients are those of that structure's own sum."""
+    if isinstance(saved, Result):
+        return _csv([*map(vars, saved.terms)])
+    named = zip(saved.question.names, saved._sums, strict=True)
+    return _csv([{"structure": name, **vars(term)} for name, own in named for term in own.terms])
+
+
+def _shares(found: Difference) -> str:
+    unit = found._sums[0].unit
+    return _csv(
+        [{"name": e.name, "hartree": e.value, unit: in_unit(e.value, unit), "atoms": e.atoms} for e in found.shares]
+    )
+
+
+def _shares_pdb(found: Difference) -> str:
+    structure, labels = system_of(found._sums[0].system).structure, found.question.labels
+    by_atom = {atom: share.value / KCAL_PER_MOL for share in found.shares for atom in share.atoms}
+    names, residues = (
+        [printable(label[0]) for label in labels],
+        [Residue(*map(printable, label[1:])) for label in labels],
+    )
+    lines = pdb_lines(structure, names, residues, [by_atom.get(atom, 0.0) for atom in range(len(labels))])
+    return "\n".join(["REMARK 250 B-FACTORS ARE SHARES OF THE INTERACTION ENERGY IN KCAL/MOL", *lines, ""])
+
+
+def _csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(names)
-    writer.writerows([_cell(getattr(row, name)) for name in names] for row in rows)
+    writer.writerows([*map(list, rows[:1]), *(map(_cell, row.values()) for row in rows)])
     return text.getvalue()
 
 

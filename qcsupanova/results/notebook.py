@@ -13,7 +13,7 @@ _MOST_ROWS = 20
 
 def result_html(result: ResultData) -> str:
     alarm = tag("p", tag("strong", display.STATUS[result.stop]), style="border-left:4px solid #d55e00;padding:0 .6em")
-    return _display(
+    return shown(
         result.notices,
         tag("p", display.headline(result.system)),
         alarm if result.converged is False else "",
@@ -25,15 +25,15 @@ def result_html(result: ResultData) -> str:
 
 def inspection_html(found: InspectionData) -> str:
     fragments = table(*display.fragments_table(found), _MOST_ROWS)
-    return _display(found.notices, tag("p", display.headline(found)), fragments)
+    return shown(found.notices, tag("p", display.headline(found)), fragments)
 
 
 def plan_html(sentences: Sequence[str], terms: Sequence[Term], notices: Sequence[str]) -> str:
     opening, *closing = (tag("p", sentence) for sentence in sentences)
-    return _display(notices, opening, table(*display.terms_table(terms), _MOST_ROWS), *closing)
+    return shown(notices, opening, table(*display.terms_table(terms), _MOST_ROWS), *closing)
 
 
-def _display(notices: Sequence[str], *content: str) -> str:
+def shown(notices: Sequence[str], *content: str) -> str:
     said: Html = bullets(notices) if notices else join()
     # The classes keep MathJax away from dollar signs in names.
     return str(tag("div", *content, said, class_="tex2jax_ignore mathjax_ignore"))

@@ -7,9 +7,10 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from qcsupanova.errors import InputError
 from qcsupanova.results.data import ResultData
 from qcsupanova.results.display import result_text
-from qcsupanova.results.document import atomic_result, read_result
+from qcsupanova.results.document import atomic_result, decode_result, read_json
 from qcsupanova.results.files import destinations, sources_of, write_text
 from qcsupanova.results.inspection import Inspection
 from qcsupanova.results.notebook import result_html
@@ -32,7 +33,7 @@ class Result(ResultData):
     calculations.
 
     `strategy` is the one that grew the ideal: "default", "all", "best" or "threshold". A fixed truncation has None,
-    and so has a result that was saved before this was stored.
+    and so has a result that was saved before this was stored. `unit` is the one in which its text shows energies.
 
     `coefficients` are the ideal's that are not zero, by set of fragments and name of the level. `subsets` names the
     subsystem axis, and `levels` gives each level's step on every other axis. `basis_files` holds the content of the
@@ -66,7 +67,7 @@ class Result(ResultData):
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:
         """Read the saved result at `path`; see `save`. Any other file raises InputError."""
-        return Result(**vars(read_result(path)))
+        return Result(**vars(decode_result(read_json(path), path)))
 
     def _repr_html_(self) -> str:
         return result_html(self)
@@ -82,4 +83,6 @@ ResultOrPath = Result | str | os.PathLike[str]
 
 
 def as_result(result: ResultOrPath) -> Result:
+    if hasattr(result, "totals"):
+        raise InputError("this needs a total energy, and was given a difference; give one of its `totals`")
     return result if isinstance(result, Result) else Result.load(result)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from qcsupanova.adaptive import GrowingIdeal, Limits, Restart, Strategy
 from qcsupanova.fitted import CURRENT, Constants
 from qcsupanova.posets import Element
-from qcsupanova.strategies.predictions import Forecaster, Predictions
+from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
 
 
 class Route(NamedTuple):
@@ -40,16 +40,20 @@ class Default(Strategy):
         if self.route is None or self.route.forecaster is None:
             return
         if not added:
-            rows, self._spent = ideal.potential.weights, 0.0
-            self._by_value = [Predictions(ideal, self.route.forecaster, row, self._constants) for row in rows]
-        for predictions in self._by_value:
-            predictions.update(added, bordering)
-        if not any(predictions.can_grow for predictions in self._by_value) and (more := ideal.complete_border()):
-            for predictions in self._by_value:
-                predictions.update([], more)
+            rows, count, self._spent = ideal.potential.weights, len(ideal.base), 0.0
+            alone = [[int(other == system) for other in range(count)] for system in range(count)] * (count > 1)
+            self._forecasts = Forecasts(ideal, self.route.forecaster, self._constants)
+            self._by_value = [Predictions(self._forecasts, row, self._constants) for row in rows]
+            self._by_system = [Predictions(self._forecasts, row, self._constants) for row in alone]
+        self._update(added, bordering)
+        if not any(predictions.can_grow for predictions in self._by_value):
+            self._update([], ideal.complete_border())
 
     def estimates(self) -> list[float]:
         return [predictions.estimate for predictions in self._by_value]
+
+    def estimate_of(self, system: int) -> float:
+        return (self._by_system or self._by_value)[system].estimate
 
     def next_step(self) -> Sequence[Element] | Restart:
         if self._by_value and (batch := self._worthwhile_batch()):
@@ -57,10 +61,18 @@ class Default(Strategy):
         if not self._ahead:
             return []
         self.route = route = self._ahead.pop(0)
-        return route.start if route.forecaster else route.start.base
+        base = [each for each in route.start.base if each.system in route.start.potential.systems]
+        return route.start._replace(base=base) if route.forecaster else base
+
+    def _update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        self._forecasts.update(added, bordering)
+        for each in (*self._by_value, *self._by_system):
+            each.update(added, bordering)
 
     def _worthwhile_batch(self) -> list[Element]:
         fitted, tolerance, estimate = self._constants.route, self._limits.tolerance, max(self.estimates())
+        if not self._forecasts.ideal.contributions:  # a model alone may be below the tolerance, and is no answer
+            tolerance = min(tolerance, estimate / 2)
         most_seconds = max(
             self._constants.batch.share_of_a_time_limit * self._limits.seconds,
             self._constants.batch.share_of_the_past * self._spent,
@@ -68,12 +80,14 @@ class Default(Strategy):
         batch: dict[Element, float] = {}
         later: dict[Element, float] = {}
         for predictions in self._by_value:
-            if predictions.estimate >= tolerance:
+            if predictions.estimate >= tolerance and predictions.can_grow:
                 predictions.choose(tolerance, most_seconds, batch, later)
         trend = self._spent * (estimate / tolerance) ** fitted.trend if estimate < math.inf and tolerance else 0.0
         self._spent += math.fsum(batch.values())
         forecast = sum(seconds for element, seconds in later.items() if element not in batch)
         outlook = max(self._spent + fitted.forecast_margin * forecast, trend)
         other_way = self._ahead[0].seconds if self._ahead else math.inf
+        potential = self._forecasts.ideal.potential
+        other_way *= len(potential.systems) / len(potential.grids)
         too_slow = self._spent > fitted.free_share * other_way and outlook > fitted.worthwhile_share * other_way
         return [] if too_slow else list(batch)

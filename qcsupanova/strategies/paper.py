@@ -54,7 +54,9 @@ class QueueStrategy(Strategy):
         self._offer(ideal, bordering)
         if not self._waiting:
             self._offer(ideal, ideal.complete_border())
-        self._unseen = potential.unseen_errors(added or [each for own in ideal.base for each in own])
+        self._unseen = potential.unseen_errors(
+            added or [*potential.omitted, *(each for own in ideal.base for each in own)]
+        )
 
     def next_step(self) -> list[Element]:
         selected, self._forced = self._forced, set()
@@ -66,11 +68,18 @@ class QueueStrategy(Strategy):
             if covers and least is None:
                 least = self.least_ratio(-negated_ratio)
         self._waiting -= selected
-        return sorted(selected, key=self._potential.sort_key)
+        systems = self._potential.systems
+        needed = sorted([each for each in selected if each.system in systems], key=self._potential.sort_key)
+        return self.next_step() if selected and not needed else needed
 
     def estimates(self) -> list[float]:
-        errors = [self._tail * float(seen) + unseen for seen, unseen in zip(self._predicted, self._unseen, strict=True)]
-        return [sum(abs(w) * each for w, each in zip(row, errors, strict=True) if w) for row in self._potential.weights]
+        rows = self._potential.weights
+        return [
+            sum(abs(weight) * self.estimate_of(system) for system, weight in enumerate(row) if weight) for row in rows
+        ]
+
+    def estimate_of(self, system: int) -> float:
+        return self._tail * float(self._predicted[system]) + self._unseen[system]
 
     def _offer(self, ideal: GrowingIdeal, covers: Sequence[Element]) -> None:
         """Count elements that now border the ideal, and make their lower covers expandable."""

@@ -9,10 +9,13 @@ from dataclasses import dataclass, replace
 from qcsupanova.adaptive import Growth, Limits
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.methods import method_info
+from qcsupanova.expansion.comparison import Comparison
+from qcsupanova.expansion.matching import Matching
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.expansion.subset_axis import MAX_TERMS, SubsetAxis, subset_axis
 from qcsupanova.fitted import Constants
 from qcsupanova.options.table import GrowthOptions, LevelOptions, Options, flag_of
+from qcsupanova.strategies.comparing import ComparingForecaster
 from qcsupanova.strategies.default import Default
 from qcsupanova.strategies.forecasting import ChemicalForecaster
 from qcsupanova.strategies.paper import PAPER_STRATEGIES
@@ -53,12 +56,16 @@ class Policy:
         poset.screen = None  # a set that the cutoff bars still reaches the border, and so counts in the estimate
         return replace(axis, poset=poset)
 
-    def growth_of(self, potential: ChemicalPotential) -> Growth:
+    def growth_of(self, potential: ChemicalPotential | Comparison, matching: Matching | None = None) -> Growth:
         limits = limits_of(self.growth)
         if self.name != "default":
             return Growth(potential, PAPER_STRATEGIES[self.name](self.growth.alpha, self.constants), limits)
-        routes = routes_of(ChemicalForecaster(potential, self.memory, self.driver), limits)
-        return Growth(potential, Default(routes, limits, self.constants), limits)
+        systems = potential.parts if isinstance(potential, Comparison) else [potential]
+        parts = [ChemicalForecaster(each, self.memory, self.driver) for each in systems]
+        forecaster = ComparingForecaster(parts, matching) if isinstance(potential, Comparison) else parts[0]
+        return Growth(
+            potential, Default(routes_of(potential, forecaster, parts, limits), limits, self.constants), limits
+        )
 
 
 def choose_policy(options: Options, system: System, constants: Constants) -> Policy:

@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from qcsupanova.adaptive import GrowingIdeal
@@ -49,6 +50,14 @@ class Forecaster(ABC):
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
         """Improve on the prediction `from_below`, which the contributions of the lower covers gave."""
 
+    def matched(self, element: Element) -> Sequence[Element]:
+        """The same term in every system that has it. They are computed together, and judged by their weighted sum."""
+        return [element]
+
+    def uncancelled(self, first: Element, second: Element) -> tuple[float, float]:
+        """The shares of two matched elements' sizes that their difference keeps, and that waits behind them."""
+        return 1.0, 0.0
+
 
 @dataclass(eq=False)
 class _Stratum:
@@ -64,46 +73,87 @@ class _Stratum:
         return max(measured, blended, fitted.least_calibration)
 
 
-class _Candidate(NamedTuple):
+class _Forecast(NamedTuple):
     prior: Prior
-    stratum: _Stratum
+    stratum: Hashable
     seconds: float
 
 
-class Predictions:
-    """The border as one value sees it, which weighs the systems by `weights`. `estimate` is that value's."""
+class Forecasts:
+    """What the forecaster says of each element of the border, whichever value it serves."""
 
-    def __init__(
-        self, ideal: GrowingIdeal, forecaster: Forecaster, weights: Sequence[float], fitted: Constants
-    ) -> None:
-        self._ideal, self._forecaster, self._weights = ideal, forecaster, weights
-        self._fitted, self._batch, self._from_subsets = fitted.estimate, fitted.batch, FromSubsets(fitted)
+    def __init__(self, ideal: GrowingIdeal, forecaster: Forecaster, constants: Constants) -> None:
+        self.ideal, self.forecaster, self._from_subsets = ideal, forecaster, FromSubsets(constants)
+        self.of: dict[Element, _Forecast] = {}
+
+    def update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        ideal, forecaster, known = self.ideal, self.forecaster, self.ideal.contributions
+        for element in added:
+            del self.of[element]
+            self._from_subsets.observe(element, known[element].norm if ideal.potential.cost(element) else None)
+        for element in bordering:
+            lowers = ideal.border[element]
+            norms = {lower: known[lower].norm if lower in known else 0.0 for lower in lowers}
+            prior = forecaster.prior(element, self._from_subsets.expect(element, lowers), norms)
+            self.of[element] = _Forecast(prior, forecaster.stratum(element), forecaster.seconds(element))
+
+
+class _Candidate(NamedTuple):
+    """An element, or matched ones, as one value weighs them. `together` also has those that only other values need."""
+
+    prior: Prior
+    stratum: _Stratum
+    seconds: float
+    members: Sequence[Element]
+    together: Sequence[Element]
+
+
+class Predictions:
+    """The border as one value sees it, which weighs the systems by `weights`."""
+
+    def __init__(self, forecasts: Forecasts, weights: Sequence[float], constants: Constants) -> None:
+        self._forecasts, self._ideal, self._weights = forecasts, forecasts.ideal, weights
+        self._fitted, self._batch, self._changed = (
+            constants.estimate,
+            constants.batch,
+            constants.difference.changed_share,
+        )
         self._candidates: dict[Element, _Candidate] = {}
         self._strata: dict[Hashable, _Stratum] = {}
 
     @property
     def can_grow(self) -> bool:
-        return any(candidate.seconds < math.inf for candidate in self._candidates.values())
+        return any(self._weights) and any(candidate.seconds < math.inf for candidate in self._candidates.values())
+
+    @property
+    def estimate(self) -> float:
+        return math.fsum(self._sizes.values()) if any(self._weights) else 0.0
+
+    @cached_property
+    def _sizes(self) -> dict[Element, float]:
+        factors = {stratum: stratum.factor(self._fitted) for stratum in self._strata.values()}
+        return {
+            element: max(tail * factors[stratum] * (own + waiting), 0 if stratum.samples else until_sampled)
+            for element, ((own, waiting, tail, until_sampled), stratum, *_) in self._candidates.items()
+        }
 
     def update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
-        for element in filter(self._candidates.__contains__, added):
-            (prior, stratum, _), norm = self._candidates.pop(element), self._ideal.contributions[element].norm
-            self._from_subsets.observe(element, norm if self._ideal.potential.cost(element) else None)
+        known, weights = self._ideal.contributions, self._weights
+        vars(self).pop("_sizes", None)
+        for element in filter(self._candidates.__contains__, added) if any(weights) else ():
+            prior, stratum, _, members, _ = self._candidates.pop(element)
             if prior.own < math.inf:
                 stratum.samples += 1
                 stratum.predicted += prior.own
-                stratum.observed += norm
-        self._candidates |= {each: self._candidate(each) for each in bordering if self._weights[each.system]}
-        factors = {stratum: stratum.factor(self._fitted) for stratum in self._strata.values()}
-        self._sizes = {
-            element: abs(self._weights[element.system])
-            * max(
-                prior.tail * factors[stratum] * (prior.own + prior.waiting),
-                0 if stratum.samples else prior.until_sampled,
-            )
-            for element, (prior, stratum, _) in self._candidates.items()
-        }
-        self.estimate = math.fsum(self._sizes.values())
+                terms = [
+                    weights[each.system] * (known[each].value if members[1:] else known[each].norm) for each in members
+                ]
+                stratum.observed += abs(math.fsum(terms))
+        for element in bordering:
+            if weights[element.system]:
+                together = [each for each in self._forecasts.forecaster.matched(element) if each in self._forecasts.of]
+                if (members := [each for each in together if weights[each.system]])[0] == element:
+                    self._candidates[element] = self._candidate(members, together)
 
     def choose(
         self, tolerance: float, most_seconds: float, batch: dict[Element, float], later: dict[Element, float]
@@ -112,7 +162,7 @@ class Predictions:
         fitted, candidates, sizes, order = self._fitted, self._candidates, self._sizes, self._ideal.potential.sort_key
         allowed = [element for element, candidate in candidates.items() if candidate.seconds < math.inf]
         if unknown := [each for each in allowed if sizes[each] == math.inf or not candidates[each].seconds]:
-            batch |= {each: candidates[each].seconds for each in sorted(unknown, key=order)}
+            batch |= self._with_seconds(sorted(unknown, key=order))
             return
         # Priorities are rounded above solver noise, and ties go by element order.
         allowed.sort(
@@ -128,24 +178,38 @@ class Predictions:
         for element in allowed:
             if left <= aim and aim > 0:
                 break
-            _, stratum, seconds = candidates[element]
+            _, stratum, seconds, *_ = candidates[element]
             needed_anyway = sizes[element] * fitted.least_calibration > fitted.unsampled * tolerance
             unsampled = stratum.samples < fitted.samples and not needed_anyway
             enough = unsampled and taken[stratum] >= max(fitted.samples, self._batch.sampled_share * members[stratum])
             full = spent > most_seconds and len(batch) >= self._batch.least_elements
             if element in batch or ((left >= step or needed_anyway or not batch) and not enough and not full):
-                batch[element] = seconds
+                batch |= self._with_seconds([element])
                 spent += seconds
                 taken[stratum] += 1
             else:
-                later[element] = seconds * (self._batch.step if unsampled else 1)
+                later |= self._with_seconds([element], self._batch.step if unsampled else 1)
             left -= sizes[element]
 
-    def _candidate(self, element: Element) -> _Candidate:
-        forecaster, lowers, known = self._forecaster, self._ideal.border[element], self._ideal.contributions
-        norms = {lower: known[lower].norm for lower in lowers if lower in known}
-        prior = forecaster.prior(element, self._from_subsets.expect(element, lowers), norms)
-        if (name := forecaster.stratum(element)) not in self._strata:
-            is_local = self._ideal.base[element.system] and forecaster.is_small_correction(element)
+    def _with_seconds(self, leads: Sequence[Element], share: float = 1) -> dict[Element, float]:
+        needed, forecasts = self._ideal.potential.systems, self._forecasts.of
+        elements = (each for lead in leads for each in self._candidates[lead].together)
+        return {each: share * forecasts[each].seconds for each in elements if each.system in needed}
+
+    def _candidate(self, members: Sequence[Element], together: Sequence[Element]) -> _Candidate:
+        forecaster, lead = self._forecasts.forecaster, members[0]
+        forecasts, weights = [self._forecasts.of[each] for each in members], [self._weights[e.system] for e in members]
+        cancel = len(members) == 2 and not sum(weights)
+        kept, behind = forecaster.uncancelled(*members) if cancel else (1.0, 0.0)
+        own, waiting, tail, until_sampled = forecasts[0].prior
+        if weights != [1]:
+            pairs = [(abs(weight), each.prior) for weight, each in zip(weights, forecasts, strict=True)]
+            own, waiting, until_sampled = (sum(w * prior[field] for w, prior in pairs) for field in (0, 1, 3))
+        if cancel and own < math.inf:
+            own, waiting = kept * own, min(1, kept + behind) * waiting + behind * own
+            until_sampled *= kept
+        if (name := (forecasts[0].stratum, cancel, kept < self._changed)) not in self._strata:
+            is_local = self._ideal.base[lead.system] and forecaster.is_small_correction(lead)
             self._strata[name] = _Stratum(self._fitted.unsampled_correction if is_local else self._fitted.unsampled)
-        return _Candidate(prior, self._strata[name], forecaster.seconds(element))
+        seconds = sum(self._forecasts.of[each].seconds for each in together)
+        return _Candidate(Prior(own, waiting, tail, until_sampled), self._strata[name], seconds, members, together)

@@ -7,35 +7,47 @@ and else on fragments alone; then on a dearer supersystem or a draft; and last i
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
-from qcsupanova.adaptive import Growth, Limits, Restart
+from qcsupanova.adaptive import Growth, Limits, Potential, Restart
 from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.runtime import guessed_sizes
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.expansion import Expansion
-from qcsupanova.posets import Element
+from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Route
 from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.strategies.predictions import Forecaster
 from qcsupanova.subproblems.cost import abstract_cost
 
 
-def routes_of(plain: ChemicalForecaster, limits: Limits) -> list[Route]:
-    _check_fragments_fit(plain)
-    expansion, fitted = plain.expansion, plain.constants.route
-    top = expansion.grid.top
-    full = Route(_seconds_of_whole(plain, top, limits), Restart(plain.potential, [top]))
-    full = full if expansion.axis.passes(top.fragments) else full._replace(seconds=math.inf)
+def routes_of(
+    potential: Potential, forecaster: Forecaster, parts: Sequence[ChemicalForecaster], limits: Limits
+) -> list[Route]:
+    """`parts` has the forecaster of each of the potential's systems, which all take the same route."""
+    for part in parts:
+        _check_fragments_fit(part)
+    fitted, levels = parts[0].constants.route, parts[0].expansion.levels
+
+    def whole_at(level: Steps) -> Route:
+        wholes = [grid.top._replace(level=level) for grid in potential.grids]
+        seconds = sum(_seconds_of_whole(parts[each.system], each, limits) for each in wholes)
+        return Route(seconds, Restart(potential, wholes), forecaster)
+
+    full = whole_at(levels.top)._replace(forecaster=None)
+    if not all(part.expansion.axis.passes(part.expansion.axis.poset.top) for part in parts):
+        full = full._replace(seconds=math.inf)
     if not limits.tolerance and full.seconds < math.inf:
         return [full]
-    wholes = [top._replace(level=level) for level in expansion.levels]
-    most = fitted.supersystem_share * plain.demand(top).seconds
-    cheap = [(seconds, each.level) for each in wholes if (seconds := _seconds_of_whole(plain, each, limits)) <= most]
-    routes = [Route(0.0, Restart(plain.potential), plain), *_on_a_draft(plain, limits)]
-    if cheap and most < math.inf:
-        seconds, level = max(cheap)
-        on_it = Route(seconds, Restart(plain.potential, [top._replace(level=level)]), plain)
-        routes = [on_it] if seconds <= fitted.prompt_supersystem else [routes[0], on_it]
+    most = fitted.supersystem_share * sum(part.demand(part.expansion.grid.top).seconds for part in parts)
+    routes = [Route(0.0, Restart(potential), forecaster)]
+    routes += _on_a_draft(parts[0], limits) if forecaster is parts[0] else []
+    if cheap := [route for route in map(whole_at, levels) if route.seconds <= most < math.inf]:
+        dearest = max(cheap, key=lambda route: (route.seconds, route.start.base[0].level))
+        # Where most of the systems cancel uncomputed, fragments alone may be far quicker than any whole.
+        prompt = dearest.seconds <= fitted.prompt_supersystem and not (potential.omitted and parts[1:])
+        routes = [dearest] if prompt else [routes[0], dearest]
     return [route for route in routes if route.seconds < full.seconds] + [full] * (full.seconds < math.inf)
 
 

@@ -97,10 +97,18 @@ class Cutter:
         """How the point charges around these fragments differ from the whole system's."""
         return self.embedding.change(self._atoms(fragments), [link.removed for link in self._cuts(fragments)])
 
+    def capped(self, fragments: Subset) -> Sites:
+        """Where the atoms and the link atoms of these fragments lie."""
+        return _sites(self._atoms(fragments), self._cuts(fragments), [])
+
     def sites(self, subproblem: Subproblem) -> Sites:
         """Where the rows of the calculation's derivatives lie: its atoms, and then its point charges."""
         charged = self.embedding.field(self.change(subproblem.fragments))[0].tolist() if self.embeds(subproblem) else []
-        return _sites(self._atoms(subproblem.fragments | subproblem.ghosts), self._cuts(subproblem.fragments), charged)
+        return _sites(
+            self._atoms(subproblem.fragments | subproblem.ghosts),
+            self._cuts(subproblem.fragments | subproblem.ghosts),
+            charged,
+        )
 
     def calculation(
         self, subproblem: Subproblem, driver: str = "energy", properties: tuple[str, ...] = ()
@@ -110,7 +118,7 @@ class Cutter:
             label = f"a free {symbol(number)} atom"
             return Calculation([number], [[0, 0, 0]], 0, ground_state_multiplicity(number), level, label=label)
         structure = self.system.structure
-        atoms, links = self._atoms(fragments | ghosts), self._cuts(fragments)
+        atoms, links = self._atoms(fragments | ghosts), self._cuts(fragments | ghosts)
         if links:
             numbers = np.concatenate([structure.numbers[atoms], np.ones(len(links), dtype=int)])
             geometry = _sites(atoms, links, []).positions(structure.coordinates)
@@ -120,6 +128,7 @@ class Cutter:
         if self.embeds(subproblem):
             charged, charges = self.embedding.field(self.change(fragments))
             point_charges = np.column_stack([structure.coordinates[charged], charges])
+        owners = atoms + [link.kept for link in links]  # a ghost's link atoms are ghosts too
         parts = [self.system.fragments[index] for index in fragments]
         return Calculation(
             numbers,
@@ -128,7 +137,7 @@ class Cutter:
             multiplicity=1 + sum(part.multiplicity - 1 for part in parts),
             level=keyed_level(level, numbers, bool(ghosts), driver),
             driver=driver,
-            real=[owner in fragments for owner in self.system.fragment_of[atoms].tolist()] if ghosts else None,
+            real=[owner in fragments for owner in self.system.fragment_of[owners].tolist()] if ghosts else None,
             point_charges=point_charges,
             properties=properties,
             label=_Label(fragments, ghosts, atoms),

@@ -78,3 +78,12 @@ def test_a_restart_keeps_the_history_and_the_cost_and_a_jump_to_the_top_is_exact
     assert (growth.stop, growth.ideal.coefficients, len(costs)) == ("top", {top: 1}, 5) and costs == sorted(costs)
     parts = [*growth.ideal.base_values.values(), *(each.value for each in growth.ideal.contributions.values())]
     assert math.fsum(parts) == pytest.approx(potential.exact[0]) == growth.history[-1].value
+
+
+def test_what_cancels_is_never_evaluated_alone_and_the_difference_is_still_exact():
+    potential = Chains([6, 8], weights=[(-1, 1)])
+    potential.omitted = [grid.top._replace(fragments=frozenset(range(5))) for grid in potential.grids]
+    growth = Growth(potential, All(), Limits()).run()
+    assert growth.ideal.values == pytest.approx(potential.exact) and growth.stop == "top"
+    assert all(max(element.fragments) >= 5 for element in growth.ideal.contributions)
+    assert not any(element.fragments == {0, 1} for element in potential.evaluated)

@@ -6,12 +6,14 @@ import qcsupanova
 from qcsupanova import InputError
 
 POSITIONAL = {
-    **dict.fromkeys(["inspect", "plan", "run", "Surface"], ("structure",)),
+    **dict.fromkeys(["inspect", "interaction", "plan", "run", "Surface"], ("structure",)),
     **dict.fromkeys(["refine", "export", "report"], ("result",)),
     **{f"plot_{name}": ("result",) for name in ("contributions", "convergence", "ideal", "molecule", "time")},
-    **dict.fromkeys(["ASECalculator", "Inspection", "Plan", "Result", "register_programs"], ()),
+    **dict.fromkeys(["ASECalculator", "Difference", "Inspection", "Plan", "Result", "register_programs"], ()),
     "export_records": ("cache", "output"),
     "import_records": ("source", "cache"),
+    "reaction": ("equation",),
+    "rank": ("structures",),
     "grow": ("structure", "potential"),
     "run_manybody": ("input_model",),
 }
@@ -31,7 +33,7 @@ def test_grow_refuses_an_option_that_it_would_ignore(option):
         qcsupanova.grow("CC", lambda fragments: (1.0, 1.0), **option)
 
 
-@pytest.mark.parametrize("name", sorted(POSITIONAL.keys() - {"Inspection", "Plan", "Result"}))
+@pytest.mark.parametrize("name", sorted(POSITIONAL.keys() - {"Difference", "Inspection", "Plan", "Result"}))
 def test_each_public_function_documents_its_parameters_and_has_an_example(name):
     function = getattr(qcsupanova, name)
     prose, _, example = inspect.getdoc(function).partition(">>> ")

@@ -134,3 +134,13 @@ def test_the_driver_need_not_have_the_program(server, tmp_path):
         job.run(server.address, program="molpor", no_wait=True)
     with pytest.raises(InputError, match="lower --keyword memory"):
         job.run(server.address, program="molpro", keyword={"memory": 1e22}, no_wait=True)
+
+
+def test_a_reaction_runs_on_the_server_and_its_records_make_a_dataset(server, tmp_path):
+    equation, level = "[He] + [Ne] -> [He].[Ne]", {"method": "hf", "basis": "6-31g"}
+    local = qcsupanova.reaction(equation, **level, workers=1)
+    where = {"address": server.address, "tag": "compute", "dataset": "a pair", "cache": tmp_path / "remote.sqlite"}
+    remote = qcsupanova.reaction(equation, **level, **where)
+    assert remote.value == pytest.approx(local.value, abs=1e-9) and remote.computed == local.computed
+    held = {record.id for *_, record in server.client().get_dataset("singlepoint", "a pair").iterate_records()}
+    assert held >= {term.server_id for total in remote.totals for term in total.terms}

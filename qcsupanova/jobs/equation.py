@@ -1,0 +1,123 @@
+"""A reaction's species and coefficients, from an equation or from pairs, and whether they balance."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from numbers import Real
+from typing import Any, NamedTuple
+
+from qcsupanova.errors import InputError
+from qcsupanova.structure import Structure, symbol
+
+_EXAMPLE = 'as in "a.xyz + 2 b.xyz -> c.xyz"'
+_ARROW = re.compile(r"\s*(?:→|⇌|<=>)\s*|\s+(?:<?-+>|=+>|=|>>)\s+")
+_TERM = re.compile(r"(?:(\d+/[1-9]\d*|\d*\.?\d+)\s*(?:\*\s*)?)?(.+)", re.DOTALL)
+_STATE = re.compile(r"(.*?)\s*\{\s*([-+]?\d+)\s*(?:[,\s]\s*(\d+)\s*)?\}", re.DOTALL)
+_OWN_OPTIONS = ("charge", "multiplicity", "frame", "fragments", "fragment_charges", "fragment_multiplicities")
+
+
+class Species(NamedTuple):
+    """`coefficient` is negative for a reactant, and `options` are for this structure alone."""
+
+    coefficient: float
+    structure: Any
+    options: Mapping[str, Any]
+
+
+def read_equation(equation: Any) -> list[Species]:
+    """
+    >>> [tuple(each) for each in read_equation("2 [H][H] + o2.xyz{0,3} -> 2O")]
+    [(-2.0, '[H][H]', {}), (-1.0, 'o2.xyz', {'charge': 0, 'multiplicity': 3}), (2.0, 'O', {})]
+    """
+    species = _from_text(equation) if isinstance(equation, str) else _from_pairs(equation)
+    merged: list[Species] = []
+    for each in species:
+        same = [
+            i
+            for i, other in enumerate(merged)
+            if all(isinstance(one.structure, str | os.PathLike) for one in (each, other)) and other[1:] == each[1:]
+        ]
+        for index in same:
+            merged[index] = each._replace(coefficient=merged[index].coefficient + each.coefficient)
+        merged += [each] * (not same)
+    merged = [each for each in merged if each.coefficient]
+    if len({each.coefficient > 0 for each in merged}) < 2:
+        raise InputError(
+            f"a reaction needs reactants and other products, {_EXAMPLE}; in pairs, a reactant's coefficient is negative"
+        )
+    return merged
+
+
+def check_balance(coefficients: Sequence[float], structures: Sequence[Structure]) -> list[str]:
+    """Refuse an equation that does not balance in atoms. Return a notice if it changes the charge."""
+    made: Counter[int] = Counter()
+    for coefficient, structure in zip(coefficients, structures, strict=True):
+        for number, count in Counter(structure.numbers.tolist()).items():
+            made[number] += coefficient * count  # type: ignore[assignment]
+    lacking = [
+        f"the {side} lack {', '.join(atoms)}"
+        for side, sign in (("reactants", 1), ("products", -1))
+        if (
+            atoms := [
+                f"{sign * count:g} {symbol(number)}" for number, count in sorted(made.items()) if sign * count > 1e-9
+            ]
+        )
+    ]
+    if lacking:
+        formulas = ", ".join(f"{structure.name:.40} is {structure.formula}" for structure in structures)
+        raise InputError(
+            f"the equation does not balance: {' and '.join(lacking)} ({formulas}); add a species or a coefficient"
+        )
+    change = sum(
+        coefficient * structure.charge for coefficient, structure in zip(coefficients, structures, strict=True)
+    )
+    notice = f"The charge changes by {change:+g}. Electrons that are given off or taken up count as free and at rest."
+    return [notice] * (abs(change) > 1e-9)
+
+
+def _from_text(equation: str) -> list[Species]:
+    sides = _ARROW.split(equation)
+    sides = equation.split("->") if len(sides) == 1 else sides
+    if len(sides) != 2:
+        raise InputError(f"the equation {equation!r:.200} needs one arrow, {_EXAMPLE}, and quotes around it in a shell")
+    terms = [
+        (sign, term.strip()) for sign, side in zip((-1, 1), sides, strict=True) for term in re.split(r"\s\+\s", side)
+    ]
+    if not all(term for _, term in terms):
+        raise InputError(f"the equation {equation!r:.200} lacks a species; write it {_EXAMPLE}")
+    return [_species(sign, term) for sign, term in terms]
+
+
+def _species(sign: int, term: str) -> Species:
+    options = {}
+    if not _is_file(term) and (stated := _STATE.fullmatch(term)):
+        term, options = stated[1], {"charge": int(stated[2])} | ({"multiplicity": int(stated[3])} if stated[3] else {})
+    parts = _TERM.fullmatch(term)
+    joined_to_a_name = parts and parts[1] and term[len(parts[1])] not in " *\t" and re.search(r"\.\w{3,}$", term)
+    if not parts or not parts[1] or _is_file(term) or joined_to_a_name:
+        return Species(float(sign), term, options)
+    return Species(sign * float(Fraction(parts[1])), parts[2], options)
+
+
+def _is_file(text: str) -> bool:
+    return os.path.isfile(os.path.expanduser(text))
+
+
+def _from_pairs(pairs: Any) -> list[Species]:
+    species = []
+    for pair in pairs if isinstance(pairs, Iterable) and not isinstance(pairs, Mapping) else [pairs]:
+        entries: list[Any] = [*pair, {}] if isinstance(pair, list | tuple) and len(pair) in (2, 3) else [None] * 3
+        coefficient, structure, options = entries[:3]
+        if not (isinstance(coefficient, Real) and math.isfinite(coefficient) and isinstance(options, Mapping)):
+            raise InputError(
+                f'{pair!r:.80} is no pair of a coefficient and a structure; give [(-1, "a.xyz"), (1, "b.xyz")]'
+            )
+        for name in options.keys() - set(_OWN_OPTIONS):
+            raise InputError(f"{name!r} is no option of one species; those are {', '.join(_OWN_OPTIONS)}")
+        species.append(Species(float(coefficient), structure, options))
+    return species

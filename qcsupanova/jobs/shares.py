@@ -1,0 +1,65 @@
+"""Each residue's or molecule's share of an interaction energy."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+
+from qcsupanova.adaptive import GrowingIdeal
+from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.posets import Element
+from qcsupanova.results.difference_data import Share
+from qcsupanova.strategies.forecasting import ChemicalForecaster
+
+Owner = tuple[int, str]
+
+_NO_OWNER = "not assigned"
+_SECONDS_FOR_FREE, _SHARE_FOR_FREE = 30.0, 0.25  # of modelled time, and of the whole system's
+
+
+def shares_of(
+    ideal: GrowingIdeal, potential: ChemicalPotential, owners: Sequence[Owner], most_seconds: float, notices: list[str]
+) -> tuple[Share, ...]:
+    """A term is shared equally among its fragments. Of two sides, only the one with more residues has shares.
+
+    A calculation of the whole system has no terms. Then pairs of residues are computed in their place, if that takes
+    no more than `most_seconds`, or little beside the whole.
+    """
+    expansion, value = potential.expansion, ideal.values[0]
+    members: dict[Owner, frozenset[int]] = defaultdict(frozenset)
+    for index, owner in enumerate(owners):
+        members[owner] |= {index}
+    sizes = Counter(part for part, _ in members)
+    values = {owner: 0.0 for owner in members if len(sizes) > 2 or sizes[owner[0]] == max(sizes.values())}
+    terms = {element: each.value for element, each in ideal.contributions.items()}
+    wholes = [*ideal.base_values, *[expansion.grid.top] * ideal.is_complete]
+    if wholes:
+        lowest = wholes[0] if ideal.base_values else wholes[0]._replace(level=expansion.levels.bottom)
+        pairs = [Element(members[a] | members[b], lowest.level) for a, b in combinations(members, 2) if a[0] != b[0]]
+        forecaster = ChemicalForecaster(potential)
+        seconds, whole = (sum(forecaster.demand(each).seconds for each in group) for group in (pairs, wholes))
+        if len(pairs) == 1:
+            terms = {pairs[0]: value}
+        elif seconds <= max(most_seconds, _SECONDS_FOR_FREE, _SHARE_FOR_FREE * whole):
+            terms = {e: own for e, own in terms.items() if e not in wholes and not expansion.grid.leq(e, lowest)}
+            terms |= dict(zip(pairs, potential.evaluate(pairs, None), strict=True))
+            notices.append(
+                f"The whole system was computed, so the shares are those of pairs at "
+                f"{expansion.levels[lowest.level].name}"
+                f". What the pairs leave, {abs(1 - math.fsum(terms.values()) / (value or 1)):.0%} of the interaction, "
+                "is shared in proportion."
+            )
+        else:
+            notices.append(
+                "The whole system was computed, which gives no shares; --breakdown computes them from pairs."
+            )
+            return (Share(name=_NO_OWNER, atoms=(), value=value),)
+    for element, own in terms.items():
+        takers = [owners[index] for index in element.fragments if owners[index] in values]
+        for owner in takers:
+            values[owner] += own / len(takers)
+    rest = (value - math.fsum(values.values())) / (math.fsum(map(abs, values.values())) or 1)
+    atoms = {owner: sorted(a for i in members[owner] for a in expansion.system.fragments[i].atoms) for owner in values}
+    return tuple(Share(name=o[1], atoms=tuple(atoms[o]), value=own + rest * abs(own)) for o, own in values.items())

@@ -1,0 +1,100 @@
+"""What `interaction`, `reaction` and `rank` return, as plain data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from qcsupanova.adaptive import Iteration
+from qcsupanova.results.result import Result
+from qcsupanova.units import BOLTZMANN
+
+ROOM_TEMPERATURE = 298.15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Share:
+    """What one residue or molecule brings to an interaction energy. One with no `atoms` is what none of them owns."""
+
+    name: str
+    atoms: tuple[int, ...]
+    value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """What was asked, but for the structures and the options. `quantity` is "interaction", "reaction" or "rank".
+
+    A reaction has a coefficient for each of the structures in `names`. An interaction has the atoms of its `parts`,
+    and for each atom the `labels` of a PDB file: its name, and its residue's chain, number and name.
+    """
+
+    quantity: str
+    names: tuple[str, ...]
+    coefficients: tuple[float, ...] = ()
+    parts: tuple[tuple[int, ...], ...] = ()
+    labels: tuple[tuple[str, str, str, str], ...] = ()
+    window: float | None = None
+    temperature: float = ROOM_TEMPERATURE
+
+    @property
+    def weights(self) -> list[list[float]]:
+        """For each value, the weight of each system. A ranking's first value is zero, and has no row."""
+        if self.quantity != "rank":
+            return [list(self.coefficients or [1])]
+        count = len(self.names)
+        return [[(system == row) - (system == 0) for system in range(count)] for row in range(1, count)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class DifferenceData:
+    """The fields of a Difference. `_sums` has each system's terms, and `_totals` says which are whole totals."""
+
+    question: Question
+    values: tuple[float, ...]
+    error_estimates: tuple[float | None, ...]
+    above_window: tuple[int, ...]
+    shares: tuple[Share, ...]
+    converged: bool | None
+    tolerance: float | None
+    stop: str
+    strategy: str | None
+    history: tuple[Iteration, ...]
+    notices: tuple[str, ...]
+    computed: int
+    reused: int
+    seconds: float
+    _sums: tuple[Result, ...]
+    _totals: tuple[bool, ...]
+    _loaded_from: str = field(default="", compare=False)
+
+    @property
+    def value(self) -> float | list[float]:
+        return list(self.values) if self.question.quantity == "rank" else self.values[0]
+
+    @property
+    def error_estimate(self) -> float | None:
+        kept = [each for index, each in enumerate(self.error_estimates) if index not in self.above_window]
+        return None if None in kept else max((each or 0.0 for each in kept), default=0.0)
+
+    @property
+    def totals(self) -> tuple[Result | None, ...]:
+        return tuple(each if is_total else None for each, is_total in zip(self._sums, self._totals, strict=True))
+
+    @property
+    def populations(self) -> list[float]:
+        factors = [
+            math.exp((min(self.values) - each) / (BOLTZMANN * self.question.temperature)) for each in self.values
+        ]
+        return [factor / math.fsum(factors) for factor in factors]
+
+    @property
+    def unresolved(self) -> list[tuple[int, int]]:
+        order, estimates = sorted(range(len(self.values)), key=self.values.__getitem__), self.error_estimates
+        noise = math.hypot(*(each.uncertainty for each in self._sums))
+        return [
+            (low, high)
+            for low, high in pairwise(order)
+            if self.values[high] - self.values[low] <= (estimates[low] or 0) + (estimates[high] or 0) + noise
+        ]

@@ -1,0 +1,80 @@
+"""An energy difference as text for people, in their unit."""
+
+from __future__ import annotations
+
+import math
+
+from qcsupanova.printable import printable
+from qcsupanova.results.difference_data import DifferenceData
+from qcsupanova.results.display import STATUS, Table, brief, effort, level_of, table
+from qcsupanova.units import in_unit
+
+_PRECISION = 2e-6  # hartree
+
+
+def difference_text(found: DifferenceData) -> str:
+    lines = "\n".join(f"{name + ':':<16}{line}" for name, line in summary(found).items())
+    rows = details(found)
+    return "\n\n".join([title(found), *[table(*rows, most=len(rows[1]))] * bool(rows[1]), *remarks(found), lines])
+
+
+def title(found: DifferenceData) -> str:
+    asked, system = found.question, found._sums[0].system
+    if asked.quantity == "interaction":
+        return printable(f"{system.name} ({system.formula}, charge {system.charge}) in {len(asked.parts):,} parts")
+    if asked.quantity == "rank":
+        return printable(f"{len(asked.names)} structures of {system.formula}, relative to {asked.names[0]}")
+    terms = [
+        (c > 0, f"{abs(c):g} " * (abs(c) != 1) + name) for c, name in zip(asked.coefficients, asked.names, strict=True)
+    ]
+    return printable(" -> ".join(" + ".join(term for made, term in terms if made == side) for side in (False, True)))
+
+
+def with_estimate(found: DifferenceData, index: int = 0) -> str:
+    """A value and its error estimate, in the user's unit."""
+    unit, estimate = found._sums[0].unit, found.error_estimates[index]
+    return number(found.values[index], unit) + (f" ± {number(max(estimate, _PRECISION), unit)}" if estimate else "")
+
+
+def number(hartree: float, unit: str) -> str:
+    """To about a thousandth of a kcal/mol, whatever the unit."""
+    return f"{in_unit(hartree, unit):.{max(0, math.ceil(-math.log10(in_unit(_PRECISION, unit))))}f}"
+
+
+def summary(found: DifferenceData) -> dict[str, str]:
+    first, quantity = found._sums[0], found.question.quantity
+    lines = {"Level": level_of(first.method, first.basis)}
+    if quantity != "rank":
+        lines[quantity.capitalize()] = f"{with_estimate(found)} {first.unit} ({found.values[0]:.8f} hartree)"
+    if quantity == "interaction":
+        lines["Counterpoise"] = "yes" if any(term.ghosts for term in first.terms) else "no"
+    if found.tolerance is not None:
+        lines["Tolerance"] = f"{in_unit(found.tolerance, first.unit):.3g} {first.unit}"
+    lines |= {"Status": STATUS[found.stop], "Calculations": effort(found.computed, found.reused, found.seconds)}
+    return {name: printable(line) for name, line in lines.items()}
+
+
+def details(found: DifferenceData) -> Table:
+    """The shares of an interaction, the species of a reaction, or the structures of a ranking from the lowest up."""
+    asked, unit = found.question, found._sums[0].unit
+    if asked.quantity == "interaction":
+        shares = sorted(found.shares, key=lambda share: (not share.atoms, share.value))
+        return ["share of", unit, "atoms"], [
+            [each.name, number(each.value, unit), brief(each.atoms)] for each in shares
+        ]
+    if asked.quantity == "reaction":
+        species = zip(asked.coefficients, asked.names, (each.system for each in found._sums), strict=True)
+        rows = [[f"{c:+g}", name, each.formula, str(each.charge), str(each.multiplicity)] for c, name, each in species]
+        return ["", "species", "formula", "charge", "multiplicity"], rows
+    populations, rows = found.populations, []
+    for index in sorted(range(len(found.values)), key=found.values.__getitem__):
+        weight = "above the window" if index in found.above_window else f"{populations[index]:.1%}"
+        rows.append([str(index), asked.names[index], with_estimate(found, index), weight])
+    return ["", "structure", unit, f"weight at {asked.temperature:g} K"], rows
+
+
+def remarks(found: DifferenceData) -> list[str]:
+    pairs = [f"{low} and {high}" for low, high in found.unresolved if high not in found.above_window]
+    return [f"The estimates cannot tell these neighbours apart: {'; '.join(pairs)}."] * bool(
+        pairs and found.stop != "fixed"
+    )
