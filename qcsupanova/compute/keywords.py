@@ -92,6 +92,16 @@ def _solvent_model(value: Any) -> str:
     return models[_name(value).replace("-", "")]
 
 
+def _cc_kernel(value: Any) -> str:
+    return {"own": "own", "pyscf": "pyscf"}[_name(value)]
+
+
+def _occupation(value: Any) -> float:
+    if not 0 <= _number(value) <= 1e-2:
+        raise ValueError
+    return float(value)
+
+
 @dataclass(frozen=True)
 class _Keyword:
     parse: Callable[[Any], Any]
@@ -105,6 +115,8 @@ _THRESHOLD = "an energy in hartree above 0 and at most 1e-3"
 _KEYWORDS = {
     "scf_convergence": _Keyword(_threshold, _THRESHOLD, 1e-10, written_out=True),
     "cc_convergence": _Keyword(_threshold, _THRESHOLD, 1e-8, written_out=True),
+    "cc_kernel": _Keyword(_cc_kernel, "own or pyscf", "own"),
+    "fno_threshold": _Keyword(_occupation, "an occupation from 0 to 0.01, such as 1e-5", 0.0),
     "density_fit": _Keyword(_switch, "true or false", False),
     "auxiliary_basis": _Keyword(_name_or_file, "the name or the file of a basis set"),
     "frozen_core": _Keyword(_switch, "true or false", False),
@@ -150,6 +162,8 @@ def canonical_keywords(method: str, parsed: Mapping[str, Any]) -> dict[str, Any]
     info = method_info(method)
     applies = {
         "cc_convergence": info.family in ("cc", "fci"),
+        "cc_kernel": info.family == "cc",
+        "fno_threshold": info.family == "cc",
         "frozen_core": info.family != "scf",
         "dft_grid": is_functional(method),
         "reference": not info.closed_shell_only,
