@@ -16,6 +16,9 @@ from qcsupanova.errors import InputError
 REVISION = 2
 """In the key of each level whose records from before this revision may be wrong, and of no other."""
 
+ROUGH_KEYWORDS = {"fno_threshold", "single_precision"}
+"""They make the energy jump a little from one geometry to the next, so it cannot be differentiated."""
+
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A suggestion in brackets, to follow an unknown word in a message; empty if nothing is close."""
@@ -119,6 +122,7 @@ _KEYWORDS = {
     "fno_threshold": _Keyword(_occupation, "an occupation from 0 to 0.01, such as 1e-5", 0.0),
     "density_fit": _Keyword(_switch, "true or false", False),
     "auxiliary_basis": _Keyword(_name_or_file, "the name or the file of a basis set"),
+    "single_precision": _Keyword(_switch, "true or false", False),
     "frozen_core": _Keyword(_switch, "true or false", False),
     "reference": _Keyword(_reference, "unrestricted or restricted", "unrestricted"),
     "cartesian": _Keyword(_switch, "true or false", False),
@@ -157,13 +161,17 @@ def canonical_keywords(method: str, parsed: Mapping[str, Any]) -> dict[str, Any]
     """Write out the numerical defaults, and drop whatever cannot change the method's answer."""
     if "auxiliary_basis" in parsed and not parsed.get("density_fit"):
         raise InputError("Keyword auxiliary_basis has no effect without density fitting; add --density-fit.")
+    if parsed.get("single_precision") and not parsed.get("density_fit"):
+        raise InputError("Keyword single_precision has no effect without density fitting; add --density-fit.")
+    if parsed.get("fno_threshold") and parsed.get("cc_kernel") == "pyscf":
+        raise InputError("Keyword fno_threshold needs our own kernel; drop it or --keyword cc_kernel=pyscf.")
     if "solvent_model" in parsed and "solvent" not in parsed:
         raise InputError("Keyword solvent_model has no effect without a solvent; add --keyword solvent=NAME.")
     info = method_info(method)
     applies = {
         "cc_convergence": info.family in ("cc", "fci"),
-        "cc_kernel": info.family == "cc",
-        "fno_threshold": info.family == "cc",
+        "cc_kernel": info.family == "cc" and info.excitations == 2,
+        "fno_threshold": info.family == "cc" and info.excitations == 2,
         "frozen_core": info.family != "scf",
         "dft_grid": is_functional(method),
         "reference": not info.closed_shell_only,

@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
 from pyscf import df, dft, gto, mp, scf
 from threadpoolctl import threadpool_limits
 
-from qcsupanova.compute.harness.fitting import Fitting, closed_shell_mp2, has_room_for_mp2
+from qcsupanova.compute.harness import factors
+from qcsupanova.compute.harness.fitting import Fitting
+from qcsupanova.compute.harness.mp2 import closed_shell_mp2, has_room_for_mp2
 
 
 @pytest.fixture
@@ -11,18 +14,19 @@ def waters(fixtures):
 
 
 @pytest.mark.parametrize(("threads", "on_disk"), [(1, False), (3, False), (2, True)])
-def test_hartree_fock_and_mp2_are_plain_pyscfs(waters, threads, on_disk):
+def test_hartree_fock_and_mp2_are_plain_pyscfs(waters, threads, on_disk, monkeypatch):
     with threadpool_limits(1):
         plain = scf.RHF(waters).density_fit("cc-pvdz-jkfit").run(conv_tol=1e-11)
         expected = mp.MP2(plain, frozen=3).run().e_corr
     fitting = Fitting(waters, "cc-pvdz-jkfit")
-    fitting.blockdim = 100
+    monkeypatch.setattr(factors, "_FLOATS_AT_ONCE", 20_000)
     if on_disk:
-        fitting.max_memory = 1
+        monkeypatch.setattr(factors, "_ALWAYS_IN_MEMORY", 0)
+        waters.max_memory = 1
     with threadpool_limits(threads):
-        ours = scf.RHF(waters).density_fit(with_df=fitting).run(conv_tol=1e-11)
+        ours = scf.RHF(waters).density_fit(with_df=fitting).run(conv_tol=1e-11, max_memory=4000)
         assert (ours.e_tot, closed_shell_mp2(ours, 3)) == pytest.approx((plain.e_tot, expected), abs=1e-9)
-    assert hasattr(fitting._cderi, "shape") != on_disk
+    assert (fitting.factors.megabytes == 0) == on_disk
     assert has_room_for_mp2(ours) and not has_room_for_mp2(ours.set(max_memory=1))
 
 
@@ -39,3 +43,18 @@ def test_linearly_dependent_fitting_functions_are_dropped_as_pyscf_drops_them(wa
     with threadpool_limits(1):
         doubled = Fitting(waters, {"H": 2 * shells, "O": 2 * shells}).get_eri()
         assert doubled == pytest.approx(df.DF(waters, {"H": shells, "O": shells}).get_eri(), abs=1e-8)
+
+
+@pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-9), (np.float32, 1e-5)])
+def test_pairs_that_do_not_overlap_are_left_out(dtype, error):
+    row = gto.M(
+        atom=[(s, (0, d, 3 * n)) for n in range(4) for s, d in (("F", 0), ("H", 0.92))], basis="6-31g", verbose=0
+    )
+    fitting = Fitting(row, "cc-pvdz-jkfit", dtype)
+    with threadpool_limits(1):
+        plain = scf.RHF(row).density_fit("cc-pvdz-jkfit").run(conv_tol=1e-11)
+        ours = scf.RHF(row).density_fit(with_df=fitting).set(mo_coeff=plain.mo_coeff, mo_energy=plain.mo_energy)
+        ours.mo_occ = plain.mo_occ
+        expected = plain.e_tot, mp.MP2(plain).run().e_corr
+        assert (ours.energy_tot(), closed_shell_mp2(ours, 0)) == pytest.approx(expected, abs=error)
+    assert len(fitting.factors.pairs) < 0.7 * row.nao * (row.nao + 1) / 2

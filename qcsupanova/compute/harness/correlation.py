@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from qcsupanova.compute.harness.fitting import closed_shell_mp2, has_room_for_mp2
+from qcsupanova.compute.harness.kernel import coupled_cluster
 from qcsupanova.compute.harness.meanfield import fix_core_hamiltonian
+from qcsupanova.compute.harness.mp2 import closed_shell_mp2, has_room_for_mp2
 from qcsupanova.compute.harness.problem import NotConverged, Problem
 from qcsupanova.compute.methods import method_info
 from qcsupanova.errors import InputError
@@ -41,6 +42,8 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
     frozen = problem.n_frozen or None
     tolerance = problem.level.keywords.get("cc_convergence", 1.0)
     tolerance = min(tolerance, 1e-11) if tight else tolerance
+    if rank > 1 and (energies := _on_our_kernel(problem, mf, tolerance, tight)):
+        return Correlation(energies, problem.level.method)
     energy = 0.0
     for method in (*info.lower[1:], problem.level.method):
         if rank >= _FIRST_RANK[method]:
@@ -67,6 +70,20 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
             raise NotConverged(f"The {method} energy is not finite; check the geometry and multiplicity.")
         result.energies[method] = float(energy)
     return result
+
+
+def _on_our_kernel(problem: Problem, mf: Any, tolerance: float, tight: bool) -> dict[str, float] | None:
+    """None leaves the calculation to PySCF, whose solvers also serve open shells, derivatives and hard cases."""
+    method, keywords = problem.level.method, problem.level.keywords
+    occupation = keywords.get("fno_threshold", 0.0)
+    if problem.unpaired or "cc_kernel" in keywords or method not in ("ccsd", "ccsd(t)") or tight:
+        return None
+    energies = coupled_cluster(mf, problem.n_frozen, method, tolerance, occupation)
+    if occupation and not energies:
+        raise NotConverged(
+            f"{method.upper()} on frozen natural orbitals did not converge; check the geometry and multiplicity."
+        )
+    return energies
 
 
 def active_spaces(problem: Problem, mf: Any) -> list[tuple[int, int]]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 from pyscf import gto
-from pyscf.scf import _vhf
 
 from qcsupanova.compute.harness.correlation import active_spaces
+from qcsupanova.compute.harness.factors import pair_bounds
 from qcsupanova.compute.harness.solution import Solution
 from qcsupanova.compute.sizes import Sizes
 
@@ -24,11 +24,10 @@ def count_integrals(mol: gto.Mole) -> int:
 
     Sorting the shell pairs by their bound makes this O(pairs log pairs).
     """
-    screen = _vhf._VHFOpt(mol, "int2e", "CVHFnrs8_prescreen", "CVHFnr_int2e_q_cond", direct_scf_tol=1e-16)
     functions = np.diff(mol.ao_loc).astype(np.int64)
     i, j = np.tril_indices(mol.nbas)
     weights = np.where(i == j, functions[i] * (functions[i] + 1) // 2, functions[i] * functions[j])
-    bounds = np.maximum(screen.q_cond[i, j], 1e-100)
+    bounds = np.maximum(pair_bounds(mol)[i, j], 1e-100)
     order = np.argsort(bounds)
     bounds, weights = bounds[order], weights[order]
     weight_from = np.append(np.cumsum(weights[::-1])[::-1], 0)

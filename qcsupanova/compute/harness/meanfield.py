@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import df, gto, scf
 from pyscf.scf import stability
 
 from qcsupanova.compute.harness.checks import dielectric_constant
@@ -34,7 +34,7 @@ def solve_scf(
     mf = _configured(problem, mol, potential)
     if orbital_gradient is not None:
         mf.conv_tol_grad = min(orbital_gradient, mf.conv_tol**0.5)
-    starts = [guess]
+    starts = [_fitted_guess(problem, mf) if guess is None else guess]
     if guess is None and problem.unpaired and _has_competing_states(problem):
         starts += [mf.get_init_guess(key=key) for key in ("atom", "1e")]
     best = first = None
@@ -79,7 +79,8 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
     else:
         mf = (scf.hf.RHF, scf.rohf.ROHF, scf.uhf.UHF)[kind](mol)
     if keywords.get("density_fit"):
-        mf = mf.density_fit(with_df=Fitting(mol, problem.auxiliary_basis()))
+        dtype = np.float32 if keywords.get("single_precision") else np.float64
+        mf = mf.density_fit(with_df=Fitting(mol, problem.auxiliary_basis(), dtype))
     if "solvent" in keywords:
         from pyscf.solvent import PCM
 
@@ -90,8 +91,28 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
     mf._eri = integrals_in_memory(problem, mol)
     fix_core_hamiltonian(mf, mf.get_hcore() + potential)
     mf.conv_tol = keywords["scf_convergence"]
+    if keywords.get("single_precision"):
+        _judge_by_the_gradient(mf)
     mf.init_guess, mf.direct_scf_tol = "minao" if mol.nelectron else "1e", 1e-13
     return mf
+
+
+def _fitted_guess(problem: Problem, mf: Any) -> np.ndarray | None:
+    """Where every iteration computes the integrals anew, a density-fitted SCF saves most of them. None elsewhere."""
+    mol = mf.mol
+    if hasattr(mf, "with_df") or mf._eri is not None or mf._is_mem_enough() or problem.unpaired:
+        return None
+    fitting = Fitting(mol, problem.auxiliary_basis(), np.float32)
+    if 2e-6 * df.addons.make_auxmol(mol, fitting.auxbasis).nao * float(mol.nao) ** 2 > 2 * problem.memory_mb:
+        return None
+    rough = mf.copy().density_fit(with_df=fitting)
+    _judge_by_the_gradient(rough).run(conv_tol=1e-8, conv_tol_grad=None, max_cycle=25, scf_summary={})
+    return rough.make_rdm1() if np.isfinite(rough.e_tot) else None
+
+
+def _judge_by_the_gradient(mf: Any) -> Any:
+    """In single precision the energy is too noisy to tell convergence."""
+    return mf.set(check_convergence=lambda state: state["norm_gorb"] < state["conv_tol_grad"], conv_check=False)
 
 
 def _on_grid(problem: Problem, mol: gto.Mole, kind: int) -> Any:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from dataclasses import asdict
-from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -17,7 +16,7 @@ from qcsupanova._version import __version__
 from qcsupanova.compute.calculation import DRIVERS, PROPERTIES
 from qcsupanova.compute.functional_names import functional_notices
 from qcsupanova.compute.harness.isolation import has_user_settings, run_apart
-from qcsupanova.compute.keywords import did_you_mean
+from qcsupanova.compute.keywords import ROUGH_KEYWORDS, did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
 from qcsupanova.compute.record import EXTRAS_VERSION
 from qcsupanova.compute.spellings import read_method
@@ -85,29 +84,20 @@ def check_program(name: str, installed: bool) -> None:
         raise InputError(f"QCEngine cannot find {name} on this machine; install it or change --program.")
 
 
-@cache
-def _thread_pools() -> Any:
-    """Finding the pools takes milliseconds, so it is done once, after all three have been loaded."""
-    import pyscf.scf  # noqa: F401
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 @contextlib.contextmanager
 def _resources(config: Any) -> Iterator[None]:
     from pyscf import gto, lib, scf
 
     from qcsupanova.compute.harness.basis import load_remembered
     from qcsupanova.compute.harness.problem import Discard
+    from qcsupanova.compute.harness.threads import thread_pools
 
     log = Discard()  # PySCF copies warnings to standard error unless its log is standard output
     with (
         contextlib.redirect_stdout(log),
         lib.temporary_env(lib.StreamObject, stdout=log),
         lib.temporary_env(gto.basis, load=load_remembered),
-        _thread_pools().limit(limits=config.ncores),
+        thread_pools().limit(limits=config.ncores),
         lib.temporary_env(scf.hf, MUTE_CHKFILE=True, **_LINEAR_DEPENDENCE),
         lib.temporary_env(lib.param, TMPDIR=config.scratch_directory or lib.param.TMPDIR),
     ):
@@ -127,6 +117,8 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     if driver not in DRIVERS:
         raise InputError(f"Driver {driver} is not supported; --driver takes energy, gradient or hessian.")
     problem.check()
+    for name in ROUGH_KEYWORDS & problem.level.keywords.keys() if driver != "energy" or "dipole" in wanted else ():
+        raise InputError(f"Keyword {name} serves energies alone, and no derivatives or dipoles; drop it.")
     if "charges" in wanted and problem.level.keywords.get("cartesian") and problem.molecule().has_ecp():
         raise InputError("Atomic charges with an ECP need spherical functions; drop --keyword cartesian.")
     solution = solve(problem, tight=driver != "energy" or "dipole" in wanted)

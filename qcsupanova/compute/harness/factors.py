@@ -1,0 +1,163 @@
+"""Two-electron integrals as factors, (pq|rs) = the sum over Q of L[pq,Q] L[rs,Q], and the products that use them.
+
+These products are most of a fitted calculation's time. They run on NumPy's BLAS, since the one in PySCF's wheel has no
+fast kernels for recent processors. Only pairs of basis functions that overlap are stored, and Q is the last axis, so
+gathering a function's partners copies long runs.
+"""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from pyscf import gto, lib
+from pyscf.scf import _vhf
+from scipy.linalg import blas, cholesky, lapack
+
+from qcsupanova.compute.harness.threads import side_by_side
+
+Answer = TypeVar("Answer")
+
+_NEGLIGIBLE_PAIR = {"float64": 1e-11, "float32": 1e-8}  # Cauchy-Schwarz bounds
+_WIDEST_BLOCK = 384
+_FLOATS_AT_ONCE = 4_000_000
+_SHARE_OF_MEMORY = 0.75
+_ALWAYS_IN_MEMORY = 100  # megabytes
+_BUILDS_IN_SINGLE = 13  # an SCF that takes more may be held up by rounding
+_SMALL_CHANGE = 1e-2  # of a density matrix: below this, single precision serves for the change in the Coulomb matrix
+
+
+class Factors:
+    """`blocks` holds L for ranges of Q, in a scratch file if they do not fit. A row is one of the packed `pairs`."""
+
+    def __init__(self, mol: gto.Mole, pairs: np.ndarray, count: int, dtype: type) -> None:
+        self.pairs, self.count, self.dtype, self._size = pairs, count, dtype, int(mol.nao)
+        threads = lib.num_threads()
+        edges = np.linspace(0, count, threads * -(-count // (threads * _WIDEST_BLOCK)) + 1).astype(int)
+        self._ranges = [slice(*ends) for ends in zip(edges, edges[1:], strict=False) if ends[0] < ends[1]]
+        flat = _allocate(len(pairs) * count, dtype, mol.max_memory)
+        self.megabytes = 1e-6 * flat.nbytes * (flat.base is None)
+        self.blocks = [flat[len(pairs) * q.start : len(pairs) * q.stop].reshape(len(pairs), -1) for q in self._ranges]
+        self._p, self._q = (each[pairs] for each in np.tril_indices(self._size))
+        row_of = np.full((self._size, self._size), -1)
+        row_of[self._p, self._q] = row_of[self._q, self._p] = np.arange(len(pairs))
+        self._partners = [(np.flatnonzero(rows >= 0), rows[rows >= 0]) for rows in row_of]
+        self._last, self._exchanges = (np.zeros(len(pairs)), np.zeros(len(pairs))), 0
+
+    def packed(self) -> Iterator[np.ndarray]:
+        """Blocks of L[Q,pq] over all pairs p >= q, as PySCF has them."""
+        for block in self.blocks:
+            rows = np.zeros((block.shape[1], self._size * (self._size + 1) // 2))
+            rows[:, self.pairs] = block.T
+            yield rows
+
+    def coulomb(self, density: np.ndarray) -> np.ndarray:
+        weights = (density + density.T)[self._p, self._q] * np.where(self._p == self._q, 0.5, 1.0)
+        change = weights - self._last[0]
+        if self.dtype is np.float32 and np.abs(change).max() < _SMALL_CHANGE:
+            packed = self._last[1] + sum(self._map(lambda _, block: block @ (change.astype(np.float32) @ block)))
+        else:
+            packed = np.asarray(sum(self._map(lambda _, block: _coulomb_in_double(block, weights))))
+        self._last = weights, packed
+        matrix = np.zeros((self._size, self._size))
+        matrix[self._p, self._q] = matrix[self._q, self._p] = packed
+        return matrix
+
+    def exchange(self, orbitals: np.ndarray) -> np.ndarray:
+        """That of the density C C^T, for the matrix C of `orbitals`."""
+        self._exchanges += 1
+        dtype = self.dtype if self._exchanges <= _BUILDS_IN_SINGLE else float
+
+        def contract(_: slice, block: np.ndarray) -> np.ndarray:
+            half = self._half_transformed(block.astype(dtype, copy=False), orbitals).reshape(self._size, -1)
+            return half @ half.T
+
+        return sum(self._map(contract), np.zeros((self._size, self._size)))
+
+    def transformed(self, first: np.ndarray, second: np.ndarray, dtype: type | None = None) -> np.ndarray:
+        """B[p,q,Q] for the orbitals in the columns of `first` and `second`. It is quicker with the fewer first."""
+        result = np.empty((first.shape[1], second.shape[1], self.count), dtype or self.dtype)
+        rows = np.ascontiguousarray(second.T, result.dtype)
+
+        def transform(own: slice, block: np.ndarray) -> None:
+            half = self._half_transformed(block.astype(result.dtype, copy=False), first)
+            np.matmul(rows, half.swapaxes(0, 1), out=result[:, :, own])
+
+        list(self._map(transform))
+        return result
+
+    def fill(self, start: int, columns: np.ndarray) -> None:
+        """Store L[Q,row] for all Q and the rows from `start` on."""
+        for own, block in zip(self._ranges, self.blocks, strict=True):
+            block[start : start + columns.shape[1]] = columns[own].T
+
+    def _half_transformed(self, block: np.ndarray, orbitals: np.ndarray) -> np.ndarray:
+        orbitals = np.ascontiguousarray(orbitals, block.dtype)
+        half = np.empty((self._size, orbitals.shape[1], block.shape[1]), block.dtype)
+        gathered = np.empty((self._size, block.shape[1]), block.dtype)
+        for out, (partners, rows) in zip(half, self._partners, strict=True):
+            np.matmul(orbitals[partners].T, block.take(rows, 0, gathered[: len(rows)], "clip"), out=out)
+        return half
+
+    def _map(self, work: Callable[[slice, np.ndarray], Answer]) -> Iterator[Answer]:
+        with side_by_side(min(lib.num_threads(), len(self.blocks))) as apply:
+            yield from apply(work, self._ranges, self.blocks)
+
+
+def fitted_factors(mol: gto.Mole, auxiliary: gto.Mole, dtype: type) -> Factors:
+    """Those of density fitting. Raises LinAlgError if the fitting functions are linearly dependent."""
+    inverse = lapack.dtrtri(cholesky(auxiliary.intor("int2c2e", hermi=1), lower=True), lower=True)[0]
+    factors = Factors(mol, _overlapping_pairs(mol, dtype), len(inverse), dtype)
+    both, name = mol + auxiliary, "int3c2e_cart" if mol.cart else "int3c2e_sph"
+    tables, first_pair = (both._atm, both._bas, both._env), mol.ao_loc.astype(int) * (mol.ao_loc + 1) // 2
+    optimiser, start = gto.moleintor.make_cintopt(*tables, name), 0
+    while start < mol.nbas:
+        fitting = int(np.searchsorted(first_pair, first_pair[start] + _FLOATS_AT_ONCE // len(inverse), "right")) - 1
+        end = max(start + 1, fitting)
+        shells = (start, end, 0, end, mol.nbas, both.nbas)
+        integrals = gto.moleintor.getints(name, *tables, shells, aosym="s2ij", cintopt=optimiser).T
+        first, last = np.searchsorted(factors.pairs, first_pair[[start, end]])
+        if last - first < integrals.shape[1]:
+            integrals = integrals.take(factors.pairs[first:last] - first_pair[start], axis=1)
+        factors.fill(first, blas.dtrmm(1.0, inverse, integrals.T, side=1, lower=True, trans_a=1, overwrite_b=True).T)
+        start = end
+    return factors
+
+
+def repacked(mol: gto.Mole, blocks: Iterable[np.ndarray]) -> Factors:
+    """From blocks of L[Q,pq] over all pairs p >= q."""
+    columns = np.concatenate([block.copy() for block in blocks])
+    factors = Factors(mol, np.arange(columns.shape[1]), len(columns), np.float64)
+    factors.fill(0, columns)
+    return factors
+
+
+def pair_bounds(mol: gto.Mole) -> np.ndarray:
+    """The Cauchy-Schwarz bound of each pair of shells."""
+    return _vhf._VHFOpt(mol, "int2e", "CVHFnrs8_prescreen", "CVHFnr_int2e_q_cond", direct_scf_tol=1e-16).q_cond
+
+
+def _overlapping_pairs(mol: gto.Mole, dtype: type) -> np.ndarray:
+    shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc))
+    p, q = np.tril_indices(mol.nao)
+    return np.flatnonzero(pair_bounds(mol)[shell[p], shell[q]] > _NEGLIGIBLE_PAIR[np.dtype(dtype).name])
+
+
+def _coulomb_in_double(block: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    step = len(block) if block.dtype == float else 256
+    runs = [slice(start, start + step) for start in range(0, len(block), step)]
+    charges = sum(weights[run] @ block[run].astype(float, copy=False) for run in runs)
+    return np.concatenate([block[run].astype(float, copy=False) @ charges for run in runs])
+
+
+def _allocate(size: int, dtype: type, megabytes: float) -> Any:
+    room = max(_ALWAYS_IN_MEMORY, _SHARE_OF_MEMORY * (megabytes - lib.current_memory()[0]))
+    if 1e-6 * size * np.dtype(dtype).itemsize < room:
+        return np.empty(size, dtype)
+    with tempfile.TemporaryFile(dir=lib.param.TMPDIR) as file:
+        if hasattr(os, "posix_fallocate"):  # a full disk is then an error here, and no crash later
+            os.posix_fallocate(file.fileno(), 0, size * np.dtype(dtype).itemsize)
+        return np.asarray(np.memmap(file, dtype, "w+", shape=size))
