@@ -27,6 +27,8 @@ class GrowingIdeal:
         self.border: dict[Element, list[Element]] = {}
         self.cost = ExactSum()
         self._totals, self._indicators = ([ExactSum() for _ in self._grids] for _ in range(2))
+        for total, offset in zip(self._totals, potential.offsets, strict=False):
+            total.add(offset)
         self._squared_coefficients = [0] * len(self._grids)
         self._values: dict[Element, float] = {}
         self._free: set[Element] = set()

@@ -28,12 +28,14 @@ class Potential(ABC):
     A + B -> C is ((-1, -1, 1),). `noise` is the uncertainty of each number that cost anything.
 
     The contributions of all that lies below an `omitted` element are zero, or cancel in every value. They are never
-    computed, and are left out of each system's sum.
+    computed, and are left out of each system's sum. `offsets`, if any, are what each system's sum holds
+    besides, whatever the ideal.
     """
 
     grids: Sequence[Grid]
     weights: Sequence[Sequence[float]] = ((1,),)
     omitted: Sequence[Element] = ()
+    offsets: Sequence[float] = ()
     noise = 1e-8
 
     @property

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from qcsupanova.compute.cores import NOBLE_GAS_CORES
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.errors import InputError
 
@@ -92,6 +93,15 @@ def _solvent_model(value: Any) -> str:
     return models[_name(value).replace("-", "")]
 
 
+def _core(value: Any) -> bool | str:
+    name = str(value).strip().lower().replace("_", "-")
+    return name if name in NOBLE_GAS_CORES else _switch(value)
+
+
+def _relativity(value: Any) -> str:
+    return {"none": "none", "x2c": "x2c", "sfx2c1e": "x2c"}[_name(value)]
+
+
 def _cc_kernel(value: Any) -> str:
     return {"own": "own", "pyscf": "pyscf"}[_name(value)]
 
@@ -119,7 +129,8 @@ _KEYWORDS = {
     "fno_threshold": _Keyword(_occupation, "an occupation from 0 to 0.01, such as 1e-5", 0.0),
     "density_fit": _Keyword(_switch, "true or false", False),
     "auxiliary_basis": _Keyword(_name_or_file, "the name or the file of a basis set"),
-    "frozen_core": _Keyword(_switch, "true or false", False),
+    "frozen_core": _Keyword(_core, "true, false, noble-gas or inner-noble-gas", False),
+    "relativity": _Keyword(_relativity, "none or x2c", "none"),
     "reference": _Keyword(_reference, "unrestricted or restricted", "unrestricted"),
     "cartesian": _Keyword(_switch, "true or false", False),
     "ecp": _Keyword(_name_or_file, "the name or the file of an ECP, auto or none", "auto"),

@@ -15,6 +15,8 @@ _ALIASES = {
     **dict.fromkeys(("ccsd-t", "ccsd_t"), "ccsd(t)"),
     **dict.fromkeys(("full-ci", "fullci"), "fci"),
     **dict.fromkeys(("b3lyp/g", "b3lyp-g", "b3lyp_g"), "b3lyp"),
+    **dict.fromkeys(("g4(mp2)", "g4-mp2", "g4_mp2", "g4 mp2"), "g4mp2"),
+    **dict.fromkeys(("cccaps3", "ccca_ps3", "ccca(ps3)", "ccca ps3"), "ccca-ps3"),
     "pbepbe": "pbe",
     "tpsstpss": "tpss",
     "revtpssrevtpss": "revtpss",

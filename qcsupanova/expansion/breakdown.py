@@ -34,11 +34,11 @@ def by_order(
             if len(fragments) > order:
                 below = expansion.axis.poset.coefficients(_parts(expansion.axis.poset, fragments, order))
             add_weighted(truncated, {Element(part, level): value for part, value in below.items()}, coefficient)
-        weights = expansion.weights(truncated, expansion.energy.quantity)
+        weights = expansion.terms(truncated, expansion.energy.quantity)
         if not (asked.breakdown or evaluator.has_energies(weights)):
             break
         values[order] = evaluator.energy(weights)
-    return values | {largest: evaluator.energy(expansion.weights(coefficients, expansion.energy.quantity))}
+    return values | {largest: evaluator.energy(expansion.terms(coefficients, expansion.energy.quantity))}
 
 
 def by_level(
@@ -50,7 +50,7 @@ def by_level(
         lowered: dict[Element, int] = {}
         for (fragments, level, _), coefficient in coefficients.items():
             add_weighted(lowered, {Element(fragments, tuple(map(min, level, ceiling))): coefficient})
-        weights = expansion.weights(lowered, expansion.energy.quantity)
+        weights = expansion.terms(lowered, expansion.energy.quantity, ceiling)
         if asked.breakdown or evaluator.has_energies(weights):
             values[expansion.levels[ceiling].name] = evaluator.energy(weights)
     return values

@@ -22,6 +22,7 @@ class Comparison(Potential):
         expansions = [part.expansion for part in parts]
         self.grids = [Grid(each.axis.poset, each.levels.chains, system) for system, each in enumerate(expansions)]
         self.noise = max(part.noise for part in parts)
+        self.offsets = [part.offsets[0] for part in parts]
 
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
         shares = list(zip(self.parts, self._by_system(elements), strict=True))

@@ -53,7 +53,9 @@ class Evaluator:
                 self.spent[record.key] = subproblem, record.seconds
             self._note_energies(subproblem, record)
         for subproblem in wanted:
-            if not subproblem.is_calculated:
+            if subproblem.formula:
+                self.energies[subproblem] = subproblem.formula.energy
+            elif not subproblem.is_calculated:
                 self.energies[subproblem] = self._among_charges(subproblem)
         return {each: known[each] for each in wanted if each.is_calculated}
 

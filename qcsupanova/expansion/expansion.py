@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +13,9 @@ from qcsupanova.errors import InputError
 from qcsupanova.expansion.subset_axis import SubsetAxis
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.options.table import EnergyOptions
-from qcsupanova.posets import Element, Grid, Subset
+from qcsupanova.posets import Element, Grid, Steps, Subset
 from qcsupanova.quantities.counterpoise import Weighted
+from qcsupanova.quantities.empirical import empirical_weights
 from qcsupanova.quantities.energies import QUANTITIES
 from qcsupanova.structure import System
 from qcsupanova.subproblems.subsystem import Cutter, Weights, as_ranges
@@ -27,6 +28,7 @@ class Expansion:
     """The grid of one system. It never changes: `dataclasses.replace` gives one with other levels, atoms or charges.
 
     `charges` are those of an embedding, one for each atom. Computed ones are zero until a run has found them.
+    `region` holds the fragments that reach a recipe, if fixed layers leave others below it.
     """
 
     system: System
@@ -35,6 +37,7 @@ class Expansion:
     energy: EnergyOptions
     charges: np.ndarray | None = None
     max_atoms: int | None = None
+    region: Subset | None = None
 
     @cached_property
     def grid(self) -> Grid:
@@ -67,6 +70,35 @@ class Expansion:
                         subproblem = subproblem._replace(level=target)
                     weights[subproblem] = weights.get(subproblem, 0) + coefficients[element] * share * weight
         return {subproblem: weight for subproblem, weight in weights.items() if abs(weight) > _CANCELLED}
+
+    def empirical(self, quantity: str = "total", level: Steps | None = None) -> Weights:
+        """The terms of a recipe at `level`, or at the target, that need no calculation.
+
+        They are not expanded. Their parameters depend on the spin and size of a whole species, so the contributions of
+        its sets would not fall off with distance.
+        """
+        point = self.levels[self.levels.top if level is None else level]
+        if not point.recipe:
+            return {}
+        uncorrected = replace(self, energy=replace(self.energy, bsse="nocp"))
+        species = uncorrected.subproblems(self.region or self.axis.poset.top, point.parts[0][0], quantity)
+        return empirical_weights(self.cutter, species, point.recipe.empirical)
+
+    def terms(
+        self, coefficients: Mapping[Element, int], quantity: str = "total", level: Steps | None = None
+    ) -> Weights:
+        """All that an answer at `level`, or at the target, sums up."""
+        return self.weights(coefficients, quantity) | self.empirical(quantity, level)
+
+    def confined_to(self, coefficients: Mapping[Element, int]) -> Expansion:
+        """The same expansion, with the region that these fixed terms give a recipe."""
+        reached = [each.fragments for each in coefficients if self.levels[each.level].recipe]
+        return replace(self, region=frozenset().union(*reached)) if reached else self
+
+    def check_recipe(self) -> None:
+        if recipe := self.levels[self.levels.top].recipe:
+            atoms = (atom for each in self.region or self.axis.poset.top for atom in self.system.fragments[each].atoms)
+            recipe.check_elements(self.system.structure.numbers, atoms)
 
     def check_sizes(self, subsets: Collection[Subset], way_out: str) -> None:
         if self.max_atoms is None:

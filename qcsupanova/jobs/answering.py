@@ -23,6 +23,7 @@ from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.shares import shares_of
 from qcsupanova.options.table import Options
 from qcsupanova.posets import Element
+from qcsupanova.quantities.empirical import leftover_notices
 from qcsupanova.quantities.energies import check_corrections
 from qcsupanova.results.difference import Difference
 from qcsupanova.results.difference_data import Question, Share
@@ -72,6 +73,7 @@ def make_inquiry(
         parts = tuple(frozenset(system.fragment_of[list(atoms)].tolist()) for atoms in question.parts)
         between = Interaction(system, plain.axis, plain.levels, options.energy, None, plain.max_atoms, parts=parts)
         jobs = [replace(jobs[0], expansion=between)]
+        said += leftover_notices(between.empirical())
     return Inquiry(question, options, tuple(replace(job, options=options) for job in jobs), (*said, *notices))
 
 

@@ -25,7 +25,7 @@ from qcsupanova.results.settings import settings_of
 def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
     """Sum a job's fixed terms. `growth` is the one that chose them, if any. What the run took is left to the caller."""
     expansion, coefficients, asked = job.expansion, job.fixed or {}, job.options.outputs
-    weights, properties = expansion.weights(coefficients), ("dipole",) * asked.dipole
+    weights, properties = expansion.terms(coefficients), ("dipole",) * asked.dipole
     totals = evaluator.totals(weights, asked.driver, properties)
     records = evaluator.records(weights, asked.driver, properties)
     by_order, structure = breakdown.by_order(expansion, evaluator, coefficients, asked), expansion.system.structure
@@ -74,6 +74,9 @@ def _origin(record: Record | None) -> dict[str, Any]:
 
 def _contributions(expansion: Expansion, ideal: GrowingIdeal) -> tuple[Contribution, ...]:
     values = ideal.base_values | {element: each.value for element, each in ideal.contributions.items()}
+    if offset := ideal.potential.offsets[0]:
+        empty = expansion.grid.top._replace(fragments=frozenset())
+        values[empty] = values.get(empty, 0.0) + offset
 
     def inclusive(element: Element) -> bool:
         whole = element.fragments == expansion.axis.poset.top

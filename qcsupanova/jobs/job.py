@@ -53,6 +53,7 @@ class Job:
         expansion, backend, layered = self.expansion, self.options.computing.backend, self.options.levels.layer
         structure, levels = expansion.system.structure, expansion.levels
         numbers = {*structure.numbers.tolist(), *[1] * bool(len(expansion.system.cut_bonds))}
+        expansion.check_recipe()
         for level in levels.levels:
             if backend == "fractal" and level.program != PYSCF_PROGRAM:
                 continue  # that backend asks the server's managers
@@ -105,7 +106,7 @@ def make_job(system: System, options: Options, notices: Sequence[str] = (), cons
     overlapping = options.structure.fragments if disjoint_pieces(options) else None
     context = Context(expansion, asked, options.levels.layer, overlapping, options.steering_flags, said)
     if (fixed := fixed_coefficients(scheme, context)) is not None:
-        return Job(options, expansion, policy, fixed, tuple(said))
+        return Job(options, expansion.confined_to(fixed), policy, fixed, tuple(said))
     axis.check_growth(2 if policy.name == "default" else 3)
     expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
     said += [*axis.collision_notices(None), *policy.notices]

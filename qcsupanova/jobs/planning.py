@@ -100,7 +100,7 @@ class Plan:
 
     @cached_property
     def _weights(self) -> Weights:
-        return self._expansion.weights(self._coefficients)
+        return self._expansion.terms(self._coefficients)
 
     def _cost(self, weights: Weights) -> float | None:
         if any(each.level.program != PYSCF_PROGRAM for each in weights):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,22 +11,23 @@ from typing import Any
 from qcsupanova.compute.draft import DRAFT
 from qcsupanova.compute.functional_names import functional_notices
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
-from qcsupanova.compute.methods import METHODS, canonical_method, method_info
+from qcsupanova.compute.methods import METHODS, canonical_method
 from qcsupanova.compute.spellings import could_be_halves, has_two_halves, read_method
 from qcsupanova.errors import InputError
+from qcsupanova.levels.extrapolation import two_point_weights
+from qcsupanova.levels.recipes import RECIPES, Recipe, recipe_named
 from qcsupanova.options.table import LevelOptions
 from qcsupanova.options.values import LAYER_EXTENTS
 from qcsupanova.posets import Chain, Steps
 
 Settings = Mapping[str, Any]
 
-_CARDINAL_NUMBERS = {"d": 2, "t": 3, "q": 4, "5": 5, "6": 6, "7": 7, "8": 8}
-_SCF_DECAY = 1.63  # Halkier and others, Chem. Phys. Lett. 302, 437 (1999)
+_LOWER_LEVEL = "for a lower level beneath it, give --layer mp2/6-31g --layer {}"
 
 
 @dataclass(frozen=True)
 class GridLevel:
-    """One point of the grid: a level, or the weighted levels of an extrapolation.
+    """One point of the grid: a level, or the weighted levels of an extrapolation or of a `recipe`.
 
     `name` tells it from every other point.
     """
@@ -37,6 +37,7 @@ class GridLevel:
     name: str
     parts: tuple[tuple[Level, float], ...]
     notices: tuple[str, ...] = ()
+    recipe: Recipe | None = None
 
 
 class LevelGrid:
@@ -54,6 +55,7 @@ class LevelGrid:
             self._points[index] = _grid_level(own, program, keywords)
         self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.parts))
         self._check_steps_differ()
+        self._check_recipe_is_the_target()
         self._tell_namesakes_apart()
         self.notices = _shared_keyword_notices(program, keywords, self.levels)
         self.notices += dict.fromkeys(notice for point in self._points.values() for notice in point.notices)
@@ -105,6 +107,12 @@ class LevelGrid:
                         "list each level once in --method, --basis, --layer and --axis"
                     )
 
+    def _check_recipe_is_the_target(self) -> None:
+        """Its empirical terms are added once, and not set by set, so no higher level could take them out again."""
+        for point in self._points.values():
+            if point.recipe not in (None, self[self.top].recipe):
+                raise InputError(f"the recipe {point.method} can only be the target; put it last in --layer or --axis")
+
     def _tell_namesakes_apart(self) -> None:
         """Where a later axis overrules an earlier one, points share a level. The highest keeps the plain name."""
         highest = {point.name: index for index, point in self._points.items()}
@@ -134,7 +142,7 @@ def level_grid(options: LevelOptions) -> LevelGrid:
         if program != PYSCF_PROGRAM or name in keywords:
             make_level("hf", "any", program=program, keywords=keywords, **{name: True})  # refuses a contradiction
     chains = _layer_chain(options) if options.layer else _method_and_basis_chains(options)
-    axes, shared = [*chains, *options.axis], {**keywords, **switches}
+    axes, shared = [*chains, *options.axis], {**keywords, **{name: keywords.get(name) or True for name in switches}}
     _check_nothing_is_overruled({**shared, "program": options.program}, axes)
     grid = LevelGrid(program, shared, axes)
     if program == PYSCF_PROGRAM:
@@ -184,6 +192,9 @@ def _method_and_basis_chains(options: LevelOptions) -> list[list[Settings]]:
     if "/" in canonical_method(options.method[-1]):
         method, _, basis = options.method[-1].partition("/")
         raise InputError(f"--method takes no basis; give --method {method} --basis {basis}")
+    if (options.program or PYSCF_PROGRAM).lower() == PYSCF_PROGRAM and options.method[1:]:
+        for name in RECIPES.keys() & map(canonical_method, options.method):
+            raise InputError(f"the recipe {name} stands alone in --method; {_LOWER_LEVEL.format(name)}")
     if _descends(options.method):
         raise InputError(f"--method {','.join(options.method)} runs from high to low; put the target last")
     return [[{"method": method} for method in options.method], [{"basis": basis} for basis in options.basis or [None]]]
@@ -209,39 +220,31 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
         )
 
     parts: list[tuple[Level, float]]
-    if bracket := re.fullmatch(r"(.*)\[(\w),?(\w)\](.*)", str(basis).lower()):
+    recipe = recipe_named(method) if program == PYSCF_PROGRAM and isinstance(method, str) else None
+    if recipe:
+        if basis:
+            raise InputError(
+                f"{recipe.title} brings its own basis sets, so drop the basis {basis}; "
+                + _LOWER_LEVEL.format(recipe.name)
+            )
+        settings = {**implied, **keywords}
+        parts, notices = recipe.parts(settings), recipe.notices(settings)
+    elif bracket := re.fullmatch(r"(.*)\[(\w),?(\w)\](.*)", str(basis).lower()):
         if program != PYSCF_PROGRAM and canonical_method(method) not in METHODS:
             raise InputError(f"we do not know how {method} converges with the basis; give {program} one basis")
         parts = [
             (level(name, bracket[1] + letter + bracket[4]), weight)
-            for name, letter, weight in _extrapolation(method, bracket[2], bracket[3])
+            for name, letter, weight in two_point_weights(method, bracket[2], bracket[3])
         ]
         basis = bracket[0]
     else:
         parts = [(level(method, basis), 1)]
         basis = parts[0][0].basis
-    method = parts[0][0].method
+    method = recipe.name if recipe else parts[0][0].method
     words = ["/".join(filter(None, (method, basis)))]
     words += [f"program={program}"] * (program != PYSCF_PROGRAM)
     words += ["draft"] if extra == DRAFT else [f"{name}={value}".lower() for name, value in extra.items()]
     words += [f"{name}={value}".lower() for name, value in implied.items() if name not in keywords]
-    if program == PYSCF_PROGRAM:
+    if program == PYSCF_PROGRAM and not recipe:
         notices = (*notices, *functional_notices(method, basis))
-    return GridLevel(method, basis, " ".join(words), tuple(parts), notices)
-
-
-def _extrapolation(method: str, small: str, large: str) -> list[tuple[str, str, float]]:
-    """Two-point weights by method and basis letter: exponential for the SCF, and 1/X^3 for the correlation."""
-    x, y = _CARDINAL_NUMBERS.get(small, 0), _CARDINAL_NUMBERS.get(large, 0)
-    if not 0 < x < y:
-        raise InputError(f"--basis cannot extrapolate [{small}{large}]; give two rising sizes, as in cc-pv[dt]z")
-    scf = 1 / (1 - math.exp(-_SCF_DECAY * (y - x)))
-    if method_info(method).family == "scf":
-        return [(method, large, scf), (method, small, 1 - scf)]
-    correlated = y**3 / (y**3 - x**3)
-    return [
-        (method, large, correlated),
-        (method, small, 1 - correlated),
-        ("hf", large, scf - correlated),
-        ("hf", small, correlated - scf),
-    ]
+    return GridLevel(method, basis, " ".join(words), tuple(parts), notices, recipe)

@@ -46,6 +46,7 @@ class Difference(DifferenceData):
         fields = self._sums[0].to_qcschema().model_dump(include={"molecule", "input_data", "provenance", "success"})
         fields["input_data"]["specification"]["driver"] = "properties"
         whole = [each for each in self._sums[0].terms if len(each.fragments) == len(self._sums[0].system.fragments)]
+        whole += [each for each in self._sums[0].terms if not each.fragments and each.coefficient > 0]  # a recipe's
         totals = {"return_energy": sum(e.coefficient * (e.energy or 0) for e in whole)} if self.stop == "top" else {}
         answer = {"interaction_energy": self.value, "error_estimate": document.finite(self.error_estimate)}
         return [*records, AtomicResult(**fields, properties=totals, return_result=answer)]

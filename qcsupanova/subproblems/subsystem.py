@@ -19,8 +19,15 @@ Subset = frozenset[int]
 NOTHING: Subset = frozenset()
 
 
+class Formula(NamedTuple):
+    """An energy that needs no calculation, and the species that it belongs to."""
+
+    energy: float
+    species: Subproblem
+
+
 class Subproblem(NamedTuple):
-    """Some fragments at one level, in the basis of `ghosts` too; or else one free atom.
+    """Some fragments at one level, in the basis of `ghosts` too; or else one free atom, or a `formula`.
 
     It lies among its system's point charges, if there are any, unless it is `in_vacuum`.
     """
@@ -30,10 +37,11 @@ class Subproblem(NamedTuple):
     ghosts: Subset = NOTHING
     in_vacuum: bool = False
     free_atom: int = 0
+    formula: Formula | None = None
 
     @property
     def is_calculated(self) -> bool:
-        """False for the embedded empty set, whose value is classical."""
+        """False for the embedded empty set, whose value is classical, and for a formula."""
         return bool(self.fragments or self.free_atom)
 
 
@@ -84,6 +92,12 @@ class Cutter:
         """The atomic numbers in a calculation of these fragments."""
         return self.system.structure.numbers[self._atoms(fragments)].tolist() + [1] * len(self._cuts(fragments))
 
+    def composition(self, subproblem: Subproblem) -> tuple[list[int], int, int]:
+        """The atomic numbers of the real atoms, the charge and the multiplicity."""
+        if number := subproblem.free_atom:
+            return [number], 0, ground_state_multiplicity(number)
+        return self.numbers(subproblem.fragments), *self._state(subproblem.fragments)
+
     def bridge(self, fragments: Subset) -> Subset:
         """The outside fragments with two bonded atoms that link atoms both replace, as between a 1,4 pair."""
         owners = {link.removed: link.removed_fragment for link in self._cuts(fragments)}
@@ -113,7 +127,7 @@ class Cutter:
     def calculation(
         self, subproblem: Subproblem, driver: str = "energy", properties: tuple[str, ...] = ()
     ) -> Calculation:
-        fragments, level, ghosts, _, number = subproblem
+        fragments, level, ghosts, _, number, _ = subproblem
         if number:
             label = f"a free {symbol(number)} atom"
             return Calculation([number], [[0, 0, 0]], 0, ground_state_multiplicity(number), level, label=label)
@@ -129,12 +143,10 @@ class Cutter:
             charged, charges = self.embedding.field(self.change(fragments))
             point_charges = np.column_stack([structure.coordinates[charged], charges])
         owners = atoms + [link.kept for link in links]  # a ghost's link atoms are ghosts too
-        parts = [self.system.fragments[index] for index in fragments]
         return Calculation(
             numbers,
             geometry,
-            charge=sum(part.charge for part in parts),
-            multiplicity=1 + sum(part.multiplicity - 1 for part in parts),
+            *self._state(fragments),
             level=keyed_level(level, numbers, bool(ghosts), driver),
             driver=driver,
             real=[owner in fragments for owner in self.system.fragment_of[owners].tolist()] if ghosts else None,
@@ -142,6 +154,10 @@ class Cutter:
             properties=properties,
             label=_Label(fragments, ghosts, atoms),
         )
+
+    def _state(self, fragments: Subset) -> tuple[int, int]:
+        parts = [self.system.fragments[index] for index in fragments]
+        return sum(part.charge for part in parts), 1 + sum(part.multiplicity - 1 for part in parts)
 
     def _atoms(self, fragments: Subset) -> list[int]:
         return sorted([atom for index in fragments for atom in self.system.fragments[index].atoms])

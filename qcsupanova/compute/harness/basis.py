@@ -15,8 +15,10 @@ from pyscf import df, gto
 from pyscf.data.elements import ELEMENTS, chemcore_atm
 from pyscf.gto.basis import load as _pyscf_load
 
+from qcsupanova.compute.cores import NOBLE_GAS_CORES, noble_gas_core
 from qcsupanova.compute.draft import COARSE, coarse_shells
 from qcsupanova.compute.harness.basis_files import OPTIONS, exchange_potentials, file_potentials, file_shells
+from qcsupanova.compute.harness.recipe_bases import RECIPE_BASES, recipe_shells
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional
@@ -42,6 +44,8 @@ def orbital_shells(level: Level, number: int) -> Shells:
     """The element's basis functions in PySCF's format."""
     if "basis_text" in level.keywords:
         return _shells_in_file(level.keywords["basis_text"], number, "basis")
+    if level.basis in RECIPE_BASES:
+        return recipe_shells(level.basis, number, _load)
     name = _basis_name(level, number)
     if "gth" in name:
         raise InputError(f"Basis {name} needs GTH pseudopotentials, which we do not run; change --basis.")
@@ -92,7 +96,7 @@ def auxiliary_shells(level: Level, number: int) -> Shells:
         return coarse_shells(number, orbital_shells(level, number))
     if name := level.keywords.get("auxiliary_basis"):
         return _named_shells(name, number, "auxiliary basis", "--keyword auxiliary_basis=NAME")
-    if "basis_text" in level.keywords:
+    if "basis_text" in level.keywords or level.basis in RECIPE_BASES:
         return df.aug_etb(_lone_atom(number, orbital_shells(level, number)))[ELEMENTS[number]]
     name = _basis_name(level, number)
     atom = _lone_atom(number, name)
@@ -118,7 +122,9 @@ def count_element(level: Level, number: int) -> tuple[int, int, int]:
         return _lone_atom(number, named).nao_nr() if named else minimal, number, 0
     potential = core_potential(level, number)
     replaced = int(potential[0]) if potential else 0
-    frozen = max(chemcore_atm[number] - replaced // 2, 0) if level.keywords.get("frozen_core") else 0
+    core = level.keywords.get("frozen_core")
+    orbitals = noble_gas_core(number, core) if core in NOBLE_GAS_CORES else chemcore_atm[number] if core else 0
+    frozen = max(orbitals - replaced // 2, 0)
     atom = _lone_atom(number, orbital_shells(level, number))
     return int(atom.nao_nr(cart=level.keywords.get("cartesian", False))), number - replaced, frozen
 
@@ -204,7 +210,7 @@ def _known_names() -> list[str]:
 
     names = {_squeezed(name): name for name in gto.basis.ALIAS}
     names |= {_squeezed(name): name.lower() for name in basis_set_exchange.get_all_basis_names()}
-    return list(names.values())
+    return [*names.values(), *RECIPE_BASES]
 
 
 def _named_ecp(name: str, number: int) -> list[Any]:
@@ -217,6 +223,8 @@ def _named_ecp(name: str, number: int) -> list[Any]:
 
 
 def _own_ecp(name: str, number: int) -> list[Any]:
+    if name in RECIPE_BASES:
+        return []
     name = name.partition("@")[0]  # what follows truncates the basis
     if potential := _named_ecp(name, number):
         return potential

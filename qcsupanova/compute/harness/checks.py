@@ -29,7 +29,11 @@ def check_pyscf_level(level: Level, numbers: frozenset[int], open_shell: bool) -
         if not 0 < number < len(ELEMENTS):
             raise InputError(f"No element has the atomic number {number}; correct the structure.")
         orbital_shells(level, number)
-        core_potential(level, number)
+        if core_potential(level, number) and "relativity" in level.keywords:
+            raise InputError(
+                f"X2C needs all electrons, but {ELEMENTS[number]} has an ECP at {level}; "
+                "drop --keyword relativity, or give an all-electron --basis."
+            )
         if level.keywords.get("density_fit"):
             auxiliary_shells(level, number)
 

@@ -15,7 +15,7 @@ from pyscf import lib
 from pyscf.scf import cphf, ucphf
 
 from qcsupanova.compute.harness.correlation import active_spaces
-from qcsupanova.compute.harness.external import point_charge_terms
+from qcsupanova.compute.harness.external import point_charge_terms, relativistic_terms
 from qcsupanova.compute.harness.meanfield import total_density
 from qcsupanova.compute.harness.problem import NotConverged
 from qcsupanova.compute.harness.solution import Solution
@@ -35,7 +35,7 @@ def gradient(solution: Solution) -> np.ndarray:
         return np.reshape(differences, (-1, 3)) / (2 * _STEP)
     on_atoms, density = _gradient_and_density(solution)
     total = point_charge_terms(problem, solution.mf.mol, density)
-    total[: len(on_atoms)] += on_atoms
+    total[: len(on_atoms)] += on_atoms + relativistic_terms(problem, solution.mf.mol, density)
     return total
 
 
@@ -96,6 +96,7 @@ def _has_analytic_hessian(solution: Solution) -> bool:
         or is_functional(problem.level.method)
         or problem.point_charges.size
         or "solvent" in problem.level.keywords
+        or "relativity" in problem.level.keywords
         or solution.mf.istype("ROHF")
         or any(min(spaces) == 0 for spaces in active_spaces(problem, solution.mf))
     )

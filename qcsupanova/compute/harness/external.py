@@ -1,4 +1,4 @@
-"""Point charges and the uniform field: their potential, and their share of the gradient.
+"""Point charges, the uniform field and scalar relativity: their potential, and their share of the gradient.
 
 PySCF's own QM/MM gradient leaves the rows of ghost atoms uninitialised, so it is not used.
 """
@@ -6,9 +6,10 @@ PySCF's own QM/MM gradient leaves the rows of ghost atoms uninitialised, so it i
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from pyscf import gto
+from pyscf import gto, scf
 
 from qcsupanova.compute.harness.problem import Problem
 
@@ -19,6 +20,8 @@ def external_potential(problem: Problem, mol: gto.Mole) -> tuple[np.ndarray | fl
     """The one-electron operator, and the nuclei's energy. Charge-charge terms are left out."""
     operator: np.ndarray | float = 0.0
     nuclear = 0.0
+    if "relativity" in problem.level.keywords:
+        operator = _x2c(mol).get_hcore() - scf.hf.get_hcore(mol)
     for block in _blocks(problem, mol):
         integrals = mol.intor("int1e_grids", hermi=1, grids=problem.charge_positions[block])
         operator = operator - np.einsum("kpq,k->pq", integrals, problem.point_charges[block])
@@ -45,6 +48,23 @@ def point_charge_terms(problem: Problem, mol: gto.Mole, density: np.ndarray) -> 
         gradient[atom] -= forces.sum(axis=0)
         on_charges += forces
     return gradient
+
+
+def relativistic_terms(problem: Problem, mol: gto.Mole, density: np.ndarray) -> np.ndarray | float:
+    """What X2C adds to the gradient on the atoms, given the relaxed density."""
+    if "relativity" not in problem.level.keywords:
+        return 0.0
+    relativistic, plain = _x2c(mol).hcore_deriv_generator(mol), scf.hf.RHF(mol).nuc_grad_method().hcore_generator(mol)
+    return np.array([np.einsum("xpq,pq->x", relativistic(atom) - plain(atom), density) for atom in range(mol.natm)])
+
+
+def _x2c(mol: gto.Mole) -> Any:
+    """The spin-free one-electron X2C Hamiltonian, decoupled for the whole molecule in the uncontracted basis."""
+    from pyscf.x2c.sfx2c1e import SpinFreeX2CHelper
+
+    helper = SpinFreeX2CHelper(mol)
+    helper.approx, helper.xuncontract = "1e", True
+    return helper
 
 
 def _blocks(problem: Problem, mol: gto.Mole) -> Iterator[slice]:
