@@ -52,8 +52,8 @@ class Term:
 
     `ghosts` are the fragments that lend their basis. `program` is given if it is not ours, and `keywords` where they
     tell the grid's levels apart. With embedding the energy includes that of the point charges among themselves,
-    and a term with no fragments is that alone. `server_id` is the record's id on the QCFractal server at the address
-    `server`: the one that computed it, or else the one that holds this run's dataset.
+    and a term with no fragments is that alone, or an empirical term of a recipe. `server_id` is the record's id on the
+    QCFractal server at the address `server`: the one that computed it, or else the one that holds this run's dataset.
     """
 
     fragments: tuple[int, ...]
