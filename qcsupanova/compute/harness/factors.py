@@ -10,6 +10,7 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -37,7 +38,7 @@ class Factors:
         self.pairs, self.count, self.dtype, self._size = pairs, count, dtype, int(mol.nao)
         threads = lib.num_threads()
         edges = np.linspace(0, count, threads * -(-count // (threads * _WIDEST_BLOCK)) + 1).astype(int)
-        self._ranges = [slice(*ends) for ends in zip(edges, edges[1:], strict=False) if ends[0] < ends[1]]
+        self._ranges = [slice(*ends) for ends in pairwise(edges) if ends[0] < ends[1]]
         flat = _allocate(len(pairs) * count, dtype, mol.max_memory)
         self.megabytes = 1e-6 * flat.nbytes * (flat.base is None)
         self.blocks = [flat[len(pairs) * q.start : len(pairs) * q.stop].reshape(len(pairs), -1) for q in self._ranges]
