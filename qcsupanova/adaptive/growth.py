@@ -49,6 +49,12 @@ class Restart(NamedTuple):
     base: Sequence[Element] = ()
 
 
+class Widen(NamedTuple):
+    """A step that gives the ideal a larger `base`. What has grown outside that stays."""
+
+    base: Sequence[Element]
+
+
 class Strategy(ABC):
     """Says what to compute next, and how far off we are. Its answers depend on values and costs, never on a clock."""
 
@@ -57,8 +63,8 @@ class Strategy(ABC):
         """Learn that `added` have joined the ideal, and that `bordering` could now follow. A new ideal adds none."""
 
     @abstractmethod
-    def next_step(self) -> Sequence[Element] | Restart:
-        """Some elements of the border, or every system's top, or a new start. No elements mean no way on."""
+    def next_step(self) -> Sequence[Element] | Restart | Widen:
+        """Some elements of the border, every system's top, a new start or a new base. No elements mean no way on."""
 
     @abstractmethod
     def estimates(self) -> Sequence[float]:
@@ -81,6 +87,7 @@ class Growth:
         self.history: list[Iteration] = []
         self.stop: str | None = None
         self.estimates: Sequence[float]
+        self.ideal: GrowingIdeal
         self._begin(Restart(potential, base), spent=0.0)
 
     @property
@@ -101,17 +108,16 @@ class Growth:
             self.stop = "blocked"
             return None
         timed = max(self.estimates) < math.inf and self._limits.seconds < math.inf
+        deadline = self._started + self._limits.seconds if timed else None
         try:
-            bordering = self.ideal.add(elements, self._started + self._limits.seconds if timed else None)
+            added = (
+                self._widen(elements.base, deadline) if isinstance(elements, Widen) else self._add(elements, deadline)
+            )
         except OutOfTime:
             self.stop = "time"
             return None
-        if self.ideal.is_complete:
-            self.estimates = [0.0] * len(self.estimates)
-        else:
-            self.strategy.observe(self.ideal, elements, bordering)
-            self.estimates = self.strategy.estimates()
-        self.history.append(self._snapshot(len(elements)))
+        self.estimates = [0.0] * len(self.estimates) if self.ideal.is_complete else self.strategy.estimates()
+        self.history.append(self._snapshot(added))
         self.stop = "top" if self.ideal.is_complete else self._reason_to_stop(self.history[-1])
         return self.history[-1]
 
@@ -122,6 +128,21 @@ class Growth:
         self.estimates = [0.0 if index == value else each for index, each in enumerate(self.estimates)]
         if max(self.estimates) < self._limits.tolerance or not self.ideal.potential.systems:
             self.stop = "tolerance"
+
+    def _add(self, elements: Sequence[Element], deadline: float | None) -> int:
+        bordering = self.ideal.add(elements, deadline)
+        if not self.ideal.is_complete:
+            self.strategy.observe(self.ideal, elements, bordering)
+        return len(elements)
+
+    def _widen(self, base: Sequence[Element], deadline: float | None) -> int:
+        old = self.ideal
+        self.ideal = GrowingIdeal(old.potential, base, old, deadline)
+        if not self.ideal.is_complete:
+            self.strategy.observe(self.ideal, [], list(self.ideal.border))
+        while known := [each for each in self.ideal.border if each in old.contributions]:
+            self._add(known, None)
+        return len(base)
 
     def _begin(self, start: Restart, spent: float) -> None:
         self.ideal = GrowingIdeal(*start)

@@ -19,19 +19,26 @@ class GrowingIdeal:
     its last generator. An update costs time in proportion to the new element's Möbius tensor, whatever the size.
     """
 
-    def __init__(self, potential: Potential, base: Sequence[Element] = ()) -> None:
+    def __init__(
+        self,
+        potential: Potential,
+        base: Sequence[Element] = (),
+        earlier: GrowingIdeal | None = None,
+        deadline: float | None = None,
+    ) -> None:
+        """What an `earlier` ideal of the same potential has evaluated is not paid for again."""
         self.potential, self._grids = potential, potential.grids
         self.base = [[each for each in base if each.system == system] for system in range(len(self._grids))]
         self.contributions: dict[Element, Contribution] = {}
         self.coefficients: dict[Element, int] = {}
         self.border: dict[Element, list[Element]] = {}
-        self.cost = ExactSum()
+        self.cost: ExactSum = earlier.cost if earlier else ExactSum()
         self._totals, self._indicators = ([ExactSum() for _ in self._grids] for _ in range(2))
         for total, offset in zip(self._totals, potential.offsets, strict=False):
             total.add(offset)
         self._squared_coefficients = [0] * len(self._grids)
-        self._values: dict[Element, float] = {}
-        self._free: set[Element] = set()
+        self._values: dict[Element, float] = earlier._values if earlier else {}
+        self._free: set[Element] = earlier._free if earlier else set()
         self._antichain: set[Element] = set()
         self._one_copy: dict[Element, Element] = {}  # a protein's border names each member hundreds of times
         self._searched_exhaustively = 0
@@ -42,7 +49,7 @@ class GrowingIdeal:
             for fragment in (None, *element.fragments):
                 self._given[element.system, fragment].append(element)
         sums = {own[-1]: grid.coefficients(own) for grid, own in zip(self._grids, self.base, strict=True) if own}
-        self._evaluate(set().union(*sums.values()), None)
+        self._evaluate(set().union(*sums.values()), deadline)
         for coefficients in sums.values():
             self._accumulate(coefficients)
         self.base_values = {last: self._sum(coefficients) for last, coefficients in sums.items()}

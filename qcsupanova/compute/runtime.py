@@ -8,18 +8,24 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 from qcsupanova.compute.draft import COARSE
+from qcsupanova.compute.kernel_memory import kernel_bytes
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional, method_info
+from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
 from qcsupanova.compute.sizes import Sizes
 from qcsupanova.fitted import CURRENT, Constants
 
 # Basis functions on H, on Li to Ne, and on a heavier atom, by the name of the basis.
 _FUNCTIONS = (
+    (r"^g3mp2largexp", (10, 39, 59)),
+    (r"^g4mp2-aug-cc-pvtz", (4, 21, 27)),
+    (r"^g4mp2-aug-cc-pvqz", (9, 37, 42)),
     (r"sto-|mini", (1, 5, 9)),
     (r"^(3-21|6-31)\+*g|lanl2dz", (2, 9, 13)),
     (r"^6-311", (3, 13, 21)),
@@ -55,8 +61,13 @@ def _polarisation_functions(shells: str) -> int:
 
 
 def _count_functions(level: Level, numbers: Sequence[int]) -> int:
-    by_row = basis_functions(level.basis)
-    return sum(by_row[(z > 2) + (z > 10)] for z in numbers)
+    return sum(count * _functions_on(level.basis, z) for z, count in Counter(numbers).items())
+
+
+@cache
+def _functions_on(basis: str | None, number: int) -> int:
+    diffuse = str(basis).startswith(POLAR) and has_lone_pairs(number)
+    return basis_functions(f"aug-{basis}" if diffuse else basis)[(number > 2) + (number > 10)]
 
 
 def guessed_sizes(level: Level, numbers: Sequence[int]) -> Sizes:
@@ -81,8 +92,9 @@ def demand(
     point_charges: int = 0,
     driver: str = "energy",
     constants: Constants = CURRENT,
+    open_shell: bool = False,
 ) -> Demand:
-    """What these neutral atoms take on one core. Memory counts amplitudes and a draft's integrals."""
+    """What these neutral atoms take on one core. Memory counts amplitudes, and the integrals that must stay in it."""
     fitted, centres, info = constants.seconds, [*numbers, *ghosts], method_info(level.method)
     heavy = sum(z > 2 for z in centres)
     light, functions = len(centres) - heavy, _count_functions(level, centres)
@@ -90,7 +102,8 @@ def demand(
     virtual = max(0.0, functions - occupied)
     active = occupied - (sum((z > 2) + 4 * (z > 10) for z in numbers) if level.keywords.get("frozen_core") else 0)
 
-    stored = 0.0
+    stored, fitting = 0.0, fitted.cholesky_factors * functions
+    ours = fitted.own_kernels and level.program == PYSCF_PROGRAM and not open_shell
     if level.keywords.get("density_fit"):
         coarse = level.keywords.get("auxiliary_basis") == COARSE
         fitting = 35 * heavy + 7 * light if coarse else max(75 * heavy + 18 * light, 2.5 * functions)
@@ -98,6 +111,14 @@ def demand(
         seconds *= fitted.draft_iterations if coarse else 1
         correlation = fitted.fitted_mp2 * fitting * (active * virtual) ** 2
         stored = 4.0 * fitting * functions**2 * coarse
+        if ours and not coarse:
+            width = 4 if level.keywords.get("single_precision") else 8
+            per_factor = fitted.factor_integrals + fitted.factor_metric * fitting
+            seconds = fitting * functions**2 * (per_factor + fitted.factor_exchange * occupied * (width / 8) ** 1.5)
+            correlation *= width / 8
+            stored = (
+                width * fitting * (fitted.factors_in_memory * functions**2 + active * virtual * bool(info.excitations))
+            )
     else:
         seconds = fitted.scf * (functions * (functions + fitted.deep_functions * heavy)) ** 2
         if functions > fitted.most_functions_in_memory:
@@ -106,7 +127,23 @@ def demand(
     seconds += fitted.dft_grid * len(centres) * functions * is_functional(level.method)
     seconds += correlation * (info.family != "scf")
     amplitudes = 0.0
-    if info.family == "cc":
+    if (
+        ours
+        and info.family == "cc"
+        and info.excitations == 2
+        and driver == "energy"
+        and "cc_kernel" not in level.keywords
+    ):
+        if "fno_threshold" in level.keywords and active * virtual:
+            virtual = 1 / math.hypot(1 / virtual, 1 / (fitted.natural_orbitals * active))
+        iterative = (active * virtual) ** 2 * (
+            fitted.kernel_ladder * virtual**2 + fitted.kernel_ring * active * virtual
+        )
+        seconds += iterative + fitted.kernel_bookkeeping * (active * virtual) ** 2
+        seconds += fitted.kernel_integrals * fitting * virtual**4
+        seconds += fitted.kernel_triples * (active * virtual) ** 3 * (virtual + active + 40) * info.perturbative
+        stored += kernel_bytes(active, virtual, fitting, 1, 4)[0]
+    elif info.family == "cc":
         amplitudes = (active * virtual) ** info.excitations
         iterative = amplitudes * (fitted.cc_ladder * virtual**2 + fitted.cc_ring * active * virtual)
         seconds += iterative + fitted.cc_bookkeeping * (active * virtual) ** 2

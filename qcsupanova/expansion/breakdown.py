@@ -9,6 +9,7 @@ from itertools import combinations
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.subset_axis import MAX_TERMS
+from qcsupanova.levels.ladder import Ladder
 from qcsupanova.options.table import OutputOptions
 from qcsupanova.posets import Element, Subset, SubsetPoset, add_weighted
 
@@ -47,6 +48,9 @@ def by_level(
     """The quantity through each level, where the calculations at hand give it."""
     values = {}
     for ceiling in expansion.levels:
+        reached = any(all(map(int.__ge__, each.level, ceiling)) for each in coefficients)
+        if isinstance(expansion.levels, Ladder) and not reached and ceiling != expansion.levels.top:
+            continue
         lowered: dict[Element, int] = {}
         for (fragments, level, _), coefficient in coefficients.items():
             add_weighted(lowered, {Element(fragments, tuple(map(min, level, ceiling))): coefficient})

@@ -16,6 +16,7 @@ from qcsupanova.compute.level import Level
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.fitted import Constants
+from qcsupanova.levels.ladder import Ladder
 from qcsupanova.posets import Element
 from qcsupanova.subproblems.cost import abstract_cost
 from qcsupanova.subproblems.through_space import ThroughSpace
@@ -24,7 +25,12 @@ from qcsupanova.subproblems.through_space import ThroughSpace
 def solver_noise(level: Level) -> float:
     """The uncertainty of one energy: the paper's 1e-8, or the level's loosest threshold if that is larger."""
     thresholds = (level.keywords.get(name) for name in ("scf_convergence", "cc_convergence"))
-    return max([1e-8, *(value for value in thresholds if isinstance(value, float))])
+    return max(
+        [
+            3e-6 if level.keywords.get("single_precision") else 1e-8,
+            *(value for value in thresholds if isinstance(value, float)),
+        ]
+    )
 
 
 @dataclass
@@ -73,7 +79,8 @@ class ChemicalPotential(Potential):
         if len(fragments) == 1 and (asked.adapt_on, asked.quantity) != ("energy", "total"):
             # A part's own contribution can be zero by definition or by symmetry, which says nothing of its pairs.
             norm = max(norm, least.lone_fragment)
-        if len(fragments) == 2 and asked.bsse != "nocp":
+        scaled_by_layer = isinstance(self.expansion.levels, Ladder) and any(element.level)
+        if len(fragments) == 2 and asked.bsse != "nocp" and not scaled_by_layer:
             # Once corrected, a pair's attraction in a small basis can all but cancel its repulsion.
             norm = max(norm, self.through_space.pair_size(*fragments) * least.decay_by_level ** sum(element.level))
         if len(fragments) == 2 and (between := self.expansion.cutter.bridge(fragments)):

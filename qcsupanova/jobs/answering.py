@@ -29,8 +29,9 @@ from qcsupanova.results.difference import Difference
 from qcsupanova.results.difference_data import Question, Share
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
+from qcsupanova.strategies.account import account
+from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.strategies.policy import limits_of
-from qcsupanova.strategies.routes import account
 from qcsupanova.strategies.up_to_order import UpToOrder
 from qcsupanova.structure import System
 
@@ -59,7 +60,8 @@ def make_inquiry(
         raise InputError(f"--order fixes the terms, while {flag} steers growth; drop one")
     if options.truncation.order and options.truncation.max_atoms:
         raise InputError("--order fixes the terms, while --max-atoms would leave some out; drop one")
-    jobs = [make_job(system, options.changed(order=None, bsse="nocp"), constants=constants) for system in systems]
+    purpose = Purpose(systems, difference=True, fixed=bool(options.truncation.order))
+    jobs = [make_job(system, options.changed(order=None, bsse="nocp"), (), constants, purpose) for system in systems]
     if len({job.policy.name for job in jobs}) > 1:  # one is too large for the default strategy
         return make_inquiry(question, systems, options.changed(strategy="threshold"), notices, constants)
     said = []
@@ -79,11 +81,10 @@ def make_inquiry(
 
 def answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
     editions = [inquiry]
+    systems = [job.expansion.system for job in inquiry.jobs]
     for earlier in inquiry.jobs[0].earlier:
-        jobs = tuple(
-            replace(job, policy=replace(job.policy, constants=earlier.policy.constants)) for job in inquiry.jobs
-        )
-        editions.append(replace(inquiry, jobs=jobs, notices=(*inquiry.notices, EARLIER)))
+        then = make_inquiry(inquiry.question, systems, inquiry.options, (), earlier.policy.constants)
+        editions.append(replace(then, notices=(*inquiry.notices, EARLIER)))
     return running.first_to_replay(lambda each: _answer(each, reporter), editions)
 
 
@@ -120,9 +121,8 @@ def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
             notices.append(f"The terms are the {expansions[0].axis.name} sets of at most {order} fragments.")
             notices[-1] += " Those that reach beyond --cutoff were left out." * (options.truncation.cutoff is not None)
         else:
-            notices += [account(expansions[0], growth)] * (policy.name == "default") + running.closing_notices(
-                growth, options
-            )
+            notices += account(expansions[0], growth, options.growth.unit) if policy.name == "default" else []
+            notices += running.closing_notices(growth, options)
         sums = [_sum_of(system, job, parts[system], growth) for system, job in enumerate(inquiry.jobs)]
         shares: tuple[Share, ...] = ()
         if asked.quantity == "interaction":

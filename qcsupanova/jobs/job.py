@@ -20,11 +20,11 @@ from qcsupanova.expansion.schemes.context import Context
 from qcsupanova.expansion.schemes.fixed import fixed_coefficients
 from qcsupanova.fitted import CURRENT, Constants, earlier_editions
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.levels.grid import level_grid
 from qcsupanova.options.overlap import disjoint_pieces
 from qcsupanova.options.table import Options
 from qcsupanova.posets import Element
 from qcsupanova.quantities.energies import check_quantity
+from qcsupanova.strategies.choosing_levels import Purpose, choose_levels
 from qcsupanova.strategies.policy import Policy, choose_policy
 from qcsupanova.structure import System, load_system
 from qcsupanova.structure.readers.waiting import telling
@@ -85,10 +85,16 @@ def read_system(structure: Any, options: Options) -> System:
     return replace(system, notices=(*system.notices, notice))
 
 
-def make_job(system: System, options: Options, notices: Sequence[str] = (), constants: Constants = CURRENT) -> Job:
+def make_job(
+    system: System,
+    options: Options,
+    notices: Sequence[str] = (),
+    constants: Constants = CURRENT,
+    purpose: Purpose | None = None,
+) -> Job:
     scheme, asked, embedding = scheme_of(options), options.truncation, options.energy.embedding
     policy = choose_policy(options, system, constants)
-    levels = level_grid(policy.levels(options.levels))
+    levels = choose_levels(options, policy, purpose or Purpose([system]))
     axis = policy.axis(system, scheme.subsets or asked.subsets, asked.cutoff)
     said = [*system.notices, *axis.notices, *levels.notices, *notices]
     if options.outputs.driver != "energy":
@@ -119,5 +125,5 @@ def make_job(system: System, options: Options, notices: Sequence[str] = (), cons
     earlier = []
     for edition in earlier_editions() if replays else ():
         with suppress(InputError):  # that edition refused the run, and so stored nothing
-            earlier.append(make_job(system, options, [*notices, EARLIER], edition))
+            earlier.append(make_job(system, options, [*notices, EARLIER], edition, purpose))
     return Job(options, expansion, policy, None, tuple(said), tuple(earlier))

@@ -28,7 +28,7 @@ from qcsupanova.options.table import ComputingOptions, Options, flag_of
 from qcsupanova.results.data import Term
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
-from qcsupanova.strategies.routes import account
+from qcsupanova.strategies.account import account
 from qcsupanova.units import in_unit
 
 _LIMITS = {"cost": ["max_cost"], "time": ["max_time"], "elements": ["max_elements"]}
@@ -112,7 +112,8 @@ def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
                 cast(ChemicalPotential, growth.ideal.potential).expansion,
                 growth.ideal.coefficients,
             )
-            notices += [account(expansion, growth)] * (job.policy.name == "default") + closing_notices(growth, options)
+            notices += account(expansion, growth, options.growth.unit) if job.policy.name == "default" else []
+            notices += closing_notices(growth, options)
         settled = replace(job, expansion=expansion, fixed=coefficients)
         result = assemble(settled, evaluator, growth)
         if (

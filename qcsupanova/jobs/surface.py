@@ -14,6 +14,7 @@ from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import execute
 from qcsupanova.options.table import OPTIONS, flag_of, read_options
 from qcsupanova.results.result import Result
+from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import BOHR_PER_ANGSTROM
 from qcsupanova.structure.connectivity import bond_candidates, has_normal_length
 
@@ -37,7 +38,8 @@ class Surface:
 
     def __init__(self, structure: Any, **options: Any) -> None:
         checked = read_options(options)
-        self._job = make_job(read_system(structure, checked), checked)
+        system = read_system(structure, checked)
+        self._job = make_job(system, checked, purpose=Purpose([system], smooth=True))
         self._reporter = Reporter(quiet=checked.computing.quiet)
         self._settled: Job | None = None  # with the terms, grid and charges that the first run chose
         self._notices: list[str] = []

@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import Demand, demand
 from qcsupanova.expansion.potential import ChemicalPotential
@@ -41,10 +42,12 @@ class ChemicalForecaster(Forecaster):
             seconds, gibibytes = self.demand(element._replace(fragments=frozenset(sorted(fragments)[1:])))
             return Demand(3 * seconds if len(fragments) <= MOST_VMFC_FRAGMENTS else math.inf, gibibytes)
         for each in expansion.weights({element: 1}) if fragments else ():
-            if fragments in (each.fragments, each.fragments | each.ghosts):
+            if fragments in (each.fragments, each.fragments | each.ghosts) and self._is_new(each.level, element):
                 atoms, ghosts = (tuple(sorted(expansion.cutter.numbers(s))) for s in (each.fragments, each.ghosts))
                 charges = 0 if expansion.charges is None else max(0, len(expansion.charges) - len(atoms))
-                parts.append(_remembered_demand(each.level, atoms, ghosts, charges, self.driver, self.constants))
+                unpaired = any(expansion.system.fragments[index].multiplicity > 1 for index in each.fragments)
+                sizes = atoms, ghosts, charges, self.driver
+                parts.append(_remembered_demand(each.level, *sizes, self.constants, open_shell=unpaired))
         return Demand(sum(part.seconds for part in parts), max((part.gibibytes for part in parts), default=0.0))
 
     def seconds(self, element: Element) -> float:
@@ -63,8 +66,7 @@ class ChemicalForecaster(Forecaster):
 
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
         fitted, fragments, pieces = self._fitted, element.fragments, self._count_pieces(element.fragments)
-        share = fitted.share_of_a_correction if self.is_small_correction(element) else 1.0
-        on_gradient = self.expansion.energy.adapt_on == "gradient"
+        share, on_gradient = self._share(element), self.expansion.energy.adapt_on == "gradient"
         tail = fitted.tail_of_a_gradient if on_gradient else fitted.tail
         if len(fragments) == pieces == 2:
             size = self._pair_sizes[pair := tuple(fragments)]
@@ -80,6 +82,14 @@ class ChemicalForecaster(Forecaster):
             )
             prior = Prior(own, behind, tail)
         return Prior(prior.own, 0.0, fitted.tail_on_a_draft) if self.expansion.levels.drafted and pieces > 1 else prior
+
+    def _share(self, element: Element) -> float:
+        """Of the modelled terms, at the element's level."""
+        return self._fitted.share_of_a_correction if self.is_small_correction(element) else 1.0
+
+    def _is_new(self, level: Level, element: Element) -> bool:
+        """Whether the elements below leave a calculation at this level to be done."""
+        return True
 
     def _is_above_a_correlated_method(self, element: Element) -> bool:
         (method, *others), levels = element.level, self.expansion.levels

@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 from qcsupanova.adaptive import Growth, Limits
 from qcsupanova.compute.level import PYSCF_PROGRAM
-from qcsupanova.compute.methods import method_info
 from qcsupanova.expansion.comparison import Comparison
 from qcsupanova.expansion.matching import Matching
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.expansion.subset_axis import MAX_TERMS, SubsetAxis, subset_axis
 from qcsupanova.fitted import Constants
-from qcsupanova.options.table import GrowthOptions, LevelOptions, Options, flag_of
+from qcsupanova.levels.ladder import Ladder
+from qcsupanova.options.table import GrowthOptions, Options, flag_of
+from qcsupanova.strategies.climbing import Climb
 from qcsupanova.strategies.comparing import ComparingForecaster
 from qcsupanova.strategies.default import Default
 from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.strategies.layers import LadderForecaster
 from qcsupanova.strategies.paper import PAPER_STRATEGIES
 from qcsupanova.strategies.routes import routes_of
 from qcsupanova.structure import System
@@ -42,12 +45,6 @@ class Policy:
     driver: str = "energy"
     notices: tuple[str, ...] = ()
 
-    def levels(self, asked: LevelOptions) -> LevelOptions:
-        """The levels to work with. MP2 is far cheaper than coupled cluster, and our harness finds it on the way."""
-        ours = self.name == "default" and (asked.program or PYSCF_PROGRAM).lower() == PYSCF_PROGRAM
-        lone = len(asked.method) == 1 and method_info(asked.method[0]).family in ("cc", "fci")
-        return replace(asked, method=("mp2", *asked.method)) if ours and lone else asked
-
     def axis(self, system: System, subsets: str, cutoff: float | None) -> SubsetAxis:
         if self.name != "default":
             return subset_axis(system, subsets, cutoff)
@@ -61,11 +58,15 @@ class Policy:
         if self.name != "default":
             return Growth(potential, PAPER_STRATEGIES[self.name](self.growth.alpha, self.constants), limits)
         systems = potential.parts if isinstance(potential, Comparison) else [potential]
-        parts = [ChemicalForecaster(each, self.memory, self.driver) for each in systems]
+        climbs = isinstance(systems[0].expansion.levels, Ladder)
+        parts: list[Any] = [
+            (LadderForecaster if climbs else ChemicalForecaster)(each, self.memory, self.driver) for each in systems
+        ]
         forecaster = ComparingForecaster(parts, matching) if isinstance(potential, Comparison) else parts[0]
-        return Growth(
-            potential, Default(routes_of(potential, forecaster, parts, limits), limits, self.constants), limits
-        )
+        if climbs:
+            return Growth(potential, Climb(forecaster, parts, limits), limits)
+        routes = routes_of(potential, forecaster, parts, limits)
+        return Growth(potential, Default(routes, limits, self.constants), limits)
 
 
 def choose_policy(options: Options, system: System, constants: Constants) -> Policy:

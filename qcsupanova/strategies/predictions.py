@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from qcsupanova.adaptive import GrowingIdeal
 from qcsupanova.fitted import Constants
-from qcsupanova.posets import Element
+from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.from_subsets import FromSubsets
 
 
@@ -128,6 +128,10 @@ class Predictions:
     @property
     def estimate(self) -> float:
         return math.fsum(self._sizes.values()) if any(self._weights) else 0.0
+
+    def estimate_at(self, level: Steps) -> float:
+        """The part of the estimate that one level's elements make."""
+        return math.fsum(size for each, size in self._sizes.items() if each.level == level and any(self._weights))
 
     @cached_property
     def _sizes(self) -> dict[Element, float]:

@@ -10,11 +10,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qcsupanova.adaptive import Growth, Limits, Potential, Restart
+from qcsupanova.adaptive import Limits, Potential, Restart
 from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.runtime import guessed_sizes
 from qcsupanova.errors import InputError
-from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Route
 from qcsupanova.strategies.forecasting import ChemicalForecaster
@@ -27,12 +26,12 @@ def routes_of(
 ) -> list[Route]:
     """`parts` has the forecaster of each of the potential's systems, which all take the same route."""
     for part in parts:
-        _check_fragments_fit(part)
+        check_fragments_fit(part, part.expansion.levels.top)
     fitted, levels = parts[0].constants.route, parts[0].expansion.levels
 
     def whole_at(level: Steps) -> Route:
         wholes = [grid.top._replace(level=level) for grid in potential.grids]
-        seconds = sum(_seconds_of_whole(parts[each.system], each, limits) for each in wholes)
+        seconds = sum(seconds_of_whole(parts[each.system], each, limits) for each in wholes)
         return Route(seconds, Restart(potential, wholes), forecaster)
 
     full = whole_at(levels.top)._replace(forecaster=None)
@@ -51,33 +50,19 @@ def routes_of(
     return [route for route in routes if route.seconds < full.seconds] + [full] * (full.seconds < math.inf)
 
 
-def account(expansion: Expansion, growth: Growth) -> str:
-    """What the default strategy did, as a notice."""
-    levels = expansion.levels
-    target = levels[levels.top].name
-    if growth.stop == "top":
-        return f"The whole system was computed at {target}; no expansion promised to meet --tol sooner."
-    names = ", ".join(levels[level].name for level in levels)
-    base = "".join(f", on top of the whole system at {levels[each.level].name}" for each in growth.ideal.base[0])
-    if levels.drafted:
-        names, base = target, ", on top of a draft of the whole system with a coarse density fit"
-    embedding = "without" if expansion.charges is None else "with"
-    return f"The default strategy expanded {expansion.axis.name} subsets at {names} {embedding} embedding{base}."
-
-
-def _check_fragments_fit(forecaster: ChemicalForecaster) -> None:
-    """No run converges before it has each fragment at the target level."""
+def check_fragments_fit(forecaster: ChemicalForecaster, level: Steps) -> None:
+    """No run converges before it has each fragment at this level."""
     poset, levels = forecaster.expansion.axis.poset, forecaster.expansion.levels
     for index in range(poset.n_vertices) if forecaster.memory else ():
-        needed = forecaster.demand(Element(poset.smallest_holding(index), levels.top)).gibibytes
+        needed = forecaster.demand(Element(poset.smallest_holding(index), level)).gibibytes
         if needed > (forecaster.memory or math.inf):
             raise InputError(
-                f"fragment {index} alone needs about {needed:.2g} GiB at {levels[levels.top].name}, more than --memory "
+                f"fragment {index} alone needs about {needed:.2g} GiB at {levels[level].name}, more than --memory "
                 f"{forecaster.memory:g}; raise or drop that, or lower the level"
             )
 
 
-def _seconds_of_whole(forecaster: ChemicalForecaster, whole: Element, limits: Limits) -> float:
+def seconds_of_whole(forecaster: ChemicalForecaster, whole: Element, limits: Limits) -> float:
     """The time of a calculation of the whole system, or infinity if a limit bars it."""
     expansion, (seconds, gibibytes) = forecaster.expansion, forecaster.demand(whole)
     numbers, target = expansion.system.structure.numbers.tolist(), expansion.levels[expansion.levels.top]
@@ -102,6 +87,6 @@ def _on_a_draft(plain: ChemicalForecaster, limits: Limits) -> list[Route]:
     drafted = replace(expansion, levels=expansion.levels.with_draft())
     forecaster = replace(plain, potential=replace(plain.potential, expansion=drafted))
     whole = drafted.grid.top._replace(level=drafted.levels.bottom)
-    seconds = _seconds_of_whole(forecaster, whole, limits) + fitted.draft_corrections * len(numbers)
+    seconds = seconds_of_whole(forecaster, whole, limits) + fitted.draft_corrections * len(numbers)
     pays = seconds <= fitted.draft_share * plain.demand(expansion.grid.top).seconds
     return [Route(seconds, Restart(forecaster.potential, [whole]), forecaster)] * pays

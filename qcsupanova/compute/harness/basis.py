@@ -22,6 +22,7 @@ from qcsupanova.compute.harness.recipe_bases import RECIPE_BASES, recipe_shells
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional
+from qcsupanova.compute.polar_basis import POLAR, standard_name
 from qcsupanova.errors import InputError
 
 Shells = list[Any]
@@ -99,6 +100,8 @@ def auxiliary_shells(level: Level, number: int) -> Shells:
     if "basis_text" in level.keywords or level.basis in RECIPE_BASES:
         return df.aug_etb(_lone_atom(number, orbital_shells(level, number)))[ELEMENTS[number]]
     name = _basis_name(level, number)
+    if str(level.basis).startswith(POLAR):  # the sets with a tight d function have no fitting basis of their own
+        name = re.sub(r"\((.)\+d\)", r"\1", name)
     atom = _lone_atom(number, name)
     xc = "HF"
     if is_functional(level.method):
@@ -155,7 +158,7 @@ def _lone_atom(number: int, basis: str | Shells) -> gto.Mole:
 
 def _basis_name(level: Level, number: int) -> str:
     """Core-valence sets leave out H and He, which have no core, in favour of the valence set."""
-    name = str(level.basis)
+    name = standard_name(str(level.basis), number)
     return re.sub(r"(cc[-_]?p)w?c(v)", r"\1\2", name) if number <= 2 else name
 
 

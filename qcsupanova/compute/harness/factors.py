@@ -46,7 +46,12 @@ class Factors:
         row_of = np.full((self._size, self._size), -1)
         row_of[self._p, self._q] = row_of[self._q, self._p] = np.arange(len(pairs))
         self._partners = [(np.flatnonzero(rows >= 0), rows[rows >= 0]) for rows in row_of]
-        self._last, self._exchanges = (np.zeros(len(pairs)), np.zeros(len(pairs))), 0
+        self.afresh()
+
+    def afresh(self) -> Factors:
+        """Begin another SCF, so that its rounding owes nothing to the last."""
+        self._last, self._exchanges = (np.zeros(len(self.pairs)), np.zeros(len(self.pairs))), 0
+        return self
 
     def packed(self) -> Iterator[np.ndarray]:
         """Blocks of L[Q,pq] over all pairs p >= q, as PySCF has them."""
@@ -80,7 +85,7 @@ class Factors:
 
     def transformed(self, first: np.ndarray, second: np.ndarray, dtype: type | None = None) -> np.ndarray:
         """B[p,q,Q] for the orbitals in the columns of `first` and `second`. It is quicker with the fewer first."""
-        result = np.empty((first.shape[1], second.shape[1], self.count), dtype or self.dtype)
+        result: np.ndarray = np.empty((first.shape[1], second.shape[1], self.count), dtype or self.dtype)
         rows = np.ascontiguousarray(second.T, result.dtype)
 
         def transform(own: slice, block: np.ndarray) -> None:

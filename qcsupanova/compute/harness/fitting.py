@@ -9,6 +9,7 @@ from pyscf import df, gto, lib
 from scipy.linalg import LinAlgError
 
 from qcsupanova.compute.harness.factors import Factors, fitted_factors, repacked
+from qcsupanova.compute.harness.integrals import functions_of, remembered
 
 
 class Fitting(df.DF):
@@ -24,7 +25,9 @@ class Fitting(df.DF):
         if self._factors is None:
             self.auxmol = df.addons.make_auxmol(self.mol, self.auxbasis)
             try:
-                self._factors = fitted_factors(self.mol, self.auxmol, self._dtype)
+                sort = functions_of(self.auxmol), self._dtype, lib.num_threads()
+                factors = remembered(self.mol, sort, lambda: fitted_factors(self.mol, self.auxmol, self._dtype))
+                self._factors = factors.afresh()
             except LinAlgError:
                 self._factors = repacked(self.mol, super().build().loop())
         return self._factors

@@ -10,7 +10,7 @@ from pyscf.scf import stability
 
 from qcsupanova.compute.harness.checks import dielectric_constant
 from qcsupanova.compute.harness.fitting import Fitting
-from qcsupanova.compute.harness.integrals import integrals_in_memory
+from qcsupanova.compute.harness.integrals import forget_integrals, integrals_in_memory
 from qcsupanova.compute.harness.problem import NotConverged, Problem
 from qcsupanova.compute.methods import is_functional
 
@@ -81,6 +81,8 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
     if keywords.get("density_fit"):
         dtype = np.float32 if keywords.get("single_precision") else np.float64
         mf = mf.density_fit(with_df=Fitting(mol, problem.auxiliary_basis(), dtype))
+    else:
+        mf._eri = integrals_in_memory(problem, mol)
     if "solvent" in keywords:
         from pyscf.solvent import PCM
 
@@ -88,7 +90,6 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
         mf.with_solvent.method = keywords.get("solvent_model", "c-pcm").upper()
         mf.with_solvent.eps = dielectric_constant(keywords["solvent"])
         mf.with_solvent.lebedev_order, mf.with_solvent.vdw_scale, mf.with_solvent.r_probe = 29, 1.2, 0.0
-    mf._eri = integrals_in_memory(problem, mol)
     fix_core_hamiltonian(mf, mf.get_hcore() + potential)
     mf.conv_tol = keywords["scf_convergence"]
     if keywords.get("single_precision"):
@@ -107,6 +108,7 @@ def _fitted_guess(problem: Problem, mf: Any) -> np.ndarray | None:
         return None
     rough = mf.copy().density_fit(with_df=fitting)
     _judge_by_the_gradient(rough).run(conv_tol=1e-8, conv_tol_grad=None, max_cycle=25, scf_summary={})
+    forget_integrals()
     return rough.make_rdm1() if np.isfinite(rough.e_tot) else None
 
 

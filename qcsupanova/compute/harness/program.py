@@ -89,6 +89,7 @@ def _resources(config: Any) -> Iterator[None]:
     from pyscf import gto, lib, scf
 
     from qcsupanova.compute.harness.basis import load_remembered
+    from qcsupanova.compute.harness.integrals import forget_integrals_soon
     from qcsupanova.compute.harness.problem import Discard
     from qcsupanova.compute.harness.threads import thread_pools
 
@@ -101,7 +102,10 @@ def _resources(config: Any) -> Iterator[None]:
         lib.temporary_env(scf.hf, MUTE_CHKFILE=True, **_LINEAR_DEPENDENCE),
         lib.temporary_env(lib.param, TMPDIR=config.scratch_directory or lib.param.TMPDIR),
     ):
-        yield
+        try:
+            yield
+        finally:
+            forget_integrals_soon()
 
 
 def _run(request: AtomicInput, config: Any) -> AtomicResult:

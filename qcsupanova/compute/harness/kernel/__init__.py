@@ -8,6 +8,7 @@ import numpy as np
 from pyscf import lib
 
 from qcsupanova.compute.harness.factors import Factors, repacked
+from qcsupanova.compute.harness.integrals import forget_integrals
 from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, make_blocks
 from qcsupanova.compute.harness.kernel.ccsd import solve_ccsd
 from qcsupanova.compute.harness.kernel.cholesky import cholesky_factors
@@ -35,16 +36,18 @@ def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupat
     if occupation:
         rotation = natural_virtuals(ov, gaps, occupation)
         ov, virtual, gaps = rotation.T.astype(ov.dtype) @ ov, virtual @ rotation, gaps @ rotation**2
-    threads, room = lib.num_threads(), 1e6 * (mf.max_memory - lib.current_memory()[0] + factors.megabytes)
-    least, ladder_bytes = kernel_bytes(*gaps.shape, factors.count, threads, np.dtype(dtype).itemsize)
+    threads, stored = lib.num_threads(), 1e6 * factors.megabytes
+    room = 1e6 * (mf.max_memory - lib.current_memory()[0]) + stored
+    least, ladder_bytes = kernel_bytes(len(active), gaps.shape[1], factors.count, threads, np.dtype(dtype).itemsize)
     if least > room and occupation:  # no other solver has these orbitals, but a retry may have more memory
         raise MemoryError(f"coupled cluster needs {least / 2**30:.2g} GiB; raise --memory or lower --max-atoms")
     if least > room:
         return None
     oo, vv = (factors.transformed(each, each, dtype) for each in (occupied, virtual))
     del factors
-    if hasattr(mf, "with_df"):
+    if hasattr(mf, "with_df") and least + ladder_bytes > room - stored:
         mf.with_df.reset()
+        forget_integrals()
     blocks = make_blocks(OrbitalFactors(gaps, oo, ov, vv))
     ladder = Ladder(vv, blocks.ovvv, blocks.ovov, keep=least + ladder_bytes <= room)
     del oo, ov, vv

@@ -1,0 +1,119 @@
+"""The cheaper levels that the default strategy builds below a target, and the way to the basis-set limit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from qcsupanova.compute.keywords import parse_keywords
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
+from qcsupanova.compute.methods import method_info
+from qcsupanova.compute.polar_basis import POLAR
+from qcsupanova.errors import InputError
+from qcsupanova.levels.grid import LevelGrid, Settings
+from qcsupanova.posets import Steps
+
+LIMIT = "cbs"
+
+# These enter the keys of the records, so a change needs an edition of its own.
+_NATURAL_ORBITALS = {"fno_threshold": 1e-5}
+_LOOSE = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": True}
+_SIZES = ("d", "[dt]", "[tq]", "[q5]")
+_FAMILIES = (
+    (r"(.*cc-pw?c?v\(?)([dtq56])(.*z.*)", "dtq56"),
+    (r"(.*pc(?:seg)?-)([1-4])()", "1234"),
+)
+_DEF2 = r"(.*def2-)(tzvpp?|qzvpp?)(d?)"
+
+
+class Rung(NamedTuple):
+    """One step towards the target's basis. `change` names what it brings: a table of `fitted/constants.toml`."""
+
+    change: str
+    settings: Settings
+    remark: str = ""
+
+
+class Ladder(LevelGrid):
+    """MP2 and then the method, if that is dearer, times `rungs`.
+
+    A *layer* is all that one point adds to those below it. Where the target is the basis-set limit, the last rung
+    stands for it and is never computed.
+    """
+
+    def __init__(self, method: str, keywords: Settings, rungs: Sequence[Rung], notices: Sequence[str] = ()) -> None:
+        methods = ["mp2", method] if method_info(method).family in ("cc", "fci") else [method]
+        self.rungs, self.to_the_limit = rungs, rungs[-1].change == LIMIT
+        super().__init__(PYSCF_PROGRAM, keywords, [[{"method": m} for m in methods], [r.settings for r in rungs]])
+        for (step, rung), point in self._points.items():
+            basis = LIMIT if rungs[rung].change == LIMIT else point.basis
+            remark = rungs[rung].remark if step == len(methods) - 1 else rungs[rung].remark.replace(" FNO", " DF")
+            self._points[step, rung] = replace(point, basis=basis, name=f"{point.method}/{basis}{remark}")
+        self._tell_namesakes_apart()
+        self.notices += notices
+
+    def changes(self, level: Steps) -> list[str]:
+        """What the layer at this point corrects. The lowest corrects nothing."""
+        return ["correlation"] * level[0] + [self.rungs[level[1]].change] * (level[1] > 0)
+
+    def new_calculation(self, level: Steps) -> Level | None:
+        """The one that a set needs at this point, once it has those at the points below."""
+        own = self[level].parts[0][0]
+        return None if level[1] and own == self[level[0], level[1] - 1].parts[0][0] else own
+
+    def _check_steps_differ(self) -> None:
+        """They are our own choice, and the limit repeats the rung below it."""
+
+
+def ladder_below(method: str, target: Level, keywords: Settings, fitted: bool) -> Ladder | None:
+    """None if nothing cheaper is worth having. `fitted` asks for density fitting below a conventional target."""
+    family, basis = method_info(target.method).family, str(target.basis)
+    own: dict[str, Any] = {"basis": target.basis}
+    smaller = _smaller_bases(basis) if family in ("cc", "fci") and "basis_text" not in target.keywords else []
+    truncates = bool(smaller or "aug-" in basis) and _has_natural_orbitals(target)
+    fits = not target.keywords.get("density_fit") and (fitted or bool(smaller) or truncates)
+    cheap: dict[str, Any] = {"density_fit": True} | (_NATURAL_ORBITALS if truncates else {})
+    steps = [(cheap | {"basis": each}, " FNO" if truncates else " DF") for each in smaller]
+    steps += [(cheap | own, " FNO")] * truncates + [({"density_fit": True} | own, " DF")] * fits + [(own, "")]
+    changes = ["", *["basis", *["far_basis"] * 4][: len(smaller)], *["natural_orbitals"] * truncates, *["fit"] * fits]
+    rungs = [Rung(change, *step) for change, step in zip(changes, steps, strict=True)]
+    return Ladder(method, keywords, rungs) if rungs[1:] or family in ("cc", "fci") else None
+
+
+def ladder_to_the_limit(method: str, keywords: Settings, prefix: str, rough: bool) -> Ladder:
+    """Correlation-consistent bases with this `prefix`. `rough` trades noise of some 1e-5 hartree for speed."""
+    given, correlated = parse_keywords(keywords), method_info(method).family != "scf"
+    for name in given.keys() & {"auxiliary_basis", "ecp", "cartesian"}:
+        raise InputError(f"--basis {LIMIT} chooses its own functions; drop --keyword {name}, or name a basis")
+    core = given.get("frozen_core", make_level(method, "any").keywords.get("frozen_core", True))
+    if correlated and (not core or re.search(r"\bfull\b", method.lower())):
+        raise InputError(f"--basis {LIMIT} freezes the core; for all electrons give --basis 'cc-pwcv[tq]z'")
+    chosen = {"density_fit": True, "frozen_core": True} | (_LOOSE | _NATURAL_ORBITALS if rough else {})
+    if not given.get("density_fit", True):
+        chosen.pop("single_precision", None)
+    if given.get("cc_kernel") == "pyscf":
+        chosen.pop("fno_threshold", None)
+    changes = ("", "basis", "far_basis", "far_basis", LIMIT)
+    rungs = [
+        Rung(c, {"basis": f"{prefix}cc-pv{size}z"}) for c, size in zip(changes, (*_SIZES, _SIZES[-1]), strict=True)
+    ]
+    where = "the elements with lone pairs" if prefix == POLAR else "every atom"
+    notice = f"The basis-set limit is approached with cc-pVnZ, and diffuse functions on {where}."
+    notice += " The core is frozen, and relativity is left out." * correlated
+    return Ladder(method, chosen | given, rungs, [notice])
+
+
+def _has_natural_orbitals(target: Level) -> bool:
+    return target.method in ("ccsd", "ccsd(t)") and not target.keywords.keys() & {"fno_threshold", "cc_kernel"}
+
+
+def _smaller_bases(basis: str) -> list[str]:
+    """Those of the same family, from double-zeta on."""
+    if match := re.fullmatch(_DEF2, basis):
+        return [f"{match[1]}{size}{match[3]}" for size in ("svp", "tzvpp")[: 1 + match[2].startswith("q")]]
+    for pattern, sizes in _FAMILIES:
+        if match := re.fullmatch(pattern, basis):
+            return [match[1] + size + match[3] for size in sizes[: sizes.index(match[2])]]
+    return []

@@ -1,0 +1,44 @@
+"""What the default strategy did, as notices."""
+
+from __future__ import annotations
+
+from qcsupanova.adaptive import Growth
+from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.levels.ladder import Ladder
+from qcsupanova.strategies.climbing import Climb
+from qcsupanova.units import in_unit
+
+
+def account(expansion: Expansion, growth: Growth, unit: str) -> list[str]:
+    levels = expansion.levels
+    target = levels[levels.top].name
+    if growth.stop == "top":
+        return [f"The whole system was computed at {target}; no expansion promised to meet --tol sooner."]
+    embedding = "without" if expansion.charges is None else "with"
+    if isinstance(levels, Ladder):
+        opening = f"The default strategy expanded {expansion.axis.name} subsets {embedding} embedding."
+        return [f"{opening} Its recipe is {_recipe(levels, growth)}.", *_sources(growth, unit) * levels.to_the_limit]
+    names = ", ".join(levels[level].name for level in levels)
+    base = "".join(f", on top of the whole system at {levels[each.level].name}" for each in growth.ideal.base[0])
+    if levels.drafted:
+        names, base = target, ", on top of a draft of the whole system with a coarse density fit"
+    return [f"The default strategy expanded {expansion.axis.name} subsets at {names} {embedding} embedding{base}."]
+
+
+def _recipe(levels: Ladder, growth: Growth) -> str:
+    wholes = dict.fromkeys(each.level for base in growth.ideal.base for each in base)
+    parts = [f"the whole system at {levels[level].name}" for level in wholes]
+    for level in levels:
+        largest = max((len(each.fragments) for each in growth.ideal.contributions if each.level == level), default=0)
+        if largest and levels.new_calculation(level):
+            parts.append(f"{f'sets of up to {largest}' if largest > 1 else 'single'} fragments at {levels[level].name}")
+    return ", then ".join(parts)
+
+
+def _sources(growth: Growth, unit: str) -> list[str]:
+    if not isinstance(growth.strategy, Climb):
+        return []
+    of_sets, *of_bases = (f"{in_unit(each, unit):.2g}" for each in max(growth.strategy.sources(), key=sum))
+    names = ("the basis",) if len(of_bases) == 1 else ("the basis of MP2", "that of the correction to MP2")
+    rest = "".join(f", {size} for {name}" for size, name in zip(of_bases, names, strict=False))
+    return [f"The estimate is the root of a sum of squares: {of_sets} {unit} for the sets left out{rest}."]

@@ -1,0 +1,74 @@
+"""How far the last rung of each method is from the basis-set limit.
+
+It is judged on the answer itself, and not term by term, since nearly all of it cancels in a difference. The parts that
+converge in different ways are added by their sizes, so that they cannot hide each other.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from qcsupanova.adaptive import GrowingIdeal
+from qcsupanova.compute.level import Level, lower_levels
+from qcsupanova.posets import Steps, Subset, add_weighted
+from qcsupanova.strategies.layers import LadderForecaster
+
+
+class BasisError:
+    """`rungs` has the highest rung that each method has reached."""
+
+    def __init__(self, ideal: GrowingIdeal, parts: Sequence[LadderForecaster], rungs: Sequence[int]) -> None:
+        self._ideal, self._parts, self._rungs = ideal, parts, rungs
+        self._ladder, self._fitted = parts[0].ladder, parts[0].constants.basis_error
+        self._sum = cache(self._system_sum)
+
+    def by_method(self, row: Sequence[float]) -> list[float]:
+        """For the value with these weights: that of the lowest method, and that of the correction to it, if any."""
+        fitted, (rung, *upper) = self._fitted, self._rungs
+        if not rung:
+            return [math.inf] * len(self._rungs)
+        point = (0, rung)
+        new, old = (self._by_part(row, point, (0, step)) for step in (rung, rung - 1))
+        scf, *correlation = (abs(a - b) for a, b in zip(new, old, strict=True))
+        lowest = fitted.scf * scf + (fitted.first_correlation if rung == 1 else fitted.correlation) * sum(correlation)
+        if rung > 1:
+            moved = [self._value(row, point, self._ladder[0, step].parts) for step in (rung, rung - 1)]
+            lowest = max(lowest, fitted.extrapolation * abs(moved[0] - moved[1]))
+        if not upper:
+            return [lowest]
+        point = (1, upper[0])
+        new = self._by_part(row, point, point)[2:]
+        if upper[0]:
+            moved = [sum(new), sum(self._by_part(row, point, (1, upper[0] - 1))[2:])]
+            of_parts = fitted.beyond_mp2 * fitted.decay ** upper[0] * sum(map(abs, new))
+            return [lowest, of_parts + fitted.step_beyond_mp2 * abs(moved[0] - moved[1])]
+        triple, double = (self._by_part(row, (0, 1), (0, step))[1] for step in (1, 0))
+        return [lowest, fitted.beyond_mp2 * sum(map(abs, new)) + fitted.with_mp2 * abs(triple - double)]
+
+    def _by_part(self, row: Sequence[float], layer: Steps, point: Steps) -> list[float]:
+        """Over a layer's sets, in a point's largest basis: the SCF's value, and what each further method adds."""
+        level = self._ladder[point].parts[0][0]
+        values = [self._value(row, layer, [(each, 1.0)]) for each in (*lower_levels(level), level)]
+        return [value - below for value, below in zip(values, [0.0, *values], strict=False)]
+
+    def _value(self, row: Sequence[float], layer: Steps, parts: Sequence[tuple[Level, float]]) -> float:
+        terms = (w * share * self._sum(s, layer, level) for s, w in enumerate(row) if w for level, share in parts)
+        return math.fsum(terms)
+
+    def _system_sum(self, system: int, layer: Steps, level: Level) -> float:
+        potential, weights = self._parts[system].potential, {}  # type: ignore[var-annotated]
+        quantity = potential.expansion.energy.quantity
+        for fragments, coefficient in self._sets(system, layer).items():
+            for subproblem, weight in potential.expansion.subproblems(fragments, level, quantity):
+                add_weighted(weights, {subproblem: weight}, coefficient)
+        return potential.evaluator.energy(weights)
+
+    def _sets(self, system: int, layer: Steps) -> Mapping[Subset, int]:
+        """The coefficients of the ideal of sets that has reached a layer."""
+        coefficients: dict[Subset, int] = {}
+        for (fragments, level, own), coefficient in self._ideal.coefficients.items():
+            if own == system and all(map(int.__ge__, level, layer)):
+                add_weighted(coefficients, {fragments: coefficient})
+        return coefficients

@@ -1,0 +1,92 @@
+"""The levels that a run works with: those that were named, or a ladder that leads to a lone target."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from qcsupanova.compute.draft import can_be_drafted
+from qcsupanova.compute.level import PYSCF_PROGRAM
+from qcsupanova.compute.methods import method_info
+from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
+from qcsupanova.compute.runtime import guessed_sizes
+from qcsupanova.errors import InputError
+from qcsupanova.levels.grid import LevelGrid, level_grid
+from qcsupanova.levels.ladder import LIMIT, Ladder, ladder_below, ladder_to_the_limit
+from qcsupanova.levels.recipes import recipe_named
+from qcsupanova.options.table import LevelOptions, Options
+from qcsupanova.strategies.policy import Policy
+from qcsupanova.structure import System
+
+_NAME_A_BASIS = "or name an extrapolation, such as --basis 'cc-pv[tq]z'"
+
+
+class Purpose(NamedTuple):
+    """All the `systems` that share the levels. `smooth` ones may be differentiated, and `fixed` terms do not grow."""
+
+    systems: Sequence[System]
+    difference: bool = False
+    smooth: bool = False
+    fixed: bool = False
+
+
+def choose_levels(options: Options, policy: Policy, purpose: Purpose) -> LevelGrid:
+    asked = options.levels
+    smooth = purpose.smooth or options.outputs.driver != "energy" or options.outputs.dipole
+    purpose = purpose._replace(smooth=smooth or options.energy.adapt_on != "energy")
+    ours = policy.name == "default" and (asked.program or PYSCF_PROGRAM).lower() == PYSCF_PROGRAM
+    steps = [*asked.layer, *(step for axis in asked.axis for step in axis)]
+    if LIMIT in (str(basis).lower() for basis in (*asked.basis, *(step.get("basis") for step in steps))):
+        return _to_the_limit(options, policy, purpose, ours)
+    if not ours or len(asked.method) != 1:
+        return level_grid(asked)
+    if ladder := _below_the_target(options, policy, purpose):
+        return ladder
+    # MP2 is far cheaper than coupled cluster, and our harness finds it on the way.
+    dear = method_info(asked.method[0]).family in ("cc", "fci")
+    return level_grid(replace(asked, method=("mp2", *asked.method)) if dear else asked)
+
+
+def _below_the_target(options: Options, policy: Policy, purpose: Purpose) -> Ladder | None:
+    asked, energy, fitted = options.levels, options.energy, policy.constants.ladder
+    plain = energy.bsse == "nocp" and not energy.embedding and not purpose.smooth and not purpose.fixed
+    if not (fitted.is_built and plain and options.growth.tolerance) or asked.axis or len(asked.basis) != 1:
+        return None
+    named = level_grid(asked)
+    (target, _), *others = named[named.top].parts
+    if others or named[named.top].recipe or any(name.endswith("_text") for name in target.keywords):
+        return None
+    numbers = [system.structure.numbers.tolist() for system in purpose.systems]
+    if not purpose.difference and can_be_drafted(target, numbers[0]):
+        return None
+    dear = method_info(target.method).family in ("cc", "fci")
+    least = fitted.fitted_below_coupled_cluster if dear else fitted.fitted_below_others
+    large = max(guessed_sizes(target, each).n_ao for each in numbers) > least
+    return ladder_below(asked.method[0], target, _shared_keywords(asked), large)
+
+
+def _to_the_limit(options: Options, policy: Policy, purpose: Purpose, ours: bool) -> Ladder:
+    asked = options.levels
+    if len(asked.basis) != 1 or len(asked.method) != 1 or asked.axis or asked.layer:
+        raise InputError(f"--basis {LIMIT} builds its own levels; give it alone with one --method, {_NAME_A_BASIS}")
+    if recipe := recipe_named(asked.method[0]):
+        raise InputError(f"{recipe.title} brings its own basis sets; drop --basis {LIMIT}")
+    if not ours or purpose.fixed or options.energy.adapt_on != "energy":
+        raise InputError(
+            f"--basis {LIMIT} needs the default strategy on PySCF, following the energy; drop any --order, --scheme, "
+            f"--strategy, --subsets, --alpha, --adapt-on or --program, {_NAME_A_BASIS}"
+        )
+    if not options.growth.tolerance:
+        raise InputError(f"no basis reaches the limit exactly; give --tol above 0, {_NAME_A_BASIS}")
+    level_grid(replace(asked, basis=("cc-pvdz",)))  # refuses what is wrong in any basis
+    structures = [system.structure for system in purpose.systems]
+    anions = {number for each in structures for number in each.numbers[each.formal_charges < 0].tolist()}
+    rough = not purpose.smooth and options.growth.tolerance >= policy.constants.ladder.tightest_rough_tolerance
+    prefix = POLAR if all(map(has_lone_pairs, anions)) else "aug-"
+    return ladder_to_the_limit(asked.method[0], _shared_keywords(asked), prefix, rough)
+
+
+def _shared_keywords(asked: LevelOptions) -> dict[str, object]:
+    switches = {name: True for name in ("density_fit", "frozen_core") if getattr(asked, name)}
+    return switches | {str(name).lower().replace("-", "_"): value for name, value in (asked.keyword or {}).items()}

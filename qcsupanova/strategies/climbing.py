@@ -1,0 +1,186 @@
+"""Our strategy on a ladder of levels. Each layer is expanded by the predictions, or computed for the whole system.
+
+Below a named basis every layer is open from the start. On the way to the basis-set limit, a layer opens only when the
+error of the basis calls for it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+
+from qcsupanova.adaptive import GrowingIdeal, Limits, Strategy, Widen
+from qcsupanova.posets import Element, Steps
+from qcsupanova.strategies.basis_error import BasisError
+from qcsupanova.strategies.layers import LadderForecaster
+from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
+from qcsupanova.strategies.routes import check_fragments_fit, seconds_of_whole
+
+
+class Climb(Strategy):
+    """`parts` has the forecaster of each system. `rungs` has the highest open rung of each method."""
+
+    def __init__(self, forecaster: Forecaster, parts: Sequence[LadderForecaster], limits: Limits) -> None:
+        self._forecaster, self._parts, self._limits = forecaster, parts, limits
+        self._ladder, self._constants = parts[0].ladder, parts[0].constants
+        methods, last = self._ladder.top
+        self.rungs = [1, 0][: methods + 1] if self._ladder.to_the_limit else [last] * (methods + 1)
+        for part in parts:
+            check_fragments_fit(part, (methods, self.rungs[-1]))
+        self._wholes: set[Steps] = set()
+        self._weighed: set[Steps] = set()
+        self._spent: dict[Steps, float] = defaultdict(float)
+        self._first_guess = cache(self._seconds_by_fragments)
+
+    def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        if not added:
+            rows, count, self._ideal = ideal.potential.weights, len(ideal.base), ideal
+            self._alone = [[int(other == system) for other in range(count)] for system in range(count)] * (count > 1)
+            self._forecasts = Forecasts(ideal, self._forecaster, self._constants)
+            self._by_value = [Predictions(self._forecasts, row, self._constants) for row in rows]
+            self._by_system = [Predictions(self._forecasts, row, self._constants) for row in self._alone]
+        self._update(added, bordering)
+        if not any(predictions.can_grow for predictions in self._by_value):
+            self._update([], ideal.complete_border())
+
+    def estimates(self) -> list[float]:
+        """The errors of the sets and of each method's basis have no bearing on each other, so their squares add."""
+        return [math.hypot(*sources) for sources in self.sources()]
+
+    def sources(self) -> list[list[float]]:
+        """For each value, the error from the sets left out, and then from each method's basis."""
+        rows = zip(self._by_value, self._ideal.potential.weights, strict=True)
+        return [self._sources(predictions, row) for predictions, row in rows]
+
+    def estimate_of(self, system: int) -> float:
+        if not self._by_system:
+            return self.estimates()[0]
+        return math.hypot(*self._sources(self._by_system[system], self._alone[system]))
+
+    def next_step(self) -> Sequence[Element] | Widen:
+        unweighed = [level for level in self._ladder if self._is_open(level) and level not in self._weighed]
+        self._weighed.update(unweighed)
+        if cheap := [level for level in unweighed if self._whole_is_cheap(level)]:
+            return self._widen(cheap)
+        sources = self.sources()
+        of_sets, *of_bases = max(sources, key=lambda each: math.hypot(*each[1:]))
+        method = self._method_to_raise(of_bases)
+        batch, later = self._batch(sources)
+        if method is not None and (not batch or of_sets < max(of_bases[method], self._limits.tolerance)):
+            self._raise(method)
+            return self.next_step()
+        if slow := self._quicker_whole(batch, later):
+            return self._widen(slow)
+        return list(batch)
+
+    def _sources(self, predictions: Predictions, row: Sequence[float]) -> list[float]:
+        if not self._ladder.to_the_limit or predictions.estimate == math.inf or not any(row):
+            return [predictions.estimate]
+        return [predictions.estimate, *self._basis_error.by_method(row)]
+
+    def _is_open(self, level: Steps) -> bool:
+        return level[1] <= self.rungs[level[0]]
+
+    def _update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        bordering = [each for each in bordering if self._is_open(each.level)]
+        self._forecasts.update(added, bordering)
+        for each in (*self._by_value, *self._by_system):
+            each.update(added, bordering)
+        self._basis_error = BasisError(self._ideal, self._parts, self._rungs_reached())
+
+    def _rungs_reached(self) -> list[int]:
+        """A layer that has just been opened says nothing yet."""
+        held = {each.level for each in self._ideal.coefficients if each.fragments}
+        return [max((rung for step, rung in held if step >= method), default=0) for method in range(len(self.rungs))]
+
+    def _batch(self, sources: Sequence[Sequence[float]]) -> tuple[dict[Element, float], dict[Element, float]]:
+        """The next elements, and those that are expected after them, with their seconds."""
+        fitted, tolerance = self._constants.batch, self._limits.tolerance
+        most_seconds = max(
+            fitted.share_of_a_time_limit * self._limits.seconds, fitted.share_of_the_past * sum(self._spent.values())
+        )
+        batch: dict[Element, float] = {}
+        later: dict[Element, float] = {}
+        for predictions, (of_sets, *of_bases) in zip(self._by_value, sources, strict=True):
+            taken = math.hypot(*of_bases)
+            # While the basis is too far off, the sets need only be good enough to judge it by.
+            aim = max(tolerance, *of_bases) if self._is_too_far(of_bases) else math.sqrt(tolerance**2 - taken**2)
+            aim = tolerance if aim == math.inf else aim
+            if not self._ideal.coefficients or self._rungs_reached() != self.rungs:  # a model alone is no answer
+                aim = min(aim, of_sets / 2)
+            if of_sets >= aim and predictions.can_grow:
+                predictions.choose(aim, most_seconds, batch, later)
+        return batch, later
+
+    def _is_too_far(self, of_bases: Sequence[float]) -> bool:
+        return math.hypot(*of_bases) > self._constants.basis_error.most_share * self._limits.tolerance
+
+    def _method_to_raise(self, of_bases: Sequence[float]) -> int | None:
+        """Of those with much of the basis's error, the one whose next rung takes off the most for its time."""
+        if not self._is_too_far(of_bases) or self._rungs_reached() != self.rungs:
+            return None
+        gains = {}
+        for method, (rung, error) in enumerate(zip(self.rungs, of_bases, strict=True)):
+            if rung + 1 < self._ladder.top[1] and 2 * error >= math.hypot(*of_bases):
+                level = (method, rung + 1)
+                gains[method] = error**2 / min(self._whole_seconds(level), self._first_guess(level))
+        return max(gains, key=gains.__getitem__, default=None)
+
+    def _raise(self, method: int) -> None:
+        before = [level for level in self._ladder if self._is_open(level)]
+        self.rungs[method] += 1
+        self.rungs[0] = max(self.rungs)
+        self._update([], [each for each in self._ideal.border if each.level not in before])
+
+    def _whole_is_cheap(self, level: Steps) -> bool:
+        """Beside its own fragments, or beside those of the dearer method, which would have to wait for them."""
+        dearest = (self._ladder.top[0], min(level[1], self.rungs[-1]))
+        beside = self._constants.ladder.share_of_the_dearer * self._first_guess(dearest) * (dearest != level)
+        return self._whole_seconds(level) <= max(self._first_guess(level), beside)
+
+    def _quicker_whole(self, batch: dict[Element, float], later: dict[Element, float]) -> list[Steps]:
+        """The layers for which the whole system promises to be quicker after all. If none, `batch` is paid for."""
+        fitted, tolerance, slow = self._constants.route, self._limits.tolerance, []
+        spent = self._spent.copy()
+        for element, seconds in batch.items():
+            spent[element.level] += seconds
+        for level in filter(self._is_open, self._ladder):
+            size = max(predictions.estimate_at(level) for predictions in self._by_value)
+            trend = self._spent[level] * (size / tolerance) ** fitted.trend if size < math.inf else 0.0
+            forecast = sum(seconds for each, seconds in later.items() if each.level == level and each not in batch)
+            outlook, whole = max(spent[level] + fitted.forecast_margin * forecast, trend), self._whole_seconds(level)
+            too_slow = spent[level] > fitted.free_share * whole and outlook > fitted.worthwhile_share * whole
+            stuck = not batch and size > tolerance / len(self._weighed) and whole < math.inf
+            if level not in self._wholes and ((too_slow and spent[level] > self._spent[level]) or stuck):
+                slow.append(level)
+        self._spent = self._spent if slow else spent
+        return slow[:1]
+
+    def _below(self, level: Steps) -> list[Steps]:
+        return [each for each in self._ladder if all(map(int.__le__, each, level))]
+
+    def _whole_seconds(self, level: Steps) -> float:
+        """With the wholes below it that are still missing. Infinite if a limit bars one."""
+        potential = self._ideal.potential
+        axes = [self._parts[system].expansion.axis for system in potential.systems]
+        if level == self._ladder.top and not all(axis.passes(axis.poset.top) for axis in axes):
+            return math.inf
+        # A higher method's record answers the lower's, and the full calculation needs nothing below it.
+        needed = [each for each in self._below(level) if each[0] == level[0] and each not in self._wholes]
+        needed = needed[-2:] if self._ladder.to_the_limit else needed[-1:]
+        return sum(
+            seconds_of_whole(self._parts[system], potential.grids[system].top._replace(level=each), self._limits)
+            for system in potential.systems
+            for each in needed
+        )
+
+    def _seconds_by_fragments(self, level: Steps) -> float:
+        return sum(part.seconds_by_fragments(level, self._limits.tolerance) for part in self._parts)
+
+    def _widen(self, levels: Sequence[Steps]) -> Widen:
+        self._wholes.update(each for level in levels for each in self._below(level))
+        highest = [level for level in sorted(self._wholes) if sum(level in self._below(o) for o in self._wholes) == 1]
+        potential = self._ideal.potential
+        return Widen([potential.grids[s].top._replace(level=level) for s in potential.systems for level in highest])
