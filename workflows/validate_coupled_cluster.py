@@ -1,0 +1,82 @@
+"""Hold the runs that stand on a lower level to their tolerances, and see how soon after the answer they end.
+
+python workflows/validate_coupled_cluster.py totals|limit --cache FILE [--half tuning|held-out] [--only NAME ...]
+
+`totals` runs fixtures/coupled_cluster with the full calculation ruled out, and `limit` the differences of
+fixtures/basis_limit at --basis cbs. Seconds are the sum of the calculations' own times, cached or not.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import statistics
+import sys
+from collections.abc import Iterator
+from unittest import mock
+
+from common import FIXTURES, KCAL_PER_MOL
+from make_basis_limit_set import ask
+
+from qcsupanova.compute.engine import open_engine
+from qcsupanova.expansion.evaluator import Evaluator
+from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.fitted import CURRENT, Constants
+from qcsupanova.jobs.job import make_job, read_system
+from qcsupanova.options.table import read_options
+from qcsupanova.strategies import climbing
+
+TOLERANCES = {"totals": (1, 0.3), "limit": (1, 0.5, 0.25)}
+Run = tuple[str, float, float, float, float]  # how it stopped, its error and estimate, its seconds, and those needed
+
+
+def total(name: str, system: dict, tolerance: float, cache: str, constants: Constants = CURRENT) -> Run:
+    options, whole = read_options(system["level"] | {"tol": tolerance}), climbing.seconds_of_whole
+    job = make_job(read_system(FIXTURES / f"coupled_cluster/{name}.xyz", options), options, constants=constants)
+    barred = mock.patch.object(climbing, "seconds_of_whole", lambda *a: math.inf if a[1].level[0] else whole(*a))
+    with barred, open_engine(cache=cache) as engine:
+        evaluator, needed = Evaluator(job.expansion.cutter, engine), math.inf
+        growth = job.policy.growth_of(ChemicalPotential(job.expansion, evaluator, constants))
+        while not growth.stop:
+            growth.step()
+            seconds = sum(each for _, each in evaluator.spent.values())
+            error = growth.ideal.values[0] - system["energy"]
+            needed = min(needed, seconds) if abs(error) <= tolerance else math.inf
+    return growth.stop, error, growth.estimates[0], seconds, needed
+
+
+def runs(arguments: argparse.Namespace) -> Iterator[tuple[str, float, Run]]:
+    folder, key = ("coupled_cluster", "systems") if arguments.part == "totals" else ("basis_limit", "cases")
+    for name, case in json.loads((FIXTURES / folder / "references.json").read_text())[key].items():
+        if name in arguments.only if arguments.only else case["half"] == arguments.half:
+            for tolerance in (each * KCAL_PER_MOL for each in TOLERANCES[arguments.part]):
+                if arguments.part == "totals":
+                    yield name, tolerance, total(name, case, tolerance, arguments.cache)
+                else:
+                    found = ask(name, method="ccsd(t)", basis="cbs", tol=tolerance, cache=arguments.cache)
+                    yield name, tolerance, (found.stop, found.value - case["value"], found.error_estimate, 0, 0)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=TOLERANCES)
+    parser.add_argument("--cache", required=True)
+    parser.add_argument("--half", choices=("tuning", "held-out"), default="held-out")
+    parser.add_argument("--only", nargs="+", help="these cases, of either half")
+    misses, ratios, count = [], [], 0
+    for name, tolerance, (stop, error, estimate, seconds, needed) in runs(parser.parse_args()):
+        count, in_kcal = count + 1, [each / KCAL_PER_MOL for each in (tolerance, error, estimate)]
+        misses += [abs(error) / tolerance] * (stop in ("tolerance", "top"))
+        ratios += [seconds / needed] if 0 < needed < math.inf else []
+        line = "tol {:4.2f}  error {:+.3f}  estimate {:.3f}".format(*in_kcal)
+        print(f"{name:58} {stop:9} {line}" + f"  {seconds:.0f} s, good from {needed:.0f} s" * bool(seconds), flush=True)
+    within, worst = sum(miss <= 1 for miss in misses), max(misses, default=0)
+    print(f"{len(misses)} of {count} runs converged, {within} within the tolerance; the worst is at {worst:.2f} of it")
+    if ratios:
+        print(f"At the median, a run took {statistics.median(ratios):.1f} times as long as its answer took to be good")
+    return 0 if within >= 0.95 * len(misses) and worst <= 2 else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
