@@ -1,0 +1,101 @@
+"""The levels that the default strategy builds."""
+
+import pytest
+from pyscf import gto
+
+import qcsupanova
+from qcsupanova.compute.harness.basis import orbital_shells
+from qcsupanova.compute.level import make_level
+from qcsupanova.jobs.job import make_job, read_system
+from qcsupanova.levels.grid import level_grid
+from qcsupanova.options.table import read_options
+
+
+def levels_of(structure, **asked):
+    options = read_options(asked)
+    return make_job(read_system(structure, options), options).expansion.levels, options
+
+
+@pytest.mark.parametrize(
+    ("structure", "asked", "rungs"),
+    [
+        ("CCO", {"basis": "6-31g"}, ["6-31g"]),
+        ("C" * 12, {"basis": "6-31g"}, ["6-31g DF", "6-31g"]),
+        ("C" * 12, {"basis": "6-31g", "density_fit": True}, ["6-31g"]),
+        ("CCO", {"basis": "aug-cc-pvdz", "density_fit": True}, ["aug-cc-pvdz FNO", "aug-cc-pvdz"]),
+        ("CCO", {"basis": "cc-pvtz"}, ["cc-pvdz FNO", "cc-pvtz FNO", "cc-pvtz DF", "cc-pvtz"]),
+        (
+            "CCO",
+            {"basis": "def2-qzvp", "density_fit": True},
+            ["def2-svp FNO", "def2-tzvpp FNO", "def2-qzvp FNO", "def2-qzvp"],
+        ),
+        (
+            "CCO",
+            {"basis": "cc-pvtz", "density_fit": True, "keyword": {"cc_kernel": "pyscf"}},
+            ["cc-pvdz DF", "cc-pvtz"],
+        ),
+        ("CCO", {"basis": "cc-pvtz", "driver": "gradient"}, ["cc-pvtz"]),
+        ("CCO", {"basis": "cc-pvtz", "tol": 0}, ["cc-pvtz"]),
+    ],
+)
+def test_the_rungs_lead_to_the_very_level_that_was_named(structure, asked, rungs):
+    levels, options = levels_of(structure, method="ccsd(t)", **asked)
+    assert [levels[steps].name for steps in levels if steps[0]] == [f"ccsd(t)/{each}" for each in rungs]
+    assert len({levels[steps].name for steps in levels}) == 2 * len(rungs)
+    named = level_grid(options.levels)
+    assert levels[levels.top].parts == named[named.top].parts
+
+
+def test_fitting_goes_below_mp2_only_where_the_integrals_outgrow_the_memory():
+    assert [len(levels_of("C" * n, method="mp2", basis="cc-pvdz")[0].levels) for n in (8, 16)] == [1, 2]
+
+
+@pytest.mark.parametrize(("structure", "basis"), [("[OH-]", "polar-cc-pvdz"), ("[CH3-]", "aug-cc-pvdz")])
+def test_an_anion_has_diffuse_functions_on_its_charge(structure, basis):
+    levels, _ = levels_of(structure, method="mp2", basis="cbs")
+    assert (levels[levels.bottom].basis, levels[levels.top].name) == (basis, "mp2/cbs")
+    assert any("core is frozen" in notice for notice in levels.notices)
+
+
+@pytest.mark.parametrize("asked", [{"driver": "gradient"}, {"dipole": True}, {"tol": 1e-5}])
+def test_derivatives_and_tight_tolerances_get_no_rough_levels(asked):
+    levels, _ = levels_of("O", method="ccsd(t)", basis="cbs", **asked)
+    assert not any(level.keywords.keys() & {"fno_threshold", "single_precision"} for level in levels.levels)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "name"),
+    [("H", "cc-pvtz"), ("C", "cc-pvtz"), ("O", "aug-cc-pvtz"), ("Si", "cc-pv(t+d)z"), ("S", "aug-cc-pv(t+d)z")],
+)
+def test_the_polar_sets_are_published_ones(symbol, name):
+    assert orbital_shells(make_level("hf", "polar-cc-pvtz"), gto.charge(symbol)) == gto.basis.load(name, symbol)
+
+
+@pytest.mark.parametrize("structure", ["CS", "CBr", "CI", "[Na+]", "[He]"])
+def test_the_limit_can_be_planned_for_common_elements(structure):
+    assert qcsupanova.plan(structure, method="ccsd(t)", basis="cbs", quiet=True).adaptive
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ({"order": 2}, "needs the default strategy"),
+        ({"strategy": "threshold"}, "needs the default strategy"),
+        ({"adapt_on": "gradient"}, "needs the default strategy"),
+        ({"tol": 0}, "give --tol above 0"),
+        ({"basis": "cc-pvdz,cbs"}, "builds its own levels"),
+        ({"method": "hf,mp2"}, "builds its own levels"),
+        ({"method": "g4mp2"}, "brings its own basis"),
+        ({"method": "mp2(full)"}, "freezes the core"),
+        ({"keyword": {"frozen_core": False}}, "freezes the core"),
+        ({"keyword": {"cartesian": True}}, "chooses its own functions"),
+    ],
+)
+def test_what_cannot_reach_the_limit_is_refused(asked, message):
+    with pytest.raises(qcsupanova.InputError, match=message):
+        qcsupanova.plan("CCO", **{"method": "mp2", "basis": "cbs"} | asked, quiet=True)
+
+
+def test_a_difference_with_fixed_terms_cannot_reach_the_limit(fixtures):
+    with pytest.raises(qcsupanova.InputError, match="needs the default strategy"):
+        qcsupanova.interaction(fixtures / "structures/water3.xyz", method="mp2", basis="cbs", order=2, quiet=True)
