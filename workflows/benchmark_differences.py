@@ -3,7 +3,7 @@
 python workflows/benchmark_differences.py trust [--half tuning|held-out] [--only NAME ...] [--cache FILE]
 python workflows/benchmark_differences.py chain
 
-`trust` runs each case of fixtures/differences at 1 and then 0.25 kcal/mol, with --max-atoms at three quarters of its
+`trust` runs each case of fixtures/differences at 1 and then 0.25 kcal/mol, with --max-atoms one short of its
 largest system, so that the full calculation is no way out. It times the first against a `run` of each system at a split
 tolerance under the same limit, each side from an empty cache. With --cache it times nothing, and keeps its records
 there. `chain` oxidises the end of an all-trans alcohol of 15 and of 60 carbons.
@@ -31,7 +31,7 @@ PATIENCE = 4  # the separate runs are stopped at this many times our time
 
 def options_of(case: dict) -> dict:
     atoms = max(int((FOLDER / file).read_text().split()[0]) for _, file in case["terms"])
-    return {"method": case["method"], "basis": REFERENCES["basis"], "max_atoms": 3 * atoms // 4, "quiet": True}
+    return {"method": case["method"], "basis": REFERENCES["basis"], "max_atoms": atoms - 1, "quiet": True}
 
 
 def ask(case: dict, **options) -> qcsupanova.Difference:

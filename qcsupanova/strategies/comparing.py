@@ -24,9 +24,7 @@ class ComparingForecaster(Forecaster):
         return self._parts[element.system].is_small_correction(element)
 
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
-        prior = self._parts[element.system].prior(element, from_below, lower_norms)
-        tail = self._fitted.tail if self._matching else self._fitted.tail_of_an_interaction
-        return prior._replace(tail=min(tail, prior.tail))
+        return self._parts[element.system].prior(element, from_below, lower_norms)
 
     def matched(self, element: Element) -> Sequence[Element]:
         return self._matching.matched(element) if self._matching else [element]
