@@ -82,7 +82,7 @@ class LevelOptions:
         read.chain, "LIST", "methods from low to high, such as hf,mp2; the last is the target", ()
     )
     basis: tuple[str, ...] = option(
-        read.chain, "LIST", "basis sets or files from low to high; the last is the target", ()
+        read.chain, "LIST", "basis sets or files from low to high; the last is the target; cbs is the limit", ()
     )
     density_fit: bool = flag("use density fitting")
     frozen_core: bool = flag("correlate the valence electrons only")

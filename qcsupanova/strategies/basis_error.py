@@ -26,26 +26,27 @@ class BasisError:
 
     def by_method(self, row: Sequence[float]) -> list[float]:
         """For the value with these weights: that of the lowest method, and that of the correction to it, if any."""
-        fitted, (rung, *upper) = self._fitted, self._rungs
-        if not rung:
+        if not self._rungs[0]:
             return [math.inf] * len(self._rungs)
-        point = (0, rung)
-        new, old = (self._by_part(row, point, (0, step)) for step in (rung, rung - 1))
+        return [self._of_the_lowest(row), *(self._of_the_correction(row) for _ in self._rungs[1:])]
+
+    def _of_the_lowest(self, row: Sequence[float]) -> float:
+        fitted, (rung, *_) = self._fitted, self._rungs
+        new, old = (self._by_part(row, (0, rung), (0, step)) for step in (rung, rung - 1))
         scf, *correlation = (abs(a - b) for a, b in zip(new, old, strict=True))
-        lowest = fitted.scf * scf + (fitted.first_correlation if rung == 1 else fitted.correlation) * sum(correlation)
-        if rung > 1:
-            moved = [self._value(row, point, self._ladder[0, step].parts) for step in (rung, rung - 1)]
-            lowest = max(lowest, fitted.extrapolation * abs(moved[0] - moved[1]))
-        if not upper:
-            return [lowest]
-        point = (1, upper[0])
-        new = self._by_part(row, point, point)[2:]
-        if upper[0]:
-            moved = [sum(new), sum(self._by_part(row, point, (1, upper[0] - 1))[2:])]
-            of_parts = fitted.beyond_mp2 * fitted.decay ** upper[0] * sum(map(abs, new))
-            return [lowest, of_parts + fitted.step_beyond_mp2 * abs(moved[0] - moved[1])]
+        error = fitted.scf * scf + fitted.of_correlation * fitted.decay ** (rung - 1) * abs(sum(new[1:]))
+        if rung == 1:
+            return error + fitted.first_step * sum(correlation)
+        now, before = (self._value(row, (0, rung), self._ladder[0, step].parts) for step in (rung, rung - 1))
+        return error + fitted.later_step * sum(correlation) + fitted.extrapolation * abs(now - before)
+
+    def _of_the_correction(self, row: Sequence[float]) -> float:
+        fitted, (_, rung) = self._fitted, self._rungs
+        new = self._by_part(row, (1, rung), (1, rung))[2:]
         triple, double = (self._by_part(row, (0, 1), (0, step))[1] for step in (1, 0))
-        return [lowest, fitted.beyond_mp2 * sum(map(abs, new)) + fitted.with_mp2 * abs(triple - double)]
+        error = (fitted.beyond_mp2 * sum(map(abs, new)) + fitted.with_mp2 * abs(triple - double)) * fitted.decay**rung
+        old = self._by_part(row, (1, rung), (1, rung - 1))[2:] if rung else new
+        return error + fitted.step_beyond_mp2 * abs(sum(new) - sum(old))
 
     def _by_part(self, row: Sequence[float], layer: Steps, point: Steps) -> list[float]:
         """Over a layer's sets, in a point's largest basis: the SCF's value, and what each further method adds."""

@@ -50,8 +50,10 @@ class LadderForecaster(ChemicalForecaster):
         weighted = [([index], 1.0) for index in range(len(self._pair_sizes))]
         weighted += [(pair, len(pairs) / len(timed)) for pair in timed]
         seconds = sum(weight * self.demand(Element(frozenset(own), level)).seconds for own, weight in weighted)
-        efforts = [change.effort for change in self._layers[level].changes] if level in self._layers else []
-        return seconds * min(efforts, default=self.constants.ladder.effort)
+        if layer := self._layers.get(level):
+            return seconds * min(change.effort for change in layer.changes)
+        fitted, waiting = self.constants.ladder, float(self._waiting_triples.sum()) / 2
+        return seconds * fitted.effort * max(1.0, waiting / tolerance) ** fitted.crowding
 
     @property
     def _assumed_gibibytes(self) -> float:

@@ -58,7 +58,7 @@ def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures)
     assert max(len(term.fragments) for term in result.terms if term.method == "ccsd") <= 3
     assert [(t.method, t.coefficient) for t in result.terms if len(t.fragments) == 6] == [("mp2", 1)]
     assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
-    assert "on top of the whole system at mp2/6-31g" in result.notices[-1]
+    assert "the whole system at mp2/6-31g, then sets of up to" in result.notices[-1]
     assert result.energy == pytest.approx(qcsupanova.run(path, tol=0, **options).energy, abs=1.6e-3)
 
 
@@ -93,7 +93,7 @@ def test_only_a_step_from_a_correlated_method_is_a_small_correction_and_not_for_
 
 
 def test_fragments_have_a_try_before_a_long_supersystem(fixtures, monkeypatch):
-    path, options = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "6-31g"}
+    path, options = fixtures / "structures/water6.xyz", {"method": "mp2,ccsd", "basis": "6-31g"}
     prompt = qcsupanova.run(path, **options)
     monkeypatch.setattr(CURRENT.route, "prompt_supersystem", 0)
     put_off = qcsupanova.run(path, **options)

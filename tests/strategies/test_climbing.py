@@ -1,0 +1,118 @@
+"""The default strategy on a ladder of levels."""
+
+import json
+import math
+
+import pytest
+from pyscf import cc, gto, scf
+
+import qcsupanova
+from qcsupanova.adaptive import Growth, Limits, OutOfTime, Widen
+from qcsupanova.fitted import CURRENT
+from qcsupanova.strategies.up_to_order import UpToOrder
+from tests.models import Chains
+
+KCAL_PER_MOL = 1 / 627.5094740631
+HYDROGEN = {"symbols": ["H", "H"], "geometry": [[0, 0, 0], [0, 0, 1.4]]}
+ROW = {"symbols": ["He"] * 8, "geometry": [[4.5 * index, 0.7 * (index % 2), 0] for index in range(8)]}
+
+
+class PairsThenAWhole(UpToOrder):
+    def __init__(self):
+        super().__init__(2)
+        self.widened = False
+
+    def next_step(self):
+        if (elements := super().next_step()) or self.widened:
+            return elements
+        self.widened = True
+        return Widen([self._ideal.potential.grids[0].top._replace(level=(0,))])
+
+    def estimates(self):
+        return [1.0]
+
+
+def test_a_wider_base_keeps_what_had_grown_and_evaluates_nothing_twice():
+    potential = Chains([6], levels=2)
+    growth = Growth(potential, PairsThenAWhole(), Limits()).run()
+    pairs = 6 + 5 / 5
+    assert growth.ideal.values == pytest.approx([potential.exact[0] / 1.1 + 0.1 * pairs])
+    assert {each.level for each in growth.ideal.contributions} == {(1,)}
+    assert len(potential.evaluated) == len(set(potential.evaluated))
+    assert growth.history[-1].cost == sum(map(potential.cost, potential.evaluated))
+
+
+def test_a_wider_base_that_runs_out_of_time_leaves_the_ideal_as_it_was():
+    class Slow(Chains):
+        def evaluate(self, elements, deadline):
+            if deadline and any(len(each.fragments) == 6 for each in elements):
+                raise OutOfTime
+            return super().evaluate(elements, deadline)
+
+    growth = Growth(Slow([6], levels=2), PairsThenAWhole(), Limits(seconds=1e3)).run()
+    assert (growth.stop, growth.ideal.values) == ("time", pytest.approx([1.1 * 7]))
+
+
+@pytest.mark.parametrize(
+    ("structure", "method", "exact"),
+    [(HYDROGEN, "ccsd", -1.174476), ("[He]", "ccsd(t)", -2.903724), (HYDROGEN, "hf", -1.133630)],
+    ids=["Kolos and Wolniewicz", "Pekeris", "numerical Hartree-Fock"],
+)
+def test_the_limit_is_the_exact_energy_of_two_electrons(structure, method, exact, here):
+    result = qcsupanova.run(structure, method=method, basis="cbs", tol=1e-3, **here)
+    assert (result.stop, result.method, result.basis) == ("tolerance", method, "cbs")
+    assert abs(result.energy - exact) < 1e-3 and 0 < result.error_estimate < 1e-3
+
+
+def test_no_basis_is_taken_for_the_limit_itself(here):
+    result = qcsupanova.run("[He]", method="ccsd", basis="cbs", tol=1e-6, **here)
+    assert (result.stop, result.converged) == ("blocked", False) and result.error_estimate > 1e-5
+    assert "polar-cc-pv5z" in {term.basis for term in result.terms}
+
+
+def test_a_tighter_tolerance_climbs_on_and_says_where_it_arrived(here, tmp_path):
+    loose = qcsupanova.run(HYDROGEN, method="ccsd", basis="cbs", tol=1e-2, save=tmp_path / "loose.json", **here)
+    tight = qcsupanova.refine(tmp_path / "loose.json", tol=1e-3, **here)
+    assert "whole system at mp2/polar-cc-pv[dt]z" in " ".join(loose.notices)
+    assert "q" in "".join(term.basis for term in tight.terms) and "q" not in "".join(t.basis for t in loose.terms)
+    assert sum(each.value for each in tight.contributions) == pytest.approx(tight.energy, abs=1e-9)
+    assert list(loose.by_level)[-1] == "ccsd/cbs" and not any("q" in name for name in loose.by_level)
+    qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")
+    replayed = qcsupanova.run(
+        HYDROGEN, method="ccsd", basis="cbs", tol=1e-3, backend="replay", cache=tmp_path / "records.jsonl"
+    )
+    assert replayed.energy == tight.energy
+
+
+def test_a_reaction_at_the_limit(fixtures, here, tmp_path):
+    folder, case = fixtures / "basis_limit", "hydroxide + hydrogen-fluoride -> fluoride + water"
+    expected = json.loads((folder / "references.json").read_text())["cases"][case]["value"]
+    equation = " ".join(word if word in "+->" else f"{folder / word}.xyz" for word in case.split())
+    found = qcsupanova.reaction(equation, method="ccsd(t)", basis="cbs", report=tmp_path / "page.html", **here)
+    assert found.converged and found.value == pytest.approx(expected, abs=KCAL_PER_MOL)
+    assert "ccsd(t)/cbs" in (tmp_path / "page.html").read_text()
+    assert all(total.error_estimate > found.error_estimate for total in found.totals)
+
+
+def test_large_sets_stay_low_below_a_named_basis(here):
+    result = qcsupanova.run(ROW, method="ccsd", basis="cc-pvtz", tol=2e-4, max_atoms=5, **here)
+    molecule = gto.M(atom=list(zip(*ROW.values(), strict=True)), unit="bohr", basis="cc-pvtz", verbose=0)
+    assert result.stop == "tolerance"
+    assert result.energy == pytest.approx(cc.CCSD(scf.RHF(molecule).run()).run().e_tot, abs=2e-4)
+    sizes = [
+        max(len(each.fragments) for each in result.contributions if each.level == level)
+        for level in ("mp2/cc-pvdz DF", "ccsd/cc-pvtz")
+    ]
+    assert sizes[0] > sizes[1]
+
+
+def test_an_interaction_stands_on_a_fitted_whole(fixtures, here, monkeypatch):
+    path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "6-31g", "between": "0-2"}
+    exact = qcsupanova.interaction(path, tol=0, **level, **here).value
+    monkeypatch.setattr(CURRENT.ladder, "fitted_below_others", 10)
+    monkeypatch.setattr(CURRENT.ladder, "effort", math.inf)
+    monkeypatch.setattr(CURRENT.route, "free_share", math.inf)
+    found = qcsupanova.interaction(path, tol=1e-4, **level, **here)
+    assert "the whole system at hf/6-31g DF, then sets of up to" in " ".join(found.notices)
+    assert found.stop == "tolerance" and found.value == pytest.approx(exact, abs=1e-4)
+    assert sum(share.value for share in found.shares) == pytest.approx(found.value)
