@@ -47,7 +47,8 @@ class Climb(Strategy):
 
     def estimates(self) -> list[float]:
         """The errors of the sets and of each method's basis have no bearing on each other, so their squares add."""
-        return [math.hypot(*sources) for sources in self.sources()]
+        untried = bool(self._first_samples())
+        return [math.inf if untried and any(each) else math.hypot(*each) for each in self.sources()]
 
     def sources(self) -> list[list[float]]:
         """For each value, the error from the sets left out, and then from each method's basis."""
@@ -108,11 +109,16 @@ class Climb(Strategy):
             # While the basis is too far off, the sets need only be good enough to judge it by.
             aim = max(tolerance, *of_bases) if self._is_too_far(of_bases) else math.sqrt(tolerance**2 - taken**2)
             aim = tolerance if aim == math.inf else aim
-            if not self._ideal.coefficients or self._rungs_reached() != self.rungs:  # a model alone is no answer
-                aim = min(aim, of_sets / 2)
             if of_sets >= aim and predictions.can_grow:
                 predictions.choose(aim, most_seconds, batch, later)
-        return batch, later
+        return batch | self._first_samples(), later
+
+    def _first_samples(self) -> dict[Element, float]:
+        """Of each layer that has none. A model alone may be below the tolerance, and is no answer."""
+        tried = {each.level for each in self._ideal.contributions if each.fragments}
+        untried = [level for level in self._ladder if self._is_open(level) and level not in tried | self._wholes]
+        samples = [predictions.samples_at(level) for predictions in self._by_value for level in untried]
+        return {element: seconds for each in samples for element, seconds in each.items()}
 
     def _is_too_far(self, of_bases: Sequence[float]) -> bool:
         return math.hypot(*of_bases) > self._constants.basis_error.most_share * self._limits.tolerance

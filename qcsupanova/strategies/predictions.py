@@ -133,6 +133,12 @@ class Predictions:
         """The part of the estimate that one level's elements make."""
         return math.fsum(size for each, size in self._sizes.items() if each.level == level and any(self._weights))
 
+    def samples_at(self, level: Steps) -> dict[Element, float]:
+        """A few of the largest elements of one level that may be computed, with their seconds."""
+        own = [e for e, each in self._candidates.items() if e.level == level and each.seconds < math.inf]
+        own.sort(key=lambda each: (-round(self._sizes[each], 9), self._ideal.potential.sort_key(each)))
+        return self._with_seconds(own[: self._fitted.samples] * any(self._weights))
+
     @cached_property
     def _sizes(self) -> dict[Element, float]:
         factors = {stratum: stratum.factor(self._fitted) for stratum in self._strata.values()}
