@@ -104,7 +104,7 @@ def write_geometry(path: Path, smiles: str) -> None:
 
 
 def reference(case: str, cache: str) -> float:
-    shared = {"density_fit": True, "frozen_core": True, "keyword": KEYWORDS, "tol": 0, "cache": cache}
+    shared = {"density_fit": True, "keyword": KEYWORDS | {"frozen_core": "valence"}, "tol": 0, "cache": cache}
     levels = sorted(RECIPE)  # coupled cluster first, as its records answer MP2
     return sum(w * ask(case, method=method, basis=f"polar-cc-pv{size}z", **shared).value for method, size, w in levels)
 

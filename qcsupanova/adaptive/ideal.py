@@ -55,6 +55,8 @@ class GrowingIdeal:
         self.base_values = {last: self._sum(coefficients) for last, coefficients in sums.items()}
         for last, value in self.base_values.items():
             self._totals[last.system].add(value)
+        if earlier:
+            self._keep_retired_sums(earlier)
         for system in potential.systems:
             self.border |= {element: [] for element in self._grids[system].minimal_outside(self._given[system, None])}
 
@@ -113,6 +115,11 @@ class GrowingIdeal:
         members = list(self.contributions)[self._searched_exhaustively :]
         self._searched_exhaustively += len(members)
         return self._search_above(members, exhaustive=True)
+
+    def _keep_retired_sums(self, earlier: GrowingIdeal) -> None:
+        for system in set(range(len(self._grids))).difference(self.potential.systems):
+            self._accumulate({each: value for each, value in earlier.coefficients.items() if each.system == system})
+            self._totals[system] = earlier._totals[system]
 
     def _jump(self, top: Element) -> dict[Element, int]:
         """The change of a system's coefficients that leaves its top alone."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from qcsupanova.compute.cores import NOBLE_GAS_CORES
+from qcsupanova.compute.cores import NAMED_CORES
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.errors import InputError
 
@@ -98,7 +98,7 @@ def _solvent_model(value: Any) -> str:
 
 def _core(value: Any) -> bool | str:
     name = str(value).strip().lower().replace("_", "-")
-    return name if name in NOBLE_GAS_CORES else _switch(value)
+    return name if name in NAMED_CORES else _switch(value)
 
 
 def _relativity(value: Any) -> str:
@@ -133,7 +133,7 @@ _KEYWORDS = {
     "density_fit": _Keyword(_switch, "true or false", False),
     "auxiliary_basis": _Keyword(_name_or_file, "the name or the file of a basis set"),
     "single_precision": _Keyword(_switch, "true or false", False),
-    "frozen_core": _Keyword(_core, "true, false, noble-gas or inner-noble-gas", False),
+    "frozen_core": _Keyword(_core, "true, false, valence, noble-gas or inner-noble-gas", False),
     "relativity": _Keyword(_relativity, "none or x2c", "none"),
     "reference": _Keyword(_reference, "unrestricted or restricted", "unrestricted"),
     "cartesian": _Keyword(_switch, "true or false", False),

@@ -27,7 +27,7 @@ def solver_noise(level: Level) -> float:
     thresholds = (level.keywords.get(name) for name in ("scf_convergence", "cc_convergence"))
     return max(
         [
-            3e-6 if level.keywords.get("single_precision") else 1e-8,
+            1e-5 if level.keywords.get("single_precision") else 1e-8,
             *(value for value in thresholds if isinstance(value, float)),
         ]
     )

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from qcsupanova.compute.functional_names import own_basis
 from qcsupanova.compute.keywords import parse_keywords
-from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.polar_basis import POLAR
+from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.grid import LevelGrid, Settings
 from qcsupanova.posets import Steps
@@ -22,10 +24,12 @@ _NATURAL_ORBITALS = {"fno_threshold": 1e-5}
 _LOOSE = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": True}
 _SIZES = ("d", "[dt]", "[tq]", "[q5]")
 _FAMILIES = (
-    (r"(.*cc-pw?c?v\(?)([dtq56])(.*z.*)", "dtq56"),
-    (r"(.*pc(?:seg)?-)([1-4])()", "1234"),
+    (r"((?:aug-|polar-)?cc-p(?:w?c)?v)([dtq56])(z)", "dtq56"),
+    (r"((?:aug-|jul-|jun-)?cc-pv\()([dtq56])(\+d\)z)", "dtq56"),
+    (r"((?:aug-)?pc(?:seg)?-)([1-4])()", "1234"),
 )
-_DEF2 = r"(.*def2-)(tzvpp?|qzvpp?)(d?)"
+_DEF2 = r"(def2-)(tzvpp?|qzvpp?)(d?)"
+_HEAVIEST_IN_EVERY_SIZE, _HEAVIEST_IN_DEF2 = 18, 56
 
 
 class Rung(NamedTuple):
@@ -49,9 +53,10 @@ class Ladder(LevelGrid):
         super().__init__(PYSCF_PROGRAM, keywords, [[{"method": m} for m in methods], [r.settings for r in rungs]])
         for (step, rung), point in self._points.items():
             basis = LIMIT if rungs[rung].change == LIMIT else point.basis
-            remark = rungs[rung].remark if step == len(methods) - 1 else rungs[rung].remark.replace(" FNO", " DF")
+            remark = rungs[rung].remark
+            if step < len(methods) - 1 and remark == " FNO":  # MP2 has all orbitals, and a later rung may repeat it
+                remark = " DF" + " below FNO" * (rungs[-2].remark == " DF" and rung == len(rungs) - 3)
             self._points[step, rung] = replace(point, basis=basis, name=f"{point.method}/{basis}{remark}")
-        self._tell_namesakes_apart()
         self.notices += notices
 
     def changes(self, level: Steps) -> list[str]:
@@ -67,11 +72,11 @@ class Ladder(LevelGrid):
         """They are our own choice, and the limit repeats the rung below it."""
 
 
-def ladder_below(method: str, target: Level, keywords: Settings, fitted: bool) -> Ladder | None:
+def ladder_below(method: str, target: Level, keywords: Settings, fitted: bool, heaviest: int) -> Ladder | None:
     """None if nothing cheaper is worth having. `fitted` asks for density fitting below a conventional target."""
     family, basis = method_info(target.method).family, str(target.basis)
     own: dict[str, Any] = {"basis": target.basis}
-    smaller = _smaller_bases(basis) if family in ("cc", "fci") and "basis_text" not in target.keywords else []
+    smaller = _smaller_bases(basis, heaviest) if family in ("cc", "fci") else []
     truncates = bool(smaller or "aug-" in basis) and _has_natural_orbitals(target)
     fits = not target.keywords.get("density_fit") and (fitted or bool(smaller) or truncates)
     cheap: dict[str, Any] = {"density_fit": True} | (_NATURAL_ORBITALS if truncates else {})
@@ -84,13 +89,15 @@ def ladder_below(method: str, target: Level, keywords: Settings, fitted: bool) -
 
 def ladder_to_the_limit(method: str, keywords: Settings, prefix: str, rough: bool) -> Ladder:
     """Correlation-consistent bases with this `prefix`. `rough` trades noise of some 1e-5 hartree for speed."""
-    given, correlated = parse_keywords(keywords), method_info(method).family != "scf"
-    for name in given.keys() & {"auxiliary_basis", "ecp", "cartesian"}:
+    method, implied, notices = read_method(method)
+    given, correlated = {**implied, **parse_keywords(keywords)}, method_info(method).family != "scf"
+    if own_basis(method):
+        raise InputError(f"{method} is fitted to a basis of its own; drop --basis {LIMIT}")
+    for name in sorted(given.keys() & {"auxiliary_basis", "ecp", "cartesian", "relativity"}):
         raise InputError(f"--basis {LIMIT} chooses its own functions; drop --keyword {name}, or name a basis")
-    core = given.get("frozen_core", make_level(method, "any").keywords.get("frozen_core", True))
-    if correlated and (not core or re.search(r"\bfull\b", method.lower())):
+    if given.pop("frozen_core", True) not in (True, "valence") and correlated:
         raise InputError(f"--basis {LIMIT} freezes the core; for all electrons give --basis 'cc-pwcv[tq]z'")
-    chosen = {"density_fit": True, "frozen_core": True} | (_LOOSE | _NATURAL_ORBITALS if rough else {})
+    chosen = {"density_fit": True, "frozen_core": "valence"} | (_LOOSE | _NATURAL_ORBITALS if rough else {})
     if not given.get("density_fit", True):
         chosen.pop("single_precision", None)
     if given.get("cc_kernel") == "pyscf":
@@ -101,19 +108,19 @@ def ladder_to_the_limit(method: str, keywords: Settings, prefix: str, rough: boo
     ]
     where = "the elements with lone pairs" if prefix == POLAR else "every atom"
     notice = f"The basis-set limit is approached with cc-pVnZ, and diffuse functions on {where}."
-    notice += " The core is frozen, and relativity is left out." * correlated
-    return Ladder(method, chosen | given, rungs, [notice])
+    notice += " The core is frozen, but for the outer one of Na, Mg and Ca, and relativity is left out." * correlated
+    return Ladder(method, chosen | given, rungs, [*notices, notice])
 
 
 def _has_natural_orbitals(target: Level) -> bool:
     return target.method in ("ccsd", "ccsd(t)") and not target.keywords.keys() & {"fno_threshold", "cc_kernel"}
 
 
-def _smaller_bases(basis: str) -> list[str]:
-    """Those of the same family, from double-zeta on."""
-    if match := re.fullmatch(_DEF2, basis):
+def _smaller_bases(basis: str, heaviest: int) -> list[str]:
+    """Those of the same family, from double-zeta on, where they are sure to have all elements up to the `heaviest`."""
+    if heaviest <= _HEAVIEST_IN_DEF2 and (match := re.fullmatch(_DEF2, basis)):
         return [f"{match[1]}{size}{match[3]}" for size in ("svp", "tzvpp")[: 1 + match[2].startswith("q")]]
-    for pattern, sizes in _FAMILIES:
+    for pattern, sizes in _FAMILIES if heaviest <= _HEAVIEST_IN_EVERY_SIZE else ():
         if match := re.fullmatch(pattern, basis):
             return [match[1] + size + match[3] for size in sizes[: sizes.index(match[2])]]
     return []

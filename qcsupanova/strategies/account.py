@@ -36,9 +36,9 @@ def _recipe(levels: Ladder, growth: Growth) -> str:
 
 
 def _sources(growth: Growth, unit: str) -> list[str]:
-    if not isinstance(growth.strategy, Climb):
+    if not isinstance(growth.strategy, Climb) or not growth.strategy.last_sources:
         return []
-    of_sets, *of_bases = (f"{in_unit(each, unit):.2g}" for each in max(growth.strategy.sources(), key=sum))
+    of_sets, *of_bases = (f"{in_unit(each, unit):.2g}" for each in max(growth.strategy.last_sources, key=sum))
     names = ("the basis",) if len(of_bases) == 1 else ("the basis of MP2", "that of the correction to MP2")
     rest = "".join(f", {size} for {name}" for size, name in zip(of_bases, names, strict=False))
     return [f"The estimate is the root of a sum of squares: {of_sets} {unit} for the sets left out{rest}."]

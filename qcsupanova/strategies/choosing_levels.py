@@ -63,7 +63,7 @@ def _below_the_target(options: Options, policy: Policy, purpose: Purpose) -> Lad
     dear = method_info(target.method).family in ("cc", "fci")
     least = fitted.fitted_below_coupled_cluster if dear else fitted.fitted_below_others
     large = max(guessed_sizes(target, each).n_ao for each in numbers) > least
-    return ladder_below(asked.method[0], target, _shared_keywords(asked), large)
+    return ladder_below(asked.method[0], target, _shared_keywords(asked), large, max(map(max, numbers)))
 
 
 def _to_the_limit(options: Options, policy: Policy, purpose: Purpose, ours: bool) -> Ladder:
@@ -83,7 +83,7 @@ def _to_the_limit(options: Options, policy: Policy, purpose: Purpose, ours: bool
     structures = [system.structure for system in purpose.systems]
     anions = {number for each in structures for number in each.numbers[each.formal_charges < 0].tolist()}
     rough = not purpose.smooth and options.growth.tolerance >= policy.constants.ladder.tightest_rough_tolerance
-    prefix = POLAR if all(map(has_lone_pairs, anions)) else "aug-"
+    prefix = POLAR if all(map(has_lone_pairs, anions)) else f"{POLAR}aug-"
     return ladder_to_the_limit(asked.method[0], _shared_keywords(asked), prefix, rough)
 
 

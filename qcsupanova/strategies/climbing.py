@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from qcsupanova.adaptive import GrowingIdeal, Limits, Strategy, Widen
+from qcsupanova.compute.methods import method_info
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.layers import LadderForecaster
@@ -26,7 +27,10 @@ class Climb(Strategy):
         self._forecaster, self._parts, self._limits = forecaster, parts, limits
         self._ladder, self._constants = parts[0].ladder, parts[0].constants
         methods, last = self._ladder.top
-        self.rungs = [1, 0][: methods + 1] if self._ladder.to_the_limit else [last] * (methods + 1)
+        # A lone step of an SCF energy is too often small by accident, and the next is cheap.
+        first = [2] if method_info(self._ladder[0, 0].method).family == "scf" else [1, 0]
+        self.rungs = first[: methods + 1] if self._ladder.to_the_limit else [last] * (methods + 1)
+        self.last_sources: list[list[float]] = []
         for part in parts:
             check_fragments_fit(part, (methods, self.rungs[-1]))
         self._wholes: set[Steps] = set()
@@ -47,8 +51,8 @@ class Climb(Strategy):
 
     def estimates(self) -> list[float]:
         """The errors of the sets and of each method's basis have no bearing on each other, so their squares add."""
-        untried = bool(self._first_samples())
-        return [math.inf if untried and any(each) else math.hypot(*each) for each in self.sources()]
+        untried, self.last_sources = bool(self._first_samples()), self.sources()
+        return [math.inf if untried and any(each) else math.hypot(*each) for each in self.last_sources]
 
     def sources(self) -> list[list[float]]:
         """For each value, the error from the sets left out, and then from each method's basis."""
@@ -107,7 +111,8 @@ class Climb(Strategy):
         for predictions, (of_sets, *of_bases) in zip(self._by_value, sources, strict=True):
             taken = math.hypot(*of_bases)
             # While the basis is too far off, the sets need only be good enough to judge it by.
-            aim = max(tolerance, *of_bases) if self._is_too_far(of_bases) else math.sqrt(tolerance**2 - taken**2)
+            too_far = taken >= tolerance or self._method_to_raise(of_bases) is not None
+            aim = max(tolerance, *of_bases) if too_far else math.sqrt(tolerance**2 - taken**2)
             aim = tolerance if aim == math.inf else aim
             if of_sets >= aim and predictions.can_grow:
                 predictions.choose(aim, most_seconds, batch, later)

@@ -132,3 +132,15 @@ def test_a_direct_scf_starts_from_a_fitted_one_and_ends_where_it_would_have(meth
     monkeypatch.setattr(scf.hf.SCF, "get_jk", lambda *a, **k: builds.append(1) or get_jk(*a, **k))
     assert energy(WATER, method, "cc-pvdz", dft_grid=0) == pytest.approx(expected, abs=1e-9)
     assert 0 < len(builds) <= 6
+
+
+def test_nearly_dependent_diffuse_functions_do_not_magnify_the_rounding():
+    row = {"symbols": ["H"] * 6, "geometry": [[0, 0, 1.4173 * index] for index in range(6)]}
+    assert energy(row, "ccsd", "aug-cc-pvdz") == pytest.approx(
+        energy(row, "ccsd", "aug-cc-pvdz", cc_kernel="pyscf"), abs=3e-7
+    )
+
+
+def test_a_hard_case_keeps_all_its_natural_orbitals(monkeypatch):
+    monkeypatch.setattr(ccsd, "_MOST_ITERATIONS", 2)
+    assert ours("ghosted", False, fno_threshold=1e-3) == pytest.approx(reference("ghosted", False), abs=3e-7)

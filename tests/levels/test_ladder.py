@@ -35,6 +35,9 @@ def levels_of(structure, **asked):
             ["cc-pvdz DF", "cc-pvtz"],
         ),
         ("CCO", {"basis": "cc-pvtz", "driver": "gradient"}, ["cc-pvtz"]),
+        ("CCO", {"basis": "cc-pvtz@3s2p"}, ["cc-pvtz@3s2p"]),
+        ("CCO", {"basis": "may-cc-pv(t+d)z"}, ["may-cc-pv(t+d)z"]),
+        ("[Zn]", {"basis": "cc-pwcvtz"}, ["cc-pwcvtz"]),
         ("CCO", {"basis": "cc-pvtz", "tol": 0}, ["cc-pvtz"]),
     ],
 )
@@ -50,7 +53,7 @@ def test_fitting_goes_below_mp2_only_where_the_integrals_outgrow_the_memory():
     assert [len(levels_of("C" * n, method="mp2", basis="cc-pvdz")[0].levels) for n in (8, 16)] == [1, 2]
 
 
-@pytest.mark.parametrize(("structure", "basis"), [("[OH-]", "polar-cc-pvdz"), ("[CH3-]", "aug-cc-pvdz")])
+@pytest.mark.parametrize(("structure", "basis"), [("[OH-]", "polar-cc-pvdz"), ("[CH3-]", "polar-aug-cc-pvdz")])
 def test_an_anion_has_diffuse_functions_on_its_charge(structure, basis):
     levels, _ = levels_of(structure, method="mp2", basis="cbs")
     assert (levels[levels.bottom].basis, levels[levels.top].name) == (basis, "mp2/cbs")
@@ -71,7 +74,7 @@ def test_the_polar_sets_are_published_ones(symbol, name):
     assert orbital_shells(make_level("hf", "polar-cc-pvtz"), gto.charge(symbol)) == gto.basis.load(name, symbol)
 
 
-@pytest.mark.parametrize("structure", ["CS", "CBr", "CI", "[Na+]", "[He]"])
+@pytest.mark.parametrize("structure", ["CS", "CBr", "CI", "[Na+]", "[Li+]", "[Ca+2]", "[He]"])
 def test_the_limit_can_be_planned_for_common_elements(structure):
     assert qcsupanova.plan(structure, method="ccsd(t)", basis="cbs", quiet=True).adaptive
 
@@ -88,6 +91,9 @@ def test_the_limit_can_be_planned_for_common_elements(structure):
         ({"method": "g4mp2"}, "brings its own basis"),
         ({"method": "mp2(full)"}, "freezes the core"),
         ({"keyword": {"frozen_core": False}}, "freezes the core"),
+        ({"keyword": {"frozen_core": "inner-noble-gas"}}, "freezes the core"),
+        ({"keyword": {"relativity": "x2c"}}, "chooses its own functions"),
+        ({"method": "r2scan-3c"}, "a basis of its own"),
         ({"keyword": {"cartesian": True}}, "chooses its own functions"),
     ],
 )

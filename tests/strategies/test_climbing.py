@@ -116,3 +116,20 @@ def test_an_interaction_stands_on_a_fitted_whole(fixtures, here, monkeypatch):
     assert "the whole system at hf/6-31g DF, then sets of up to" in " ".join(found.notices)
     assert found.stop == "tolerance" and found.value == pytest.approx(exact, abs=1e-4)
     assert sum(share.value for share in found.shares) == pytest.approx(found.value)
+
+
+def test_the_limit_correlates_no_shell_that_its_bases_cannot_describe(here):
+    result = qcsupanova.run("[Li+]", method="mp2", basis="cbs", **here)
+    assert result.converged and result.energy == pytest.approx(-7.236415, abs=1e-4)  # the Hartree-Fock limit
+
+
+def test_an_scf_energy_is_not_judged_by_one_step(here):
+    result = qcsupanova.run(HYDROGEN, method="hf", basis="cbs", tol=0.05, **here)
+    assert "polar-cc-pvqz" in {term.basis for term in result.terms}
+
+
+def test_a_structure_above_the_window_keeps_its_terms_while_the_others_climb(here):
+    structures = [{"symbols": ["H", "H"], "geometry": [[0, 0, 0], [0, 0, length]]} for length in (1.4, 2.0, 1.5)]
+    found = qcsupanova.rank(structures, method="mp2", basis="cbs", tol="0.05kcal/mol", window="3kcal/mol", **here)
+    assert found.above_window == (1,)
+    assert found._sums[1].energy - found._sums[0].energy == pytest.approx(found.value[1], abs=5e-3)

@@ -15,7 +15,7 @@ from pyscf import df, gto
 from pyscf.data.elements import ELEMENTS, chemcore_atm
 from pyscf.gto.basis import load as _pyscf_load
 
-from qcsupanova.compute.cores import NOBLE_GAS_CORES, noble_gas_core
+from qcsupanova.compute.cores import NAMED_CORES, named_core
 from qcsupanova.compute.draft import COARSE, coarse_shells
 from qcsupanova.compute.harness.basis_files import OPTIONS, exchange_potentials, file_potentials, file_shells
 from qcsupanova.compute.harness.recipe_bases import RECIPE_BASES, recipe_shells
@@ -126,7 +126,7 @@ def count_element(level: Level, number: int) -> tuple[int, int, int]:
     potential = core_potential(level, number)
     replaced = int(potential[0]) if potential else 0
     core = level.keywords.get("frozen_core")
-    orbitals = noble_gas_core(number, core) if core in NOBLE_GAS_CORES else chemcore_atm[number] if core else 0
+    orbitals = named_core(number, core) if core in NAMED_CORES else chemcore_atm[number] if core else 0
     frozen = max(orbitals - replaced // 2, 0)
     atom = _lone_atom(number, orbital_shells(level, number))
     return int(atom.nao_nr(cart=level.keywords.get("cartesian", False))), number - replaced, frozen

@@ -75,15 +75,9 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
 def _on_our_kernel(problem: Problem, mf: Any, tolerance: float, tight: bool) -> dict[str, float] | None:
     """None leaves the calculation to PySCF, whose solvers also serve open shells, derivatives and hard cases."""
     method, keywords = problem.level.method, problem.level.keywords
-    occupation = keywords.get("fno_threshold", 0.0)
     if problem.unpaired or "cc_kernel" in keywords or method not in ("ccsd", "ccsd(t)") or tight:
         return None
-    energies = coupled_cluster(mf, problem.n_frozen, method, tolerance, occupation)
-    if occupation and not energies:
-        raise NotConverged(
-            f"{method.upper()} on frozen natural orbitals did not converge; check the geometry and multiplicity."
-        )
-    return energies
+    return coupled_cluster(mf, problem.n_frozen, method, tolerance, keywords.get("fno_threshold", 0.0))
 
 
 def active_spaces(problem: Problem, mf: Any) -> list[tuple[int, int]]:

@@ -86,11 +86,11 @@ class Factors:
     def transformed(self, first: np.ndarray, second: np.ndarray, dtype: type | None = None) -> np.ndarray:
         """B[p,q,Q] for the orbitals in the columns of `first` and `second`. It is quicker with the fewer first."""
         result: np.ndarray = np.empty((first.shape[1], second.shape[1], self.count), dtype or self.dtype)
-        rows = np.ascontiguousarray(second.T, result.dtype)
+        rows = np.ascontiguousarray(second.T, self.dtype)  # large coefficients would magnify any earlier rounding
 
         def transform(own: slice, block: np.ndarray) -> None:
-            half = self._half_transformed(block.astype(result.dtype, copy=False), first)
-            np.matmul(rows, half.swapaxes(0, 1), out=result[:, :, own])
+            for out, half in zip(result, self._half_transformed(block, first).swapaxes(0, 1), strict=True):
+                out[:, own] = rows @ half
 
         list(self._map(transform))
         return result

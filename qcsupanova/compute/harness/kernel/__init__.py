@@ -19,6 +19,7 @@ from qcsupanova.compute.kernel_memory import kernel_bytes
 
 __all__ = ["coupled_cluster"]
 
+_ALWAYS_ROOM = 2e8  # bytes: no more than the libraries take
 _TIGHTEST_IN_SINGLE = 1e-8  # hartree: the rounding of single precision is about this large
 
 
@@ -37,9 +38,9 @@ def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupat
         rotation = natural_virtuals(ov, gaps, occupation)
         ov, virtual, gaps = rotation.T.astype(ov.dtype) @ ov, virtual @ rotation, gaps @ rotation**2
     threads, stored = lib.num_threads(), 1e6 * factors.megabytes
-    room = 1e6 * (mf.max_memory - lib.current_memory()[0]) + stored
+    room = max(_ALWAYS_ROOM, 1e6 * (mf.max_memory - lib.current_memory()[0]) + stored)
     least, ladder_bytes = kernel_bytes(len(active), gaps.shape[1], factors.count, threads, np.dtype(dtype).itemsize)
-    if least > room and occupation:  # no other solver has these orbitals, but a retry may have more memory
+    if least > room and occupation:  # the answer must not depend on the memory, and a retry may have more
         raise MemoryError(f"coupled cluster needs {least / 2**30:.2g} GiB; raise --memory or lower --max-atoms")
     if least > room:
         return None
