@@ -19,7 +19,7 @@ from rdkit import Chem
 import qcsupanova
 
 FOLDER = FIXTURES / "basis_limit"
-KEYWORDS = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": True, "fno_threshold": 1e-5}
+KEYWORDS = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": True, "fno_threshold": 1e-6}
 RECIPE = (("mp2", "[q5]", 1), ("ccsd(t)", "[tq]", 1), ("mp2", "[tq]", -1))
 
 SPECIES = {

@@ -42,7 +42,8 @@ class ChemicalPotential(Potential):
     def __post_init__(self) -> None:
         self.grids, self.noise = [self.expansion.grid], max(map(solver_noise, self.expansion.levels.levels))
         self._asked = self.expansion.energy
-        self.offsets = [self.evaluator.energy(self.expansion.empirical(self._asked.quantity))]
+        empirical = self.expansion.empirical(self._asked.quantity)
+        self.offsets = [self.evaluator.energy(empirical) if empirical else 0.0]
         self._costs: dict[Element, float] = {}
         self._link_artefacts: dict[Element, float] = {}  # by the chain that will cancel each
 

@@ -22,7 +22,8 @@ LIMIT = "cbs"
 # These enter the keys of the records, so a change needs an edition of its own.
 _NATURAL_ORBITALS = {"fno_threshold": 1e-5}
 _LOOSE = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": True}
-_SIZES = ("d", "[dt]", "[tq]", "[q5]")
+# Each size's change, and the occupation of its last natural orbital: a fixed one would undo half of their gain.
+_TO_THE_LIMIT = (("", "d", 1e-5), ("basis", "[dt]", 1e-5), ("far_basis", "[tq]", 1e-6), ("far_basis", "[q5]", 3e-7))
 _FAMILIES = (
     (r"((?:aug-|polar-)?cc-p(?:w?c)?v)([dtq56])(z)", "dtq56"),
     (r"((?:aug-|jul-|jun-)?cc-pv\()([dtq56])(\+d\)z)", "dtq56"),
@@ -97,15 +98,15 @@ def ladder_to_the_limit(method: str, keywords: Settings, prefix: str, rough: boo
         raise InputError(f"--basis {LIMIT} chooses its own functions; drop --keyword {name}, or name a basis")
     if given.pop("frozen_core", True) not in (True, "valence") and correlated:
         raise InputError(f"--basis {LIMIT} freezes the core; for all electrons give --basis 'cc-pwcv[tq]z'")
-    chosen = {"density_fit": True, "frozen_core": "valence"} | (_LOOSE | _NATURAL_ORBITALS if rough else {})
+    chosen = {"density_fit": True, "frozen_core": "valence"} | (_LOOSE if rough else {})
     if not given.get("density_fit", True):
         chosen.pop("single_precision", None)
-    if given.get("cc_kernel") == "pyscf":
-        chosen.pop("fno_threshold", None)
-    changes = ("", "basis", "far_basis", "far_basis", LIMIT)
+    truncates = rough and not given.keys() & {"fno_threshold", "cc_kernel"}
     rungs = [
-        Rung(c, {"basis": f"{prefix}cc-pv{size}z"}) for c, size in zip(changes, (*_SIZES, _SIZES[-1]), strict=True)
+        Rung(change, {"basis": f"{prefix}cc-pv{size}z"} | ({"fno_threshold": occupation} if truncates else {}))
+        for change, size, occupation in _TO_THE_LIMIT
     ]
+    rungs.append(rungs[-1]._replace(change=LIMIT))
     where = "the elements with lone pairs" if prefix == POLAR else "every atom"
     notice = f"The basis-set limit is approached with cc-pVnZ, and diffuse functions on {where}."
     notice += " The core is frozen, but for the outer one of Na, Mg and Ca, and relativity is left out." * correlated

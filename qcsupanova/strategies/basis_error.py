@@ -44,7 +44,8 @@ class BasisError:
         fitted, (_, rung) = self._fitted, self._rungs
         new = self._by_part(row, (1, rung), (1, rung))[2:]
         triple, double = (self._by_part(row, (0, 1), (0, step))[1] for step in (1, 0))
-        error = (fitted.beyond_mp2 * sum(map(abs, new)) + fitted.with_mp2 * abs(triple - double)) * fitted.decay**rung
+        error = fitted.beyond_mp2 * fitted.decay**rung * sum(map(abs, new))
+        error += fitted.with_mp2 * fitted.decay_with_mp2**rung * abs(triple - double)
         old = self._by_part(row, (1, rung), (1, rung - 1))[2:] if rung else new
         return error + fitted.step_beyond_mp2 * abs(sum(new) - sum(old))
 

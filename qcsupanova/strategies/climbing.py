@@ -119,8 +119,8 @@ class Climb(Strategy):
         return batch | self._first_samples(), later
 
     def _first_samples(self) -> dict[Element, float]:
-        """Of each layer that has none. A model alone may be below the tolerance, and is no answer."""
-        tried = {each.level for each in self._ideal.contributions if each.fragments}
+        """Of each layer that has no pair yet. A model alone may be below the tolerance, and is no answer."""
+        tried = {each.level for each in self._ideal.contributions if len(each.fragments) > 1}
         untried = [level for level in self._ladder if self._is_open(level) and level not in tried | self._wholes]
         samples = [predictions.samples_at(level) for predictions in self._by_value for level in untried]
         return {element: seconds for each in samples for element, seconds in each.items()}
@@ -180,6 +180,7 @@ class Climb(Strategy):
             return math.inf
         # A higher method's record answers the lower's, and the full calculation needs nothing below it.
         needed = [each for each in self._below(level) if each[0] == level[0] and each not in self._wholes]
+        needed = [each for each in needed if self._ladder.new_calculation(each)]
         needed = needed[-2:] if self._ladder.to_the_limit else needed[-1:]
         return sum(
             seconds_of_whole(self._parts[system], potential.grids[system].top._replace(level=each), self._limits)

@@ -117,7 +117,9 @@ def test_lower_energies_equal_direct_calculations(system, method, keywords):
     lower = lower_levels(make_level(method, "sto-3g", keywords=keywords))
     assert list(held) == [level.method for level in lower] + [method]
     for level in lower:
-        assert held[level.method] == pytest.approx(energy(system, level.method, **level.keywords), abs=1e-10)
+        on_our_kernel = system is WATER and level.method in ("ccsd", "ccsd(t)")  # which the higher methods are not
+        direct = energy(system, level.method, **level.keywords)
+        assert held[level.method] == pytest.approx(direct, abs=1e-7 if on_our_kernel else 1e-10)
 
 
 @pytest.mark.parametrize("fitted", [False, True])
@@ -163,6 +165,7 @@ def test_a_solver_that_stops_short_is_retried(monkeypatch):
 
 def starve_ccsd(monkeypatch, attempts):
     """Cut the first attempts at CCSD off after two iterations."""
+    monkeypatch.setattr("qcsupanova.compute.harness.kernel.ccsd._MOST_ITERATIONS", 2)
     original, calls = cc.ccsd.kernel, []
 
     def kernel(*args, **kwargs):

@@ -87,7 +87,7 @@ def test_what_cannot_be_refined_is_refused(here):
 
 
 def test_the_default_strategy_is_refined_as_it_is_run(here, fixtures):
-    water, level = fixtures / "structures" / "water6.xyz", {"method": "hf,ccsd(t)", "basis": "sto-3g"}
+    water, level = fixtures / "structures" / "water6.xyz", {"method": "ccsd(t)", "basis": "6-31g"}
     first = qcsupanova.run(water, tol="3 kcal/mol", **level, **here)
     refined = qcsupanova.refine(first, tol="0.6 kcal/mol", workers=1, quiet=True)
     direct = qcsupanova.run(water, tol="0.6 kcal/mol", **level, **here)

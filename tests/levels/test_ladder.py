@@ -35,9 +35,9 @@ def levels_of(structure, **asked):
             ["cc-pvdz DF", "cc-pvtz"],
         ),
         ("CCO", {"basis": "cc-pvtz", "driver": "gradient"}, ["cc-pvtz"]),
-        ("CCO", {"basis": "cc-pvtz@3s2p"}, ["cc-pvtz@3s2p"]),
+        ("CCO", {"basis": "cc-pvtz@3s2p"}, ["cc-pvtz@3s2p DF", "cc-pvtz@3s2p"]),
         ("CCO", {"basis": "may-cc-pv(t+d)z"}, ["may-cc-pv(t+d)z"]),
-        ("[Zn]", {"basis": "cc-pwcvtz"}, ["cc-pwcvtz"]),
+        ("[Zn]", {"basis": "cc-pwcvtz", "charge": 0, "multiplicity": 1}, ["cc-pwcvtz"]),
         ("CCO", {"basis": "cc-pvtz", "tol": 0}, ["cc-pvtz"]),
     ],
 )

@@ -65,6 +65,7 @@ def test_a_default_call_replays_from_its_export_and_from_a_cache(name, tmp_path)
 @pytest.mark.parametrize("name", CALLS)
 def test_it_does_so_however_the_strategy_changes(name, monkeypatch):
     monkeypatch.setattr(CURRENT.estimate, "tail", 3000.0)
+    monkeypatch.setattr(CURRENT.ladder, "tail", 3000.0)
     monkeypatch.setattr(CURRENT.route, "free_share", 1.0)
     result = replay(name)
     assert result.converged and result.energy == pytest.approx(CALLS[name]["energy"], abs=1e-9)

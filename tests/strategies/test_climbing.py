@@ -129,7 +129,7 @@ def test_an_scf_energy_is_not_judged_by_one_step(here):
 
 
 def test_a_structure_above_the_window_keeps_its_terms_while_the_others_climb(here):
-    structures = [{"symbols": ["H", "H"], "geometry": [[0, 0, 0], [0, 0, length]]} for length in (1.4, 2.0, 1.5)]
+    structures = [{"symbols": ["H", "H"], "geometry": [[0, 0, 0], [0, 0, length]]} for length in (1.4, 1.0, 1.5)]
     found = qcsupanova.rank(structures, method="mp2", basis="cbs", tol="0.05kcal/mol", window="3kcal/mol", **here)
     assert found.above_window == (1,)
     assert found._sums[1].energy - found._sums[0].energy == pytest.approx(found.value[1], abs=5e-3)

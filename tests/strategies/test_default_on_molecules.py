@@ -94,6 +94,7 @@ def test_only_a_step_from_a_correlated_method_is_a_small_correction_and_not_for_
 
 def test_fragments_have_a_try_before_a_long_supersystem(fixtures, monkeypatch):
     path, options = fixtures / "structures/water6.xyz", {"method": "mp2,ccsd", "basis": "6-31g"}
+    options["keyword"] = {"cc_kernel": "pyscf"}  # ours would be quicker whole
     prompt = qcsupanova.run(path, **options)
     monkeypatch.setattr(CURRENT.route, "prompt_supersystem", 0)
     put_off = qcsupanova.run(path, **options)
