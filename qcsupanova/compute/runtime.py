@@ -36,6 +36,7 @@ _FUNCTIONS = (
     (r"", (5, 14, 18)),
 )
 _LONGEST = 1e100
+_OVERLAPPING = 0.3  # pairs of basis functions that are stored, over the square of their number
 
 
 class Demand(NamedTuple):
@@ -77,6 +78,21 @@ def guessed_sizes(level: Level, numbers: Sequence[int]) -> Sizes:
     return Sizes(functions, occupied, occupied, max(0, functions - occupied), integrals)
 
 
+def factor_gibibytes(level: Level, numbers: Sequence[int]) -> float:
+    """About what fitted integrals take if none of them goes to a scratch file."""
+    if level.program != PYSCF_PROGRAM or not level.keywords.get("density_fit"):
+        return 0.0
+    width = 4 if level.keywords.get("single_precision") else 8
+    return width * _OVERLAPPING * _count_fitting(level, numbers) * _count_functions(level, numbers) ** 2 / 2**30
+
+
+def _count_fitting(level: Level, numbers: Sequence[int]) -> float:
+    heavy = sum(z > 2 for z in numbers)
+    if level.keywords.get("auxiliary_basis") == COARSE:
+        return 35 * heavy + 7 * (len(numbers) - heavy)
+    return max(75 * heavy + 18 * (len(numbers) - heavy), 2.5 * _count_functions(level, numbers))
+
+
 def has_analytic_gradient(level: Level) -> bool:
     """Whether our harness has one at this level, for a closed shell."""
     if method_info(level.method).family == "scf" or level.program != PYSCF_PROGRAM:
@@ -97,7 +113,7 @@ def demand(
     """What these neutral atoms take on one core. Memory counts amplitudes, and the integrals that must stay in it."""
     fitted, centres, info = constants.seconds, [*numbers, *ghosts], method_info(level.method)
     heavy = sum(z > 2 for z in centres)
-    light, functions = len(centres) - heavy, _count_functions(level, centres)
+    functions = _count_functions(level, centres)
     occupied = sum(min(z, 18) for z in numbers) / 2
     virtual = max(0.0, functions - occupied)
     active = occupied - (sum((z > 2) + 4 * (z > 10) for z in numbers) if level.keywords.get("frozen_core") else 0)
@@ -106,7 +122,7 @@ def demand(
     ours = fitted.own_kernels and level.program == PYSCF_PROGRAM and not open_shell
     if level.keywords.get("density_fit"):
         coarse = level.keywords.get("auxiliary_basis") == COARSE
-        fitting = 35 * heavy + 7 * light if coarse else max(75 * heavy + 18 * light, 2.5 * functions)
+        fitting = _count_fitting(level, centres)
         seconds = fitting * functions**2 * (fitted.fitted_integrals + fitted.fitted_exchange * occupied)
         seconds *= fitted.draft_iterations if coarse else 1
         correlation = fitted.fitted_mp2 * fitting * (active * virtual) ** 2

@@ -34,11 +34,15 @@ _HEAVIEST_IN_EVERY_SIZE, _HEAVIEST_IN_DEF2 = 18, 56
 
 
 class Rung(NamedTuple):
-    """One step towards the target's basis. `change` names what it brings: a table of `fitted/constants.toml`."""
+    """One step towards the target's basis. `change` names what it brings: a table of `fitted/constants.toml`.
+
+    `frozen_core` marks one that freezes a core which the target correlates.
+    """
 
     change: str
     settings: Settings
     remark: str = ""
+    frozen_core: bool = False
 
 
 class Ladder(LevelGrid):
@@ -57,6 +61,7 @@ class Ladder(LevelGrid):
             remark = rungs[rung].remark
             if step < len(methods) - 1 and remark == " FNO":  # MP2 has all orbitals, and a later rung may repeat it
                 remark = " DF" + " below FNO" * (rungs[-2].remark == " DF" and rung == len(rungs) - 3)
+            remark += " FC" * rungs[rung].frozen_core
             self._points[step, rung] = replace(point, basis=basis, name=f"{point.method}/{basis}{remark}")
         self.notices += notices
 
@@ -69,23 +74,38 @@ class Ladder(LevelGrid):
         own = self[level].parts[0][0]
         return None if level[1] and own == self[level[0], level[1] - 1].parts[0][0] else own
 
+    def lag_the_triples(self) -> None:
+        """Beyond triple zeta, take (T) from the rung below, as W1 and W2 do: it costs most and converges soonest."""
+        plain, last = dict(self._points), self.top[1]
+        for rung in range(2, last + 1):
+            point, below = plain[1, rung], plain[1, min(rung, last - 1) - 1]
+            triples = [(level, weight) for level, weight in below.parts if level.method == "ccsd(t)"]
+            doubles = [*point.parts, *((level, -weight) for level, weight in triples)]
+            parts = [(replace(each, method=each.method.removesuffix("(t)")), weight) for each, weight in doubles]
+            name = point.name + f" with (T) from {below.basis}" * (rung < last)
+            self._points[1, rung] = replace(point, parts=(*parts, *triples), name=name)
+        self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.parts))
+
     def _check_steps_differ(self) -> None:
         """They are our own choice, and the limit repeats the rung below it."""
 
 
-def ladder_below(method: str, target: Level, keywords: Settings, fitted: bool, heaviest: int) -> Ladder | None:
-    """None if nothing cheaper is worth having. `fitted` asks for density fitting below a conventional target."""
-    family, basis = method_info(target.method).family, str(target.basis)
+def ladder_below(method: str, target: Level, keywords: Settings, large: bool, heaviest: int) -> Ladder | None:
+    """None if nothing cheaper is worth having. A `large` system is fitted below its target, and its core frozen."""
+    dear, basis = method_info(target.method).family in ("cc", "fci"), str(target.basis)
     own: dict[str, Any] = {"basis": target.basis}
-    smaller = _smaller_bases(basis, heaviest) if family in ("cc", "fci") else []
+    smaller = _smaller_bases(basis, heaviest) if dear else []
     truncates = bool(smaller or "aug-" in basis) and _has_natural_orbitals(target)
-    fits = not target.keywords.get("density_fit") and (fitted or bool(smaller) or truncates)
-    cheap: dict[str, Any] = {"density_fit": True} | (_NATURAL_ORBITALS if truncates else {})
-    steps = [(cheap | {"basis": each}, " FNO" if truncates else " DF") for each in smaller]
-    steps += [(cheap | own, " FNO")] * truncates + [({"density_fit": True} | own, " DF")] * fits + [(own, "")]
-    changes = ["", *["basis", *["far_basis"] * 4][: len(smaller)], *["natural_orbitals"] * truncates, *["fit"] * fits]
+    freezes = dear and large and not target.keywords.get("frozen_core") and 4 < heaviest <= _HEAVIEST_IN_EVERY_SIZE
+    fits = freezes or (not target.keywords.get("density_fit") and (large or bool(smaller) or truncates))
+    fitted: dict[str, Any] = {"density_fit": True} | ({"frozen_core": "valence"} if freezes else {})
+    cheap = fitted | (_NATURAL_ORBITALS if truncates else {})
+    steps = [(cheap | {"basis": each}, " FNO" if truncates else " DF", freezes) for each in smaller]
+    steps += [(cheap | own, " FNO", freezes)] * truncates + [(fitted | own, " DF", freezes)] * fits + [(own, "", False)]
+    changes = ["", *["basis", *["far_basis"] * 4][: len(smaller)], *["natural_orbitals"] * truncates]
+    changes += ["core" if freezes else "fit"] * fits
     rungs = [Rung(change, *step) for change, step in zip(changes, steps, strict=True)]
-    return Ladder(method, keywords, rungs) if rungs[1:] or family in ("cc", "fci") else None
+    return Ladder(method, keywords, rungs) if rungs[1:] or dear else None
 
 
 def ladder_to_the_limit(method: str, keywords: Settings, prefix: str, rough: bool) -> Ladder:
@@ -110,7 +130,10 @@ def ladder_to_the_limit(method: str, keywords: Settings, prefix: str, rough: boo
     where = "the elements with lone pairs" if prefix == POLAR else "every atom"
     notice = f"The basis-set limit is approached with cc-pVnZ, and diffuse functions on {where}."
     notice += " The core is frozen, but for the outer one of Na, Mg and Ca, and relativity is left out." * correlated
-    return Ladder(method, chosen | given, rungs, [*notices, notice])
+    ladder = Ladder(method, chosen | given, rungs, [*notices, notice])
+    if rough and method == "ccsd(t)":
+        ladder.lag_the_triples()
+    return ladder
 
 
 def _has_natural_orbitals(target: Level) -> bool:

@@ -50,10 +50,13 @@ class BasisError:
         return error + fitted.step_beyond_mp2 * abs(sum(new) - sum(old))
 
     def _by_part(self, row: Sequence[float], layer: Steps, point: Steps) -> list[float]:
-        """Over a layer's sets, in a point's largest basis: the SCF's value, and what each further method adds."""
-        level = self._ladder[point].parts[0][0]
-        values = [self._value(row, layer, [(each, 1.0)]) for each in (*lower_levels(level), level)]
-        return [value - below for value, below in zip(values, [0.0, *values], strict=False)]
+        """Over a layer's sets: the SCF's value, and what each further method adds, in its largest basis at a point."""
+        largest: dict[str, list[tuple[Level, float]]] = {}
+        for level, _ in self._ladder[point].parts:
+            chain = [*lower_levels(level), level]
+            for index, each in enumerate(chain):
+                largest.setdefault(each.method, [(each, 1.0), *((below, -1.0) for below in chain[:index][-1:])])
+        return [self._value(row, layer, step) for step in largest.values()]
 
     def _value(self, row: Sequence[float], layer: Steps, parts: Sequence[tuple[Level, float]]) -> float:
         terms = (w * share * self._sum(s, layer, level) for s, w in enumerate(row) if w for level, share in parts)

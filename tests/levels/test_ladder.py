@@ -1,5 +1,7 @@
 """The levels that the default strategy builds."""
 
+from collections import Counter
+
 import pytest
 from pyscf import gto
 
@@ -9,6 +11,8 @@ from qcsupanova.compute.level import make_level
 from qcsupanova.jobs.job import make_job, read_system
 from qcsupanova.levels.grid import level_grid
 from qcsupanova.options.table import read_options
+
+TO_TRIPLE_ZETA = ["cc-pvdz FNO", "cc-pvtz FNO", "cc-pvtz DF"]
 
 
 def levels_of(structure, **asked):
@@ -20,10 +24,13 @@ def levels_of(structure, **asked):
     ("structure", "asked", "rungs"),
     [
         ("CCO", {"basis": "6-31g"}, ["6-31g"]),
-        ("C" * 12, {"basis": "6-31g"}, ["6-31g DF", "6-31g"]),
-        ("C" * 12, {"basis": "6-31g", "density_fit": True}, ["6-31g"]),
+        ("C" * 12, {"basis": "6-31g"}, ["6-31g DF FC", "6-31g"]),
+        ("C" * 12, {"basis": "6-31g", "frozen_core": True}, ["6-31g DF", "6-31g"]),
+        ("C" * 12, {"basis": "6-31g", "density_fit": True}, ["6-31g DF FC", "6-31g"]),
+        ("C" * 12, {"basis": "6-31g", "density_fit": True, "frozen_core": True}, ["6-31g"]),
+        ("CCO", {"basis": "cc-pvtz", "frozen_core": False}, [*(f"{each} FC" for each in TO_TRIPLE_ZETA), "cc-pvtz"]),
         ("CCO", {"basis": "aug-cc-pvdz", "density_fit": True}, ["aug-cc-pvdz FNO", "aug-cc-pvdz"]),
-        ("CCO", {"basis": "cc-pvtz"}, ["cc-pvdz FNO", "cc-pvtz FNO", "cc-pvtz DF", "cc-pvtz"]),
+        ("CCO", {"basis": "cc-pvtz"}, [*TO_TRIPLE_ZETA, "cc-pvtz"]),
         (
             "CCO",
             {"basis": "def2-qzvp", "density_fit": True},
@@ -42,11 +49,25 @@ def levels_of(structure, **asked):
     ],
 )
 def test_the_rungs_lead_to_the_very_level_that_was_named(structure, asked, rungs):
-    levels, options = levels_of(structure, method="ccsd(t)", **asked)
+    levels, options = levels_of(structure, method="ccsd(t)", **{"frozen_core": structure == "CCO"} | asked)
     assert [levels[steps].name for steps in levels if steps[0]] == [f"ccsd(t)/{each}" for each in rungs]
     assert len({levels[steps].name for steps in levels}) == 2 * len(rungs)
     named = level_grid(options.levels)
     assert levels[levels.top].parts == named[named.top].parts
+
+
+def test_beyond_triple_zeta_the_triples_come_from_the_rung_below():
+    levels, _ = levels_of("O", method="ccsd(t)", basis="cbs")
+    weights = Counter()
+    for level, weight in levels[1, 2].parts:
+        weights[level.method, level.basis[-2]] += weight
+    triples = {("ccsd(t)", "t"): 27 / 19, ("ccsd(t)", "d"): -8 / 19, ("ccsd", "d"): 8 / 19}
+    doubles = {("ccsd", "q"): 64 / 37, ("ccsd", "t"): -27 / 37 - 27 / 19}
+    assert {name: weight for name, weight in weights.items() if name[0] != "hf"} == pytest.approx(triples | doubles)
+    assert levels[1, 3].parts == levels[levels.top].parts
+    assert {level.basis[-2] for level, _ in levels[1, 3].parts if level.method == "ccsd(t)"} == {"t", "q"}
+    tight, _ = levels_of("O", method="ccsd(t)", basis="cbs", tol=1e-5)
+    assert "ccsd" not in {level.method for level in tight.levels}
 
 
 def test_fitting_goes_below_mp2_only_where_the_integrals_outgrow_the_memory():

@@ -7,10 +7,11 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from multiprocessing.connection import wait
 
 from qcsupanova.compute.backends import DeadlineReached, Failure, Outcomes
+from qcsupanova.compute.backends.images import Images
 from qcsupanova.compute.backends.pool import Worker, return_worker, take_worker
 from qcsupanova.compute.backends.resources import usable_cores, usable_memory
 from qcsupanova.compute.backends.schedule import ATTEMPTS, Job, Schedule
@@ -34,6 +35,7 @@ class LocalBackend:
         self._last: dict[Worker, Job] = {}
         self._programs: dict[str, UserProgram | None] = {}
         self._failed_starts = 0
+        self._images = Images()
 
     def prepare(self, calculations: Sequence[Calculation]) -> None:
         names = {calculation.level.program for calculation in calculations}
@@ -41,6 +43,13 @@ class LocalBackend:
         self._hire(len(calculations))
 
     def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
+        originals, answered = self._images.sort_out(calculations)
+        yield from answered
+        with closing(self._run(originals, deadline, note)) as outcomes:
+            for original, outcome in outcomes:
+                yield from self._images.share(original, outcome)
+
+    def _run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
         self.prepare(calculations)
         schedule = Schedule(calculations, self._slots, self._cores, self._memory)
         self._failed_starts = 0

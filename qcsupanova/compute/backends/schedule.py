@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
-from qcsupanova.compute.runtime import guessed_sizes
+from qcsupanova.compute.runtime import demand, factor_gibibytes, guessed_sizes
 
 ATTEMPTS = 3
 
@@ -20,6 +21,7 @@ class Job:
     size: float
     """At 1 or more, the job is large enough to gain from threads."""
     weight: float
+    gibibytes: float
     crashes: int = 0
     slots: int = 0
     threads: int = 0
@@ -35,15 +37,15 @@ class Schedule:
     """Longest job first. The cores and memory are cut into equal slots, and a job holds one or more.
 
     A large job takes slots in proportion to its part of the unfinished work, so a lone or dominant one
-    takes them all. A small job runs on one thread. Jobs on the same centres follow the first of them to its worker,
-    unless another has nothing else to do.
+    takes them all. It waits for as many as its memory needs. A small job runs on one thread. Jobs on the same centres
+    follow the first of them to its worker, unless another has nothing else to do.
     """
 
     def __init__(self, calculations: Sequence[Calculation], slots: int, cores: int, memory: float) -> None:
         self._slots = self._free = slots
         self._cores = cores
         self._memory = memory
-        jobs = [Job(each, _size(each), each.modelled_seconds) for each in calculations]
+        jobs = [Job(each, _size(each), *_demand(each)) for each in calculations]
         groups: dict[object, deque[Job]] = defaultdict(deque)
         for job in sorted(jobs, key=lambda job: (-job.weight, -job.size)):
             groups[job.centres].append(job)
@@ -57,11 +59,16 @@ class Schedule:
         """The job to start now on a worker that did `after` last, with its resources set, or None if none can."""
         if (self._waiting or self._begun) and self._free:
             group = self._begun.get(after and after.centres)
-            group = group or (self._waiting.popleft() if self._waiting else next(iter(self._begun.values())))
+            group = group or (self._waiting[0] if self._waiting else next(iter(self._begun.values())))
+            needed = min(self._slots, math.ceil(group[0].gibibytes * self._slots / self._memory))
+            if needed > self._free:
+                return None
+            if self._waiting and group is self._waiting[0]:
+                self._waiting.popleft()
             job = group.popleft()
             if others := self._begun.pop(job.centres, None) or group:
                 self._begun[job.centres] = others
-            job.slots = min(self._free, self._slots_deserved(job))
+            job.slots = min(self._free, max(needed, self._slots_deserved(job)))
         elif self._last_chance and self._free == self._slots:
             job = self._last_chance.popleft()
             job.slots = self._slots
@@ -96,6 +103,12 @@ class Schedule:
             return 1
         # Threads scale less well than separate jobs, so a quarter of a slot is not rounded up.
         return max(1, int(self._slots * job.weight / self._weight_left + 0.75))
+
+
+def _demand(calculation: Calculation) -> tuple[float, float]:
+    """Its modelled seconds, and the GiB in which it needs no scratch file."""
+    seconds, gibibytes = demand(*calculation.modelled)
+    return seconds, gibibytes + factor_gibibytes(calculation.level, calculation.numbers.tolist())
 
 
 def _size(calculation: Calculation) -> float:

@@ -74,10 +74,10 @@ def _panels(vv: np.ndarray) -> Iterator[np.ndarray]:
         end = start + 1
         while end < len(vv) and _pairs(end) - _pairs(start) < _ROWS_IN_A_PANEL:
             end += 1
-        factors, (lower, upper) = np.ascontiguousarray(vv[:end, :end]), _triangles(end)
+        lower, upper = _triangles(end)
         panel = np.empty((2, _pairs(end) - _pairs(start), _pairs(end)), vv.dtype)
         for a in range(start, end):
-            bdc = factors[: a + 1].reshape((a + 1) * end, -1) @ factors[a].T
+            bdc = vv[: a + 1, :end] @ np.ascontiguousarray(vv[a, :end].T)
             row = _pairs(a) - _pairs(start)
             _split(bdc.reshape(a + 1, -1), upper, lower, *panel[:, row : row + a + 1])
         yield panel
