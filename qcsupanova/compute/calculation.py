@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
-from qcsupanova.compute.runtime import demand
+from qcsupanova.compute.runtime import demand, factor_gibibytes
 from qcsupanova.errors import InputError
 
 if TYPE_CHECKING:
@@ -95,6 +95,11 @@ class Calculation:
     @property
     def modelled_seconds(self) -> float:
         return demand(*self.modelled).seconds
+
+    @property
+    def modelled_gibibytes(self) -> float:
+        """The memory in which it needs no scratch file."""
+        return demand(*self.modelled).gibibytes + factor_gibibytes(self.level, self.numbers.tolist())
 
     def energy_key(self, level: Level) -> str:
         """The key of a plain energy calculation of the same atoms and point charges at `level`."""

@@ -13,13 +13,14 @@ from qcsupanova.compute.level import Level
 PLACES = itertools.count(100)
 
 
-def carbons(count, seconds, place=None):
+def carbons(count, seconds, place=None, gibibytes=0.0):
     return SimpleNamespace(
         numbers=np.full(count, 6),
         geometry=np.array([next(PLACES) if place is None else place]),
         level=Level("hf", "cc-pvdz"),
         driver="energy",
         modelled_seconds=seconds,
+        modelled_gibibytes=gibibytes,
     )
 
 
@@ -39,7 +40,17 @@ def test_how_four_cores_are_shared(atoms, works, started):
     assert [(job.weight, job.threads, job.memory) for job in iter(schedule.next_job, None)] == started
 
 
-@given(st.lists(st.tuples(st.sampled_from([1, 20]), st.integers(0, 99))), st.integers(1, 7), st.randoms())
+def test_a_job_waits_for_the_memory_that_it_needs():
+    schedule = Schedule([carbons(20, 5, gibibytes=5.0), carbons(20, 5, gibibytes=50.0)], 4, cores=4, memory=8.0)
+    (first,) = iter(schedule.next_job, None)
+    schedule.finish(first)
+    assert [job.memory for job in (first, schedule.next_job())] == [6.0, 8.0]
+
+
+JOBS = st.tuples(st.sampled_from([1, 20]), st.integers(0, 99), st.sampled_from([None, 0]), st.floats(0, 12))
+
+
+@given(st.lists(JOBS), st.integers(1, 7), st.randoms())
 def test_every_job_ends_and_nothing_is_oversubscribed(jobs, slots, random):
     schedule = Schedule([carbons(*job) for job in jobs], slots, cores=7, memory=8.0)
     running, ended = [], set()

@@ -49,7 +49,9 @@ class LocalBackend:
             for original, outcome in outcomes:
                 yield from self._images.share(original, outcome)
 
-    def _run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
+    def _run(
+        self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]
+    ) -> Outcomes:
         self.prepare(calculations)
         schedule = Schedule(calculations, self._slots, self._cores, self._memory)
         self._failed_starts = 0

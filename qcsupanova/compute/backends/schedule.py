@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
-from qcsupanova.compute.runtime import demand, factor_gibibytes, guessed_sizes
+from qcsupanova.compute.runtime import guessed_sizes
 
 ATTEMPTS = 3
 
@@ -45,7 +45,7 @@ class Schedule:
         self._slots = self._free = slots
         self._cores = cores
         self._memory = memory
-        jobs = [Job(each, _size(each), *_demand(each)) for each in calculations]
+        jobs = [Job(each, _size(each), each.modelled_seconds, each.modelled_gibibytes) for each in calculations]
         groups: dict[object, deque[Job]] = defaultdict(deque)
         for job in sorted(jobs, key=lambda job: (-job.weight, -job.size)):
             groups[job.centres].append(job)
@@ -103,12 +103,6 @@ class Schedule:
             return 1
         # Threads scale less well than separate jobs, so a quarter of a slot is not rounded up.
         return max(1, int(self._slots * job.weight / self._weight_left + 0.75))
-
-
-def _demand(calculation: Calculation) -> tuple[float, float]:
-    """Its modelled seconds, and the GiB in which it needs no scratch file."""
-    seconds, gibibytes = demand(*calculation.modelled)
-    return seconds, gibibytes + factor_gibibytes(calculation.level, calculation.numbers.tolist())
 
 
 def _size(calculation: Calculation) -> float:

@@ -86,7 +86,8 @@ class Factors:
     def transformed(self, first: np.ndarray, second: np.ndarray, dtype: type | None = None) -> np.ndarray:
         """B[p,q,Q] for the orbitals in the columns of `first` and `second`. It is quicker with the fewer first."""
         result: np.ndarray = np.empty((first.shape[1], second.shape[1], self.count), dtype or self.dtype)
-        rows = np.ascontiguousarray(second.T, self.dtype)  # large coefficients would magnify any earlier rounding
+        # Large coefficients would magnify any earlier rounding.
+        rows: np.ndarray = np.ascontiguousarray(second.T, self.dtype)
 
         def transform(own: slice, block: np.ndarray) -> None:
             for out, half in zip(result, self._half_transformed(block, first).swapaxes(0, 1), strict=True):
