@@ -25,7 +25,7 @@ def test_every_way_of_saving_gives_the_same_text(pack, encoding, end, tmp_path):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(TEXT.encode())[:-20], "damaged gzip"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-20], "damaged gzip"),
         (bz2.compress(TEXT.encode())[:-20], "damaged bz2"),
         (lzma.compress(TEXT.encode())[:-20], "damaged lzma"),
         (b"PK\x03\x04rest", "zip archive"),

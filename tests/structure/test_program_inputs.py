@@ -109,7 +109,7 @@ def test_chained_jobs_are_frames_and_orca_finds_its_geometry_file(file):
         ("a.out", f"Psi4: An Open-Source Package\nmolecule {{\n{rows()}}}", "output"),
         ("coord", f"$coord\n{rows(layout='{r} {e}', xyz=IN_BOHR)}$periodic 3\n$end\n", "periodic"),
         ("coord", f"$coord\n{rows(layout='{r} {e}', xyz=IN_BOHR)}", "truncated"),
-        ("a.xyz", gzip.compress(b"\n" * 9_000_000), "lines in one structure"),
+        ("a.xyz", gzip.compress(b"\n" * 9_000_000, mtime=0), "lines in one structure"),
         ("a.smi", "c1ccc(cc1)" * 10_000, "over 1000 atoms"),
     ],
     ids=lambda value: str(value[:20]),

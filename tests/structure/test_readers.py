@@ -18,7 +18,7 @@ from qcsupanova.structure import atomic_masses, covalent_radii, ground_state_mul
 WATER = "3\n{}\nO 0.0 0.0 0.0\nH 0.757 0.586 0.0\nH -0.757 0.586 0.0\n"
 PLAIN = WATER.format("water")
 SAVED = {
-    "gzip": gzip.compress(PLAIN.encode()),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
     "crlf": PLAIN.replace("\n", "\r\n").encode(),
     "cr": PLAIN.replace("\n", "\r").encode(),
     "bom": PLAIN.encode("utf-8-sig"),
