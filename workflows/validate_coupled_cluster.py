@@ -1,9 +1,9 @@
 """Hold the runs that stand on a lower level to their tolerances, and see how soon after the answer they end.
 
-python workflows/validate_coupled_cluster.py totals|limit --cache FILE [--half tuning|held-out] [--only NAME ...]
+python workflows/validate_coupled_cluster.py totals|differences|limit --cache FILE [--half HALF] [--only NAME ...]
 
-`totals` runs fixtures/coupled_cluster with the full calculation ruled out, and `limit` the differences of
-fixtures/basis_limit at --basis cbs. Seconds are the sum of the calculations' own times, cached or not.
+`totals` and `differences` run fixtures/coupled_cluster with the full calculation ruled out, and `limit` the differences
+of fixtures/basis_limit at --basis cbs. Seconds are the sum of the calculations' own times, cached or not.
 """
 
 from __future__ import annotations
@@ -16,8 +16,9 @@ import sys
 from collections.abc import Iterator
 from unittest import mock
 
+import make_basis_limit_set
+import make_coupled_cluster_differences
 from common import FIXTURES, KCAL_PER_MOL
-from make_basis_limit_set import ask
 
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.expansion.evaluator import Evaluator
@@ -27,15 +28,25 @@ from qcsupanova.jobs.job import make_job, read_system
 from qcsupanova.options.table import read_options
 from qcsupanova.strategies import climbing
 
-TOLERANCES = {"totals": (1, 0.3), "limit": (1, 0.5, 0.25)}
+TOLERANCES = {"totals": (1, 0.3), "differences": (1, 0.5, 0.25), "limit": (1, 0.5, 0.25)}
+REFERENCES = {
+    "totals": ("coupled_cluster/references.json", "systems"),
+    "differences": ("coupled_cluster/differences.json", "cases"),
+    "limit": ("basis_limit/references.json", "cases"),
+}
 Run = tuple[str, float, float, float, float]  # how it stopped, its error and estimate, its seconds, and those needed
 
 
+def without_the_whole() -> mock._patch:
+    """Bars coupled cluster on the whole system. --max-atoms would bar MP2 as well."""
+    whole = climbing.seconds_of_whole
+    return mock.patch.object(climbing, "seconds_of_whole", lambda *a: math.inf if a[1].level[0] else whole(*a))
+
+
 def total(name: str, system: dict, tolerance: float, cache: str, constants: Constants = CURRENT) -> Run:
-    options, whole = read_options(system["level"] | {"tol": tolerance}), climbing.seconds_of_whole
+    options = read_options(system["level"] | {"tol": tolerance})
     job = make_job(read_system(FIXTURES / f"coupled_cluster/{name}.xyz", options), options, constants=constants)
-    barred = mock.patch.object(climbing, "seconds_of_whole", lambda *a: math.inf if a[1].level[0] else whole(*a))
-    with barred, open_engine(cache=cache) as engine:
+    with without_the_whole(), open_engine(cache=cache) as engine:
         evaluator, needed = Evaluator(job.expansion.cutter, engine), math.inf
         growth = job.policy.growth_of(ChemicalPotential(job.expansion, evaluator, constants))
         while not growth.stop:
@@ -46,16 +57,24 @@ def total(name: str, system: dict, tolerance: float, cache: str, constants: Cons
     return growth.stop, error, growth.estimates[0], seconds, needed
 
 
+def difference(name: str, case: dict, tolerance: float, cache: str) -> Run:
+    with without_the_whole():
+        found = make_coupled_cluster_differences.ask(name, tol=tolerance, cache=cache)
+    return found.stop, found.values[-1] - case["value"], found.error_estimate, 0, 0
+
+
+def limit(name: str, case: dict, tolerance: float, cache: str) -> Run:
+    found = make_basis_limit_set.ask(name, method="ccsd(t)", basis="cbs", tol=tolerance, cache=cache)
+    return found.stop, found.value - case["value"], found.error_estimate, 0, 0
+
+
 def runs(arguments: argparse.Namespace) -> Iterator[tuple[str, float, Run]]:
-    folder, key = ("coupled_cluster", "systems") if arguments.part == "totals" else ("basis_limit", "cases")
-    for name, case in json.loads((FIXTURES / folder / "references.json").read_text())[key].items():
+    file, key = REFERENCES[arguments.part]
+    run = {"totals": total, "differences": difference, "limit": limit}[arguments.part]
+    for name, case in json.loads((FIXTURES / file).read_text())[key].items():
         if name in arguments.only if arguments.only else case["half"] == arguments.half:
             for tolerance in (each * KCAL_PER_MOL for each in TOLERANCES[arguments.part]):
-                if arguments.part == "totals":
-                    yield name, tolerance, total(name, case, tolerance, arguments.cache)
-                else:
-                    found = ask(name, method="ccsd(t)", basis="cbs", tol=tolerance, cache=arguments.cache)
-                    yield name, tolerance, (found.stop, found.value - case["value"], found.error_estimate, 0, 0)
+                yield name, tolerance, run(name, case, tolerance, arguments.cache)
 
 
 def main() -> int:

@@ -15,9 +15,12 @@ from qcsupanova.adaptive import GrowingIdeal, Limits, Strategy, Widen
 from qcsupanova.compute.methods import method_info
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.basis_error import BasisError
+from qcsupanova.strategies.layer_sums import LayerSums
 from qcsupanova.strategies.layers import LadderForecaster
 from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
 from qcsupanova.strategies.routes import check_fragments_fit, seconds_of_whole
+
+_MP2, _CORRECTION = (0, 0), (1, 0)  # the layers on the lowest rung
 
 
 class Climb(Strategy):
@@ -93,7 +96,17 @@ class Climb(Strategy):
         self._forecasts.update(added, bordering)
         for each in (*self._by_value, *self._by_system):
             each.update(added, bordering)
-        self._basis_error = BasisError(self._ideal, self._parts, self._rungs_reached())
+        sums = LayerSums(self._ideal, self._parts)
+        self._basis_error = BasisError(sums, self._rungs_reached(), self._constants)
+        for predictions, row in zip(self._by_value, self._ideal.potential.weights, strict=True):
+            if self._ladder.top[0] and _MP2 in self._wholes and self._alone and any(row):
+                predictions.let_scatter(_CORRECTION, self._drift(sums, row))
+
+    def _drift(self, sums: LayerSums, row: Sequence[float]) -> float:
+        """What the sets left out of the correction to MP2 may add with one sign, from what they add at MP2 itself."""
+        whole, held = (sums.by_part(row, layer, _MP2) for layer in (_MP2, _CORRECTION))
+        scf, correlation = (abs(a - b) for a, b in zip(whole, held, strict=True))
+        return self._constants.scatter.of_scf * scf + self._constants.scatter.of_correlation * correlation
 
     def _rungs_reached(self) -> list[int]:
         """A layer that has just been opened says nothing yet."""

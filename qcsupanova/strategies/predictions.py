@@ -106,6 +106,7 @@ class _Candidate(NamedTuple):
     seconds: float
     members: Sequence[Element]
     together: Sequence[Element]
+    cancels: bool
 
 
 class Predictions:
@@ -120,6 +121,7 @@ class Predictions:
         )
         self._candidates: dict[Element, _Candidate] = {}
         self._strata: dict[Hashable, _Stratum] = {}
+        self._drifts: dict[Steps, float] = {}
 
     @property
     def can_grow(self) -> bool:
@@ -142,16 +144,27 @@ class Predictions:
     @cached_property
     def _sizes(self) -> dict[Element, float]:
         factors = {stratum: stratum.factor(self._fitted) for stratum in self._strata.values()}
-        return {
+        sizes = {
             element: max(tail * factors[stratum] * (own + waiting), 0 if stratum.samples else until_sampled)
             for element, ((own, waiting, tail, until_sampled), stratum, *_) in self._candidates.items()
         }
+        for level, drift in self._drifts.items():
+            own = {e: sizes[e] for e, each in self._candidates.items() if e.level == level and each.cancels}
+            scatter, total = math.hypot(*own.values()), math.fsum(own.values())
+            if scatter + drift < total < math.inf:
+                sizes |= {each: size * (size / scatter + drift / total) for each, size in own.items()}
+        return sizes
+
+    def let_scatter(self, level: Steps, drift: float) -> None:
+        """At this level, let the differences of matched terms add as squares, but for a `drift` of one sign."""
+        self._drifts[level] = drift
+        vars(self).pop("_sizes", None)
 
     def update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         known, weights = self._ideal.contributions, self._weights
         vars(self).pop("_sizes", None)
         for element in filter(self._candidates.__contains__, added) if any(weights) else ():
-            prior, stratum, _, members, _ = self._candidates.pop(element)
+            prior, stratum, _, members, *_ = self._candidates.pop(element)
             if prior.own < math.inf:
                 stratum.samples += 1
                 stratum.predicted += prior.own
@@ -222,4 +235,5 @@ class Predictions:
             is_local = self._ideal.base[lead.system] and forecaster.is_small_correction(lead)
             self._strata[name] = _Stratum(self._fitted.unsampled_correction if is_local else self._fitted.unsampled)
         seconds = sum(self._forecasts.of[each].seconds for each in together)
-        return _Candidate(Prior(own, waiting, tail, until_sampled), self._strata[name], seconds, members, together)
+        prior = Prior(own, waiting, tail, until_sampled)
+        return _Candidate(prior, self._strata[name], seconds, members, together, cancel)

@@ -2,7 +2,9 @@
 
 import json
 import math
+from itertools import product
 
+import numpy as np
 import pytest
 from pyscf import cc, gto, scf
 
@@ -133,3 +135,23 @@ def test_a_structure_above_the_window_keeps_its_terms_while_the_others_climb(her
     found = qcsupanova.rank(structures, method="mp2", basis="cbs", tol="0.05kcal/mol", window="3kcal/mol", **here)
     assert found.above_window == (1,)
     assert found._sums[1].energy - found._sums[0].energy == pytest.approx(found.value[1], abs=5e-3)
+
+
+def test_the_differences_of_matched_corrections_may_cancel_each_other(here, monkeypatch):
+    cube = np.array(list(product((0, 4.2), repeat=3)))
+    shaken = [
+        ROW | {"geometry": (cube + np.random.default_rng(seed).normal(0, 0.25, (8, 3))).tolist()} for seed in (1, 2)
+    ]
+    molecules = [
+        gto.M(atom=list(zip(*each.values(), strict=True)), unit="bohr", basis="cc-pvdz", verbose=0) for each in shaken
+    ]
+    first, second = (cc.CCSD(scf.RHF(each).run()).run().e_tot for each in molecules)
+    monkeypatch.setattr(CURRENT.correlation, "effort", 0)  # so that neither turns to the whole system
+    monkeypatch.setattr(CURRENT.route, "free_share", math.inf)
+    monkeypatch.setattr(CURRENT.ladder, "effort", math.inf)
+    asked = {"method": "ccsd", "basis": "cc-pvdz", "tol": 5e-5, **here}
+    as_squares = qcsupanova.rank(shaken, **asked)
+    monkeypatch.setattr(CURRENT.scatter, "of_scf", 1e9)
+    as_sizes = qcsupanova.rank(shaken, **asked)
+    assert as_squares.stop == "tolerance" and as_squares.values[1] == pytest.approx(second - first, abs=5e-5)
+    assert as_squares.history[-1].cost < as_sizes.history[-1].cost
