@@ -21,6 +21,7 @@ from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
 from qcsupanova.strategies.routes import check_fragments_fit, seconds_of_whole
 
 _MP2, _CORRECTION = (0, 0), (1, 0)  # the layers on the lowest rung
+_FIRST_FAR_RUNG = 2  # quadruple zeta
 
 
 class Climb(Strategy):
@@ -46,8 +47,9 @@ class Climb(Strategy):
             rows, count, self._ideal = ideal.potential.weights, len(ideal.base), ideal
             self._alone = [[int(other == system) for other in range(count)] for system in range(count)] * (count > 1)
             self._forecasts = Forecasts(ideal, self._forecaster, self._constants)
-            self._by_value = [Predictions(self._forecasts, row, self._constants) for row in rows]
-            self._by_system = [Predictions(self._forecasts, row, self._constants) for row in self._alone]
+            far = {level for level in self._ladder if self._ladder.to_the_limit and level[1] >= _FIRST_FAR_RUNG}
+            self._by_value = [Predictions(self._forecasts, row, self._constants, far) for row in rows]
+            self._by_system = [Predictions(self._forecasts, row, self._constants, far) for row in self._alone]
         self._update(added, bordering)
         if not any(predictions.can_grow for predictions in self._by_value):
             self._update([], ideal.complete_border())
@@ -98,8 +100,8 @@ class Climb(Strategy):
             each.update(added, bordering)
         sums = LayerSums(self._ideal, self._parts)
         self._basis_error = BasisError(sums, self._rungs_reached(), self._constants)
-        for predictions, row in zip(self._by_value, self._ideal.potential.weights, strict=True):
-            if self._ladder.top[0] and _MP2 in self._wholes and self._alone and any(row):
+        if self._ladder.top[0] and _MP2 in self._wholes and len(self._parts) > 1:
+            for predictions, row in zip(self._by_value, self._ideal.potential.weights, strict=True):
                 predictions.let_scatter(_CORRECTION, self._drift(sums, row))
 
     def _drift(self, sums: LayerSums, row: Sequence[float]) -> float:

@@ -70,6 +70,10 @@ class _Layer(ChemicalForecaster):
     changes: list[Any] = field(default_factory=list)
 
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
+        pairs = sorted(norm for lower, norm in lower_norms.items() if lower.level == element.level)
+        if len(element.fragments) == len(pairs) == 3 and pairs[0]:
+            # An interaction's pairs have nothing below them, and would pass on their size in the lowest layer.
+            from_below = min(from_below, max(pairs[0], self.constants.from_subsets.shared_centre * pairs[1]))
         prior, fitted = super().prior(element, from_below, lower_norms), self.constants.ladder
         share = self._share(element)
         return Prior(prior.own, fitted.waiting * prior.waiting, fitted.tail, share * prior.until_sampled)

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -110,9 +110,18 @@ class _Candidate(NamedTuple):
 
 
 class Predictions:
-    """The border as one value sees it, which weighs the systems by `weights`."""
+    """The border as one value sees it, which weighs the systems by `weights`.
 
-    def __init__(self, forecasts: Forecasts, weights: Sequence[float], constants: Constants) -> None:
+    The error of each of the `independent_levels` adds to that of the others as a square.
+    """
+
+    def __init__(
+        self,
+        forecasts: Forecasts,
+        weights: Sequence[float],
+        constants: Constants,
+        independent_levels: Collection[Steps] = (),
+    ) -> None:
         self._forecasts, self._ideal, self._weights = forecasts, forecasts.ideal, weights
         self._fitted, self._batch, self._changed = (
             constants.estimate,
@@ -122,6 +131,7 @@ class Predictions:
         self._candidates: dict[Element, _Candidate] = {}
         self._strata: dict[Hashable, _Stratum] = {}
         self._drifts: dict[Steps, float] = {}
+        self._independent_levels = independent_levels
 
     @property
     def can_grow(self) -> bool:
@@ -153,7 +163,7 @@ class Predictions:
             scatter, total = math.hypot(*own.values()), math.fsum(own.values())
             if scatter + drift < total < math.inf:
                 sizes |= {each: size * (size / scatter + drift / total) for each, size in own.items()}
-        return sizes
+        return _as_squares(sizes, self._independent_levels) if self._independent_levels else sizes
 
     def let_scatter(self, level: Steps, drift: float) -> None:
         """At this level, let the differences of matched terms add as squares, but for a `drift` of one sign."""
@@ -237,3 +247,13 @@ class Predictions:
         seconds = sum(self._forecasts.of[each].seconds for each in together)
         prior = Prior(own, waiting, tail, until_sampled)
         return _Candidate(prior, self._strata[name], seconds, members, together, cancel)
+
+
+def _as_squares(sizes: dict[Element, float], levels: Collection[Steps]) -> dict[Element, float]:
+    """Scaled so that they add up to the root of the squares of these levels' sums and of the sum of the rest."""
+    sums: dict[Steps | None, float] = defaultdict(float)
+    for element, size in sizes.items():
+        sums[element.level if element.level in levels else None] += size
+    if not 0 < (root := math.hypot(*sums.values())) < math.inf:
+        return sizes
+    return {each: size * (sums[each.level if each.level in levels else None] / root) for each, size in sizes.items()}
