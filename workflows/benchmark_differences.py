@@ -37,7 +37,7 @@ def options_of(case: dict) -> dict:
 def ask(case: dict, **options) -> qcsupanova.Difference:
     pairs = [(coefficient, FOLDER / file) for coefficient, file in case["terms"]]
     given = {"interaction": pairs[0][1], "reaction": pairs, "rank": [path for _, path in pairs]}[case["command"]]
-    return getattr(qcsupanova, case["command"])(given, **options_of(case), **options)
+    return getattr(qcsupanova, case["command"])(given, **options_of(case) | options)
 
 
 def molecules(path: Path) -> list[dict]:

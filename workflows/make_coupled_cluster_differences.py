@@ -10,6 +10,7 @@ from __future__ import annotations
 import json
 import tempfile
 
+import benchmark_differences
 from common import FIXTURES
 
 import qcsupanova
@@ -17,14 +18,11 @@ import qcsupanova
 PATH = FIXTURES / "coupled_cluster/differences.json"
 LEVEL = {"method": "ccsd(t)", "basis": "6-31g", "density_fit": True, "frozen_core": True}
 REACTIONS = ("nonanol-oxidation", "heptanol-chlorination", "heptanol-dehydration", "nonylamine-protonation")
-CASES = json.loads((FIXTURES / "differences/references.json").read_text())["cases"]
+CASES = benchmark_differences.REFERENCES["cases"]
 
 
 def ask(name: str, **options: object) -> qcsupanova.Difference:
-    pairs = [(coefficient, FIXTURES / "differences" / file) for coefficient, file in CASES[name]["terms"]]
-    if name in REACTIONS:
-        return qcsupanova.reaction(pairs, **LEVEL, quiet=True, **options)
-    return qcsupanova.rank([path for _, path in pairs], **LEVEL, quiet=True, **options)
+    return benchmark_differences.ask(CASES[name], **LEVEL, max_atoms=None, **options)
 
 
 def main() -> None:

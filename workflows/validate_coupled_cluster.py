@@ -28,12 +28,6 @@ from qcsupanova.jobs.job import make_job, read_system
 from qcsupanova.options.table import read_options
 from qcsupanova.strategies import climbing
 
-TOLERANCES = {"totals": (1, 0.3), "differences": (1, 0.5, 0.25), "limit": (1, 0.5, 0.25)}
-REFERENCES = {
-    "totals": ("coupled_cluster/references.json", "systems"),
-    "differences": ("coupled_cluster/differences.json", "cases"),
-    "limit": ("basis_limit/references.json", "cases"),
-}
 Run = tuple[str, float, float, float, float]  # how it stopped, its error and estimate, its seconds, and those needed
 
 
@@ -68,18 +62,25 @@ def limit(name: str, case: dict, tolerance: float, cache: str) -> Run:
     return found.stop, found.value - case["value"], found.error_estimate, 0, 0
 
 
+# Each part's run, its file of references, the key of its cases there, and its tolerances in kcal/mol.
+PARTS = {
+    "totals": (total, "coupled_cluster/references.json", "systems", (1, 0.3)),
+    "differences": (difference, "coupled_cluster/differences.json", "cases", (1, 0.5, 0.25)),
+    "limit": (limit, "basis_limit/references.json", "cases", (1, 0.5, 0.25)),
+}
+
+
 def runs(arguments: argparse.Namespace) -> Iterator[tuple[str, float, Run]]:
-    file, key = REFERENCES[arguments.part]
-    run = {"totals": total, "differences": difference, "limit": limit}[arguments.part]
+    run, file, key, tolerances = PARTS[arguments.part]
     for name, case in json.loads((FIXTURES / file).read_text())[key].items():
         if name in arguments.only if arguments.only else case["half"] == arguments.half:
-            for tolerance in (each * KCAL_PER_MOL for each in TOLERANCES[arguments.part]):
+            for tolerance in (each * KCAL_PER_MOL for each in tolerances):
                 yield name, tolerance, run(name, case, tolerance, arguments.cache)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=TOLERANCES)
+    parser.add_argument("part", choices=PARTS)
     parser.add_argument("--cache", required=True)
     parser.add_argument("--half", choices=("tuning", "held-out"), default="held-out")
     parser.add_argument("--only", nargs="+", help="these cases, of either half")
