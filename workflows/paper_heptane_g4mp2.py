@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from paper_common import STRUCTURES, Options, positive, say
 from paper_heptane import G4MP2_ATOMIZATION
 
@@ -40,12 +41,18 @@ def parse(words: Sequence[str] | None = None) -> argparse.Namespace:
 def optimised(structure: Path, minimum: Path, shared: Options) -> Path:
     from ase import Atoms
     from ase.optimize import BFGS
-    from ase.units import Bohr
+    from ase.units import Bohr, Hartree
 
     start = qcsupanova.inspect(structure)
     atoms = Atoms(start.symbols, positions=start.coordinates * Bohr)
     atoms.calc = qcsupanova.ASECalculator(method="b3lyp", basis="cc-pvdz", fragments="whole", order=1, **shared)
-    if not BFGS(atoms, logfile=sys.stderr).run(fmax=LARGEST_FORCE, steps=MOST_STEPS):
+    # A minimal basis's Hessian saves most steps. It is too stiff, and has no curvature for rigid motion.
+    rough = qcsupanova.run(
+        structure, method="hf", basis="sto-3g", tol=0, driver="hessian", **shared | {"density_fit": False}
+    )
+    optimiser = BFGS(atoms, logfile=sys.stderr)
+    optimiser.H0 = 0.8 * rough.hessian * Hartree / Bohr**2 + 0.1 * np.eye(3 * len(atoms))
+    if not optimiser.run(fmax=LARGEST_FORCE, steps=MOST_STEPS):
         raise CalculationError(f"no minimum was found in {MOST_STEPS} steps; start from a better --structure")
     atoms.write(minimum, format="xyz", comment="B3LYP/cc-pVDZ minimum", fmt="%.8f")
     say(f"The minimum is in {minimum}.")
