@@ -36,6 +36,10 @@ def _register() -> None:
         from qcsupanova.registration import register_programs
 
         register_programs()
+        if sys.argv[0].endswith("qcengine_compute.py"):  # a QCFractal manager starts this anew for each task
+            from qcsupanova.compute.processor_name import name_the_processor_quickly
+
+            name_the_processor_quickly()
     except Exception as error:  # QCEngine's other programs must go on working
         if not (isinstance(error, ModuleNotFoundError) and error.name == "qcsupanova"):
             print(f"qcsupanova could not register its harness with QCEngine: {error!r}", file=sys.stderr)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import pickle
-import platform
 import re
 import sys
 import time
@@ -13,6 +12,7 @@ from multiprocessing.connection import Connection
 
 from qcsupanova.compute.backends import Failure, gist
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.processor_name import name_the_processor_quickly
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError
 
@@ -60,13 +60,10 @@ def serve(descriptor: int, load_pyscf: bool) -> None:
 
 def _load_libraries(load_pyscf: bool) -> None:
     gc.disable()
-    import cpuinfo
-
     from qcsupanova.compute.harness import register
     from qcsupanova.compute.harness.isolation import shut_out_settings
 
-    # QCEngine would spend over a second on the processor's name, for a provenance that we do not keep.
-    cpuinfo.get_cpu_info = lambda: {"brand_raw": platform.machine()}
+    name_the_processor_quickly()
     shut_out_settings()
     register()
     if load_pyscf:

@@ -62,6 +62,14 @@ def test_register_is_lazy_and_idempotent_and_can_be_undone(tmp_path):
     assert "nothing is registered" in environment.register("--undo")
 
 
+def test_only_a_managers_task_is_spared_the_slow_look_at_the_processor(tmp_path):
+    environment = Environment(tmp_path / "venv")
+    registration.install_hook(environment.site)
+    for name, module in (("qcengine_compute.py", "qcsupanova"), ("other.py", "cpuinfo")):
+        (environment.folder / name).write_text("import qcengine, cpuinfo; print(cpuinfo.get_cpu_info.__module__)")
+        assert environment.python(name).startswith(module)
+
+
 def test_the_hook_is_silent_once_qcsupanova_is_gone(tmp_path):
     environment = Environment(tmp_path / "venv", borrow=False)
     registration.install_hook(environment.site)
