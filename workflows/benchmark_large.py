@@ -1,6 +1,6 @@
-"""Run a system that is too large to check whole, for as long as a budget allows, and report its time and memory.
+"""Run a large system from an empty cache, and report its time and memory.
 
-python workflows/benchmark_large.py STRUCTURE METHOD BASIS [--max-time 1h] [further options of qcsupanova run]
+python workflows/benchmark_large.py STRUCTURE METHOD BASIS [further options of qcsupanova run]
 """
 
 from __future__ import annotations
@@ -30,14 +30,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for name in ("structure", "method", "basis"):
         parser.add_argument(name)
-    parser.add_argument("--max-time", default="1h")
     parser.add_argument("--keep", type=Path, help="a new folder for the cache and the result")
     given, further = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = given.keep or Path(scratch)
         folder.mkdir(exist_ok=not given.keep)
         command = [*QCSUPANOVA, "run", given.structure, "--method", given.method, "--basis", given.basis, *further]
-        command += ["--max-time", given.max_time, "--cache", folder / "cache", "--save", folder / "result.json"]
+        command += ["--cache", folder / "cache", "--save", folder / "result.json"]
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(command, stdin=subprocess.DEVNULL)
         while process.poll() is None:

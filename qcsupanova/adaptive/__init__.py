@@ -1,6 +1,6 @@
 """The one loop that grows an order ideal, and what it asks of a potential and of a strategy."""
 
-from qcsupanova.adaptive.growth import Growth, Iteration, Limits, Restart, Strategy, Widen
+from qcsupanova.adaptive.growth import Growth, Iteration, Limits, Restart, Sample, Step, Strategy, Widen
 from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.adaptive.potential import Contribution, OutOfTime, Potential
 
@@ -13,6 +13,8 @@ __all__ = [
     "OutOfTime",
     "Potential",
     "Restart",
+    "Sample",
+    "Step",
     "Strategy",
     "Widen",
 ]

@@ -43,16 +43,30 @@ class Iteration:
 
 
 class Restart(NamedTuple):
-    """A step that begins a new ideal, of all that lies below the elements of `base`."""
+    """A step that begins a new ideal, of all that lies below the elements of `base`.
+
+    Without `lists_border` the ideal's border stays empty, and the strategy finds its own candidates.
+    """
 
     potential: Potential
     base: Sequence[Element] = ()
+    lists_border: bool = True
+
+
+class Sample(NamedTuple):
+    """A step that adds `elements`, lower ones first, and finds the contributions of `probes` without adding those."""
+
+    elements: Sequence[Element]
+    probes: Sequence[Element]
 
 
 class Widen(NamedTuple):
     """A step that gives the ideal a larger `base`. What has grown outside that stays."""
 
     base: Sequence[Element]
+
+
+Step = Sequence[Element] | Sample | Restart | Widen
 
 
 class Strategy(ABC):
@@ -63,8 +77,8 @@ class Strategy(ABC):
         """Learn that `added` have joined the ideal, and that `bordering` could now follow. A new ideal adds none."""
 
     @abstractmethod
-    def next_step(self) -> Sequence[Element] | Restart | Widen:
-        """Some elements of the border, every system's top, a new start or a new base. No elements mean no way on."""
+    def next_step(self) -> Step:
+        """Some elements of the border, every system's top, or one of the other steps. No elements mean no way on."""
 
     @abstractmethod
     def estimates(self) -> Sequence[float]:
@@ -110,9 +124,10 @@ class Growth:
         timed = max(self.estimates) < math.inf and self._limits.seconds < math.inf
         deadline = self._started + self._limits.seconds if timed else None
         try:
-            added = (
-                self._widen(elements.base, deadline) if isinstance(elements, Widen) else self._add(elements, deadline)
-            )
+            if isinstance(elements, Widen):
+                added = self._widen(elements.base, deadline)
+            else:
+                added = self._add(elements if isinstance(elements, Sample) else Sample(elements, ()), deadline)
         except OutOfTime:
             self.stop = "time"
             return None
@@ -129,23 +144,23 @@ class Growth:
         if max(self.estimates) < self._limits.tolerance or not self.ideal.potential.systems:
             self.stop = "tolerance"
 
-    def _add(self, elements: Sequence[Element], deadline: float | None) -> int:
-        bordering = self.ideal.add(elements, deadline)
+    def _add(self, step: Sample, deadline: float | None) -> int:
+        elements, bordering = step.elements, self.ideal.add(step.elements, deadline, step.probes)
         if not self.ideal.is_complete:
             self.strategy.observe(self.ideal, elements, bordering)
         return len(elements)
 
     def _widen(self, base: Sequence[Element], deadline: float | None) -> int:
         old = self.ideal
-        self.ideal = GrowingIdeal(old.potential, base, old, deadline)
+        self.ideal = GrowingIdeal(old.potential, base, old, deadline, lists_border=old.lists_border)
         if not self.ideal.is_complete:
             self.strategy.observe(self.ideal, [], list(self.ideal.border))
         while known := [each for each in self.ideal.border if each in old.contributions]:
-            self._add(known, None)
+            self._add(Sample(known, ()), None)
         return len(base)
 
     def _begin(self, start: Restart, spent: float) -> None:
-        self.ideal = GrowingIdeal(*start)
+        self.ideal = GrowingIdeal(start.potential, start.base, lists_border=start.lists_border)
         self.ideal.cost.add(spent)
         self.estimates = [math.inf] * len(start.potential.weights)
         self.strategy.observe(self.ideal, [], list(self.ideal.border))

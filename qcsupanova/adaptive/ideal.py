@@ -25,9 +25,12 @@ class GrowingIdeal:
         base: Sequence[Element] = (),
         earlier: GrowingIdeal | None = None,
         deadline: float | None = None,
+        *,
+        lists_border: bool = True,
     ) -> None:
         """What an `earlier` ideal of the same potential has evaluated is not paid for again."""
-        self.potential, self._grids = potential, potential.grids
+        self.potential, self._grids, self.lists_border = potential, potential.grids, lists_border
+        self.probed: dict[Element, float] = {}  # contributions that were found for a sample
         self.base = [[each for each in base if each.system == system] for system in range(len(self._grids))]
         self.contributions: dict[Element, Contribution] = {}
         self.coefficients: dict[Element, int] = {}
@@ -57,7 +60,7 @@ class GrowingIdeal:
             self._totals[last.system].add(value)
         if earlier:
             self._keep_retired_sums(earlier)
-        for system in potential.systems:
+        for system in potential.systems if lists_border else ():
             self.border |= {element: [] for element in self._grids[system].minimal_outside(self._given[system, None])}
 
     @property
@@ -79,22 +82,24 @@ class GrowingIdeal:
         rows = self.potential.weights
         return [noise * math.sqrt(sum(w * w * each for w, each in zip(row, squares, strict=True))) for row in rows]
 
-    def add(self, elements: Sequence[Element], deadline: float | None) -> list[Element]:
+    def add(self, elements: Sequence[Element], deadline: float | None, probes: Sequence[Element] = ()) -> list[Element]:
         """Adjoin elements of the border, or every system's top with all below it. Return what borders the ideal anew.
 
-        If evaluation fails nothing changes.
+        `probes` are evaluated in the same batch. If evaluation fails nothing changes.
         """
         tops = {self._grids[system].top for system in self.potential.systems}
         stepped = [] if set(elements) == tops and (self.potential.omitted or tops - self.border.keys()) else elements
         tensors = {
             each: self._grids[each.system].moebius_vector(each) if stepped else self._jump(each) for each in elements
         }
-        self._evaluate(set().union(*tensors.values()), deadline)
+        probing = {each: self._grids[each.system].moebius_vector(each) for each in probes if each not in self.probed}
+        self._evaluate(set().union(*tensors.values(), *probing.values()), deadline)
+        self.probed |= {element: self._sum(tensor) for element, tensor in probing.items()}
         for element, tensor in tensors.items():
             value = self._sum(tensor)
             if stepped:
                 contribution = self.potential.contribution(element, value, tensor)
-                below = self.border.pop(element)
+                below = self.border.pop(element) if self.lists_border else [each for each in tensor if each != element]
             else:
                 rest = value + self.contributions.get(element, (0.0,))[0]
                 contribution = Contribution(rest, abs(rest))
@@ -108,7 +113,7 @@ class GrowingIdeal:
                 self._indicators[element.system].add(self.contributions[covered].value, -1)
             self._antichain.add(element)
             self.contributions[element] = contribution
-        return self._search_above(stepped, exhaustive=False)
+        return self._search_above(stepped, exhaustive=False) if self.lists_border else []
 
     def complete_border(self) -> list[Element]:
         """Find the very large covers that `add` may pass over."""

@@ -17,7 +17,7 @@ from qcsupanova.errors import InputError
 REVISION = 2
 """In the key of each level whose records from before this revision may be wrong, and of no other."""
 
-ROUGH_KEYWORDS = {"fno_threshold", "single_precision"}
+ROUGH_KEYWORDS = {"fno_threshold", "single_precision", "scf_residual"}
 """They make the energy jump a little from one geometry to the next, so it cannot be differentiated."""
 
 
@@ -127,6 +127,7 @@ class _Keyword:
 _THRESHOLD = "an energy in hartree above 0 and at most 1e-3"
 _KEYWORDS = {
     "scf_convergence": _Keyword(_threshold, _THRESHOLD, 1e-10, written_out=True),
+    "scf_residual": _Keyword(_threshold, _THRESHOLD),
     "cc_convergence": _Keyword(_threshold, _THRESHOLD, 1e-8, written_out=True),
     "cc_kernel": _Keyword(_cc_kernel, "own or pyscf", "own"),
     "fno_threshold": _Keyword(_occupation, "an occupation from 0 to 0.01, such as 1e-5", 0.0),
@@ -144,6 +145,7 @@ _KEYWORDS = {
     "basis_text": _Keyword(_text, "the content of a basis file"),
     "auxiliary_basis_text": _Keyword(_text, "the content of a basis file"),
     "ecp_text": _Keyword(_text, "the content of an ECP file"),
+    "subsystems_text": _Keyword(_text, "the subsystems of an assembled density, which a run adds by itself"),
     "revision": _Keyword(_revision, f"{REVISION}, or upgrade qcsupanova here"),
 }
 
@@ -184,6 +186,8 @@ def canonical_keywords(method: str, parsed: Mapping[str, Any]) -> dict[str, Any]
         "cc_kernel": info.family == "cc" and info.excitations == 2,
         "fno_threshold": info.family == "cc" and info.excitations == 2,
         "frozen_core": info.family != "scf",
+        "scf_residual": info.family == "scf",
+        "subsystems_text": info.family == "scf" and "scf_residual" in parsed,
         "dft_grid": is_functional(method),
         "reference": not info.closed_shell_only,
     }

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qcsupanova.compute.assembled import RESIDUAL
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.instability import UNSTABLE_SCF
 from qcsupanova.compute.sizes import Sizes
@@ -66,6 +67,8 @@ class Record:
         }
         if "unstable_scf_energy" in ours:
             energies[UNSTABLE_SCF] = float(_checked("unstable SCF energy", ours["unstable_scf_energy"], ()))
+        if "scf_residual" in ours:
+            energies[RESIDUAL] = float(_checked("residual of the SCF", ours["scf_residual"], ()))
         return cls(
             key=calculation.key,
             energy=energy,

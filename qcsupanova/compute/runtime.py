@@ -118,6 +118,7 @@ def demand(
     virtual = max(0.0, functions - occupied)
     active = occupied - (sum((z > 2) + 4 * (z > 10) for z in numbers) if level.keywords.get("frozen_core") else 0)
 
+    iterations = fitted.assembled_builds if "scf_residual" in level.keywords else 1.0
     stored, fitting = 0.0, fitted.cholesky_factors * functions
     ours = fitted.own_kernels and level.program == PYSCF_PROGRAM and not open_shell
     if level.keywords.get("density_fit"):
@@ -130,7 +131,8 @@ def demand(
         if ours and not coarse:
             width = 4 if level.keywords.get("single_precision") else 8
             per_factor = fitted.factor_integrals + fitted.factor_metric * fitting
-            seconds = fitting * functions**2 * (per_factor + fitted.factor_exchange * occupied * (width / 8) ** 1.5)
+            exchange = fitted.factor_exchange * occupied * (width / 8) ** 1.5 * iterations
+            seconds = fitting * functions**2 * (per_factor + exchange)
             correlation *= width / 8
             stored = (
                 width * fitting * (fitted.factors_in_memory * functions**2 + active * virtual * bool(info.excitations))
@@ -139,8 +141,9 @@ def demand(
         seconds = fitted.scf * (functions * (functions + fitted.deep_functions * heavy)) ** 2
         if functions > fitted.most_functions_in_memory:
             seconds *= fitted.direct_scf * (fitted.most_functions_in_memory / functions) ** 1.5
+            seconds *= fitted.assembled_direct if iterations < 1 else 1
         correlation = fitted.mp2 * active * functions**4
-    seconds += fitted.dft_grid * len(centres) * functions * is_functional(level.method)
+    seconds += fitted.dft_grid * len(centres) * functions * is_functional(level.method) * iterations
     seconds += correlation * (info.family != "scf")
     amplitudes = 0.0
     if (

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from qcsupanova.adaptive import Contribution, OutOfTime, Potential
 from qcsupanova.compute.engine import DeadlineReached, Engine
 from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.posets import Element, Grid
 
 
@@ -23,6 +24,13 @@ class Comparison(Potential):
         self.grids = [Grid(each.axis.poset, each.levels.chains, system) for system, each in enumerate(expansions)]
         self.noise = max(part.noise for part in parts)
         self.offsets = [part.offsets[0] for part in parts]
+
+    def with_levels(self, levels: LevelGrid) -> Comparison:
+        """It shares the weights, so a value that is retired in one is retired in both."""
+        omitted = [each._replace(level=levels.top) for each in self.omitted]
+        other = Comparison([part.with_levels(levels) for part in self.parts], (), omitted, self._engine)
+        other.weights = self.weights
+        return other
 
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
         shares = list(zip(self.parts, self._by_system(elements), strict=True))

@@ -29,7 +29,7 @@ class Evaluator:
     """
 
     def __init__(self, cutter: Cutter, engine: Engine) -> None:
-        self._cutter, self._engine = cutter, engine
+        self._cutter, self.engine = cutter, engine
         self._records: dict[tuple[str, tuple[str, ...]], dict[Subproblem, Record]] = {}
         self._lower_levels: dict[Level, list[Level]] = {}
         self.energies: dict[Subproblem, float] = {}
@@ -46,7 +46,7 @@ class Evaluator:
         wanted, known = dict.fromkeys(subproblems), self._records.setdefault((driver, properties), {})
         missing = [each for each in wanted if each.is_calculated and each not in known]
         calculations = [self._cutter.calculation(each, driver, properties) for each in missing]
-        answers = self._engine.records(calculations, deadline)
+        answers = self.engine.records(calculations, deadline)
         for subproblem, calculation, record in zip(missing, calculations, answers, strict=True):
             known[subproblem] = record
             if record.key == calculation.key or record.key not in self.spent:

@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from qcsupanova.compute.assembled import converged
 from qcsupanova.compute.engine import Engine
 from qcsupanova.compute.level import Level, lower_levels
 from qcsupanova.errors import InputError
+from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.structure import System
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem
+from qcsupanova.subproblems.through_space import partial_charges
 from qcsupanova.text_files import read_text
 
 _TOTAL_TOLERANCE = 0.05
+
+# These shape the keys of embedded records.
+SETTLED = 0.005  # elementary charges
+_MOST_SWEEPS = 12
+_START_SHIFT = 0.3
+_FLAT = 0.1  # bohr²
 
 
 def given_charges(system: System, given: str | Sequence[float]) -> tuple[np.ndarray, list[str]]:
@@ -39,13 +50,60 @@ def charge_level(lowest: Level) -> Level:
     return [*lower_levels(lowest), lowest][0]
 
 
+def with_found_charges(expansion: Expansion, engine: Engine) -> tuple[Expansion, list[str]]:
+    """The expansion with the charges that its embedding names, unless it has them already, and what to say of them."""
+    kind, system = expansion.energy.embedding, expansion.system
+    if kind not in FOUND_CHARGES:
+        return expansion, []
+    level = charge_level(expansion.levels[expansion.levels.bottom].parts[0][0])
+    charges, change = expansion.cutter.embedding.charges, 0.0
+    if kind == "computed":
+        notice = f"The point charges are meta-Löwdin charges of the lone fragments at {level}."
+        found = charges if np.any(charges) else computed_charges(expansion.cutter, level, engine)
+    else:
+        notice = f"The point charges are those of the fragments in each other's field at {level}."
+        found, change = (charges, 0.0) if np.any(charges) else self_consistent_charges(system, converged(level), engine)
+    unsettled = f" They still moved by {change:.2g} in the last sweep, which can slow the expansion but not falsify it."
+    return expansion if found is charges else replace(expansion, charges=found), [
+        notice + unsettled * (change > SETTLED)
+    ]
+
+
 def computed_charges(cutter: Cutter, level: Level, engine: Engine) -> np.ndarray:
     """The atomic charges of each capped fragment in vacuum. A link atom's goes to the atom that it caps."""
-    system = cutter.system
-    monomers = [Subproblem(frozenset((index,)), level, in_vacuum=True) for index in range(len(system.fragments))]
-    records = engine.records([cutter.calculation(each, properties=("charges",)) for each in monomers])
+    return _charges_of_fragments(cutter, level, engine, in_vacuum=True)
+
+
+def self_consistent_charges(system: System, level: Level, engine: Engine) -> tuple[np.ndarray, float]:
+    """Those of each fragment in the field of the others, and their largest change in the last sweep.
+
+    They start from a model of the bonds, so that a charged group never lies in vacuum. Any charges give an exact
+    expansion in the end, and better ones a shorter one.
+    """
+    charges, change = partial_charges(system.structure, _START_SHIFT), np.inf
+    for _ in range(_MOST_SWEEPS):
+        step = _charges_of_fragments(Cutter(system, charges), level, engine, in_vacuum=False) - charges
+        before, change = change, float(np.abs(step).max())
+        charges = charges + (step if change < before else step / 2)  # ions in contact can overshoot
+        if change < SETTLED:
+            break
+    return charges, change
+
+
+def _charges_of_fragments(cutter: Cutter, level: Level, engine: Engine, *, in_vacuum: bool) -> np.ndarray:
+    system, properties = cutter.system, ("charges",) if in_vacuum else ("charges", "dipole")
+    monomers = [Subproblem(frozenset((index,)), level, in_vacuum=in_vacuum) for index in range(len(system.fragments))]
+    calculations = [cutter.calculation(each, properties=properties) for each in monomers]
     charges = np.zeros(len(system.fragment_of))
-    for monomer, record in zip(monomers, records, strict=True):
+    for monomer, calculation, record in zip(monomers, calculations, engine.records(calculations), strict=True):
         assert record.charges is not None
-        np.add.at(charges, cutter.sites(monomer).first, record.charges)
+        own = record.charges if in_vacuum else _with_dipole(record.charges, calculation.geometry, record.dipole)
+        np.add.at(charges, cutter.capped(monomer.fragments).first, own)
     return charges
+
+
+def _with_dipole(charges: np.ndarray, positions: np.ndarray, dipole: np.ndarray | None) -> np.ndarray:
+    """The nearest charges of the same total that have the dipole, but for its part across a flat or straight group."""
+    arms = positions - positions.mean(axis=0)
+    moments, missing = arms.T @ arms, dipole - charges @ positions
+    return charges + arms @ np.linalg.solve(moments @ moments + _FLAT**2 * np.eye(3), moments @ missing)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from qcsupanova.compute.level import Level
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.fitted import Constants
+from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.ladder import Ladder
 from qcsupanova.posets import Element
 from qcsupanova.subproblems.cost import abstract_cost
@@ -50,6 +51,9 @@ class ChemicalPotential(Potential):
     @cached_property
     def through_space(self) -> ThroughSpace:
         return ThroughSpace(self.expansion.system, self.constants)
+
+    def with_levels(self, levels: LevelGrid) -> ChemicalPotential:
+        return replace(self, expansion=replace(self.expansion, levels=levels))
 
     def calculations(self, elements: Sequence[Element]) -> list[Calculation]:
         """Those of the energies of some elements."""

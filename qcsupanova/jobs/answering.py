@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 from qcsupanova.adaptive import Growth
 from qcsupanova.errors import InputError
@@ -103,6 +104,7 @@ def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
             else policy.growth_of(potential, matching)
         )
         retired = _grow(growth, asked.window, reporter)
+        parts = [*cast(Comparison, growth.ideal.potential).parts]  # a route may have brought its own levels
         if not growth.history:
             raise InputError("no pair of fragments may be computed; raise --max-atoms, --cutoff or --order")
         values, estimates = growth.ideal.values, list(growth.estimates)
@@ -121,7 +123,7 @@ def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
             notices.append(f"The terms are the {expansions[0].axis.name} sets of at most {order} fragments.")
             notices[-1] += " Those that reach beyond --cutoff were left out." * (options.truncation.cutoff is not None)
         else:
-            notices += account(expansions[0], growth, options.growth.unit) if policy.name == "default" else []
+            notices += account(parts[0].expansion, growth, options.growth.unit) if policy.name == "default" else []
             notices += running.closing_notices(growth, options)
         sums = [_sum_of(system, job, parts[system], growth) for system, job in enumerate(inquiry.jobs)]
         shares: tuple[Share, ...] = ()

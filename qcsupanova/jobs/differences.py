@@ -20,6 +20,7 @@ from qcsupanova.jobs.parts import labels_of, parts_of
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options import values
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
+from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.difference import Difference
 from qcsupanova.results.difference_data import ROOM_TEMPERATURE, Question
 from qcsupanova.structure import System
@@ -145,8 +146,8 @@ def _read(quantity: str, options: dict[str, Any]) -> Options:
     for name in checked.given().keys() & set(NOT_FOR[quantity]):
         own = '; state a species\' own in the equation, as in "o2.xyz{0,3}"' * (name in ("charge", "multiplicity"))
         raise InputError(f"{quantity} has no use for {flag_of(name)}{own or '; drop it'}")
-    if checked.energy.embedding not in (None, "computed"):
-        raise InputError(f"{quantity} has several structures, so --embedding can only be computed")
+    if checked.energy.embedding not in (None, *FOUND_CHARGES):
+        raise InputError(f"{quantity} has several structures, so --embedding can only be computed or self-consistent")
     if checked.truncation.subsets in ("connected", "convex") or checked.levels.has_extents:
         raise InputError(
             f"{quantity} chooses its own sets, distant pairs among them; drop --subsets and any layer's extent"

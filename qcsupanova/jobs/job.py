@@ -22,9 +22,10 @@ from qcsupanova.fitted import CURRENT, Constants, earlier_editions
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.overlap import disjoint_pieces
 from qcsupanova.options.table import Options
+from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.posets import Element
 from qcsupanova.quantities.energies import check_quantity
-from qcsupanova.strategies.choosing_levels import Purpose, choose_levels
+from qcsupanova.strategies.choosing_levels import Purpose, choose_levels, with_its_freedom
 from qcsupanova.strategies.policy import Policy, choose_policy
 from qcsupanova.structure import System, load_system
 from qcsupanova.structure.readers.waiting import telling
@@ -94,7 +95,9 @@ def make_job(
 ) -> Job:
     scheme, asked, embedding = scheme_of(options), options.truncation, options.energy.embedding
     policy = choose_policy(options, system, constants)
-    levels = choose_levels(options, policy, purpose or Purpose([system]))
+    aim = purpose or Purpose([system])
+    levels = choose_levels(options, policy, aim)
+    policy = with_its_freedom(policy, options, levels, aim)
     axis = policy.axis(system, scheme.subsets or asked.subsets, asked.cutoff)
     said = [*system.notices, *axis.notices, *levels.notices, *notices]
     if options.outputs.driver != "energy":
@@ -103,8 +106,8 @@ def make_job(
             for level in levels.levels
             if not has_analytic_gradient(level)
         ]
-    charges = np.zeros(len(system.fragment_of)) if embedding == "computed" else None
-    if embedding not in (None, "computed"):
+    charges = np.zeros(len(system.fragment_of)) if embedding in FOUND_CHARGES else None
+    if embedding not in (None, *FOUND_CHARGES):
         charges, remarks = given_charges(system, embedding)
         said += remarks
     said += check_quantity(system, options.energy, levels.levels)
@@ -113,7 +116,8 @@ def make_job(
     context = Context(expansion, asked, options.levels.layer, overlapping, options.steering_flags, said)
     if (fixed := fixed_coefficients(scheme, context)) is not None:
         return Job(options, expansion.confined_to(fixed), policy, fixed, tuple(said))
-    axis.check_growth(2 if policy.name == "default" else 3)
+    if aim.difference or not policy.surveys(system):
+        axis.check_growth(2 if policy.name == "default" else 3)
     expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
     said += [*axis.collision_notices(None), *policy.notices]
     if options.growth.tolerance >= _SUSPICIOUS_TOLERANCE:

@@ -40,14 +40,14 @@ def grow(structure: Any, potential: Model, **options: Any) -> tuple[adaptive.Ite
     axis, cutter = subset_axis(system, asked.subsets, asked.cutoff), Cutter(system)
     axis.check_growth()
     Reporter(quiet=checked.computing.quiet).tell([*system.notices, *axis.notices, *axis.collision_notices(None)])
-    model = _ModelPotential(
+    model = ModelPotential(
         Grid(axis.poset), potential, lambda subset: axis.passes(subset) and cutter.fits(subset, asked.max_atoms)
     )
     strategy = PAPER_STRATEGIES[given.get("strategy", "threshold")](growth.alpha)
     return tuple(adaptive.Growth(model, strategy, limits_of(growth)).run().history)
 
 
-class _ModelPotential(adaptive.Potential):
+class ModelPotential(adaptive.Potential):
     def __init__(self, grid: Grid, model: Model, allows: Callable[[frozenset[int]], bool]) -> None:
         self.grids, self._model, self._allows = [grid], model, allows
         self._costs: dict[Element, float] = {}

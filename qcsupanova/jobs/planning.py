@@ -13,6 +13,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.jobs.job import Job
 from qcsupanova.options.table import EnergyOptions, OutputOptions
+from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.posets import Element
 from qcsupanova.results.data import Term
 from qcsupanova.results.display import table, terms_table
@@ -60,7 +61,7 @@ class Plan:
     def inputs(self) -> Iterator[AtomicInput]:
         """The QCSchema v2 input of each term that has fragments, in order."""
         cutter, options = self._expansion.cutter, self._outputs
-        if self._expansion.energy.embedding == "computed":
+        if self._expansion.energy.embedding in FOUND_CHARGES:
             raise InputError("these inputs depend on charges that only a run computes; give embedding a list of them")
         properties = ("dipole",) * options.dipole
         subproblems = (each for each in self._weights if each.is_calculated)

@@ -18,6 +18,7 @@ from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import execute, moving_charge_notices
 from qcsupanova.options.table import BUDGETS, REFINING, ComputingOptions, Options, flag_of, read_options
+from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources, sums_of
 from qcsupanova.results.files import destinations
 from qcsupanova.results.inspection import system_of
@@ -99,7 +100,7 @@ def _carried_over(saved: Result | Difference) -> dict[str, Any]:
 @contextmanager
 def _saved_files(saved: Result, options: Options) -> Iterator[Options]:
     """The options with the saved content in place of every file."""
-    if options.energy.embedding not in (None, "computed") and saved.point_charges is not None:
+    if options.energy.embedding not in (None, *FOUND_CHARGES) and saved.point_charges is not None:
         options = options.changed(embedding=tuple(saved.point_charges.tolist()))
     with tempfile.TemporaryDirectory() as folder:
         paths = {name: os.path.join(folder, f"{index}.nw") for index, name in enumerate(saved.basis_files)}

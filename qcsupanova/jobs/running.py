@@ -9,8 +9,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from qcsupanova.adaptive import Growth
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.backends.replay import RecordMissing
@@ -19,12 +17,13 @@ from qcsupanova.compute.engine import Engine, open_engine
 from qcsupanova.errors import CalculationsPending, InputError, QCSupanovaError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
-from qcsupanova.expansion.point_charges import charge_level, computed_charges
+from qcsupanova.expansion.point_charges import with_found_charges
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.jobs.assembly import assemble
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import ComputingOptions, Options, flag_of
+from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.data import Term
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
@@ -83,12 +82,9 @@ def first_to_replay(attempt: Callable[[Edition], Answer], editions: Sequence[Edi
 
 
 def with_computed_charges(expansion: Expansion, engine: Engine, notices: list[str]) -> Expansion:
-    if expansion.energy.embedding != "computed":
-        return expansion
-    level = charge_level(expansion.levels[expansion.levels.bottom].parts[0][0])
-    notices.append(f"The point charges are meta-Löwdin charges of the lone fragments at {level}.")
-    known = np.any(expansion.cutter.embedding.charges)
-    return expansion if known else replace(expansion, charges=computed_charges(expansion.cutter, level, engine))
+    expansion, said = with_found_charges(expansion, engine)
+    notices += said
+    return expansion
 
 
 def moving_charge_notices(options: Options) -> list[str]:
@@ -96,7 +92,7 @@ def moving_charge_notices(options: Options) -> list[str]:
         f"The {options.outputs.driver} is not exact: it holds the computed point charges fixed, though they "
         "follow the geometry. It is exact for charges given with --embedding, and on a Surface."
     )
-    return [notice] * (options.energy.embedding == "computed" and options.outputs.driver != "energy")
+    return [notice] * (options.energy.embedding in FOUND_CHARGES and options.outputs.driver != "energy")
 
 
 def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
@@ -108,10 +104,8 @@ def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
         if coefficients is None:
             growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants))
             growth.run(reporter.iteration)
-            expansion, coefficients = (
-                cast(ChemicalPotential, growth.ideal.potential).expansion,
-                growth.ideal.coefficients,
-            )
+            final = cast(ChemicalPotential, growth.ideal.potential)
+            expansion, evaluator, coefficients = final.expansion, final.evaluator, growth.ideal.coefficients
             notices += account(expansion, growth, options.growth.unit) if job.policy.name == "default" else []
             notices += closing_notices(growth, options)
         settled = replace(job, expansion=expansion, fixed=coefficients)

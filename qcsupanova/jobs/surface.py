@@ -13,6 +13,7 @@ from qcsupanova.jobs.job import Job, make_job, read_system
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import execute
 from qcsupanova.options.table import OPTIONS, flag_of, read_options
+from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.result import Result
 from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import BOHR_PER_ANGSTROM
@@ -75,7 +76,7 @@ class Surface:
         if coordinates is None:
             return self._at_the_reference(outputs)
         shrunk = _looks_like_angstrom(self._job.expansion.system.structure.coordinates, self._checked(coordinates))
-        if self._settled is None and (self._job.fixed is None or self._job.options.energy.embedding == "computed"):
+        if self._settled is None and (self._job.fixed is None or self._job.options.energy.embedding in FOUND_CHARGES):
             self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
         job = self._settled or self._job
         moved = replace(job.expansion, system=job.expansion.system.with_coordinates(coordinates))

@@ -243,7 +243,8 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
     method = recipe.name if recipe else parts[0][0].method
     words = ["/".join(filter(None, (method, basis)))]
     words += [f"program={program}"] * (program != PYSCF_PROGRAM)
-    words += ["draft"] if extra == DRAFT else [f"{name}={value}".lower() for name, value in extra.items()]
+    nickname = "draft" if extra == DRAFT else "assembled" if "scf_residual" in extra else None
+    words += [nickname] if nickname else [f"{name}={value}".lower() for name, value in extra.items()]
     words += [f"{name}={value}".lower() for name, value in implied.items() if name not in keywords]
     if program == PYSCF_PROGRAM and not recipe:
         notices = (*notices, *functional_notices(method, basis))

@@ -164,7 +164,7 @@ class EnergyOptions:
     embedding: Any = option(
         read.embedding,
         "CHARGES",
-        "point charges around each subproblem: computed, a file, or one for each atom",
+        "point charges around each subproblem: self-consistent, computed (in vacuum), a file, or one for each atom",
     )
 
     @property

@@ -155,6 +155,7 @@ def fragmentation(value: Any, option: str) -> str | list[list[int]]:
     return value.lower() if isinstance(value, str) and value[:1].isalpha() else index_lists(value, option)
 
 
+FOUND_CHARGES = ("computed", "self-consistent")
 LAYER_EXTENTS: dict[str, Reader] = {
     "order": number(1, whole=True),
     "cutoff": number(0),
@@ -220,7 +221,7 @@ def axes(value: Any, option: str) -> tuple[tuple[dict[str, Any], ...], ...]:
 
 
 def embedding(value: Any, option: str) -> str | tuple[float, ...]:
-    """ "computed", the path of a file, or the charges themselves."""
+    """One of FOUND_CHARGES, the path of a file, or the charges themselves."""
     if isinstance(value, os.PathLike) or (
         isinstance(value, str) and not re.fullmatch(r"[-+.\deE, ]*,[-+.\deE, ]*", value)
     ):

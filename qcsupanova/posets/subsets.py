@@ -131,6 +131,9 @@ class AllSubsets(SubsetPoset):
     def __contains__(self, subset: Subset) -> bool:
         return True
 
+    def closure(self, vertices: Iterable[int]) -> Subset:
+        return frozenset(vertices)
+
     def upper_covers(self, element: Subset) -> list[Subset]:
         return [element | {vertex} for vertex in range(self.n_vertices) if vertex not in element]
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from qcsupanova.compute.assembled import is_assembled
 from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.methods import method_info
@@ -33,8 +34,7 @@ class Purpose(NamedTuple):
 
 def choose_levels(options: Options, policy: Policy, purpose: Purpose) -> LevelGrid:
     asked = options.levels
-    smooth = purpose.smooth or options.outputs.driver != "energy" or options.outputs.dipole
-    purpose = purpose._replace(smooth=smooth or options.energy.adapt_on != "energy")
+    purpose = purpose._replace(smooth=_is_smooth(options, purpose))
     ours = policy.name == "default" and (asked.program or PYSCF_PROGRAM).lower() == PYSCF_PROGRAM
     steps = [*asked.layer, *(step for axis in asked.axis for step in axis)]
     if LIMIT in (str(basis).lower() for basis in (*asked.basis, *(step.get("basis") for step in steps))):
@@ -46,6 +46,24 @@ def choose_levels(options: Options, policy: Policy, purpose: Purpose) -> LevelGr
     # MP2 is far cheaper than coupled cluster, and our harness finds it on the way.
     dear = method_info(asked.method[0]).family in ("cc", "fci")
     return level_grid(replace(asked, method=("mp2", *asked.method)) if dear else asked)
+
+
+def with_its_freedom(policy: Policy, options: Options, levels: LevelGrid, purpose: Purpose) -> Policy:
+    """The default strategy has a free hand where only an energy, one plain level and a tolerance were asked for."""
+    asked, energy, (target, *others) = options.levels, options.energy, levels[levels.top].parts
+    lone = len(asked.method) == 1 and len(asked.basis) <= 1 and not (asked.axis or others or levels[levels.top].recipe)
+    ours = policy.name == "default" and target[0].program == PYSCF_PROGRAM and levels[levels.top].basis != LIMIT
+    plain = (energy.quantity, energy.bsse, options.truncation.cutoff) == ("total", "nocp", None)
+    rough = not (_is_smooth(options, purpose) or purpose.fixed or is_assembled(target[0]))
+    structure = options.structure
+    own_cuts = structure.fragments not in (None, "auto") or structure.cut or energy.embedding
+    free = lone and ours and plain and rough and options.growth.tolerance > 0
+    return replace(policy, has_free_hand=free, coarsens=not own_cuts)
+
+
+def _is_smooth(options: Options, purpose: Purpose) -> bool:
+    outputs = options.outputs
+    return purpose.smooth or outputs.driver != "energy" or outputs.dipole or options.energy.adapt_on != "energy"
 
 
 def _below_the_target(options: Options, policy: Policy, purpose: Purpose) -> Ladder | None:

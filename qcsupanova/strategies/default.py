@@ -7,17 +7,17 @@ own. A *route* is one way to the answer, and is given up when the next one promi
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from qcsupanova.adaptive import GrowingIdeal, Limits, Restart, Strategy
+from qcsupanova.adaptive import GrowingIdeal, Limits, Restart, Step, Strategy
 from qcsupanova.fitted import CURRENT, Constants
 from qcsupanova.posets import Element
 from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
 
 
 class Route(NamedTuple):
-    """Growth from `start` with a `forecaster`; or, without one, the full calculation of the elements in `start.base`.
+    """Growth from `start` with a `forecaster`; or, without one, the full calculation of every system.
 
     `seconds` is what it is expected to take.
     """
@@ -27,17 +27,28 @@ class Route(NamedTuple):
     forecaster: Forecaster | None = None
 
 
-class Default(Strategy):
-    """Takes `routes` in turn. `route` is the one that it is on."""
+class OwnRoute(NamedTuple):
+    """A route with a strategy of its own. `begin` is told the seconds of the next route."""
 
-    def __init__(self, routes: Sequence[Route], limits: Limits, constants: Constants = CURRENT) -> None:
+    seconds: float
+    begin: Callable[[float], tuple[Restart, Strategy]]
+
+
+class Default(Strategy):
+    """Takes `routes` in turn. `route` is the one that it is on, and `own` that route's strategy, if it has one."""
+
+    def __init__(self, routes: Sequence[Route | OwnRoute], limits: Limits, constants: Constants = CURRENT) -> None:
         self._ahead, self._limits, self._constants = list(routes), limits, constants
-        self.route: Route | None = None
+        self.route: Route | OwnRoute | None = None
+        self.own: Strategy | None = None
         self._by_value: list[Predictions] = []
         self._spent = 0.0
 
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
-        if self.route is None or self.route.forecaster is None:
+        self._potential = ideal.potential
+        if self.own:
+            self.own.observe(ideal, added, bordering)
+        if not isinstance(self.route, Route) or self.route.forecaster is None:
             return
         if not added:
             rows, count, self._spent = ideal.potential.weights, len(ideal.base), 0.0
@@ -49,20 +60,24 @@ class Default(Strategy):
         if not any(predictions.can_grow for predictions in self._by_value):
             self._update([], ideal.complete_border())
 
-    def estimates(self) -> list[float]:
-        return [predictions.estimate for predictions in self._by_value]
+    def estimates(self) -> Sequence[float]:
+        return self.own.estimates() if self.own else [predictions.estimate for predictions in self._by_value]
 
     def estimate_of(self, system: int) -> float:
-        return (self._by_system or self._by_value)[system].estimate
+        return self.own.estimate_of(system) if self.own else (self._by_system or self._by_value)[system].estimate
 
-    def next_step(self) -> Sequence[Element] | Restart:
-        if self._by_value and (batch := self._worthwhile_batch()):
-            return batch
+    def next_step(self) -> Step:
+        if step := self.own.next_step() if self.own else self._by_value and self._worthwhile_batch():
+            return step
         if not self._ahead:
             return []
         self.route = route = self._ahead.pop(0)
-        base = [each for each in route.start.base if each.system in route.start.potential.systems]
-        return route.start._replace(base=base) if route.forecaster else base
+        if isinstance(route, OwnRoute):
+            start, self.own = route.begin(self._ahead[0].seconds if self._ahead else math.inf)
+            return start
+        if not route.forecaster:
+            return [self._potential.grids[system].top for system in self._potential.systems]
+        return route.start._replace(base=[each for each in route.start.base if each.system in self._potential.systems])
 
     def _update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         self._forecasts.update(added, bordering)

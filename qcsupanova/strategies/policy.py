@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qcsupanova.adaptive import Growth, Limits
+from qcsupanova.adaptive import Growth, Limits, Restart
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.expansion.comparison import Comparison
 from qcsupanova.expansion.matching import Matching
@@ -18,10 +18,12 @@ from qcsupanova.levels.ladder import Ladder
 from qcsupanova.options.table import GrowthOptions, Options, flag_of
 from qcsupanova.strategies.climbing import Climb
 from qcsupanova.strategies.comparing import ComparingForecaster
-from qcsupanova.strategies.default import Default
+from qcsupanova.strategies.default import Default, Route
 from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.strategies.large_systems import LargeSystems, is_crowded
 from qcsupanova.strategies.layers import LadderForecaster
 from qcsupanova.strategies.paper import PAPER_STRATEGIES
+from qcsupanova.strategies.predictions import Forecaster
 from qcsupanova.strategies.routes import routes_of
 from qcsupanova.structure import System
 
@@ -36,6 +38,7 @@ class Policy:
     """The strategy `name`: "default", or one of the paper's.
 
     `memory` and `driver` are those that shape the default's choices, unlike the ones that a Surface is given later.
+    With a free hand it may take the routes of large systems, and if it `coarsens` it may join fragments on them.
     """
 
     name: str
@@ -44,6 +47,12 @@ class Policy:
     memory: float | None = None
     driver: str = "energy"
     notices: tuple[str, ...] = ()
+    has_free_hand: bool = False
+    coarsens: bool = False
+
+    def surveys(self, system: System) -> bool:
+        """Whether a total energy of this system needs no list of its pairs."""
+        return self.has_free_hand and is_crowded(system, self.constants)
 
     def axis(self, system: System, subsets: str, cutoff: float | None) -> SubsetAxis:
         if self.name != "default":
@@ -57,16 +66,26 @@ class Policy:
         limits = limits_of(self.growth)
         if self.name != "default":
             return Growth(potential, PAPER_STRATEGIES[self.name](self.growth.alpha, self.constants), limits)
-        systems = potential.parts if isinstance(potential, Comparison) else [potential]
-        climbs = isinstance(systems[0].expansion.levels, Ladder)
-        parts: list[Any] = [
-            (LadderForecaster if climbs else ChemicalForecaster)(each, self.memory, self.driver) for each in systems
-        ]
-        forecaster = ComparingForecaster(parts, matching) if isinstance(potential, Comparison) else parts[0]
-        if climbs:
+        if self.has_free_hand:
+            large = LargeSystems(potential, limits, self.memory, self.coarsens)
+            alone = Route(0.0, Restart(large.plain), self._forecasters(large.plain, matching)[0])
+            if routes := large.routes(alone):
+                return Growth(large.plain, Default(routes, limits, self.constants), limits)
+        forecaster, parts = self._forecasters(potential, matching)
+        if isinstance(parts[0], LadderForecaster):
             return Growth(potential, Climb(forecaster, parts, limits), limits)
-        routes = routes_of(potential, forecaster, parts, limits)
-        return Growth(potential, Default(routes, limits, self.constants), limits)
+        return Growth(
+            potential, Default(routes_of(potential, forecaster, parts, limits), limits, self.constants), limits
+        )
+
+    def _forecasters(
+        self, potential: ChemicalPotential | Comparison, matching: Matching | None
+    ) -> tuple[Forecaster, list[Any]]:
+        """That of the potential, and that of each of its systems."""
+        systems = potential.parts if isinstance(potential, Comparison) else [potential]
+        kind = LadderForecaster if isinstance(systems[0].expansion.levels, Ladder) else ChemicalForecaster
+        parts = [kind(each, self.memory, self.driver) for each in systems]
+        return ComparingForecaster(parts, matching) if isinstance(potential, Comparison) else parts[0], parts
 
 
 def choose_policy(options: Options, system: System, constants: Constants) -> Policy:

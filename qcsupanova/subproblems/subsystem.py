@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qcsupanova.compute.assembled import Subsystem, converged, is_assembled, with_subsystems
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level, keyed_level
 from qcsupanova.structure import System, covalent_radii, ground_state_multiplicity, symbol
 from qcsupanova.structure.geometry import neighbour_lists
+from qcsupanova.subproblems.density_sets import density_coefficients
 from qcsupanova.subproblems.embedding import Change, Embedding
 from qcsupanova.subproblems.sites import Sites
 
 Subset = frozenset[int]
 NOTHING: Subset = frozenset()
+_ASSEMBLED_SHARE = 0.3  # of the fragments
 
 
 class Formula(NamedTuple):
@@ -142,6 +145,8 @@ class Cutter:
         if self.embeds(subproblem):
             charged, charges = self.embedding.field(self.change(fragments))
             point_charges = np.column_stack([structure.coordinates[charged], charges])
+        if is_assembled(level):
+            level = self._assembled(level, fragments, atoms) if self.assembles(subproblem) else converged(level)
         owners = atoms + [link.kept for link in links]  # a ghost's link atoms are ghosts too
         return Calculation(
             numbers,
@@ -154,6 +159,28 @@ class Cutter:
             properties=properties,
             label=_Label(fragments, ghosts, atoms),
         )
+
+    def assembles(self, subproblem: Subproblem) -> bool:
+        """Whether an assembled level is taken at its word. Small sets are converged, so that their terms are sharp."""
+        count = len(subproblem.fragments)
+        is_large = count > 1 and _ASSEMBLED_SHARE * len(self.system.fragments) <= count
+        return is_assembled(subproblem.level) and is_large and not self._cuts(subproblem.fragments)
+
+    def _assembled(self, level: Level, fragments: Subset, atoms: list[int]) -> Level:
+        place = {atom: index for index, atom in enumerate(atoms)}
+        lone = {frozenset((index,)): 0 for index in fragments}
+        sets = lone | density_coefficients(self.system, fragments, lambda own: [c.removed for c in self._cuts(own)])
+        subsystems = (
+            Subsystem(
+                sets[own],
+                len(own) == 1,
+                self._state(own)[0],
+                [place[atom] for atom in self._atoms(own)],
+                [(place[link.kept], place[link.removed], round(link.fraction, 6)) for link in self._cuts(own)],
+            )
+            for own in sorted(sets, key=sorted)
+        )
+        return with_subsystems(level, subsystems)
 
     def _state(self, fragments: Subset) -> tuple[int, int]:
         parts = [self.system.fragments[index] for index in fragments]

@@ -30,7 +30,7 @@ class ThroughSpace:
         order = np.argsort(system.fragment_of, kind="stable")
         self._starts = np.searchsorted(system.fragment_of[order], np.arange(len(system.fragments) + 1))
         self._positions = structure.coordinates[order]
-        self._charges = _partial_charges(structure, self._fitted.charge_per_electronegativity)[order]
+        self._charges = partial_charges(structure, self._fitted.charge_per_electronegativity)[order]
         self._ionic = (structure.formal_charges**2)[order]
         scaled = 25 * (covalent_radii(structure.numbers) / covalent_radii(np.array([6]))) ** 4
         c6 = [_C6.get(z, other) for z, other in zip(structure.numbers.tolist(), scaled.tolist(), strict=True)]
@@ -91,7 +91,7 @@ class ThroughSpace:
         return np.add.reduceat(by_atom, self._starts[first:stop] - theirs.start, axis=1)
 
 
-def _partial_charges(structure: Structure, per_electronegativity: float) -> np.ndarray:
+def partial_charges(structure: Structure, per_electronegativity: float) -> np.ndarray:
     """Formal charges, with a shift along each bond towards its more electronegative atom."""
     pull = np.array([_ELECTRONEGATIVITY.get(number, 1.8) for number in structure.numbers.tolist()])
     first, second = structure.bonds.T

@@ -14,9 +14,9 @@ import numpy as np
 from pyscf import lib
 from pyscf.scf import cphf, ucphf
 
+from qcsupanova.compute.harness.charges import total_density
 from qcsupanova.compute.harness.correlation import active_spaces
 from qcsupanova.compute.harness.external import point_charge_terms, relativistic_terms
-from qcsupanova.compute.harness.meanfield import total_density
 from qcsupanova.compute.harness.problem import NotConverged
 from qcsupanova.compute.harness.solution import Solution
 from qcsupanova.compute.methods import is_functional

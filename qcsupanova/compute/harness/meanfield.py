@@ -8,7 +8,10 @@ import numpy as np
 from pyscf import df, gto, scf
 from pyscf.scf import stability
 
+from qcsupanova.compute.assembled import is_assembled, subsystems_of
+from qcsupanova.compute.harness.assembly import assembled_density
 from qcsupanova.compute.harness.checks import dielectric_constant
+from qcsupanova.compute.harness.few_builds import relax
 from qcsupanova.compute.harness.fitting import Fitting
 from qcsupanova.compute.harness.integrals import forget_integrals, integrals_in_memory
 from qcsupanova.compute.harness.problem import NotConverged, Problem
@@ -59,10 +62,14 @@ def solve_scf(
     return best, first if best.e_tot < first - _SAME_STATE else None
 
 
-def total_density(mf: Any) -> np.ndarray:
-    """The density matrix summed over spin."""
-    density = np.asarray(mf.make_rdm1())
-    return density if density.ndim == 2 else density[0] + density[1]
+def assembled_scf(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) -> tuple[Any, float] | None:
+    """The SCF as far as `scf_residual` asks, and its residual. None for open shells and hard cases."""
+    if problem.unpaired or not subsystems_of(problem.level):
+        return None
+    guess = assembled_density(problem, mol, _configured)
+    mf = _configured(problem, mol, potential)
+    residual = relax(mf, guess, problem.level.keywords["scf_residual"])
+    return None if residual is None else (mf, residual)
 
 
 def fix_core_hamiltonian(mf: Any, matrix: np.ndarray) -> None:
@@ -81,6 +88,8 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
     if keywords.get("density_fit"):
         dtype = np.float32 if keywords.get("single_precision") else np.float64
         mf = mf.density_fit(with_df=Fitting(mol, problem.auxiliary_basis(), dtype))
+    elif is_assembled(problem.level):
+        mf._is_mem_enough = lambda: False  # a few screened builds cost less than all the integrals
     else:
         mf._eri = integrals_in_memory(problem, mol)
     if "solvent" in keywords:

@@ -112,6 +112,7 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     import pyscf
 
     from qcsupanova.compute.harness import derivatives
+    from qcsupanova.compute.harness.charges import atomic_charges
     from qcsupanova.compute.harness.counts import measure
     from qcsupanova.compute.harness.problem import NotConverged
     from qcsupanova.compute.harness.solution import solve
@@ -142,12 +143,14 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     if "dipole" in wanted:
         arrays["dipole"] = derivatives.dipole(solution)
     if "charges" in wanted:
-        arrays["charges"] = _atomic_charges(solution)
+        arrays["charges"] = atomic_charges(solution.mf)
     if not all(np.isfinite(value).all() for value in (*arrays.values(), properties[f"return_{driver}"])):
         raise NotConverged(f"The {driver} at {problem.level} is not finite; check the geometry.")
     extras = {"format_version": EXTRAS_VERSION, "energies": solution.energies, "sizes": asdict(measure(solution))}
     if solution.unstable_energy is not None:
         extras["unstable_scf_energy"] = solution.unstable_energy
+    if solution.residual is not None:
+        extras["scf_residual"] = solution.residual
     notices = read_method(request.specification.model.method).notices
     if notices := (*notices, *functional_notices(problem.level.method, problem.level.basis)):
         extras["notices"] = list(notices)
@@ -212,15 +215,3 @@ def _standard_properties(solution: Solution) -> dict[str, Any]:
             properties[f"{prefix}_correlation_energy"] = energy
             properties[f"{prefix}_total_energy"] = solution.scf_energy + energy
     return properties
-
-
-def _atomic_charges(solution: Solution) -> np.ndarray:
-    """Meta-Löwdin charges, which unlike Mulliken's hardly move as the basis grows."""
-    from pyscf import scf
-
-    from qcsupanova.compute.harness.meanfield import total_density
-
-    mol = solution.mf.mol
-    # The stock all-electron reference orbitals do not suit an ECP: they give iodine +0.6 in HI.
-    reference = "scf" if mol.has_ecp() else "ano"
-    return scf.hf.mulliken_meta(mol, total_density(solution.mf), verbose=0, pre_orth_method=reference)[1]

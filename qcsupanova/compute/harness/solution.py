@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from qcsupanova.compute.assembled import converged, is_assembled
 from qcsupanova.compute.harness.correlation import Correlation, correlate
 from qcsupanova.compute.harness.external import external_potential
-from qcsupanova.compute.harness.meanfield import solve_scf
+from qcsupanova.compute.harness.meanfield import assembled_scf, solve_scf
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.methods import is_functional
 
@@ -22,6 +23,8 @@ class Solution:
     correlation: Correlation
     unstable_energy: float | None = None
     """That of the first SCF solution, if a lower one took its place."""
+    residual: float | None = None
+    """How far an assembled SCF is from convergence."""
 
     @property
     def energy(self) -> float:
@@ -43,6 +46,10 @@ def solve(problem: Problem, *, tight: bool = False, guess: np.ndarray | None = N
     """Run the SCF and the correlation methods. `tight` converges well enough to differentiate."""
     mol = problem.molecule()
     potential, nuclear = external_potential(problem, mol)
+    if found := assembled_scf(problem, mol, potential):
+        return Solution(problem, found[0], float(found[0].e_tot) + nuclear, Correlation(), residual=found[1])
+    if is_assembled(problem.level):
+        problem = replace(problem, level=converged(problem.level))
     # Derivatives and correlation energies err to first order in the orbital gradient.
     orbital_gradient = (1e-6 if is_functional(problem.level.method) else 1e-8) if tight else None
     mf, left = solve_scf(problem, mol, potential, orbital_gradient, guess)

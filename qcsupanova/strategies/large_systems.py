@@ -1,0 +1,156 @@
+"""The default strategy's routes for systems whose triples are too many to add up by their sizes.
+
+They are a survey of embedded fragments, an assembled SCF of the whole, a survey of the correlation on that, and last
+the full calculation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from qcsupanova.adaptive import GrowingIdeal, Limits, Potential, Restart, Strategy
+from qcsupanova.compute.level import Level
+from qcsupanova.compute.methods import method_info
+from qcsupanova.compute.runtime import guessed_sizes
+from qcsupanova.expansion.comparison import Comparison
+from qcsupanova.expansion.evaluator import Evaluator
+from qcsupanova.expansion.point_charges import with_found_charges
+from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.expansion.subset_axis import subset_axis
+from qcsupanova.fitted import Constants
+from qcsupanova.levels.chain import assembled_step, chain_to
+from qcsupanova.levels.grid import LevelGrid
+from qcsupanova.posets import Steps
+from qcsupanova.strategies.assembling import Assembling, error_of_whole
+from qcsupanova.strategies.default import OwnRoute, Route
+from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.strategies.routes import check_fragments_fit, seconds_of_whole
+from qcsupanova.strategies.survey import Survey
+from qcsupanova.structure import System
+from qcsupanova.structure.coarsening import coarsened
+from qcsupanova.subproblems.coupling import Coupling
+
+
+def is_crowded(system: System, constants: Constants) -> bool:
+    """Large and polar, or of so many fragments that not even their pairs should be listed."""
+    numbers, fitted = system.structure.numbers, constants.survey
+    is_polar = np.count_nonzero(~np.isin(numbers, (1, 6))) >= fitted.polar_share * np.count_nonzero(numbers > 1)
+    is_large = len(numbers) >= (fitted.least_polar_atoms if is_polar else fitted.least_atoms)
+    return is_large and len(system.fragments) > fitted.least_fragments
+
+
+@dataclass
+class LargeSystems:
+    """The routes of a potential whose target is one plain level. `coarsens` lets a survey join the fragments."""
+
+    potential: ChemicalPotential | Comparison
+    limits: Limits
+    memory: float | None
+    coarsens: bool
+
+    def __post_init__(self) -> None:
+        self._first = _parts(self.potential)[0]
+        self._constants, levels = self._first.constants, self._first.expansion.levels
+        self._target: Level = levels[levels.top].parts[0][0]
+        self._plain = chain_to(self._target)
+        self._on_assembly = chain_to(self._target, assembled_step(self._target, self.limits.tolerance, self._constants))
+
+    def routes(self, fragments_alone: Route | None = None) -> list[Route | OwnRoute]:
+        """Empty if the ordinary routes serve. `fragments_alone` is the first of those, on `plain`."""
+        is_scf, assembled = method_info(self._target.method).family == "scf", self._assembled_seconds()
+        crowded = self.potential is self._first and is_crowded(self._first.expansion.system, self._constants)
+        routes: list[Route | OwnRoute] = []
+        if crowded and (is_scf or not self._has_prompt_whole(assembled)):
+            if assembled == math.inf or self._survey_can_start(assembled):
+                routes.append(OwnRoute(0.0, partial(self._survey, self._plain)))
+            if not is_scf and assembled < math.inf:
+                routes.append(OwnRoute(assembled, partial(self._survey, self._on_assembly)))
+        elif is_scf and assembled < math.inf and fragments_alone:
+            routes.append(fragments_alone)
+        if is_scf and assembled < math.inf:
+            routes.append(OwnRoute(assembled, self._assemble))
+        if routes and (full := self._whole_seconds(self.plain, self._plain.top)) < math.inf:
+            routes.append(Route(full, Restart(self.plain)))
+        return routes
+
+    @cached_property
+    def plain(self) -> ChemicalPotential | Comparison:
+        """The potential without any ladder."""
+        return self.potential.with_levels(self._plain)
+
+    def coarse(self, levels: LevelGrid) -> ChemicalPotential:
+        """That of a survey, before it has any point charges of its own."""
+        expansion, fitted = replace(self._first.expansion, levels=levels), self._constants.survey
+        if not self.coarsens:
+            return replace(self._first, expansion=expansion)
+        numbers = expansion.system.structure.numbers.tolist()
+        functions = fitted.functions_for_cc if method_info(self._target.method).family == "cc" else fitted.functions
+        most = min(fitted.most_atoms, functions * len(numbers) // guessed_sizes(self._target, numbers).n_ao)
+        system = coarsened(expansion.system, min(most, (expansion.max_atoms or 4 * most) // 4))
+        expansion = replace(expansion, system=system, axis=subset_axis(system, expansion.axis.name, None))
+        return ChemicalPotential(expansion, Evaluator(expansion.cutter, self._first.evaluator.engine), self._constants)
+
+    def _assembled_seconds(self) -> float:
+        systems, fitted = [part.expansion.system for part in _parts(self.potential)], self._constants.assembly
+        largest = max(systems, key=lambda each: len(each.fragment_of))
+        pays = guessed_sizes(self._target, largest.structure.numbers.tolist()).n_ao > fitted.least_functions
+        can = len(largest.fragments) > 1 and largest.structure.multiplicity == 1
+        if not (pays and can and self.limits.tolerance >= fitted.tightest_tolerance):
+            return math.inf
+        return self._whole_seconds(self.potential.with_levels(self._on_assembly), self._on_assembly.bottom)
+
+    def _has_prompt_whole(self, assembled: float) -> bool:
+        """Whether the ladder can stand on the whole system at its lowest correlated level."""
+        seconds = self._whole_seconds(self.potential, self._first.expansion.levels.bottom)
+        patience = self._constants.assembly.beside_mp2 * assembled if assembled < math.inf else 0.0
+        return seconds <= max(self._constants.route.prompt_supersystem, patience)
+
+    def _whole_seconds(self, potential: ChemicalPotential | Comparison, level: Steps) -> float:
+        forecasters = [ChemicalForecaster(part, self.memory) for part in _parts(potential)]
+        return sum(seconds_of_whole(f, f.expansion.grid.top._replace(level=level), self.limits) for f in forecasters)
+
+    def _assemble(self, other_way: float) -> tuple[Restart, Strategy]:
+        potential = self.potential.with_levels(self._on_assembly)
+        return Restart(potential, lists_border=False), Assembling(_parts(potential))
+
+    def _survey_can_start(self, other_way: float) -> bool:
+        """Asked before the point charges are paid for."""
+        potential = self.coarse(self._plain)
+        survey = self._survey_of(potential, [*self._plain], other_way)
+        survey.observe(GrowingIdeal(potential, lists_border=False), [], [])
+        return bool(survey.next_step())
+
+    def _survey(self, levels: LevelGrid, other_way: float) -> tuple[Restart, Strategy]:
+        potential = self.coarse(levels)
+        check_fragments_fit(ChemicalForecaster(potential, self.memory), levels.top)
+        if potential.expansion.charges is None and "solvent" not in self._target.keywords:
+            potential = _embedded(potential)
+        base = [potential.expansion.grid.top._replace(level=levels.bottom)] * (levels is self._on_assembly)
+        survey = self._survey_of(potential, [*levels][len(base) :], other_way, on_a_base=bool(base))
+        return Restart(potential, base, lists_border=False), survey
+
+    def _survey_of(
+        self, potential: ChemicalPotential, levels: Sequence[Steps], other_way: float, *, on_a_base: bool = False
+    ) -> Survey:
+        rows, seconds = (
+            Coupling(potential.expansion.system, self._constants).row,
+            ChemicalForecaster(potential, self.memory).seconds,
+        )
+        floor = partial(error_of_whole, potential) if on_a_base else float
+        return Survey(rows, levels, seconds, self.limits, self._constants, other_way, floor)
+
+
+def _parts(potential: Potential) -> Sequence[ChemicalPotential]:
+    return potential.parts if isinstance(potential, Comparison) else [potential]  # type: ignore[list-item]
+
+
+def _embedded(potential: ChemicalPotential) -> ChemicalPotential:
+    plain, engine = potential.expansion, potential.evaluator.engine
+    energy, none_yet = replace(plain.energy, embedding="self-consistent"), np.zeros(len(plain.system.fragment_of))
+    expansion, _ = with_found_charges(replace(plain, energy=energy, charges=none_yet), engine)
+    return ChemicalPotential(expansion, Evaluator(expansion.cutter, engine), potential.constants)

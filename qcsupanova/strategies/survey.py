@@ -1,0 +1,199 @@
+"""Our strategy for many polar fragments: compute the largest terms, and sample all the rest with their signs.
+
+A *stratum* holds the sets of one order at one level. Its *probes* are random sets outside the ideal. Their terms over
+their chances add up to an unbiased estimate of the stratum's missing sum (Horvitz and Thompson), whatever the model
+that drew them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from qcsupanova.adaptive import GrowingIdeal, Limits, Sample, Strategy
+from qcsupanova.fitted import Constants
+from qcsupanova.posets import Element, Steps
+from qcsupanova.posets.subsets import EMPTY
+from qcsupanova.strategies.candidates import Lottery, Ranking, Rows
+
+
+@dataclass(eq=False)
+class _Stratum:
+    level: Steps
+    order: int
+    taken: int = 0  # places of the ranking
+    draws: int = 0
+    chances: dict[Element, float] = field(default_factory=dict)  # of each probe, in one draw
+    barred: int = 0  # sets that were drawn, and that a limit keeps from being computed
+
+    def probes(self) -> Iterator[tuple[Element, float]]:
+        """Each with its chance to be among the draws."""
+        return ((each, 1 - (1 - chance) ** self.draws) for each, chance in self.chances.items())
+
+
+class Survey(Strategy):
+    """`levels` is a chain, less any that the base holds whole. `seconds` is infinite for an element that is barred.
+
+    It gives up once the `other_way`, in modelled seconds, promises to be quicker. `floor` gives the base's own error.
+    """
+
+    def __init__(
+        self,
+        rows: Rows,
+        levels: Sequence[Steps],
+        seconds: Callable[[Element], float],
+        limits: Limits,
+        constants: Constants,
+        other_way: float = math.inf,
+        floor: Callable[[], float] = float,
+    ) -> None:
+        self._rows, self._seconds, self._limits, self._constants = rows, seconds, limits, constants
+        self._fitted, self._other_way, self._floor, self._spent = constants.survey, other_way, floor, 0.0
+        self._strata = [_Stratum(level, order) for level in levels for order in range(2, self._fitted.first_order + 1)]
+        self._sums: dict[tuple[Steps, int], list[float]] = defaultdict(lambda: [0.0, 0.0])  # of terms, and of squares
+        self._paid: set[Element] = set()
+        self._open_bonds = 0
+
+    def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        if not ideal.contributions:
+            self._ideal, self._grid = ideal, ideal.potential.grids[0]
+            self._sets: Any = self._grid.subsets
+            self._ranking = Ranking(self._rows, self._sets.n_vertices, self._constants.coupling.scale)
+            self._lottery = Lottery(self._rows, self._sets.n_vertices, self._fitted.power)
+        for element in added:
+            sums, value = self._sums[element.level, len(element.fragments)], ideal.contributions[element].value
+            sums[:] = sums[0] + value, sums[1] + value**2
+
+    def estimates(self) -> list[float]:
+        if not self._ideal.contributions:
+            return [math.inf]
+        means, deviations = zip(*map(self._tail, self._strata), strict=True)
+        missing = abs(math.fsum(means)) + self._fitted.deviations * math.hypot(*deviations)
+        return [missing + math.fsum(self._beyond(*each) for each in self._last_orders()) + self._out_of_reach()]
+
+    def next_step(self) -> Sequence[Element] | Sample:
+        estimate, spent, route = self.estimates()[0], self._spent, self._constants.route
+        while growing := self._strata if estimate == math.inf else self._worst():
+            chosen: set[Element] = set()
+            for index in range(self._sets.n_vertices) if estimate == math.inf else ():
+                self._admit(Element(self._sets.smallest_holding(index), self._strata[-1].level), chosen)
+            for stratum in growing:
+                self._take(stratum, chosen, enlarge=estimate < math.inf and bool(stratum.draws))
+            probes = [probe for stratum in self._strata for probe in self._draw(stratum, chosen)]
+            if chosen or any(each not in self._ideal.probed for each in probes):
+                # The error falls about as the time grows.
+                trend = spent * estimate / self._limits.tolerance if spent and self._limits.tolerance else 0.0
+                is_free = self._spent <= route.free_share * self._other_way
+                if is_free or (spent and max(trend, self._spent) <= route.worthwhile_share * self._other_way):
+                    return Sample(sorted(chosen, key=self._grid.sort_key), probes)
+                break
+        return []
+
+    def _tail(self, stratum: _Stratum) -> tuple[float, float]:
+        """The sum of the stratum's terms outside the ideal, and its standard error."""
+        terms = [(self._ideal.probed[each] / chance, chance) for each, chance in stratum.probes()]
+        return math.fsum(term for term, _ in terms), math.hypot(*(term * (1 - chance) ** 0.5 for term, chance in terms))
+
+    def _last_orders(self) -> Iterable[tuple[Steps, int]]:
+        return {stratum.level: stratum.order for stratum in self._strata}.items()
+
+    def _beyond(self, level: Steps, order: int) -> float:
+        """All higher orders, from this one's whole sum and the size that its terms would have with random signs."""
+        if order >= self._sets.n_vertices:
+            return 0.0
+        (stratum,) = (each for each in self._strata if (each.level, each.order) == (level, order))
+        total, squares = self._sums[level, order]
+        squares += math.fsum(self._ideal.probed[each] ** 2 / chance for each, chance in stratum.probes())
+        return self._fitted.next_order * (abs(total + self._tail(stratum)[0]) + math.sqrt(squares))
+
+    def _out_of_reach(self) -> float:
+        """The base's error, and the sets that are barred. They count as the probes do, and none cancels."""
+        size = self._floor() + self._constants.least_norm.lone_fragment * self._open_bonds
+        for stratum in filter(lambda each: each.barred, self._strata):
+            probed = [abs(self._ideal.probed[each]) / chance for each, chance in stratum.probes()]
+            if len(probed) >= self._fitted.least_probes / 2:
+                size += stratum.barred * math.fsum(probed) / len(probed)
+            elif stratum.order > 2:
+                size += self._beyond(stratum.level, stratum.order - 1)
+            else:
+                size += self._constants.least_norm.lone_fragment
+        return size
+
+    def _worst(self) -> list[_Stratum]:
+        """The strata with most of the error that work can still take off, new orders among them."""
+        errors = {}
+        for stratum in self._strata:
+            mean, deviation = self._tail(stratum)
+            if stratum.chances:
+                errors[stratum] = abs(mean) + self._fitted.deviations * deviation
+        for level, order in self._last_orders():
+            if self._has_room(level, order + 1):
+                errors[_Stratum(level, order + 1)] = self._beyond(level, order)
+        blocked = self.estimates()[0] - math.fsum(errors.values())
+        if blocked >= self._limits.tolerance > 0 and math.fsum(errors.values()) < self._constants.batch.step * blocked:
+            return []
+        worst = [each for each, error in errors.items() if error >= self._fitted.refined_share * max(errors.values())]
+        self._strata += [each for each in worst if not each.draws]
+        return worst
+
+    def _has_room(self, level: Steps, order: int) -> bool:
+        """Whether most of the likeliest sets of an order may be computed."""
+        if order > self._sets.n_vertices:
+            return False
+        drawn = [*islice(filter(None, self._lottery.draws(order)), self._fitted.least_probes)]
+        return 2 * sum(self._seconds(Element(each, level)) < math.inf for each in drawn) > len(drawn)
+
+    def _take(self, stratum: _Stratum, chosen: set[Element], enlarge: bool) -> None:
+        """Go on down the ranking: to the end of the terms that no sample may be trusted with, or further."""
+        fitted, least = self._fitted, 0
+        if enlarge:
+            growth = fitted.growth if self._limits.seconds == math.inf else fitted.growth_against_the_clock
+            least = max(
+                math.ceil(growth * stratum.taken), stratum.taken + self._sets.n_vertices // 2, fitted.least_probes
+            )
+        while (found := self._ranking.at(stratum.order, stratum.taken)) and (
+            stratum.taken < least or found[0] >= fitted.always_computed
+        ):
+            stratum.taken += 1
+            is_bond = stratum.order == 2 and found[0] > 0.99 * self._constants.coupling.bonded
+            if not self._admit(Element(self._sets.closure(found[1]), stratum.level), chosen):
+                self._open_bonds += is_bond
+
+    def _admit(self, element: Element, chosen: set[Element]) -> bool:
+        """Add an element to `chosen` with all that it lacks below it, unless one of them is barred."""
+        if element in chosen or self._ideal.holds(element):
+            return True
+        if (seconds := self._seconds(element)) == math.inf:
+            return False
+        if not all(self._admit(lower, chosen) for lower in self._grid.lower_covers(element)):
+            return False
+        chosen.add(element)
+        self._spent += seconds * (element not in self._paid)
+        self._paid.add(element)
+        return True
+
+    def _draw(self, stratum: _Stratum, chosen: set[Element]) -> Iterable[Element]:
+        """The first draws that lie outside the next ideal. The sequence is fixed, so earlier probes serve again."""
+        fitted, known = self._fitted, stratum.chances
+        wanted = min(fitted.most_probes, max(fitted.least_probes, round(fitted.probed_share * stratum.taken)))
+        stratum.draws, stratum.barred, stratum.chances, seen = 0, 0, {}, {EMPTY}
+        for subset in islice(self._lottery.draws(stratum.order), fitted.draws_for_a_probe * wanted):
+            stratum.draws += 1
+            if subset in seen:
+                continue
+            seen.add(subset)
+            if (element := Element(subset, stratum.level)) in chosen or self._ideal.holds(element):
+                continue
+            if subset not in self._sets:
+                continue
+            if element in self._paid or self._admit(element, set()):
+                stratum.chances[element] = known.get(element) or self._lottery.chance(subset)
+            else:
+                stratum.barred += 1
+            if len(stratum.chances) == wanted:
+                break
+        return stratum.chances

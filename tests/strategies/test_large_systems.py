@@ -1,0 +1,144 @@
+"""The routes of large systems, on small ones that lower thresholds let in, against plain PySCF."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from pyscf import dft, gto, qmmm, scf
+
+import qcsupanova
+from qcsupanova.compute.harness import few_builds
+from qcsupanova.compute.harness.problem import Problem
+from qcsupanova.compute.harness.solution import solve
+from qcsupanova.compute.level import make_level
+from qcsupanova.fitted import CURRENT
+from qcsupanova.strategies.large_systems import LargeSystems
+from qcsupanova.structure import load_system
+from qcsupanova.subproblems.subsystem import Cutter, Subproblem
+from tests.oracles import plain_energy
+
+MINIMAL = {"method": "hf", "basis": "sto-3g", "quiet": True}
+ZWITTERION = "[NH3+]CCCC(=O)[O-]"
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
+    monkeypatch.setattr(CURRENT.route, "free_share", 0)
+    monkeypatch.setattr(CURRENT.route, "worthwhile_share", 0)
+
+
+@pytest.fixture
+def as_if_crowded(monkeypatch):
+    monkeypatch.setattr(CURRENT.survey, "least_polar_atoms", 0)
+    monkeypatch.setattr(CURRENT.survey, "least_fragments", 0)
+
+
+def whole_problem(source, method, basis, **keywords):
+    system = load_system(source)
+    level = make_level(method, basis, keywords=keywords)
+    asked = Cutter(system).calculation(Subproblem(frozenset(range(len(system.fragments))), level))
+    numbers = tuple(asked.numbers.tolist())
+    return Problem(asked.level, numbers, (True,) * len(numbers), asked.geometry, np.zeros(0), asked.charge, 0, 2000)
+
+
+@pytest.mark.parametrize(
+    ("method", "basis", "fitted"),
+    [("hf", "6-31g", False), ("hf", "sto-3g", True), ("pbe", "sto-3g", False), ("cam-b3lyp", "sto-3g", False)],
+)
+def test_the_residual_tells_how_far_an_assembled_energy_lies_above_the_converged_one(method, basis, fitted):
+    keywords = {"density_fit": fitted, "single_precision": fitted, "dft_grid": 0}
+    problem = whole_problem("OCCO", method, basis, scf_residual=1e-4, **keywords)
+    found = solve(problem)
+    molecule = gto.M(atom=[*zip(problem.numbers, problem.positions, strict=True)], unit="bohr", basis=basis, verbose=0)
+    plain = scf.RHF(molecule) if method == "hf" else dft.RKS(molecule, xc=method).set(small_rho_cutoff=0)
+    if method != "hf":
+        plain.grids.level = 0
+    error = found.energy - (plain.density_fit() if fitted else plain).kernel()
+    assert 1e-7 < found.residual < 1e-4 and 0.2 * found.residual - 5e-6 < error < 2 * found.residual + 5e-6
+
+
+def test_the_assembled_density_of_a_zwitterion_is_right_before_any_correction(monkeypatch):
+    energies = []
+    residual = few_builds._residual
+    monkeypatch.setattr(few_builds, "_residual", lambda *a: energies.append(residual(*a)) or energies[-1])
+    solve(whole_problem(ZWITTERION, "hf", "sto-3g", scf_residual=1e-4))
+    assert energies[0] < 0.02 and len(energies) <= 4
+
+
+def test_a_density_that_does_not_settle_is_left_to_the_ordinary_scf(monkeypatch, fixtures):
+    monkeypatch.setattr(few_builds, "_MOST_BUILDS", 1)
+    path = fixtures / "structures/water3.xyz"
+    found = solve(whole_problem(path, "hf", "sto-3g", scf_residual=1e-9))
+    assert found.residual is None and found.energy == pytest.approx(plain_energy(str(path), "hf", "sto-3g"), abs=1e-8)
+
+
+def test_an_assembled_run_has_a_computed_estimate_and_is_stored_like_any_other(as_if_large, fixtures, tmp_path):
+    path, where = fixtures / "structures/water6.xyz", {"cache": tmp_path / "cache", "quiet": True}
+    result, exact = qcsupanova.run(path, **MINIMAL | where), plain_energy(str(path), "hf", "sto-3g")
+    assert (result.stop, len(result.terms)) == ("tolerance", 1) and "assembled" in result.notices[-1]
+    assert 0 < result.energy - exact < result.error_estimate < result.tolerance
+    assert qcsupanova.run(path, backend="replay", **MINIMAL | where).energy == result.energy
+    result.save(tmp_path / "result.json")
+    assert qcsupanova.Result.load(tmp_path / "result.json") == result
+    assert qcsupanova.refine(tmp_path / "result.json", tol=0, **where).energy == pytest.approx(exact, abs=1e-8)
+
+
+def test_forces_never_rest_on_an_assembled_density(as_if_large, fixtures):
+    path = fixtures / "structures/water3.xyz"
+    assert qcsupanova.run(path, driver="gradient", **MINIMAL).stop == "top"
+    assert qcsupanova.Surface(path, **MINIMAL).run().stop == "top"
+    with pytest.raises(qcsupanova.QCSupanovaError, match="scf_residual serves energies alone"):
+        qcsupanova.run(path, driver="gradient", keyword={"scf_residual": 1e-4}, order=3, **MINIMAL)
+
+
+def test_an_interaction_is_assembled_with_its_ghosts(as_if_large, fixtures):
+    path = fixtures / "structures/water6.xyz"
+    found = qcsupanova.interaction(path, between="0-8", **MINIMAL)
+    exact = qcsupanova.interaction(path, between="0-8", tol=0, **MINIMAL)
+    assert found.stop == "tolerance" and any("assembled" in each for each in found.notices)
+    assert abs(found.value - exact.value) < found.error_estimate < 1e-3
+    assert sum(share.value for share in found.shares) == pytest.approx(found.value)
+
+
+def test_a_crowded_peptide_is_surveyed_in_joined_and_embedded_fragments(as_if_crowded, fixtures, tmp_path):
+    path, options = fixtures / "validation/peptide-tetraglycine.xyz", MINIMAL | {"cache": tmp_path / "cache"}
+    result = qcsupanova.run(path, tol=0.01, max_atoms=28, **options)
+    assert result.stop == "tolerance" and "random sample" in result.notices[-1]
+    assert abs(result.energy - plain_energy(str(path), "hf", "sto-3g")) < result.error_estimate
+    assert len(result.system.fragments) < len(qcsupanova.inspect(path, quiet=True).fragments)
+    assert max(term.atoms for term in result.terms) <= 28 and np.abs(result.point_charges).max() > 0.2
+    assert qcsupanova.run(path, tol=0.01, max_atoms=28, backend="replay", **options).energy == result.energy
+    again = qcsupanova.refine(result, tol=0.01, quiet=True)
+    assert (again.energy, again.computed) == (result.energy, 0)
+
+
+def test_correlation_is_surveyed_on_an_assembled_scf(as_if_crowded, monkeypatch, fixtures):
+    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
+    monkeypatch.setattr(CURRENT.assembly, "beside_mp2", 0)
+    monkeypatch.setattr(CURRENT.route, "prompt_supersystem", 0)
+    monkeypatch.setattr(CURRENT.route, "free_share", math.inf)
+    monkeypatch.setattr(LargeSystems, "_survey_can_start", lambda *_: False)
+    reference = json.loads((fixtures / "validation/references.json").read_text())["systems"]["hbond-water9"]
+    result = qcsupanova.run(fixtures / "validation/hbond-water9.xyz", method="mp2", basis="6-31g", quiet=True)
+    assert result.stop == "tolerance" and "assembled" in result.notices[-2]
+    assert [term.method for term in result.terms if term.atoms == 27] == ["hf"]
+    assert abs(result.energy - reference["energy"]["mp2"]) < result.error_estimate
+
+
+def test_self_consistent_charges_give_each_fragment_its_dipole_in_the_field_of_the_others(fixtures):
+    result = qcsupanova.run(fixtures / "structures/water3.xyz", embedding="self-consistent", order=1, **MINIMAL)
+    places, charges = result.system.coordinates, result.point_charges
+    for atoms in (list(each.atoms) for each in result.system.fragments):
+        own = gto.M(atom=[(result.system.symbols[a], places[a]) for a in atoms], unit="bohr", verbose=0)
+        field = qmmm.mm_charge(scf.RHF(own), np.delete(places, atoms, 0), np.delete(charges, atoms), unit="bohr").run()
+        wanted, alone = (each.dip_moment(unit="au", verbose=0) for each in (field, scf.RHF(own).run()))
+        assert np.linalg.norm(charges[atoms] @ places[atoms] - wanted) < 0.5 * np.linalg.norm(alone - wanted)
+
+
+def test_self_consistent_charges_keep_those_of_charged_groups_across_cut_bonds():
+    result = qcsupanova.run(ZWITTERION, embedding="self-consistent", order=1, **MINIMAL)
+    own = [result.point_charges[list(each.atoms)].sum() for each in result.system.fragments]
+    assert own == pytest.approx([each.charge for each in result.system.fragments], abs=1e-6) and min(own) < -0.9
+    assert not any("still moved" in each for each in result.notices)

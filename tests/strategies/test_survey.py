@@ -1,0 +1,101 @@
+"""The survey, on polarisable dipoles whose whole energy one linear solve gives."""
+
+import math
+from itertools import product
+
+import numpy as np
+import pytest
+
+from qcsupanova.adaptive import Growth, Limits, Potential, Restart
+from qcsupanova.fitted import CURRENT
+from qcsupanova.posets import AllSubsets, Chain, Grid
+from qcsupanova.strategies.default import Default, OwnRoute, Route
+from qcsupanova.strategies.survey import Survey
+
+
+class Dipoles(Potential):
+    """Each further level adds a pairwise attraction of one sign."""
+
+    def __init__(self, side, seed, levels=1):
+        generator, self.count = np.random.default_rng(seed), side**3
+        places = 5.5 * np.array([*product(range(side), repeat=3)]) + generator.normal(0, 0.3, (self.count, 3))
+        apart = places[:, None] - places
+        self.lengths = np.linalg.norm(apart, axis=2) + np.diag([np.inf] * self.count)
+        unit = apart / self.lengths[..., None]
+        self.field = (np.eye(3) - 3 * unit[..., None] * unit[..., None, :]) / self.lengths[..., None, None] ** 3
+        self.moments = generator.normal(0, 0.4, (self.count, 3))
+        self.grids, self.evaluated = [Grid(AllSubsets(self.count), [Chain(levels)])], []
+
+    def number(self, element):
+        own = sorted(element.fragments)
+        coupling = self.field[np.ix_(own, own)].swapaxes(1, 2).reshape(3 * len(own), 3 * len(own))
+        fixed = self.moments[own].ravel()
+        induced = np.linalg.solve(np.eye(len(fixed)) / 8 + coupling, -coupling @ fixed)
+        attraction = 10 * (self.lengths[np.ix_(own, own)] ** -6).sum()
+        return (fixed + induced) @ coupling @ fixed / 2 - len(own) - element.level[0] * attraction
+
+    def evaluate(self, elements, deadline):
+        self.evaluated += elements
+        return [*map(self.number, elements)]
+
+    def cost(self, element):
+        return len(element.fragments) ** 3
+
+    def row(self, fragment):
+        return 0.3 * self.lengths[fragment] ** -3
+
+
+def surveyed(potential, tolerance, largest=99, base=(), other_way=math.inf):
+    def seconds(element):
+        return potential.cost(element) if len(element.fragments) <= largest else math.inf
+
+    limits, grid = Limits(tolerance), potential.grids[0]
+    levels = [(step,) for step in range(len(base), grid.top.level[0] + 1)]
+
+    def begin(patience):
+        survey = Survey(potential.row, levels, seconds, limits, CURRENT, patience)
+        return Restart(potential, base, lists_border=False), survey
+
+    routes = [OwnRoute(0.0, begin), *[Route(other_way, Restart(potential))] * (other_way < math.inf)]
+    growth = Growth(potential, Default(routes, limits), limits).run()
+    return growth, growth.ideal.values[0] - potential.number(grid.top)
+
+
+def test_the_estimate_holds_and_lets_terms_cancel():
+    runs = [surveyed(Dipoles(3, seed), 3e-3) for seed in range(8)]
+    assert all(growth.stop == "tolerance" and abs(error) < 3e-3 for growth, error in runs)
+    growth, potential = runs[0][0], runs[0][0].ideal.potential
+    grid = potential.grids[0]
+    triples = (grid.top._replace(fragments=each) for each in grid.subsets.up_to_size(3))
+    left = [each for each in triples if each not in growth.ideal.contributions]
+    sizes = sum(abs(sum(w * potential.number(e) for e, w in grid.moebius_vector(each).items())) for each in left)
+    assert sizes > 2 * growth.estimates[0]
+
+
+def test_the_sum_is_that_of_an_ideal_and_the_probes_are_not_in_it():
+    growth, _ = surveyed(potential := Dipoles(3, 0), 3e-3)
+    ideal, grid = growth.ideal, potential.grids[0]
+    assert grid.order_ideal(ideal.contributions) == ideal.contributions.keys() and not ideal.border
+    assert ideal.coefficients == grid.coefficients(ideal.contributions)
+    assert ideal.probed.keys() - ideal.contributions.keys() and len(set(potential.evaluated)) == len(
+        potential.evaluated
+    )
+    assert surveyed(Dipoles(3, 0), 3e-3)[0].ideal.values == ideal.values
+
+
+def test_a_correction_of_one_sign_on_a_base_is_not_taken_to_cancel():
+    potential = Dipoles(3, 1, levels=2)
+    growth, error = surveyed(potential, 1e-3, base=[potential.grids[0].top._replace(level=(0,))])
+    assert growth.stop == "tolerance" and 0.3 * growth.estimates[0] < error < growth.estimates[0]
+
+
+def test_what_a_size_limit_bars_stays_in_the_estimate():
+    growth, error = surveyed(potential := Dipoles(2, 2), 1e-7, largest=3)
+    assert growth.stop == "blocked" and 1e-7 < abs(error) < growth.estimates[0]
+    assert max(len(each.fragments) for each in potential.evaluated) == 3
+
+
+def test_it_gives_way_to_a_quicker_whole():
+    growth, error = surveyed(potential := Dipoles(3, 3), 1e-6, other_way=50_000)
+    assert growth.stop == "top" and error == pytest.approx(0, abs=1e-12) and len(growth.history) > 1
+    assert sum(map(potential.cost, potential.evaluated)) < 50_000
