@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qcsupanova.compute import harness
+from qcsupanova.compute.assembled import is_assembled
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.runtime import has_analytic_gradient
 from qcsupanova.errors import InputError
@@ -106,6 +107,11 @@ def make_job(
             for level in levels.levels
             if not has_analytic_gradient(level)
         ]
+    said += [
+        f"With scf_residual the SCF is not converged: a large calculation may lie some {3 * residual:.0e} hartree too "
+        "high, and no error estimate counts that."
+        for residual in sorted({level.keywords["scf_residual"] for level in filter(is_assembled, levels.levels)})
+    ]
     charges = np.zeros(len(system.fragment_of)) if embedding in FOUND_CHARGES else None
     if embedding not in (None, *FOUND_CHARGES):
         charges, remarks = given_charges(system, embedding)

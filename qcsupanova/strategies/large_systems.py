@@ -100,7 +100,9 @@ class LargeSystems:
         largest = max(systems, key=lambda each: len(each.fragment_of))
         pays = guessed_sizes(self._target, largest.structure.numbers.tolist()).n_ao > fitted.least_functions
         can = len(largest.fragments) > 1 and largest.structure.multiplicity == 1
-        if not (pays and can and self.limits.tolerance >= fitted.tightest_tolerance):
+        # An atom's energy is about half its number to the power 2.4, and a difference has each atom twice.
+        energy = float((largest.structure.numbers**2.4).sum()) / (2 if self.potential is self._first else 1)
+        if not (pays and can and self.limits.tolerance >= max(fitted.tightest_tolerance, 2 * fitted.rounding * energy)):
             return math.inf
         return self._whole_seconds(self.potential.with_levels(self._on_assembly), self._on_assembly.bottom)
 

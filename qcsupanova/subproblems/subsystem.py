@@ -19,7 +19,7 @@ from qcsupanova.subproblems.sites import Sites
 
 Subset = frozenset[int]
 NOTHING: Subset = frozenset()
-_ASSEMBLED_SHARE = 0.3  # of the fragments
+_ASSEMBLED_SHARE = 0.6  # of the fragments
 
 
 class Formula(NamedTuple):
@@ -162,8 +162,9 @@ class Cutter:
 
     def assembles(self, subproblem: Subproblem) -> bool:
         """Whether an assembled level is taken at its word. Small sets are converged, so that their terms are sharp."""
-        count = len(subproblem.fragments)
-        is_large = count > 1 and _ASSEMBLED_SHARE * len(self.system.fragments) <= count
+        count, total = len(subproblem.fragments), len(self.system.fragments)
+        is_a_side = self.charges is None and _ASSEMBLED_SHARE * total <= count  # as of an interaction
+        is_large = count > 1 and (is_a_side or count + len(subproblem.ghosts) == total)
         return is_assembled(subproblem.level) and is_large and not self._cuts(subproblem.fragments)
 
     def _assembled(self, level: Level, fragments: Subset, atoms: list[int]) -> Level:

@@ -32,7 +32,6 @@ def as_if_large(monkeypatch):
 @pytest.fixture
 def as_if_crowded(monkeypatch):
     monkeypatch.setattr(CURRENT.survey, "least_polar_atoms", 0)
-    monkeypatch.setattr(CURRENT.survey, "least_fragments", 0)
 
 
 def whole_problem(source, method, basis, **keywords):
@@ -83,6 +82,22 @@ def test_an_assembled_run_has_a_computed_estimate_and_is_stored_like_any_other(a
     result.save(tmp_path / "result.json")
     assert qcsupanova.Result.load(tmp_path / "result.json") == result
     assert qcsupanova.refine(tmp_path / "result.json", tol=0, **where).energy == pytest.approx(exact, abs=1e-8)
+
+
+def test_a_residual_that_the_user_names_is_said_to_be_in_no_estimate(fixtures):
+    result = qcsupanova.run(fixtures / "structures/water3.xyz", keyword={"scf_residual": 1e-3}, **MINIMAL)
+    assert any("3e-03 hartree too high" in each for each in result.notices)
+
+
+def test_a_tolerance_below_the_rounding_of_an_assembled_energy_goes_straight_to_the_whole(as_if_large):
+    result = qcsupanova.run("BrCCBr", tol=1.5e-4, **MINIMAL)
+    assert result.stop == "top" and len(result.history) == 1
+
+
+def test_the_sets_of_an_embedded_survey_are_converged_however_few_the_fragments(fixtures):
+    cutter = Cutter(load_system(fixtures / "structures/water3.xyz"), np.zeros(9))
+    level = make_level("hf", "sto-3g", keywords={"scf_residual": 1e-4})
+    assert [cutter.assembles(Subproblem(frozenset(range(size)), level)) for size in (1, 2, 3)] == [False, False, True]
 
 
 def test_forces_never_rest_on_an_assembled_density(as_if_large, fixtures):
