@@ -91,7 +91,7 @@ def test_a_residual_that_the_user_names_is_said_to_be_in_no_estimate(fixtures):
 
 def test_a_tolerance_below_the_rounding_of_an_assembled_energy_goes_straight_to_the_whole(as_if_large):
     result = qcsupanova.run("BrCCBr", tol=1.5e-4, **MINIMAL)
-    assert result.stop == "top" and len(result.history) == 1
+    assert result.stop == "top" and result.computed + result.reused == 1
 
 
 def test_the_sets_of_an_embedded_survey_are_converged_however_few_the_fragments(fixtures):
