@@ -1,6 +1,6 @@
 """Published CCSD(T) energies, with nothing given but the level, the tolerance and a charge.
 
-python workflows/benchmark_published.py FOLDER [--cases NAME ...] [--cache FILE]
+python workflows/benchmark_published.py FOLDER [--cases NAME ...] [--cache FILE] [--max-time SECONDS]
 
 FOLDER holds the geometries, and dgrtl_peptide.xyz lies in the folder `structures` beside it. Without --cache each case
 starts from an empty one. The sources of the values are in docs/performance.md.
@@ -46,6 +46,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cases", nargs="+", choices=[*DIFFERENCES, "dgrtl"], default=[*DIFFERENCES, "dgrtl"])
     parser.add_argument("--cache")
+    parser.add_argument("--max-time", type=float, help="for a difference that would not end by itself")
     arguments = parser.parse_args()
     for name in arguments.cases:
         with tempfile.TemporaryDirectory() as scratch:
@@ -55,7 +56,7 @@ def main() -> None:
                 found = qcsupanova.run(path, method="ccsd(t)", basis="6-31g", tol="1kcal/mol", cache=cache)
                 value, published = found.energy / KCAL_PER_MOL, DGRTL / KCAL_PER_MOL
             else:
-                found = difference(name, arguments.folder, cache=cache)
+                found = difference(name, arguments.folder, cache=cache, max_time=arguments.max_time)
                 value, published = found.values[-1] / KCAL_PER_MOL, DIFFERENCES[name][0]
         print(
             f"{name}: {value:.2f} ± {found.error_estimate / KCAL_PER_MOL:.2f} kcal/mol, {value - published:+.2f} from "

@@ -28,7 +28,8 @@ _LONE_P_EXPONENT = 0.85
 def can_be_drafted(level: Level, numbers: Iterable[int]) -> bool:
     """Whether the coarse fit serves these atoms at this level. It has nothing for f functions or for correlation."""
     is_scf = level.program == PYSCF_PROGRAM and method_info(level.method).family == "scf"
-    return is_scf and bool(re.fullmatch(_SMALL_BASES, str(level.basis))) and max(numbers) <= _HEAVIEST
+    is_small = bool(re.fullmatch(_SMALL_BASES, str(level.basis))) and max(numbers) <= _HEAVIEST
+    return is_scf and is_small and level.keywords.get("auxiliary_basis") != COARSE
 
 
 def coarse_shells(number: int, orbital_shells: list[Any]) -> list[Any]:

@@ -140,3 +140,8 @@ def lower_levels(level: Level) -> list[Level]:
         Level(method, level.basis, level.program, canonical_keywords(method, level.keywords))
         for method in method_info(level.method).lower
     ]
+
+
+def scf_below(level: Level) -> Level:
+    """The SCF that a level stands on, or the level itself."""
+    return [*lower_levels(level), level][0]

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
+from qcsupanova.compute.assembled import is_assembled
 from qcsupanova.compute.draft import COARSE
 from qcsupanova.compute.kernel_memory import kernel_bytes
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
@@ -118,7 +119,7 @@ def demand(
     virtual = max(0.0, functions - occupied)
     active = occupied - (sum((z > 2) + 4 * (z > 10) for z in numbers) if level.keywords.get("frozen_core") else 0)
 
-    iterations = fitted.assembled_builds if "scf_residual" in level.keywords else 1.0
+    iterations = fitted.assembled_builds if is_assembled(level) else 1.0
     stored, fitting = 0.0, fitted.cholesky_factors * functions
     ours = fitted.own_kernels and level.program == PYSCF_PROGRAM and not open_shell
     if level.keywords.get("density_fit"):

@@ -56,3 +56,8 @@ class Comparison(Potential):
 
     def _by_system(self, elements: Sequence[Element]) -> list[list[Element]]:
         return [[each for each in elements if each.system == system] for system in range(len(self.parts))]
+
+
+def parts_of(potential: ChemicalPotential | Comparison) -> Sequence[ChemicalPotential]:
+    """The potential of each system."""
+    return potential.parts if isinstance(potential, Comparison) else [potential]

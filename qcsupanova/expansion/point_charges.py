@@ -9,7 +9,7 @@ import numpy as np
 
 from qcsupanova.compute.assembled import converged
 from qcsupanova.compute.engine import Engine
-from qcsupanova.compute.level import Level, lower_levels
+from qcsupanova.compute.level import Level, scf_below
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.options.values import FOUND_CHARGES
@@ -45,17 +45,12 @@ def given_charges(system: System, given: str | Sequence[float]) -> tuple[np.ndar
     return charges, []
 
 
-def charge_level(lowest: Level) -> Level:
-    """The SCF level under the grid's lowest one."""
-    return [*lower_levels(lowest), lowest][0]
-
-
 def with_found_charges(expansion: Expansion, engine: Engine) -> tuple[Expansion, list[str]]:
     """The expansion with the charges that its embedding names, unless it has them already, and what to say of them."""
     kind, system = expansion.energy.embedding, expansion.system
     if kind not in FOUND_CHARGES:
         return expansion, []
-    level = charge_level(expansion.levels[expansion.levels.bottom].parts[0][0])
+    level = scf_below(expansion.levels[expansion.levels.bottom].parts[0][0])
     charges, change = expansion.cutter.embedding.charges, 0.0
     if kind == "computed":
         notice = f"The point charges are meta-Löwdin charges of the lone fragments at {level}."
@@ -63,10 +58,9 @@ def with_found_charges(expansion: Expansion, engine: Engine) -> tuple[Expansion,
     else:
         notice = f"The point charges are those of the fragments in each other's field at {level}."
         found, change = (charges, 0.0) if np.any(charges) else self_consistent_charges(system, converged(level), engine)
-    unsettled = f" They still moved by {change:.2g} in the last sweep, which can slow the expansion but not falsify it."
-    return expansion if found is charges else replace(expansion, charges=found), [
-        notice + unsettled * (change > SETTLED)
-    ]
+    unsettled = f"The point charges still moved by {change:.2g}, which can slow the expansion but not falsify it."
+    notices = [notice, *[unsettled] * (change > SETTLED)]
+    return expansion if found is charges else replace(expansion, charges=found), notices
 
 
 def computed_charges(cutter: Cutter, level: Level, engine: Engine) -> np.ndarray:

@@ -108,8 +108,8 @@ def make_job(
             if not has_analytic_gradient(level)
         ]
     said += [
-        f"With scf_residual the SCF is not converged: a large calculation may lie some {3 * residual:.0e} hartree too "
-        "high, and no error estimate counts that."
+        "With scf_residual the SCF is not converged: a large calculation may lie some "
+        f"{constants.assembly.residuals * residual:.0e} hartree too high, and no error estimate counts that."
         for residual in sorted({level.keywords["scf_residual"] for level in filter(is_assembled, levels.levels)})
     ]
     charges = np.zeros(len(system.fragment_of)) if embedding in FOUND_CHARGES else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from qcsupanova.compute.level import Level, lower_levels
+from qcsupanova.compute.level import Level, scf_below
 from qcsupanova.compute.methods import method_info
 from qcsupanova.fitted import Constants
 from qcsupanova.levels.grid import LevelGrid, Settings
@@ -18,7 +18,7 @@ def chain_to(target: Level, *lowest: Settings) -> LevelGrid:
 
 def assembled_step(target: Level, tolerance: float, constants: Constants) -> Settings:
     """The target's SCF, assembled. The residual is a power of ten, so that like tolerances share their records."""
-    fitted, scf = constants.assembly, [*lower_levels(target), target][0]
+    fitted, scf = constants.assembly, scf_below(target)
     residual = min(
         1e-3, 10.0 ** math.floor(math.log10(fitted.residual_share * max(tolerance, fitted.tightest_tolerance)))
     )

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from qcsupanova.adaptive import Growth
+from qcsupanova.adaptive import Growth, Strategy
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.levels.ladder import Ladder
 from qcsupanova.strategies.climbing import Climb
 from qcsupanova.strategies.default import Default
+from qcsupanova.strategies.survey import Survey
 from qcsupanova.units import in_unit
 
 
@@ -16,7 +17,7 @@ def account(expansion: Expansion, growth: Growth, unit: str) -> list[str]:
     if growth.stop == "top":
         return [f"The whole system was computed at {target}; no expansion promised to meet --tol sooner."]
     if isinstance(growth.strategy, Default) and growth.strategy.own:
-        return _of_a_large_system(expansion, growth)
+        return _of_a_large_system(expansion, growth, growth.strategy.own)
     embedding = "without" if expansion.charges is None else "with"
     if isinstance(levels, Ladder):
         opening = f"The default strategy expanded {expansion.axis.name} subsets {embedding} embedding."
@@ -28,14 +29,14 @@ def account(expansion: Expansion, growth: Growth, unit: str) -> list[str]:
     return [f"The default strategy expanded {expansion.axis.name} subsets at {names} {embedding} embedding{base}."]
 
 
-def _of_a_large_system(expansion: Expansion, growth: Growth) -> list[str]:
+def _of_a_large_system(expansion: Expansion, growth: Growth, strategy: Strategy) -> list[str]:
     levels, ideal, said = expansion.levels, growth.ideal, []
     if any(ideal.base):
         said.append(
             f"The default strategy assembled the {levels[levels.bottom].parts[0][0]} density of the whole system from "
             "subsystems, and corrected it with a few Fock builds. Their residual is in the estimate."
         )
-    if ideal.contributions:
+    if isinstance(strategy, Survey) and ideal.contributions:
         names = ", ".join(levels[level].name for level in sorted({each.level for each in ideal.contributions}))
         field = "in self-consistent" if expansion.energy.embedding == "self-consistent" else "in the given"
         largest = max(len(each.fragments) for each in ideal.contributions)
@@ -44,6 +45,7 @@ def _of_a_large_system(expansion: Expansion, growth: Growth) -> list[str]:
             f"{names}, {'without' if expansion.charges is None else field} point charges. The estimate comes from a "
             "random sample of the sets left out, with a fixed seed."
         )
+        said += strategy.notices
     return said
 
 

@@ -15,6 +15,7 @@ from qcsupanova.adaptive import GrowingIdeal, Limits, Strategy, Widen
 from qcsupanova.compute.methods import method_info
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.basis_error import BasisError
+from qcsupanova.strategies.giving_way import is_too_slow
 from qcsupanova.strategies.layer_sums import LayerSums
 from qcsupanova.strategies.layers import LadderForecaster
 from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
@@ -177,7 +178,7 @@ class Climb(Strategy):
             trend = self._spent[level] * (size / tolerance) ** fitted.trend if size < math.inf else 0.0
             forecast = sum(seconds for each, seconds in later.items() if each.level == level and each not in batch)
             outlook, whole = max(spent[level] + fitted.forecast_margin * forecast, trend), self._whole_seconds(level)
-            too_slow = spent[level] > fitted.free_share * whole and outlook > fitted.worthwhile_share * whole
+            too_slow = is_too_slow(spent[level], outlook, whole, self._constants)
             stuck = not batch and size > tolerance / len(self._weighed) and whole < math.inf
             if level not in self._wholes and ((too_slow and spent[level] > self._spent[level]) or stuck):
                 slow.append(level)

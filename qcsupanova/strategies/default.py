@@ -13,6 +13,7 @@ from typing import NamedTuple
 from qcsupanova.adaptive import GrowingIdeal, Limits, Restart, Step, Strategy
 from qcsupanova.fitted import CURRENT, Constants
 from qcsupanova.posets import Element
+from qcsupanova.strategies.giving_way import is_too_slow
 from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
 
 
@@ -104,5 +105,4 @@ class Default(Strategy):
         other_way = self._ahead[0].seconds if self._ahead else math.inf
         potential = self._forecasts.ideal.potential
         other_way *= len(potential.systems) / len(potential.grids)
-        too_slow = self._spent > fitted.free_share * other_way and outlook > fitted.worthwhile_share * other_way
-        return [] if too_slow else list(batch)
+        return [] if is_too_slow(self._spent, outlook, other_way, self._constants) else list(batch)

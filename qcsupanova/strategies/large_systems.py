@@ -7,17 +7,17 @@ the full calculation.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from qcsupanova.adaptive import GrowingIdeal, Limits, Potential, Restart, Strategy
+from qcsupanova.adaptive import GrowingIdeal, Limits, Restart, Strategy
+from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import guessed_sizes
-from qcsupanova.expansion.comparison import Comparison
+from qcsupanova.expansion.comparison import Comparison, parts_of
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.point_charges import with_found_charges
 from qcsupanova.expansion.potential import ChemicalPotential
@@ -25,8 +25,9 @@ from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.fitted import Constants
 from qcsupanova.levels.chain import assembled_step, chain_to
 from qcsupanova.levels.grid import LevelGrid
-from qcsupanova.posets import Steps
+from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.assembling import Assembling, error_of_whole
+from qcsupanova.strategies.candidates import Ranking
 from qcsupanova.strategies.default import OwnRoute, Route
 from qcsupanova.strategies.forecasting import ChemicalForecaster
 from qcsupanova.strategies.routes import check_fragments_fit, seconds_of_whole
@@ -54,7 +55,7 @@ class LargeSystems:
     coarsens: bool
 
     def __post_init__(self) -> None:
-        self._first = _parts(self.potential)[0]
+        self._first = parts_of(self.potential)[0]
         self._constants, levels = self._first.constants, self._first.expansion.levels
         self._target: Level = levels[levels.top].parts[0][0]
         self._plain = chain_to(self._target)
@@ -67,7 +68,7 @@ class LargeSystems:
         routes: list[Route | OwnRoute] = []
         if crowded and (is_scf or not self._has_prompt_whole(assembled)):
             if assembled == math.inf or self._survey_can_start(assembled):
-                routes.append(OwnRoute(0.0, partial(self._survey, self._plain)))
+                routes.append(OwnRoute(0.0, partial(self._survey, self._surveyed_levels)))
             if not is_scf and assembled < math.inf:
                 routes.append(OwnRoute(assembled, partial(self._survey, self._on_assembly)))
         elif is_scf and assembled < math.inf and fragments_alone:
@@ -85,9 +86,13 @@ class LargeSystems:
 
     def coarse(self, levels: LevelGrid) -> ChemicalPotential:
         """That of a survey, before it has any point charges of its own."""
-        expansion, fitted = replace(self._first.expansion, levels=levels), self._constants.survey
+        return self._coarse.with_levels(levels)
+
+    @cached_property
+    def _coarse(self) -> ChemicalPotential:
+        expansion, fitted = self._first.expansion, self._constants.survey
         if not self.coarsens:
-            return replace(self._first, expansion=expansion)
+            return self._first
         numbers = expansion.system.structure.numbers.tolist()
         functions = fitted.functions_for_cc if method_info(self._target.method).family == "cc" else fitted.functions
         most = min(fitted.most_atoms, functions * len(numbers) // guessed_sizes(self._target, numbers).n_ao)
@@ -95,8 +100,24 @@ class LargeSystems:
         expansion = replace(expansion, system=system, axis=subset_axis(system, expansion.axis.name, None))
         return ChemicalPotential(expansion, Evaluator(expansion.cutter, self._first.evaluator.engine), self._constants)
 
+    @cached_property
+    def _coupling(self) -> Coupling:
+        return Coupling(self._coarse.expansion.system, self._constants)
+
+    @cached_property
+    def _surveyed_levels(self) -> LevelGrid:
+        """With the draft below the target, if that makes the strongest triple much quicker."""
+        system, constants = self._coarse.expansion.system, self._constants
+        is_loose = self.limits.tolerance >= constants.route.tightest_draft_tolerance
+        triple = Ranking(self._coupling.row, len(system.fragments), constants.coupling.scale).at(3, 0)
+        if not (triple and is_loose and can_be_drafted(self._target, system.structure.numbers.tolist())):
+            return self._plain
+        levels = self._plain.with_draft()
+        draft, target = (ChemicalForecaster(self.coarse(levels)).demand(Element(triple[1], each)) for each in levels)
+        return levels if draft.seconds <= constants.survey.draft_seconds * target.seconds else self._plain
+
     def _assembled_seconds(self) -> float:
-        systems, fitted = [part.expansion.system for part in _parts(self.potential)], self._constants.assembly
+        systems, fitted = [part.expansion.system for part in parts_of(self.potential)], self._constants.assembly
         largest = max(systems, key=lambda each: len(each.fragment_of))
         pays = guessed_sizes(self._target, largest.structure.numbers.tolist()).n_ao > fitted.least_functions
         can = len(largest.fragments) > 1 and largest.structure.multiplicity == 1
@@ -113,46 +134,43 @@ class LargeSystems:
         return seconds <= max(self._constants.route.prompt_supersystem, patience)
 
     def _whole_seconds(self, potential: ChemicalPotential | Comparison, level: Steps) -> float:
-        forecasters = [ChemicalForecaster(part, self.memory) for part in _parts(potential)]
+        forecasters = [ChemicalForecaster(part, self.memory) for part in parts_of(potential)]
         return sum(seconds_of_whole(f, f.expansion.grid.top._replace(level=level), self.limits) for f in forecasters)
 
     def _assemble(self, other_way: float) -> tuple[Restart, Strategy]:
         potential = self.potential.with_levels(self._on_assembly)
-        return Restart(potential, lists_border=False), Assembling(_parts(potential))
+        return Restart(potential, lists_border=False), Assembling(parts_of(potential))
 
     def _survey_can_start(self, other_way: float) -> bool:
         """Asked before the point charges are paid for."""
-        potential = self.coarse(self._plain)
-        survey = self._survey_of(potential, [*self._plain], other_way)
+        potential = self.coarse(self._surveyed_levels)
+        survey = self._survey_of(potential, other_way)
         survey.observe(GrowingIdeal(potential, lists_border=False), [], [])
         return bool(survey.next_step())
 
     def _survey(self, levels: LevelGrid, other_way: float) -> tuple[Restart, Strategy]:
-        potential = self.coarse(levels)
+        potential, notices = self.coarse(levels), list[str]()
         check_fragments_fit(ChemicalForecaster(potential, self.memory), levels.top)
         if potential.expansion.charges is None and "solvent" not in self._target.keywords:
-            potential = _embedded(potential)
+            potential, notices = _embedded(potential)
         base = [potential.expansion.grid.top._replace(level=levels.bottom)] * (levels is self._on_assembly)
-        survey = self._survey_of(potential, [*levels][len(base) :], other_way, on_a_base=bool(base))
+        survey = self._survey_of(potential, other_way)
+        survey.notices = notices
         return Restart(potential, base, lists_border=False), survey
 
-    def _survey_of(
-        self, potential: ChemicalPotential, levels: Sequence[Steps], other_way: float, *, on_a_base: bool = False
-    ) -> Survey:
-        rows, seconds = (
-            Coupling(potential.expansion.system, self._constants).row,
-            ChemicalForecaster(potential, self.memory).seconds,
-        )
+    def _survey_of(self, potential: ChemicalPotential, other_way: float) -> Survey:
+        levels, seconds = potential.expansion.levels, ChemicalForecaster(potential, self.memory).seconds
+        on_a_base = levels is self._on_assembly
+        shares = dict.fromkeys([*levels][on_a_base:], 1.0)
+        if levels.drafted:
+            shares[levels.top] = self._constants.survey.left_by_a_draft
         floor = partial(error_of_whole, potential) if on_a_base else float
-        return Survey(rows, levels, seconds, self.limits, self._constants, other_way, floor)
+        return Survey(self._coupling.row, shares, seconds, self.limits, self._constants, other_way, floor)
 
 
-def _parts(potential: Potential) -> Sequence[ChemicalPotential]:
-    return potential.parts if isinstance(potential, Comparison) else [potential]  # type: ignore[list-item]
-
-
-def _embedded(potential: ChemicalPotential) -> ChemicalPotential:
+def _embedded(potential: ChemicalPotential) -> tuple[ChemicalPotential, list[str]]:
+    """With the notice that the charges did not settle, if so."""
     plain, engine = potential.expansion, potential.evaluator.engine
     energy, none_yet = replace(plain.energy, embedding="self-consistent"), np.zeros(len(plain.system.fragment_of))
-    expansion, _ = with_found_charges(replace(plain, energy=energy, charges=none_yet), engine)
-    return ChemicalPotential(expansion, Evaluator(expansion.cutter, engine), potential.constants)
+    expansion, (_, *notices) = with_found_charges(replace(plain, energy=energy, charges=none_yet), engine)
+    return ChemicalPotential(expansion, Evaluator(expansion.cutter, engine), potential.constants), notices

@@ -9,7 +9,7 @@ from typing import Any
 
 from qcsupanova.adaptive import Growth, Limits, Restart
 from qcsupanova.compute.level import PYSCF_PROGRAM
-from qcsupanova.expansion.comparison import Comparison
+from qcsupanova.expansion.comparison import Comparison, parts_of
 from qcsupanova.expansion.matching import Matching
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.expansion.subset_axis import MAX_TERMS, SubsetAxis, subset_axis
@@ -82,7 +82,7 @@ class Policy:
         self, potential: ChemicalPotential | Comparison, matching: Matching | None
     ) -> tuple[Forecaster, list[Any]]:
         """That of the potential, and that of each of its systems."""
-        systems = potential.parts if isinstance(potential, Comparison) else [potential]
+        systems = parts_of(potential)
         kind = LadderForecaster if isinstance(systems[0].expansion.levels, Ladder) else ChemicalForecaster
         parts = [kind(each, self.memory, self.driver) for each in systems]
         return ComparingForecaster(parts, matching) if isinstance(potential, Comparison) else parts[0], parts

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -19,6 +19,7 @@ from qcsupanova.fitted import Constants
 from qcsupanova.posets import Element, Steps
 from qcsupanova.posets.subsets import EMPTY
 from qcsupanova.strategies.candidates import Lottery, Ranking, Rows
+from qcsupanova.strategies.giving_way import is_too_slow
 
 
 @dataclass(eq=False)
@@ -36,15 +37,16 @@ class _Stratum:
 
 
 class Survey(Strategy):
-    """`levels` is a chain, less any that the base holds whole. `seconds` is infinite for an element that is barred.
+    """`levels` is a chain, less any that the base holds whole, each with the share of a modelled size that it adds.
 
+    `seconds` is infinite for an element that is barred, and `notices` has what to say of the way here.
     It gives up once the `other_way`, in modelled seconds, promises to be quicker. `floor` gives the base's own error.
     """
 
     def __init__(
         self,
         rows: Rows,
-        levels: Sequence[Steps],
+        levels: Mapping[Steps, float],
         seconds: Callable[[Element], float],
         limits: Limits,
         constants: Constants,
@@ -56,7 +58,8 @@ class Survey(Strategy):
         self._strata = [_Stratum(level, order) for level in levels for order in range(2, self._fitted.first_order + 1)]
         self._sums: dict[tuple[Steps, int], list[float]] = defaultdict(lambda: [0.0, 0.0])  # of terms, and of squares
         self._paid: set[Element] = set()
-        self._open_bonds = 0
+        self._open_bonds, self._shares = 0, levels
+        self.notices: Sequence[str] = ()
 
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         if not ideal.contributions:
@@ -76,7 +79,7 @@ class Survey(Strategy):
         return [missing + math.fsum(self._beyond(*each) for each in self._last_orders()) + self._out_of_reach()]
 
     def next_step(self) -> Sequence[Element] | Sample:
-        estimate, spent, route = self.estimates()[0], self._spent, self._constants.route
+        estimate, spent = self.estimates()[0], self._spent
         while growing := self._strata if estimate == math.inf else self._worst():
             chosen: set[Element] = set()
             for index in range(self._sets.n_vertices) if estimate == math.inf else ():
@@ -87,8 +90,8 @@ class Survey(Strategy):
             if chosen or any(each not in self._ideal.probed for each in probes):
                 # The error falls about as the time grows.
                 trend = spent * estimate / self._limits.tolerance if spent and self._limits.tolerance else 0.0
-                is_free = self._spent <= route.free_share * self._other_way
-                if is_free or (spent and max(trend, self._spent) <= route.worthwhile_share * self._other_way):
+                outlook = max(trend, self._spent) if spent else math.inf
+                if not is_too_slow(self._spent, outlook, self._other_way, self._constants):
                     return Sample(sorted(chosen, key=self._grid.sort_key), probes)
                 break
         return []
@@ -156,7 +159,7 @@ class Survey(Strategy):
                 math.ceil(growth * stratum.taken), stratum.taken + self._sets.n_vertices // 2, fitted.least_probes
             )
         while (found := self._ranking.at(stratum.order, stratum.taken)) and (
-            stratum.taken < least or found[0] >= fitted.always_computed
+            stratum.taken < least or self._shares[stratum.level] * found[0] >= fitted.always_computed
         ):
             stratum.taken += 1
             is_bond = stratum.order == 2 and found[0] > 0.99 * self._constants.coupling.bonded

@@ -16,7 +16,7 @@ from qcsupanova.structure import System, close_pairs, covalent_radii
 class Coupling:
     def __init__(self, system: System, constants: Constants) -> None:
         structure, owner, self._fitted = system.structure, system.fragment_of, constants.coupling
-        fitted, positions, self.count = self._fitted, structure.coordinates, len(system.fragments)
+        fitted, positions = self._fitted, structure.coordinates
         atoms = np.bincount(owner)
         self._centres = np.column_stack([np.bincount(owner, axis) / atoms for axis in positions.T])
         self._spreads = np.bincount(owner, ((positions - self._centres[owner]) ** 2).sum(axis=1)) / atoms
@@ -26,7 +26,7 @@ class Coupling:
         pairs = pairs[owner[pairs[:, 0]] != owner[pairs[:, 1]]]
         gaps = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
         gaps -= covalent_radii(structure.numbers)[pairs].sum(axis=1)
-        self._near: list[dict[int, float]] = [defaultdict(float) for _ in range(self.count)]
+        self._near: list[dict[int, float]] = [defaultdict(float) for _ in system.fragments]
         for (first, second), size in zip(owner[pairs].tolist(), np.exp(-gaps / fitted.decay).tolist(), strict=True):
             self._near[first][second] = self._near[second][first] = self._near[first][second] + fitted.contact * size
 

@@ -50,7 +50,7 @@ def surveyed(potential, tolerance, largest=99, base=(), other_way=math.inf):
         return potential.cost(element) if len(element.fragments) <= largest else math.inf
 
     limits, grid = Limits(tolerance), potential.grids[0]
-    levels = [(step,) for step in range(len(base), grid.top.level[0] + 1)]
+    levels = {(step,): 1.0 for step in range(len(base), grid.top.level[0] + 1)}
 
     def begin(patience):
         survey = Survey(potential.row, levels, seconds, limits, CURRENT, patience)
