@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import qcsupanova
-from qcsupanova.cli import cache, differences, results, steps, workers
+from qcsupanova.cli import cache, differences, optimize, results, steps, workers
 from qcsupanova.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.errors import InputError, QCSupanovaError
@@ -66,6 +66,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"qcsupanova {qcsupanova.__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (differences, steps, results, cache, workers):
+    for module in (differences, optimize, steps, results, cache, workers):
         module.add_commands(commands)
     return parser

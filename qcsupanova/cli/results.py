@@ -7,7 +7,7 @@ from typing import Any
 import qcsupanova
 from qcsupanova.cli.status import DONE
 from qcsupanova.cli.steps import add_option, add_outputs, answer
-from qcsupanova.options.table import REFINING
+from qcsupanova.options.table import REFINING, ComputingOptions, names_in
 from qcsupanova.printable import printable
 
 _OWN_HELP = {
@@ -27,9 +27,11 @@ def add_commands(commands: Any) -> None:
 
     refine = command("refine", "continue a saved run to a tighter tolerance", "--tol ENERGY [options]", answer)
     refine.epilog = "The saved --max-atoms carries over. The saved --max-cost, --max-time and --max-elements do not."
-    add_outputs(refine, files_shown=True)
+    limits, where = (refine.add_argument_group(title) for title in ("limits", ComputingOptions.title))
     for name in REFINING:
-        add_option(refine, name, _OWN_HELP.get(name))
+        section = refine if name == "tol" else where if name in names_in(ComputingOptions) else limits
+        add_option(section, name, _OWN_HELP.get(name))
+    add_outputs(refine, files_shown=True)
 
     export = command("export", "write a result's terms and history as CSV, or a subproblem as XYZ", "[options]", _write)
     export.add_argument("--terms", metavar="FILE.csv", help="each calculation in the sum")

@@ -11,7 +11,16 @@ from typing import Any
 import qcsupanova
 from qcsupanova.cli.status import DONE, PENDING, STOPPED_SHORT
 from qcsupanova.errors import CalculationsPending
-from qcsupanova.options.table import GROUPS, OPTIONS, OUTPUT_FILES, PYTHON_ONLY, StructureOptions, flag_of, names_in
+from qcsupanova.options.table import (
+    GROUPS,
+    OPTIONS,
+    OUTPUT_FILES,
+    PYTHON_ONLY,
+    USUAL,
+    StructureOptions,
+    flag_of,
+    names_in,
+)
 
 _STEPS = {
     "inspect": ("show the atoms, charge, spin and fragments that were understood", (StructureOptions,)),
@@ -27,11 +36,23 @@ def add_commands(commands: Any) -> None:
         )
         step.set_defaults(handler=answer, command=command)
         step.add_argument("source", metavar="STRUCTURE", help="a structure file, or a SMILES string")
-        add_outputs(step, files_shown=command == "run")
         add_options(step, shown_groups, {})
+        add_outputs(step, files_shown=command == "run")
 
 
-def answer(command: str, source: str | list[str], as_json: bool, **options: object) -> int:
+def _shown(found: Any, *, as_json: bool, verbose: bool) -> tuple[str, bool]:
+    """The output, and whether all that was asked for was reached."""
+    from qcsupanova.results.display import measures_table, table
+
+    text = json.dumps(found.to_dict(), allow_nan=False) if as_json else str(found)
+    if verbose and not as_json and getattr(found, "history", None):
+        text = f"{table(*measures_table(found.history), most=len(found.history))}\n\n{text}"
+    return text, getattr(found, "converged", None) is not False
+
+
+def answer(
+    command: str, source: str | list[str], as_json: bool, verbose: bool = False, shown: Any = _shown, **options: object
+) -> int:
     """Call the function of the command's name, and print what it returns."""
     try:
         found = getattr(qcsupanova, command)(source, **options)
@@ -40,8 +61,9 @@ def answer(command: str, source: str | list[str], as_json: bool, **options: obje
         if as_json:
             print(json.dumps({"format_version": 1, "pending": pending.server_ids, "message": str(pending)}))
         return PENDING
-    print(json.dumps(found.to_dict(), allow_nan=False) if as_json else found)
-    return STOPPED_SHORT if getattr(found, "converged", None) is False else DONE
+    text, converged = shown(found, as_json=as_json, verbose=verbose)
+    print(text)
+    return DONE if converged else STOPPED_SHORT
 
 
 class _Once(argparse.Action):
@@ -52,12 +74,19 @@ class _Once(argparse.Action):
 
 
 def add_options(parser: argparse.ArgumentParser, shown_groups: Sequence[type], own_help: Mapping[str, str]) -> None:
-    """Every step takes every option, so that one command line serves all three. Its help shows its own."""
+    """Every step takes every option, so that one command line serves all three. Its help shows its own.
+
+    The usual ones come first, and so does whatever else is added to the `parser` itself.
+    """
+    shown = [*names_in(*shown_groups), "subsets", "cutoff", "quiet"]
+    texts = {name: own_help.get(name) if name in shown else argparse.SUPPRESS for name in OPTIONS}
+    for name in USUAL:
+        add_option(parser, name, texts[name])
     for group in GROUPS:
         section = parser.add_argument_group(group.title)
         for name in names_in(group):
-            shown = group in shown_groups or name in ("subsets", "cutoff", "quiet")
-            add_option(section, name, own_help.get(name) if shown else argparse.SUPPRESS)
+            if name not in USUAL:
+                add_option(section, name, texts[name])
 
 
 def add_option(parser: Any, name: str, text: str | None) -> None:
@@ -72,8 +101,13 @@ def add_option(parser: Any, name: str, text: str | None) -> None:
         parser.add_argument(flag_of(name), action="store_true", help=text or about["about"])
 
 
-def add_outputs(parser: argparse.ArgumentParser, files_shown: bool) -> None:
-    parser.add_argument("--json", dest="as_json", action="store_true", help="write one JSON document")
+def add_outputs(parser: argparse.ArgumentParser, files_shown: bool, *, has_iterations: bool = True) -> Any:
+    section = parser.add_argument_group("what to write")
+    section.add_argument("--json", dest="as_json", action="store_true", help="write one JSON document")
+    if has_iterations:
+        about = "list the iterations with the paper's indicator, noise and cost"
+        section.add_argument("--verbose", action="store_true", help=about if files_shown else argparse.SUPPRESS)
     for name, (metavar, about) in OUTPUT_FILES.items():
         text = about if files_shown else argparse.SUPPRESS
-        parser.add_argument(flag_of(name), action=_Once, metavar=metavar, help=text)
+        (parser if name == "report" else section).add_argument(flag_of(name), action=_Once, metavar=metavar, help=text)
+    return section

@@ -94,12 +94,13 @@ def _count_fitting(level: Level, numbers: Sequence[int]) -> float:
     return max(75 * heavy + 18 * (len(numbers) - heavy), 2.5 * _count_functions(level, numbers))
 
 
-def has_analytic_gradient(level: Level) -> bool:
-    """Whether our harness has one at this level, for a closed shell."""
+def has_analytic_gradient(level: Level, open_shell: bool = False) -> bool:
+    """Whether our harness has one at this level."""
+    keywords = level.keywords
     if method_info(level.method).family == "scf" or level.program != PYSCF_PROGRAM:
         return True
-    without = "solvent" in level.keywords or (level.method == "mp2" and level.keywords.get("density_fit"))
-    return level.method in ("mp2", "ccsd", "ccsd(t)") and not without
+    unusual = keywords.get("reference") == "restricted" or (level.method != "mp2" and keywords.get("density_fit"))
+    return level.method in ("mp2", "ccsd", "ccsd(t)") and "solvent" not in keywords and not (open_shell and unusual)
 
 
 def demand(
@@ -175,6 +176,9 @@ def demand(
     seconds += fitted.point_charge * point_charges * functions**2
     if driver != "energy":
         displacements = 6 * (len(centres) + point_charges)
-        seconds *= 1 + (fitted.gradient if has_analytic_gradient(level) else fitted.displaced_energy * displacements)
+        analytic = has_analytic_gradient(level, open_shell)
+        seconds *= 1 + (fitted.gradient if analytic else fitted.displaced_energy * displacements)
+        if level.method == "mp2" and level.keywords.get("density_fit"):
+            stored += 8 * fitted.mp2_gradient_arrays * occupied * functions * fitting * (1 + open_shell)
         seconds *= 1 + fitted.hessian * len(centres) * (driver == "hessian")
     return Demand(min(fitted.overhead + seconds, _LONGEST), (stored + 100 * amplitudes) / 2**30)

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
 from typing import Any
 
+from qcsupanova._version import __version__
 from qcsupanova.adaptive import GrowingIdeal, Growth
 from qcsupanova.compute.record import Record
 from qcsupanova.expansion import breakdown
@@ -65,7 +69,18 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
         contributions=_contributions(expansion, growth.ideal) if growth else (),
         history=tuple(growth.history) if growth else (),
         timings=_timings(expansion, evaluator),
+        versions={"qcsupanova": __version__, **installed("pyscf", "qcengine")},
     )
+
+
+@cache
+def installed(*packages: str) -> dict[str, str]:
+    """Their versions, found without importing them. A replay needs none of them."""
+    found = {}
+    for package in packages:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
 
 
 def _origin(record: Record | None) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from qcsupanova.expansion.schemes.context import Context
 from qcsupanova.expansion.schemes.fixed import fixed_coefficients
 from qcsupanova.fitted import CURRENT, Constants, earlier_editions
 from qcsupanova.jobs.progress import Reporter
+from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.options.overlap import disjoint_pieces
 from qcsupanova.options.table import Options
 from qcsupanova.options.values import FOUND_CHARGES
@@ -87,6 +88,14 @@ def read_system(structure: Any, options: Options) -> System:
     return replace(system, notices=(*system.notices, notice))
 
 
+def finite_difference_notices(system: System, levels: LevelGrid, driver: str) -> list[str]:
+    return [
+        f"{level} has no analytic gradient here with these settings, so each such term takes six energies an atom."
+        for level in levels.levels
+        if driver != "energy" and not has_analytic_gradient(level, system.structure.multiplicity > 1)
+    ]
+
+
 def make_job(
     system: System,
     options: Options,
@@ -101,12 +110,7 @@ def make_job(
     policy = with_its_freedom(policy, options, levels, aim)
     axis = policy.axis(system, scheme.subsets or asked.subsets, asked.cutoff)
     said = [*system.notices, *axis.notices, *levels.notices, *notices]
-    if options.outputs.driver != "energy":
-        said += [
-            f"{level} has no analytic gradient here with these settings, so each such term takes six energies an atom."
-            for level in levels.levels
-            if not has_analytic_gradient(level)
-        ]
+    said += finite_difference_notices(system, levels, options.outputs.driver)
     said += [
         "With scf_residual the SCF is not converged: a large calculation may lie some "
         f"{constants.assembly.residuals * residual:.0e} hartree too high, and no error estimate counts that."

@@ -26,15 +26,15 @@ class Outputs:
             ("the file of --write-prepared", options.structure.write_prepared),
             *(("a basis file", name) for name in named_bases(options.levels)),
         ]
-        self._paths = destinations({flag_of(name): path for name, path in files.items()}, kept)
+        self.paths = destinations({flag_of(name): path for name, path in files.items()}, kept)
 
     def write(self, answer: Answer) -> Answer:
-        if "--save" in self._paths:
-            answer.save(self._paths["--save"])
-        if self._paths.keys() & {"--shares", "--shares-pdb"}:
-            export(answer, shares=self._paths.get("--shares"), shares_pdb=self._paths.get("--shares-pdb"))
-        if "--report" in self._paths:
+        if "--save" in self.paths:
+            answer.save(self.paths["--save"])
+        if self.paths.keys() & {"--shares", "--shares-pdb"}:
+            export(answer, shares=self.paths.get("--shares"), shares_pdb=self.paths.get("--shares-pdb"))
+        if "--report" in self.paths:
             from qcsupanova.reporting.page import page
 
-            write_text(self._paths["--report"], page(answer))
+            write_text(self.paths["--report"], page(answer))
         return answer

@@ -35,7 +35,7 @@ def parts_of(system: System, between: Any) -> tuple[tuple[Atoms, ...], str]:
                 "list the atoms of its molecules with --fragments"
             )
         return parts, f"The interaction is that of the {len(parts):,} molecules, as they lie."
-    side = _named_atoms(system, between)
+    side = named_atoms(system, between, "--between")
     inside = np.isin(np.arange(len(system.fragment_of)), side)
     if inside.all():
         raise InputError(f"--between {between} names every atom; name one side alone")
@@ -76,26 +76,23 @@ def _molecule_of(system: System) -> np.ndarray:
     return joined.labels()[system.fragment_of]
 
 
-def _named_atoms(system: System, between: Any) -> Atoms:
+def named_atoms(system: System, given: Any, flag: str) -> Atoms:
     """A residue's name comes first, since some are numbers."""
     count = len(system.fragment_of)
-    if isinstance(between, str):
+    if isinstance(given, str):
         spellings = [{n, n + i, f"{c}:{n}", f"{c}:{i}", f"{c}:{n}{i}"} for c, i, n in system.residues or ()]
-        words = [word.replace(" ", "").upper() for word in between.split(",")]
+        words = [word.replace(" ", "").upper() for word in given.split(",")]
         named = [[atom for atom, each in enumerate(spellings) if word in map(str.upper, each)] for word in words]
         if all(named):
             return tuple(sorted(set().union(*named)))
-        if re.search(r"[^-\d\s,[\]]", between):
+        if re.search(r"[^-\d\s,[\]]", given):
             known = ", ".join(dict.fromkeys(name for _, _, name in system.residues or ()))
             there = f"its residues are {known:.300}" if known else "it names no residues"
             raise InputError(
-                f"--between {between}: {system.structure.name:.60} has no such residue; {there}. Atoms are given as "
-                "39-46"
+                f"{flag} {given}: {system.structure.name:.60} has no such residue; {there}. Atoms are given as 39-46"
             )
-    listed = (
-        between.strip("[] ") if isinstance(between, str) else [[between] if isinstance(between, Integral) else between]
-    )
-    atoms = sorted({atom for group in index_lists(listed, "--between") for atom in group})
+    listed = given.strip("[] ") if isinstance(given, str) else [[given] if isinstance(given, Integral) else given]
+    atoms = sorted({atom for group in index_lists(listed, flag) for atom in group})
     if not atoms or atoms[-1] >= count:
-        raise InputError(f"--between {between}: give some atoms from 0 to {count - 1}")
+        raise InputError(f"{flag} {given}: give some atoms from 0 to {count - 1}")
     return tuple(atoms)

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
 from qcsupanova.printable import printable
+from qcsupanova.units import USUAL_UNIT, in_unit
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -22,6 +23,7 @@ class Reporter:
 
     def __init__(self, *, quiet: bool) -> None:
         self._quiet = quiet or sys.stderr is None
+        self.unit: str | None = USUAL_UNIT  # of the estimates; None for those of a gradient
         self._told: set[str] = set()
         self._stage = "calculating"
         self._done = self._total = 0
@@ -46,7 +48,15 @@ class Reporter:
     def iteration(self, last: Iteration) -> None:
         self._stage = f"iteration {last.index + 1}"
         if last.estimate < 1:  # a larger one only says that whole bonds are still missing
-            self._stage += f", error estimate {last.estimate:.1e}"
+            size = (
+                f"{in_unit(last.estimate, self.unit):.3g} {self.unit}"
+                if self.unit
+                else f"{last.estimate:.1e} hartree/bohr"
+            )
+            self._stage += f", error estimate {size}"
+
+    def begin(self, stage: str) -> None:
+        self._stage = stage
 
     def start(self, total: int) -> None:
         self._done, self._total = 0, total
@@ -60,13 +70,13 @@ class Reporter:
         if self._bar:
             self._bar.advance(self._bar.task_ids[0])
         elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LOG_LINES:
-            self._last_line = time.monotonic()
-            self._write(f"{self._stage}: {self._done} of {self._total} calculations done")
+            self.line(f"{self._stage}: {self._done} of {self._total} calculations done")
 
     def note(self, message: str) -> None:
-        self._write(f"note: {message}")
+        self.line(f"note: {message}")
 
-    def _write(self, line: str) -> None:
+    def line(self, line: str) -> None:
+        self._last_line = time.monotonic()
         if not self._quiet:
             print(printable(line), file=sys.stderr, flush=True)
 

@@ -45,6 +45,7 @@ def cache_path(where: ComputingOptions) -> str:
 def engine_for(jobs: Sequence[Job], notices: Iterable[str], reporter: Reporter) -> Iterator[Engine]:
     """The engine that the options ask for. It checks the levels before its first calculation."""
     where, known = jobs[0].options.computing, list(notices)
+    reporter.unit = None if jobs[0].options.energy.adapt_on == "gradient" else jobs[0].options.growth.unit
     tag = where.tag and where.tag.strip().lower()  # as managers spell theirs
     server = ServerSettings(where.address, where.client, tag, where.priority, wait=not where.no_wait)
     resources = {name: getattr(where, name) for name in ("backend", "cache", "workers", "memory")}
@@ -95,20 +96,25 @@ def moving_charge_notices(options: Options) -> list[str]:
     return [notice] * (options.energy.embedding in FOUND_CHARGES and options.outputs.driver != "energy")
 
 
+def settle(job: Job, engine: Engine, reporter: Reporter, notices: list[str]) -> tuple[Job, Evaluator, Growth | None]:
+    """The job with its terms, levels and charges fixed, and the growth that chose them, if any."""
+    expansion = with_computed_charges(job.expansion, engine, notices)
+    evaluator = Evaluator(expansion.cutter, engine)
+    if job.fixed is not None:
+        return replace(job, expansion=expansion), evaluator, None
+    growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants))
+    growth.run(reporter.iteration)
+    final = cast(ChemicalPotential, growth.ideal.potential)
+    notices += account(final.expansion, growth, job.options.growth.unit) if job.policy.name == "default" else []
+    notices += closing_notices(growth, job.options)
+    return replace(job, expansion=final.expansion, fixed=growth.ideal.coefficients), final.evaluator, growth
+
+
 def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
     started, options, expansion, notices = time.monotonic(), job.options, job.expansion, list(job.notices)
     files = basis_files(options.levels, expansion.levels.levels)  # now, as they may be edited during a long run
     with engine_for([job], notices, reporter) as engine:
-        expansion = with_computed_charges(expansion, engine, notices)
-        evaluator, growth, coefficients = Evaluator(expansion.cutter, engine), None, job.fixed
-        if coefficients is None:
-            growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants))
-            growth.run(reporter.iteration)
-            final = cast(ChemicalPotential, growth.ideal.potential)
-            expansion, evaluator, coefficients = final.expansion, final.evaluator, growth.ideal.coefficients
-            notices += account(expansion, growth, options.growth.unit) if job.policy.name == "default" else []
-            notices += closing_notices(growth, options)
-        settled = replace(job, expansion=expansion, fixed=coefficients)
+        settled, evaluator, growth = settle(job, engine, reporter, notices)
         result = assemble(settled, evaluator, growth)
         if (
             options.energy.bsse != "nocp"

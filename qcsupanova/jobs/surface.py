@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcsupanova.errors import InputError
-from qcsupanova.jobs.job import Job, make_job, read_system
+from qcsupanova.jobs.job import Job, finite_difference_notices, make_job, read_system
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import execute
 from qcsupanova.options.table import OPTIONS, flag_of, read_options
@@ -17,7 +17,7 @@ from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.result import Result
 from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import BOHR_PER_ANGSTROM
-from qcsupanova.structure.connectivity import bond_candidates, has_normal_length
+from qcsupanova.structure.connectivity import changed_bond
 
 DEFAULT_REACH = 1.0
 """How far an atom may move, in Å, before a geometry counts as another conformer."""
@@ -73,6 +73,10 @@ class Surface:
         outputs = {
             name: OPTIONS[name].metadata["reader"](v, flag_of(name)) for name, v in given.items() if v is not None
         }
+        expansion = self._job.expansion
+        self._reporter.tell(
+            finite_difference_notices(expansion.system, expansion.levels, outputs.get("driver", "energy"))
+        )
         if coordinates is None:
             return self._at_the_reference(outputs)
         shrunk = _looks_like_angstrom(self._job.expansion.system.structure.coordinates, self._checked(coordinates))
@@ -96,13 +100,8 @@ class Surface:
         structure = self._job.expansion.system.structure
         numbers, first = structure.numbers, structure.coordinates
         moved = self._checked(coordinates)
-        for old, new, verb in ((first, moved, "broken"), (moved, first, "formed")):
-            # A bond must go from a normal length to none at all, so that one on the borderline does not flicker.
-            pairs = bond_candidates(numbers, old)
-            bonds = set(map(tuple, pairs[has_normal_length(numbers, old, pairs)].tolist()))
-            if changed := bonds - set(map(tuple, bond_candidates(numbers, new).tolist())):
-                one, other = min(changed)
-                return f"a bond between atoms {one} and {other} has {verb}"
+        if change := changed_bond(numbers, first, moved):
+            return change
         shifts = _shifts(first, moved) / BOHR_PER_ANGSTROM
         if shifts.max() > reach:
             return f"atom {shifts.argmax()} has moved by {shifts.max():.2f} Å, beyond the reach of {reach:g} Å"

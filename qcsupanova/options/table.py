@@ -79,10 +79,13 @@ class LevelOptions:
     title: ClassVar = "levels of theory"
 
     method: tuple[str, ...] = option(
-        read.chain, "LIST", "methods from low to high, such as hf,mp2; the last is the target", ()
+        read.chain,
+        "LIST",
+        'the method, such as b3lyp, mp2 or "ccsd(t)"; in a list such as hf,mp2 the last is the target',
+        (),
     )
     basis: tuple[str, ...] = option(
-        read.chain, "LIST", "basis sets or files from low to high; the last is the target; cbs is the limit", ()
+        read.chain, "LIST", "the basis set, its file, or cbs for the limit; in a list the last is the target", ()
     )
     density_fit: bool = flag("use density fitting")
     frozen_core: bool = flag("correlate the valence electrons only")
@@ -130,7 +133,7 @@ class GrowthOptions:
     tol: float | None = option(
         parse_energy,
         "ENERGY",
-        "grow until the error estimate is below this; a bare number is hartree, and 0 grows to the whole "
+        "the error that you accept, such as 0.5kcal/mol or 2kJ/mol; a bare number is hartree, and 0 computes the whole "
         "system (default: 1kcal/mol)",
     )
     strategy: str = choice("auto|all|best|threshold", "how to grow: our own way, or one of the paper's")
@@ -244,6 +247,7 @@ def _grouped(values: Mapping[str, Any]) -> Options:
 
 GROUPS = tuple(get_type_hints(Options).values())
 OPTIONS = {each.name: each for group in GROUPS for each in fields(group)}
+USUAL = ("method", "basis", "tol", "charge", "multiplicity")
 PYTHON_ONLY = ("client",)
 _SERVER_ONLY = ("address", "client", "tag", "priority", "dataset", "no_wait")
 BUDGETS = ("max_cost", "max_time", "max_elements")
@@ -254,6 +258,7 @@ _ONE_STRUCTURE_ONLY = ("write_prepared", "bsse", "breakdown", "fragment_charges"
 NOT_FOR = {
     "interaction": (*_TOTALS_ONLY, "embedding"),
     "reaction": (*_TOTALS_ONLY, *_ONE_STRUCTURE_ONLY, "charge", "multiplicity", "frame"),
+    "optimize": ("quantity", "adapt_on", "driver", "dipole", "breakdown"),
     "rank": (*_TOTALS_ONLY, *_ONE_STRUCTURE_ONLY[:3], "frame"),
 }
 

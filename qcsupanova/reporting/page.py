@@ -22,6 +22,7 @@ from qcsupanova.options.table import flag_of
 from qcsupanova.reporting.charts import plot_contributions, plot_convergence, plot_time
 from qcsupanova.reporting.figures import NothingToDraw
 from qcsupanova.reporting.hasse import plot_ideal
+from qcsupanova.reporting.methods import methods_section
 from qcsupanova.reporting.molecule import plot_molecule
 from qcsupanova.results import difference_text, display
 from qcsupanova.results.data import Contribution
@@ -78,6 +79,7 @@ def page(result: Result | Difference) -> str:
 def _of_a_total(result: Result) -> tuple[Html, dict[str, Html]]:
     return _answer(result), {
         "Assumptions": _assumptions(result, result),
+        "For a paper": _for_a_paper(result),
         "Convergence": _convergence(result),
         "Contributions": _contributions(result),
         "The ideal": _ideal(result),
@@ -100,6 +102,7 @@ def _of_a_difference(found: Difference) -> tuple[Html, dict[str, Html]]:
     named = list(zip(found.question.names, found._sums, strict=True))[:_MOST_DRAWN]
     return header, {
         "Assumptions": _assumptions(found, found._sums[0]),
+        "For a paper": _for_a_paper(found),
         "Convergence": _figure(plot_convergence, found, "Error estimate against cost", "One point for each iteration."),
         "Fragments": _columns(*(_figure(plot_molecule, own, "A molecule", name) for name, own in named)),
     }
@@ -152,6 +155,15 @@ def _assumptions(result: Result | Difference, first: Result) -> Html:
     )
 
 
+def _for_a_paper(answer: Result | Difference) -> Html:
+    paragraph, works = methods_section(answer)
+    rest = _aside(
+        "Add the sources of your method and basis sets. The versions are those where the command ran; records from a "
+        "cache or a server may stem from others."
+    )
+    return join(tag("p", paragraph), tag("ol", *(tag("li", each) for each in works)), rest)
+
+
 def _setting(value: Any) -> str:
     if isinstance(value, tuple) and all(isinstance(each, str) for each in value):
         value = ", ".join(value)
@@ -171,7 +183,14 @@ def _convergence(result: Result) -> Html:
         for title, values in (("through order", result.by_order), ("through level", result.by_level))
         if len(values) > 1
     ]
-    history = folded("Iterations", table(*display.history_table(result))) if result.history else ""
+    history = (
+        join(
+            folded("Iterations", table(*display.history_table(result))),
+            folded("The same with the paper's measures", table(*display.measures_table(result.history))),
+        )
+        if result.history
+        else ""
+    )
     return join(_columns(figure, join(*(tag("div", each, style="margin-bottom:1rem") for each in sums))), history)
 
 

@@ -138,4 +138,5 @@ class ResultData(_EqualByValue):
     input_file: str | None = None
     strategy: str | None = None
     unit: str = USUAL_UNIT
+    versions: dict[str, str] = field(default_factory=dict, compare=False)
     _loaded_from: str = field(default="", compare=False)

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from qcsupanova.printable import printable
 from qcsupanova.results.difference_data import DifferenceData
-from qcsupanova.results.display import STATUS, Table, brief, effort, level_of, table
+from qcsupanova.results.display import PRECISION, STATUS, Table, brief, effort, level_of, number, table
 from qcsupanova.units import in_unit
-
-_PRECISION = 2e-6  # hartree
 
 
 def difference_text(found: DifferenceData) -> str:
@@ -33,12 +29,7 @@ def title(found: DifferenceData) -> str:
 def with_estimate(found: DifferenceData, index: int = 0) -> str:
     """A value and its error estimate, in the user's unit."""
     unit, estimate = found._sums[0].unit, found.error_estimates[index]
-    return number(found.values[index], unit) + (f" ± {number(max(estimate, _PRECISION), unit)}" if estimate else "")
-
-
-def number(hartree: float, unit: str) -> str:
-    """To about a thousandth of a kcal/mol, whatever the unit."""
-    return f"{in_unit(hartree, unit):.{max(0, math.ceil(-math.log10(in_unit(_PRECISION, unit))))}f}"
+    return number(found.values[index], unit) + (f" ± {number(max(estimate, PRECISION), unit)}" if estimate else "")
 
 
 def summary(found: DifferenceData) -> dict[str, str]:

@@ -7,6 +7,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 
+from qcsupanova.adaptive import Iteration
 from qcsupanova.printable import printable
 from qcsupanova.results.data import InspectionData, ResultData, Term
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
@@ -14,6 +15,7 @@ from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.units import in_unit
 
 _MOST_ROWS = 40
+PRECISION = 2e-6  # hartree
 STATUS = {
     "tolerance": "converged",
     "top": "exact: the whole system was computed at the target level",
@@ -126,19 +128,40 @@ def gradient_table(result: ResultData) -> Table:
 
 
 def history_table(result: ResultData) -> Table:
+    """In the user's unit."""
+    unit, on_gradient = result.unit, result.settings.get("adapt_on") == "gradient"
     rows = [
         [
-            *(f"{count:,}" for count in (step.index, step.added, step.elements)),
-            f"{step.value:.8f}",
-            *(f"{number:.1e}" for number in (step.indicator, step.estimate, step.uncertainty, step.cost)),
+            *(f"{count:,}" for count in (step.index, step.elements)),
+            number(step.value, unit),
+            f"{step.estimate:.1e}" if on_gradient else number(step.estimate, unit),
             f"{step.seconds:.1f}",
         ]
         for step in result.history
         if step.estimate < math.inf
     ]
-    value = result.settings.get("quantity", "energy")
-    header = ["iteration", "added", "elements", value, "indicator", "estimate", "noise", "cost", "seconds"]
-    return header, rows
+    value, estimate = result.settings.get("quantity", "energy"), "hartree/bohr" if on_gradient else unit
+    return ["iteration", "sets", f"{value} ({unit})", f"estimate ({estimate})", "seconds"], rows
+
+
+def measures_table(history: Sequence[Iteration]) -> Table:
+    """With the paper's own measures, in atomic units."""
+    rows = [
+        [
+            *(f"{count:,}" for count in (step.index, step.added, step.elements)),
+            f"{step.value:.8f}",
+            *(f"{each:.1e}" for each in (step.indicator, step.estimate, step.uncertainty, step.cost)),
+            f"{step.seconds:.1f}",
+        ]
+        for step in history
+        if step.estimate < math.inf
+    ]
+    return ["iteration", "added", "elements", "hartree", "indicator", "estimate", "noise", "cost", "seconds"], rows
+
+
+def number(hartree: float, unit: str) -> str:
+    """To about a thousandth of a kcal/mol, whatever the unit."""
+    return f"{in_unit(hartree, unit):.{max(0, math.ceil(-math.log10(in_unit(PRECISION, unit))))}f}"
 
 
 def terms_table(terms: Sequence[Term]) -> Table:

@@ -111,6 +111,7 @@ def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "error_estimate": finite(result.error_estimate),
         **({"unit": result.unit} if result.unit != USUAL_UNIT else {}),
+        **({"versions": result.versions} if result.versions else {}),
         **({"strategy": result.strategy} if result.strategy else {}),
         **{name: getattr(result, name) for name in (*_PLAIN, "by_order", "notices", "settings", "levels")},
         **{name: None if array is None else array.tolist() for name, array in arrays.items()},
@@ -162,6 +163,7 @@ def _decode(document: Mapping[str, Any]) -> ResultData:
         "terms": ours["terms"],
         "unit": ours.get("unit", USUAL_UNIT),
         "strategy": ours.get("strategy"),
+        "versions": ours.get("versions", {}),
         "history": [step | {"estimate": math.inf} if step["estimate"] is None else step for step in ours["history"]],
     }
     return ResultData(

@@ -11,7 +11,7 @@ from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
-from qcsupanova.compute.runtime import guessed_sizes
+from qcsupanova.compute.runtime import guessed_sizes, has_analytic_gradient
 from qcsupanova.errors import InputError
 from qcsupanova.levels.grid import LevelGrid, level_grid
 from qcsupanova.levels.ladder import LIMIT, Ladder, ladder_below, ladder_to_the_limit
@@ -24,28 +24,38 @@ _NAME_A_BASIS = "or name an extrapolation, such as --basis 'cc-pv[tq]z'"
 
 
 class Purpose(NamedTuple):
-    """All the `systems` that share the levels. `smooth` ones may be differentiated, and `fixed` terms do not grow."""
+    """All the `systems` that share the levels. `smooth` ones may be differentiated, and `fixed` terms do not grow.
+
+    `by_atom` puts a gradient's tolerance on each atom's force, and not on all of them together.
+    """
 
     systems: Sequence[System]
     difference: bool = False
     smooth: bool = False
     fixed: bool = False
+    by_atom: bool = False
 
 
 def choose_levels(options: Options, policy: Policy, purpose: Purpose) -> LevelGrid:
-    asked = options.levels
+    asked, forces = options.levels, purpose.smooth or options.outputs.driver != "energy"
+    open_shell = any(system.structure.multiplicity > 1 for system in purpose.systems)
     purpose = purpose._replace(smooth=_is_smooth(options, purpose))
     ours = policy.name == "default" and (asked.program or PYSCF_PROGRAM).lower() == PYSCF_PROGRAM
     steps = [*asked.layer, *(step for axis in asked.axis for step in axis)]
     if LIMIT in (str(basis).lower() for basis in (*asked.basis, *(step.get("basis") for step in steps))):
+        if forces and open_shell and not asked.density_fit:  # fitted coupled cluster would have no analytic gradient
+            options = options.changed(keyword={"density_fit": False, **(asked.keyword or {})})
         return _to_the_limit(options, policy, purpose, ours)
     if not ours or len(asked.method) != 1:
         return level_grid(asked)
     if ladder := _below_the_target(options, policy, purpose):
         return ladder
+    if method_info(asked.method[0]).family not in ("cc", "fci"):
+        return level_grid(asked)
     # MP2 is far cheaper than coupled cluster, and our harness finds it on the way.
-    dear = method_info(asked.method[0]).family in ("cc", "fci")
-    return level_grid(replace(asked, method=("mp2", *asked.method)) if dear else asked)
+    levels = level_grid(replace(asked, method=("mp2", *asked.method)))
+    serves = not forces or has_analytic_gradient(levels[levels.bottom].parts[0][0], open_shell)
+    return levels if serves or policy.constants.scope.lower_levels_by_differences else level_grid(asked)
 
 
 def with_its_freedom(policy: Policy, options: Options, levels: LevelGrid, purpose: Purpose) -> Policy:
@@ -58,7 +68,7 @@ def with_its_freedom(policy: Policy, options: Options, levels: LevelGrid, purpos
     structure = options.structure
     own_cuts = structure.fragments not in (None, "auto") or structure.cut or energy.embedding
     free = lone and ours and plain and rough and options.growth.tolerance > 0
-    return replace(policy, has_free_hand=free, coarsens=not own_cuts)
+    return replace(policy, has_free_hand=free, coarsens=not own_cuts, by_atom=purpose.by_atom)
 
 
 def _is_smooth(options: Options, purpose: Purpose) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import combinations
 
@@ -30,6 +30,7 @@ class ChemicalForecaster(Forecaster):
     potential: ChemicalPotential
     memory: float | None = None
     driver: str = "energy"
+    by_atom: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         self.expansion, self.constants = self.potential.expansion, self.potential.constants

@@ -49,6 +49,7 @@ class Policy:
     notices: tuple[str, ...] = ()
     has_free_hand: bool = False
     coarsens: bool = False
+    by_atom: bool = False
 
     def surveys(self, system: System) -> bool:
         """Whether a total energy of this system needs no list of its pairs."""
@@ -84,7 +85,7 @@ class Policy:
         """That of the potential, and that of each of its systems."""
         systems = parts_of(potential)
         kind = LadderForecaster if isinstance(systems[0].expansion.levels, Ladder) else ChemicalForecaster
-        parts = [kind(each, self.memory, self.driver) for each in systems]
+        parts = [kind(each, self.memory, self.driver, by_atom=self.by_atom) for each in systems]
         return ComparingForecaster(parts, matching) if isinstance(potential, Comparison) else parts[0], parts
 
 

@@ -33,7 +33,9 @@ class Prior(NamedTuple):
 
 
 class Forecaster(ABC):
-    """What can be said of an element before it is evaluated."""
+    """What can be said of an element before it is evaluated. With `by_atom` it matters only to its own fragments."""
+
+    by_atom = False
 
     @abstractmethod
     def seconds(self, element: Element) -> float:
@@ -163,6 +165,8 @@ class Predictions:
             scatter, total = math.hypot(*own.values()), math.fsum(own.values())
             if scatter + drift < total < math.inf:
                 sizes |= {each: size * (size / scatter + drift / total) for each, size in own.items()}
+        if self._forecasts.forecaster.by_atom:
+            return _on_the_worst_fragment(sizes, self._fitted.worst_atom)
         return _as_squares(sizes, self._independent_levels) if self._independent_levels else sizes
 
     def let_scatter(self, level: Steps, drift: float) -> None:
@@ -257,3 +261,18 @@ def _as_squares(sizes: dict[Element, float], levels: Collection[Steps]) -> dict[
     if not 0 < (root := math.hypot(*sums.values())) < math.inf:
         return sizes
     return {each: size * (sums[each.level if each.level in levels else None] / root) for each, size in sizes.items()}
+
+
+def _on_the_worst_fragment(sizes: dict[Element, float], power: float) -> dict[Element, float]:
+    """Scaled so that they add up to a norm of the fragments' own sums, which is no less than the largest of those."""
+    sums: dict[int, float] = defaultdict(float)
+    for element, size in sizes.items():
+        for fragment in element.fragments:
+            sums[fragment] += size
+    if not 0 < (norm := math.fsum(each**power for each in sums.values()) ** (1 / power)) < math.inf:
+        return sizes
+    shares = {fragment: (total / norm) ** (power - 1) for fragment, total in sums.items()}
+    return {
+        each: size * (math.fsum(map(shares.__getitem__, each.fragments)) if each.fragments else 1)
+        for each, size in sizes.items()
+    }

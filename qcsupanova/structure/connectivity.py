@@ -50,6 +50,18 @@ def bond_candidates(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     return sorted_pairs(np.vstack([pairs, _chelate_pairs(numbers, coordinates, pairs)]))
 
 
+def changed_bond(numbers: np.ndarray, first: np.ndarray, second: np.ndarray) -> str | None:
+    """Names one that has broken or formed between two geometries, if any has."""
+    for old, new, verb in ((first, second, "broken"), (second, first, "formed")):
+        # A bond must go from a normal length to none at all, so that one on the borderline does not flicker.
+        pairs = bond_candidates(numbers, old)
+        bonds = set(map(tuple, pairs[has_normal_length(numbers, old, pairs)].tolist()))
+        if changed := bonds - set(map(tuple, bond_candidates(numbers, new).tolist())):
+            one, other = min(changed)
+            return f"a bond between atoms {one} and {other} has {verb}"
+    return None
+
+
 def _chelate_pairs(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """An ion amid four ring nitrogens, as in chlorophyll, whose ring's charge no Lewis structure tells."""
     is_ion = np.isin(numbers, list(ION_CHARGE))

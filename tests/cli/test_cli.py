@@ -161,3 +161,20 @@ def test_too_many_terms_are_refused_with_their_count(command, tmp_path, options,
 def test_a_mistyped_command_line_points_to_the_commands_own_options(command, line, said):
     status, output, errors = command(line)
     assert (status, output) == (2, "") and said in errors
+
+
+@pytest.mark.parametrize("name", ["run", "interaction", "reaction", "rank", "optimize"])
+def test_the_help_starts_with_a_handful_of_options(name, capsys):
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    first, *others = capsys.readouterr().out.partition("\noptions:\n")[2].split("\n\n")
+    flags = [line.split()[0] for line in first.splitlines() if line.startswith("  --")]
+    assert flags[:3] == ["--method", "--basis", "--tol"] and len(flags) <= 8 and len(others) >= 6
+
+
+def test_the_iterations_are_in_the_users_unit_and_the_papers_measures_behind_a_flag(capsys):
+    command = ["run", "[H][H].[H][H]", "--method", "hf", "--basis", "sto-3g", "--strategy", "all", "--tol", "1kJ/mol"]
+    assert main(command) == 0
+    plain = capsys.readouterr().out
+    assert "estimate (kJ/mol)" in plain and "indicator" not in plain
+    assert main([*command, "--verbose"]) == 0 and "indicator" in capsys.readouterr().out

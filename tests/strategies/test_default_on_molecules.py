@@ -132,8 +132,9 @@ def test_a_change_of_strategy_and_slow_gradients_draw_notices():
         return " ".join(qcsupanova.plan("CCO", method="ccsd", basis="sto-3g", **options).notices)
 
     assert "THRESHOLD" in notices(subsets="convex") and "THRESHOLD" not in notices() + notices(strategy="best")
-    assert "six energies" in notices(density_fit=True, driver="gradient")
-    assert "six energies" not in notices(density_fit=True) + notices(driver="gradient")
+    solvent = {"keyword": {"solvent": "water"}}
+    assert "six energies" in notices(**solvent, driver="gradient")
+    assert "six energies" not in notices(**solvent) + notices(density_fit=True, driver="gradient")
 
 
 def test_the_choices_do_not_depend_on_the_workers_or_the_cache(fixtures, tmp_path):
@@ -241,3 +242,16 @@ def test_a_gradient_does_not_converge_while_a_gapped_set_hides_the_one_that_fill
 def test_another_program_gets_no_cheaper_method_unasked():
     where = {"program": "psi4", "backend": "fractal", "quiet": True}  # which leaves the program to the server
     assert {term.method for term in qcsupanova.plan("CC", method="ccsd", basis="6-31g", **where).terms} == {"ccsd"}
+
+
+def test_no_level_is_chosen_for_forces_that_would_need_finite_differences():
+    def levels(structure, **options):
+        checked = read_options({"method": "ccsd", "basis": "sto-3g"} | options)
+        job = make_job(load_system(structure), checked)
+        return [level.method for level in job.expansion.levels.levels], " ".join(job.notices)
+
+    solvent = {"keyword": {"solvent": "water"}}
+    assert "mp2" in levels("CCO", **solvent)[0] and levels("CCO", **solvent, driver="gradient")[0] == ["ccsd"]
+    methods, said = levels("CC[O]", density_fit=True, driver="gradient")
+    assert methods == ["mp2", "ccsd"] and "ccsd/sto-3g has no analytic" in said and "mp2/sto-3g has no" not in said
+    assert "six energies" not in levels("C[CH2]", basis="cbs", driver="gradient")[1]

@@ -1,4 +1,4 @@
-"""Gradients, Hessians and dipoles: analytic where PySCF has an exact one, else by central differences.
+"""Gradients, Hessians and dipoles: analytic where there is an exact one, else by central differences.
 
 Gradients and Hessians run over the atoms followed by the point charges.
 """
@@ -17,6 +17,7 @@ from pyscf.scf import cphf, ucphf
 from qcsupanova.compute.harness.charges import total_density
 from qcsupanova.compute.harness.correlation import active_spaces
 from qcsupanova.compute.harness.external import point_charge_terms, relativistic_terms
+from qcsupanova.compute.harness.mp2_gradient import fitted_mp2_gradient
 from qcsupanova.compute.harness.problem import NotConverged
 from qcsupanova.compute.harness.solution import Solution
 from qcsupanova.compute.methods import is_functional
@@ -83,7 +84,7 @@ def has_analytic_gradient(solution: Solution) -> bool:
         return True
     if method not in ("mp2", "ccsd", "ccsd(t)") or "solvent" in keywords or solution.mf.istype("ROHF"):
         return False
-    if keywords.get("density_fit") and (method == "mp2" or problem.unpaired):
+    if keywords.get("density_fit") and method != "mp2" and problem.unpaired:
         return False
     return all(min(spaces) > 0 for spaces in active_spaces(problem, solution.mf))
 
@@ -129,6 +130,8 @@ def _gradient_and_density(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         if is_functional(solution.problem.level.method):
             solver.grid_response = True
         return solver.kernel(), total_density(mf)
+    if solution.correlation.method == "mp2" and solution.problem.level.keywords.get("density_fit"):
+        return fitted_mp2_gradient(mf, solution.problem.n_frozen)
 
     # PySCF builds the relaxed density only to contract it with the core Hamiltonian's derivative,
     # and does not return it. So that derivative is handed over in an array that notes its partner.

@@ -16,13 +16,14 @@ from typing import Any, TypeVar
 import numpy as np
 from pyscf import gto, lib
 from pyscf.scf import _vhf
-from scipy.linalg import blas, cholesky, lapack
+from scipy.linalg import LinAlgError, blas, cholesky, lapack
 
 from qcsupanova.compute.harness.threads import side_by_side
 
 Answer = TypeVar("Answer")
 
 _NEGLIGIBLE_PAIR = {"float64": 1e-11, "float32": 1e-8}  # Cauchy-Schwarz bounds
+_REDUNDANT = 1e-7  # an eigenvalue of the fitting functions' metric, as in PySCF
 _WIDEST_BLOCK = 384
 _FLOATS_AT_ONCE = 4_000_000
 _SHARE_OF_MEMORY = 0.75
@@ -61,7 +62,7 @@ class Factors:
             yield rows
 
     def coulomb(self, density: np.ndarray) -> np.ndarray:
-        weights = (density + density.T)[self._p, self._q] * np.where(self._p == self._q, 0.5, 1.0)
+        weights = self._packed(density)
         change = weights - self._last[0]
         if self.dtype is np.float32 and np.abs(change).max() < _SMALL_CHANGE:
             packed = self._last[1] + sum(self._map(lambda _, block: block @ (change.astype(np.float32) @ block)))
@@ -96,10 +97,29 @@ class Factors:
         list(self._map(transform))
         return result
 
+    def charges(self, density: Any) -> np.ndarray:
+        """The sum of D[p,q] L[pq,Q] over p and q."""
+        weights = self._packed(density)
+        return np.concatenate([weights @ block for block in self.blocks])
+
+    def contracted(self, weights: np.ndarray) -> np.ndarray:
+        """The sum of L[pq,Q] W[i,q,Q] over q and Q, as [p,i]."""
+
+        def contract(own: slice, block: np.ndarray) -> np.ndarray:
+            total = np.zeros((self._size, len(weights)))
+            for q, (partners, rows) in enumerate(self._partners):
+                total[partners] += block[rows] @ weights[:, q, own].T
+            return total
+
+        return sum(self._map(contract), np.zeros((self._size, len(weights))))
+
     def fill(self, start: int, columns: np.ndarray) -> None:
         """Store L[Q,row] for all Q and the rows from `start` on."""
         for own, block in zip(self._ranges, self.blocks, strict=True):
             block[start : start + columns.shape[1]] = columns[own].T
+
+    def _packed(self, density: np.ndarray) -> np.ndarray:
+        return (density + density.T)[self._p, self._q] * np.where(self._p == self._q, 0.5, 1.0)
 
     def _half_transformed(self, block: np.ndarray, orbitals: np.ndarray) -> np.ndarray:
         orbitals = np.ascontiguousarray(orbitals, block.dtype)
@@ -114,9 +134,18 @@ class Factors:
             yield from apply(work, self._ranges, self.blocks)
 
 
+def metric_root(auxiliary: gto.Mole) -> np.ndarray:
+    """R[Q,P], with which L[pq,Q] is the sum of (pq|P) R[Q,P]. It is triangular unless some functions are redundant."""
+    metric = auxiliary.intor("int2c2e", hermi=1)
+    try:
+        return lapack.dtrtri(cholesky(metric, lower=True), lower=True)[0]
+    except LinAlgError:
+        values, vectors = np.linalg.eigh(metric)
+        return (vectors[:, values > _REDUNDANT] / np.sqrt(values[values > _REDUNDANT])).T
+
+
 def fitted_factors(mol: gto.Mole, auxiliary: gto.Mole, dtype: type) -> Factors:
-    """Those of density fitting. Raises LinAlgError if the fitting functions are linearly dependent."""
-    inverse = lapack.dtrtri(cholesky(auxiliary.intor("int2c2e", hermi=1), lower=True), lower=True)[0]
+    inverse = metric_root(auxiliary)
     factors = Factors(mol, _overlapping_pairs(mol, dtype), len(inverse), dtype)
     both, name = mol + auxiliary, "int3c2e_cart" if mol.cart else "int3c2e_sph"
     tables, first_pair = (both._atm, both._bas, both._env), mol.ao_loc.astype(int) * (mol.ao_loc + 1) // 2
@@ -129,7 +158,11 @@ def fitted_factors(mol: gto.Mole, auxiliary: gto.Mole, dtype: type) -> Factors:
         first, last = np.searchsorted(factors.pairs, first_pair[[start, end]])
         if last - first < integrals.shape[1]:
             integrals = integrals.take(factors.pairs[first:last] - first_pair[start], axis=1)
-        factors.fill(first, blas.dtrmm(1.0, inverse, integrals.T, side=1, lower=True, trans_a=1, overwrite_b=True).T)
+        if len(inverse) == len(integrals):
+            integrals = blas.dtrmm(1.0, inverse, integrals.T, side=1, lower=True, trans_a=1, overwrite_b=True).T
+        else:
+            integrals = inverse @ integrals
+        factors.fill(first, integrals)
         start = end
     return factors
 

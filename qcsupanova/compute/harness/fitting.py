@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 from pyscf import df, gto, lib
-from scipy.linalg import LinAlgError
 
-from qcsupanova.compute.harness.factors import Factors, fitted_factors, repacked
+from qcsupanova.compute.harness.factors import Factors, fitted_factors
 from qcsupanova.compute.harness.integrals import functions_of, remembered
 
 
@@ -24,12 +23,9 @@ class Fitting(df.DF):
     def factors(self) -> Factors:
         if self._factors is None:
             self.auxmol = df.addons.make_auxmol(self.mol, self.auxbasis)
-            try:
-                sort = functions_of(self.auxmol), self._dtype, lib.num_threads()
-                factors = remembered(self.mol, sort, lambda: fitted_factors(self.mol, self.auxmol, self._dtype))
-                self._factors = factors.afresh()
-            except LinAlgError:
-                self._factors = repacked(self.mol, super().build().loop())
+            sort = functions_of(self.auxmol), self._dtype, lib.num_threads()
+            factors = remembered(self.mol, sort, lambda: fitted_factors(self.mol, self.auxmol, self._dtype))
+            self._factors = factors.afresh()
         return self._factors
 
     def reset(self, mol: gto.Mole | None = None) -> Any:

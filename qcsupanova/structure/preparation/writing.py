@@ -7,18 +7,22 @@ from pathlib import Path
 from qcsupanova.errors import CalculationError, InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
 from qcsupanova.structure.model import Structure
-from qcsupanova.structure.readers.raw import RawStructure, Residue
+from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES
 
 _ORIGIN = "prepared by qcsupanova, format 1"
 
 
+def check_suffix(path: Path, flag: str, name: str, has_residues: object) -> None:
+    if path.suffix.lower() not in (".xyz", ".pdb"):
+        raise InputError(f"{flag} {path}: give a name that ends in .xyz or .pdb")
+    if path.suffix.lower() == ".pdb" and not has_residues:
+        raise InputError(f"{flag} {path}: {name:.60} names no residues: give a name that ends in .xyz")
+
+
 def check_destination(path: Path, source: object, raw: RawStructure) -> None:
     option = f"--write-prepared {path}"
-    if path.suffix.lower() not in (".xyz", ".pdb"):
-        raise InputError(f"{option}: give a name that ends in .xyz or .pdb")
-    if path.suffix.lower() == ".pdb" and not (raw.residues and raw.atom_names):
-        raise InputError(f"{option}: {raw.name:.60} names no residues: give a name that ends in .xyz")
+    check_suffix(path, "--write-prepared", raw.name, raw.residues and raw.atom_names)
     if not os.path.isdir(path.parent) or os.path.isdir(path):
         raise InputError(f"{option}: name a file in a folder that exists")
     if isinstance(source, str | os.PathLike):
@@ -27,28 +31,33 @@ def check_destination(path: Path, source: object, raw: RawStructure) -> None:
             raise InputError(f"{option} would overwrite the input: give another name")
 
 
+def structure_text(
+    suffix: str, structure: Structure, names: Sequence[str] | None, residues: Sequence[tuple[str, str, str]] | None
+) -> str:
+    lines = pdb_lines(structure, names or (), residues or ()) if suffix.lower() == ".pdb" else xyz_lines(structure)
+    return "\n".join(lines) + "\n"
+
+
 def write_structure(path: Path, structure: Structure, raw: RawStructure) -> None:
-    lines = (
-        pdb_lines(structure, raw.atom_names or (), raw.residues or ())
-        if path.suffix.lower() == ".pdb"
-        else _xyz_lines(structure)
-    )
-    text = "\n".join(lines) + "\n"
+    text = structure_text(path.suffix, structure, raw.atom_names, raw.residues)
     try:
         path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise CalculationError(f"{path} cannot be written: {error.strerror}; change --write-prepared") from error
 
 
-def _xyz_lines(structure: Structure) -> Iterator[str]:
+def xyz_lines(structure: Structure, *remarks: str) -> Iterator[str]:
     yield str(len(structure.numbers))
-    yield f'charge={structure.charge} multiplicity={structure.multiplicity} origin="{_ORIGIN}"'
+    yield " ".join([f'charge={structure.charge} multiplicity={structure.multiplicity} origin="{_ORIGIN}"', *remarks])
     for symbol, (x, y, z) in zip(structure.symbols, (structure.coordinates / BOHR_PER_ANGSTROM).tolist(), strict=True):
         yield f"{symbol:2} {x:17.10f} {y:17.10f} {z:17.10f}"
 
 
 def pdb_lines(
-    structure: Structure, names: Sequence[str], residues: Sequence[Residue], b_factors: Sequence[float] = ()
+    structure: Structure,
+    names: Sequence[str],
+    residues: Sequence[tuple[str, str, str]],
+    b_factors: Sequence[float] = (),
 ) -> Iterator[str]:
     angstrom = structure.coordinates / BOHR_PER_ANGSTROM
     if angstrom.min() < -999 or angstrom.max() > 9999:

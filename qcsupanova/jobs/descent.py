@@ -1,0 +1,101 @@
+"""Steps downhill on a surface that may change between them. geomeTRIC takes the steps; it is imported on first use."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from qcsupanova.errors import CalculationError
+from qcsupanova.structure import BOHR_PER_ANGSTROM, Structure
+
+_USUAL_FORCE = 4.5e-4  # hartree/bohr; geomeTRIC's criteria go with this one, and are scaled with it
+_CRITERIA = {"grms": 3e-4, "gmax": _USUAL_FORCE, "molpro_gmax": 3e-4, "drms": 1.2e-3, "dmax": 1.8e-3}
+_DECIMALS = 7  # of a bohr: so that rounding in the optimiser does not change the keys of a resumed run
+
+
+class Descent:
+    """`evaluate` gives the energy and the gradient at coordinates in bohr. At the end no free atom feels `force`."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        frozen: Collection[int],
+        force: float,
+        evaluate: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    ) -> None:
+        from geometric.internal import DelocalizedInternalCoordinates
+        from geometric.molecule import Molecule
+        from geometric.optimize import Optimizer
+        from geometric.params import OptParams
+        from geometric.prepare import parse_constraints
+
+        logging.getLogger("geometric.nifty").disabled = True
+        self._first, self._frozen, self._evaluate = structure.coordinates, sorted(frozen), evaluate
+        self.steps, molecule = 0, Molecule()
+        molecule.elem, molecule.xyzs = list(structure.symbols), [structure.coordinates / BOHR_PER_ANGSTROM]
+        molecule.build_topology()
+        held: dict[str, Any] = {}
+        if frozen:
+            kinds, values = parse_constraints(molecule, "$freeze\nxyz " + ",".join(str(a + 1) for a in self._frozen))
+            held = {"constraints": kinds, "cvals": values[0], "conmethod": 1}
+        system = DelocalizedInternalCoordinates(molecule, build=True, connect=False, addcart=False, **held)
+        criteria = {f"convergence_{name}": value * force / _USUAL_FORCE for name, value in _CRITERIA.items()}
+        settings = OptParams(**criteria, molcnv=True, maxiter=10**9, subfrctor=0)
+        self._optimiser = Optimizer(self._first.ravel().copy(), molecule, system, _Engine(self._at), "", settings)
+        self._optimiser.calcEnergyForce()
+        self._optimiser.prepareFirstStep()
+
+    @property
+    def coordinates(self) -> np.ndarray:
+        """Those of the last step that was kept."""
+        return self._placed(self._optimiser.X)
+
+    def step(self) -> bool:
+        """Try one geometry. Return whether it is the minimum."""
+        from geometric.errors import Error
+        from geometric.optimize import OPT_STATE
+
+        optimiser, self.steps = self._optimiser, self.steps + 1
+        try:
+            optimiser.step()
+            if optimiser.state == OPT_STATE.NEEDS_EVALUATION:
+                optimiser.calcEnergyForce()
+                optimiser.evaluateStep()
+        except (Error, np.linalg.LinAlgError, ValueError, RuntimeError) as error:
+            cause = str(error).strip()[:200]
+            raise CalculationError(
+                f"geomeTRIC found no next step ({cause}); start again from the trajectory's last frame"
+            ) from error
+        return bool(optimiser.state == OPT_STATE.CONVERGED)
+
+    def surface_changed(self) -> None:
+        """Carry on from here with the curvature learnt so far, which the jump in the forces must not enter."""
+        optimiser, before = self._optimiser, self._optimiser.gradx
+        optimiser.calcEnergyForce()
+        optimiser.G = optimiser.IC.calcGrad(optimiser.X, optimiser.gradx).flatten()
+        optimiser.Gx_hist = [each + optimiser.gradx - before for each in optimiser.Gx_hist]
+        optimiser.trust = max(optimiser.trust, optimiser.params.trust / 2)
+
+    def _placed(self, flat: np.ndarray) -> np.ndarray:
+        """The constraints hold only nearly, and frozen atoms must not move at all."""
+        coordinates = np.reshape(flat, (-1, 3))
+        coordinates = self._first + np.round(coordinates - self._first, _DECIMALS)
+        coordinates[self._frozen] = self._first[self._frozen]
+        return coordinates
+
+    def _at(self, flat: np.ndarray) -> dict[str, Any]:
+        energy, gradient = self._evaluate(self._placed(flat))
+        gradient = gradient.copy()
+        gradient[self._frozen] = 0
+        return {"energy": energy, "gradient": gradient.ravel()}
+
+
+class _Engine:
+    """What geomeTRIC asks of one. Its own base class would make a folder, and remember an earlier surface."""
+
+    def __init__(self, at: Callable[[np.ndarray], dict[str, Any]]) -> None:
+        self.calc = lambda flat, *_, **__: at(flat)
+        self.clearCalcs = self.save_guess_files = self.load_guess_files = lambda *_: None

@@ -1,0 +1,121 @@
+"""The surface of an optimisation: its terms stay the same from step to step, and more join when they are needed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qcsupanova.compute.engine import Engine
+from qcsupanova.errors import InputError
+from qcsupanova.expansion.evaluator import Evaluator
+from qcsupanova.fitted import Constants
+from qcsupanova.jobs.job import Job, make_job
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.running import settle
+from qcsupanova.options.table import Options
+from qcsupanova.posets import Element
+from qcsupanova.strategies.choosing_levels import Purpose
+from qcsupanova.structure import System, close_pairs, load_system
+from qcsupanova.structure.connectivity import changed_bond
+
+
+def surface_job(system: System, options: Options, constants: Constants) -> Job:
+    return make_job(system, options, (), constants, Purpose([system], smooth=True, by_atom=True))
+
+
+class GrowingSurface:
+    """`job` has the terms, and `estimate` the error of the force on any atom where they were chosen, if it is known.
+
+    `stale_bond` says why the fragments no longer fit the geometry, if they do not and no others could be found.
+    """
+
+    def __init__(self, job: Job, engine: Engine, reporter: Reporter) -> None:
+        self._engine, self._reporter, self._constants = engine, reporter, job.policy.constants
+        self._options, self._fragmented = job.options, job.expansion.system
+        self.stale_bond: str | None = None
+        self.notices: list[str] = []
+        self.job = self._settled(job)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.job.fixed == {self.job.expansion.grid.top: 1}
+
+    @property
+    def terms(self) -> int:
+        return len(self.job.expansion.terms(self.job.fixed or {}))
+
+    def system_at(self, coordinates: np.ndarray) -> System:
+        return self._fragmented.with_coordinates(coordinates)
+
+    def evaluate(self, coordinates: np.ndarray) -> tuple[float, np.ndarray]:
+        expansion = replace(self.job.expansion, system=self.system_at(coordinates))
+        totals = Evaluator(expansion.cutter, self._engine).totals(expansion.terms(self.job.fixed or {}), "gradient")
+        assert totals.gradient is not None
+        return totals.energy, totals.gradient
+
+    def energy_job(self, system: System, options: Options) -> Job:
+        """An ordinary run. Where the whole system has been computed anyway, it stands."""
+        if self.is_exact:
+            return replace(self.job, options=options, expansion=replace(self.job.expansion, system=system))
+        return make_job(system, replace(options, structure=self._options.structure))
+
+    def follow(self, coordinates: np.ndarray, *, at_the_end: bool) -> bool:
+        """Choose the terms again `at_the_end`, or if a bond or a contact has formed. Return whether that was done."""
+        cut_anew, chosen_at = self._cut_anew(coordinates), self.job.expansion.system.structure.coordinates
+        if self.is_exact and not cut_anew:
+            return False
+        moved = at_the_end and not np.array_equal(coordinates, chosen_at)
+        if not (cut_anew or moved or self._has_new_contact(chosen_at, coordinates)):
+            return False
+        job = surface_job(self.system_at(coordinates), self._options, self._constants)
+        if self.is_exact:
+            self.job = replace(job, fixed={job.expansion.grid.top: 1})
+            return False
+        old, self.job = self.job, self._settled(job)
+        if job.fixed is None and not cut_anew:
+            self.job = replace(self.job, fixed=_united(old, self.job))
+        return True
+
+    def _settled(self, job: Job) -> Job:
+        settled, _, growth = settle(job, self._engine, self._reporter, [])
+        exact = settled.fixed == {settled.expansion.grid.top: 1}
+        self.estimate = growth.history[-1].estimate if growth else 0.0 if exact else None
+        return settled
+
+    def _has_new_contact(self, old: np.ndarray, new: np.ndarray) -> bool:
+        fitted, owner = self._constants.optimize, self._fragmented.fragment_of
+        first, second = close_pairs(new, fitted.contact).T
+        before, now = (np.linalg.norm(each[first] - each[second], axis=1) for each in (old, new))
+        return bool(np.any((owner[first] != owner[second]) & (now < fitted.closer * before)))
+
+    def _cut_anew(self, coordinates: np.ndarray) -> bool:
+        """After a proton has hopped, say, the old fragments would be ions or radicals that the terms do not expect."""
+        old, asked = self._fragmented, self._options.structure
+        self.stale_bond = changed_bond(old.structure.numbers, old.structure.coordinates, coordinates)
+        if not self.stale_bond:
+            return False
+        state: dict[str, Any] = {"charge": old.structure.charge, "multiplicity": old.structure.multiplicity}
+        molecule = {"symbols": list(old.structure.symbols), "geometry": coordinates.ravel().tolist()}
+        rule = asked.fragments if isinstance(asked.fragments, str) and asked.fragments != "residues" else "auto"
+        try:
+            new = load_system(molecule, **state, fragments=rule, cut=asked.cut, keep=asked.keep)
+        except InputError:  # as it may be halfway through the change
+            return False
+        named = replace(new.structure, name=old.structure.name)
+        self._fragmented = replace(new, structure=named, atom_names=old.atom_names, residues=old.residues)
+        self._options = self._options.changed(fragments=rule, fragment_charges=None, fragment_multiplicities=None)
+        self.notices.append(f"On the way {self.stale_bond}, so the structure was cut into fragments anew.")
+        self._reporter.tell(self.notices)
+        self.stale_bond = None
+        return True
+
+
+def _united(old: Job, new: Job) -> dict[Element, int]:
+    """Terms that were needed once stay, so that the optimiser cannot go to and fro between two surfaces."""
+    before, now, expansion = old.fixed or {}, new.fixed or {}, new.expansion
+    alike = old.expansion.levels.levels == expansion.levels.levels
+    if alike and all(each.fragments in expansion.axis.poset for each in before):
+        return expansion.grid.coefficients([*before, *now])
+    return now

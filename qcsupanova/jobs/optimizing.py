@@ -1,0 +1,165 @@
+"""The verb `optimize`: from a structure to the nearest minimum of its energy."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qcsupanova.errors import InputError
+from qcsupanova.fitted import CURRENT, Constants, earlier_editions
+from qcsupanova.jobs.api import path_of, with_options
+from qcsupanova.jobs.assembly import installed
+from qcsupanova.jobs.descent import Descent
+from qcsupanova.jobs.growing_surface import GrowingSurface, surface_job
+from qcsupanova.jobs.job import make_job, read_system
+from qcsupanova.jobs.outputs import Outputs
+from qcsupanova.jobs.parts import named_atoms
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.running import engine_for, execute, first_to_replay
+from qcsupanova.levels.ladder import LIMIT
+from qcsupanova.options import values as read
+from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
+from qcsupanova.results.files import write_text
+from qcsupanova.results.optimization import (
+    Frame,
+    Walk,
+    largest_force,
+    optimization_result,
+    step_line,
+    trajectory_text,
+)
+from qcsupanova.structure import System
+from qcsupanova.structure.preparation.writing import check_suffix, structure_text
+
+if TYPE_CHECKING:
+    from qcelemental.models.v2 import OptimizationResult
+
+_LEAST_FORCE = 1e-5  # hartree/bohr; below this the solvers' noise takes over
+
+
+@dataclass(frozen=True)
+class _Goal:
+    frozen: Sequence[int]
+    max_force: float
+    max_steps: int
+
+
+@with_options(without=NOT_FOR["optimize"])
+def optimize(
+    structure: Any,
+    *,
+    output: Any = None,
+    trajectory: Any = None,
+    freeze: Any = None,
+    max_force: float | None = None,
+    max_steps: int | None = None,
+    save: Any = None,
+    report: Any = None,
+    **options: Any,
+) -> OptimizationResult:
+    """Find the nearest minimum of the energy, and return a QCSchema v2 OptimizationResult.
+
+    At the end no free atom feels more than `max_force` (1e-3 hartree/bohr), the expansion's estimated error included.
+    The energy there is that of `run`, to `tol`, and `save` and `report` are of that run. If `max_steps` (300),
+    `max_time` or another limit comes first, `extras["qcsupanova"]["converged"]` is False. A rerun resumes.
+
+    `structure` is a file, a SMILES string, or a qcelemental or RDKit molecule. `output` is an .xyz or .pdb file for the
+    geometry, and the `trajectory` goes beside it unless it is named. `freeze` has atoms from 0, or residues.
+
+    >>> import qcsupanova
+    >>> found = qcsupanova.optimize("[H][H]", method="hf", basis="sto-3g", quiet=True)
+    >>> round(found.final_molecule.measure([0, 1]), 2), round(found.properties.return_energy, 4)
+    (1.35, -1.1175)
+    """
+    started, checked = time.monotonic(), _checked(options)
+    if trajectory is None and output is not None:
+        trajectory = os.path.splitext(read.text(output, "--output"))[0] + "_trajectory.xyz"
+    files = {"output": output, "trajectory": trajectory, "save": save, "report": report}
+    outputs = Outputs(checked, [("the input structure", structure)], **files)
+    system, reporter = read_system(structure, checked), Reporter(quiet=checked.computing.quiet)
+    if output is not None:
+        check_suffix(
+            outputs.paths["--output"], "--output", system.structure.name, system.residues and system.atom_names
+        )
+    goal = _goal(system, freeze, max_force, max_steps)
+    make_job(system, checked)  # refuses now what the last run would refuse
+    editions = [CURRENT, *earlier_editions()] if checked.computing.backend == "replay" else [CURRENT]
+    walk, surface = first_to_replay(lambda each: _walk(system, checked, goal, each, outputs, reporter), editions)
+    last = surface.system_at(walk.frames[-1].coordinates)
+    if path := outputs.paths.get("--output"):
+        write_text(path, structure_text(path.suffix, last.structure, last.atom_names, last.residues))
+    result, _ = execute(surface.energy_job(last, checked.changed(max_time=None)), reporter)
+    outputs.write(replace(result, input_file=path_of(structure), versions=result.versions | installed("geometric")))
+    asked = {"max_force": goal.max_force, "max_steps": goal.max_steps, "freeze": list(goal.frozen)}
+    found = optimization_result(walk, result, asked, time.monotonic() - started)
+    reporter.tell(found.extras["qcsupanova"]["notices"])
+    return found
+
+
+def _checked(options: dict[str, Any]) -> Options:
+    checked = read_options(options)
+    for name in checked.given().keys() & set(NOT_FOR["optimize"]):
+        raise InputError(f"{flag_of(name)} is not for optimize; drop it, and give it to run at the minimum")
+    if LIMIT in map(str.lower, checked.levels.basis):
+        raise InputError(
+            f"--basis {LIMIT} is for energies; optimize in a named basis, such as cc-pvtz, and then use run or rank"
+        )
+    return checked
+
+
+def _goal(system: System, freeze: Any, max_force: float | None, max_steps: int | None) -> _Goal:
+    is_empty = freeze is None or (not isinstance(freeze, str) and not np.size(freeze))
+    frozen = () if is_empty else named_atoms(system, freeze, "--freeze")
+    if len(frozen) == len(system.fragment_of):
+        raise InputError("--freeze holds every atom, so nothing is left to optimize; name fewer")
+    force = 1e-3 if max_force is None else read.number(_LEAST_FORCE, 0.1)(max_force, "--max-force")
+    return _Goal(frozen, force, 300 if max_steps is None else read.number(1, whole=True)(max_steps, "--max-steps"))
+
+
+def _walk(
+    system: System, options: Options, goal: _Goal, constants: Constants, outputs: Outputs, reporter: Reporter
+) -> tuple[Walk, GrowingSurface]:
+    """`max_time` is looked at between steps alone, so that it has no say in the terms."""
+    deadline, share = time.monotonic() + (options.growth.max_time or math.inf), constants.optimize.force_share
+    forces = options.changed(driver="gradient", max_time=None, dataset=None)
+    if make_job(system, forces, (), constants).fixed is None:
+        forces = forces.changed(adapt_on="gradient", tol=(1 - share) * goal.max_force)
+    job, frames = surface_job(system, forces, constants), list[Frame]()
+
+    def keep(coordinates: np.ndarray, *, again: bool = False) -> float:
+        energy, gradient = surface.evaluate(coordinates)
+        frame = Frame(coordinates, energy, gradient, surface.terms)
+        frames[len(frames) - again :] = [frame]
+        reporter.line(step_line(frames, goal.frozen, options.growth.unit) + ", chosen again" * again)
+        if path := outputs.paths.get("--trajectory"):
+            write_text(path, trajectory_text(system.structure, frames))
+        return largest_force(frame.gradient, goal.frozen)
+
+    with engine_for([job], job.notices, reporter) as engine:
+        surface = GrowingSurface(job, engine, reporter)
+        force = keep(system.structure.coordinates)
+        stop = "converged" if len(system.fragment_of) == 1 else None
+        descent = None if stop else Descent(system.structure, goal.frozen, share * goal.max_force, surface.evaluate)
+        while descent and not stop:
+            reporter.begin(f"step {descent.steps + 1}")
+            at_the_end = descent.step()
+            if not np.array_equal(descent.coordinates, frames[-1].coordinates):
+                force = keep(descent.coordinates)
+            if surface.follow(descent.coordinates, at_the_end=at_the_end):
+                force = keep(descent.coordinates, again=True)
+                descent.surface_changed()
+            if at_the_end and force + (surface.estimate or 0.0) < goal.max_force:
+                stop = "bonds" if surface.stale_bond and not surface.is_exact else "converged"
+            elif at_the_end and force < share * goal.max_force:
+                stop = "terms"
+            elif descent.steps >= goal.max_steps or time.monotonic() > deadline:
+                stop = "steps" if descent.steps >= goal.max_steps else "time"
+        estimate = surface.estimate if stop not in ("steps", "time") or surface.is_exact else None
+        notices = (*job.notices, *surface.notices, *engine.notices)
+    return Walk(frames, force, estimate, str(stop), notices, engine.computed, engine.reused), surface

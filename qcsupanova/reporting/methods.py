@@ -1,0 +1,129 @@
+"""A paragraph for the methods section of a paper, and the works that it cites."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from qcsupanova.compute.methods import is_functional
+from qcsupanova.compute.polar_basis import POLAR
+from qcsupanova.levels.ladder import LIMIT
+from qcsupanova.results.data import Term
+from qcsupanova.results.difference import Difference, sums_of
+from qcsupanova.results.display import level_of
+from qcsupanova.results.result import Result
+from qcsupanova.units import in_unit
+
+_WORKS = {
+    "method": 'J. Barker, M. Griebel and J. Hamaekers, "On Multilevel Energy-Based Fragmentation Methods".',
+    "pyscf": "Q. Sun et al., J. Chem. Phys. 165, 102502 (2026), doi:10.1063/5.0337441.",
+    "qcengine": "D. G. A. Smith et al., J. Chem. Phys. 155, 204801 (2021), doi:10.1063/5.0059356.",
+    "libxc": "S. Lehtola, C. Steigemann, M. J. T. Oliveira and M. A. L. Marques, SoftwareX 7, 1 (2018), "
+    "doi:10.1016/j.softx.2017.11.002.",
+    "geometric": "L.-P. Wang and C. Song, J. Chem. Phys. 144, 214108 (2016), doi:10.1063/1.4952956.",
+    "g4mp2": "L. A. Curtiss, P. C. Redfern and K. Raghavachari, J. Chem. Phys. 127, 124105 (2007).",
+    "ccca-ps3": "DeYonker, Wilson, Pierpont, Cundari and Wilson, Mol. Phys. 107, 1107 (2009).",
+}
+_SUBJECTS = {"interaction": "The interaction energy was", "reaction": "The reaction energy was"}
+_SUBJECTS |= {"rank": "The relative energies were", "atomization": "The atomization energy was"}
+_MARKS = {"DF": "density fitting", "FNO": "frozen natural orbitals with density fitting", "FC": "a frozen core"}
+_MARKS |= {"draft": "density fitting in a small auxiliary basis", "assembled": "an SCF from the fragments' densities"}
+
+
+def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
+    """The paragraph, and its references in the order of their numbers."""
+    sums, cited = sums_of(answer), list[str]()
+    first, terms = sums[0], [term for each in sums for term in each.terms]
+
+    def cite(work: str, name: str = "") -> str:
+        cited.extend([work] * (work not in cited))
+        return " ".join(filter(None, [name, first.versions.get(work), f"[{cited.index(work) + 1}]"]))
+
+    quantity = answer.question.quantity if isinstance(answer, Difference) else first.settings.get("quantity", "")
+    level = level_of(first.method, "CBS" if first.basis == LIMIT else first.basis)
+    level += f" {cite(first.method)}" if first.method in _WORKS else ""
+    ours = " ".join(filter(None, ["qcsupanova", first.versions.get("qcsupanova")]))
+    said = [f"{_SUBJECTS.get(quantity, 'The energy was')} computed at {level}{_settings(first)} with {ours}"]
+    said[0] += f", which implements the ML-SUPANOVA expansion {cite('method')}."
+    if "geometric" in first.versions:
+        said.append(f"The geometry was optimised at that level with {cite('geometric', 'geomeTRIC')}.")
+    said += ["No fragments were used."] if answer.stop == "top" else _expansion(sums)
+    said += _corrections(first, terms)
+    programs = sorted({each.program for each in terms if each.program})
+    programs[:0] = [cite("pyscf", "PySCF")] if any(each.key and not each.program for each in terms) else []
+    if any(each.key and not each.program and is_functional(each.method) for each in terms):
+        programs.append(cite("libxc", "Libxc"))
+    if programs:
+        said.append(f"The calculations ran on {_listed(programs)}, through {cite('qcengine', 'QCEngine')}.")
+    return " ".join([*said, *_estimate(answer, first)]), [_WORKS[work] for work in cited]
+
+
+def _settings(first: Result) -> str:
+    given = dict(first.settings.get("keyword") or {})
+    given |= {name: True for name in ("frozen_core", "density_fit") if first.settings.get(name)}
+    given = ({"frozen_core": True, "density_fit": True} if first.basis == LIMIT else {}) | given
+    names = {"frozen_core": "frozen core", "density_fit": "density fitting"}
+    words = [names[k] if k in names and v is True else f"{k}={v}" for k, v in given.items()]
+    return f" ({', '.join(words)})" * bool(words)
+
+
+def _expansion(sums: Sequence[Result]) -> list[str]:
+    """The largest sets at each level, from the lowest level up."""
+    first, extents = sums[0], defaultdict[str, set[float]](set)
+    for each in sums:
+        for fragments, level in each.coefficients:
+            whole = len(fragments) == len(each.system.fragments)
+            extents[level].add(float("inf") if whole else len(fragments))
+    steps = []
+    for level in sorted(extents, key=first.levels.__getitem__):
+        largest = max(extents[level] - {float("inf")}, default=0)
+        sets = "single fragments" if largest == 1 else f"sets of up to {largest} fragments"
+        is_whole = all((frozenset(range(len(each.system.fragments))), level) in each.coefficients for each in sums)
+        wholes = "whole small molecules and " * (float("inf") in extents[level])
+        if is_whole or largest:
+            steps.append(f"{'the whole system' if is_whole else wholes + sets} at {level}")
+    count = max(len(each.system.fragments) for each in sums)
+    cut = ", with hydrogen link atoms on the cut bonds" * any(each.system.cut_bonds for each in sums)
+    how = f"the {first.settings['scheme']} scheme" if "scheme" in first.settings else f"{first.subsets} sets"
+    grown = "grown adaptively" if first.stop != "fixed" else "fixed beforehand"
+    split = f"The structures were split into up to {count}" if sums[1:] else f"The structure was split into {count}"
+    said = [f"{split} fragments{cut}.", f"The expansion, over {how} and {grown}, combined {_listed(steps)}."]
+    words = " ".join(extents).split()
+    meanings = [f"{mark} means {meaning}" for mark, meaning in _MARKS.items() if mark in words]
+    return said + [f"Here {_listed(meanings)}."] * bool(meanings)
+
+
+def _corrections(first: Result, terms: Sequence[Term]) -> list[str]:
+    said, bases = [], [str(each.basis) for each in terms]
+    if any(POLAR in each for each in bases):
+        where = "every atom" if any(f"{POLAR}aug-" in each for each in bases) else "the elements with lone pairs"
+        said.append(f"The {POLAR} sets are cc-pVnZ with diffuse functions on {where}.")
+    if any("]z" in level for _, level in first.coefficients):
+        said.append(
+            "Brackets mark two-point extrapolations: exponential for the SCF energy, and by the inverse cube of the "
+            "cardinal number for the correlation energy."
+        )
+    if first.basis == LIMIT and any("fno_threshold" in (each.keywords or {}) for each in terms):
+        said.append("Coupled cluster used frozen natural orbitals, with the rest at MP2.")
+    if any(each.ghosts for each in terms):
+        said.append("The counterpoise correction was applied.")
+    if first.point_charges is not None:
+        said.append("Each set of fragments was embedded in point charges.")
+    return said
+
+
+def _estimate(answer: Result | Difference, first: Result) -> list[str]:
+    if answer.stop == "top":
+        return []
+    if answer.error_estimate is None:
+        return ["The error of this truncation was not estimated."]
+    size = f"{in_unit(answer.error_estimate, first.unit):.2g} {first.unit}"
+    if first.settings.get("adapt_on") == "gradient":
+        size = f"{answer.error_estimate:.1e} hartree/bohr in the gradient"
+    target = "the whole system at the basis-set limit" if first.basis == LIMIT else "the whole system at that level"
+    return [f"The estimated error against {target} is {size}{'' if answer.converged else ', above the tolerance'}."]
+
+
+def _listed(items: Iterable[str]) -> str:
+    *rest, last = [*items] or ["nothing"]
+    return f"{', '.join(rest)} and {last}" if rest else last

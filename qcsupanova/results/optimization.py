@@ -1,0 +1,144 @@
+"""An optimisation as a QCSchema record, as a trajectory, and as text for people."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from qcsupanova._version import __version__
+from qcsupanova.printable import printable
+from qcsupanova.results.display import STATUS, effort, level_of
+from qcsupanova.results.document import finite
+from qcsupanova.results.result import Result
+from qcsupanova.structure import Structure
+from qcsupanova.structure.preparation.writing import xyz_lines
+from qcsupanova.units import in_unit
+
+if TYPE_CHECKING:
+    from qcelemental.models.v2 import OptimizationResult
+
+FORMAT_VERSION = 1
+SHORT = {
+    "steps": "stopped by --max-steps; raise it, and the run carries on",
+    "time": "stopped by --max-time; the same command carries on",
+    "terms": "a limit keeps the forces' error too large; raise --max-atoms, --cutoff, a budget or --max-force",
+    "bonds": "the bonds have changed, and no fragments fit the last geometry; check it, and start again from it",
+    "energy": "the forces are small, but a limit keeps the energy from --tol; raise either",
+}
+
+
+class Frame(NamedTuple):
+    coordinates: np.ndarray
+    energy: float
+    gradient: np.ndarray
+    terms: int
+
+
+@dataclass(frozen=True)
+class Walk:
+    """The steps that were kept. `force` is the largest on a free atom at the last, and `estimate` its error."""
+
+    frames: Sequence[Frame]
+    force: float
+    estimate: float | None
+    stop: str
+    notices: Sequence[str]
+    computed: int
+    reused: int
+
+
+def largest_force(gradient: np.ndarray, frozen: Sequence[int]) -> float:
+    return float(np.linalg.norm(np.delete(gradient, list(frozen), axis=0), axis=1).max())
+
+
+def step_line(frames: Sequence[Frame], frozen: Sequence[int], unit: str) -> str:
+    last = frames[-1]
+    return (
+        f"step {len(frames) - 1}: {in_unit(last.energy - frames[0].energy, unit):+.4f} {unit}, largest force "
+        f"{largest_force(last.gradient, frozen):.1e} hartree/bohr, {last.terms:,} term{'s' * (last.terms > 1)}"
+    )
+
+
+def trajectory_text(structure: Structure, frames: Sequence[Frame]) -> str:
+    moved = ((replace(structure, coordinates=each.coordinates.copy()), each.energy) for each in frames)
+    return "".join(f"{line}\n" for each, energy in moved for line in xyz_lines(each, f"energy_hartree={energy:.8f}"))
+
+
+def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any], seconds: float) -> OptimizationResult:
+    """`last` is the run at the last geometry. All that is ours is in `extras["qcsupanova"]`."""
+    from qcelemental.models.v2 import OptimizationResult
+
+    provenance = {"creator": "qcsupanova", "version": __version__, "routine": "qcsupanova.optimize"}
+    model = {"method": last.method, "basis": last.basis}
+    level = {"program": "qcsupanova", "driver": "gradient", "model": model, "keywords": last.settings}
+    molecules = [replace(last.system, coordinates=each.coordinates).to_qcschema() for each in walk.frames]
+    properties = [
+        {"return_energy": each.energy, "return_gradient": each.gradient, "calcinfo_natom": last.system.atoms}
+        for each in walk.frames
+    ]
+    steps = [
+        {
+            "input_data": {"molecule": molecule, "specification": level},
+            "molecule": molecule,
+            "properties": own,
+            "return_result": own["return_gradient"],
+            "success": True,
+            "provenance": provenance,
+        }
+        for molecule, own in zip(molecules, properties, strict=True)
+    ]
+    stop = "energy" if walk.stop == "converged" and last.converged is False else walk.stop
+    ours = {
+        "format_version": FORMAT_VERSION,
+        "converged": stop == "converged",
+        "stop": stop,
+        "unit": last.unit,
+        "error_estimate": finite(last.error_estimate),
+        "force_estimate": finite(walk.estimate),
+        "computed": walk.computed + last.computed,
+        "reused": walk.reused + last.reused,
+        "seconds": seconds,
+        "notices": [*dict.fromkeys([*walk.notices, *last.notices, *short_notices(stop)])],
+    }
+    specification = {"program": "geometric", "keywords": dict(asked), "protocols": {"trajectory_results": "all"}}
+    return OptimizationResult(
+        input_data={"initial_molecule": molecules[0], "specification": specification | {"specification": level}},
+        final_molecule=molecules[-1],
+        trajectory_results=steps,
+        trajectory_properties=properties,
+        properties={
+            "return_energy": last.energy,
+            "return_gradient": walk.frames[-1].gradient,
+            "optimization_iterations": len(steps) - 1,
+            "final_max_force": walk.force,
+        },
+        success=True,
+        provenance=provenance,
+        extras={"qcsupanova": ours},
+    )
+
+
+def short_notices(stop: str) -> list[str]:
+    return [f"The optimisation did NOT converge: {SHORT[stop]}."] if stop in SHORT else []
+
+
+def optimization_text(found: OptimizationResult) -> str:
+    ours, properties = found.extras["qcsupanova"], found.properties
+    model, unit = found.input_data.specification.specification.model, ours["unit"]
+    first, last = (found.trajectory_properties[index].return_energy for index in (0, -1))
+    energy, force = f"{properties.return_energy:.8f} hartree", f"{properties.final_max_force:.1e}"
+    energy += f" ± {in_unit(ours['error_estimate'], unit):.2g} {unit}" if ours["error_estimate"] else ""
+    force += f" ± {ours['force_estimate']:.1e}" if ours["force_estimate"] else ""
+    done = "converged" if ours["force_estimate"] is not None else f"converged on {STATUS['fixed']}"
+    lines = {
+        "Level": level_of(model.method, model.basis),
+        "Energy": energy,
+        "Change": f"{in_unit(last - first, unit):+.4f} {unit} in {properties.optimization_iterations} steps",
+        "Largest force": f"{force} hartree/bohr",
+        "Status": done if ours["converged"] else f"NOT CONVERGED: {SHORT[ours['stop']]}",
+        "Calculations": effort(ours["computed"], ours["reused"], ours["seconds"]),
+    }
+    return "\n".join(printable(f"{name + ':':<16}{line}") for name, line in lines.items())
