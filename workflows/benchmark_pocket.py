@@ -1,4 +1,4 @@
-"""A ligand in a pocket at HF/6-31G: against plain PySCF with its nearest residues, and whole for an hour.
+"""A ligand in a pocket at HF/6-31G: against plain PySCF with its nearest residues, and whole.
 
 python workflows/benchmark_pocket.py 3nox_pocket.pdb unk reference|nearest|whole [--workers N]
 
@@ -79,15 +79,15 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     arguments, started = parser.parse_args(), time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        path, limits = arguments.structure, {"max_time": "1h"}
+        path = arguments.structure
         if arguments.part != "whole":
-            path, limits = Path(folder) / "nearest.pdb", {}
+            path = Path(folder) / "nearest.pdb"
             is_ligand = nearest_residues(arguments.structure, arguments.ligand, path)
         if arguments.part == "reference":
             print(f"{counterpoise(path, is_ligand) / KCAL_PER_MOL:.3f} kcal/mol")
         else:
             where = {"cache": f"{folder}/cache", "workers": arguments.workers}
-            found = qcsupanova.interaction(path, between=arguments.ligand, **LEVEL, **limits, **where)
+            found = qcsupanova.interaction(path, between=arguments.ligand, **LEVEL, **where)
             for step in found.history:
                 print(f"{step.seconds:5.0f} s {step.value / KCAL_PER_MOL:9.2f} ± {step.estimate / KCAL_PER_MOL:.2f}")
             print(found)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -40,7 +42,7 @@ def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
         return " ".join(filter(None, [name, first.versions.get(work), f"[{cited.index(work) + 1}]"]))
 
     quantity = answer.question.quantity if isinstance(answer, Difference) else first.settings.get("quantity", "")
-    level = level_of(first.method, "CBS" if first.basis == LIMIT else first.basis)
+    level = _typeset(level_of(first.method, first.basis))
     level += f" {cite(first.method)}" if first.method in _WORKS else ""
     ours = " ".join(filter(None, ["qcsupanova", first.versions.get("qcsupanova")]))
     said = [f"{_SUBJECTS.get(quantity, 'The energy was')} computed at {level}{_settings(first)} with {ours}"]
@@ -67,21 +69,23 @@ def _settings(first: Result) -> str:
     return f" ({', '.join(words)})" * bool(words)
 
 
-def _expansion(sums: Sequence[Result]) -> list[str]:
-    """The largest sets at each level, from the lowest level up."""
-    first, extents = sums[0], defaultdict[str, set[float]](set)
-    for each in sums:
-        for fragments, level in each.coefficients:
-            whole = len(fragments) == len(each.system.fragments)
-            extents[level].add(float("inf") if whole else len(fragments))
-    steps = []
-    for level in sorted(extents, key=first.levels.__getitem__):
-        largest = max(extents[level] - {float("inf")}, default=0)
-        sets = "single fragments" if largest == 1 else f"sets of up to {largest} fragments"
+def _extents(sums: Sequence[Result]) -> dict[str, float]:
+    """The most fragments at each level, infinite for the whole. A level that is only subtracted is left out."""
+    levels, most = sums[0].levels, defaultdict[str, float](int)
+    for fragments, level in (key for each in sums for key in each.coefficients):
         is_whole = all((frozenset(range(len(each.system.fragments))), level) in each.coefficients for each in sums)
-        wholes = "whole small molecules and " * (float("inf") in extents[level])
-        if is_whole or largest:
-            steps.append(f"{'the whole system' if is_whole else wholes + sets} at {level}")
+        most[level] = max(most[level], math.inf if is_whole else len(fragments))
+
+    def is_covered(level: str) -> bool:
+        higher = (other for other in most if other != level and all(map(int.__ge__, levels[other], levels[level])))
+        return not most[level] or any(most[other] >= most[level] for other in higher)
+
+    return {level: most[level] for level in sorted(most, key=levels.__getitem__) if not is_covered(level)}
+
+
+def _expansion(sums: Sequence[Result]) -> list[str]:
+    first, extents, names = sums[0], _extents(sums), {1: "single fragments", math.inf: "the whole system"}
+    steps = [f"{names.get(n, f'sets of up to {n} fragments')} at {_typeset(level)}" for level, n in extents.items()]
     count = max(len(each.system.fragments) for each in sums)
     cut = ", with hydrogen link atoms on the cut bonds" * any(each.system.cut_bonds for each in sums)
     how = f"the {first.settings['scheme']} scheme" if "scheme" in first.settings else f"{first.subsets} sets"
@@ -122,6 +126,16 @@ def _estimate(answer: Result | Difference, first: Result) -> list[str]:
         size = f"{answer.error_estimate:.1e} hartree/bohr in the gradient"
     target = "the whole system at the basis-set limit" if first.basis == LIMIT else "the whole system at that level"
     return [f"The estimated error against {target} is {size}{'' if answer.converged else ', above the tolerance'}."]
+
+
+def _typeset(level: str) -> str:
+    """In the capitals that papers use.
+
+    >>> _typeset("ccsd(t)/aug-cc-pv[tq]z DF"), _typeset("b3lyp/6-31g(d)"), _typeset("mp2/def2-svp")
+    ('CCSD(T)/aug-cc-pV[TQ]Z DF', 'B3LYP/6-31G(d)', 'MP2/def2-SVP')
+    """
+    capitals = r"^[^/]+(?=/)|(?<=cc-p)c?v\S*|(?<=cc-pw)cv\S*|(?<=def2-)\S+|(?<=/)(sto-\dg|\d-\d+\+*g|cbs\b)"
+    return re.sub(capitals, lambda found: found[0].upper(), level)
 
 
 def _listed(items: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""The recipes against other programs' values and plain PySCF. docs/recipes.md names the sources."""
+"""The recipes against other programs' values and plain PySCF. docs/composite.md names the sources."""
 
 import hashlib
 import math

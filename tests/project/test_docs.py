@@ -12,17 +12,31 @@ def over(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@over([page for page in PAGES if examples(page) and page not in (README, SERVER_PAGE)])
+TUTORIAL = ROOT / "docs/tutorial.md"
+
+
+@over([page for page in PAGES if examples(page) and page not in (README, TUTORIAL, SERVER_PAGE)])
 def test_the_examples_run(page, tmp_path):
     run_examples(examples(page), tmp_path)
 
 
-def test_the_readmes_command_and_its_python_are_one_run(tmp_path):
+def test_the_readme_and_the_tutorial_print_what_they_show(tmp_path):
+    """They share their calculations, and so one test."""
     command = blocks(README)[0].code.removeprefix("pip install . && ")
-    assert command.startswith("qcsupanova run ")
-    shell, python = run_examples([Block("sh", command), *examples(README)], tmp_path)
-    energy, estimate = map(float, python.split())
-    assert f"{energy:.8f} hartree" in shell and estimate < 1 / 627.5
+    shell, python, _, first, tighter = run_examples(
+        [Block("sh", command), *examples(README), *examples(TUTORIAL)], tmp_path
+    )
+    value, estimate = (627.5095 * float(each) for each in python.split())
+    for page, printed in ((README, shell), (TUTORIAL, first)):
+        shown = next(block.code for block in blocks(page) if block.language == "text")
+        assert with_error_bar(shown) == pytest.approx((value, estimate), abs=0.02) == with_error_bar(printed)
+    assert (
+        abs(with_error_bar(tighter)[0] - value) < estimate and "For a paper" in (tmp_path / "trimer.html").read_text()
+    )
+
+
+def with_error_bar(text):
+    return tuple(map(float, re.search(r"Interaction: +(\S+) ± (\S+)", text).groups()))
 
 
 @pytest.mark.parametrize("block", [Block("sh", "false\ntrue"), Block("sh", "false | cat"), Block("python", "1 / 0")])

@@ -12,7 +12,7 @@ def test_the_paragraph_names_the_levels_the_versions_and_each_reference(fixtures
     layers = ["hf/sto-3g", "mp2/sto-3g order=2"]
     result = qcsupanova.run(fixtures / "structures/water3.xyz", layer=layers, frozen_core=True, **here)
     paragraph, works = methods_section(result)
-    assert "the whole system at hf/sto-3g and sets of up to 2 fragments at mp2/sto-3g" in paragraph
+    assert "the whole system at HF/STO-3G and sets of up to 2 fragments at MP2/STO-3G" in paragraph
     assert "(frozen core)" in paragraph and "was not estimated" in paragraph and "link atoms" not in paragraph
     assert f"qcsupanova {qcsupanova.__version__}" in paragraph and re.search(r"PySCF 2\.\S+ \[2\]", paragraph)
     assert re.findall(r"\[(\d)\]", paragraph) == ["1", "2", "3"] and len(works) == 3 and "Hamaekers" in works[0]

@@ -1,4 +1,7 @@
-"""Records as sorted lines of JSON: small, diffable and free of timings and machine details."""
+"""Records as sorted lines of JSON: small, diffable and free of timings and machine details.
+
+After the header come the levels (`level`, `content`), and then the records (`key`, `level`, `result`, `input`).
+"""
 
 from __future__ import annotations
 

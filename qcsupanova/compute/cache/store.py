@@ -1,4 +1,9 @@
-"""The cache: one SQLite file, with a rollback journal so that it works on a network file system."""
+"""The cache: one SQLite file, with a rollback journal so that it works on a network file system.
+
+`application_id` marks the file as ours, and `user_version` is its format. A level's `content` is the JSON list of its
+program, method, basis and keywords, a calculation's is its input, and an answer's is the result with its seconds and
+server. An answer's `checksum` is a CRC-32 of its other three columns. `encoding.py` has the fields.
+"""
 
 from __future__ import annotations
 

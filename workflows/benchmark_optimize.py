@@ -1,0 +1,98 @@
+"""Forces and geometries, against plain PySCF on the whole molecule. Each case starts from an empty cache.
+
+python workflows/benchmark_optimize.py gradient|minima|step [--cases NAME ...]
+
+`gradient` times the density-fitted MP2 gradient against its energy. `minima` optimises with the whole system ruled out,
+and gives the true force at the end. `step` times one step on a chain of 62 atoms.
+"""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import FIXTURES, write_alkane
+
+import qcsupanova
+from qcsupanova.fitted import CURRENT
+from qcsupanova.jobs.growing_surface import GrowingSurface, surface_job
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.running import engine_for
+from qcsupanova.options.table import read_options
+from qcsupanova.structure import load_system
+
+GRADIENTS = {"structures/water6": "cc-pvdz", "structures/butane": "cc-pvtz", "validation/peptide-ser-val": "cc-pvdz"}
+MINIMA = ("folded-hydroxyoctanoic-acid", "peptide-tetraglycine", "hbond-water9")
+MAX_FORCE = 1e-3
+
+
+def plain_gradient(symbols: object, coordinates: np.ndarray, method: str, basis: str) -> np.ndarray:
+    from pyscf import gto, mp, scf
+
+    atoms = [*zip(symbols, coordinates, strict=True)]
+    solver = scf.RHF(gto.M(atom=atoms, unit="bohr", basis=basis, verbose=0, max_memory=16000))
+    if not solver.run(conv_tol=1e-10, chkfile=None).converged:
+        raise RuntimeError("the baseline's SCF did not converge")
+    return (mp.MP2(solver).run() if method == "mp2" else solver).nuc_grad_method().kernel()
+
+
+def gradient(folder: Path, _: list[str]) -> None:
+    for name, basis in GRADIENTS.items():
+        level = {"method": "mp2", "basis": basis, "density_fit": True, "frozen_core": True, "tol": 0, "quiet": True}
+        results = [
+            qcsupanova.run(FIXTURES / f"{name}.xyz", driver=driver, cache=folder / driver, **level)
+            for driver in ("energy", "gradient")
+        ]
+        energy, both = (sum(each.seconds for each in result.timings) for result in results)
+        print(f"{name}, {basis}: the energy takes {energy:.1f} s, and its gradient {both / energy:.1f} times as long")
+
+
+def minima(folder: Path, cases: list[str]) -> None:
+    for name in cases:
+        path = FIXTURES / f"validation/{name}.xyz"
+        most = qcsupanova.inspect(path, quiet=True).atoms - 1
+        found = qcsupanova.optimize(path, method="hf", basis="sto-3g", max_atoms=most, cache=folder / "cache")
+        ours, last = found.extras["qcsupanova"], found.final_molecule
+        true = plain_gradient(last.symbols, last.geometry, "hf", "sto-3g")
+        force, error = (np.linalg.norm(each, axis=1).max() for each in (true, true - found.properties.return_gradient))
+        print(
+            f"{name}: {ours['stop']} after {found.properties.optimization_iterations} steps and {ours['seconds']:.0f} s; "
+            f"true force {force:.1e}, our error {error:.1e}, its estimate {ours['force_estimate'] or np.nan:.1e}",
+            flush=True,
+        )
+
+
+def step(folder: Path, _: list[str]) -> None:
+    system, level = load_system(write_alkane(folder / "C20.xyz", 20)), {"method": "mp2", "basis": "6-31g"}
+    growth = {"adapt_on": "gradient", "tol": (1 - CURRENT.optimize.force_share) * MAX_FORCE, "cache": folder / "cache"}
+    job, reporter = surface_job(system, read_options(level | growth), CURRENT), Reporter(quiet=False)
+    moved = system.structure.coordinates + np.random.default_rng(0).normal(0, 0.01, system.structure.coordinates.shape)
+    clock = [time.perf_counter()]
+    with engine_for([job], [], reporter) as engine:
+        surface = GrowingSurface(job, engine, reporter)
+        clock.append(time.perf_counter())
+        ours = surface.evaluate(moved)[1]
+        clock.append(time.perf_counter())
+    true = plain_gradient(system.structure.symbols, moved, **level)
+    choice, own, plain = np.diff([*clock, time.perf_counter()])
+    print(
+        f"choosing {surface.terms} terms takes {choice:.0f} s, a step {own:.0f} s, and plain PySCF's {plain:.0f} s: "
+        f"{plain / own:.1f} times. Error {np.linalg.norm(ours - true, axis=1).max():.1e}, estimate {surface.estimate:.1e}"
+    )
+
+
+def main() -> None:
+    parts = {each.__name__: each for each in (gradient, minima, step)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--cases", nargs="+", default=MINIMA, help="neutral systems of fixtures/validation")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        parts[arguments.part](Path(folder), arguments.cases)
+
+
+if __name__ == "__main__":
+    main()
