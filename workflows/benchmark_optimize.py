@@ -59,7 +59,7 @@ def minima(folder: Path, cases: list[str]) -> None:
         true = plain_gradient(last.symbols, last.geometry, "hf", "sto-3g")
         force, error = (np.linalg.norm(each, axis=1).max() for each in (true, true - found.properties.return_gradient))
         print(
-            f"{name}: {ours['stop']} after {found.properties.optimization_iterations} steps and {ours['seconds']:.0f} s; "
+            f"{name}: {ours['stop']} after {len(found.trajectory_results) - 1} steps and {ours['seconds']:.0f} s; "
             f"true force {force:.1e}, our error {error:.1e}, its estimate {ours['force_estimate'] or np.nan:.1e}",
             flush=True,
         )
@@ -78,9 +78,10 @@ def step(folder: Path, _: list[str]) -> None:
         clock.append(time.perf_counter())
     true = plain_gradient(system.structure.symbols, moved, **level)
     choice, own, plain = np.diff([*clock, time.perf_counter()])
+    error = np.linalg.norm(ours - true, axis=1).max()
     print(
         f"choosing {surface.terms} terms takes {choice:.0f} s, a step {own:.0f} s, and plain PySCF's {plain:.0f} s: "
-        f"{plain / own:.1f} times. Error {np.linalg.norm(ours - true, axis=1).max():.1e}, estimate {surface.estimate:.1e}"
+        f"{plain / own:.1f} times. Error {error:.1e}, estimate {surface.estimate:.1e}"
     )
 
 

@@ -69,6 +69,7 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
         contributions=_contributions(expansion, growth.ideal) if growth else (),
         history=tuple(growth.history) if growth else (),
         timings=_timings(expansion, evaluator),
+        keywords=None if target.recipe else {k: v for k, v in target.parts[0][0].keywords.items() if "_text" not in k},
         versions={"qcsupanova": __version__, **installed("pyscf", "qcengine")},
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qcsupanova.errors import CalculationError
+from qcsupanova.errors import CalculationError, QCSupanovaError
 from qcsupanova.structure import BOHR_PER_ANGSTROM, Structure
 
 _USUAL_FORCE = 4.5e-4  # hartree/bohr; geomeTRIC's criteria go with this one, and are scaled with it
@@ -64,6 +64,8 @@ class Descent:
             if optimiser.state == OPT_STATE.NEEDS_EVALUATION:
                 optimiser.calcEnergyForce()
                 optimiser.evaluateStep()
+        except QCSupanovaError:
+            raise
         except (Error, np.linalg.LinAlgError, ValueError, RuntimeError) as error:
             cause = str(error).strip()[:200]
             raise CalculationError(

@@ -34,6 +34,9 @@ class GrowingSurface:
     def __init__(self, job: Job, engine: Engine, reporter: Reporter) -> None:
         self._engine, self._reporter, self._constants = engine, reporter, job.policy.constants
         self._options, self._fragmented = job.options, job.expansion.system
+        asked, has_own = job.options, job.options.structure.fragments not in (None, "auto", "paper", "molecules")
+        # Other fragments would give the user's fixed terms another meaning.
+        self._names_its_fragments = job.fixed is not None and (has_own or asked.truncation.sets or asked.levels.layer)
         self.stale_bond: str | None = None
         self.notices: list[str] = []
         self.job = self._settled(job)
@@ -55,9 +58,9 @@ class GrowingSurface:
         assert totals.gradient is not None
         return totals.energy, totals.gradient
 
-    def energy_job(self, system: System, options: Options) -> Job:
-        """An ordinary run. Where the whole system has been computed anyway, it stands."""
-        if self.is_exact:
+    def energy_job(self, system: System, options: Options, *, at_once: bool) -> Job:
+        """An ordinary run. The terms in hand stand if they are the whole system, or if the answer is due `at_once`."""
+        if self.is_exact or at_once:
             return replace(self.job, options=options, expansion=replace(self.job.expansion, system=system))
         return make_job(system, replace(options, structure=self._options.structure))
 
@@ -94,7 +97,7 @@ class GrowingSurface:
         """After a proton has hopped, say, the old fragments would be ions or radicals that the terms do not expect."""
         old, asked = self._fragmented, self._options.structure
         self.stale_bond = changed_bond(old.structure.numbers, old.structure.coordinates, coordinates)
-        if not self.stale_bond:
+        if not self.stale_bond or self._names_its_fragments:
             return False
         state: dict[str, Any] = {"charge": old.structure.charge, "multiplicity": old.structure.multiplicity}
         molecule = {"symbols": list(old.structure.symbols), "geometry": coordinates.ravel().tolist()}

@@ -25,12 +25,14 @@ from qcsupanova.jobs.running import engine_for, execute, first_to_replay
 from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.options import values as read
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
+from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.files import write_text
 from qcsupanova.results.optimization import (
     Frame,
     Walk,
     largest_force,
     optimization_result,
+    short_notices,
     step_line,
     trajectory_text,
 )
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
     from qcelemental.models.v2 import OptimizationResult
 
 _LEAST_FORCE = 1e-5  # hartree/bohr; below this the solvers' noise takes over
+_HELD_CHARGES = "The forces hold the computed point charges fixed, and leave out how those follow the atoms."
 
 
 @dataclass(frozen=True)
@@ -88,14 +91,23 @@ def optimize(
             outputs.paths["--output"], "--output", system.structure.name, system.residues and system.atom_names
         )
     goal = _goal(system, freeze, max_force, max_steps)
-    make_job(system, checked)  # refuses now what the last run would refuse
+    untimed = checked.changed(max_time=None)
+    make_job(system, untimed)  # refuses now what the last run would refuse
     editions = [CURRENT, *earlier_editions()] if checked.computing.backend == "replay" else [CURRENT]
     walk, surface = first_to_replay(lambda each: _walk(system, checked, goal, each, outputs, reporter), editions)
     last = surface.system_at(walk.frames[-1].coordinates)
     if path := outputs.paths.get("--output"):
         write_text(path, structure_text(path.suffix, last.structure, last.atom_names, last.residues))
-    result, _ = execute(surface.energy_job(last, checked.changed(max_time=None)), reporter)
-    outputs.write(replace(result, input_file=path_of(structure), versions=result.versions | installed("geometric")))
+    result, _ = execute(surface.energy_job(last, untimed, at_once=walk.stop in ("steps", "time")), reporter)
+    how = {"converged": walk.stop == "converged", "max_force": goal.max_force, "frozen": list(goal.frozen)}
+    result = replace(
+        result,
+        input_file=path_of(structure),
+        notices=tuple(dict.fromkeys([*walk.notices, *result.notices, *short_notices(walk.stop)])),
+        versions=result.versions | installed("geometric"),
+        optimization=how | {"exact": surface.is_exact},
+    )
+    outputs.write(result)
     asked = {"max_force": goal.max_force, "max_steps": goal.max_steps, "freeze": list(goal.frozen)}
     found = optimization_result(walk, result, asked, time.monotonic() - started)
     reporter.tell(found.extras["qcsupanova"]["notices"])
@@ -131,6 +143,7 @@ def _walk(
     if make_job(system, forces, (), constants).fixed is None:
         forces = forces.changed(adapt_on="gradient", tol=(1 - share) * goal.max_force)
     job, frames = surface_job(system, forces, constants), list[Frame]()
+    said = [*job.notices, *[_HELD_CHARGES] * (options.energy.embedding in FOUND_CHARGES)]
 
     def keep(coordinates: np.ndarray, *, again: bool = False) -> float:
         energy, gradient = surface.evaluate(coordinates)
@@ -141,7 +154,7 @@ def _walk(
             write_text(path, trajectory_text(system.structure, frames))
         return largest_force(frame.gradient, goal.frozen)
 
-    with engine_for([job], job.notices, reporter) as engine:
+    with engine_for([job], said, reporter) as engine:
         surface = GrowingSurface(job, engine, reporter)
         force = keep(system.structure.coordinates)
         stop = "converged" if len(system.fragment_of) == 1 else None
@@ -161,5 +174,5 @@ def _walk(
             elif descent.steps >= goal.max_steps or time.monotonic() > deadline:
                 stop = "steps" if descent.steps >= goal.max_steps else "time"
         estimate = surface.estimate if stop not in ("steps", "time") or surface.is_exact else None
-        notices = (*job.notices, *surface.notices, *engine.notices)
+        notices = (*said, *surface.notices, *engine.notices)
     return Walk(frames, force, estimate, str(stop), notices, engine.computed, engine.reused), surface

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from qcsupanova.compute.methods import is_functional
 from qcsupanova.compute.polar_basis import POLAR
@@ -28,6 +29,8 @@ _WORKS = {
 }
 _SUBJECTS = {"interaction": "The interaction energy was", "reaction": "The reaction energy was"}
 _SUBJECTS |= {"rank": "The relative energies were", "atomization": "The atomization energy was"}
+_SWITCHES = {"frozen_core": "frozen core", "density_fit": "density fitting"}
+_OF_THE_SOLVER = ("scf_convergence", "cc_convergence", "cc_kernel", "single_precision", "revision")
 _MARKS = {"DF": "density fitting", "FNO": "frozen natural orbitals with density fitting", "FC": "a frozen core"}
 _MARKS |= {"draft": "density fitting in a small auxiliary basis", "assembled": "an SCF from the fragments' densities"}
 
@@ -45,11 +48,12 @@ def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
     level = _typeset(level_of(first.method, first.basis))
     level += f" {cite(first.method)}" if first.method in _WORKS else ""
     ours = " ".join(filter(None, ["qcsupanova", first.versions.get("qcsupanova")]))
-    said = [f"{_SUBJECTS.get(quantity, 'The energy was')} computed at {level}{_settings(first)} with {ours}"]
-    said[0] += f", which implements the ML-SUPANOVA expansion {cite('method')}."
-    if "geometric" in first.versions:
-        said.append(f"The geometry was optimised at that level with {cite('geometric', 'geomeTRIC')}.")
-    said += ["No fragments were used."] if answer.stop == "top" else _expansion(sums)
+    is_mixed = answer.stop == "fixed" and len({level for each in sums for _, level in each.coefficients}) > 1
+    said = [f"{_SUBJECTS.get(quantity, 'The energy was')} computed at {'levels up to ' * is_mixed}{level}"]
+    said[0] += f"{_settings(first)} with {ours}, which implements the ML-SUPANOVA expansion {cite('method')}."
+    said += ["That calculation used no fragments."] if answer.stop == "top" else _expansion(sums)
+    if first.optimization:
+        said.append(_geometry(first.optimization, cite("geometric", "geomeTRIC")))
     said += _corrections(first, terms)
     programs = sorted({each.program for each in terms if each.program})
     programs[:0] = [cite("pyscf", "PySCF")] if any(each.key and not each.program for each in terms) else []
@@ -57,16 +61,27 @@ def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
         programs.append(cite("libxc", "Libxc"))
     if programs:
         said.append(f"The calculations ran on {_listed(programs)}, through {cite('qcengine', 'QCEngine')}.")
+    coupled = any(each.method in ("ccsd", "ccsd(t)") and not each.program for each in terms)
+    if coupled and first.driver == "energy" and first.dipole is None and "cc_kernel" not in (first.keywords or {}):
+        said.append("Closed-shell coupled cluster used qcsupanova's own kernel.")
     return " ".join([*said, *_estimate(answer, first)]), [_WORKS[work] for work in cited]
 
 
 def _settings(first: Result) -> str:
-    given = dict(first.settings.get("keyword") or {})
-    given |= {name: True for name in ("frozen_core", "density_fit") if first.settings.get(name)}
-    given = ({"frozen_core": True, "density_fit": True} if first.basis == LIMIT else {}) | given
-    names = {"frozen_core": "frozen core", "density_fit": "density fitting"}
-    words = [names[k] if k in names and v is True else f"{k}={v}" for k, v in given.items()]
+    """A recipe and a result of the first release have only what the user gave."""
+    switches = {name: True for name in _SWITCHES if first.settings.get(name)}
+    given = (first.settings.get("keyword") or {}) | switches if first.keywords is None else first.keywords
+    hidden = {*_OF_THE_SOLVER, *["fno_threshold"] * (first.basis == LIMIT)}
+    words = [_SWITCHES.get(k, f"{k}={v}") for k, v in given.items() if v and k not in hidden]
     return f" ({', '.join(words)})" * bool(words)
+
+
+def _geometry(how: Mapping[str, Any], optimiser: str) -> str:
+    if not how["converged"]:
+        return f"The geometry is from an optimisation with {optimiser} that did NOT converge."
+    forces = "the whole system's forces" if how["exact"] else "forces from fragments"
+    frozen = f", with {len(how['frozen'])} atom(s) frozen" * bool(how["frozen"])
+    return f"The geometry was optimised with {optimiser} on {forces}{frozen}, to {how['max_force']:g} hartree/bohr."
 
 
 def _extents(sums: Sequence[Result]) -> dict[str, float]:
@@ -85,13 +100,23 @@ def _extents(sums: Sequence[Result]) -> dict[str, float]:
 
 def _expansion(sums: Sequence[Result]) -> list[str]:
     first, extents, names = sums[0], _extents(sums), {1: "single fragments", math.inf: "the whole system"}
-    steps = [f"{names.get(n, f'sets of up to {n} fragments')} at {_typeset(level)}" for level, n in extents.items()]
+    steps = []
+    for level, size in extents.items():
+        reached = {index for fragments, own in first.coefficients if own == level for index in fragments}
+        atoms = sum(len(first.system.fragments[index].atoms) for index in reached)
+        is_a_region = first.stop == "fixed" and not sums[1:] and atoms < first.system.atoms
+        sets = names.get(size, f"sets of up to {size} fragments") + f" in a region of {atoms} atoms" * is_a_region
+        steps.append(f"{sets} at {_typeset(level)}")
     count = max(len(each.system.fragments) for each in sums)
     cut = ", with hydrogen link atoms on the cut bonds" * any(each.system.cut_bonds for each in sums)
     how = f"the {first.settings['scheme']} scheme" if "scheme" in first.settings else f"{first.subsets} sets"
     grown = "grown adaptively" if first.stop != "fixed" else "fixed beforehand"
     split = f"The structures were split into up to {count}" if sums[1:] else f"The structure was split into {count}"
     said = [f"{split} fragments{cut}.", f"The expansion, over {how} and {grown}, combined {_listed(steps)}."]
+    said = said if count > 1 else [f"It combines {_listed(steps)}."]
+    layers = first.settings.get("layer", ())
+    cutoffs = sorted({each["cutoff"] for each in (first.settings, *layers) if each.get("cutoff")})
+    said += [f"Distant fragments were screened at {_listed(f'{each:g}' for each in cutoffs)} Å."] * bool(cutoffs)
     words = " ".join(extents).split()
     meanings = [f"{mark} means {meaning}" for mark, meaning in _MARKS.items() if mark in words]
     return said + [f"Here {_listed(meanings)}."] * bool(meanings)

@@ -113,6 +113,8 @@ def _status(result: Result | Difference) -> Html:
     status = f"{status[0].upper()}{status[1:]}."
     if result.converged is False:
         status += " The result does not meet the tolerance; qcsupanova refine continues it under wider limits."
+    if isinstance(result, Result) and result.optimization and not result.optimization["converged"]:
+        return tag("p", "NOT CONVERGED: the geometry is no minimum yet.", class_="status short")
     return tag("p", status, class_={True: "status met", False: "status short", None: "status"}[result.converged])
 
 

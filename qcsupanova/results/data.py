@@ -139,4 +139,6 @@ class ResultData(_EqualByValue):
     strategy: str | None = None
     unit: str = USUAL_UNIT
     versions: dict[str, str] = field(default_factory=dict, compare=False)
+    keywords: dict[str, Any] | None = field(default=None, compare=False)
+    optimization: dict[str, Any] | None = None
     _loaded_from: str = field(default="", compare=False)

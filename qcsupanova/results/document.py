@@ -32,6 +32,7 @@ _PLAIN = (
     *("converged", "tolerance", "uncertainty", "stop", "computed", "reused", "seconds", "cache", "method", "basis"),
     *("interaction_energy", "atomization_energy", "by_level", "subsets", "basis_files", "input_file"),
 )
+_OPTIONAL = ("keywords", "optimization")
 _ARRAYS = ("dipole", "frequencies", "point_charges")
 _FRAGMENTATION = ("fragments", "edges", "cut_bonds")
 _STRUCTURE = (
@@ -112,6 +113,7 @@ def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
         "error_estimate": finite(result.error_estimate),
         **({"unit": result.unit} if result.unit != USUAL_UNIT else {}),
         **({"versions": result.versions} if result.versions else {}),
+        **{name: value for name in _OPTIONAL if (value := getattr(result, name)) is not None},
         **({"strategy": result.strategy} if result.strategy else {}),
         **{name: getattr(result, name) for name in (*_PLAIN, "by_order", "notices", "settings", "levels")},
         **{name: None if array is None else array.tolist() for name, array in arrays.items()},
@@ -164,6 +166,7 @@ def _decode(document: Mapping[str, Any]) -> ResultData:
         "unit": ours.get("unit", USUAL_UNIT),
         "strategy": ours.get("strategy"),
         "versions": ours.get("versions", {}),
+        **{name: ours.get(name) for name in _OPTIONAL},
         "history": [step | {"estimate": math.inf} if step["estimate"] is None else step for step in ours["history"]],
     }
     return ResultData(

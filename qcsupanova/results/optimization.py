@@ -25,7 +25,7 @@ SHORT = {
     "steps": "stopped by --max-steps; raise it, and the run carries on",
     "time": "stopped by --max-time; the same command carries on",
     "terms": "a limit keeps the forces' error too large; raise --max-atoms, --cutoff, a budget or --max-force",
-    "bonds": "the bonds have changed, and no fragments fit the last geometry; check it, and start again from it",
+    "bonds": "the bonds have changed, and the fragments no longer fit; check the geometry, and start again from it",
     "energy": "the forces are small, but a limit keeps the energy from --tol; raise either",
 }
 
@@ -101,7 +101,7 @@ def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any], seco
         "computed": walk.computed + last.computed,
         "reused": walk.reused + last.reused,
         "seconds": seconds,
-        "notices": [*dict.fromkeys([*walk.notices, *last.notices, *short_notices(stop)])],
+        "notices": [*dict.fromkeys([*last.notices, *short_notices(stop)])],
     }
     specification = {"program": "geometric", "keywords": dict(asked), "protocols": {"trajectory_results": "all"}}
     return OptimizationResult(

@@ -38,7 +38,8 @@ class Result(ResultData):
     `coefficients` are the ideal's that are not zero, by set of fragments and name of the level. `subsets` names the
     subsystem axis, and `levels` gives each level's step on every other axis. `basis_files` holds the content of the
     files that `settings` name, and `cache` and `input_file` are where the records and the structure were.
-    `versions` are those of the packages where the run was started.
+    `versions` are those of the packages where the run was started, and `keywords` those of the target level.
+    `optimization` says how `optimize` found the geometry, if it did.
     """
 
     system: Inspection

@@ -10,6 +10,7 @@ from qcelemental.models.v2 import OptimizationResult
 
 import qcsupanova
 from qcsupanova.cli import main
+from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.growing_surface import GrowingSurface, surface_job
@@ -37,7 +38,8 @@ def row_of_hydrogen(count, gap):
 def test_the_command_writes_its_files_and_a_rerun_computes_nothing(tmp_path, capsys):
     output = tmp_path / "water.xyz"
     command = ["optimize", "O", *LEVEL, "--output", str(output), "--cache", str(tmp_path / "cache")]
-    assert main([*command, "--max-steps", "1"]) == 3
+    assert main([*command, "--max-steps", "1", "--report", str(tmp_path / "page.html")]) == 3
+    assert "that did NOT converge" in (tmp_path / "page.html").read_text()
     printed = capsys.readouterr()
     assert "NOT CONVERGED" in printed.out and "step 1: " in printed.err and "did NOT converge" in printed.err
     assert main([*command, "--json", "--report", str(tmp_path / "page.html")]) == 0
@@ -108,6 +110,16 @@ def test_a_proton_that_hops_gives_new_fragments(surface_of):
     places[1, 2] = 3.5
     assert surface.follow(places, at_the_end=False) and "cut into fragments anew" in surface.notices[0]
     assert [each.charge for each in surface.job.expansion.system.fragments] == [-1, 1, 0]
+    own, _ = surface_of(molecule, order=2, fragments="0,1;2-5;6")
+    own.follow(places, at_the_end=False)
+    assert "bond between atoms" in own.stale_bond and own.job.expansion.system.fragments[0].atoms == (0, 1)
+
+
+def test_a_missing_record_is_not_blamed_on_the_optimiser(tmp_path):
+    options = MINIMAL | {"cache": tmp_path / "cache", "order": 1, "max_time": "1h"}
+    qcsupanova.optimize("[H][H]", max_steps=1, **options)
+    with pytest.raises(RecordMissing):
+        qcsupanova.optimize("[H][H]", backend="replay", **options)
 
 
 def test_the_estimate_of_a_force_follows_the_worst_fragment_and_not_the_length():

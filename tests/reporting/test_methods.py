@@ -20,6 +20,20 @@ def test_the_paragraph_names_the_levels_the_versions_and_each_reference(fixtures
     assert methods_section(qcsupanova.Result.load(tmp_path / "saved.json")) == (paragraph, works)
 
 
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"method": "RI-MP2", "basis": "6-31g"}, "at MP2/6-31G (density fitting) with"),
+        ({"method": "hf,mp2", "basis": "sto-3g,6-31g", "scheme": "composite"}, "at levels up to MP2/6-31G with"),
+        ({"layer": ["hf/6-31g", "mp2/6-31g sets=0,1"]}, "2 fragments in a region of 2 atoms at MP2/6-31G"),
+        ({"method": "hf", "basis": "6-31g", "order": 2, "cutoff": 3}, "screened at 3 Å"),
+    ],
+)
+def test_the_level_is_the_one_that_ran(options, said, here):
+    row = {"symbols": ["He"] * 3, "geometry": [0, 0, 0, 0, 0, 5, 0, 0, 10]}
+    assert said in methods_section(qcsupanova.run(row, **options, **here))[0]
+
+
 def test_an_interaction_says_that_it_is_corrected_and_a_functional_cites_its_library(here):
     pair = {"symbols": ["He", "He"], "geometry": [0, 0, 0, 0, 0, 5]}
     paragraph, works = methods_section(qcsupanova.interaction(pair, method="pbe", basis="6-31g", **here))
