@@ -6,7 +6,7 @@ import qcsupanova
 from qcsupanova import InputError
 
 POSITIONAL = {
-    **dict.fromkeys(["inspect", "interaction", "plan", "run", "Surface"], ("structure",)),
+    **dict.fromkeys(["inspect", "interaction", "optimize", "plan", "run", "Surface"], ("structure",)),
     **dict.fromkeys(["refine", "export", "report"], ("result",)),
     **{f"plot_{name}": ("result",) for name in ("contributions", "convergence", "ideal", "molecule", "time")},
     **dict.fromkeys(["ASECalculator", "Difference", "Inspection", "Plan", "Result", "register_programs"], ()),
