@@ -37,6 +37,7 @@ _FUNCTIONS = (
     (r"", (5, 14, 18)),
 )
 _LONGEST = 1e100
+_USUAL_OCCUPATION = 1e-5
 _OVERLAPPING = 0.3  # pairs of basis functions that are stored, over the square of their number
 
 
@@ -155,7 +156,10 @@ def demand(
         and driver == "energy"
         and "cc_kernel" not in level.keywords
     ):
+        most_kept = virtual
         if "fno_threshold" in level.keywords and active * virtual:
+            tighter = (_USUAL_OCCUPATION / level.keywords["fno_threshold"]) ** fitted.natural_orbitals_growth
+            most_kept = min(virtual, fitted.natural_orbitals * active * tighter)
             virtual = 1 / math.hypot(1 / virtual, 1 / (fitted.natural_orbitals * active))
         iterative = (active * virtual) ** 2 * (
             fitted.kernel_ladder * virtual**2 + fitted.kernel_ring * active * virtual
@@ -163,7 +167,7 @@ def demand(
         seconds += iterative + fitted.kernel_bookkeeping * (active * virtual) ** 2
         seconds += fitted.kernel_integrals * fitting * virtual**4
         seconds += fitted.kernel_triples * (active * virtual) ** 3 * (virtual + active + 40) * info.perturbative
-        stored += kernel_bytes(active, virtual, fitting, 1, 4)[0]
+        stored += kernel_bytes(active, most_kept, fitting, 1, 4)[0]
     elif info.family == "cc":
         amplitudes = (active * virtual) ** info.excitations
         iterative = amplitudes * (fitted.cc_ladder * virtual**2 + fitted.cc_ring * active * virtual)

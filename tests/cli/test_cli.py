@@ -66,7 +66,7 @@ def test_a_limit_exits_with_3_and_still_writes_the_result(command):
 def test_run_ends_with_a_table_of_iterations(command):
     status, output, _ = command("run water3.xyz --method hf --basis sto-3g --tol 0 --strategy all")
     assert status == 0
-    assert re.search(r"iteration +added.*\n +1 +3 +4 +-224\.", output)
+    assert re.search(r"iteration +sets +energy \(kcal/mol\).*\n +1 +4 +-141\d{3}\.", output)
     assert "exact" in output
 
 

@@ -7,8 +7,12 @@ import pytest
 from pyscf import cc, mp, scf
 from qcengine.exceptions import InputError
 
+from qcsupanova.compute import runtime
 from qcsupanova.compute.harness import correlation, kernel, meanfield
 from qcsupanova.compute.harness.kernel import ccsd, cholesky, ladder, triples
+from qcsupanova.compute.harness.problem import Problem
+from qcsupanova.compute.harness.solution import solve
+from qcsupanova.compute.kernel_memory import kernel_bytes
 from qcsupanova.compute.level import make_level
 from qcsupanova.errors import InputError as OurInputError
 from tests.compute.test_harness import BENT, GHOSTED, LIH, WATER, energy, extras, one_thread, plain, run  # noqa: F401
@@ -144,3 +148,20 @@ def test_nearly_dependent_diffuse_functions_do_not_magnify_the_rounding():
 def test_a_hard_case_keeps_all_its_natural_orbitals(monkeypatch):
     monkeypatch.setattr(ccsd, "_MOST_ITERATIONS", 2)
     assert ours("ghosted", False, fno_threshold=1e-3) == pytest.approx(reference("ghosted", False), abs=3e-7)
+
+
+@pytest.mark.parametrize("occupation", [1e-4, 1e-5, 1e-6])
+def test_a_run_plans_for_all_the_natural_orbitals_that_are_kept(occupation, monkeypatch):
+    counts = {}
+
+    def noting(name):
+        return lambda occupied, virtual, *rest: counts.update({name: virtual}) or kernel_bytes(occupied, virtual, *rest)
+
+    monkeypatch.setattr(kernel, "kernel_bytes", noting("kept"))
+    monkeypatch.setattr(runtime, "kernel_bytes", noting("planned"))
+    monkeypatch.setattr(kernel, "solve_ccsd", lambda *_: ccsd.Amplitudes(0.0, None, None))
+    level = make_level("ccsd", "cc-pvqz", density_fit=True, frozen_core=True, keywords={"fno_threshold": occupation})
+    places = np.array([[0, 0, 0], [0, 1.43, 1.11], [0, -1.43, 1.11]])
+    solve(Problem(level, (8, 1, 1), (True,) * 3, places, np.zeros(0), 0, 0, 4000))
+    runtime.demand(level, (8, 1, 1))
+    assert 0.9 * counts["kept"] < counts["planned"] < 1.5 * counts["kept"]

@@ -34,4 +34,6 @@ def test_the_model_of_seconds_counts_ghosts_point_charges_and_gradients(more):
 def test_ghosts_cost_less_than_atoms_and_finite_differences_more_than_a_gradient():
     coupled, fitted = make_level("ccsd(t)", "cc-pvdz"), make_level("mp2", "cc-pvdz", density_fit=True)
     assert demand(coupled, WATER, WATER * 5).seconds < demand(coupled, WATER * 6).seconds / 2
-    assert demand(fitted, WATER * 3, driver="gradient").seconds > 10 * demand(fitted, WATER * 3).seconds
+    solvated = make_level("mp2", "cc-pvdz", keywords={"solvent": "water"})
+    assert demand(fitted, WATER * 3, driver="gradient").seconds < 6 * demand(fitted, WATER * 3).seconds
+    assert demand(solvated, WATER * 3, driver="gradient").seconds > 10 * demand(solvated, WATER * 3).seconds

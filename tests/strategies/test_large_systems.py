@@ -157,3 +157,16 @@ def test_self_consistent_charges_keep_those_of_charged_groups_across_cut_bonds()
     own = [result.point_charges[list(each.atoms)].sum() for each in result.system.fragments]
     assert own == pytest.approx([each.charge for each in result.system.fragments], abs=1e-6) and min(own) < -0.9
     assert not any("still moved" in each for each in result.notices)
+
+
+def test_a_draft_goes_below_a_survey_and_is_corrected(as_if_crowded, monkeypatch):
+    monkeypatch.setattr(CURRENT.survey, "draft_seconds", math.inf)
+    waters = [
+        [[3 * k, 0.4 * k**2, 0], [3 * k + 0.96, 0.4 * k**2, 0], [3 * k - 0.24, 0.4 * k**2, 0.93]] for k in range(4)
+    ]
+    places = np.reshape(waters, (-1, 3)) / 0.529177
+    molecule = {"symbols": [*"OHH" * 4], "geometry": places.ravel().tolist()}
+    result = qcsupanova.run(molecule, tol=2e-3, max_atoms=9, **MINIMAL)
+    exact = plain_energy([*zip(molecule["symbols"], places, strict=True)], "hf", "sto-3g", unit="bohr")
+    assert result.stop == "tolerance" and "hf/sto-3g draft, hf/sto-3g" in result.notices[-1]
+    assert abs(result.energy - exact) < result.error_estimate
