@@ -92,8 +92,8 @@ class Strategy(ABC):
 class Growth:
     """An ideal of a potential's grids, grown from all below `base` by a strategy, one `step` at a time.
 
-    `stop` is None until it is "top", "tolerance", "cost", "time", "elements" or "blocked". No limit applies while the
-    estimate is infinite. `estimates` has one entry for each of `ideal.values`.
+    `stop` is None until it is "top", "tolerance", "cost", "time", "elements" or "blocked". No limit applies before
+    the ideal's first finite estimate. `estimates` has one entry for each of `ideal.values`.
     """
 
     def __init__(self, potential: Potential, strategy: Strategy, limits: Limits, base: Sequence[Element] = ()) -> None:
@@ -121,7 +121,8 @@ class Growth:
         if not elements and not self.ideal.is_complete:
             self.stop = "blocked"
             return None
-        timed = max(self.estimates) < math.inf and self._limits.seconds < math.inf
+        self._has_answered |= max(self.estimates) < math.inf  # a new layer may make the estimate infinite again
+        timed = self._has_answered and self._limits.seconds < math.inf
         deadline = self._started + self._limits.seconds if timed else None
         try:
             if isinstance(elements, Widen):
@@ -162,6 +163,7 @@ class Growth:
     def _begin(self, start: Restart, spent: float) -> None:
         self.ideal = GrowingIdeal(start.potential, start.base, lists_border=start.lists_border)
         self.ideal.cost.add(spent)
+        self._has_answered: bool = False
         self.estimates = [math.inf] * len(start.potential.weights)
         self.strategy.observe(self.ideal, [], list(self.ideal.border))
 

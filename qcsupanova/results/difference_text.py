@@ -11,7 +11,8 @@ from qcsupanova.units import in_unit
 def difference_text(found: DifferenceData) -> str:
     lines = "\n".join(f"{name + ':':<16}{line}" for name, line in summary(found).items())
     rows = details(found)
-    return "\n\n".join([title(found), *[table(*rows, most=len(rows[1]))] * bool(rows[1]), *remarks(found), lines])
+    has_rows = found.question.quantity != "interaction" or any(share.atoms for share in found.shares)
+    return "\n\n".join([title(found), *[table(*rows, most=len(rows[1]))] * has_rows, *remarks(found), lines])
 
 
 def title(found: DifferenceData) -> str:

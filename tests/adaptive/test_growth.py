@@ -87,3 +87,25 @@ def test_what_cancels_is_never_evaluated_alone_and_the_difference_is_still_exact
     assert growth.ideal.values == pytest.approx(potential.exact) and growth.stop == "top"
     assert all(max(element.fragments) >= 5 for element in growth.ideal.contributions)
     assert not any(element.fragments == {0, 1} for element in potential.evaluated)
+
+
+def test_the_clock_still_runs_when_the_estimate_becomes_infinite_again():
+    deadlines = []
+
+    class Timed(Chains):
+        def evaluate(self, elements, deadline):
+            deadlines.append(deadline)
+            return super().evaluate(elements, deadline)
+
+    class Relapsing(Strategy):
+        def observe(self, ideal, added, bordering):
+            self.ideal = ideal
+
+        def next_step(self):
+            return list(self.ideal.border)
+
+        def estimates(self):
+            return [1.0 if len(deadlines) == 2 else math.inf]
+
+    Growth(Timed([6]), Relapsing(), Limits(seconds=3600)).run()
+    assert deadlines[0] is None and len(deadlines) > 3 and None not in deadlines[2:]

@@ -306,3 +306,16 @@ def test_atomic_charges():
     assert sum(charges) == pytest.approx(0, abs=1e-8)
     assert -0.9 < charges[0] < -0.5
     assert abs(extras(IODIDE, "hf", "def2-svp", properties=["charges"])["charges"][0]) < 0.2
+
+
+def test_a_failure_of_lapack_within_diis_costs_one_extrapolation(monkeypatch):
+    expected, extrapolate, calls = energy(WATER, "hf"), scf.diis.CDIIS.extrapolate, []
+
+    def failing_once(*arguments):
+        calls.append(None)
+        if len(calls) == 3:
+            raise np.linalg.LinAlgError("Internal Error.")
+        return extrapolate(*arguments)
+
+    monkeypatch.setattr(scf.diis.CDIIS, "extrapolate", failing_once)
+    assert energy(WATER, "hf") == pytest.approx(expected, abs=1e-9) and len(calls) > 3

@@ -10,7 +10,8 @@ import math
 from typing import Any
 
 import numpy as np
-from pyscf import scf
+
+from qcsupanova.compute.harness.sturdy_diis import SturdyDIIS
 
 _MOST_BUILDS = 25
 # On an integral times the density that it meets. The first build's error is under 1e-6 hartree for 20 waters.
@@ -28,7 +29,7 @@ def relax(mf: Any, guess: np.ndarray, threshold: float) -> float | None:
     # The natural orbitals give the nearest idempotent density.
     orbitals = basis @ np.linalg.eigh(-basis.T @ overlap @ guess @ overlap @ basis)[1]
     occupations = np.where(np.arange(orbitals.shape[1]) < count, 2.0, 0.0)
-    diis = scf.diis.CDIIS(Corth=basis)
+    diis = SturdyDIIS(Corth=basis)
     diis.incore = True
     care = math.sqrt(min(1.0, np.linalg.norm(basis, 2) ** -2 / _WELL_CONDITIONED))
     density: Any = None

@@ -15,6 +15,7 @@ from qcsupanova.compute.harness.few_builds import relax
 from qcsupanova.compute.harness.fitting import Fitting
 from qcsupanova.compute.harness.integrals import forget_integrals, integrals_in_memory
 from qcsupanova.compute.harness.problem import NotConverged, Problem
+from qcsupanova.compute.harness.sturdy_diis import SturdyDIIS
 from qcsupanova.compute.methods import is_functional
 
 _MAX_DESCENTS = 5
@@ -100,7 +101,7 @@ def _configured(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) 
         mf.with_solvent.eps = dielectric_constant(keywords["solvent"])
         mf.with_solvent.lebedev_order, mf.with_solvent.vdw_scale, mf.with_solvent.r_probe = 29, 1.2, 0.0
     fix_core_hamiltonian(mf, mf.get_hcore() + potential)
-    mf.conv_tol = keywords["scf_convergence"]
+    mf.conv_tol, mf.DIIS = keywords["scf_convergence"], SturdyDIIS
     if keywords.get("single_precision"):
         _judge_by_the_gradient(mf)
     mf.init_guess, mf.direct_scf_tol = "minao" if mol.nelectron else "1e", 1e-13
