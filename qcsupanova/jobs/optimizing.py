@@ -77,7 +77,7 @@ def optimize(
 
     >>> import qcsupanova
     >>> found = qcsupanova.optimize("[H][H]", method="hf", basis="sto-3g", quiet=True)
-    >>> round(found.final_molecule.measure([0, 1]), 2), round(found.properties.return_energy, 4)
+    >>> round(float(found.final_molecule.measure([0, 1])), 2), round(found.properties.return_energy, 4)
     (1.35, -1.1175)
     """
     started, checked = time.monotonic(), _checked(options)
