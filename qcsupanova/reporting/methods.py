@@ -51,7 +51,7 @@ def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
     is_mixed = answer.stop == "fixed" and len({level for each in sums for _, level in each.coefficients}) > 1
     said = [f"{_SUBJECTS.get(quantity, 'The energy was')} computed at {'levels up to ' * is_mixed}{level}"]
     said[0] += f"{_settings(first)} with {ours}, which implements the ML-SUPANOVA expansion {cite('method')}."
-    said += ["That calculation used no fragments."] if answer.stop == "top" else _expansion(sums)
+    said += ["That calculation used no fragments."] if answer.stop == "top" else _expansion(sums, answer.stop)
     if first.optimization:
         said.append(_geometry(first.optimization, cite("geometric", "geomeTRIC")))
     said += _corrections(first, terms)
@@ -98,19 +98,19 @@ def _extents(sums: Sequence[Result]) -> dict[str, float]:
     return {level: most[level] for level in sorted(most, key=levels.__getitem__) if not is_covered(level)}
 
 
-def _expansion(sums: Sequence[Result]) -> list[str]:
+def _expansion(sums: Sequence[Result], stop: str) -> list[str]:
     first, extents, names = sums[0], _extents(sums), {1: "single fragments", math.inf: "the whole system"}
     steps = []
     for level, size in extents.items():
         reached = {index for fragments, own in first.coefficients if own == level for index in fragments}
         atoms = sum(len(first.system.fragments[index].atoms) for index in reached)
-        is_a_region = first.stop == "fixed" and not sums[1:] and atoms < first.system.atoms
+        is_a_region = stop == "fixed" and not sums[1:] and atoms < first.system.atoms
         sets = names.get(size, f"sets of up to {size} fragments") + f" in a region of {atoms} atoms" * is_a_region
         steps.append(f"{sets} at {_typeset(level)}")
     count = max(len(each.system.fragments) for each in sums)
     cut = ", with hydrogen link atoms on the cut bonds" * any(each.system.cut_bonds for each in sums)
     how = f"the {first.settings['scheme']} scheme" if "scheme" in first.settings else f"{first.subsets} sets"
-    grown = "grown adaptively" if first.stop != "fixed" else "fixed beforehand"
+    grown = "grown adaptively" if stop != "fixed" else "fixed beforehand"
     split = f"The structures were split into up to {count}" if sums[1:] else f"The structure was split into {count}"
     said = [f"{split} fragments{cut}.", f"The expansion, over {how} and {grown}, combined {_listed(steps)}."]
     said = said if count > 1 else [f"It combines {_listed(steps)}."]

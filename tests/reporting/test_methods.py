@@ -40,6 +40,14 @@ def test_an_interaction_says_that_it_is_corrected_and_a_functional_cites_its_lib
     assert paragraph.startswith("The interaction energy") and "counterpoise" in paragraph and "SoftwareX" in works[2]
 
 
+@pytest.mark.parametrize(
+    ("options", "said"), [({"max_atoms": 2}, "grown adaptively"), ({"order": 2}, "fixed beforehand")]
+)
+def test_a_difference_says_how_its_terms_were_chosen(options, said, here):
+    row = {"symbols": ["He"] * 3, "geometry": [0, 0, 0, 0, 0, 5, 0, 0, 10]}
+    assert said in methods_section(qcsupanova.interaction(row, method="hf", basis="6-31g", **options, **here))[0]
+
+
 def test_a_result_of_the_first_release_claims_no_version(saved):
     paragraph, _ = methods_section(result := qcsupanova.Result.load(saved))
     assert "with qcsupanova, which" in paragraph and "PySCF [2]" in paragraph
