@@ -92,8 +92,9 @@ class Strategy(ABC):
 class Growth:
     """An ideal of a potential's grids, grown from all below `base` by a strategy, one `step` at a time.
 
-    `stop` is None until it is "top", "tolerance", "cost", "time", "elements" or "blocked". No limit applies before
-    the ideal's first finite estimate. `estimates` has one entry for each of `ideal.values`.
+    `stop` is None until it is "top", "tolerance", "cost", "time", "elements" or "blocked". No limit applies while the
+    estimate is infinite, but for the clock once it has been finite. `estimates` has one entry for each of
+    `ideal.values`.
     """
 
     def __init__(self, potential: Potential, strategy: Strategy, limits: Limits, base: Sequence[Element] = ()) -> None:

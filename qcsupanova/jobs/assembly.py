@@ -33,7 +33,7 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
     totals = evaluator.totals(weights, asked.driver, properties)
     records = evaluator.records(weights, asked.driver, properties)
     by_order, structure = breakdown.by_order(expansion, evaluator, coefficients, asked), expansion.system.structure
-    exact = coefficients == {expansion.grid.top: 1}
+    exact = job.is_exact
     target = expansion.levels[expansion.levels.top]
     quantity = by_order[max(by_order)]
     return Result(

@@ -43,7 +43,7 @@ class GrowingSurface:
 
     @property
     def is_exact(self) -> bool:
-        return self.job.fixed == {self.job.expansion.grid.top: 1}
+        return self.job.is_exact
 
     @property
     def terms(self) -> int:
@@ -83,8 +83,7 @@ class GrowingSurface:
 
     def _settled(self, job: Job) -> Job:
         settled, _, growth = settle(job, self._engine, self._reporter, [])
-        exact = settled.fixed == {settled.expansion.grid.top: 1}
-        self.estimate = growth.history[-1].estimate if growth else 0.0 if exact else None
+        self.estimate = growth.history[-1].estimate if growth else 0.0 if settled.is_exact else None
         return settled
 
     def _has_new_contact(self, old: np.ndarray, new: np.ndarray) -> bool:

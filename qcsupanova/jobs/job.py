@@ -51,6 +51,11 @@ class Job:
     notices: tuple[str, ...]
     earlier: tuple[Job, ...] = ()
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether its one term is the whole system at the target."""
+        return self.fixed == {self.expansion.grid.top: 1}
+
     def check_levels(self) -> None:
         """Refuse a level that cannot be run on this system. This imports PySCF."""
         expansion, backend, layered = self.expansion, self.options.computing.backend, self.options.levels.layer

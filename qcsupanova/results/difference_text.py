@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from qcsupanova.printable import printable
 from qcsupanova.results.difference_data import DifferenceData
-from qcsupanova.results.display import PRECISION, STATUS, Table, brief, effort, level_of, number, table
+from qcsupanova.results.display import PRECISION, STATUS, Table, brief, effort, facts_text, level_of, number, table
 from qcsupanova.units import in_unit
 
 
 def difference_text(found: DifferenceData) -> str:
-    lines = "\n".join(f"{name + ':':<16}{line}" for name, line in summary(found).items())
+    lines = facts_text(summary(found))
     rows = details(found)
     has_rows = found.question.quantity != "interaction" or any(share.atoms for share in found.shares)
     return "\n\n".join([title(found), *[table(*rows, most=len(rows[1]))] * has_rows, *remarks(found), lines])

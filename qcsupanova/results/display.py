@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from qcsupanova.adaptive import Iteration
 from qcsupanova.printable import printable
@@ -51,7 +51,11 @@ def result_text(result: ResultData) -> str:
     for title, values in (("through order", result.by_order), ("through level", result.by_level)):
         if len(values) > 1 and not result.history:
             parts.append(table([title, f"{quantity} energy"], [[str(at), f"{v:.8f}"] for at, v in values.items()]))
-    return "\n\n".join([*parts, "\n".join(f"{name + ':':<16}{line}" for name, line in summary(result).items())])
+    return "\n\n".join([*parts, facts_text(summary(result))])
+
+
+def facts_text(lines: Mapping[str, str]) -> str:
+    return "\n".join(printable(f"{name + ':':<16}{line}") for name, line in lines.items())
 
 
 def summary(result: ResultData) -> dict[str, str]:

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from qcsupanova._version import __version__
-from qcsupanova.printable import printable
-from qcsupanova.results.display import STATUS, effort, level_of
+from qcsupanova.results.display import STATUS, effort, facts_text, level_of
 from qcsupanova.results.document import finite
 from qcsupanova.results.result import Result
 from qcsupanova.structure import Structure
@@ -141,4 +140,4 @@ def optimization_text(found: OptimizationResult) -> str:
         "Status": done if ours["converged"] else f"NOT CONVERGED: {SHORT[ours['stop']]}",
         "Calculations": effort(ours["computed"], ours["reused"], ours["seconds"]),
     }
-    return "\n".join(printable(f"{name + ':':<16}{line}") for name, line in lines.items())
+    return facts_text(lines)
