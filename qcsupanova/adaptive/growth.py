@@ -61,9 +61,10 @@ class Sample(NamedTuple):
 
 
 class Widen(NamedTuple):
-    """A step that gives the ideal a larger `base`. What has grown outside that stays."""
+    """A step that gives the ideal a larger `base`. What has grown outside that stays, if the step `keeps` it."""
 
     base: Sequence[Element]
+    keeps: Callable[[Element], bool] = lambda _: True
 
 
 Step = Sequence[Element] | Sample | Restart | Widen
@@ -71,6 +72,8 @@ Step = Sequence[Element] | Sample | Restart | Widen
 
 class Strategy(ABC):
     """Says what to compute next, and how far off we are. Its answers depend on values and costs, never on a clock."""
+
+    needs_more_time = False  # why it has no next step
 
     @abstractmethod
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
@@ -87,6 +90,10 @@ class Strategy(ABC):
     def estimate_of(self, system: int) -> float:
         """The truncation error of one system's own sum, if the strategy can tell."""
         return math.inf
+
+    def retreat(self) -> Widen | None:
+        """Once a limit has stopped the growth, a step that drops unfinished work which spoils the answer."""
+        return None
 
 
 class Growth:
@@ -116,18 +123,36 @@ class Growth:
         return self
 
     def step(self) -> Iteration | None:
-        """Do one iteration. If there is nothing to add or no time for it, the ideal stays as it is and None returns."""
+        """Do one iteration. None returns if the ideal stays as it is, with nothing to add or no time for it."""
+        iteration = self._advance()
+        while self.stop in ("cost", "time", "elements") and (retreat := self.strategy.retreat()):
+            held = len(self.ideal.contributions)
+            self._widen(retreat, None)
+            self.estimates = self.strategy.estimates()
+            if len(self.ideal.contributions) < held or self.history[-1].estimate != max(self.estimates):
+                self.history.append(iteration := self._snapshot(0))
+        return iteration
+
+    def retire(self, value: int) -> None:
+        """Spend no more on one value. Its row of weights becomes zero, so read it and its estimate first."""
+        weights: Any = self.ideal.potential.weights
+        weights[value][:] = [0] * len(weights[value])
+        self.estimates = [0.0 if index == value else each for index, each in enumerate(self.estimates)]
+        if max(self.estimates) < self._limits.tolerance or not self.ideal.potential.systems:
+            self.stop = "tolerance"
+
+    def _advance(self) -> Iteration | None:
         while isinstance(elements := [] if self.ideal.is_complete else self.strategy.next_step(), Restart):
             self._begin(elements, float(self.ideal.cost))
         if not elements and not self.ideal.is_complete:
-            self.stop = "blocked"
+            self.stop = "time" if self.strategy.needs_more_time else "blocked"
             return None
         self._has_answered |= max(self.estimates) < math.inf  # a new layer may make the estimate infinite again
         timed = self._has_answered and self._limits.seconds < math.inf
         deadline = self._started + self._limits.seconds if timed else None
         try:
             if isinstance(elements, Widen):
-                added = self._widen(elements.base, deadline)
+                added = self._widen(elements, deadline)
             else:
                 added = self._add(elements if isinstance(elements, Sample) else Sample(elements, ()), deadline)
         except OutOfTime:
@@ -138,26 +163,18 @@ class Growth:
         self.stop = "top" if self.ideal.is_complete else self._reason_to_stop(self.history[-1])
         return self.history[-1]
 
-    def retire(self, value: int) -> None:
-        """Spend no more on one value. Its row of weights becomes zero, so read it and its estimate first."""
-        weights: Any = self.ideal.potential.weights
-        weights[value][:] = [0] * len(weights[value])
-        self.estimates = [0.0 if index == value else each for index, each in enumerate(self.estimates)]
-        if max(self.estimates) < self._limits.tolerance or not self.ideal.potential.systems:
-            self.stop = "tolerance"
-
     def _add(self, step: Sample, deadline: float | None) -> int:
         elements, bordering = step.elements, self.ideal.add(step.elements, deadline, step.probes)
         if not self.ideal.is_complete:
             self.strategy.observe(self.ideal, elements, bordering)
         return len(elements)
 
-    def _widen(self, base: Sequence[Element], deadline: float | None) -> int:
-        old = self.ideal
+    def _widen(self, step: Widen, deadline: float | None) -> int:
+        old, (base, keeps) = self.ideal, step
         self.ideal = GrowingIdeal(old.potential, base, old, deadline, lists_border=old.lists_border)
         if not self.ideal.is_complete:
             self.strategy.observe(self.ideal, [], list(self.ideal.border))
-        while known := [each for each in self.ideal.border if each in old.contributions]:
+        while known := [each for each in self.ideal.border if each in old.contributions and keeps(each)]:
             self._add(Sample(known, ()), None)
         return len(base)
 

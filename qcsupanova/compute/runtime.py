@@ -160,12 +160,13 @@ def demand(
         if "fno_threshold" in level.keywords and active * virtual:
             tighter = (_USUAL_OCCUPATION / level.keywords["fno_threshold"]) ** fitted.natural_orbitals_growth
             most_kept = min(virtual, fitted.natural_orbitals * active * tighter)
-            virtual = 1 / math.hypot(1 / virtual, 1 / (fitted.natural_orbitals * active))
+            virtual = 1 / math.hypot(1 / virtual, 1 / (fitted.natural_orbitals * active * tighter))
         iterative = (active * virtual) ** 2 * (
             fitted.kernel_ladder * virtual**2 + fitted.kernel_ring * active * virtual
         )
         seconds += iterative + fitted.kernel_bookkeeping * (active * virtual) ** 2
-        seconds += fitted.kernel_integrals * fitting * virtual**4
+        ladder_is_kept = sum(kernel_bytes(active, virtual, fitting, 1, 4)) <= fitted.kernel_gibibytes * 2**30
+        seconds += fitted.kernel_integrals * fitting * virtual**4 * (1 if ladder_is_kept else fitted.kernel_rebuilds)
         seconds += fitted.kernel_triples * (active * virtual) ** 3 * (virtual + active + 40) * info.perturbative
         stored += kernel_bytes(active, most_kept, fitting, 1, 4)[0]
     elif info.family == "cc":

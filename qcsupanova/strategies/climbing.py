@@ -42,6 +42,7 @@ class Climb(Strategy):
         self._weighed: set[Steps] = set()
         self._spent: dict[Steps, float] = defaultdict(float)
         self._first_guess = cache(self._seconds_by_fragments)
+        self._openings: list[tuple[int, float]] = []  # the method that was raised, and the estimate before
 
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         if not added:
@@ -84,7 +85,19 @@ class Climb(Strategy):
             return self.next_step()
         if slow := self._quicker_whole(batch, later):
             return self._widen(slow)
+        self.needs_more_time = not batch and not all(map(self._is_in_time, self._wanted(of_bases)))
         return list(batch)
+
+    def retreat(self) -> Widen | None:
+        """Close the last layer again if it leaves the answer less certain than it was without it."""
+        if not self._openings or max(self.estimates()) <= self._openings[-1][1]:
+            return None
+        method, _ = self._openings.pop()
+        base = [each for system in self._ideal.potential.systems for each in self._ideal.base[system]]
+        if any(each.level[0] >= method and each.level[1] == self.rungs[method] for each in base):
+            return None
+        self.rungs[method] -= 1
+        return Widen(base, lambda each: self._is_open(each.level))
 
     def _sources(self, predictions: Predictions, row: Sequence[float]) -> list[float]:
         if not self._ladder.to_the_limit or predictions.estimate == math.inf or not any(row):
@@ -101,7 +114,7 @@ class Climb(Strategy):
             each.update(added, bordering)
         sums = LayerSums(self._ideal, self._parts)
         self._basis_error = BasisError(sums, self._rungs_reached(), self._constants)
-        if self._ladder.top[0] and _MP2 in self._wholes and len(self._parts) > 1:
+        if self._ladder.top[0] and _MP2 in self._wholes:
             for predictions, row in zip(self._by_value, self._ideal.potential.weights, strict=True):
                 predictions.let_scatter(_CORRECTION, self._drift(sums, row))
 
@@ -146,19 +159,28 @@ class Climb(Strategy):
 
     def _method_to_raise(self, of_bases: Sequence[float]) -> int | None:
         """Of those with much of the basis's error, the one whose next rung takes off the most for its time."""
-        if not self._is_too_far(of_bases) or self._rungs_reached() != self.rungs:
-            return None
-        gains = {}
-        for method, (rung, error) in enumerate(zip(self.rungs, of_bases, strict=True)):
-            if rung + 1 < self._ladder.top[1] and 2 * error >= math.hypot(*of_bases):
-                level = (method, rung + 1)
-                gains[method] = error**2 / min(self._whole_seconds(level), self._first_guess(level))
+        levels = filter(self._is_in_time, self._wanted(of_bases))
+        gains = {level[0]: of_bases[level[0]] ** 2 / self._layer_seconds(level) for level in levels}
         return max(gains, key=gains.__getitem__, default=None)
 
+    def _wanted(self, of_bases: Sequence[float]) -> list[Steps]:
+        """The next layer of each method that has much of the basis's error, if that is too large."""
+        if not self._is_too_far(of_bases) or self._rungs_reached() != self.rungs:
+            return []
+        above = [(method, rung + 1) for method, rung in enumerate(self.rungs) if rung + 1 < self._ladder.top[1]]
+        return [level for level in above if 2 * of_bases[level[0]] >= math.hypot(*of_bases)]
+
+    def _layer_seconds(self, level: Steps) -> float:
+        return min(self._whole_seconds(level), self._first_guess(level))
+
+    def _is_in_time(self, level: Steps) -> bool:
+        return self._layer_seconds(level) <= self._constants.route.assumed_cores * self._limits.seconds
+
     def _raise(self, method: int) -> None:
-        before = [level for level in self._ladder if self._is_open(level)]
-        self.rungs[method] += 1
-        self.rungs[0] = max(self.rungs)
+        before, estimate = [level for level in self._ladder if self._is_open(level)], max(self.estimates())
+        for each in [0] * (method > 0 and self.rungs[0] == self.rungs[method]) + [method]:
+            self.rungs[each] += 1
+            self._openings.append((each, estimate))
         self._update([], [each for each in self._ideal.border if each.level not in before])
 
     def _whole_is_cheap(self, level: Steps) -> bool:

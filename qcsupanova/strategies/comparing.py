@@ -26,6 +26,9 @@ class ComparingForecaster(Forecaster):
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
         return self._parts[element.system].prior(element, from_below, lower_norms)
 
+    def takes_either_sign(self, element: Element) -> bool:
+        return self._parts[element.system].takes_either_sign(element)
+
     def matched(self, element: Element) -> Sequence[Element]:
         return self._matching.matched(element) if self._matching else [element]
 

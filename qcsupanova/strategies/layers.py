@@ -43,6 +43,9 @@ class LadderForecaster(ChemicalForecaster):
             return layer.prior(element, from_below, lower_norms)
         return super().prior(element, from_below, lower_norms)
 
+    def takes_either_sign(self, element: Element) -> bool:
+        return self._count_pieces(element.fragments) >= self.constants.scatter.least_pieces
+
     def seconds_by_fragments(self, level: Steps, tolerance: float) -> float:
         """A first guess at a whole layer's time: a multiple of that of its lone fragments and its pairs that matter."""
         pairs = np.argwhere(np.triu(self._pair_sizes > _PAIR_WORTH_TIMING * tolerance)).tolist()

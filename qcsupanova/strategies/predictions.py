@@ -52,6 +52,10 @@ class Forecaster(ABC):
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
         """Improve on the prediction `from_below`, which the contributions of the lower covers gave."""
 
+    def takes_either_sign(self, element: Element) -> bool:
+        """Whether the element's kind of term is as likely to add as to take away."""
+        return False
+
     def matched(self, element: Element) -> Sequence[Element]:
         """The same term in every system that has it. They are computed together, and judged by their weighted sum."""
         return [element]
@@ -108,7 +112,7 @@ class _Candidate(NamedTuple):
     seconds: float
     members: Sequence[Element]
     together: Sequence[Element]
-    cancels: bool
+    scatters: bool
 
 
 class Predictions:
@@ -161,7 +165,7 @@ class Predictions:
             for element, ((own, waiting, tail, until_sampled), stratum, *_) in self._candidates.items()
         }
         for level, drift in self._drifts.items():
-            own = {e: sizes[e] for e, each in self._candidates.items() if e.level == level and each.cancels}
+            own = {e: sizes[e] for e, each in self._candidates.items() if e.level == level and each.scatters}
             scatter, total = math.hypot(*own.values()), math.fsum(own.values())
             if scatter + drift < total < math.inf:
                 sizes |= {each: size * (size / scatter + drift / total) for each, size in own.items()}
@@ -170,7 +174,7 @@ class Predictions:
         return _as_squares(sizes, self._independent_levels) if self._independent_levels else sizes
 
     def let_scatter(self, level: Steps, drift: float) -> None:
-        """At this level, let the differences of matched terms add as squares, but for a `drift` of one sign."""
+        """At this level, let the terms of either sign add as squares, but for a `drift` of one sign."""
         self._drifts[level] = drift
         vars(self).pop("_sizes", None)
 
@@ -250,7 +254,8 @@ class Predictions:
             self._strata[name] = _Stratum(self._fitted.unsampled_correction if is_local else self._fitted.unsampled)
         seconds = sum(self._forecasts.of[each].seconds for each in together)
         prior = Prior(own, waiting, tail, until_sampled)
-        return _Candidate(prior, self._strata[name], seconds, members, together, cancel)
+        scatters = cancel or forecaster.takes_either_sign(lead)
+        return _Candidate(prior, self._strata[name], seconds, members, together, scatters)
 
 
 def _as_squares(sizes: dict[Element, float], levels: Collection[Steps]) -> dict[Element, float]:

@@ -31,6 +31,12 @@ def test_the_model_of_seconds_counts_ghosts_point_charges_and_gradients(more):
     assert demand(LEVEL, WATER * 3, **more).seconds > 1.1 * demand(LEVEL, WATER * 3).seconds
 
 
+@pytest.mark.parametrize(("waters", "measured"), [(1, 1.6), (2, 35)])
+def test_the_model_of_seconds_follows_the_natural_orbitals_that_are_kept(waters, measured):
+    level = make_level("ccsd", "polar-cc-pvqz", density_fit=True, frozen_core=True, keywords={"fno_threshold": 1e-6})
+    assert measured / 2 < demand(level, WATER * waters).seconds < measured * 2
+
+
 def test_ghosts_cost_less_than_atoms_and_finite_differences_more_than_a_gradient():
     coupled, fitted = make_level("ccsd(t)", "cc-pvdz"), make_level("mp2", "cc-pvdz", density_fit=True)
     assert demand(coupled, WATER, WATER * 5).seconds < demand(coupled, WATER * 6).seconds / 2

@@ -10,6 +10,9 @@ from pyscf import cc, gto, scf
 
 import qcsupanova
 from qcsupanova.adaptive import Growth, Limits, OutOfTime, Widen
+from qcsupanova.compute.level import make_level
+from qcsupanova.compute.runtime import demand
+from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.fitted import CURRENT
 from qcsupanova.strategies.up_to_order import UpToOrder
 from tests.models import Chains
@@ -70,6 +73,32 @@ def test_no_basis_is_taken_for_the_limit_itself(here):
     result = qcsupanova.run("[He]", method="ccsd", basis="cbs", tol=1e-6, **here)
     assert (result.stop, result.converged) == ("blocked", False) and result.error_estimate > 1e-5
     assert "polar-cc-pv5z" in {term.basis for term in result.terms}
+
+
+def test_a_basis_that_the_time_limit_cannot_pay_for_is_not_begun(here, monkeypatch):
+    too_long = demand(make_level("mp2", "polar-cc-pv5z", density_fit=True), [10]).seconds
+    monkeypatch.setattr(CURRENT.route, "assumed_cores", 0.8 * too_long / 3600)
+    result = qcsupanova.run("[Ne]", method="mp2", basis="cbs", tol=1e-6, max_time="1h", **here)
+    assert result.stop == "time" and "raise --max-time" in result.notices[-1]
+    assert {term.basis for term in result.terms} == {"polar-cc-pvtz", "polar-cc-pvqz"}
+
+
+def test_a_layer_that_the_clock_cuts_short_is_left_out(here, monkeypatch):
+    evaluate = ChemicalPotential.evaluate
+
+    def slow_on_the_last_pairs(potential, elements, deadline):
+        if any(each.level == (0, 3) and len(each.fragments) == 2 for each in elements):
+            raise OutOfTime
+        return evaluate(potential, elements, deadline)
+
+    monkeypatch.setattr(ChemicalPotential, "evaluate", slow_on_the_last_pairs)
+    four = {"symbols": ["He"] * 4, "geometry": [[3.5 * index, 0.7 * (index % 2), 0] for index in range(4)]}
+    result = qcsupanova.run(four, method="mp2", basis="cbs", tol=2e-3, max_elements=200, max_time="1h", **here)
+    *_, cut_short, last = result.history
+    before = next(each for each in result.history if each.elements == last.elements)
+    assert result.stop == "time" and cut_short.estimate == math.inf
+    assert (result.energy, result.error_estimate) == pytest.approx((before.value, before.estimate), abs=1e-9)
+    assert "polar-cc-pv5z" not in {term.basis for term in result.terms}
 
 
 def test_a_tighter_tolerance_climbs_on_and_says_where_it_arrived(here, tmp_path):
