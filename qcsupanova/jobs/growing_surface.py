@@ -39,6 +39,7 @@ class GrowingSurface:
         self._names_its_fragments = job.fixed is not None and (has_own or asked.truncation.sets or asked.levels.layer)
         self.stale_bond: str | None = None
         self.notices: list[str] = []
+        self._last: tuple[Job, np.ndarray, tuple[float, np.ndarray]] | None = None
         self.job = self._settled(job)
 
     @property
@@ -53,10 +54,13 @@ class GrowingSurface:
         return self._fragmented.with_coordinates(coordinates)
 
     def evaluate(self, coordinates: np.ndarray) -> tuple[float, np.ndarray]:
-        expansion = replace(self.job.expansion, system=self.system_at(coordinates))
-        totals = Evaluator(expansion.cutter, self._engine).totals(expansion.terms(self.job.fixed or {}), "gradient")
-        assert totals.gradient is not None
-        return totals.energy, totals.gradient
+        """The last answer is kept, since both the optimiser and the trajectory ask for it."""
+        if not (self._last and self._last[0] is self.job and np.array_equal(self._last[1], coordinates)):
+            expansion = replace(self.job.expansion, system=self.system_at(coordinates))
+            totals = Evaluator(expansion.cutter, self._engine).totals(expansion.terms(self.job.fixed or {}), "gradient")
+            assert totals.gradient is not None
+            self._last = self.job, coordinates.copy(), (totals.energy, totals.gradient)
+        return self._last[2]
 
     def energy_job(self, system: System, options: Options, *, at_once: bool) -> Job:
         """An ordinary run. The terms in hand stand if they are the whole system, or if the answer is due `at_once`."""

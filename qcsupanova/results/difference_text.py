@@ -10,9 +10,8 @@ from qcsupanova.units import in_unit
 
 def difference_text(found: DifferenceData) -> str:
     lines = facts_text(summary(found))
-    rows = details(found)
-    has_rows = found.question.quantity != "interaction" or any(share.atoms for share in found.shares)
-    return "\n\n".join([title(found), *[table(*rows, most=len(rows[1]))] * has_rows, *remarks(found), lines])
+    header, rows = details(found)
+    return "\n\n".join([title(found), *[table(header, rows, len(rows))] * bool(rows), *remarks(found), lines])
 
 
 def title(found: DifferenceData) -> str:
@@ -51,9 +50,8 @@ def details(found: DifferenceData) -> Table:
     asked, unit = found.question, found._sums[0].unit
     if asked.quantity == "interaction":
         shares = sorted(found.shares, key=lambda share: (not share.atoms, share.value))
-        return ["share of", unit, "atoms"], [
-            [each.name, number(each.value, unit), brief(each.atoms)] for each in shares
-        ]
+        rows = [[each.name, number(each.value, unit), brief(each.atoms)] for each in shares]
+        return ["share of", unit, "atoms"], rows if any(each.atoms for each in shares) else []
     if asked.quantity == "reaction":
         species = zip(asked.coefficients, asked.names, (each.system for each in found._sums), strict=True)
         rows = [[f"{c:+g}", name, each.formula, str(each.charge), str(each.multiplicity)] for c, name, each in species]

@@ -28,7 +28,9 @@ def tag(name: str, /, *content: str, **attributes: str) -> Html:
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 200) -> Html:
-    """The middle of a long table is left out."""
+    """The middle of a long table is left out, and all of one without rows."""
+    if not rows:
+        return join()
     head = tag("thead", tag("tr", *(tag("th", name) for name in header)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in abridged(rows, most)))
     left_out = [tag("p", f"{most} of {len(rows):,} rows are shown.")] * (len(rows) > most)

@@ -59,6 +59,12 @@ def test_its_report_and_its_tables(ask, here, tmp_path):
     assert sum(terms) == pytest.approx(found.values[-1], abs=1e-9)
 
 
+def test_an_interaction_that_was_computed_whole_shows_no_table_of_shares(here, tmp_path):
+    found = qcsupanova.interaction(LINE, method="hf", basis="sto-3g", tol=0, report=tmp_path / "page.html", **here)
+    for shown in (str(found), found._repr_html_(), (tmp_path / "page.html").read_text()):
+        assert "Interaction" in shown and "share of" not in shown
+
+
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_format_1_opens_whole_and_its_run_replays(fixtures, name):
     path = fixtures / f"formats/difference_1_{name}.json"

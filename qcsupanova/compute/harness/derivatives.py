@@ -14,6 +14,7 @@ import numpy as np
 from pyscf import lib
 from pyscf.scf import cphf, ucphf
 
+from qcsupanova.compute import runtime
 from qcsupanova.compute.harness.charges import total_density
 from qcsupanova.compute.harness.correlation import active_spaces
 from qcsupanova.compute.harness.external import point_charge_terms, relativistic_terms
@@ -76,17 +77,14 @@ def dipole(solution: Solution) -> np.ndarray:
 
 
 def has_analytic_gradient(solution: Solution) -> bool:
+    """The level must have one, and PySCF's fail on an empty space of orbitals."""
     problem, method = solution.problem, solution.correlation.method
-    keywords = problem.level.keywords
-    if min(problem.electrons) == 0 and keywords.get("density_fit"):
+    if min(problem.electrons) == 0 and problem.level.keywords.get("density_fit"):
         return False
     if method is None:
         return True
-    if method not in ("mp2", "ccsd", "ccsd(t)") or "solvent" in keywords or solution.mf.istype("ROHF"):
-        return False
-    if keywords.get("density_fit") and method != "mp2" and problem.unpaired:
-        return False
-    return all(min(spaces) > 0 for spaces in active_spaces(problem, solution.mf))
+    level, spaces = replace(problem.level, method=method), active_spaces(problem, solution.mf)
+    return runtime.has_analytic_gradient(level, bool(problem.unpaired)) and min(map(min, spaces)) > 0
 
 
 def _has_analytic_hessian(solution: Solution) -> bool:

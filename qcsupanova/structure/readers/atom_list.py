@@ -12,7 +12,7 @@ from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.readers.residue_cell import rejoin
 
 BOHR_PER_UNIT = {"bohr": 1.0, "Å": BOHR_PER_ANGSTROM, "nm": 10 * BOHR_PER_ANGSTROM, "pm": BOHR_PER_ANGSTROM / 100}
-ONLY_GEOMETRY = "Only the geometry, charge and spin were read; the input's method and other settings are ignored."
+ONLY_GEOMETRY = "Only the geometry, charge and spin were read; the input's method, constraints and so on are ignored."
 
 
 def number(word: str) -> float:
