@@ -1,9 +1,10 @@
 """Forces and geometries, against plain PySCF on the whole molecule. Each case starts from an empty cache.
 
-python workflows/benchmark_optimize.py gradient|minima|step [--cases NAME ...]
+python workflows/benchmark_optimize.py gradient|estimate|minima|step [--cases NAME ...]
 
-`gradient` times the density-fitted MP2 gradient against its energy. `minima` optimises with the whole system ruled out,
-and gives the true force at the end. `step` times one step on a chain of 62 atoms.
+`gradient` times the density-fitted MP2 gradient against its energy. With the whole system ruled out, `estimate` holds
+the estimate of the first forces to their error, and `minima` optimises and gives the true force at the end. `step` times
+one step on a chain of 62 atoms.
 """
 
 from __future__ import annotations
@@ -11,6 +12,8 @@ from __future__ import annotations
 import argparse
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +25,7 @@ from qcsupanova.jobs.growing_surface import GrowingSurface, surface_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import engine_for
 from qcsupanova.options.table import read_options
-from qcsupanova.structure import load_system
+from qcsupanova.structure import System, load_system
 
 GRADIENTS = {"structures/water6": "cc-pvdz", "structures/butane": "cc-pvtz", "validation/peptide-ser-val": "cc-pvdz"}
 MINIMA = ("folded-hydroxyoctanoic-acid", "peptide-tetraglycine", "hbond-water9")
@@ -50,6 +53,24 @@ def gradient(folder: Path, _: list[str]) -> None:
         print(f"{name}, {basis}: the energy takes {energy:.1f} s, and its gradient {both / energy:.1f} times as long")
 
 
+@contextmanager
+def first_surface(system: System, **options: object) -> Iterator[GrowingSurface]:
+    growth = {"adapt_on": "gradient", "tol": (1 - CURRENT.optimize.force_share) * MAX_FORCE}
+    job, reporter = surface_job(system, read_options(options | growth), CURRENT), Reporter(quiet=False)
+    with engine_for([job], [], reporter) as engine:
+        yield GrowingSurface(job, engine, reporter)
+
+
+def estimate(folder: Path, cases: list[str]) -> None:
+    for name in cases:
+        system, level = load_system(FIXTURES / f"validation/{name}.xyz"), {"method": "hf", "basis": "sto-3g"}
+        symbols, coordinates = system.structure.symbols, system.structure.coordinates
+        with first_surface(system, max_atoms=len(symbols) - 1, cache=folder / "cache", **level) as surface:
+            ours = surface.evaluate(coordinates)[1]
+        error = np.linalg.norm(ours - plain_gradient(symbols, coordinates, **level), axis=1).max()
+        print(f"{name}: {surface.terms} terms, error {error:.1e}, estimate {surface.estimate:.1e}", flush=True)
+
+
 def minima(folder: Path, cases: list[str]) -> None:
     for name in cases:
         path = FIXTURES / f"validation/{name}.xyz"
@@ -67,12 +88,9 @@ def minima(folder: Path, cases: list[str]) -> None:
 
 def step(folder: Path, _: list[str]) -> None:
     system, level = load_system(write_alkane(folder / "C20.xyz", 20)), {"method": "mp2", "basis": "6-31g"}
-    growth = {"adapt_on": "gradient", "tol": (1 - CURRENT.optimize.force_share) * MAX_FORCE, "cache": folder / "cache"}
-    job, reporter = surface_job(system, read_options(level | growth), CURRENT), Reporter(quiet=False)
     moved = system.structure.coordinates + np.random.default_rng(0).normal(0, 0.01, system.structure.coordinates.shape)
     clock = [time.perf_counter()]
-    with engine_for([job], [], reporter) as engine:
-        surface = GrowingSurface(job, engine, reporter)
+    with first_surface(system, cache=folder / "cache", **level) as surface:
         clock.append(time.perf_counter())
         ours = surface.evaluate(moved)[1]
         clock.append(time.perf_counter())
@@ -86,7 +104,7 @@ def step(folder: Path, _: list[str]) -> None:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (gradient, minima, step)}
+    parts = {each.__name__: each for each in (gradient, estimate, minima, step)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--cases", nargs="+", default=MINIMA, help="neutral systems of fixtures/validation")

@@ -89,8 +89,12 @@ class Climb(Strategy):
         return list(batch)
 
     def retreat(self) -> Widen | None:
-        """Close the last layer again if it leaves the answer less certain than it was without it."""
-        if not self._openings or max(self.estimates()) <= self._openings[-1][1]:
+        """Close the last layer again if its missing sets alone outweigh the estimate that stood without it.
+
+        A finished layer stays even if the estimate rose with it, since it then showed the earlier one to be too low.
+        """
+        of_sets = math.inf if self._first_samples() else max(each.estimate for each in self._by_value)
+        if self.needs_more_time or not self._openings or of_sets <= self._openings[-1][1]:
             return None
         method, _ = self._openings.pop()
         base = [each for system in self._ideal.potential.systems for each in self._ideal.base[system]]

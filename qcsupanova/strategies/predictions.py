@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +18,7 @@ from qcsupanova.adaptive import GrowingIdeal
 from qcsupanova.fitted import Constants
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.from_subsets import FromSubsets
+from qcsupanova.strategies.norms import as_squares, on_the_worst_fragment
 
 
 class Prior(NamedTuple):
@@ -170,8 +171,9 @@ class Predictions:
             if scatter + drift < total < math.inf:
                 sizes |= {each: size * (size / scatter + drift / total) for each, size in own.items()}
         if self._forecasts.forecaster.by_atom:
-            return _on_the_worst_fragment(sizes, self._fitted.worst_atom)
-        return _as_squares(sizes, self._independent_levels) if self._independent_levels else sizes
+            on_one_atom = {each: self._fitted.share_of_an_atom * size for each, size in sizes.items()}
+            return on_the_worst_fragment(on_one_atom, self._fitted.worst_atom)
+        return as_squares(sizes, self._independent_levels) if self._independent_levels else sizes
 
     def let_scatter(self, level: Steps, drift: float) -> None:
         """At this level, let the terms of either sign add as squares, but for a `drift` of one sign."""
@@ -256,28 +258,3 @@ class Predictions:
         prior = Prior(own, waiting, tail, until_sampled)
         scatters = cancel or forecaster.takes_either_sign(lead)
         return _Candidate(prior, self._strata[name], seconds, members, together, scatters)
-
-
-def _as_squares(sizes: dict[Element, float], levels: Collection[Steps]) -> dict[Element, float]:
-    """Scaled so that they add up to the root of the squares of these levels' sums and of the sum of the rest."""
-    sums: dict[Steps | None, float] = defaultdict(float)
-    for element, size in sizes.items():
-        sums[element.level if element.level in levels else None] += size
-    if not 0 < (root := math.hypot(*sums.values())) < math.inf:
-        return sizes
-    return {each: size * (sums[each.level if each.level in levels else None] / root) for each, size in sizes.items()}
-
-
-def _on_the_worst_fragment(sizes: dict[Element, float], power: float) -> dict[Element, float]:
-    """Scaled so that they add up to a norm of the fragments' own sums, which is no less than the largest of those."""
-    sums: dict[int, float] = defaultdict(float)
-    for element, size in sizes.items():
-        for fragment in element.fragments:
-            sums[fragment] += size
-    if not 0 < (norm := math.fsum(each**power for each in sums.values()) ** (1 / power)) < math.inf:
-        return sizes
-    shares = {fragment: (total / norm) ** (power - 1) for fragment, total in sums.items()}
-    return {
-        each: size * (math.fsum(map(shares.__getitem__, each.fragments)) if each.fragments else 1)
-        for each, size in sizes.items()
-    }

@@ -17,7 +17,7 @@ from qcsupanova.jobs.growing_surface import GrowingSurface, surface_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import read_options
 from qcsupanova.posets import Element
-from qcsupanova.strategies.predictions import _on_the_worst_fragment
+from qcsupanova.strategies.norms import on_the_worst_fragment
 from qcsupanova.structure import load_system
 from tests.oracles import plain_hf
 
@@ -125,9 +125,10 @@ def test_a_missing_record_is_not_blamed_on_the_optimiser(tmp_path):
 def test_the_estimate_of_a_force_follows_the_worst_fragment_and_not_the_length():
     def estimate(length):
         pairs = {Element(frozenset((index, index + 1)), (0,)): 1.0 for index in range(length)}
-        return sum(_on_the_worst_fragment(pairs, CURRENT.estimate.worst_atom).values())
+        return sum(on_the_worst_fragment(pairs, CURRENT.estimate.worst_atom).values())
 
-    assert 2 < estimate(10) < estimate(100) < 4
+    assert estimate(100) == pytest.approx((99 * 2**4 + 2) ** (1 / 8))
+    assert 2**0.5 < estimate(10) < estimate(100) < 3
 
 
 def test_a_lone_atom_is_at_its_minimum():

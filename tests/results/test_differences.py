@@ -10,6 +10,7 @@ from qcelemental.models.v2 import AtomicResult
 import qcsupanova
 from qcsupanova import Difference, InputError
 from qcsupanova.cli import main
+from qcsupanova.jobs import shares
 
 LEVEL = {"method": "hf", "basis": "6-31g", "max_atoms": 8}
 LINE = {"symbols": ["H"] * 10, "geometry": [[4.0 * (atom // 2), 1.4 * (atom % 2), 0] for atom in range(10)]}
@@ -59,7 +60,9 @@ def test_its_report_and_its_tables(ask, here, tmp_path):
     assert sum(terms) == pytest.approx(found.values[-1], abs=1e-9)
 
 
-def test_an_interaction_that_was_computed_whole_shows_no_table_of_shares(here, tmp_path):
+def test_an_interaction_without_shares_shows_no_table_of_them(here, tmp_path, monkeypatch):
+    monkeypatch.setattr(shares, "_SECONDS_FOR_FREE", 0.0)
+    monkeypatch.setattr(shares, "_SHARE_FOR_FREE", 0.0)
     found = qcsupanova.interaction(LINE, method="hf", basis="sto-3g", tol=0, report=tmp_path / "page.html", **here)
     for shown in (str(found), found._repr_html_(), (tmp_path / "page.html").read_text()):
         assert "Interaction" in shown and "share of" not in shown

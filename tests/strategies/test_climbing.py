@@ -14,12 +14,14 @@ from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.fitted import CURRENT
+from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.up_to_order import UpToOrder
 from tests.models import Chains
 
 KCAL_PER_MOL = 1 / 627.5094740631
 HYDROGEN = {"symbols": ["H", "H"], "geometry": [[0, 0, 0], [0, 0, 1.4]]}
 ROW = {"symbols": ["He"] * 8, "geometry": [[4.5 * index, 0.7 * (index % 2), 0] for index in range(8)]}
+CLOSE = {"symbols": ["He"] * 4, "geometry": [[3.5 * index, 0.7 * (index % 2), 0] for index in range(4)]}
 
 
 class PairsThenAWhole(UpToOrder):
@@ -83,6 +85,13 @@ def test_a_basis_that_the_time_limit_cannot_pay_for_is_not_begun(here, monkeypat
     assert {term.basis for term in result.terms} == {"polar-cc-pvtz", "polar-cc-pvqz"}
 
 
+def test_a_layer_that_raises_the_error_of_the_basis_is_not_dropped_for_that(here, monkeypatch):
+    monkeypatch.setattr(BasisError, "by_method", lambda error, row: [1e-3 * error._rungs[0] ** 3])
+    result = qcsupanova.run(CLOSE, method="mp2", basis="cbs", tol=5e-4, max_elements=24, **here)
+    assert result.stop == "elements" and result.error_estimate > min(each.estimate for each in result.history)
+    assert "polar-cc-pv5z" in {term.basis for term in result.terms}
+
+
 def test_a_layer_that_the_clock_cuts_short_is_left_out(here, monkeypatch):
     evaluate = ChemicalPotential.evaluate
 
@@ -92,8 +101,7 @@ def test_a_layer_that_the_clock_cuts_short_is_left_out(here, monkeypatch):
         return evaluate(potential, elements, deadline)
 
     monkeypatch.setattr(ChemicalPotential, "evaluate", slow_on_the_last_pairs)
-    four = {"symbols": ["He"] * 4, "geometry": [[3.5 * index, 0.7 * (index % 2), 0] for index in range(4)]}
-    result = qcsupanova.run(four, method="mp2", basis="cbs", tol=2e-3, max_elements=200, max_time="1h", **here)
+    result = qcsupanova.run(CLOSE, method="mp2", basis="cbs", tol=2e-3, max_elements=200, max_time="1h", **here)
     *_, cut_short, last = result.history
     before = next(each for each in result.history if each.elements == last.elements)
     assert result.stop == "time" and cut_short.estimate == math.inf
