@@ -3,8 +3,8 @@
 python workflows/benchmark_optimize.py gradient|estimate|minima|step [--cases NAME ...]
 
 `gradient` times the density-fitted MP2 gradient against its energy. With the whole system ruled out, `estimate` holds
-the estimate of the first forces to their error, and `minima` optimises and gives the true force at the end. `step` times
-one step on a chain of 62 atoms.
+the estimate of the first forces to their error, and `minima` optimises and gives the true force at the end. `step`
+times one step on a chain of 62 atoms.
 """
 
 from __future__ import annotations
