@@ -21,7 +21,8 @@ def account(expansion: Expansion, growth: Growth, unit: str) -> list[str]:
     embedding = "without" if expansion.charges is None else "with"
     if isinstance(levels, Ladder):
         opening = f"The default strategy expanded {expansion.axis.name} subsets {embedding} embedding."
-        return [f"{opening} Its recipe is {_recipe(levels, growth)}.", *_sources(growth, unit) * levels.to_the_limit]
+        sources = _sources(levels, growth, unit) if levels.to_the_limit else []
+        return [f"{opening} Its recipe is {_recipe(levels, growth)}.", *sources]
     names = ", ".join(levels[level].name for level in levels)
     base = "".join(f", on top of the whole system at {levels[each.level].name}" for each in growth.ideal.base[0])
     if levels.drafted:
@@ -59,10 +60,14 @@ def _recipe(levels: Ladder, growth: Growth) -> str:
     return ", then ".join(parts)
 
 
-def _sources(growth: Growth, unit: str) -> list[str]:
+def _sources(levels: Ladder, growth: Growth, unit: str) -> list[str]:
     if not isinstance(growth.strategy, Climb) or not growth.strategy.last_sources:
         return []
     of_sets, *of_bases = (f"{in_unit(each, unit):.2g}" for each in max(growth.strategy.last_sources, key=sum))
     names = ("the basis",) if len(of_bases) == 1 else ("the basis of MP2", "that of the correction to MP2")
     rest = "".join(f", {size} for {name}" for size, name in zip(of_bases, names, strict=False))
-    return [f"The estimate is the root of a sum of squares: {of_sets} {unit} for the sets left out{rest}."]
+    said = [f"The estimate is the root of a sum of squares: {of_sets} {unit} for the sets left out{rest}."]
+    dropped = " and ".join(levels[level].name for level in growth.strategy.dropped)
+    return said + [f"The answer leaves out {dropped}, which a limit cut short; the cache keeps that work."] * bool(
+        dropped
+    )

@@ -42,12 +42,15 @@ class Climb(Strategy):
         self._weighed: set[Steps] = set()
         self._spent: dict[Steps, float] = defaultdict(float)
         self._first_guess = cache(self._seconds_by_fragments)
-        self._openings: list[tuple[int, float]] = []  # the method that was raised, and the estimate before
+        self._last_finite: list[float] = []
+        self._openings: list[tuple[int, list[float]]] = []  # the method that was raised, and the estimates before
+        self.dropped: list[Steps] = []
 
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         if not added:
             rows, count, self._ideal = ideal.potential.weights, len(ideal.base), ideal
             self._alone = [[int(other == system) for other in range(count)] for system in range(count)] * (count > 1)
+            self._wholes = {level for own in ideal.base for whole in own for level in self._below(whole.level)}
             self._forecasts = Forecasts(ideal, self._forecaster, self._constants)
             far = {level for level in self._ladder if self._ladder.to_the_limit and level[1] >= _FIRST_FAR_RUNG}
             self._by_value = [Predictions(self._forecasts, row, self._constants, far) for row in rows]
@@ -59,7 +62,9 @@ class Climb(Strategy):
     def estimates(self) -> list[float]:
         """The errors of the sets and of each method's basis have no bearing on each other, so their squares add."""
         untried, self.last_sources = bool(self._first_samples()), self.sources()
-        return [math.inf if untried and any(each) else math.hypot(*each) for each in self.last_sources]
+        estimates = [math.inf if untried and any(each) else math.hypot(*each) for each in self.last_sources]
+        self._last_finite = estimates if max(estimates) < math.inf else self._last_finite
+        return estimates
 
     def sources(self) -> list[list[float]]:
         """For each value, the error from the sets left out, and then from each method's basis."""
@@ -89,17 +94,21 @@ class Climb(Strategy):
         return list(batch)
 
     def retreat(self) -> Widen | None:
-        """Close the last layer again if its missing sets alone outweigh the estimate that stood without it.
+        """Close the last layer again if its missing sets outweigh both the earlier estimate and the basis's error.
 
         A finished layer stays even if the estimate rose with it, since it then showed the earlier one to be too low.
         """
-        of_sets = math.inf if self._first_samples() else max(each.estimate for each in self._by_value)
-        if self.needs_more_time or not self._openings or of_sets <= self._openings[-1][1]:
+        if self.needs_more_time or not self._openings:
             return None
-        method, _ = self._openings.pop()
+        (method, before), sources, rows = self._openings.pop(), self.sources(), self._ideal.potential.weights
+        earlier = max((each for each, row in zip(before, rows, strict=False) if any(row)), default=math.inf)
+        of_sets = math.inf if self._first_samples() else max(each[0] for each in sources)
+        if of_sets <= max([earlier, *(of_basis for each in sources for of_basis in each[1:])]):
+            return None
         base = [each for system in self._ideal.potential.systems for each in self._ideal.base[system]]
         if any(each.level[0] >= method and each.level[1] == self.rungs[method] for each in base):
             return None
+        self.dropped.append((method, self.rungs[method]))
         self.rungs[method] -= 1
         return Widen(base, lambda each: self._is_open(each.level))
 
@@ -120,7 +129,8 @@ class Climb(Strategy):
         self._basis_error = BasisError(sums, self._rungs_reached(), self._constants)
         if self._ladder.top[0] and _MP2 in self._wholes:
             for predictions, row in zip(self._by_value, self._ideal.potential.weights, strict=True):
-                predictions.let_scatter(_CORRECTION, self._drift(sums, row))
+                if predictions.can_scatter(_CORRECTION):  # the drift may need a further calculation of the whole
+                    predictions.let_scatter(_CORRECTION, self._drift(sums, row))
 
     def _drift(self, sums: LayerSums, row: Sequence[float]) -> float:
         """What the sets left out of the correction to MP2 may add with one sign, from what they add at MP2 itself."""
@@ -129,8 +139,9 @@ class Climb(Strategy):
         return self._constants.scatter.of_scf * scf + self._constants.scatter.of_correlation * correlation
 
     def _rungs_reached(self) -> list[int]:
-        """A layer that has just been opened says nothing yet."""
-        held = {each.level for each in self._ideal.coefficients if each.fragments}
+        """A layer that has just been opened says nothing yet, and neither does a system that has been retired."""
+        live = set(self._ideal.potential.systems)
+        held = {each.level for each in self._ideal.coefficients if each.fragments and each.system in live}
         return [max((rung for step, rung in held if step >= method), default=0) for method in range(len(self.rungs))]
 
     def _batch(self, sources: Sequence[Sequence[float]]) -> tuple[dict[Element, float], dict[Element, float]]:
@@ -181,10 +192,10 @@ class Climb(Strategy):
         return self._layer_seconds(level) <= self._constants.route.assumed_cores * self._limits.seconds
 
     def _raise(self, method: int) -> None:
-        before, estimate = [level for level in self._ladder if self._is_open(level)], max(self.estimates())
+        before = [level for level in self._ladder if self._is_open(level)]
         for each in [0] * (method > 0 and self.rungs[0] == self.rungs[method]) + [method]:
             self.rungs[each] += 1
-            self._openings.append((each, estimate))
+            self._openings.append((each, self._last_finite))
         self._update([], [each for each in self._ideal.border if each.level not in before])
 
     def _whole_is_cheap(self, level: Steps) -> bool:

@@ -175,6 +175,9 @@ class Predictions:
             return on_the_worst_fragment(on_one_atom, self._fitted.worst_atom)
         return as_squares(sizes, self._independent_levels) if self._independent_levels else sizes
 
+    def can_scatter(self, level: Steps) -> bool:
+        return any(element.level == level and each.scatters for element, each in self._candidates.items())
+
     def let_scatter(self, level: Steps, drift: float) -> None:
         """At this level, let the terms of either sign add as squares, but for a `drift` of one sign."""
         self._drifts[level] = drift

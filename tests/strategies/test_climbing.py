@@ -12,8 +12,10 @@ import qcsupanova
 from qcsupanova.adaptive import Growth, Limits, OutOfTime, Widen
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
+from qcsupanova.expansion.comparison import Comparison
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.fitted import CURRENT
+from qcsupanova.jobs import answering
 from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.up_to_order import UpToOrder
 from tests.models import Chains
@@ -107,6 +109,28 @@ def test_a_layer_that_the_clock_cuts_short_is_left_out(here, monkeypatch):
     assert result.stop == "time" and cut_short.estimate == math.inf
     assert (result.energy, result.error_estimate) == pytest.approx((before.value, before.estimate), abs=1e-9)
     assert "polar-cc-pv5z" not in {term.basis for term in result.terms}
+    assert "leaves out mp2/polar-cc-pv[q5]z, which a limit cut short" in " ".join(result.notices)
+
+
+def test_a_retired_structure_does_not_vouch_for_a_layer_that_is_left_out(here, monkeypatch):
+    evaluate, reached = Comparison.evaluate, []
+
+    def slow_on_the_last_pairs(potential, elements, deadline):
+        reached.extend(each for each in elements if each.level == (0, 3) and each.fragments)
+        if any(len(each.fragments) == 2 for each in reached):
+            raise OutOfTime
+        return evaluate(potential, elements, deadline)
+
+    monkeypatch.setattr(Comparison, "evaluate", slow_on_the_last_pairs)
+    monkeypatch.setattr(answering, "_above", lambda *_: {2} if reached else set())
+    rows = [
+        {"symbols": ["He"] * 3, "geometry": [[gap * i, 0.7 * (i % 2), 0] for i in range(3)]} for gap in (3.5, 3, 2.5)
+    ]
+    found = qcsupanova.rank(
+        rows, method="mp2", basis="cbs", tol=1e-5, window=1, max_elements=500, max_time="1h", **here
+    )
+    assert found.stop == "time" and "leaves out" in " ".join(found.notices)
+    assert 1e-5 < found.error_estimates[1] < 1e-2
 
 
 def test_a_tighter_tolerance_climbs_on_and_says_where_it_arrived(here, tmp_path):
