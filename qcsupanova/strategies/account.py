@@ -67,7 +67,6 @@ def _sources(levels: Ladder, growth: Growth, unit: str) -> list[str]:
     names = ("the basis",) if len(of_bases) == 1 else ("the basis of MP2", "that of the correction to MP2")
     rest = "".join(f", {size} for {name}" for size, name in zip(of_bases, names, strict=False))
     said = [f"The estimate is the root of a sum of squares: {of_sets} {unit} for the sets left out{rest}."]
-    dropped = " and ".join(levels[level].name for level in growth.strategy.dropped)
-    return said + [f"The answer leaves out {dropped}, which a limit cut short; the cache keeps that work."] * bool(
-        dropped
-    )
+    if dropped := " and ".join(levels[level].name for level in growth.strategy.dropped):
+        said.append(f"The answer leaves out {dropped}, which a limit cut short; the cache keeps that work.")
+    return said

@@ -193,7 +193,8 @@ class Climb(Strategy):
 
     def _raise(self, method: int) -> None:
         before = [level for level in self._ladder if self._is_open(level)]
-        for each in [0] * (method > 0 and self.rungs[0] == self.rungs[method]) + [method]:
+        lowest_must_follow = method > 0 and self.rungs[0] == self.rungs[method]
+        for each in (0, method) if lowest_must_follow else (method,):
             self.rungs[each] += 1
             self._openings.append((each, self._last_finite))
         self._update([], [each for each in self._ideal.border if each.level not in before])
