@@ -25,6 +25,9 @@ SETTLED = 0.005  # elementary charges
 _MOST_SWEEPS = 12
 _START_SHIFT = 0.3
 _FLAT = 0.1  # bohr²
+_LEAST_TAKERS = 5  # fewer atoms cannot stand in for the others of their fragment
+_BLUR = 4.0  # bohr, below which a moved charge's potential need not be kept
+_TOTAL_WEIGHT, _DIPOLE_WEIGHT, _RIDGE = 1e3, 0.3, 0.005
 
 
 def given_charges(system: System, given: str | Sequence[float]) -> tuple[np.ndarray, list[str]]:
@@ -91,8 +94,11 @@ def _charges_of_fragments(cutter: Cutter, level: Level, engine: Engine, *, in_va
     charges = np.zeros(len(system.fragment_of))
     for monomer, calculation, record in zip(monomers, calculations, engine.records(calculations), strict=True):
         assert record.charges is not None
-        own = record.charges if in_vacuum else _with_dipole(record.charges, calculation.geometry, record.dipole)
-        np.add.at(charges, cutter.capped(monomer.fragments).first, own)
+        own, atoms = record.charges, cutter.capped(monomer.fragments).first
+        if not in_vacuum:
+            own = _with_dipole(own, calculation.geometry, record.dipole)
+            own = _moved_off(np.isin(atoms, system.cut_bonds), own, calculation.geometry)
+        np.add.at(charges, atoms, own)
     return charges
 
 
@@ -101,3 +107,22 @@ def _with_dipole(charges: np.ndarray, positions: np.ndarray, dipole: np.ndarray 
     arms = positions - positions.mean(axis=0)
     moments, missing = arms.T @ arms, dipole - charges @ positions
     return charges + arms @ np.linalg.solve(moments @ moments + _FLAT**2 * np.eye(3), moments @ missing)
+
+
+def _moved_off(at_a_cut: np.ndarray, charges: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Charges of nearly the same potential, with none at a cut bond.
+
+    A charge there has to make way for a neighbour's link atom, and the dipole of that shift would enter every distant
+    term.
+    """
+    takers = ~at_a_cut
+    if takers.all() or np.count_nonzero(takers) < _LEAST_TAKERS:
+        return charges
+    arms = positions - positions[at_a_cut].mean(axis=0)
+    blurred = 1 / np.hypot(np.linalg.norm(arms[takers, None] - arms, axis=2), _BLUR)
+    likeness = _TOTAL_WEIGHT + _DIPOLE_WEIGHT * arms[takers] @ arms.T + blurred
+    ridge = _RIDGE * np.eye(len(likeness))
+    taken = np.linalg.solve(likeness[:, takers] + ridge, likeness[:, at_a_cut] @ charges[at_a_cut])
+    moved = np.where(takers, charges, 0.0)
+    moved[takers] += taken + (charges[at_a_cut].sum() - taken.sum()) / len(taken)
+    return moved
