@@ -1,6 +1,7 @@
 """Replay a cached run, and work out from its recorded times how long it would take on many cores.
 
-python workflows/simulate_cluster.py STRUCTURE METHOD BASIS --tol TOL --cache FILE [--task SECONDS] [--round SECONDS]
+python workflows/simulate_cluster.py STRUCTURE METHOD BASIS --tol TOL --cache FILE [--add-hydrogens]
+    [--task SECONDS] [--round SECONDS]
 
 Each calculation takes one core, longest first, and each batch waits for its slowest. `--task` is what a server's worker
 spends on a calculation before any chemistry, and `--round` what a batch spends between client, server and manager.
@@ -49,6 +50,7 @@ def main() -> None:
         parser.add_argument(name)
     for name in ("--tol", "--cache"):
         parser.add_argument(name, required=True)
+    parser.add_argument("--add-hydrogens", action="store_true")
     parser.add_argument("--task", type=float, default=1.5)
     parser.add_argument("--round", type=float, default=3.0)
     given = vars(parser.parse_args())

@@ -55,7 +55,9 @@ class Survey(Strategy):
     ) -> None:
         self._rows, self._seconds, self._limits, self._constants = rows, seconds, limits, constants
         self._fitted, self._other_way, self._floor, self._spent = constants.survey, other_way, floor, 0.0
-        self._strata = [_Stratum(level, order) for level in levels for order in range(2, self._fitted.first_order + 1)]
+        # What a draft leaves lies within bonds and contacts, and the target's triples are the slowest calculations.
+        last = {level: self._fitted.first_order - (share < 1) for level, share in levels.items()}
+        self._strata = [_Stratum(level, order) for level in levels for order in range(2, last[level] + 1)]
         self._sums: dict[tuple[Steps, int], list[float]] = defaultdict(lambda: [0.0, 0.0])  # of terms, and of squares
         self._paid: set[Element] = set()
         self._open_bonds, self._shares = 0, levels

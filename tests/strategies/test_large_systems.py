@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from pyscf import dft, gto, qmmm, scf
+from pyscf.gto.basis.parse_nwchem import convert_basis_to_nwchem
 
 import qcsupanova
 from qcsupanova.compute.harness import few_builds
@@ -15,6 +16,7 @@ from qcsupanova.compute.level import make_level
 from qcsupanova.fitted import CURRENT
 from qcsupanova.strategies.large_systems import LargeSystems
 from qcsupanova.structure import load_system
+from qcsupanova.structure.coarsening import coarsened
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem
 from tests.oracles import plain_energy
 
@@ -81,6 +83,8 @@ def test_an_assembled_run_has_a_computed_estimate_and_is_stored_like_any_other(a
     assert qcsupanova.run(path, backend="replay", **MINIMAL | where).energy == result.energy
     result.save(tmp_path / "result.json")
     assert qcsupanova.Result.load(tmp_path / "result.json") == result
+    qcsupanova.export(result, xyz=tmp_path / "whole.xyz", fragments="0-5")
+    assert (tmp_path / "whole.xyz").read_text().startswith("18\n")
     assert qcsupanova.refine(tmp_path / "result.json", tol=0, **where).energy == pytest.approx(exact, abs=1e-8)
 
 
@@ -98,6 +102,37 @@ def test_the_sets_of_an_embedded_survey_are_converged_however_few_the_fragments(
     cutter = Cutter(load_system(fixtures / "structures/water3.xyz"), np.zeros(9))
     level = make_level("hf", "sto-3g", keywords={"scf_residual": 1e-4})
     assert [cutter.assembles(Subproblem(frozenset(range(size)), level)) for size in (1, 2, 3)] == [False, False, True]
+
+
+@pytest.mark.parametrize(("smiles", "basis"), [("ICCO", "lanl2dz"), ("OCC(=O)[O-]", "6-31++g"), ("OCCO", "file")])
+def test_an_assembled_estimate_holds_with_ecps_diffuse_functions_and_basis_files(as_if_large, smiles, basis, tmp_path):
+    named, structure = "3-21g" if basis == "file" else basis, load_system(smiles).structure
+    if basis == "file":
+        shells = (convert_basis_to_nwchem(each, gto.basis.load(named, each)) for each in "HCO")
+        (basis := tmp_path / "own.nw").write_text("\n".join(['BASIS "ao basis" SPHERICAL', *shells, "END"]))
+    result = qcsupanova.run(smiles, method="hf", basis=str(basis), quiet=True)
+    atoms, ecp = [*zip(structure.symbols, structure.coordinates, strict=True)], {"I": named} if "I" in smiles else {}
+    exact = plain_energy(atoms, "hf", named, unit="bohr", charge=structure.charge, ecp=ecp)
+    assert "assembled" in result.notices[-1] and abs(result.energy - exact) < result.error_estimate < result.tolerance
+
+
+def test_a_radical_is_surveyed_and_never_assembled(as_if_crowded, monkeypatch):
+    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
+    monkeypatch.setattr(CURRENT.survey, "most_atoms", 4)
+    structure = load_system(radical := "[CH2]CO.O.O").structure
+    result = qcsupanova.run(radical, tol=0.01, max_atoms=13, **MINIMAL)
+    exact = plain_energy(
+        [*zip(structure.symbols, structure.coordinates, strict=True)], "hf", "sto-3g", unit="bohr", spin=1
+    )
+    assert "random sample" in result.notices[-1] and abs(result.energy - exact) < result.error_estimate
+
+
+def test_a_ranking_in_a_window_is_assembled(as_if_large):
+    found, exact = (
+        qcsupanova.rank("CCCO", "CC(C)O", "CCOC", **MINIMAL | each) for each in ({"window": "1 kcal/mol"}, {"tol": 0})
+    )
+    assert any("assembled" in each for each in found.notices) and found.above_window
+    assert found.values == pytest.approx(exact.values, abs=found.tolerance)
 
 
 def test_forces_never_rest_on_an_assembled_density(as_if_large, fixtures):
@@ -170,3 +205,19 @@ def test_a_draft_goes_below_a_survey_and_is_corrected(as_if_crowded, monkeypatch
     exact = plain_energy([*zip(molecule["symbols"], places, strict=True)], "hf", "sto-3g", unit="bohr")
     assert result.stop == "tolerance" and "hf/sto-3g draft, hf/sto-3g" in result.notices[-1]
     assert abs(result.energy - exact) < result.error_estimate
+
+
+def test_self_consistent_charges_leave_the_cut_bonds_and_keep_the_dipole_of_a_capped_residue(fixtures):
+    path = fixtures / "validation/peptide-ser-val.xyz"
+    system = coarsened(load_system(path), 16)
+    fragments = [list(each.atoms) for each in system.fragments]
+    result = qcsupanova.run(path, fragments=fragments, embedding="self-consistent", order=1, **MINIMAL)
+    own = max(range(len(fragments)), key=lambda index: len(fragments[index]))
+    charges, atoms = result.point_charges, fragments[own]
+    cut = np.intersect1d(system.cut_bonds, atoms)
+    assert cut.size and not charges[cut].any()
+    asked = Cutter(system, charges).calculation(Subproblem(frozenset([own]), make_level("hf", "sto-3g")))
+    capped = gto.M(atom=[*zip(asked.numbers.tolist(), asked.geometry, strict=True)], unit="bohr", verbose=0)
+    field = qmmm.mm_charge(scf.RHF(capped), asked.point_charges[:, :3], asked.point_charges[:, 3], unit="bohr").run()
+    dipole = charges[atoms] @ system.structure.coordinates[atoms]
+    assert dipole == pytest.approx(field.dip_moment(unit="au", verbose=0), abs=0.02)

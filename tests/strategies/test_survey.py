@@ -1,6 +1,7 @@
 """The survey, on polarisable dipoles whose whole energy one linear solve gives."""
 
 import math
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -61,15 +62,18 @@ def surveyed(potential, tolerance, largest=99, base=(), other_way=math.inf):
     return growth, growth.ideal.values[0] - potential.number(grid.top)
 
 
+def sizes_of_the_triples_left(ideal):
+    grid, number = ideal.potential.grids[0], cache(ideal.potential.number)
+    triples = (grid.top._replace(fragments=each) for each in grid.subsets.up_to_size(3))
+    left = [each for each in triples if each not in ideal.contributions]
+    return sum(abs(sum(w * number(e) for e, w in grid.moebius_vector(each).items())) for each in left)
+
+
 def test_the_estimate_holds_and_lets_terms_cancel():
     runs = [surveyed(Dipoles(3, seed), 3e-3) for seed in range(8)]
     assert all(growth.stop == "tolerance" and abs(error) < 3e-3 for growth, error in runs)
-    growth, potential = runs[0][0], runs[0][0].ideal.potential
-    grid = potential.grids[0]
-    triples = (grid.top._replace(fragments=each) for each in grid.subsets.up_to_size(3))
-    left = [each for each in triples if each not in growth.ideal.contributions]
-    sizes = sum(abs(sum(w * potential.number(e) for e, w in grid.moebius_vector(each).items())) for each in left)
-    assert sizes > 2 * growth.estimates[0]
+    gains = [sizes_of_the_triples_left(growth.ideal) / growth.estimates[0] for growth, _ in runs]
+    assert min(gains) > 1 and np.mean(gains) > 2
 
 
 def test_the_sum_is_that_of_an_ideal_and_the_probes_are_not_in_it():

@@ -11,6 +11,7 @@ from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import make_level
+from qcsupanova.fitted import CURRENT
 from tests.compute.fractal.backend_support import Job, Proxy, SteeredManager, in_background, no_server_of_the_user  # noqa: F401
 
 pytestmark = pytest.mark.xdist_group("fractal")
@@ -32,6 +33,17 @@ def test_an_adaptive_multilevel_run_through_a_stock_manager_equals_the_local_one
         assert term["energy"] in record.extras["qcsupanova"]["energies"].values()
     shared = qcsupanova.run(water, **options, cache=cache)
     assert (shared.computed, shared.energy) == (0, remote.energy)
+
+
+def test_an_assembled_scf_runs_on_a_server_with_its_residual(server, fixtures, tmp_path, monkeypatch):
+    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
+    monkeypatch.setattr(CURRENT.route, "free_share", 0)
+    monkeypatch.setattr(CURRENT.route, "worthwhile_share", 0)
+    water, options = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g"}
+    local = qcsupanova.run(water, **options, workers=1)
+    remote = qcsupanova.run(water, **options, address=server.address, tag="compute", cache=tmp_path / "remote.sqlite")
+    assert "assembled" in remote.notices[-1] and remote.terms[0].server_id
+    assert (remote.energy, remote.error_estimate) == pytest.approx((local.energy, local.error_estimate), abs=1e-8)
 
 
 def test_a_local_result_is_refined_on_the_server_for_the_new_terms_alone(server, fixtures, tmp_path):
