@@ -146,7 +146,7 @@ class LargeSystems:
         potential = self.coarse(self._surveyed_levels)
         survey = self._survey_of(potential, other_way)
         survey.observe(GrowingIdeal(potential, lists_border=False), [], [])
-        return bool(survey.next_step())
+        return survey.is_worth_starting()
 
     def _survey(self, levels: LevelGrid, other_way: float) -> tuple[Restart, Strategy]:
         potential, notices = self.coarse(levels), list[str]()

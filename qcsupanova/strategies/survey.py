@@ -98,6 +98,13 @@ class Survey(Strategy):
                 break
         return []
 
+    def is_worth_starting(self) -> bool:
+        """Whether the first step is cheap, and the other way would be slower even if the survey went well."""
+        steps = self._fitted.first_error * self._sets.n_vertices / self._limits.tolerance
+        return (
+            bool(self.next_step()) and steps * self._spent <= self._constants.route.worthwhile_share * self._other_way
+        )
+
     def _tail(self, stratum: _Stratum) -> tuple[float, float]:
         """The sum of the stratum's terms outside the ideal, and its standard error."""
         terms = [(self._ideal.probed[each] / chance, chance) for each, chance in stratum.probes()]

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from qcsupanova.adaptive import Growth, Limits, Potential, Restart
+from qcsupanova.adaptive import GrowingIdeal, Growth, Limits, Potential, Restart
 from qcsupanova.fitted import CURRENT
 from qcsupanova.posets import AllSubsets, Chain, Grid
 from qcsupanova.strategies.default import Default, OwnRoute, Route
@@ -97,6 +97,14 @@ def test_what_a_size_limit_bars_stays_in_the_estimate():
     growth, error = surveyed(potential := Dipoles(2, 2), 1e-7, largest=3)
     assert growth.stop == "blocked" and 1e-7 < abs(error) < growth.estimates[0]
     assert max(len(each.fragments) for each in potential.evaluated) == 3
+
+
+@pytest.mark.parametrize(("tolerance", "worth"), [(1e-2, True), (1e-5, False)])
+def test_a_cheap_first_step_is_not_taken_if_the_tolerance_is_out_of_its_reach(tolerance, worth):
+    potential = Dipoles(3, 0)
+    survey = Survey(potential.row, {(0,): 1.0}, potential.cost, Limits(tolerance), CURRENT, other_way=500_000)
+    survey.observe(GrowingIdeal(potential, lists_border=False), [], [])
+    assert survey.is_worth_starting() == worth and survey.next_step() and not potential.evaluated
 
 
 def test_it_gives_way_to_a_quicker_whole():
