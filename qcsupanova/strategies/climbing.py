@@ -15,7 +15,7 @@ from qcsupanova.adaptive import GrowingIdeal, Limits, Strategy, Widen
 from qcsupanova.compute.methods import method_info
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.basis_error import BasisError
-from qcsupanova.strategies.giving_way import is_too_slow
+from qcsupanova.strategies.giving_way import is_in_time, is_too_slow
 from qcsupanova.strategies.layer_sums import LayerSums
 from qcsupanova.strategies.layers import LadderForecaster
 from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
@@ -189,7 +189,7 @@ class Climb(Strategy):
         return min(self._whole_seconds(level), self._first_guess(level))
 
     def _is_in_time(self, level: Steps) -> bool:
-        return self._layer_seconds(level) <= self._constants.route.assumed_cores * self._limits.seconds
+        return is_in_time(self._layer_seconds(level), self._limits, self._constants)
 
     def _raise(self, method: int) -> None:
         before = [level for level in self._ladder if self._is_open(level)]
@@ -246,7 +246,7 @@ class Climb(Strategy):
         return sum(part.seconds_by_fragments(level, self._limits.tolerance) for part in self._parts)
 
     def _widen(self, levels: Sequence[Steps]) -> Widen:
-        self._wholes.update(each for level in levels for each in self._below(level))
-        highest = [level for level in sorted(self._wholes) if sum(level in self._below(o) for o in self._wholes) == 1]
+        wholes = self._wholes.union(*map(self._below, levels))
+        highest = [level for level in sorted(wholes) if sum(level in self._below(other) for other in wholes) == 1]
         potential = self._ideal.potential
         return Widen([potential.grids[s].top._replace(level=level) for s in potential.systems for level in highest])

@@ -17,6 +17,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Route
 from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.strategies.giving_way import is_in_time
 from qcsupanova.strategies.predictions import Forecaster
 from qcsupanova.subproblems.cost import abstract_cost
 
@@ -67,7 +68,7 @@ def seconds_of_whole(forecaster: ChemicalForecaster, whole: Element, limits: Lim
     expansion, (seconds, gibibytes) = forecaster.expansion, forecaster.demand(whole)
     numbers, target = expansion.system.structure.numbers.tolist(), expansion.levels[expansion.levels.top]
     full_cost = sum(abstract_cost(level.method, guessed_sizes(level, numbers)) for level, _ in target.parts)
-    in_time = seconds <= forecaster.constants.route.assumed_cores * limits.seconds
+    in_time = is_in_time(seconds, limits, forecaster.constants)
     in_budget = full_cost <= limits.cost and limits.elements == math.inf and in_time
     memory = forecaster.memory or forecaster.constants.route.assumed_gibibytes
     return seconds if in_budget and gibibytes <= memory and expansion.fits(whole.fragments) else math.inf
