@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from pyscf import gto
-from pyscf.dft import libxc, rks
+from pyscf.dft import libxc, numint, rks
 
 from qcsupanova.compute.functional_names import has_dispersion, own_basis, split_dispersion
 from qcsupanova.compute.keywords import did_you_mean
@@ -34,6 +34,7 @@ _NEEDS_DISPERSION = r".*(_d|_d3|_3c|_cf22d|_coach)"
 _NEVER_WHOLE = r".*(vdw|rvv10)"
 _EXCHANGE, _CORRELATION, _BOTH, _KINETIC = range(4)  # libxc's kinds, and then its flags
 _HAS_ENERGY, _THREE_DIMENSIONS, _YUKAWA = 1, 1 << 7, 1 << 9 | 1 << 12
+_BLOCK_MEGABYTES = 200
 
 
 class Functional(NamedTuple):
@@ -48,6 +49,15 @@ class _Part(NamedTuple):
     name: str
     kind: int
     flags: int
+
+
+class _SmallBlocks(numint.NumInt):
+    """PySCF fills its memory with grid points, and then spends as long on page faults as on the integration."""
+
+    def block_loop(
+        self, mol: Any, grids: Any, nao: Any = None, deriv: int = 0, max_memory: float = 2000, *more: Any, **named: Any
+    ) -> Any:
+        return super().block_loop(mol, grids, nao, deriv, min(max_memory, _BLOCK_MEGABYTES), *more, **named)
 
 
 @cache
@@ -73,6 +83,7 @@ def functional(method: str) -> Functional:
 
 def kohn_sham(kind: Any, mol: gto.Mole, method: str) -> Any:
     mf = kind(mol)
+    mf._numint = _SmallBlocks()
     mf.xc, mf.nlc, mf.disp = functional(method)
     return mf
 
