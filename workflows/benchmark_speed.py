@@ -38,9 +38,10 @@ class Case(NamedTuple):
 CASES = {
     "water6": Case("water6_prism.xyz", "ccsd(t)", "cc-pvdz", False, 10, contacts=True),
     "C10": Case(10, "ccsd(t)", "6-31g", False, 15),
-    "C24": Case(24, "mp2", "cc-pvdz", True, 8),
+    "C24": Case(24, "mp2", "cc-pvdz", True, 12),
     "ala10": Case("ala10_helix_vmd_labels.xyz", "hf", "sto-3g", True, 2, contacts=True),
-    "chignolin": Case("1uao_model1.pdb", "hf", "6-31g", True, 2, contacts=True),
+    "chignolin": Case("1uao_model1.pdb", "hf", "6-31g", True, 10, contacts=True),
+    "dgrtl": Case("dgrtl_peptide.xyz", "hf", "6-31g", True, 2, contacts=True),
     "water16": Case("water16_boat_a.xyz", "mp2", "cc-pvdz", True, 1 / 1.3, contacts=True),
     "limonin": Case("limonin_mmff.xyz", "mp2", "6-31g", True, 1 / 1.3),
 }
