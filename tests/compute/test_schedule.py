@@ -13,9 +13,10 @@ from qcsupanova.compute.level import Level
 PLACES = itertools.count(100)
 
 
-def carbons(count, seconds, place=None, gibibytes=0.0):
+def carbons(count, seconds, place=None, gibibytes=0.0, ghosts=0):
     return SimpleNamespace(
         numbers=np.full(count, 6),
+        real=np.arange(count) >= ghosts if ghosts else None,
         geometry=np.array([next(PLACES) if place is None else place]),
         level=Level("hf", "cc-pvdz"),
         driver="energy",
@@ -102,3 +103,8 @@ def test_jobs_on_the_same_centres_stay_with_their_worker_until_another_is_idle()
         first = schedule.next_job(done)
         order.append(first.weight)
     assert order == [9, 6, 8, 5, 7] and schedule.next_job() is None
+
+
+def test_of_equally_modelled_jobs_the_one_with_most_ghosts_goes_last():
+    schedule = Schedule([carbons(20, 5, place=0, ghosts=each) for each in (16, 4, 0)], slots=3, cores=3, memory=8.0)
+    assert [job.ghosts for job in iter(schedule.next_job, None)] == [0, 4, 16]

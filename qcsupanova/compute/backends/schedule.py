@@ -28,6 +28,11 @@ class Job:
     memory: float = 0.0
 
     @property
+    def ghosts(self) -> int:
+        real = self.calculation.real
+        return 0 if real is None else len(real) - int(real.sum())
+
+    @property
     def centres(self) -> tuple[str | None, bytes]:
         """Jobs that agree in these share their integrals, if one worker does them in turn."""
         return self.calculation.level.basis, self.calculation.geometry.tobytes()
@@ -47,7 +52,8 @@ class Schedule:
         self._memory = memory
         jobs = [Job(each, _size(each), each.modelled_seconds, each.modelled_gibibytes) for each in calculations]
         groups: dict[object, deque[Job]] = defaultdict(deque)
-        for job in sorted(jobs, key=lambda job: (-job.weight, -job.size)):
+        # Integrals over ghosts meet little density and are screened out, which the modelled seconds do not know.
+        for job in sorted(jobs, key=lambda job: (-job.weight, -job.size, job.ghosts)):
             groups[job.centres].append(job)
         self._waiting = deque(groups.values())
         self._begun: dict[object, deque[Job]] = {}
