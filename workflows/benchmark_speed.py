@@ -5,6 +5,8 @@ python workflows/benchmark_speed.py FOLDER [--cases NAME ...] [--columns ...] [-
 FOLDER holds the public structures. All sides get every core, the same settings and the same environment. The paper's
 THRESHOLD, and each order of QCManyBody, is stopped at twice the baseline's time. With --figures each measurement is
 kept in that file as it ends, and one that is there already is not repeated: start each table with a new file.
+
+With --only-to-the-aim the default strategy runs first, and the baseline is stopped once it has taken the aim's multiple.
 """
 
 from __future__ import annotations
@@ -138,6 +140,15 @@ def measure(column: str, case: Case, path: Path, baseline: Figures) -> Figures:
     return ours(case, path)
 
 
+def race_to_the_aim(case: Case, path: Path) -> str:
+    figures = ours(case, path)
+    own = f"{figures['seconds']:.0f} s, energy {figures['energy']:.6f}, estimate {figures['history'][-1][2]:.1e}"
+    try:
+        return cell(figures, peer("--plain-pyscf", case, path, case.aim * figures["seconds"]))
+    except subprocess.TimeoutExpired:
+        return f"{own}, stop {figures['stop']}; plain PySCF was unfinished after {case.aim:.2g} times as long"
+
+
 def cell(figures: Figures, baseline: Figures) -> str:
     if "energy" not in figures:
         return "not reached"
@@ -189,6 +200,7 @@ def main() -> None:
     parser.add_argument("--columns", nargs="*", choices=COLUMNS, default=list(COLUMNS))
     parser.add_argument("--figures", type=Path)
     parser.add_argument("--plot", type=Path)
+    parser.add_argument("--only-to-the-aim", action="store_true")
     arguments = parser.parse_args()
     kept = arguments.figures
     rows = json.loads(kept.read_text())["cases"] if kept and kept.exists() else {}
@@ -201,6 +213,9 @@ def main() -> None:
                 path = write_alkane(Path(folder) / f"{name}.xyz", case.structure)
             else:
                 path = arguments.folder / case.structure
+            if arguments.only_to_the_aim:
+                print(name, race_to_the_aim(case, path), sep=" | ", flush=True)
+                continue
             for column in [each for each in ("baseline", *columns) if each not in row]:
                 is_baseline = column == "baseline"
                 row[column] = (
