@@ -6,7 +6,7 @@ FOLDER holds the public structures. All sides get every core, the same settings 
 THRESHOLD, and each order of QCManyBody, is stopped at twice the baseline's time. With --figures each measurement is
 kept in that file as it ends, and one that is there already is not repeated: start each table with a new file.
 
-With --only-to-the-aim the default strategy runs first, and the baseline is stopped once it has taken the aim's multiple.
+With --only-to-the-aim the default strategy runs first, and the baseline is stopped at the aim's multiple of its time.
 """
 
 from __future__ import annotations

@@ -46,12 +46,12 @@ class Dipoles(Potential):
         return 0.3 * self.lengths[fragment] ** -3
 
 
-def surveyed(potential, tolerance, largest=99, base=(), other_way=math.inf):
+def surveyed(potential, tolerance, largest=99, base=(), other_way=math.inf, top_share=1.0):
     def seconds(element):
         return potential.cost(element) if len(element.fragments) <= largest else math.inf
 
     limits, grid = Limits(tolerance), potential.grids[0]
-    levels = {(step,): 1.0 for step in range(len(base), grid.top.level[0] + 1)}
+    levels = {(step,): 1.0 for step in range(len(base), grid.top.level[0] + 1)} | {grid.top.level: top_share}
 
     def begin(patience):
         survey = Survey(potential.row, levels, seconds, limits, CURRENT, patience)
@@ -91,6 +91,14 @@ def test_a_correction_of_one_sign_on_a_base_is_not_taken_to_cancel():
     potential = Dipoles(3, 1, levels=2)
     growth, error = surveyed(potential, 1e-3, base=[potential.grids[0].top._replace(level=(0,))])
     assert growth.stop == "tolerance" and 0.3 * growth.estimates[0] < error < growth.estimates[0]
+
+
+def test_the_estimate_holds_where_a_correction_to_a_draft_is_only_sampled():
+    runs = [surveyed(Dipoles(3, seed, 2), 0.05, top_share=CURRENT.survey.left_by_a_draft) for seed in range(6)]
+    assert all(growth.stop == "tolerance" and abs(error) < growth.estimates[0] for growth, error in runs)
+    assert max(abs(error) / growth.estimates[0] for growth, error in runs) > 0.2
+    surveyed(loose := Dipoles(3, 0, 2), 1.0, top_share=CURRENT.survey.left_by_a_draft)
+    assert max(len(each.fragments) for each in loose.evaluated if each.level == (1,)) == 2
 
 
 def test_what_a_size_limit_bars_stays_in_the_estimate():
