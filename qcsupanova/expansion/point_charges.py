@@ -92,12 +92,13 @@ def _charges_of_fragments(cutter: Cutter, level: Level, engine: Engine, *, in_va
     monomers = [Subproblem(frozenset((index,)), level, in_vacuum=in_vacuum) for index in range(len(system.fragments))]
     calculations = [cutter.calculation(each, properties=properties) for each in monomers]
     charges = np.zeros(len(system.fragment_of))
+    at_a_cut = np.isin(np.arange(len(charges)), system.cut_bonds)
     for monomer, calculation, record in zip(monomers, calculations, engine.records(calculations), strict=True):
         assert record.charges is not None
         own, atoms = record.charges, cutter.capped(monomer.fragments).first
         if not in_vacuum:
             own = _with_dipole(own, calculation.geometry, record.dipole)
-            own = _moved_off(np.isin(atoms, system.cut_bonds), own, calculation.geometry)
+            own = _moved_off(at_a_cut[atoms], own, calculation.geometry)
         np.add.at(charges, atoms, own)
     return charges
 
