@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from qcsupanova.fitted import CURRENT
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -35,3 +37,10 @@ def here(tmp_path_factory):
 @pytest.fixture(scope="session")
 def saved(fixtures):
     return fixtures / "formats" / "result_1.json"
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
+    monkeypatch.setattr(CURRENT.route, "free_share", 0)
+    monkeypatch.setattr(CURRENT.route, "worthwhile_share", 0)

@@ -25,13 +25,6 @@ ZWITTERION = "[NH3+]CCCC(=O)[O-]"
 
 
 @pytest.fixture
-def as_if_large(monkeypatch):
-    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
-    monkeypatch.setattr(CURRENT.route, "free_share", 0)
-    monkeypatch.setattr(CURRENT.route, "worthwhile_share", 0)
-
-
-@pytest.fixture
 def as_if_crowded(monkeypatch):
     monkeypatch.setattr(CURRENT.survey, "least_polar_atoms", 0)
 

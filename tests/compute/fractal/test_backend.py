@@ -11,7 +11,6 @@ from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import make_level
-from qcsupanova.fitted import CURRENT
 from tests.compute.fractal.backend_support import Job, Proxy, SteeredManager, in_background, no_server_of_the_user  # noqa: F401
 
 pytestmark = pytest.mark.xdist_group("fractal")
@@ -35,10 +34,7 @@ def test_an_adaptive_multilevel_run_through_a_stock_manager_equals_the_local_one
     assert (shared.computed, shared.energy) == (0, remote.energy)
 
 
-def test_an_assembled_scf_runs_on_a_server_with_its_residual(server, fixtures, tmp_path, monkeypatch):
-    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
-    monkeypatch.setattr(CURRENT.route, "free_share", 0)
-    monkeypatch.setattr(CURRENT.route, "worthwhile_share", 0)
+def test_an_assembled_scf_runs_on_a_server_with_its_residual(server, fixtures, tmp_path, as_if_large):
     water, options = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g"}
     local = qcsupanova.run(water, **options, workers=1)
     remote = qcsupanova.run(water, **options, address=server.address, tag="compute", cache=tmp_path / "remote.sqlite")
