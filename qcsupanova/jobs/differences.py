@@ -11,9 +11,10 @@ from typing import Any
 
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.matching import skeletons
-from qcsupanova.jobs.answering import answer, make_inquiry
+from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import path_of, with_options
 from qcsupanova.jobs.equation import Species, check_balance, read_equation
+from qcsupanova.jobs.inquiry import make_inquiry
 from qcsupanova.jobs.job import read_system
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import labels_of, parts_of

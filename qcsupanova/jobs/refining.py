@@ -12,7 +12,8 @@ from typing import Any
 
 from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
 from qcsupanova.errors import InputError, QCSupanovaError
-from qcsupanova.jobs.answering import answer, make_inquiry
+from qcsupanova.jobs.answering import answer
+from qcsupanova.jobs.inquiry import make_inquiry
 from qcsupanova.jobs.job import make_job
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.progress import Reporter

@@ -1,0 +1,57 @@
+"""A question about one or more systems, with a job for each and the notes on them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from qcsupanova.errors import InputError
+from qcsupanova.expansion.interaction import Interaction
+from qcsupanova.fitted import CURRENT, Constants
+from qcsupanova.jobs.job import Job, make_job
+from qcsupanova.options.table import Options
+from qcsupanova.quantities.empirical import leftover_notices
+from qcsupanova.quantities.energies import check_corrections
+from qcsupanova.results.difference_data import Question
+from qcsupanova.strategies.choosing_levels import Purpose
+from qcsupanova.structure import System
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    """A question, with a job for each of its systems."""
+
+    question: Question
+    options: Options
+    jobs: tuple[Job, ...]
+    notices: tuple[str, ...]
+
+
+def make_inquiry(
+    question: Question,
+    systems: Sequence[System],
+    options: Options,
+    notices: Sequence[str],
+    constants: Constants = CURRENT,
+) -> Inquiry:
+    for flag in options.steering_flags if options.truncation.order else ():
+        raise InputError(f"--order fixes the terms, while {flag} steers growth; drop one")
+    if options.truncation.order and options.truncation.max_atoms:
+        raise InputError("--order fixes the terms, while --max-atoms would leave some out; drop one")
+    purpose = Purpose(systems, difference=True, fixed=bool(options.truncation.order))
+    jobs = [make_job(system, options.changed(order=None, bsse="nocp"), (), constants, purpose) for system in systems]
+    if len({job.policy.name for job in jobs}) > 1:  # one is too large for the default strategy
+        return make_inquiry(question, systems, options.changed(strategy="threshold"), notices, constants)
+    said = []
+    for notice in dict.fromkeys(notice for job in jobs for notice in job.notices):
+        about = [name for name, job in zip(question.names, jobs, strict=True) if notice in job.notices]
+        is_clear = len(about) == len(jobs) or all(name in notice for name in about)
+        said.append(notice if is_clear else f"{', '.join(about)}: {notice}")
+    if question.quantity == "interaction":
+        plain, system = jobs[0].expansion, systems[0]
+        said += check_corrections(options.energy, plain.levels.levels)
+        parts = tuple(frozenset(system.fragment_of[list(atoms)].tolist()) for atoms in question.parts)
+        between = Interaction(system, plain.axis, plain.levels, options.energy, None, plain.max_atoms, parts=parts)
+        jobs = [replace(jobs[0], expansion=between)]
+        said += leftover_notices(between.empirical())
+    return Inquiry(question, options, tuple(replace(job, options=options) for job in jobs), (*said, *notices))
