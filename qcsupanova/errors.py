@@ -24,3 +24,18 @@ class CalculationsPending(CalculationError):
     def __init__(self, message: str, server_ids: tuple[int, ...] = ()) -> None:
         super().__init__(message)
         self.server_ids = server_ids
+
+
+class OutOfTime(QCSupanovaError):
+    """`max_time` ran out before there was any answer. The command line exits with 3.
+
+    `seconds` is about how long the calculations that were waited for still need, if that is known.
+    """
+
+    def __init__(self, message: str = "time ran out", seconds: float | None = None) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
+class OutOfRoom(InputError):
+    """A calculation needs more memory or scratch space than the run has."""

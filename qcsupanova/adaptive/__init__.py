@@ -2,7 +2,8 @@
 
 from qcsupanova.adaptive.growth import SAMPLED, Growth, Iteration, Limits, Restart, Sample, Step, Strategy, Widen
 from qcsupanova.adaptive.ideal import GrowingIdeal
-from qcsupanova.adaptive.potential import Contribution, OutOfTime, Potential
+from qcsupanova.adaptive.potential import Contribution, Potential
+from qcsupanova.errors import OutOfTime
 
 __all__ = [
     "SAMPLED",

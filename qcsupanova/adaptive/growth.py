@@ -6,22 +6,30 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qcsupanova.adaptive.ideal import GrowingIdeal
-from qcsupanova.adaptive.potential import OutOfTime, Potential
+from qcsupanova.adaptive.potential import Potential
+from qcsupanova.errors import OutOfRoom, OutOfTime
 from qcsupanova.posets import Element
 
 
 @dataclass(frozen=True)
 class Limits:
-    """When to stop. A `tolerance` of 0 grows to the top. Cost and elements are checked between iterations."""
+    """When to stop. A `tolerance` of 0 grows to the top. Cost and elements are checked between iterations.
+
+    The last two are values of `time.monotonic`, for a growth that has only a part of its `seconds` left. Once there is
+    an answer nothing is computed past `due`, and not even what is known already is added past `cut_off`.
+    """
 
     tolerance: float = 0.0
     cost: float = math.inf
     seconds: float = math.inf
     elements: float = math.inf
+    due: float = math.inf
+    cut_off: float = math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +85,9 @@ Step = Sequence[Element] | Sample | Restart | Widen
 class Strategy(ABC):
     """Says what to compute next, and how far off we are. Its answers depend on values and costs, never on a clock."""
 
-    needs_more_time = False  # why it has no next step
+    # Why it has no next step:
+    needs_more_time = False
+    has_no_larger_basis = False
 
     @abstractmethod
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
@@ -100,18 +110,28 @@ class Strategy(ABC):
         return None
 
 
+class _Answer(NamedTuple):
+    ideal: GrowingIdeal
+    strategy: Strategy
+    estimates: Sequence[float]
+
+
 class Growth:
     """An ideal of a potential's grids, grown from all below `base` by a strategy, one `step` at a time.
 
     `stop` is None until it is "top", "tolerance", "cost", "time", "elements" or "blocked". No limit applies while the
     estimate is infinite, but for the clock once it has been finite. `estimates` has one entry for each of
-    `ideal.values`.
+    `ideal.values`. If the potential runs out of time or room, the best answer so far stands, and `interruption` has the
+    error; without an answer it is raised.
     """
 
     def __init__(self, potential: Potential, strategy: Strategy, limits: Limits, base: Sequence[Element] = ()) -> None:
         self.strategy, self._limits, self._started = strategy, limits, time.monotonic()
         self.history: list[Iteration] = []
         self.stop: str | None = None
+        self.interruption: OutOfTime | OutOfRoom | None = None
+        self._has_answered = False
+        self._given_up: list[_Answer] = []  # those of the ideals before a restart
         self.estimates: Sequence[float]
         self.ideal: GrowingIdeal
         self._begin(Restart(potential, base), spent=0.0)
@@ -128,13 +148,24 @@ class Growth:
 
     def step(self) -> Iteration | None:
         """Do one iteration. None returns if the ideal stays as it is, with nothing to add or no time for it."""
-        iteration = self._advance()
-        while self.stop in ("cost", "time", "elements") and (retreat := self.strategy.retreat()):
+        try:
+            iteration = self._advance()
+        except (OutOfTime, OutOfRoom) as error:
+            if not (self._has_answered or self._given_up):
+                raise
+            iteration, self.interruption = None, error
+            self.stop = "time" if isinstance(error, OutOfTime) else "blocked"
+        is_cut_short = self.interruption or self.stop in ("cost", "time", "elements")
+        while is_cut_short and (retreat := self.strategy.retreat()):
             held = len(self.ideal.contributions)
             self._widen(retreat, None)
             self.estimates = self.strategy.estimates()
             if len(self.ideal.contributions) < held or self.history[-1].estimate != max(self.estimates):
                 self.history.append(iteration := self._snapshot(0))
+        if (self.interruption or self.stop == "time") and self._go_back_to_a_better_ideal():
+            self.history.append(iteration := self._snapshot(0))
+        if self.interruption and max(self.estimates) == math.inf:
+            raise self.interruption
         return iteration
 
     def retire(self, value: int) -> None:
@@ -146,26 +177,48 @@ class Growth:
             self.stop = "tolerance"
 
     def _advance(self) -> Iteration | None:
-        while isinstance(elements := [] if self.ideal.is_complete else self.strategy.next_step(), Restart):
-            self._begin(elements, float(self.ideal.cost))
+        self._has_answered |= max(self.estimates) < math.inf  # a new layer may make the estimate infinite again
+        elements = self._next_step()
         if not elements and not self.ideal.is_complete:
             self.stop = "time" if self.strategy.needs_more_time else "blocked"
             return None
-        self._has_answered |= max(self.estimates) < math.inf  # a new layer may make the estimate infinite again
-        timed = self._has_answered and self._limits.seconds < math.inf
-        deadline = self._started + self._limits.seconds if timed else None
-        try:
-            if isinstance(elements, Widen):
-                added = self._widen(elements, deadline)
-            else:
-                added = self._add(elements if isinstance(elements, Sample) else Sample(elements, ()), deadline)
-        except OutOfTime:
-            self.stop = "time"
-            return None
+        if isinstance(elements, Widen):
+            added = self._widen(elements, self._deadline())
+        else:
+            added = self._add(elements if isinstance(elements, Sample) else Sample(elements, ()), self._deadline())
         self.estimates = [0.0] * len(self.estimates) if self.ideal.is_complete else self.strategy.estimates()
         self.history.append(self._snapshot(added))
         self.stop = "top" if self.ideal.is_complete else self._reason_to_stop(self.history[-1])
         return self.history[-1]
+
+    def _next_step(self) -> Sequence[Element] | Sample | Widen:
+        """Restarts are carried out on the way. If one is interrupted, the strategy is again that of the ideal."""
+        while not self.ideal.is_complete:
+            before = _Answer(self.ideal, copy(self.strategy), self.estimates)
+            try:
+                if not isinstance(step := self.strategy.next_step(), Restart):
+                    return step
+                if max(self.estimates) < math.inf:
+                    self._given_up.append(before)
+                self._begin(step, float(self.ideal.cost))
+            except (OutOfTime, OutOfRoom):
+                self.ideal, self.strategy, self.estimates = before
+                raise
+        return []
+
+    def _deadline(self) -> float | None:
+        due = min(self._started + self._limits.seconds, self._limits.due)
+        return due if due < math.inf and (self._has_answered or self._given_up) else None
+
+    def _go_back_to_a_better_ideal(self) -> bool:
+        best = min(self._given_up, key=lambda answer: max(answer.estimates), default=None)
+        if best is None or max(best.estimates) >= max(self.estimates):
+            return False
+        best.ideal.cost = self.ideal.cost
+        self.ideal, self.strategy, estimates = best
+        rows = self.ideal.potential.weights  # some may have been retired since
+        self.estimates = [each if any(row) else 0.0 for each, row in zip(estimates, rows, strict=True)]
+        return True
 
     def _add(self, step: Sample, deadline: float | None) -> int:
         elements, bordering = step.elements, self.ideal.add(step.elements, deadline, step.probes)
@@ -183,9 +236,9 @@ class Growth:
         return len(base)
 
     def _begin(self, start: Restart, spent: float) -> None:
-        self.ideal = GrowingIdeal(start.potential, start.base, lists_border=start.lists_border)
+        self.ideal = GrowingIdeal(start.potential, start.base, None, self._deadline(), lists_border=start.lists_border)
         self.ideal.cost.add(spent)
-        self._has_answered: bool = False
+        self._has_answered = False
         self.estimates = [math.inf] * len(start.potential.weights)
         self.strategy.observe(self.ideal, [], list(self.ideal.border))
 
@@ -206,6 +259,8 @@ class Growth:
     def _reason_to_stop(self, last: Iteration) -> str | None:
         if last.estimate < self._limits.tolerance:
             return "tolerance"
+        if time.monotonic() >= self._limits.cut_off and last.estimate < math.inf:
+            return "time"
         used = {"cost": last.cost, "time": last.seconds, "elements": last.elements}
         most = {"cost": self._limits.cost, "time": self._limits.seconds, "elements": self._limits.elements}
         return next((name for name in used if used[name] >= most[name] and last.estimate < math.inf), None)

@@ -10,10 +10,6 @@ from typing import Any, NamedTuple
 from qcsupanova.posets import Element, Grid
 
 
-class OutOfTime(Exception):
-    """Raised by `Potential.evaluate` to end growth at the last whole iteration."""
-
-
 class Contribution(NamedTuple):
     """What one element adds to its system's sum, and the norm by which growth judges it."""
 
@@ -45,7 +41,7 @@ class Potential(ABC):
 
     @abstractmethod
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> Sequence[float]:
-        """The numbers of a batch of elements. Past `deadline`, a `time.monotonic` value, it may give up."""
+        """The numbers of a batch of elements. Past `deadline`, a `time.monotonic` value, it may raise OutOfTime."""
 
     @abstractmethod
     def cost(self, element: Element) -> float:

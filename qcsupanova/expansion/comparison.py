@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from qcsupanova.adaptive import Contribution, OutOfTime, Potential
-from qcsupanova.compute.engine import DeadlineReached, Engine
+from qcsupanova.adaptive import Contribution, Potential
+from qcsupanova.compute.engine import Engine
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.posets import Element, Grid
@@ -34,11 +34,8 @@ class Comparison(Potential):
 
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
         shares = list(zip(self.parts, self._by_system(elements), strict=True))
-        if len(shares) > 1:
-            try:  # as one batch, so that no system's calculations wait for another's
-                self._engine.records([each for part, own in shares for each in part.calculations(own)], deadline)
-            except DeadlineReached:
-                raise OutOfTime from None
+        if len(shares) > 1:  # as one batch, so that no system's calculations wait for another's
+            self._engine.records([each for part, own in shares for each in part.calculations(own)], deadline)
         values = {e: value for part, own in shares for e, value in zip(own, part.evaluate(own, deadline), strict=True)}
         return [values[element] for element in elements]
 

@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from qcsupanova.adaptive import Contribution, OutOfTime, Potential
+from qcsupanova.adaptive import Contribution, Potential
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.engine import DeadlineReached
 from qcsupanova.compute.level import Level
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.fitted import Constants
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.ladder import Ladder
+from qcsupanova.options.table import OutputOptions
 from qcsupanova.posets import Element
 from qcsupanova.subproblems.cost import abstract_cost
 from qcsupanova.subproblems.through_space import ThroughSpace
@@ -36,9 +36,12 @@ def solver_noise(level: Level) -> float:
 
 @dataclass
 class ChemicalPotential(Potential):
+    """`outputs` has the derivatives that are computed with each energy, so that growth may be stopped at any time."""
+
     expansion: Expansion
     evaluator: Evaluator
     constants: Constants
+    outputs: OutputOptions | None = None
 
     def __post_init__(self) -> None:
         self.grids, self.noise = [self.expansion.grid], max(map(solver_noise, self.expansion.levels.levels))
@@ -65,11 +68,12 @@ class ChemicalPotential(Potential):
         parts = [expansion.weights({element: 1}, quantity) for element in elements]
         # A monomer's interaction energy is zero by definition, but its total is needed and tells its cost.
         totals = parts if quantity == "total" else [expansion.weights({each: 1}) for each in elements]
-        try:
-            wanted = [each for part in (*parts, *totals) for each in part]
-            records = self.evaluator.records(wanted, self._asked.adapt_on, deadline=deadline)
-        except DeadlineReached:
-            raise OutOfTime from None
+        if self.outputs:
+            properties = ("dipole",) if self.outputs.dipole else ()
+            terms = [each for total in totals for each in total]
+            self.evaluator.records(terms, self.outputs.driver, properties, deadline)
+        wanted = [each for part in (*parts, *totals) for each in part]
+        records = self.evaluator.records(wanted, self._asked.adapt_on, deadline=deadline)
         for element, total in zip(elements, totals, strict=True):
             own = [each for each in total if each.is_calculated and each.fragments | each.ghosts >= element.fragments]
             self._costs[element] = sum(abstract_cost(each.level.method, records[each].sizes) for each in own)

@@ -61,7 +61,8 @@ def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
         retired = _grow(growth, asked.window, reporter)
         parts = [*cast(Comparison, growth.ideal.potential).parts]  # a route may have brought its own levels
         if not growth.history:
-            raise InputError("no pair of fragments may be computed; raise --max-atoms, --cutoff or --order")
+            way_on = "raise --order" if order == 1 else running.way_on(growth, options)
+            raise InputError(f"no pair of fragments may be computed; {way_on}")
         values, estimates = growth.ideal.values, list(growth.estimates)
         for row, (values[row], estimates[row]) in retired.items():
             notices.append(

@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import wraps
 from inspect import Parameter, signature
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
+from qcsupanova.compute.command import time_limit
 from qcsupanova.expansion.schemes.catalogue import scheme_of
 from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.jobs.job import make_job, read_system
@@ -22,8 +24,20 @@ from qcsupanova.results.result import Result
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def within_max_time(command: Function) -> Function:
+    """Make `max_time` count from the call, and hold for all that the command computes."""
+
+    @wraps(command)
+    def timed(*arguments: Any, **options: Any) -> Any:
+        given, read = options.get("max_time"), OPTIONS["max_time"].metadata["reader"]
+        with time_limit(None if given is None else read(given, flag_of("max_time"))):
+            return command(*arguments, **options)
+
+    return cast(Function, timed)
+
+
 def with_options(without: Collection[str] = (), **defaults: Any) -> Callable[[Function], Function]:
-    """Show the options as keywords in `help()` and in a notebook's completions."""
+    """Show the options as keywords in `help()` and in a notebook's completions, and keep to `max_time`."""
     about = {name: each.metadata["about"] for name, each in OPTIONS.items() if name not in without}
     about |= {name: text for name, (_, text) in OUTPUT_FILES.items()}
     defaults = {name: each.default for name, each in OPTIONS.items()} | defaults
@@ -37,7 +51,7 @@ def with_options(without: Collection[str] = (), **defaults: Any) -> Callable[[Fu
         function.__signature__ = declared.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
         listed = "".join(f"\n    {name}: {text}" for name, text in about.items())
         function.__doc__ = f"{function.__doc__}\n    Options:\n{listed}\n"
-        return function
+        return within_max_time(function)
 
     return decorate
 
@@ -90,6 +104,7 @@ def run(structure: Any, *, save: Any = None, report: Any = None, **options: Any)
     The expansion grows until its error estimate is below `tol`, unless `order` fixes it. If a limit stops it
     first, the best result so far is returned with `converged` False. Bad input raises InputError, and a
     failed calculation CalculationError. Finished calculations stay in the cache, so a rerun resumes.
+    If `max_time` runs out before there is any result, a QCSupanovaError says how many more `seconds` one needs.
     With `no_wait`, CalculationsPending is raised while the server has work left.
 
     `structure` is a file, a SMILES string, or a qcelemental or RDKit molecule.

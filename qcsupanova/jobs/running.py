@@ -13,16 +13,18 @@ from qcsupanova.adaptive import Growth
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.cache import default_cache_path
+from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.engine import Engine, open_engine
-from qcsupanova.errors import CalculationsPending, InputError, QCSupanovaError
+from qcsupanova.errors import CalculationsPending, InputError, OutOfRoom, OutOfTime, QCSupanovaError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.point_charges import with_found_charges
 from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.assembly import assemble
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.options.table import ComputingOptions, Options, flag_of
+from qcsupanova.options.table import BUDGETS, ComputingOptions, Options, flag_of
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.data import Term
 from qcsupanova.results.result import Result
@@ -30,8 +32,7 @@ from qcsupanova.results.settings import basis_files
 from qcsupanova.strategies.account import account
 from qcsupanova.units import in_unit
 
-_LIMITS = {"cost": ["max_cost"], "time": ["max_time"], "elements": ["max_elements"]}
-_LIMITS["blocked"] = ["max_atoms", "cutoff", "memory"]
+_BUDGET = {"cost": "max_cost", "time": "max_time", "elements": "max_elements"}
 
 Edition = TypeVar("Edition")
 Answer = TypeVar("Answer")
@@ -102,7 +103,10 @@ def settle(job: Job, engine: Engine, reporter: Reporter, notices: list[str]) -> 
     evaluator = Evaluator(expansion.cutter, engine)
     if job.fixed is not None:
         return replace(job, expansion=expansion), evaluator, None
-    growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants))
+    # Against the clock, derivatives that were left to the end would find no time.
+    is_timed = job.options.growth.max_time is not None and command_deadline() is not None
+    outputs = job.options.outputs if is_timed else None
+    growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants, outputs))
     growth.run(reporter.iteration)
     final = cast(ChemicalPotential, growth.ideal.potential)
     notices += account(final.expansion, growth, job.options.growth.unit) if job.policy.name == "default" else []
@@ -115,7 +119,7 @@ def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
     files = basis_files(options.levels, expansion.levels.levels)  # now, as they may be edited during a long run
     with engine_for([job], notices, reporter) as engine:
         settled, evaluator, growth = settle(job, engine, reporter, notices)
-        result = assemble(settled, evaluator, growth)
+        result = _assembled(settled, evaluator, growth, notices)
         if (
             options.energy.bsse != "nocp"
             and len(result.system.fragments) > 1
@@ -133,6 +137,18 @@ def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
     }
     said = tuple(dict.fromkeys(notices))
     return replace(result, **effort, cache=cache_path(options.computing), basis_files=files, notices=said), settled
+
+
+def _assembled(job: Job, evaluator: Evaluator, growth: Growth | None, notices: list[str]) -> Result:
+    """An answer is not given up for the sake of its breakdown."""
+    try:
+        return assemble(job, evaluator, growth)
+    except OutOfTime:
+        if not job.options.outputs.breakdown:
+            raise
+    plain = replace(job.options, outputs=replace(job.options.outputs, breakdown=False))
+    notices.append("--max-time left no time for all of the breakdown; the same command carries on with it.")
+    return assemble(replace(job, options=plain), evaluator, growth)
 
 
 def collected(results: list[Result], engine: Engine, dataset: str, notices: list[str]) -> list[Result]:
@@ -158,15 +174,30 @@ def collected(results: list[Result], engine: Engine, dataset: str, notices: list
 def closing_notices(growth: Growth, options: Options) -> list[str]:
     notices, asked, tolerance = [], options.energy, options.growth.tolerance
     if not growth.converged:
-        limits = [flag_of(name) for name in _LIMITS[str(growth.stop)] if name in options.given()]
         unit = "hartree" if asked.adapt_on == "gradient" else options.growth.unit
         goal = f"the tolerance of {in_unit(tolerance, unit):.3g}" if tolerance else "the whole system"
         estimate = f"{in_unit(max(growth.estimates), unit):.2g} {unit}" + "/bohr" * (asked.adapt_on == "gradient")
         notices.append(
-            f"The run stopped with an error estimate of {estimate}, "
-            f"short of {goal}; raise {' or '.join(limits) or '--tol'} to carry on."
+            f"The run stopped with an error estimate of {estimate}, short of {goal}; {way_on(growth, options)}."
         )
     if growth.stop != "top" and options.given().keys() & {"quantity", "adapt_on", "driver", "dipole"}:
         subject = f"{asked.quantity} energy" + "'s gradient" * (asked.adapt_on == "gradient")
         notices.append(f"The tolerance and the error estimate are those of the {subject}, and of nothing else.")
     return notices
+
+
+def way_on(growth: Growth, options: Options) -> str:
+    """What has stopped a growth short, and the way out. It advises only on limits that were given."""
+    if isinstance(growth.interruption, OutOfRoom):
+        return str(growth.interruption)
+    if growth.strategy.has_no_larger_basis and growth.stop == "blocked":
+        return "there is no larger basis to go to, so only a looser --tol can be met"
+    # A budget blocks a run where it rules out the whole system.
+    suspects = [_BUDGET[growth.stop]] if growth.stop in _BUDGET else ["max_atoms", "cutoff", "memory"]
+    for names in (suspects, BUDGETS):
+        if flags := [flag_of(name) for name in names if name in options.given()]:
+            return f"raise {' or '.join(flags)} to carry on"
+    return (
+        f"what would improve it needs more than the {CURRENT.route.assumed_gibibytes:g} GiB that a run plans with, "
+        "so give --memory if you have more, or a looser --tol"
+    )

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from qcsupanova.adaptive import GrowingIdeal
+from qcsupanova.errors import OutOfRoom, OutOfTime
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.posets import Element
 from qcsupanova.results.difference_data import Share
@@ -44,7 +45,12 @@ def shares_of(
             terms = {pairs[0]: value}
         elif seconds <= max(most_seconds, _SECONDS_FOR_FREE, _SHARE_FOR_FREE * whole):
             terms = {e: own for e, own in terms.items() if e not in wholes and not expansion.grid.leq(e, lowest)}
-            terms |= dict(zip(pairs, potential.evaluate(pairs, None), strict=True))
+            try:
+                terms |= dict(zip(pairs, potential.evaluate(pairs, None), strict=True))
+            except (OutOfTime, OutOfRoom) as error:
+                lack = "time" if isinstance(error, OutOfTime) else "room"
+                notices.append(f"There are no shares, since there was no {lack} for the pairs that give them.")
+                return (Share(name=_NO_OWNER, atoms=(), value=value),)
             notices.append(
                 f"The whole system was computed, so the shares are those of pairs at "
                 f"{expansion.levels[lowest.level].name}"

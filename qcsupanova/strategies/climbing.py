@@ -91,6 +91,7 @@ class Climb(Strategy):
         if slow := self._quicker_whole(batch, later):
             return self._widen(slow)
         self.needs_more_time = not batch and not all(map(self._is_in_time, self._wanted(of_bases)))
+        self.has_no_larger_basis = not batch and self._is_too_far(of_bases) and self._is_at_the_last_rung(of_bases)
         return list(batch)
 
     def retreat(self) -> Widen | None:
@@ -184,6 +185,10 @@ class Climb(Strategy):
             return []
         above = [(method, rung + 1) for method, rung in enumerate(self.rungs) if rung + 1 < self._ladder.top[1]]
         return [level for level in above if 2 * of_bases[level[0]] >= math.hypot(*of_bases)]
+
+    def _is_at_the_last_rung(self, of_bases: Sequence[float]) -> bool:
+        """Of the method that has most of the basis's error."""
+        return self.rungs[of_bases.index(max(of_bases))] + 1 == self._ladder.top[1]
 
     def _layer_seconds(self, level: Steps) -> float:
         return min(self._whole_seconds(level), self._first_guess(level))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qcsupanova.adaptive import Growth, Limits, Restart
+from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.expansion.comparison import Comparison, parts_of
 from qcsupanova.expansion.matching import Matching
@@ -30,7 +31,10 @@ from qcsupanova.structure import System
 
 def limits_of(growth: GrowthOptions) -> Limits:
     budgets = (growth.max_cost, growth.max_time, growth.max_elements)
-    return Limits(growth.tolerance, *(math.inf if most is None else most for most in budgets))
+    limits = Limits(growth.tolerance, *(math.inf if most is None else most for most in budgets))
+    if growth.max_time is not None and (deadline := command_deadline()):
+        return replace(limits, due=deadline.due, cut_off=deadline.cut_off)
+    return limits
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Protocol
 
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.record import Record
-from qcsupanova.errors import QCSupanovaError
+from qcsupanova.errors import OutOfTime
 
 
-class DeadlineReached(QCSupanovaError):
+class DeadlineReached(OutOfTime):
     """Time ran out before a batch was done. What had finished is in the cache."""
 
 

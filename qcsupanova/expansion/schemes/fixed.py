@@ -33,9 +33,9 @@ def fixed_coefficients(scheme: Scheme, context: Context) -> dict[Element, int] |
     if (generators := scheme.ideal(context)) is None:
         return None
     for flag in context.steering:
-        raise InputError(
-            f"{'--order' if asked.order else 'the scheme'} fixes the terms, while {flag} steers growth; drop one"
-        )
+        if flag != "--max-time":  # that bounds any command
+            fixer = "--order" if asked.order else "the scheme"
+            raise InputError(f"{fixer} fixes the terms, while {flag} steers growth; drop one")
     if missing := whole.difference(*[generator.fragments for generator in generators]):
         raise InputError(
             f"no term holds fragments {as_ranges(missing)}, so the sum would lack their energy; "

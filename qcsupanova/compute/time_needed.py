@@ -1,0 +1,51 @@
+"""How long a batch that the clock has stopped would still take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from qcsupanova.compute.backends import DeadlineReached
+from qcsupanova.compute.backends.resources import usable_cores
+from qcsupanova.compute.cache.passing_down import highest
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.record import Record
+from qcsupanova.compute.runtime import demand
+
+_STARTING = 3.0  # seconds, to load the libraries and start the workers
+_GAIN_OF_A_CORE = 0.6  # beyond the first
+_TELLING_SECONDS = 2.0  # of modelled time: a smaller sample says little about this machine's speed
+
+
+def out_of_time(asked: Sequence[Calculation], answers: Mapping[str, Record], waited: float) -> DeadlineReached:
+    """The error for a batch that has only these `answers`, by key, after `waited` seconds."""
+    left = highest([each for each in dict.fromkeys(asked) if each.key not in answers])
+    done = [each for each in asked if each.key in answers and answers[each.key].key == each.key]
+    measured = sum(answers[each.key].seconds for each in done)
+    slowness = (measured + _TELLING_SECONDS) / (sum(map(_modelled_seconds, done)) + _TELLING_SECONDS)
+    modelled = slowness * sum(map(_modelled_seconds, left)) / (1 + _GAIN_OF_A_CORE * (usable_cores() - 1))
+    # What was running starts afresh, and has shown that it takes longer than it had.
+    seconds = _STARTING + max(modelled, 1.5 * (waited - measured))
+    longest = max(left, key=_modelled_seconds, default="none")
+    return DeadlineReached(
+        f"no answer yet: --max-time ran out with {len(left):,} calculation(s) to go, the longest being {longest}. "
+        f"They need about {duration_text(seconds)}. What has finished is in the cache, so run the same command with "
+        f"--max-time {duration_text(2 * seconds).replace(' ', '')} or more",
+        seconds,
+    )
+
+
+def duration_text(seconds: float) -> str:
+    """Rounded up, in a unit that --max-time reads.
+
+    >>> duration_text(41.5), duration_text(200), duration_text(1e6)
+    ('42 s', '4 min', '12 d')
+    """
+    for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{math.ceil(seconds / length):g} {unit}"
+    return f"{math.ceil(seconds)} s"
+
+
+def _modelled_seconds(calculation: Calculation) -> float:
+    return demand(*calculation.modelled, open_shell=calculation.multiplicity > 1).seconds
