@@ -255,4 +255,6 @@ def _assemble(
         sum(fragment_unpaired) + 1,
         raw.name,
     )
-    return System(structure, fragments, fragment_of, cut_bonds, tuple(notices), raw.atom_names, raw.residues)
+    return System(
+        structure, fragments, fragment_of, cut_bonds, tuple(notices), raw.atom_names, raw.residues, raw.embedded
+    )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,6 +67,7 @@ class System:
     notices: tuple[str, ...] = ()
     atom_names: tuple[str, ...] | None = None
     residues: tuple[tuple[str, str, str], ...] | None = None  # each atom's chain, number and name
+    embedded: Any = None  # the RDKit molecule, if the input had no geometry and this one was made for it
 
     def with_coordinates(self, coordinates: ArrayLike) -> "System":
         """The same bonds and fragments at another geometry, in bohr."""

@@ -1,7 +1,7 @@
 """What a reader hands on: only what the input states, with nothing perceived."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class RawStructure:
     fragment_charges: list[int] | None = None
     fragment_multiplicities: list[int] | None = None
     notices: tuple[str, ...] = ()
+    embedded: Any = None  # the RDKit molecule, if the input had no geometry and this one was made for it
 
 
 class NoSuchFrame(InputError):
