@@ -6,12 +6,14 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import qcsupanova
 from qcsupanova.cli import cache, differences, optimize, results, steps, workers
 from qcsupanova.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from qcsupanova.compute.keywords import did_you_mean
+from qcsupanova.compute.lacking import lacking_option
 from qcsupanova.errors import InputError, QCSupanovaError
 from qcsupanova.options.table import OPTIONS, flag_of
 
@@ -23,6 +25,9 @@ class _Parser(argparse.ArgumentParser):
         if flags := [word.partition("=")[0] for word in left if word.startswith("-")]:
             if flags[0] in map(flag_of, OPTIONS):
                 self.error(f"{flags[0]} is not for this command")
+            value = _value_of(flags[0], sys.argv[1:] if args is None else args)
+            if answer := lacking_option(flags[0].lstrip("-").replace("-", "_"), value, in_python=False):
+                raise InputError(answer)
             initial = "--" + flags[0].lstrip("-")[:1]  # else the dashes make any two short options look alike
             alike = [flag for flag in self._option_string_actions if flag.startswith(initial)]
             self.error(f"unknown option {flags[0]}{did_you_mean(flags[0], alike)}")
@@ -34,6 +39,16 @@ class _Parser(argparse.ArgumentParser):
         from qcsupanova.compute.backends.fractal.settings import without_credentials
 
         raise InputError(f"{without_credentials(message)}; see {self.prog} --help")
+
+
+def _value_of(flag: str, words: Sequence[str]) -> str | None:
+    """What follows an option that no parser knows."""
+    for word, following in pairwise([*words, "-"]):
+        if word.startswith(f"{flag}="):
+            return word.partition("=")[2]
+        if word == flag and not following.startswith("-"):
+            return following
+    return None
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from qcsupanova.compute.lacking import refuse_lacking_method
 from qcsupanova.errors import InputError
 
 _OWN_BASES = {"b97-3c": "def2-mtzvp", "r2scan-3c": "def2-mtzvpp", "wb97x-3c": "grimme vdzp"}
@@ -46,6 +47,7 @@ _NOTICES = {
 
 def refuse_by_name(method: str) -> None:
     """Raise InputError for a name that is ambiguous, or that implies a part which we could not run."""
+    refuse_lacking_method(method)
     squeezed = re.sub(r"[-_ ]", "", method)
     reasons = [reason for pattern, reason in _REFUSED.items() if re.fullmatch(pattern, squeezed)]
     if reason := _AMBIGUOUS.get(split_dispersion(method)[0]) or next(iter(reasons), None):

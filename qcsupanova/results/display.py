@@ -25,6 +25,8 @@ STATUS = {
     "time": "NOT CONVERGED: stopped by --max-time",
     "elements": "NOT CONVERGED: stopped by --max-elements",
     "blocked": "NOT CONVERGED: stopped by --max-atoms or --cutoff",
+    "relaxation": "NOT CONVERGED: a geometry from SMILES did not reach its minimum",
+    "breakdown": "NOT CONVERGED: the method has broken down",
 }
 
 

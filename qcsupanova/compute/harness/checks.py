@@ -38,14 +38,17 @@ def check_pyscf_level(level: Level, numbers: frozenset[int], open_shell: bool) -
             auxiliary_shells(level, number)
 
 
+@cache
 def dielectric_constant(solvent: str | float) -> float:
     """The static dielectric constant of a solvent in PySCF's table, or the number itself."""
     if not isinstance(solvent, str):
         return solvent
-    from pyscf.solvent._solvent_data import resolve_solvent_name, solvent_db
+    from pyscf import gto
+    from pyscf.solvent.pcm import PCM
+    from pyscf.solvent.smd import solvent_db
 
     try:
-        return solvent_db[resolve_solvent_name(solvent)][5]
+        return PCM(gto.Mole(), solvent).eps
     except (KeyError, RuntimeError, ValueError):
         raise InputError(
             f"Unknown solvent {solvent!r}{did_you_mean(solvent, filter(None, solvent_db))}; "

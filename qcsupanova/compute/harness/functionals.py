@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import ctypes
-import importlib.util
 import re
 from functools import cache
 from typing import Any, NamedTuple
 
-from pyscf import gto
+from pyscf import gto, lib
 from pyscf.dft import libxc, numint, rks
 
 from qcsupanova.compute.functional_names import has_dispersion, own_basis, split_dispersion
@@ -126,7 +125,9 @@ def check_functional(name: str) -> None:
 
 def _parts(xc: str) -> list[_Part]:
     """What libxc knows of each term. PySCF does not ask, and libxc ends the process if an energy is missing."""
-    library, terms, parts = libxc._itrf, libxc._get_xc(xc), []
+    terms, parts = libxc.XCFunctionalCache(xc), []
+    library = lib.load_library("libxc_itrf")
+    library.xc_func_get_info.restype, library.xc_functional_get_name.restype = ctypes.c_void_p, ctypes.c_char_p
     for number, term in zip(terms.fn_ids, terms.xc_objs, strict=True):
         info = ctypes.c_void_p(library.xc_func_get_info(term))
         name = library.xc_functional_get_name(int(number)).decode().lower()
@@ -150,8 +151,6 @@ def _unknown(name: str) -> InputError:
 
 
 def _check_dispersion(name: str) -> None:
-    if importlib.util.find_spec("pyscf.dispersion") is None:
-        raise InputError(f"Method {name} needs a dispersion library; pip install pyscf-dispersion, or change --method.")
     mf = kohn_sham(rks.RKS, gto.M(atom="H 0 0 0; H 0 0 1", verbose=0, parse_arg=False), name)
     try:
         if not mf.do_disp():
