@@ -18,6 +18,7 @@ from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.potential import solver_noise
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.planning import named_coefficients, term_of
+from qcsupanova.jobs.setups import setups_of
 from qcsupanova.jobs.vibrations import harmonic_frequencies
 from qcsupanova.posets import Element
 from qcsupanova.results.data import Contribution, Timing
@@ -70,6 +71,7 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
         history=tuple(growth.history) if growth else (),
         timings=_timings(expansion, evaluator),
         keywords=None if target.recipe else {k: v for k, v in target.parts[0][0].keywords.items() if "_text" not in k},
+        setups=setups_of(expansion.cutter, records),
         versions={"qcsupanova": __version__, **installed("pyscf", "qcengine")},
     )
 

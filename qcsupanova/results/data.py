@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qcsupanova.adaptive import Iteration
+from qcsupanova.results.setup import Setup
 from qcsupanova.structure import Fragment
 from qcsupanova.units import USUAL_UNIT
 
@@ -140,5 +141,6 @@ class ResultData(_EqualByValue):
     unit: str = USUAL_UNIT
     versions: dict[str, str] = field(default_factory=dict, compare=False)
     keywords: dict[str, Any] | None = field(default=None, compare=False)
+    setups: tuple[Setup, ...] = field(default=(), compare=False)
     optimization: dict[str, Any] | None = None
     _loaded_from: str = field(default="", compare=False)

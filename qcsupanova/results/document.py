@@ -129,6 +129,7 @@ def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
         "contributions": [vars(each) for each in result.contributions],
         "history": [vars(step) | {"estimate": finite(step.estimate)} for step in result.history],
         "timings": [vars(each) for each in result.timings],
+        **({"setups": [vars(each) for each in result.setups]} if result.setups else {}),
     }
     return json.loads(json.dumps(extras))  # lists and text keys, in memory as in the file
 
@@ -166,6 +167,7 @@ def _decode(document: Mapping[str, Any]) -> ResultData:
         "unit": ours.get("unit", USUAL_UNIT),
         "strategy": ours.get("strategy"),
         "versions": ours.get("versions", {}),
+        "setups": ours.get("setups", ()),
         **{name: ours.get(name) for name in _OPTIONAL},
         "history": [step | {"estimate": math.inf} if step["estimate"] is None else step for step in ours["history"]],
     }

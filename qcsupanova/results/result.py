@@ -39,6 +39,7 @@ class Result(ResultData):
     subsystem axis, and `levels` gives each level's step on every other axis. `basis_files` holds the content of the
     files that `settings` name, and `cache` and `input_file` are where the records and the structure were.
     `versions` are those of the packages where the run was started, and `keywords` those of the target level.
+    `setups` say how the terms were really computed: each level's keywords, shells, elements and ECPs.
     `optimization` says how `optimize` found the geometry, if it did.
     """
 
