@@ -20,8 +20,10 @@ from qcsupanova.compute.cache import RecordCache, default_cache_path, open_recor
 from qcsupanova.compute.cache.passing_down import highest
 from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.command import no_later_than_the_cut_off
 from qcsupanova.compute.instability import UNSTABLE_SCF, instability_notices
 from qcsupanova.compute.record import Record
+from qcsupanova.compute.time_needed import out_of_time
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError
 
 __all__ = ["DeadlineReached", "Engine", "Progress", "open_engine"]
@@ -58,8 +60,8 @@ def open_engine(
 ) -> Engine:
     """Open a cache and a backend, for use in a `with` statement. No worker starts until one is needed.
 
-    `memory` is in GiB, for all workers together. `preflight` is called before the first computation, while
-    the workers start up, and so never in a run that the cache answers whole.
+    `memory` is in GiB, for this process and all workers together. `preflight` is called before the first computation,
+    while the workers start up, and so never in a run that the cache answers whole.
     """
     if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
         raise InputError(f"cannot run on {workers!r} workers; give --workers a whole number from 1")
@@ -123,6 +125,7 @@ class Engine:
         work left when `time.monotonic()` passes `deadline`, it is stopped and DeadlineReached is raised.
         """
         asked = list(calculations)
+        started, deadline = time.monotonic(), no_later_than_the_cut_off(deadline)
         failures: dict[Calculation, Failure] = {}
         missing = self._unanswered(list(dict.fromkeys(asked)))
         try:
@@ -133,9 +136,13 @@ class Engine:
                 missing = self._unanswered([each for each in missing if each not in failures])
                 if not set(batch).isdisjoint(missing):
                     raise CalculationError("the backend ended without some of its results; run again")
-        except (DeadlineReached, CalculationsPending):
+        except CalculationsPending:
             if not failures:
                 raise
+        except DeadlineReached:
+            if not failures:
+                self._unanswered(missing)  # to learn of those that finished in time
+                raise out_of_time(asked, self._answers, time.monotonic() - started) from None
         if failures:
             raise self._report([(each, failures[each]) for each in dict.fromkeys(asked) if each in failures])
         self._labels.update((self._answers[each.key].key, each.label) for each in asked)

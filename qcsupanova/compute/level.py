@@ -105,7 +105,8 @@ def make_level(
         elif name in parsed:
             parsed[name] = read_basis(parsed[name])
     if not parsed["basis"]:
-        raise InputError(f"Method {method} needs a basis set; give one with --basis.")
+        doubt = " is no wavefunction method of ours; if it is a functional, it" if is_functional(method) else ""
+        raise InputError(f"Method {method}{doubt} needs a basis set; give one with --basis.")
     parsed["revision"] = REVISION if level_was_doubtful(method, parsed) else None
     return Level(method, parsed["basis"], program, canonical_keywords(method, parsed))
 
