@@ -19,7 +19,7 @@ from qcsupanova.compute.kernel_memory import kernel_bytes
 
 __all__ = ["coupled_cluster"]
 
-_ALWAYS_ROOM = 2e8  # bytes: no more than the libraries take
+_ALWAYS_ROOM = 3e7  # bytes: less than PySCF's solvers would take in its place
 _TIGHTEST_IN_SINGLE = 1e-8  # hartree: the rounding of single precision is about this large
 
 
@@ -37,18 +37,17 @@ def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupat
     if occupation:
         rotation = natural_virtuals(ov, gaps, occupation)
         ov, virtual, gaps = rotation.T.astype(ov.dtype) @ ov, virtual @ rotation, gaps @ rotation**2
-    threads, stored = lib.num_threads(), 1e6 * factors.megabytes
+    threads, stored = lib.num_threads(), 1e6 * factors.megabytes + getattr(mf._eri, "nbytes", 0)
     room = max(_ALWAYS_ROOM, 1e6 * (mf.max_memory - lib.current_memory()[0]) + stored)
     least, ladder_bytes = kernel_bytes(len(active), gaps.shape[1], factors.count, threads, np.dtype(dtype).itemsize)
     if least > room and occupation:  # the answer must not depend on the memory, and a retry may have more
-        raise MemoryError(f"coupled cluster needs {least / 2**30:.2g} GiB; raise --memory or lower --max-atoms")
+        raise MemoryError(f"coupled cluster needs {(least - room) / 2**30:.2g} GiB more")
     if least > room:
         return None
     oo, vv = (factors.transformed(each, each, dtype) for each in (occupied, virtual))
     del factors
-    if hasattr(mf, "with_df") and least + ladder_bytes > room - stored:
-        mf.with_df.reset()
-        forget_integrals()
+    if least + ladder_bytes > room - stored:
+        _drop_integrals(mf)
     blocks = make_blocks(OrbitalFactors(gaps, oo, ov, vv))
     ladder = Ladder(vv, blocks.ovvv, blocks.ovov, keep=least + ladder_bytes <= room)
     del oo, ov, vv
@@ -59,6 +58,13 @@ def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupat
     if method == "ccsd(t)":
         energies[method] = energies["ccsd"] + triples_energy(blocks, amplitudes, threads)
     return energies
+
+
+def _drop_integrals(mf: Any) -> None:
+    if hasattr(mf, "with_df"):
+        mf.with_df.reset()
+    mf._eri = None
+    forget_integrals()
 
 
 def _factors(mf: Any, tolerance: float) -> Factors:
