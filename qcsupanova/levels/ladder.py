@@ -11,13 +11,12 @@ from qcsupanova.compute.functional_names import own_basis
 from qcsupanova.compute.keywords import parse_keywords
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.polar_basis import POLAR
 from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.grid import LevelGrid, Settings
+from qcsupanova.levels.limit_bases import LIMIT, basis_prefix, elements_of, limit_notice
 from qcsupanova.posets import Steps
-
-LIMIT = "cbs"
+from qcsupanova.structure import Structure
 
 # These enter the keys of the records, so a change needs an edition of its own.
 _NATURAL_ORBITALS = {"fno_threshold": 1e-5}
@@ -108,8 +107,8 @@ def ladder_below(method: str, target: Level, keywords: Settings, large: bool, he
     return Ladder(method, keywords, rungs) if rungs[1:] or dear else None
 
 
-def ladder_to_the_limit(method: str, keywords: Settings, prefix: str, rough: bool) -> Ladder:
-    """Correlation-consistent bases with this `prefix`. `rough` trades noise of some 1e-5 hartree for speed."""
+def ladder_to_the_limit(method: str, keywords: Settings, structures: Sequence[Structure], rough: bool) -> Ladder:
+    """Correlation-consistent bases for all these `structures`. `rough` trades noise of some 1e-5 hartree for speed."""
     method, implied, notices = read_method(method)
     given, correlated = {**implied, **parse_keywords(keywords)}, method_info(method).family != "scf"
     if own_basis(method):
@@ -122,14 +121,13 @@ def ladder_to_the_limit(method: str, keywords: Settings, prefix: str, rough: boo
     if not given.get("density_fit", True):
         chosen.pop("single_precision", None)
     truncates = rough and not given.keys() & {"fno_threshold", "cc_kernel"}
+    prefix = basis_prefix(structures)
     rungs = [
         Rung(change, {"basis": f"{prefix}cc-pv{size}z"} | ({"fno_threshold": occupation} if truncates else {}))
         for change, size, occupation in _TO_THE_LIMIT
     ]
     rungs.append(rungs[-1]._replace(change=LIMIT))
-    where = "the elements with lone pairs" if prefix == POLAR else "every atom"
-    notice = f"The basis-set limit is approached with cc-pVnZ, and diffuse functions on {where}."
-    notice += " The core is frozen, but for the outer one of Na, Mg and Ca, and relativity is left out." * correlated
+    notice = limit_notice(prefix, elements_of(structures), correlated)
     ladder = Ladder(method, chosen | given, rungs, [*notices, notice])
     if rough and method == "ccsd(t)":
         ladder.lag_the_triples()

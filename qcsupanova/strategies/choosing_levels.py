@@ -10,7 +10,6 @@ from qcsupanova.compute.assembled import is_assembled
 from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
 from qcsupanova.compute.runtime import guessed_sizes, has_analytic_gradient
 from qcsupanova.errors import InputError
 from qcsupanova.levels.grid import LevelGrid, level_grid
@@ -109,10 +108,8 @@ def _to_the_limit(options: Options, policy: Policy, purpose: Purpose, ours: bool
         raise InputError(f"no basis reaches the limit exactly; give --tol above 0, {_NAME_A_BASIS}")
     level_grid(replace(asked, basis=("cc-pvdz",)))  # refuses what is wrong in any basis
     structures = [system.structure for system in purpose.systems]
-    anions = {number for each in structures for number in each.numbers[each.formal_charges < 0].tolist()}
     rough = not purpose.smooth and options.growth.tolerance >= policy.constants.ladder.tightest_rough_tolerance
-    prefix = POLAR if all(map(has_lone_pairs, anions)) else f"{POLAR}aug-"
-    return ladder_to_the_limit(asked.method[0], _shared_keywords(asked), prefix, rough)
+    return ladder_to_the_limit(asked.method[0], _shared_keywords(asked), structures, rough)
 
 
 def _shared_keywords(asked: LevelOptions) -> dict[str, object]:

@@ -15,14 +15,24 @@ from pyscf import df, gto
 from pyscf.data.elements import ELEMENTS, chemcore_atm
 from pyscf.gto.basis import load as _pyscf_load
 
-from qcsupanova.compute.cores import NAMED_CORES, named_core
+from qcsupanova.compute.cores import NAMED_CORES, frozen_subshells, named_core, orbitals_in
 from qcsupanova.compute.draft import COARSE, coarse_shells
+from qcsupanova.compute.harness.auxiliary import autoaux_shells, fits_correlation, fits_the_core
 from qcsupanova.compute.harness.basis_files import OPTIONS, exchange_potentials, file_potentials, file_shells
+from qcsupanova.compute.harness.metal_bases import own_shells, with_diffuse_shells
 from qcsupanova.compute.harness.recipe_bases import RECIPE_BASES, recipe_shells
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional
-from qcsupanova.compute.polar_basis import POLAR, standard_name
+from qcsupanova.compute.polar_basis import (
+    COVERED,
+    OWN_SET_ECPS,
+    adds_diffuse_shells,
+    is_covered,
+    is_polar,
+    lacks_core_functions,
+    standard_name,
+)
 from qcsupanova.errors import InputError
 
 Shells = list[Any]
@@ -47,7 +57,14 @@ def orbital_shells(level: Level, number: int) -> Shells:
         return _shells_in_file(level.keywords["basis_text"], number, "basis")
     if level.basis in RECIPE_BASES:
         return recipe_shells(level.basis, number, _load)
+    if is_polar(level.basis):
+        return _polar_shells(level, number)
     name = _basis_name(level, number)
+    if lacks_core_functions(name, number):
+        raise InputError(
+            f"The libraries' {name} for Ca lacks the d to h functions that correlate its core; "
+            "give --basis polar-cc-pv5z, or a smaller one."
+        )
     if "gth" in name:
         raise InputError(f"Basis {name} needs GTH pseudopotentials, which we do not run; change --basis.")
     return _named_shells(name, number, "basis", "--basis")
@@ -65,7 +82,7 @@ def core_potential(level: Level, number: int) -> list[Any]:
             raise InputError("The ECP file holds no ECP; check --keyword ecp.")
         if ELEMENTS[number] in potentials:
             return potentials[ELEMENTS[number]]
-        if "basis_text" not in level.keywords and _own_ecp(_basis_name(level, number), number):
+        if "basis_text" not in level.keywords and _own_ecp(level, number):
             raise InputError(
                 f"The ECP file has nothing for {ELEMENTS[number]}, which needs an ECP in the basis {level.basis}; "
                 "add one to the file, or drop --keyword ecp."
@@ -79,7 +96,7 @@ def core_potential(level: Level, number: int) -> list[Any]:
     if "basis_text" in level.keywords:
         potential = file_potentials(level.keywords["basis_text"], "basis").get(ELEMENTS[number], [])
     else:
-        potential = _own_ecp(_basis_name(level, number), number)
+        potential = _own_ecp(level, number)
     if not potential and number > 2 and not _describes_core(level, number):
         raise InputError(
             f"Basis {level.basis} cannot describe the core of {ELEMENTS[number]} and names no ECP; "
@@ -90,17 +107,42 @@ def core_potential(level: Level, number: int) -> list[Any]:
 
 @cache
 def auxiliary_shells(level: Level, number: int) -> Shells:
-    """The fitting functions: those named, or else those that PySCF's `density_fit` would choose."""
+    """The fitting functions: those named, or else PySCF's choice, or else AutoAux where that falls short."""
     if "auxiliary_basis_text" in level.keywords:
         return _shells_in_file(level.keywords["auxiliary_basis_text"], number, "auxiliary basis")
     if level.keywords.get("auxiliary_basis") == COARSE:
         return coarse_shells(number, orbital_shells(level, number))
     if name := level.keywords.get("auxiliary_basis"):
         return _named_shells(name, number, "auxiliary basis", "--keyword auxiliary_basis=NAME")
+    if usual_fitting_serves(level, number):
+        return _usual_fitting(level, number)[1]
+    return autoaux_shells(_lone_atom(number, orbital_shells(level, number)), number)
+
+
+def default_fitting_name(level: Level, number: int) -> str | None:
+    """The published set that fits this element when none is named. None if its functions are generated."""
+    return _usual_fitting(level, number)[0] if usual_fitting_serves(level, number) else None
+
+
+@cache
+def usual_fitting_serves(level: Level, number: int) -> bool:
+    """Hartree-Fock is held to the needs of correlation, since it shares its records with the methods on top of it."""
+    if _has_own_set(level, number) or adds_diffuse_shells(level.basis, number):
+        return False
+    name, fitting = _usual_fitting(level, number)
+    if name and not core_potential(level, number) and not fits_the_core(fitting, number):
+        return False
+    return is_functional(level.method) or fits_correlation(fitting, orbital_shells(level, number), number, bool(name))
+
+
+@cache
+def _usual_fitting(level: Level, number: int) -> tuple[str | None, Shells]:
+    """What PySCF's `density_fit` would choose, and its name unless it is generated."""
+    orbital = orbital_shells(level, number)
     if "basis_text" in level.keywords or level.basis in RECIPE_BASES:
-        return df.aug_etb(_lone_atom(number, orbital_shells(level, number)))[ELEMENTS[number]]
+        return None, df.aug_etb(_lone_atom(number, orbital))[ELEMENTS[number]]
     name = _basis_name(level, number)
-    if str(level.basis).startswith(POLAR):  # the sets with a tight d function have no fitting basis of their own
+    if is_polar(level.basis):  # the sets with a tight d function have no fitting basis of their own
         name = re.sub(r"\((.)\+d\)", r"\1", name)
     atom = _lone_atom(number, name)
     xc = "HF"
@@ -110,9 +152,9 @@ def auxiliary_shells(level: Level, number: int) -> Shells:
         xc = functional(level.method).xc
     paired = df.addons.predefined_auxbasis(atom, name, xc)
     if paired and (shells := _load(paired, number)):
-        return shells
+        return paired, shells
     fallback = df.make_auxbasis(atom)[ELEMENTS[number]]
-    return _load(fallback, number) if isinstance(fallback, str) else fallback
+    return (fallback, _load(fallback, number)) if isinstance(fallback, str) else (None, fallback)
 
 
 @cache
@@ -125,11 +167,17 @@ def count_element(level: Level, number: int) -> tuple[int, int, int]:
         return _lone_atom(number, named).nao_nr() if named else minimal, number, 0
     potential = core_potential(level, number)
     replaced = int(potential[0]) if potential else 0
-    core = level.keywords.get("frozen_core")
-    orbitals = named_core(number, core) if core in NAMED_CORES else chemcore_atm[number] if core else 0
-    frozen = max(orbitals - replaced // 2, 0)
+    frozen = orbitals_in(frozen_subshells(number, core_orbitals(level, number), replaced))
     atom = _lone_atom(number, orbital_shells(level, number))
     return int(atom.nao_nr(cart=level.keywords.get("cartesian", False))), number - replaced, frozen
+
+
+def core_orbitals(level: Level, number: int) -> int:
+    """The orbitals of the core that the level freezes, with those that an ECP replaces."""
+    core = level.keywords.get("frozen_core")
+    if core in NAMED_CORES:
+        return named_core(number, core)
+    return chemcore_atm[number] if core else 0
 
 
 def load_remembered(*args: Any, **kwargs: Any) -> Shells:
@@ -160,6 +208,20 @@ def _basis_name(level: Level, number: int) -> str:
     """Core-valence sets leave out H and He, which have no core, in favour of the valence set."""
     name = standard_name(str(level.basis), number)
     return re.sub(r"(cc[-_]?p)w?c(v)", r"\1\2", name) if number <= 2 else name
+
+
+def _has_own_set(level: Level, number: int) -> bool:
+    return is_polar(level.basis) and number in OWN_SET_ECPS
+
+
+def _polar_shells(level: Level, number: int) -> Shells:
+    if not is_covered(number):
+        raise InputError(f"The basis {level.basis} covers {COVERED}, and not {ELEMENTS[number]}; change --basis.")
+    name = _basis_name(level, number)
+    shells = (
+        own_shells(name, number) if _has_own_set(level, number) else _named_shells(name, number, "basis", "--basis")
+    )
+    return with_diffuse_shells(shells) if adds_diffuse_shells(level.basis, number) else shells
 
 
 def _shells_in_file(text: str, number: int, what: str) -> Shells:
@@ -225,9 +287,12 @@ def _named_ecp(name: str, number: int) -> list[Any]:
     return []
 
 
-def _own_ecp(name: str, number: int) -> list[Any]:
+def _own_ecp(level: Level, number: int) -> list[Any]:
+    name = _basis_name(level, number)
     if name in RECIPE_BASES:
         return []
+    if _has_own_set(level, number):
+        return _named_ecp(published, number) if (published := OWN_SET_ECPS[number]) else []
     name = name.partition("@")[0]  # what follows truncates the basis
     if potential := _named_ecp(name, number):
         return potential

@@ -1,0 +1,82 @@
+"""Which series of bases leads these structures to the basis-set limit, and what to say of it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from qcsupanova.compute.cores import SOFT_CORES, named_core
+from qcsupanova.compute.polar_basis import COVERED, OWN_SET_ECPS, POLAR, has_ecp, has_lone_pairs, is_covered
+from qcsupanova.errors import InputError
+from qcsupanova.structure import Structure, symbol
+from qcsupanova.structure.elements import METALS
+
+LIMIT = "cbs"
+_AUGMENTED = f"{POLAR}aug-"
+
+
+def elements_of(structures: Sequence[Structure]) -> list[int]:
+    return sorted({number for each in structures for number in each.numbers.tolist()})
+
+
+def basis_prefix(structures: Sequence[Structure]) -> str:
+    """Diffuse functions go on every atom if a negative charge may lie on one that would have none."""
+    elements = elements_of(structures)
+    if lacking := [number for number in elements if not is_covered(number)]:
+        raise InputError(
+            f"--basis {LIMIT} covers {COVERED}, and not {_listed(lacking)}; "
+            "give --basis the name or the file of a set that does"
+        )
+    for structure in structures:
+        in_doubt = structure.charge < 0 and not _charge_is_placed(structure)
+        holders = structure.numbers if in_doubt else structure.numbers[structure.formal_charges < 0]
+        if not all(map(has_lone_pairs, holders.tolist())):
+            return _AUGMENTED
+    return POLAR
+
+
+def _charge_is_placed(anion: Structure) -> bool:
+    """Whether the formal charges tell where an anion's extra electrons are."""
+    charges, is_metal = anion.formal_charges, np.isin(anion.numbers, list(METALS))
+    if anion.multiplicity > 1:  # an unpaired electron may be in any empty orbital
+        return False
+    if (charges[is_metal] <= 0).any():  # the outermost electrons are the metal's own
+        return False
+    between_nonmetals = ~is_metal[anion.bonds].any(axis=1)
+    if (anion.bond_orders[between_nonmetals] == 0).any():  # a bond is half made
+        return False
+    # A charge that no Lewis structure explains is put on the heaviest atom.
+    return bool((charges[anion.bonds[between_nonmetals]] >= -1).all())
+
+
+def limit_notice(prefix: str, elements: Collection[int], correlated: bool) -> str:
+    """What the limit means for these elements.
+
+    >>> print(limit_notice(POLAR, [1, 8], correlated=True))
+    The basis-set limit is from cc-pVnZ, with diffuse functions on O. The core is frozen. Relativity is left out.
+    """
+    own = [number for number in elements if number in OWN_SET_ECPS]
+    sets = f"cc-pVnZ (our own series for {_listed(own)})" if own else "cc-pVnZ"
+    said = [f"The basis-set limit is from {sets}, {_diffuse_functions(prefix, elements)}."]
+    if correlated and (soft := [number for number in elements if number in SOFT_CORES]):
+        said.append(f"The core is frozen, but for the outer s and p shell of {_listed(soft)}.")
+    elif correlated and any(named_core(number, "valence") for number in elements):
+        said.append("The core is frozen.")
+    if heavy := [number for number in elements if has_ecp(number)]:
+        said.append(f"Relativity enters only by the scalar ECP of {_listed(heavy)}.")
+    else:
+        said.append("Relativity is left out.")
+    return " ".join(said)
+
+
+def _diffuse_functions(prefix: str, elements: Collection[int]) -> str:
+    if prefix == _AUGMENTED:
+        return "with diffuse functions on every atom"
+    polar = [number for number in elements if has_lone_pairs(number)]
+    return f"with diffuse functions on {_listed(polar)}" if polar else "without diffuse functions"
+
+
+def _listed(numbers: Sequence[int]) -> str:
+    *others, last = map(symbol, numbers)
+    return f"{', '.join(others)} and {last}" if others else last
