@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import qcsupanova
 from qcsupanova.cli import cache, differences, optimize, results, steps, workers
 from qcsupanova.cli.status import BAD_INPUT, FAILED, INTERRUPTED
+from qcsupanova.compute.command import command_line
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.lacking import lacking_option
 from qcsupanova.errors import InputError, QCSupanovaError
@@ -54,8 +55,9 @@ def _value_of(flag: str, words: Sequence[str]) -> str | None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     try:
-        parsed = vars(_parser().parse_args(arguments))
-        status = parsed.pop("handler")(**parsed)
+        with command_line():
+            parsed = vars(_parser().parse_args(arguments))
+            status = parsed.pop("handler")(**parsed)
         sys.stdout.flush()
     except QCSupanovaError as error:
         print(f"error: {error}", file=sys.stderr)

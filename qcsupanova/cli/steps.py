@@ -10,7 +10,7 @@ from typing import Any
 
 import qcsupanova
 from qcsupanova.cli.status import DONE, PENDING, STOPPED_SHORT
-from qcsupanova.errors import CalculationsPending
+from qcsupanova.errors import CalculationsPending, OutOfTime
 from qcsupanova.options.table import (
     GROUPS,
     OPTIONS,
@@ -61,6 +61,12 @@ def answer(
         if as_json:
             print(json.dumps({"format_version": 1, "pending": pending.server_ids, "message": str(pending)}))
         return PENDING
+    except OutOfTime as error:
+        print(f"stopped: {error}", file=sys.stderr)
+        if as_json:
+            stopped = {"converged": False, "stop": "time", "seconds_needed": error.seconds, "message": str(error)}
+            print(json.dumps({"format_version": 1, **stopped}))
+        return STOPPED_SHORT
     text, converged = shown(found, as_json=as_json, verbose=verbose)
     print(text)
     return DONE if converged else STOPPED_SHORT

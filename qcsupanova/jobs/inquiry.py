@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,12 +10,16 @@ from qcsupanova.errors import InputError
 from qcsupanova.expansion.interaction import Interaction
 from qcsupanova.fitted import CURRENT, Constants
 from qcsupanova.jobs.job import Job, make_job
+from qcsupanova.jobs.notes import Noted, merged_notes
 from qcsupanova.options.table import Options
 from qcsupanova.quantities.empirical import leftover_notices
 from qcsupanova.quantities.energies import check_corrections
 from qcsupanova.results.difference_data import Question
 from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import System
+
+# A reaction refuses these, since each species has a state of its own.
+_STATE_OPTIONS = re.compile(r"--(charge|multiplicity)( (and|or) --multiplicity)?\b")
 
 
 @dataclass(frozen=True)
@@ -35,18 +40,21 @@ def make_inquiry(
     constants: Constants = CURRENT,
 ) -> Inquiry:
     for flag in options.steering_flags if options.truncation.order else ():
-        raise InputError(f"--order fixes the terms, while {flag} steers growth; drop one")
+        if flag != "--max-time":
+            raise InputError(f"--order fixes the terms, while {flag} steers growth; drop one")
     if options.truncation.order and options.truncation.max_atoms:
         raise InputError("--order fixes the terms, while --max-atoms would leave some out; drop one")
     purpose = Purpose(systems, difference=True, fixed=bool(options.truncation.order))
     jobs = [make_job(system, options.changed(order=None, bsse="nocp"), (), constants, purpose) for system in systems]
     if len({job.policy.name for job in jobs}) > 1:  # one is too large for the default strategy
         return make_inquiry(question, systems, options.changed(strategy="threshold"), notices, constants)
-    said = []
-    for notice in dict.fromkeys(notice for job in jobs for notice in job.notices):
-        about = [name for name, job in zip(question.names, jobs, strict=True) if notice in job.notices]
-        is_clear = len(about) == len(jobs) or all(name in notice for name in about)
-        said.append(notice if is_clear else f"{', '.join(about)}: {notice}")
+    species = [
+        Noted(name, system.structure.name, job.notices)
+        for name, system, job in zip(question.names, systems, jobs, strict=True)
+    ]
+    said = merged_notes(species)
+    if question.quantity == "reaction":
+        said = [_STATE_OPTIONS.sub("charge and multiplicity as in a.xyz{0,2}", each) for each in said]
     if question.quantity == "interaction":
         plain, system = jobs[0].expansion, systems[0]
         said += check_corrections(options.energy, plain.levels.levels)

@@ -22,11 +22,11 @@ from qcsupanova.options.table import flag_of
 from qcsupanova.reporting.charts import plot_contributions, plot_convergence, plot_time
 from qcsupanova.reporting.figures import NothingToDraw
 from qcsupanova.reporting.hasse import plot_ideal
-from qcsupanova.reporting.methods import methods_section
+from qcsupanova.reporting.methods import has_link_atoms, methods_section
 from qcsupanova.reporting.molecule import plot_molecule
 from qcsupanova.results import difference_text, display
 from qcsupanova.results.data import Contribution
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources, sums_of
 from qcsupanova.results.files import destinations, write_text
 from qcsupanova.results.inspection import system_of
 from qcsupanova.results.markup import Html, bullets, facts, folded, join, table, tag
@@ -111,9 +111,9 @@ def _of_a_difference(found: Difference) -> tuple[Html, dict[str, Html]]:
 
 
 def _status(result: Result | Difference) -> Html:
-    status = display.STATUS[result.stop]
+    status = display.status(result.stop, sums_of(result)[0].settings)
     status = f"{status[0].upper()}{status[1:]}."
-    if result.converged is False:
+    if result.stop in ("cost", "time", "elements"):
         status += " The result does not meet the tolerance; qcsupanova refine continues it under wider limits."
     if isinstance(result, Result) and result.optimization and not result.optimization["converged"]:
         return tag("p", "NOT CONVERGED: the geometry is no minimum yet.", class_="status short")
@@ -146,7 +146,7 @@ def _answer(result: Result) -> Html:
 
 def _assumptions(result: Result | Difference, first: Result) -> Html:
     notices = list(result.notices)
-    if first.system.cut_bonds and result.stop != "top":
+    if has_link_atoms(sums_of(result)):
         notices.append("A subproblem has a hydrogen link atom on each bond that it cuts.")
     if result.error_estimate:
         notices.append("The error estimate is no bound. It is of the distance to the whole system at the target level.")
@@ -173,7 +173,7 @@ def _settings_of_the_verb(result: Result | Difference, unit: str) -> dict[str, s
 def _for_a_paper(answer: Result | Difference) -> Html:
     paragraph, works = methods_section(answer)
     rest = _aside(
-        "Add the sources of your method and basis sets. The versions are those where the command ran; records from a "
+        "Add the source of anything that has no number. The versions are those where the command ran; records from a "
         "cache or a server may stem from others."
     )
     return join(tag("p", paragraph), tag("ol", *(tag("li", each) for each in works)), rest)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from qcsupanova.printable import printable
 from qcsupanova.results.difference_data import DifferenceData
-from qcsupanova.results.display import PRECISION, STATUS, Table, brief, effort, facts_text, level_of, number, table
+from qcsupanova.results.display import PRECISION, Table, brief, effort, facts_text, number, status, table
+from qcsupanova.results.level_words import level_line
 from qcsupanova.units import in_unit
 
 
@@ -34,14 +35,15 @@ def with_estimate(found: DifferenceData, index: int = 0) -> str:
 
 def summary(found: DifferenceData) -> dict[str, str]:
     first, quantity = found._sums[0], found.question.quantity
-    lines = {"Level": level_of(first.method, first.basis)}
+    lines = {"Level": level_line(found._sums)}
     if quantity != "rank":
         lines[quantity.capitalize()] = f"{with_estimate(found)} {first.unit} ({found.values[0]:.8f} hartree)"
     if quantity == "interaction":
         lines["Counterpoise"] = "yes" if any(term.ghosts for term in first.terms) else "no"
     if found.tolerance is not None:
         lines["Tolerance"] = f"{in_unit(found.tolerance, first.unit):.3g} {first.unit}"
-    lines |= {"Status": STATUS[found.stop], "Calculations": effort(found.computed, found.reused, found.seconds)}
+    lines["Status"] = status(found.stop, first.settings)
+    lines["Calculations"] = effort(found.computed, found.reused, found.seconds)
     return {name: printable(line) for name, line in lines.items()}
 
 

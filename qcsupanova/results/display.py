@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from qcsupanova.adaptive import Iteration
 from qcsupanova.printable import printable
 from qcsupanova.results.data import InspectionData, ResultData, Term
+from qcsupanova.results.level_words import level_line, level_of
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
 from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.units import in_unit
@@ -24,7 +25,7 @@ STATUS = {
     "cost": "NOT CONVERGED: stopped by --max-cost",
     "time": "NOT CONVERGED: stopped by --max-time",
     "elements": "NOT CONVERGED: stopped by --max-elements",
-    "blocked": "NOT CONVERGED: stopped by --max-atoms or --cutoff",
+    "blocked": "NOT CONVERGED: nothing more could be computed",
     "relaxation": "NOT CONVERGED: a geometry from SMILES did not reach its minimum",
     "breakdown": "NOT CONVERGED: the method has broken down",
 }
@@ -63,7 +64,7 @@ def facts_text(lines: Mapping[str, str]) -> str:
 def summary(result: ResultData) -> dict[str, str]:
     """The answer and how far to trust it, line by line."""
     quantity = result.settings.get("quantity", "total")
-    lines = {"Level": level_of(result.method, result.basis), "Energy": f"{result.energy:.8f} hartree"}
+    lines = {"Level": level_line([result]), "Energy": f"{result.energy:.8f} hartree"}
     if (value := getattr(result, f"{quantity}_energy", None)) is not None:
         lines[quantity.capitalize()] = f"{value:.8f} hartree" + _beside(value, result.unit, ".3f")
     if "layer" in result.settings or "scheme" in result.settings:
@@ -78,9 +79,17 @@ def summary(result: ResultData) -> dict[str, str]:
         lines["Error estimate"] = as_an_error(result, estimate) + f", of the {subject}" * (subject != "total energy")
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
     lines |= {"Strategy": result.strategy} if result.strategy else {}
-    lines["Status"] = STATUS[result.stop]
+    lines["Status"] = status(result.stop, result.settings)
     lines["Calculations"] = effort(result.computed, result.reused, result.seconds)
     return {printable(name): printable(line) for name, line in lines.items()}
+
+
+def status(stop: str, settings: Mapping[str, object]) -> str:
+    """Why the run ended. It names only the limits that the user set."""
+    limits = [flag for name, flag in (("max_atoms", "--max-atoms"), ("cutoff", "--cutoff")) if name in settings]
+    if stop == "blocked" and limits:
+        return f"NOT CONVERGED: stopped by {' or '.join(limits)}"
+    return STATUS[stop]
 
 
 def as_an_error(result: ResultData, size: float) -> str:
@@ -177,10 +186,6 @@ def terms_table(terms: Sequence[Term]) -> Table:
         groups[" ".join([level_of(term.method, term.basis), *keywords]), len(term.fragments)].append(term.atoms)
     rows = [[level, str(size), f"{len(atoms):,}", str(max(atoms))] for (level, size), atoms in groups.items()]
     return ["level", "fragments", "calculations", "most atoms"], rows
-
-
-def level_of(method: str, basis: str | None) -> str:
-    return f"{method}/{basis}" if basis else method
 
 
 def formula_of(found: InspectionData, atoms: Sequence[int]) -> str:

@@ -12,7 +12,8 @@ _MOST_ROWS = 20
 
 
 def result_html(result: ResultData) -> str:
-    alarm = tag("p", tag("strong", display.STATUS[result.stop]), style="border-left:4px solid #d55e00;padding:0 .6em")
+    status = display.status(result.stop, result.settings)
+    alarm = tag("p", tag("strong", status), style="border-left:4px solid #d55e00;padding:0 .6em")
     return shown(
         result.notices,
         tag("p", display.headline(result.system)),

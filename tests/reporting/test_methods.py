@@ -5,6 +5,7 @@ import yaml
 
 import qcsupanova
 from qcsupanova.reporting.methods import methods_section
+from qcsupanova.reporting.page import page
 from tests.manual import ROOT
 
 
@@ -15,7 +16,9 @@ def test_the_paragraph_names_the_levels_the_versions_and_each_reference(fixtures
     assert "the whole system at HF/STO-3G and sets of up to 2 fragments at MP2/STO-3G" in paragraph
     assert "(frozen core)" in paragraph and "was not estimated" in paragraph and "link atoms" not in paragraph
     assert f"qcsupanova {qcsupanova.__version__}" in paragraph and re.search(r"PySCF 2\.\S+ \[2\]", paragraph)
-    assert re.findall(r"\[(\d)\]", paragraph) == ["1", "2", "3"] and len(works) == 3 and "Hamaekers" in works[0]
+    assert re.findall(r"\[(\d)\]", paragraph) == ["1", "2", "3", "4", "5"]
+    authors = ["Hamaekers", "Sun", "Smith", "Plesset", "Hehre"]
+    assert all(name in work for name, work in zip(authors, works, strict=True))
     result.save(tmp_path / "saved.json")
     assert methods_section(qcsupanova.Result.load(tmp_path / "saved.json")) == (paragraph, works)
 
@@ -54,6 +57,96 @@ def test_a_result_of_the_first_release_claims_no_version(saved):
     assert float(re.search(r"is (\S+) kcal/mol", paragraph)[1]) == pytest.approx(
         627.5 * result.error_estimate, rel=0.05
     )
+
+
+def molecule(*symbols, distance=1.8, **state):
+    return {"symbols": symbols, "geometry": [x for at in range(len(symbols)) for x in (0, 0, at * distance)], **state}
+
+
+def sources_after(words, paragraph, works):
+    """The works behind the first numbers that follow these words."""
+    numbers = re.search(re.escape(words) + r"[^.[]*\[([\d, ]+)\]", paragraph)[1]
+    return " ".join(works[int(number) - 1] for number in numbers.split(","))
+
+
+HYDROXYL, FLUORIDE = molecule("O", "H", molecular_charge=0, molecular_multiplicity=2), molecule("F", "H")
+
+
+@pytest.mark.parametrize(
+    ("structure", "options", "line", "cited", "absent"),
+    [
+        (
+            FLUORIDE,
+            {"method": "mp2", "basis": "6-31g(d)", "keyword": {"solvent": "water"}},
+            "mp2/6-31g(d) (all electrons, C-PCM in water)",
+            {"modelled by C-PCM": "Barone", "with 6-31G(d)": "Hariharan"},
+            ["frozen", "fitting", "kernel", "open shells"],
+        ),
+        (
+            HYDROXYL,
+            {"method": "roccsd", "basis": "6-31g", "frozen_core": True, "keyword": {"fno_threshold": 1e-4}},
+            "ccsd/6-31g (frozen core, ROHF for open shells)",
+            {"was ROHF": "Roothaan", "used CCSD": "Purvis"},
+            ["kernel", "natural orbitals", "All electrons", "solvent"],
+        ),
+        (
+            FLUORIDE,
+            {"method": "ccsd", "basis": "6-31g", "density_fit": True, "keyword": {"fno_threshold": 1e-4}},
+            "ccsd/6-31g (all electrons, density fitting, frozen natural orbitals)",
+            {"Density fitting": "Vahtras", "used frozen natural orbitals": "DePrince"},
+            ["core"],
+        ),
+        (
+            molecule("I", "H", distance=3),
+            {"method": "hf", "basis": "def2-svp"},
+            "hf/def2-svp (ECP on I)",
+            {"core potentials": "Dolg"},
+            ["correlated"],
+        ),
+        (
+            HYDROXYL,
+            {"method": "pbe-d3bj", "basis": "sto-3g", "keyword": {"relativity": "x2c", "dft_grid": 0}},
+            "pbe-d3bj/sto-3g (UKS for open shells, X2C)",
+            {"used PBE-D3BJ": "Perdew.*Krieg.*Goerigk", "one-electron X2C": "Gauss"},
+            ["non-relativistic"],
+        ),
+        (
+            molecule("H", "H", distance=1.4),
+            {"method": "mp2", "basis": "cbs", "tol": "5kcal/mol"},
+            "mp2/cbs (frozen core, density fitting)",
+            {"with cc-pV": "Dunning", "inverse cube": "Helgaker"},
+            ["natural orbitals", "split into"],
+        ),
+    ],
+)
+def test_text_notebook_and_paragraph_name_what_ran(structure, options, line, cited, absent, here):
+    result = qcsupanova.run(structure, **options, **here)
+    assert f" {line}\n" in str(result) and line in result._repr_html_()
+    paragraph, works = methods_section(result)
+    assert all(re.search(author, sources_after(words, paragraph, works)) for words, author in cited.items())
+    assert not [words for words in absent if words in paragraph]
+
+
+def test_a_difference_names_the_reference_of_any_species(here, tmp_path):
+    species = [(-1, FLUORIDE), (1, molecule("F")), (1, molecule("H"))]
+    qcsupanova.reaction(species, method="mp2", basis="6-31g", frozen_core=True, save=tmp_path / "r.json", **here)
+    found = qcsupanova.Difference.load(tmp_path / "r.json")
+    assert "mp2/6-31g (frozen core, UHF for open shells)" in str(found)
+    assert "The core was frozen (2 electrons of F)" in methods_section(found)[0]
+
+
+def test_fitting_in_a_cheaper_layer_alone_is_not_given_as_the_targets(here):
+    layers = ["hf/6-31g density_fit=true", "mp2/6-31g order=2"]
+    result = qcsupanova.run(molecule("He", "He", "He", distance=5), layer=layers, **here)
+    assert "(all electrons; approached with density fitting)" in str(result)
+    assert "was used in some terms" in methods_section(result)[0]
+
+
+@pytest.mark.parametrize(("layers", "capped"), [(["hf/sto-3g", "mp2/sto-3g order=1"], True), (["mp2/sto-3g"], False)])
+def test_link_atoms_are_claimed_where_a_term_had_some(layers, capped, here):
+    result = qcsupanova.run("CC", layer=layers, **here)
+    assert result.system.cut_bonds
+    assert ("link atom" in methods_section(result)[0]) == ("link atom" in page(result)) == capped
 
 
 def test_the_citation_file_has_this_version_and_credits_the_method():
