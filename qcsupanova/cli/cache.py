@@ -86,7 +86,10 @@ def _export(cache: str | None, output: str, skip_damaged: bool) -> int:
     count = export_records(_path(cache), output, skip_damaged=skip_damaged)
     _say(f"{count:,} records written to {output}")
     if skip_damaged:
-        print("note: any record that could not be read was left out", file=sys.stderr)
+        print(
+            "note: these passed their checks; any that was damaged or lost is left out, and the cache is untouched",
+            file=sys.stderr,
+        )
     return DONE
 
 

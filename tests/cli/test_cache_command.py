@@ -6,6 +6,7 @@ import pytest
 
 import qcsupanova
 from qcsupanova.cli import main
+from qcsupanova.compute.cache import RecordCache, read_fixture
 
 
 @pytest.fixture
@@ -60,6 +61,61 @@ def test_one_damaged_record_is_found_and_the_others_are_saved(command, fixtures,
     assert command("export", "saved.jsonl", "--skip-damaged", "--cache", cache)[0] == 0
     assert count(tmp_path / "saved.jsonl") == count(fixtures / "limonin.jsonl") - 1
     assert cache.read_bytes() == before
+
+
+@pytest.fixture(scope="module")
+def grown(fixtures, tmp_path_factory):
+    """A cache that grew record by record, in pages so small that its trees are several deep."""
+    path = tmp_path_factory.mktemp("grown") / "cache.sqlite"
+    RecordCache(path).close()
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript("PRAGMA page_size = 1024; VACUUM")
+    with RecordCache(path) as cache:
+        for entry in read_fixture(fixtures / "heptane.jsonl"):
+            cache.add([entry])
+    return path
+
+
+@pytest.mark.parametrize("share", [0.001, 0.2, 0.4503, 0.8, 0.9995, 1])
+def test_the_sound_records_of_a_truncated_cache_are_saved(command, fixtures, grown, tmp_path, share):
+    left = grown.read_bytes()[: int(share * grown.stat().st_size)]
+    (tmp_path / "cut.sqlite").write_bytes(left)
+    status, output, _ = command("export", "saved.jsonl", "--skip-damaged", "--cache", "cut.sqlite")
+    assert status == 0 and output.startswith(f"{count(tmp_path / 'saved.jsonl')} records written")
+    saved = (tmp_path / "saved.jsonl").read_text()
+    assert set(saved.splitlines()) <= set((fixtures / "heptane.jsonl").read_text().splitlines())
+    with closing(sqlite3.connect(grown)) as database:
+        rows = database.execute(
+            "SELECT c.key, c.key || level || c.content, request || source || a.content, l.key || l.content"
+            " FROM calculations c, answers a, levels l WHERE request = c.key AND source = c.key AND l.key = level"
+        ).fetchall()
+    whole = [key for key, *parts in rows if all(part.encode() in left for part in parts)]
+    assert all(key in saved for key in whole) and len(whole) >= 0.5 * share * len(rows) - 1
+    assert (tmp_path / "cut.sqlite").read_bytes() == left
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["cut.sqlite", "saved.jsonl"]
+
+
+def test_a_lost_answer_is_not_made_up_from_one_that_was_passed_down(command, here, tmp_path):
+    helium = {"symbols": ["He"], "geometry": [0, 0, 0]}
+    results = [qcsupanova.run(helium, method=m, basis="6-31g", **here | {"cache": "a.sqlite"}) for m in ("hf", "mp2")]
+    with closing(sqlite3.connect("a.sqlite")) as database, database:
+        database.execute("DELETE FROM answers WHERE source = ?", (results[0].terms[0].key,))
+    command("export", "saved.jsonl", "--skip-damaged", "--cache", "a.sqlite")
+    assert [record.energy for _, record in read_fixture("saved.jsonl")] == [results[1].energy]
+
+
+def test_a_truncated_export_keeps_its_whole_lines(command, fixtures, tmp_path):
+    (tmp_path / "cut.jsonl").write_text((fixtures / "limonin.jsonl").read_text()[:-50])
+    assert command("export", "saved.jsonl", "--cache", "cut.jsonl")[0] == 2
+    assert command("export", "saved.jsonl", "--skip-damaged", "--cache", "cut.jsonl")[0] == 0
+    assert count(tmp_path / "saved.jsonl") == count(fixtures / "limonin.jsonl") - 1
+
+
+def test_another_programs_database_is_not_salvaged(command, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "other.sqlite")) as database:
+        database.execute("CREATE TABLE levels (a, b)")
+    status, _, errors = command("export", "saved.jsonl", "--skip-damaged", "--cache", "other.sqlite")
+    assert status == 2 and "not a qcsupanova cache" in errors
 
 
 @pytest.mark.parametrize("words", [["list"], ["verify"], ["export", "x.jsonl"], ["import", "x.jsonl"], ["clean"]])

@@ -41,7 +41,7 @@ def export_records(
     out = Path(output).expanduser()
     if out.is_file() and out.stat().st_size and not _is_fixture(out):
         raise InputError(f"{out} exists and is not an export of records; name another file to write")
-    with open_records(cache) as opened:
+    with open_records(cache, skip_damaged=skip_damaged) as opened:
         return write_fixture(opened.entries(keys, skip_damaged=skip_damaged), out)
 
 
@@ -59,14 +59,14 @@ def import_records(source: AnyPath, cache: AnyPath) -> int:
         return ours.add(theirs.entries())
 
 
-def open_records(path: AnyPath) -> RecordCache:
+def open_records(path: AnyPath, *, skip_damaged: bool = False) -> RecordCache:
     """Open a cache or a fixture, and never write to it."""
     path = Path(path).expanduser()
     if not path.is_file():
         raise InputError(f"there is no file {path}; name a cache or an export of records")
     if not _is_fixture(path):
-        return RecordCache(path, read_only=True)
-    entries = list(read_fixture(path))
+        return RecordCache.salvaged(path) if skip_damaged else RecordCache(path, read_only=True)
+    entries = list(read_fixture(path, skip_damaged=skip_damaged))
     cache = RecordCache(None)
     cache.add(entries)
     return cache
@@ -95,7 +95,7 @@ def write_fixture(entries: Iterable[tuple[Calculation, Record]], path: Path) -> 
     return len(records)
 
 
-def read_fixture(path: AnyPath) -> Iterator[tuple[Calculation, Record]]:
+def read_fixture(path: AnyPath, *, skip_damaged: bool = False) -> Iterator[tuple[Calculation, Record]]:
     """Each calculation of a fixture, checked against its key, with its record."""
     path = Path(path).expanduser()
     if not _is_fixture(path):
@@ -116,7 +116,8 @@ def read_fixture(path: AnyPath) -> Iterator[tuple[Calculation, Record]]:
                     calculation = encoding.decode_calculation(entry["input"], levels[entry["level"]], key)
                     yield calculation, encoding.decode_record(entry["result"], key)
             except (KeyError, TypeError, ValueError) as error:
-                raise InputError(f"{path}, line {number}, is damaged ({error}); export it again") from error
+                if number == 1 or not skip_damaged:
+                    raise InputError(f"{path}, line {number}, is damaged ({error}); export it again") from error
     if version != FORMAT_VERSION:
         raise InputError(f"{path} has format {version} and this qcsupanova reads {FORMAT_VERSION}; upgrade qcsupanova")
 

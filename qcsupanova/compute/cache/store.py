@@ -13,12 +13,13 @@ import sqlite3
 import sys
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Self
 
 from qcsupanova.compute.cache import encoding
 from qcsupanova.compute.cache.passing_down import passed_down
+from qcsupanova.compute.cache.salvage import surviving_rows, tolerant
 from qcsupanova.compute.calculation import Calculation, level_key
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.record import Record
@@ -36,6 +37,7 @@ _TABLES = (
     "CREATE TABLE answers (request TEXT NOT NULL, source TEXT NOT NULL, content TEXT NOT NULL,"
     " checksum INTEGER NOT NULL, PRIMARY KEY (request, source))",
 )
+_TABLE_OF_WIDTH = {2: "levels", 3: "calculations", 4: "answers"}
 
 # The size and time of each file when this process last knew it sound, so that repeated runs scan it once.
 _known_sound: dict[Path, tuple[int, int]] = {}
@@ -67,6 +69,20 @@ class RecordCache:
         except BaseException:
             self._database.close()
             raise
+
+    @classmethod
+    def salvaged(cls, path: Path) -> Self:
+        """A cache in memory with the rows that are left of a damaged file, sound or not. The file is only read."""
+        cache = cls(None)
+        cache.path = path.absolute()  # for the messages
+        with cache._transaction("IMMEDIATE") as database:
+            with closing(tolerant(f"{cache.path.as_uri()}?immutable=1")) as damaged:
+                stamp = [damaged.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")]
+            cache._check_stamp(*stamp)
+            for row in surviving_rows(path):
+                if table := _TABLE_OF_WIDTH.get(len(row)):
+                    database.execute(f"INSERT OR IGNORE INTO {table} VALUES ({','.join('?' * len(row))})", row)
+        return cache
 
     def look_up(self, keys: Sequence[str]) -> dict[str, Record]:
         """The answers that we hold: a request's own record, else that with the least key to pass down."""
@@ -112,7 +128,7 @@ class RecordCache:
         """The stored calculations, or those that answer `keys`, in order of key, each checked against it."""
         with self._plain_errors():
             if keys is None:
-                sources = {key for (key,) in self._database.execute("SELECT key FROM calculations")}
+                sources = {str(key) for (key,) in self._database.execute("SELECT key FROM calculations")}
             else:
                 requests = sorted(set(keys))
                 answers = self.look_up(requests)
@@ -172,7 +188,13 @@ class RecordCache:
                     query = "SELECT content FROM levels WHERE key = ?"
                     ((settings,),) = self._database.execute(query, (level,)).fetchall()
                     levels[level] = encoding.decode_level(json.loads(settings))
-            return encoding.decode_calculation(json.loads(content), levels[level], key), self.look_up([key])[key]
+                # Its own answer, and not one that another calculation passed down.
+                query = "SELECT content, checksum FROM answers WHERE request = ? AND source = ?"
+                ((answer, checksum),) = self._database.execute(query, (key, key)).fetchall()
+            if checksum != _checksum(key, key, answer):
+                raise self._damaged(f"record {key} fails its checksum")
+            calculation = encoding.decode_calculation(json.loads(content), levels[level], key)
+            return calculation, encoding.decode_record(json.loads(answer), key)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError) as error:
