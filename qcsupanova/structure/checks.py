@@ -65,7 +65,8 @@ def is_drawing(raw: RawStructure) -> bool:
     return bool(
         (np.bincount(pairs.ravel(), minlength=len(numbers))[carbon] >= 4).any()
         or (lengths[partner == 6] < 1.05).any()
-        or (len(to_hydrogen) > 1 and to_hydrogen.min() > 1.35)
+        # A drawing's other bonds are as long as those to hydrogen, unlike those of a molecule that is losing them.
+        or (len(to_hydrogen) > 1 and lengths.min() > 1.35)
     )
 
 

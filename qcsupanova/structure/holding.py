@@ -9,7 +9,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.contacts import contact_notices
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, ION_CHARGE, NOBLE_GASES, TRANSITION_METALS, atom_listing
 from qcsupanova.structure.lewis import Lewis
-from qcsupanova.structure.readers.length_unit import fits_only_scaled, nearest_ratios
+from qcsupanova.structure.readers.length_unit import may_be_in_bohr
 from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.regions import Region, find_regions
 from qcsupanova.structure.sites import Kind, Site, find_sites, lacking_hydrogens, usual_charges
@@ -17,7 +17,6 @@ from qcsupanova.structure.state import Choice, Placement, Request, missing_hydro
 
 _MAX_REGION_CHARGE = 2
 _ION_REACH = 5.0  # Å
-_LOOSEST_BOND = 1.4  # of the covalent radii, as in a transition state
 _NAMED = 5
 _IONS = (Kind.ANION, Kind.CATION)
 
@@ -53,7 +52,8 @@ class Holding:
         ]
         if len(whole) > _NAMED:
             notices.append(f"{len(whole) - _NAMED} more regions without a Lewis structure stay uncut.")
-        if whole and not len(self.lewis.bonds) and _count(raw, whole[0], ION_CHARGE) < len(whole[0]):
+        is_unit_open = not raw.has_stated_unit and not any("bohr" in notice for notice in raw.notices)
+        if is_unit_open and whole and not len(self.lewis.bonds) and _count(raw, whole[0], ION_CHARGE) < len(whole[0]):
             notices.append("No atoms are bonded: check that the coordinates are not in bohr.")
         named = set().union(*whole[:_NAMED])
         return contact_notices(raw, self.lewis, named) + notices
@@ -64,7 +64,7 @@ def find_holding(raw: RawStructure, lewis: Lewis, *, believed: bool, by_fragment
     if by_fragment:
         raw = replace(raw, charge=None, multiplicity=None)
     sites = find_sites(lewis)
-    choice = _reading(raw, lewis, sites)
+    choice = plain_reading(raw, lewis, sites)
     reactive = {site.atom for site in sites if site.kind in (Kind.RADICAL, Kind.DOUBTFUL)}
     charges = usual_charges(lewis, sites)
     if choice is not None:
@@ -133,7 +133,8 @@ def _with_near_ions(raw: RawStructure, atoms: list[int], ions: list[Site]) -> li
     return sorted({*atoms, *ion_atoms[near].tolist()})
 
 
-def _reading(raw: RawStructure, lewis: Lewis, sites: list[Site]) -> Choice | None:
+def plain_reading(raw: RawStructure, lewis: Lewis, sites: list[Site]) -> Choice | None:
+    """How the sites alone give the stated charge and spin, if they do."""
     atoms = np.arange(len(raw.numbers))
     placement = Placement(raw.numbers, lewis, atoms, np.zeros_like(atoms))
     return placement.reading(Request(atoms, raw.charge, raw.multiplicity, raw.name), sites)
@@ -157,10 +158,8 @@ def _is_atomised(raw: RawStructure, lewis: Lewis) -> bool:
     """A molecule pulled into its atoms, which neither another unit nor waters without hydrogens would explain."""
     oxygens = np.count_nonzero(raw.numbers == 8)
     if len(raw.numbers) == oxygens:
-        return oxygens == 2 and not len(lewis.bonds)
-    if not _is_unbonded(raw, lewis) or fits_only_scaled(raw.numbers, raw.coordinates, 1 / BOHR_PER_ANGSTROM):
-        return False
-    return bool(nearest_ratios(raw.numbers, raw.coordinates).max() > _LOOSEST_BOND * BOHR_PER_ANGSTROM)
+        return (oxygens == 2 or raw.has_stated_unit) and not len(lewis.bonds)
+    return _is_unbonded(raw, lewis) and (raw.has_stated_unit or not may_be_in_bohr(raw.numbers, raw.coordinates))
 
 
 def _holding_the_rest(

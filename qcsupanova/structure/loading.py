@@ -13,7 +13,9 @@ from qcsupanova.structure.checks import check_coordinates, check_finite
 from qcsupanova.structure.elements import atom_listing
 from qcsupanova.structure.fragmentation import RULES, check_cuts, fragment_by_lists, fragment_by_rule
 from qcsupanova.structure.geometry import groups_of
+from qcsupanova.structure.ground_states import ground_state
 from qcsupanova.structure.holding import Holding, find_holding
+from qcsupanova.structure.implied_state import with_ground_state, with_implied_state
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.model import Fragment, Structure, System
 from qcsupanova.structure.preparation.completeness import (
@@ -53,18 +55,19 @@ def load_system(
 
     `source` is a path, a SMILES string, a QCSchema dictionary, or a qcelemental or RDKit molecule.
     `fragments` is "auto", "paper", "molecules", "residues", "atoms", "whole", or lists of atoms. `cut` and `keep`
-    are SMARTS whose first two atoms are a bond. Charge and spin come from the arguments, else from the source,
-    else from the structure; where that is ambiguous, InputError is raised. `add_hydrogens` and `make_3d`
-    complete the structure first, and `write_prepared` names a .xyz or .pdb file for the result.
+    are SMARTS whose first two atoms are a bond. Charge and spin come from the arguments, else from the source
+    and the files beside it, else from the structure; where that is ambiguous, InputError is raised.
+    `add_hydrogens` and `make_3d` complete the structure first, and `write_prepared` names a .xyz or .pdb file for
+    the result.
 
     >>> len(load_system("CCCCCCC").fragments)
     7
     """
     if hasattr(source, "GetConformers"):
         source = prepared_rdkit(source, add_hydrogens=add_hydrogens, make_3d=make_3d)
-    raw = read_structure(source, whole_number(frame, "--frame"))
-    raw = _with_user_state(raw, charge, multiplicity)
-    overruled = charge is not None and multiplicity is not None
+    charge = None if charge is None else whole_number(charge, "--charge")
+    multiplicity = None if multiplicity is None else whole_number(multiplicity, "--multiplicity")
+    raw = read_structure(source, whole_number(frame, "--frame"), charge, multiplicity)
     cut, keep = ([patterns] if isinstance(patterns, str) else list(patterns or ()) for patterns in (cut, keep))
     fragments = "auto" if fragments is None else fragments
     rule = fragments if isinstance(fragments, str) else None
@@ -76,9 +79,18 @@ def load_system(
     destination = None if write_prepared is None else Path(os.path.expanduser(write_prepared))
     if destination:
         check_destination(destination, source, raw)
-    raw = _prepared(raw, add_hydrogens, make_3d)
-    notices = list(raw.notices)
+    # Added hydrogens leave a structure neutral, whatever its title calls it.
+    statements = tuple(each for each in raw.statements if each.what != "sign" or not add_hydrogens)
+    raw = with_implied_state(
+        _prepared(raw if from_file else _with_spin_of_fragments(raw), add_hydrogens, make_3d), statements
+    )
     by_fragment = any(isinstance(given, Sized) and len(given) for given in (fragment_charges, fragment_multiplicities))
+    is_divided = by_fragment or from_file or (rule in (None, "atoms") and len(raw.numbers) > 1)
+    known = None if is_divided else with_ground_state(raw)
+    raw = known or raw
+    is_explicit = bool(known or statements) or None not in (charge, multiplicity)
+    overruled = is_explicit and None not in (raw.charge, raw.multiplicity)
+    notices = list(raw.notices)
 
     if rule is not None and not from_file:
         lewis = unbonded_lewis(raw) if rule == "atoms" else find_lewis(raw)
@@ -106,17 +118,23 @@ def load_system(
         capped = set(fragment_of[_cut_bonds(lewis, fragment_of)].ravel().tolist())
         multiplicities = {k: m for k, m in own_multiplicities.items() if k not in capped} | multiplicities
         if from_file and capped:
-            notices.append("The input's fragments cut covalent bonds, which were capped with link atoms.")
+            notices.append(
+                "The input's fragments cut covalent bonds. A term that holds one side alone caps it with a link atom."
+            )
         holding = _holding(raw, lewis, overruled, bool(charges or multiplicities), add_hydrogens)
     notices += holding.notices(raw, fragment_of)
+    if raw.multiplicity is None and holding.lewis is not lewis:
+        notices.append("No spin was given, and all electrons were taken as paired; --multiplicity sets another.")
     system = _assemble(raw, holding, fragment_of, charges, multiplicities, listed and len(charges) == count, notices)
+    if known:  # that its Lewis structure does not show its state is no cause for doubt
+        system = replace(system, notices=raw.notices)
     if destination:
         write_structure(destination, system.structure, raw)
     return system
 
 
 def _holding(raw: RawStructure, lewis: Lewis, overruled: bool, by_fragment: bool, added_hydrogens: bool) -> Holding:
-    """A stated Lewis structure yields only to a charge and a multiplicity that the user gives together."""
+    """A stated Lewis structure yields only to a charge and a multiplicity that are both given outright."""
     if not by_fragment:
         (check_metal_state if added_hydrogens else check_residue_hydrogens)(raw, lewis)
     believed = overruled if lewis.stated else None not in (raw.charge, raw.multiplicity)
@@ -134,21 +152,12 @@ def _prepared(raw: RawStructure, add_hydrogens: bool, make_3d: bool) -> RawStruc
     return raw
 
 
-def _with_user_state(raw: RawStructure, charge: int | None, multiplicity: int | None) -> RawStructure:
-    if charge is not None:
-        charge = whole_number(charge, "--charge")
-        if raw.charge not in (None, charge):
-            notice = f"--charge {charge} replaces the input's charge of {raw.charge}, and any spin that it gives."
-            raw = replace(raw, multiplicity=None, fragment_charges=None, fragment_multiplicities=None)
-            raw = replace(raw, notices=(*raw.notices, notice))
-        raw = replace(raw, charge=charge)
-    if multiplicity is not None:
-        multiplicity = whole_number(multiplicity, "--multiplicity")
-        if raw.multiplicity not in (None, multiplicity):
-            notice = f"--multiplicity {multiplicity} replaces the input's multiplicity of {raw.multiplicity}."
-            raw = replace(raw, notices=(*raw.notices, notice))
-        raw = replace(raw, multiplicity=multiplicity)
-    return raw
+def _with_spin_of_fragments(raw: RawStructure) -> RawStructure:
+    """Where the input's fragments are set aside, their spins still make the whole's."""
+    spins = raw.fragment_multiplicities or {}
+    if raw.multiplicity is not None or len(spins) != len(raw.fragments or [[]]):
+        return raw
+    return replace(raw, multiplicity=1 + sum(spin - 1 for spin in spins.values()))
 
 
 def _per_fragment(values: PerFragment, count: int, origin: str) -> dict[int, int]:
@@ -207,6 +216,10 @@ def _assemble(
         atoms = np.array(groups[index])
         own = multiplicities.get(index, raw.multiplicity if len(groups) == 1 else None)
         separate = trusted and not links[atoms].any()
+        if own is None and index in charges and not links[atoms].any() and (len(atoms) == 1 or separate):
+            own = ground_state(raw.numbers[atoms].tolist(), charges[index])
+            if own not in (None, 1):
+                notices.append(f"Fragment {index} was taken in its ground state, of multiplicity {own}.")
         request = Request(atoms, charges.get(index), own, f"fragment {index}", _FRAGMENT_OPTIONS, separate)
         placement.settle(request, sites[index])
     settled = np.isin(fragment_of, given)
@@ -233,7 +246,9 @@ def _assemble(
     for index, fragment in enumerate(fragments):
         state = Request(fragment_of, fragment.charge, fragment.multiplicity, f"fragment {index}")
         check_state(electrons[index], state)
-    notices += placement.notices
+    # Where nothing holds the state, that has been said.
+    is_said = holding.nowhere and len(groups) == 1 and len(raw.numbers) > 1
+    notices += [notice for notice in placement.notices if not (is_said and notice.endswith("do not imply."))]
     roomy = [] if trusted else may_lack_hydrogens(lewis, placement.unpaired)
     if roomy and not any("hydrogen" in notice for notice in notices):
         notices.append(

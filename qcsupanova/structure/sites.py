@@ -144,6 +144,8 @@ def lacking_hydrogens(lewis: Lewis, sites: list[Site], reacting: set[int] | None
     Where the whole state is stated, `reacting` are the atoms with partial bonds, and only plain cases count.
     """
     skeleton = lewis.skeleton
+    if reacting is not None and len(skeleton.elements) == 2:  # a point on the potential curve of C2
+        return []
     excused = set(lewis.bonds[lewis.orders == 0].ravel().tolist())
     has_hydrogen, lacking = 1 in skeleton.elements, []
     for site in sites:

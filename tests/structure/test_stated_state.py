@@ -86,7 +86,7 @@ def test_what_no_lewis_structure_fits_is_one_named_fragment(case, rule, molecule
 
 @pytest.mark.parametrize(
     ("symbols", "positions"),
-    [DIBORANE, ALUMINIUM_FLUORIDE, SUBSTITUTION, ("S H", line(0, 1.34)), ("Ca F", line(0, 1.97))],
+    [DIBORANE, ALUMINIUM_FLUORIDE, SUBSTITUTION, ("S H", line(0, 1.34)), ("Ca O H", line(0, 1.98, 2.93))],
 )
 def test_a_doubtful_ion_is_not_guessed(symbols, positions, molecule):
     with pytest.raises(InputError, match=r"ambiguous.*radical.*--charge and --multiplicity"):

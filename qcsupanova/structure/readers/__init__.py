@@ -6,26 +6,39 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.formats import READERS, reader_for
 from qcsupanova.structure.readers.qcschema import from_mapping, from_model
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
-from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles
+from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles, read_smi
+from qcsupanova.structure.readers.state_words import in_fields, in_title
+from qcsupanova.structure.readers.statements import beside, with_settled_state
 from qcsupanova.text_files import read_blocks
 
 __all__ = ["READERS", "read_structure"]
 
 
-def read_structure(source: object, frame: int = 0) -> RawStructure:
-    """Read a path, a SMILES string, a QCSchema dictionary, or a qcelemental or RDKit molecule."""
+def read_structure(
+    source: object, frame: int = 0, charge: int | None = None, multiplicity: int | None = None
+) -> RawStructure:
+    """Read a path, a SMILES string, a QCSchema dictionary, or a qcelemental or RDKit molecule.
+
+    `charge` and `multiplicity` outrank whatever the source states.
+    """
+    return with_settled_state(_read(source, frame), charge, multiplicity)
+
+
+def _read(source: Any, frame: int) -> RawStructure:
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
         if os.path.exists(path) and not os.path.isdir(path):
             return _read_file(path, frame)
         return _read_missing_file(source, frame)
     if hasattr(source, "GetConformers"):
-        return from_rdkit(source, "the RDKit molecule", frame)
+        fields = in_fields((name, source.GetProp(name)) for name in source.GetPropNames())
+        return replace(from_rdkit(source, "the RDKit molecule", frame), statements=tuple(fields))
     if isinstance(source, Mapping):
         raw = from_mapping(source, "the molecule")
     elif hasattr(source, "symbols") and hasattr(source, "geometry"):
@@ -46,11 +59,15 @@ def _read_file(path: Path, frame: int) -> RawStructure:
     if not "".join(start).strip() and not start[-1]:
         raise InputError(f"{path} is empty: give a file with a structure")
     try:
-        raw = reader_for(plain, "".join(start), str(path))(chain(start, blocks), str(path), frame)
+        reader = reader_for(plain, "".join(start), str(path))
+        raw = reader(chain(start, blocks), str(path), frame)
     except MemoryError:
         raw = None  # leaving the handler frees what was read
     if raw is None:
         raise InputError(f"{path} holds a structure that does not fit in memory: give a smaller one")
+    if reader is read_smi and raw.name != str(path):
+        raw = replace(raw, statements=tuple(in_title(raw.name, raw.numbers.tolist(), "the line's title")))
+    raw = replace(raw, statements=(*raw.statements, *beside(plain)))
     printable = os.fsencode(plain.stem).decode(errors="replace")
     return replace(raw, name=printable) if raw.name == str(path) else raw
 

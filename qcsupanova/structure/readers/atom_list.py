@@ -80,17 +80,18 @@ class AtomList:
             notices += moved
         fragments = self._fragments(real, notices)
         states = [self.fragment_states[key] for key in fragments if key in self.fragment_states]
-        spins = [spin for _, spin in states if spin is not None]
+        spins = {index: spin for index, (_, spin) in enumerate(states) if spin is not None}
         return RawStructure(
             self.place,
             numbers,
             coordinates,
             self.charge,
             self.multiplicity,
+            has_stated_unit=not self.unit_advice or self.unit != "Å",
             atom_names=tuple(np.array(self.labels)[real].tolist()) if named else None,
             fragments=list(fragments.values()) or None,
-            fragment_charges=[charge for charge, _ in states] or None,
-            fragment_multiplicities=spins if spins and len(spins) == len(states) else None,
+            fragment_charges={index: charge for index, (charge, _) in enumerate(states)} or None,
+            fragment_multiplicities=spins or None,
             notices=tuple(notices),
         )
 

@@ -13,6 +13,8 @@ from qcsupanova.structure.readers.zmatrix import position_of
 _STATE = re.compile(r"[+-]?\d{1,4}[\s,]+[+-]?\d{1,4}([\s,]+[+-]?\d{1,4}[\s,]+[+-]?\d{1,4})*,?")
 _ATOM = re.compile(r"([^\s,(]+)\s*(?:\(([^)]*)\))?(.*)")
 _VARIABLE = re.compile(r"([A-Za-z]\w*)[\s=,]+([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)(?:[\s,].*)?")
+_CONSTRAINT = re.compile(r"[XBADL](\s+(\d+|\*)){2,5}(\s+(-1\b|[A-Z]\b).*)?", re.IGNORECASE)
+_LAYERS = ("H", "M", "L", "HIGH", "MEDIUM", "LOW")
 _HEADING = re.compile(r"(variables|constants):?", re.IGNORECASE)
 
 
@@ -31,18 +33,18 @@ def read_gaussian(text: Text, place: str, frame: int) -> RawStructure:
     if re.search(r"\bqst[23]\b", route):
         atoms.notices.append("Of the QST job's geometries, the first was taken.")
     end = next((k for k, (_, row) in enumerate(rows) if _HEADING.fullmatch(row)), len(rows))
-    definitions = [_VARIABLE.fullmatch(row) for _, row in rows[end:] + later]
+    definitions = [_VARIABLE.fullmatch(row) for part in (rows[end:], *filter(_defines, later)) for _, row in part]
     variables = {match[1].lower(): number(match[2]) for match in reversed(definitions) if match}
     for line in rows[:end]:
         _add_atom(atoms, line, variables, "rad" in units)
-    for row, content in later[:1]:
+    for row, content in (part[0] for part in later[:1]):
         if re.fullmatch(r"\S+([\s,]+-?\d)?([\s,]+[+-]?\d*\.\d+){3}", content) and "charge" not in route:
             raise InputError(f"{place}, line {row}: more atoms follow a blank line, which ends a molecule: remove it")
     return atoms.as_raw()
 
 
-def _parts(job: list[Line], place: str) -> tuple[str, list[Line], list[Line]]:
-    """The route in lower case, the molecule from its charge on, and the lines that may define its variables."""
+def _parts(job: list[Line], place: str) -> tuple[str, list[Line], list[list[Line]]]:
+    """The route in lower case, the molecule from its charge on, and the sections that may define its variables."""
     lines = [(row, text.partition("!")[0].strip()) for row, text in job if not text.lstrip().startswith(("!", "%"))]
     parts = [list(run) for is_filled, run in groupby(lines, key=lambda line: bool(line[1])) if is_filled]
     if not parts or not parts[0][0][1].startswith("#"):
@@ -56,9 +58,34 @@ def _parts(job: list[Line], place: str) -> tuple[str, list[Line], list[Line]]:
     # The title may be missing, or look like a charge and a multiplicity.
     for k in (2, 1):
         if len(parts) > k and len(parts[k]) > 1 and _STATE.fullmatch(parts[k][0][1]):
-            return route, parts[k], [line for part in parts[k + 1 : k + 3] for line in part]
+            return route, parts[k], parts[k + 1 : k + 3]
     line = parts[min(2, len(parts) - 1)][0]
     raise malformed(place, line, "a blank line, a title, a blank line, the charge and multiplicity, and the atoms")
+
+
+def _defines(section: list[Line]) -> bool:
+    """Whether it holds variables. A basis set's `H 0` and ModRedundant's `L 1 2 3 -1` only look like them."""
+    lines = [text for _, text in section if not _HEADING.fullmatch(text)]
+    return all(_VARIABLE.fullmatch(text) for text in lines) and not all(_CONSTRAINT.fullmatch(text) for text in lines)
+
+
+def _without_layer(words: list[str], atoms: AtomList, variables: dict[str, float]) -> list[str]:
+    """The words before an ONIOM layer and its link atom. H, M and L may also name an earlier atom or a variable."""
+    for index, word in enumerate(words):
+        if word.upper() not in _LAYERS:
+            continue
+        is_partner = index in (0, 2, 4)[: len(atoms.labels)] and index + 1 < len(words)
+        is_cartesian = index in (3, 4) and all("." in each for each in words[index - 3 : index])
+        if is_cartesian or index >= 6 or not (is_partner or word.lower() in variables):
+            return words[:index]
+    return words
+
+
+def _has_freeze_code(words: list[str], atoms: AtomList) -> bool:
+    """No atom has such a number, but of three words it may be the x coordinate."""
+    if not words or not re.fullmatch(r"0|-\d+", words[0]):
+        return False
+    return len(words) != 3 or (len(atoms.labels) == 1 and words[1] == "1" and not words[2].isdecimal())
 
 
 def _add_atom(atoms: AtomList, line: Line, variables: dict[str, float], radians: bool) -> None:
@@ -73,17 +100,18 @@ def _add_atom(atoms: AtomList, line: Line, variables: dict[str, float], radians:
         raise InputError(f"{where}: ZNuc changes a nuclear charge, which is not supported: remove it")
     if re.search(r"(?i)\biso", parameters) and (notice := "Isotopes were ignored.") not in atoms.notices:
         atoms.notices.append(notice)
-    layers = (k for k, word in enumerate(words) if word.upper() in ("H", "M", "L") and word.lower() not in variables)
-    is_label = {each.upper() for each in atoms.labels} if len(words) > 1 and words[0].isalpha() else set()
-    words = words[: next((k for k in layers if k > 2 or words[k].upper() not in is_label), None)]
-    if len(words) in (4, 5) and re.fullmatch(r"0|-\d+", words[0]):  # a freeze code, as no atom has such a number
+    words = _without_layer(words, atoms, variables)
+    if _has_freeze_code(words, atoms):
         del words[0]
     fragment = re.search(r"(?i)\bfrag\w*\s*=\s*(\d{1,9})", parameters)
     tag = int(fragment[1]) if fragment else None
+    side = 0
     if len(words) == 4 and len(atoms.labels) != 2 and not words[3].isdecimal() and words[0].isdecimal():
         del words[0]
     elif len(words) == 4 and words[3].isdecimal() and "." in words[0]:  # the older way to number a fragment
         tag = int(words.pop()[:9]) or None
-    elif len(words) == 7 and words[6] == "0":
-        del words[6]
-    atoms.add(line[0], label.partition("-")[0], position_of(atoms, line, words, variables, radians), tag)
+    elif len(words) == 7 and words[6] in ("0", "1", "+1", "-1"):
+        side = int(words.pop())
+    elif len(words) == 2 * len(atoms.labels) + 1 != 3 and len(words) < 7 and words[-1] == "0":
+        del words[-1]
+    atoms.add(line[0], label.partition("-")[0], position_of(atoms, line, words, variables, radians, side), tag)

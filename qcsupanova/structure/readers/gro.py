@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Residue
 from qcsupanova.structure.readers.residue_atoms import AtomRecord, from_records
+from qcsupanova.structure.readers.state_words import in_remark
 from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
 
 _LOOSE_ATOM = re.compile(r"\s*(\d+)\s*(\S+)\s+(\S+)\s+\d+((?:\s+-?\d+\.\d+){3})(?:(?:\s+-?\d+\.\d+){3})?\s*")
@@ -17,7 +19,9 @@ _BOX_ORDER = [0, 3, 4, 5, 1, 6, 7, 8, 2]
 
 def read_gro(text: Text, place: str, frame: int) -> RawStructure:
     stream = Stream(text, place)
-    (*atoms, box), notices = stream.pick(_frames(stream.lines(), place, frame), frame, "is truncated: give atoms")
+    (title, (*atoms, box)), notices = stream.pick(
+        _frames(stream.lines(), place, frame), frame, "is truncated: give atoms"
+    )
     records = [_atom(line, place) for line in atoms]
     try:
         sizes = [10 * float(word) for word in box[1].split()]
@@ -26,16 +30,18 @@ def read_gro(text: Text, place: str, frame: int) -> RawStructure:
         raise malformed(place, box, "the box, in 3 or 9 numbers, after as many atoms as announced") from None
     if re.search(r"\.\d{3}(?!\d)", atoms[0][1][20:30]):
         notices = (*notices, "The file gives coordinates only to 0.01 Å, which energies will show.")
-    return from_records(records, edges if edges.any() else None, place, notices, may_be_crystal=False)
+    raw = from_records(records, edges if edges.any() else None, place, notices, may_be_crystal=False)
+    return replace(raw, statements=tuple(in_remark(title, "the title")))
 
 
-def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[list[Line]]:
-    """Each frame's atoms, and then its box."""
+def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[tuple[str, list[Line]]]:
+    """Each frame's title, and its atoms followed by its box."""
     filled, index = (line for line in lines if line[1].strip()), 0
     while rows := list(islice(filled, 2)):
+        title = ""
         # The title may be blank, or a number itself.
         if len(rows) == 2 and (rows[1][1].strip().isdecimal() or not rows[0][1].strip().isdecimal()):
-            del rows[0]
+            title = rows.pop(0)[1]
         header = rows.pop(0)
         count = int(header[1]) if re.fullmatch(r"\s*\d{1,12}\s*", header[1]) else 0
         if count <= MAX_ATOMS:
@@ -46,7 +52,7 @@ def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[list[Lin
             raise malformed(place, header, f"the number of atoms, from 1 to {MAX_ATOMS:,}")
         if len(rows) <= count:
             raise InputError(f"{place} is truncated: line {header[0]} announces {count} atoms, and a box must follow")
-        yield rows
+        yield title, rows
         index += 1
 
 

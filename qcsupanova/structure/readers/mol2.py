@@ -19,6 +19,7 @@ from qcsupanova.structure.readers.bond_table import AROMATIC, BondTable, reading
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.raw import RawStructure, Residue, charge_from_partial
 from qcsupanova.structure.readers.residue_cell import IGNORED_CELL
+from qcsupanova.structure.readers.state_words import in_title
 from qcsupanova.structure.readers.text import Line, Stream, Text
 
 _ORDERS = {"1": 1, "2": 2, "3": 3, "am": 1, "ar": AROMATIC, "un": 1, "du": 1}
@@ -49,8 +50,10 @@ def read_mol2(text: Text, place: str, frame: int) -> RawStructure:
         _charge_ionic_groups(table, [row[5] for row in rows])
         raw = table.as_stated()
     residues = tuple(Residue("", row[6], row[7]) for row in rows if len(row) > 7)
+    header = " ; ".join(line for _, line in (*sections["MOLECULE"], *sections.get("COMMENT", [])))
     return replace(
         raw,
+        statements=tuple(in_title(header, table.numbers, "the molecule's header")),
         atom_names=tuple(row[1] for row in rows),
         residues=residues if len(residues) == len(rows) and len(set(residues)) > 1 else None,
     )

@@ -89,7 +89,9 @@ def _from_file(atoms: AtomList, name: str) -> RawStructure:
         f"The geometry is the first of {path}, with the ORCA input's charge and multiplicity.",
         *(notice for notice in raw.notices if "--frame" not in notice and not notice.startswith("The comment line")),
     )
-    return replace(raw, name=atoms.place, charge=atoms.charge, multiplicity=atoms.multiplicity, notices=notices)
+    return replace(
+        raw, name=atoms.place, charge=atoms.charge, multiplicity=atoms.multiplicity, statements=(), notices=notices
+    )
 
 
 def _add_atom(atoms: AtomList, line: Line, is_internal: bool) -> None:

@@ -6,14 +6,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.readers.raw import RawStructure, Residue, charge_from_partial
+from qcsupanova.structure.readers.raw import RawStructure, Residue, Statement, charge_from_partial
 from qcsupanova.structure.readers.residue_atoms import AtomRecord, from_records
 from qcsupanova.structure.readers.residue_cell import cell_vectors
+from qcsupanova.structure.readers.state_words import in_remark
 from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
 
 _ATOM = re.compile(r"ATOM(?![A-Z])|HETATM")
 _CHARGE = re.compile(r"(\d)([+-])")
-_STATE = re.compile(r"^REMARK 250 TOTAL CHARGE (-?\d{1,9}) MULTIPLICITY (\d{1,9})", re.MULTILINE | re.IGNORECASE)
+_REMARK = re.compile(r"(?:REMARK|TITLE|COMPND)(.*)", re.IGNORECASE)
 _LOOSE_ATOM = re.compile(
     r"(?:ATOM|HETATM)\s*\S+\s+(?P<name>\S+)\s+(?P<residue>\S+)\s+(?:(?P<chain>\S+?)\s*)??(?P<number>-?\d+[A-Z]?)"
     r"\s+(?P<x>-?\d+\.\d+)(?:\s+|(?=-))(?P<y>-?\d+\.\d+)(?:\s+|(?=-))(?P<z>-?\d+\.\d+)"
@@ -32,7 +33,7 @@ _PQR_ATOM = re.compile(
 class _Model(NamedTuple):
     atoms: list[Line]
     cell: list[float] | None
-    state: re.Match[str] | None
+    statements: tuple[Statement, ...]
     fault: str = ""
 
 
@@ -54,7 +55,7 @@ def read_pqr(text: Text, place: str, frame: int) -> RawStructure:
             AtomRecord(f"line {row}", atom["name"].upper(), "", residue, (x, y, z), atom["element"] or "", 0)
         )
         charges.append(float(atom["charge"]))
-    charge = None if model.state else charge_from_partial(charges, notices)
+    charge = None if any(each.what == "charge" for each in model.statements) else charge_from_partial(charges, notices)
     raw = _structure(model, records, place, tuple(notices))
     return raw if charge is None else replace(raw, charge=charge)
 
@@ -71,15 +72,14 @@ def _pick(text: Text, place: str, frame: int) -> tuple[_Model, tuple[str, ...]]:
 
 def _structure(model: _Model, records: list[AtomRecord], place: str, notices: tuple[str, ...]) -> RawStructure:
     raw = from_records(records, cell_vectors(model.cell), place, notices)
-    if state := model.state:
-        notice = f"The file's remark was read as charge {state[1]} and multiplicity {state[2]}."
-        return replace(raw, charge=int(state[1]), multiplicity=int(state[2]), notices=(*raw.notices, notice))
-    return raw
+    return replace(raw, statements=(*model.statements, *raw.statements))
 
 
 def _models(lines: Iterator[Line]) -> Iterator[_Model]:
     atoms: list[Line] = []
-    cell = state = None
+    cell = None
+    earlier: tuple[Statement, ...] = ()  # they hold for later models that have none
+    stated: tuple[Statement, ...] = ()
     is_archived = is_unclosed = False
     row, line, last_record = 0, "", 0
     for row, line in lines:
@@ -90,13 +90,15 @@ def _models(lines: Iterator[Line]) -> Iterator[_Model]:
         elif kind in ("MODEL", "ENDMDL", "END"):
             is_unclosed = kind == "MODEL" and not atoms
             if atoms:
-                yield _Model(atoms, cell, state)
-                atoms = []
+                yield _Model(atoms, cell, stated or earlier)
+                atoms, stated, earlier = [], (), stated or earlier
         elif kind == "CRYST1":
             cell = _cell(line)
         else:
             is_archived |= kind in ("HEADER", "SEQRES")
-            state = _STATE.match(line) or state
+            # The archive's remarks speak of the experiment, where "multiplicity" has another meaning.
+            if (remark := _REMARK.match(line)) and (not is_archived or "TOTAL CHARGE" in line):
+                stated += tuple(in_remark(remark[1], "the file's remark"))
     if atoms:
         fault = ""
         if _ends_within_atom(line):
@@ -106,7 +108,7 @@ def _models(lines: Iterator[Line]) -> Iterator[_Model]:
             )
         elif (is_unclosed or is_archived) and atoms[-1][0] >= last_record - 1:
             fault = f"is truncated after line {atoms[-1][0]}: fetch it again, or close it with END"
-        yield _Model(atoms, cell, state, fault)
+        yield _Model(atoms, cell, stated or earlier, fault)
 
 
 def _ends_within_atom(unfinished: str) -> bool:

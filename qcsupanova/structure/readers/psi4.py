@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from qcsupanova.errors import InputError
+from qcsupanova.structure.ground_states import ground_state
 from qcsupanova.structure.readers.atom_list import ONLY_GEOMETRY, AtomList, number
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.raw import RawStructure
@@ -48,8 +50,8 @@ def read_psi4(text: Text, place: str, frame: int) -> RawStructure:
             if masses and (notice := "Isotopes were ignored.") not in atoms.notices:
                 atoms.notices.append(notice)
             atoms.add(line[0], label, position_of(atoms, line, words, variables), fragment)
-    _set_states(atoms, states)
-    return atoms.as_raw()
+    _set_charges(atoms, states)
+    return _with_spins(atoms.as_raw(), states)
 
 
 def _molecules(lines: list[Line], place: str) -> Iterator[list[Line]]:
@@ -68,7 +70,7 @@ def _molecules(lines: list[Line], place: str) -> Iterator[list[Line]]:
             yield [(row, line.strip()) for row, line in block if line.strip()]
 
 
-def _set_states(atoms: AtomList, states: dict[int, tuple[int, int]]) -> None:
+def _set_charges(atoms: AtomList, states: dict[int, tuple[int, int]]) -> None:
     """A state before the first '--' with no atoms is the total. As in Psi4, what is not stated is neutral."""
     fragments = {fragment for fragment in atoms.fragment_of if fragment is not None}
     total = None if 0 in fragments else states.pop(0, None)
@@ -80,13 +82,36 @@ def _set_states(atoms: AtomList, states: dict[int, tuple[int, int]]) -> None:
         atoms.fragment_states = {**dict.fromkeys(silent, (left, None)), **states}
     elif states:
         raise InputError(f"{atoms.place} leaves a charge of {left} to several fragments: give each its own")
-    if total:
-        atoms.charge, atoms.multiplicity = total
-        return
-    atoms.charge = sum(charge for charge, _ in states.values())
-    if not silent:
-        atoms.multiplicity = 1 + sum(multiplicity - 1 for _, multiplicity in states.values())
-    else:
-        atoms.notices.append("What the input gives no charge was taken as neutral, as in Psi4.")
-        unpaired = sum(multiplicity - 1 for _, multiplicity in states.values())
-        atoms.multiplicity = unpaired + 1 if unpaired else None
+    atoms.charge, atoms.multiplicity = total or (sum(charge for charge, _ in states.values()), None)
+    if silent and not total:
+        atoms.notices.append(
+            "What the input gives no state was taken as neutral and of the lowest spin, as in Psi4, except that "
+            "atoms and well-known diatomics are in their ground states."
+        )
+
+
+def _with_spins(raw: RawStructure, states: dict[int, tuple[int, int]]) -> RawStructure:
+    """A fragment with no state has what a stated total leaves it, or else its lowest spin. Spins are parallel."""
+    if raw.fragments is None:
+        if states and raw.multiplicity is None:
+            [(_, multiplicity), *_] = states.values()
+            return replace(raw, multiplicity=multiplicity)
+        is_known = ground_state(raw.numbers.tolist(), raw.charge or 0) is not None
+        if raw.multiplicity is None and not is_known:
+            return replace(raw, multiplicity=1 + int(raw.numbers.sum()) % 2)
+        return raw
+    if raw.fragment_charges is None:
+        return raw
+    spins = dict(raw.fragment_multiplicities or {})
+    silent = [index for index in range(len(raw.fragments)) if index not in spins]
+    if raw.multiplicity is not None and len(silent) == 1:
+        spins[silent[0]] = max(raw.multiplicity - sum(spin - 1 for spin in spins.values()), 1)
+    for index in silent:
+        numbers, charge = raw.numbers[raw.fragments[index]].tolist(), raw.fragment_charges[index]
+        spins.setdefault(index, ground_state(numbers, charge) or 1 + (sum(numbers) - charge) % 2)
+    total = 1 + sum(spin - 1 for spin in spins.values())
+    return replace(
+        raw,
+        multiplicity=total if states and raw.multiplicity is None else raw.multiplicity,
+        fragment_multiplicities=spins,
+    )

@@ -15,6 +15,7 @@ from qcsupanova.structure.geometry import sorted_pairs
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.length_unit import check_unit
 from qcsupanova.structure.readers.raw import RawStructure, whole_number
+from qcsupanova.structure.readers.state_words import in_fields
 from qcsupanova.structure.readers.text import Stream, Text
 
 _AFTER_ENTRY = re.compile(r"\s*([,\]])")
@@ -89,19 +90,22 @@ def from_mapping(record: object, place: str) -> RawStructure:
     def number(key: str) -> int | None:
         return None if record.get(key) is None else whole_number(record[key], f"{place}: '{key}'")
 
-    def per_fragment(key: str) -> list[int] | None:
-        values = _entries(record, key, place)
-        if not values or any(value is None for value in values):
-            return None
-        return [whole_number(value, f"{place}: an entry of '{key}'") for value in values]
+    def per_fragment(key: str) -> dict[int, int]:
+        values = _entries(record, key, place) or []
+        if len(values) not in (0, max(len(fragments), 1)):
+            raise InputError(f"{place}: '{key}' needs one value for each of the {max(len(fragments), 1)} fragments")
+        what = f"{place}: an entry of '{key}'"
+        return {index: whole_number(value, what) for index, value in enumerate(values) if value is not None}
 
     fragments = _entries(record, "fragments", place) or []
     charge, multiplicity = number("molecular_charge"), number("molecular_multiplicity")
     charges, multiplicities = per_fragment("fragment_charges"), per_fragment("fragment_multiplicities")
-    if charge is None and charges:
-        charge = sum(charges)
-    if multiplicity is None and multiplicities and len(multiplicities) == 1:
-        multiplicity = multiplicities[0]
+    if charge is None and charges:  # as in qcelemental, a fragment with no charge is neutral
+        charge = sum(charges.values())
+    if multiplicity is None and len(fragments) < 2:
+        multiplicity = multiplicities.get(0)
+    others = ((key, value) for key, value in record.items() if key not in _FIELDS)
+    statements = in_fields(pair for pair in others if isinstance(pair[1], int | float | str))
     return RawStructure(
         str(record.get("name") or place),
         np.array(numbers, dtype=int),
@@ -110,8 +114,9 @@ def from_mapping(record: object, place: str) -> RawStructure:
         multiplicity,
         bonds=_connectivity(record, len(numbers), place),
         fragments=fragments if len(fragments) > 1 else None,
-        fragment_charges=charges,
-        fragment_multiplicities=multiplicities,
+        fragment_charges=charges or None,
+        fragment_multiplicities=multiplicities or None,
+        statements=tuple(statements),
         notices=tuple(notices),
     )
 

@@ -17,6 +17,19 @@ class Residue(NamedTuple):
     name: str
 
 
+class Statement(NamedTuple):
+    """Something that an input says of the whole structure's state, and where.
+
+    `what` is "charge", "multiplicity", "spin" for a number that may be 2S or 2S+1, or "sign" for a charge of
+    unknown size. `value` is None if it cannot be made out. What is not firm, as a word in a title, yields to what is.
+    """
+
+    what: str
+    value: int | None
+    source: str
+    is_firm: bool = True
+
+
 @dataclass(frozen=True, eq=False)
 class RawStructure:
     """Atoms, with coordinates in bohr. `None` means that the input does not say.
@@ -36,12 +49,14 @@ class RawStructure:
     formal_charges: np.ndarray | None = None
     unpaired: np.ndarray | None = None
     is_drawing: bool = False
+    has_stated_unit: bool = False  # in so many words, so that the distances cast no doubt on it
     wedges: np.ndarray | None = None  # MDL's code for each bond, from its first atom: 1 up, 6 down, 3 or 4 either
     atom_names: tuple[str, ...] | None = None
     residues: tuple[Residue, ...] | None = None  # one for each atom
     fragments: list[list[int]] | None = None
-    fragment_charges: list[int] | None = None
-    fragment_multiplicities: list[int] | None = None
+    fragment_charges: dict[int, int] | None = None  # by fragment, for those that have one
+    fragment_multiplicities: dict[int, int] | None = None
+    statements: tuple[Statement, ...] = ()  # from outside the format's own place for `charge` and `multiplicity`
     notices: tuple[str, ...] = ()
     embedded: Any = None  # the RDKit molecule, if the input had no geometry and this one was made for it
 

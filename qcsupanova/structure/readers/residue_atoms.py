@@ -11,7 +11,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, NUMBER_OF
 from qcsupanova.structure.geometry import close_pairs
 from qcsupanova.structure.readers.labels import UNKNOWN, VIRTUAL, elements_of, refuse_ghost
-from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Residue
+from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Residue, Statement
 from qcsupanova.structure.readers.residue_cell import rejoin
 from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES, WATERS, residue_indices
 
@@ -63,6 +63,8 @@ def from_records(
         positions, moved = rejoin(numbers, positions, cell, place, in_residues, may_be_crystal)
         notices += moved
     charges = np.array([record.charge for record in records])
+    # Among many residues only some have their charges written, so the sum means nothing.
+    total = Statement("charge", int(charges.sum()), "the sum of the formal charges", is_firm=False)
     return RawStructure(
         place,
         numbers,
@@ -70,6 +72,7 @@ def from_records(
         formal_charges=charges if charges.any() else None,
         atom_names=names,
         residues=residues,
+        statements=(total,) if charges.any() and len(set(residues)) == 1 else (),
         notices=tuple(notices),
     )
 

@@ -1,16 +1,20 @@
 """SDF and MOL files, V2000 and V3000, with one record or several.
 
-Bonds, bond orders, formal charges, radicals and wedges are taken from the file. Aromatic bonds are given a
-Kekulé structure. Hydrogens that the valences imply but the file omits count as missing, and a drawing is
+Bonds, bond orders, formal charges, radicals and wedges are taken from the file, and a total charge and spin
+from the record's data fields or header. Aromatic bonds are given a Kekulé structure.
+Hydrogens that the valences imply but the file omits count as missing, and a drawing is
 recognised as such. Queries, R groups and abbreviations are refused, and isotopes are ignored.
 """
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import takewhile
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.bond_table import AROMATIC, DATIVE, BondTable, reading
 from qcsupanova.structure.readers.raw import RawStructure
+from qcsupanova.structure.readers.state_words import in_comment, in_fields, in_title
 from qcsupanova.structure.readers.text import Line, Stream, Text, sections
 
 _COUNTS = re.compile(r"\s*\d+\s+\d[\d\s]*(V[23]000)?\s*|[\d\s]*V[23]000\s*", re.IGNORECASE)
@@ -41,7 +45,21 @@ def read_sdf(text: Text, place: str, frame: int) -> RawStructure:
     table.unpaired = {atom: _UNPAIRED[code] for atom, code in radicals.items()}
     spins = [code for code in radicals.values() if code]
     table.multiplicity = spins[0] if spins in ([_SINGLET], [_TRIPLET]) else None
-    return table.as_stated()
+    statements = in_fields(_data_fields(record))
+    for _, title in header[-3:-2] or header[:1]:
+        statements += in_title(title, table.numbers, "the record's title")
+    for _, comment in header[1:][-1:]:
+        statements += in_comment(comment, table.numbers, "the record's comment line")
+    return replace(table.as_stated(), statements=tuple(statements))
+
+
+def _data_fields(record: list[Line]) -> Iterator[tuple[str, str]]:
+    """Each name, from a line such as `>  <Charge>  (1)`, with the lines up to the next blank one."""
+    lines = [line for _, line in record]
+    for index, line in enumerate(lines):
+        if heading := re.match(r"\s*>[^<]*<([^>]*)>", line):
+            value = takewhile(lambda text: text.strip() and not text.startswith(">"), lines[index + 1 : index + 4])
+            yield heading[1], " ".join(value)
 
 
 def _split(record: list[Line], place: str) -> tuple[list[Line], Line, list[Line]]:

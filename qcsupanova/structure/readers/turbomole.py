@@ -1,24 +1,68 @@
-"""Turbomole's coord files, with the charge and spin that xtb adds to them."""
+"""Turbomole's coord and control files, with the groups that xtb adds to them."""
 
+import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.atom_list import MARKED_AS_FIXED, AtomList, number
 from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
-
-_Groups = dict[str, list[Line]]  # each data group from the line with its name on
+from qcsupanova.structure.readers.turbomole_control import Groups, file_of, stated_in
+from qcsupanova.text_files import read_blocks
 
 
 def read_turbomole(text: Text, place: str, frame: int) -> RawStructure:
+    """A control file and the coord file that it names are read together, whichever of the two is given."""
+    folder = Path(place).parent
+    groups, said = _pick(text, place, frame)
+    coord, coord_place = groups, place
+    if path := file_of(groups["coord"], folder):
+        coord, _ = _pick(read_blocks(path, f"{place}: its coord file"), str(path), 0)
+        others, coord_place, other_name = coord, str(path), path.name
+    else:
+        others, other_name = _control_of(Path(place)), "control"
+    for each in (groups, others):
+        _refuse_unsupported(each, place)
+    raw = _structure(coord, coord_place, said)
+    statements = (
+        *stated_in(groups, raw.numbers, folder, ""),
+        *stated_in(others, raw.numbers, folder, f" in {other_name}"),
+    )
+    return replace(raw, name=place, statements=statements)
+
+
+def _pick(text: Text, place: str, frame: int) -> tuple[Groups, tuple[str, ...]]:
     stream = Stream(text, place)
-    groups, said = stream.pick(_structures(stream.lines()), frame, "has no $coord: give a Turbomole coord file")
-    heading, *rows = groups["coord"]
-    options = re.sub(r"natoms\s*=\s*\d+", "", heading[1]).split()[1:]
+    return stream.pick(_structures(stream.lines()), frame, "has no $coord: give a Turbomole coord file")
+
+
+def _control_of(coord: Path) -> Groups:
+    """The groups of the control file beside it, if that takes its atoms from this file."""
+    control = coord.with_name("control")
+    if coord == control or not os.path.isfile(control):
+        return {}
+    groups = next(_structures(Stream(read_blocks(control, ""), str(control)).lines(), needs_coord=False))
+    named = file_of(groups["coord"], coord.parent) if "coord" in groups else coord.with_name("coord")
+    return groups if named and named.resolve() == coord.resolve() else {}
+
+
+def _refuse_unsupported(groups: Groups, place: str) -> None:
     for row, setting in groups.get("periodic", [])[:1]:
         if setting.split()[1:] != ["0"]:
             raise InputError(f"{place}, line {row}: the system is periodic: remove $periodic to take it as a cluster")
+    if any(re.search(r"(?i)\bcharge\s*=", line) for _, line in groups.get("atoms", [])):
+        raise InputError(
+            f"{place}: $atoms changes a nuclear charge, as for a ghost atom: remove that, and use --bsse for "
+            "counterpoise corrections"
+        )
+
+
+def _structure(groups: Groups, place: str, said: tuple[str, ...]) -> RawStructure:
+    heading, *rows = groups["coord"]
+    options = re.sub(r"natoms\s*=\s*\d+", "", heading[1].lower()).split()[1:]
     if options not in ([], ["bohr"], ["angs"], ["angstrom"]):
         raise InputError(
             f"{place}, line {heading[0]}: {heading[1]!r:.40} is not supported: give the file with the atoms, "
@@ -30,7 +74,7 @@ def read_turbomole(text: Text, place: str, frame: int) -> RawStructure:
     atoms = AtomList(place, list(said), "write $coord angs for Å" if in_bohr else "", "bohr" if in_bohr else "Å")
     for line in rows:
         try:
-            x, y, z, label, *flags = line[1].split()
+            x, y, z, label, *flags = line[1].lower().split()
             position = [number(word) for word in (x, y, z)]
             if not re.fullmatch(r"f?[xyz]*", "".join(flags)):
                 raise ValueError
@@ -39,21 +83,18 @@ def read_turbomole(text: Text, place: str, frame: int) -> RawStructure:
         atoms.add(line[0], label.capitalize(), position)
     if "fix" in groups or any(line.split()[4:] for _, line in rows):
         atoms.notices.append(MARKED_AS_FIXED)
-    atoms.charge = _stated(groups, place, ("eht", r"charge\s*="), ("chrg", ""))
-    if (unpaired := _stated(groups, place, ("eht", r"unpaired\s*="), ("spin", ""))) is not None:
-        atoms.multiplicity = unpaired + 1
     return atoms.as_raw()
 
 
-def _structures(lines: Iterator[Line]) -> Iterator[_Groups]:
+def _structures(lines: Iterator[Line], needs_coord: bool = True) -> Iterator[Groups]:
     """What follows $end belongs to the next structure or, if none comes, to the last."""
-    groups: _Groups = {}
-    after: _Groups = {}
+    groups: Groups = {}
+    after: Groups = {}
     group: list[Line] = []
     for row, line in lines:
-        line = line.partition("#")[0].strip().lower()
+        line = line.partition("#")[0].strip()
         if line.startswith("$"):
-            name = line.split()[0][1:]
+            name = line.split()[0][1:].lower()
             if name == "coord" and "coord" in groups:
                 yield groups | {"end": []}
                 groups, after = after, {}
@@ -62,15 +103,5 @@ def _structures(lines: Iterator[Line]) -> Iterator[_Groups]:
                 groups.pop("end", None)
         if line:
             group.append((row, line))
-    if "coord" in groups:
+    if "coord" in groups or not needs_coord:
         yield groups | after
-
-
-def _stated(groups: _Groups, place: str, *spellings: tuple[str, str]) -> int | None:
-    for name, key in spellings:
-        text = " ".join(line for _, line in groups.get(name, []))
-        if match := re.search(rf"{key or name}\s*(\S*)", text):
-            if not re.fullmatch(r"[+-]?\d{1,4}(\.0*)?", match[1]):
-                raise malformed(place, groups[name][0], "a whole number")
-            return int(float(match[1]))
-    return None

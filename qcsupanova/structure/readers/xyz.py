@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
+from typing import NamedTuple
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
@@ -11,18 +13,32 @@ from qcsupanova.structure.readers import xyz_comment
 from qcsupanova.structure.readers.atom_list import MARKED_AS_FIXED, AtomList, number
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.length_unit import fits_only_scaled
-from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure
+from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Statement
 from qcsupanova.structure.readers.residue_cell import IGNORED_CELL
+from qcsupanova.structure.readers.state_words import in_comment, in_field, in_remark, in_title
 from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
 from qcsupanova.structure.readers.xyz_columns import add_plain_rows, fields_of
 
 _COUNT = re.compile(r"\s*(\d{1,12})(\s+[A-Za-z#!].*)?\s*")
 _ADVICE = "write units=bohr or units=angstrom in the comment line"
+_STATE_COLUMNS = dict.fromkeys(("initial_charges", "formal_charges", "charges", "charge"), "charge") | {
+    "initial_magmoms": "unpaired"
+}
+_CLOSING_LINES = 20
+
+
+class _Frame(NamedTuple):
+    title: str  # after the number of atoms
+    comment: str
+    rows: list[Line]
+    closing: str  # text after the last frame
+    shared_comment: str = ""  # the first frame's, if it has the same atoms
 
 
 def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
     stream = Stream(text, place)
-    (comment, lines), said = stream.pick(_frames(stream.lines(), place, frame), frame, "is empty: give atoms")
+    picked, said = stream.pick(_frames(stream.lines(), place, frame), frame, "is empty: give atoms")
+    comment, lines = picked.comment, picked.rows
     if lines[-1][0] == stream.last_line and _ends_within_a_number([line for _, line in lines[-20:]]):
         raise InputError(
             f"{place}, line {stream.last_line} looks truncated, with fewer digits than the others and no line end: "
@@ -48,8 +64,32 @@ def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
     if atoms.cell is not None:
         atoms.notices.append(IGNORED_CELL)
     raw = atoms.as_raw()
-    charge, multiplicity, notices = xyz_comment.stated_state(comment, int(raw.numbers.sum()), place)
-    return replace(raw, charge=charge, multiplicity=multiplicity, notices=(*raw.notices, *notices))
+    statements = _statements(picked, raw.numbers.tolist(), place)
+    notices = list(raw.notices)
+    if not any(each.what == "charge" for each in statements) and re.search(r"(?i)(?<![\w:])charge\b", comment):
+        notices.append("The comment line's 'charge' was not read as the total charge; use --charge.")
+    if not any(each.what in ("multiplicity", "spin") for each in statements) and "multiplicity" in comment.lower():
+        notices.append("The comment line's 'multiplicity' was not read as a spin; use --multiplicity.")
+    return replace(raw, statements=tuple(statements), notices=tuple(notices))
+
+
+def _statements(frame: _Frame, numbers: list[int], place: str) -> list[Statement]:
+    def of_comment(comment: str, source: str) -> list[Statement]:
+        return in_comment(re.sub(r"(?i)\bProperties\s*=\s*\S+", "", comment), numbers, source)
+
+    statements = of_comment(frame.comment, "the comment line")
+    if not statements:  # a trajectory often states its state once
+        statements = [each for each in of_comment(frame.shared_comment, "the first frame's comment") if each.is_firm]
+    statements += in_title(frame.title, numbers, "the first line")
+    statements += in_remark(frame.closing.replace("$spin", "uhf"), "the text after the atoms")  # as xtb reads it
+    columns = xyz_comment.named_columns(frame.comment, place) or {}
+    for name in columns.keys() & _STATE_COLUMNS.keys():
+        with suppress(IndexError, ValueError):
+            total = sum(number(fields_of(line)[columns[name]]) for _, line in frame.rows)
+            found = in_field(_STATE_COLUMNS[name], f"{total:.3f}", f"the sum of the column {name}")
+            # ASE writes zeros where nothing was set.
+            statements += [each._replace(is_firm=False) for each in found if each.value and round(total)]
+    return statements
 
 
 def _atoms(atoms: AtomList, comment: str, lines: list[Line]) -> AtomList:
@@ -60,10 +100,10 @@ def _atoms(atoms: AtomList, comment: str, lines: list[Line]) -> AtomList:
     return atoms
 
 
-def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[tuple[str, list[Line]]]:
-    """Each frame's comment and atoms' lines, once what follows has shown that its count was not too low."""
+def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[_Frame]:
+    """Each frame, once what follows has shown that its count was not too low."""
     filled = (line for line in lines if line[1].strip())
-    start, index = next(filled, None), 0
+    start, index, first = next(filled, None), 0, None
     if start and not _COUNT.fullmatch(start[1]):
         raise InputError(f"{place}, line {start[0]}: an XYZ file starts with its number of atoms")
     while start and (header := _COUNT.fullmatch(start[1])):
@@ -83,12 +123,22 @@ def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[tuple[st
                 f"and {len(rows)} follow"
             )
         start = next((line for line in following if line[1].strip() != ">"), None)  # ORCA's separator
+        closing = ""
         if start and (not _COUNT.fullmatch(start[1]) or _looks_like_atom(start[1])):
-            if any(_looks_like_atom(line) for _, line in chain([start], filled)):
+            rest = [start, *islice(filled, _CLOSING_LINES)]
+            if any(_looks_like_atom(line) for _, line in chain(rest, filled)):
                 raise InputError(f"{place}, line {start[0]}: more atoms follow than the atom count says: correct it")
-            start = None
-        yield comment, rows
+            start, closing = None, " ; ".join(line for _, line in rest)
+        frame = _Frame(header[2] or "", comment, rows, closing)
+        first = first or frame
+        if 0 < index == wanted and _labels(first) == _labels(frame):
+            frame = frame._replace(shared_comment=first.comment)
+        yield frame
         index += 1
+
+
+def _labels(frame: _Frame) -> list[str]:
+    return [line.split()[0] for _, line in frame.rows]
 
 
 def _is_double_spaced_comment(rows: list[Line], header: int) -> bool:

@@ -11,9 +11,12 @@ from qcsupanova.structure.readers.text import Line, malformed
 
 
 def position_of(
-    atoms: AtomList, line: Line, words: list[str], variables: Mapping[str, float], radians: bool = False
+    atoms: AtomList, line: Line, words: list[str], variables: Mapping[str, float], radians: bool = False, side: int = 0
 ) -> list[float]:
-    """From x, y and z, or from up to three pairs of an earlier atom and a value. Variables' names are lower case."""
+    """From x, y and z, or from up to three pairs of an earlier atom and a value. Variables' names are lower case.
+
+    With a `side` of 1 or -1, the last value is no dihedral but a second angle at the first of those atoms.
+    """
 
     def value(word: str) -> float:
         name = word.lower().lstrip("+-")
@@ -40,7 +43,12 @@ def position_of(
     if not words:
         return [0.0, 0.0, 0.0]
     angles = [each if radians else math.radians(each) for each in values[1:]]
-    position = _placed([np.array(atoms.positions[atom]) for atom in partners], values[0], *angles)
+    points = [np.array(atoms.positions[atom]) for atom in partners]
+    if side:
+        if (dihedral := _dihedral_of(points, *angles)) is None:
+            raise InputError(f"{atoms.place}, line {line[0]}: no position has both these bond angles: correct them")
+        angles[1] = -side * dihedral
+    position = _placed(points, values[0], *angles)
     if position is None:
         raise InputError(
             f"{atoms.place}, line {line[0]}: the atoms that place this one lie on a line: "
@@ -55,6 +63,18 @@ def _partner(atoms: AtomList, word: str) -> int:
         return int(word) - 1
     [atom] = (atom for atom, label in enumerate(atoms.labels) if label.lower() == word.lower())
     return atom
+
+
+def _dihedral_of(points: list[np.ndarray], first: float, second: float) -> float | None:
+    """The size of the dihedral that goes with these angles to the other two points: the spherical law of cosines."""
+    u, v = points[1] - points[0], points[2] - points[0]
+    between = math.atan2(np.linalg.norm(np.cross(u, v)), u @ v)
+    sines = math.sin(first) * math.sin(between)
+    if abs(sines) < 1e-6:
+        return 0.0
+    cosine = (math.cos(second) - math.cos(first) * math.cos(between)) / sines
+    # Rounded angles around a planar atom add up to a little over a full turn.
+    return math.acos(np.clip(cosine, -1, 1)) if abs(cosine) < 1.005 else None
 
 
 def _placed(points: list[np.ndarray], length: float, angle: float = 0, dihedral: float = 0) -> np.ndarray | None:
