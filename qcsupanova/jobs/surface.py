@@ -18,6 +18,7 @@ from qcsupanova.results.result import Result
 from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import BOHR_PER_ANGSTROM
 from qcsupanova.structure.connectivity import changed_bond
+from qcsupanova.structure.superposition import best_rotation
 
 DEFAULT_REACH = 1.0
 """How far an atom may move, in Å, before a geometry counts as another conformer."""
@@ -134,8 +135,6 @@ def _looks_like_angstrom(first: np.ndarray, moved: np.ndarray) -> bool:
 
 
 def _shifts(first: np.ndarray, moved: np.ndarray) -> np.ndarray:
-    """Each atom's distance from its first place after the best rigid superposition (Kabsch's)."""
+    """Each atom's distance from its first place after the best rigid superposition."""
     first, moved = first - first.mean(axis=0), moved - moved.mean(axis=0)
-    left, _, right = np.linalg.svd(moved.T @ first)
-    left[:, -1] *= np.sign(np.linalg.det(left @ right))
-    return np.linalg.norm(moved @ left @ right - first, axis=1)
+    return np.linalg.norm(moved @ best_rotation(moved, first) - first, axis=1)

@@ -10,6 +10,7 @@ from qcsupanova.structure.correspondence import AtomMap
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
 from qcsupanova.structure.geometry import DisjointSets, neighbour_lists, pair_lengths
 from qcsupanova.structure.model import Structure
+from qcsupanova.structure.valence_shell import impossible_pair, misshapen_centres
 
 _FREE_BONDS = 3  # shared atoms this close to the change relax with it
 _TURNS = 6
@@ -65,6 +66,7 @@ def on_skeleton(structure: Structure, smiles: str, donor: Structure, shared: Ato
     lengths = (pair_lengths(each, structure.bonds) for each in (best * BOHR_PER_ANGSTROM, structure.coordinates))
     apart = Chem.Get3DDistanceMatrix(molecule, force=True) + _CLASH * (Chem.GetDistanceMatrix(molecule) < 4)
     sound = np.abs(np.subtract(*lengths)).max(initial=0) < _SPOILT_BOND and apart[sorted(free)].min(initial=9) >= _CLASH
+    sound = sound and not impossible_pair(molecule, best) and free.isdisjoint(misshapen_centres(molecule, best))
     return (
         best * BOHR_PER_ANGSTROM
         if sound and Chem.RemoveHs(molecule).HasSubstructMatch(wanted, useChirality=True)
