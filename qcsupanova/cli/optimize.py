@@ -12,7 +12,7 @@ from qcsupanova.options.table import GROUPS, NOT_FOR
 _OWN_HELP = {
     "basis": "the basis set, or its file",
     "tol": "the error of the energy at the minimum, such as 0.5kcal/mol; a bare number is hartree (default: 1kcal/mol)",
-    "max_time": "stop after the step that passes this, such as 90s, 10min or 2h",
+    "max_time": "end after this long at the last whole step, such as 90s, 10min or 2h",
 }
 
 

@@ -14,6 +14,7 @@ from qcsupanova.structure import BOHR_PER_ANGSTROM, Structure
 
 _USUAL_FORCE = 4.5e-4  # hartree/bohr; geomeTRIC's criteria go with this one, and are scaled with it
 _CRITERIA = {"grms": 3e-4, "gmax": _USUAL_FORCE, "molpro_gmax": 3e-4, "drms": 1.2e-3, "dmax": 1.8e-3}
+_USUAL_CHANGE = 1e-6  # hartree, in the last step
 _DECIMALS = 7  # of a bohr: so that rounding in the optimiser does not change the keys of a resumed run
 
 
@@ -29,7 +30,7 @@ class Descent:
     ) -> None:
         logging.getLogger("geometric.nifty").disabled = True
         self._first, self._frozen, self._evaluate = structure.coordinates, sorted(frozen), evaluate
-        self._symbols, self._force, self.steps = list(structure.symbols), force, 0
+        self._symbols, self._force = list(structure.symbols), force
         with _or_advise("move the atoms a little, or freeze others"):
             self._start(self._first, cartesian=False)
 
@@ -42,7 +43,7 @@ class Descent:
         """Try one geometry. Return whether it is the minimum."""
         from geometric.optimize import OPT_STATE
 
-        optimiser, here, self.steps = self._optimiser, self.coordinates, self.steps + 1
+        optimiser, here = self._optimiser, self.coordinates
         with _or_advise("start again from the trajectory's last frame"):
             try:
                 optimiser.step()
@@ -84,6 +85,7 @@ class Descent:
         else:
             system = DelocalizedInternalCoordinates(molecule, build=True, connect=False, addcart=False, **held)
         criteria = {f"convergence_{name}": value * self._force / _USUAL_FORCE for name, value in _CRITERIA.items()}
+        criteria["convergence_energy"] = _USUAL_CHANGE * max(1.0, self._force / _USUAL_FORCE) ** 2
         settings = OptParams(**criteria, molcnv=True, maxiter=10**9, subfrctor=0)
         self._optimiser = Optimizer(coordinates.ravel().copy(), molecule, system, _Engine(self._at), "", settings)
         self._optimiser.calcEnergyForce()

@@ -13,13 +13,14 @@ from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.fitted import Constants
 from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import settle
+from qcsupanova.jobs.running import settle, way_on
 from qcsupanova.options.table import Options
 from qcsupanova.posets import Element
-from qcsupanova.results.optimization import RAISE_A_LIMIT
 from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import System, close_pairs, load_system
 from qcsupanova.structure.connectivity import changed_bond
+from qcsupanova.structure.docking import touching_pairs
+from qcsupanova.structure.geometry import DisjointSets, sorted_pairs
 
 
 def surface_job(system: System, options: Options, constants: Constants) -> Job:
@@ -47,6 +48,7 @@ class GrowingSurface:
         asked, has_own = job.options, job.options.structure.fragments not in (None, "auto", "paper", "molecules")
         # Other fragments would give the user's fixed terms another meaning.
         self._names_its_fragments = job.fixed is not None and (has_own or asked.truncation.sets or asked.levels.layer)
+        self.grows = job.fixed is None
         self.stale_bond: str | None = None
         self.notices: list[str] = []
         self._last: tuple[Job, np.ndarray, tuple[float, np.ndarray]] | None = None
@@ -103,11 +105,12 @@ class GrowingSurface:
 
     def _settled(self, job: Job) -> Job:
         settled, _, growth = settle(job, self._engine, self._reporter, [])
-        self.estimate = growth.history[-1].estimate if growth else 0.0 if settled.is_exact else None
+        settled = _held_together(settled) if growth else settled
+        self.estimate = 0.0 if settled.is_exact else growth.history[-1].estimate if growth else None
         if growth and not growth.converged and job.options.growth.tolerance:
             self._reporter.note(
                 f"A limit leaves the forces an estimated error of {self.estimate:.1e} hartree/bohr, above their "
-                f"share of --max-force, so the run may not converge; {RAISE_A_LIMIT}."
+                f"share of --max-force, so the run may not converge; {way_on(growth, job.options)}."
             )
         return settled
 
@@ -137,6 +140,23 @@ class GrowingSurface:
         self._reporter.tell(self.notices)
         self.stale_bond = None
         return True
+
+
+def _held_together(job: Job) -> Job:
+    """With the touching pairs of molecules that no term joins. However weak their forces, nothing else places them."""
+    expansion, terms = job.expansion, job.fixed or {}
+    system, target = expansion.system, expansion.levels.top
+    joined = DisjointSets(len(system.fragments), system.fragment_of[system.cut_bonds].tolist())
+    for each in terms:
+        for fragment in each.fragments:
+            joined.merge(min(each.fragments), fragment)
+    if not (cluster := joined.labels()).any():
+        return job
+    touching = sorted_pairs(system.fragment_of[touching_pairs(system.structure.numbers, system.structure.coordinates)])
+    pairs = [frozenset((i, j)) for i, j in touching.tolist() if cluster[i] != cluster[j]]
+    allowed = [each for each in pairs if each in expansion.axis.poset and expansion.axis.passes(each)]
+    added = [Element(each, target) for each in allowed if expansion.fits(each)]
+    return replace(job, fixed=expansion.grid.coefficients([*terms, *added])) if added else job
 
 
 def _united(old: Job, new: Job) -> dict[Element, int]:

@@ -2,35 +2,32 @@
 
 from __future__ import annotations
 
-import math
 import os
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qcsupanova.errors import InputError
+from qcsupanova.compute.command import time_is_up
+from qcsupanova.errors import InputError, OutOfTime
 from qcsupanova.fitted import CURRENT, Constants, earlier_editions
 from qcsupanova.jobs.api import path_of, with_options
 from qcsupanova.jobs.assembly import installed
-from qcsupanova.jobs.descent import Descent
 from qcsupanova.jobs.growing_surface import GrowingSurface, first_job
 from qcsupanova.jobs.job import make_job, read_system
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import named_atoms
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import engine_for, execute, first_to_replay
+from qcsupanova.jobs.walking import Goal, Walker
 from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.options import values as read
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.files import write_text
 from qcsupanova.results.optimization import (
-    Frame,
     Walk,
-    largest_force,
     optimization_result,
     short_notices,
     step_line,
@@ -38,19 +35,14 @@ from qcsupanova.results.optimization import (
 )
 from qcsupanova.structure import System
 from qcsupanova.structure.preparation.writing import check_suffix, structure_text
+from qcsupanova.structure.starts import in_contact
 
 if TYPE_CHECKING:
     from qcelemental.models.v2 import OptimizationResult
 
 _LEAST_FORCE = 1e-5  # hartree/bohr; below this the solvers' noise takes over
+_CUT_SHORT = ("steps", "time", "apart")
 _HELD_CHARGES = "The forces hold the computed point charges fixed, and leave out how those follow the atoms."
-
-
-@dataclass(frozen=True)
-class _Goal:
-    frozen: Sequence[int]
-    max_force: float
-    max_steps: int
 
 
 @with_options(without=NOT_FOR["optimize"])
@@ -68,7 +60,8 @@ def optimize(
 ) -> OptimizationResult:
     """Find the nearest minimum of the energy, and return a QCSchema v2 OptimizationResult.
 
-    At the end no free atom feels more than `max_force` (1e-3 hartree/bohr), the expansion's estimated error included.
+    At the end no free atom feels more than `max_force` (1e-3 hartree/bohr), the expansion's estimated error included,
+    and a few gradients around it have shown no way down. Several molecules start in contact.
     The energy there is that of `run`, to `tol`, and `save` and `report` are of that run. If `max_steps` (300),
     `max_time` or another limit comes first, `extras["qcsupanova"]["converged"]` is False. A rerun resumes.
 
@@ -85,21 +78,25 @@ def optimize(
         trajectory = os.path.splitext(read.text(output, "--output"))[0] + "_trajectory.xyz"
     files = {"output": output, "trajectory": trajectory, "save": save, "report": report}
     outputs = Outputs(checked, [("the input structure", structure)], **files)
-    system, reporter = read_system(structure, checked), Reporter(quiet=checked.computing.quiet)
+    system, reporter = in_contact(read_system(structure, checked)), Reporter(quiet=checked.computing.quiet)
     if output is not None:
         check_suffix(
             outputs.paths["--output"], "--output", system.structure.name, system.residues and system.atom_names
         )
     goal = _goal(system, freeze, max_force, max_steps)
     untimed = checked.changed(max_time=None)
-    # This refuses now what the last run would refuse. That run gets the time limit anew, if it grows.
+    # This refuses now what the last run would refuse.
     for_energy = checked if make_job(system, untimed).fixed is None else untimed
     editions = [CURRENT, *earlier_editions()] if checked.computing.backend == "replay" else [CURRENT]
     walk, surface = first_to_replay(lambda each: _walk(system, checked, goal, each, outputs, reporter), editions)
     last = surface.system_at(walk.frames[-1].coordinates)
     if path := outputs.paths.get("--output"):
         write_text(path, structure_text(path.suffix, last.structure, last.atom_names, last.residues))
-    result, _ = execute(surface.energy_job(last, for_energy, at_once=walk.stop in ("steps", "time")), reporter)
+    try:
+        result, _ = execute(surface.energy_job(last, for_energy, at_once=walk.stop in _CUT_SHORT), reporter)
+    except OutOfTime:
+        walk = replace(walk, stop="time")
+        result, _ = execute(surface.energy_job(last, for_energy, at_once=True), reporter)
     how = {"converged": walk.stop == "converged", "max_force": goal.max_force, "frozen": list(goal.frozen)}
     result = replace(
         result,
@@ -126,57 +123,32 @@ def _checked(options: dict[str, Any]) -> Options:
     return checked
 
 
-def _goal(system: System, freeze: Any, max_force: float | None, max_steps: int | None) -> _Goal:
+def _goal(system: System, freeze: Any, max_force: float | None, max_steps: int | None) -> Goal:
     is_empty = freeze is None or (not isinstance(freeze, str) and not np.size(freeze))
     frozen = () if is_empty else named_atoms(system, freeze, "--freeze")
     if len(frozen) == len(system.fragment_of):
         raise InputError("--freeze holds every atom, so nothing is left to optimize; name fewer")
     force = 1e-3 if max_force is None else read.number(_LEAST_FORCE, 0.1)(max_force, "--max-force")
-    return _Goal(frozen, force, 300 if max_steps is None else read.number(1, whole=True)(max_steps, "--max-steps"))
+    return Goal(frozen, force, 300 if max_steps is None else read.number(1, whole=True)(max_steps, "--max-steps"))
 
 
 def _walk(
-    system: System, options: Options, goal: _Goal, constants: Constants, outputs: Outputs, reporter: Reporter
+    system: System, options: Options, goal: Goal, constants: Constants, outputs: Outputs, reporter: Reporter
 ) -> tuple[Walk, GrowingSurface]:
-    """`max_time` is looked at between steps alone, so that it has no say in the terms."""
-    deadline, share = time.monotonic() + (options.growth.max_time or math.inf), constants.optimize.force_share
-    job, frames = first_job(system, options, goal.max_force, constants), list[Frame]()
+    job = first_job(system, options, goal.max_force, constants)
     said = [*job.notices, *[_HELD_CHARGES] * (options.energy.embedding in FOUND_CHARGES)]
 
-    def keep(coordinates: np.ndarray, *, again: bool = False) -> float:
-        energy, gradient = surface.evaluate(coordinates)
-        change = frames[-1].change + (energy - frames[-1].energy) * (not again) if frames else 0.0
-        frame = Frame(coordinates, energy, change, gradient, surface.terms)
-        frames[len(frames) - again :] = [frame]
-        reporter.line(step_line(frames, goal.frozen, options.growth.unit) + ", chosen again" * again)
+    def tell(walker: Walker, remark: str) -> None:
+        reporter.line(step_line(walker.frames, goal.frozen, options.growth.unit, remark))
         if path := outputs.paths.get("--trajectory"):
-            write_text(path, trajectory_text(system.structure, frames))
-        return largest_force(frame.gradient, goal.frozen)
+            write_text(path, trajectory_text(system.structure, walker.frames))
 
     with engine_for([job], said, reporter) as engine:
-        surface = GrowingSurface(job, engine, reporter)
-        force = keep(system.structure.coordinates)
-        stop = "converged" if len(system.fragment_of) == 1 else None
-        descent = None if stop else Descent(system.structure, goal.frozen, share * goal.max_force, surface.evaluate)
-        while descent and not stop:
-            reporter.begin(f"step {len(frames)}")
-            at_the_end = descent.step()
-            if not np.array_equal(descent.coordinates, frames[-1].coordinates):
-                force = keep(descent.coordinates)
-            elif not at_the_end:
-                reporter.line(f"step {len(frames)} went uphill, and is tried shorter")
-            if time.monotonic() > deadline and job.fixed is None and not surface.is_exact:
-                at_the_end = False  # there is no time to check the terms
-                surface.notice_a_changed_bond(descent.coordinates)
-            elif surface.follow(descent.coordinates, at_the_end=at_the_end):
-                force = keep(descent.coordinates, again=True)
-                descent.surface_changed()
-            if at_the_end and force + (surface.estimate or 0.0) < goal.max_force:
-                stop = "bonds" if surface.stale_bond and not surface.is_exact else "converged"
-            elif at_the_end and force < share * goal.max_force:
-                stop = "terms"
-            elif descent.steps >= goal.max_steps or time.monotonic() > deadline:
-                stop = "steps" if descent.steps >= goal.max_steps else "time"
-        estimate = surface.estimate if stop not in ("steps", "time") or surface.is_exact else None
-        notices = (*said, *surface.notices, *engine.notices)
-    return Walk(frames, force, estimate, str(stop), notices, engine.computed, engine.reused), surface
+        walker = Walker(GrowingSurface(job, engine, reporter), goal, lambda: not time_is_up(), tell)
+        while not walker.stop:
+            reporter.begin(f"step {len(walker.frames)}")
+            walker.step()
+        surface = walker.surface
+        estimate = surface.estimate if walker.stop not in _CUT_SHORT or surface.is_exact else None
+        notices = (*said, *walker.notices, *surface.notices, *engine.notices)
+    return Walk(walker.frames, walker.force, estimate, walker.stop, notices, engine.computed, engine.reused), surface

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, get_type_hints
 
 from qcsupanova.compute.keywords import did_you_mean
+from qcsupanova.compute.lacking import lacking_option
 from qcsupanova.errors import InputError
 from qcsupanova.options import values as read
 from qcsupanova.units import KCAL_PER_MOL, USUAL_UNIT, parse_duration, parse_energy
@@ -144,7 +145,9 @@ class GrowthOptions:
         0.1,
     )
     max_cost: float | None = option(read.number(0), "COST", "stop after the iteration that passes this abstract cost")
-    max_time: float | None = option(parse_duration, "TIME", "stop growing after this long, such as 90s, 10min or 2h")
+    max_time: float | None = option(
+        parse_duration, "TIME", "end after this long with the best answer so far, such as 90s, 10min or 2h"
+    )
     max_elements: int | None = option(_COUNT, "N", "stop after the iteration that reaches N elements")
 
     @property
@@ -204,7 +207,7 @@ class ComputingOptions:
     )
     workers: int | None = option(_COUNT, "N", "calculations at once (default: one per core)")
     memory: float | None = option(
-        read.number(0), "GIB", "memory for all workers together (default: three quarters of it)"
+        read.number(0), "GIB", "memory for the whole run, workers included (default: three quarters of what is free)"
     )
     quiet: bool = flag("write no progress and no notices to standard error")
 
@@ -275,6 +278,8 @@ def read_options(given: Mapping[str, Any]) -> Options:
     for name, value in given.items():
         if name in OUTPUT_FILES:
             raise InputError(f"{name!r} is for run and refine alone; use Result.save or qcsupanova.report on a result")
+        if name not in OPTIONS and (answer := lacking_option(name, value, in_python=True)):
+            raise InputError(answer)
         if name not in OPTIONS:
             hint = did_you_mean(name, [*OPTIONS, *OUTPUT_FILES]) or f"; the options are {', '.join(OPTIONS)}"
             raise InputError(f"unknown option {name!r}{hint}")

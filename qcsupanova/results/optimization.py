@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from qcelemental.models.v2 import OptimizationResult
 
 FORMAT_VERSION = 1
-RAISE_A_LIMIT = "raise --max-atoms, --cutoff, a budget or --max-force"
 SHORT = {
     "steps": "stopped by --max-steps; raise it, and the run carries on",
     "time": "stopped by --max-time; the same command carries on",
-    "terms": f"a limit keeps the forces' error too large; {RAISE_A_LIMIT}",
+    "terms": "a limit keeps the forces' error too large; raise it, or --max-force",
+    "apart": "the parts drift apart, so this level has no minimum near the start; --freeze can hold them",
     "bonds": "the bonds have changed, and the fragments no longer fit; check the geometry, and start again from it",
     "energy": "the forces are small, but a limit keeps the energy from --tol; raise either",
 }
@@ -57,12 +57,13 @@ def largest_force(gradient: np.ndarray, frozen: Sequence[int]) -> float:
     return float(np.linalg.norm(np.delete(gradient, list(frozen), axis=0), axis=1).max())
 
 
-def step_line(frames: Sequence[Frame], frozen: Sequence[int], unit: str) -> str:
+def step_line(frames: Sequence[Frame], frozen: Sequence[int], unit: str, remark: str = "") -> str:
     last = frames[-1]
-    return (
+    line = (
         f"step {len(frames) - 1}: {in_unit(last.change, unit):+.4f} {unit}, largest force "
         f"{largest_force(last.gradient, frozen):.1e} hartree/bohr, {last.terms:,} term{'s' * (last.terms > 1)}"
     )
+    return f"{line}, {remark}" if remark else line
 
 
 def trajectory_text(structure: Structure, frames: Sequence[Frame]) -> str:

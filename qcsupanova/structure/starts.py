@@ -1,0 +1,45 @@
+"""Where to start the optimisation of a system whose geometry RDKit has made."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from qcsupanova.structure.conformers import low_conformers
+from qcsupanova.structure.docking import docked, molecules_of
+from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
+from qcsupanova.structure.model import System
+from qcsupanova.structure.readers.smiles import IN_A_ROW, ONE_CONFORMER
+
+
+def starts_of(system: System, most: int, has_time: Callable[[], bool]) -> list[np.ndarray]:
+    """Up to `most` geometries in bohr: low conformers of one molecule, or low arrangements of several in contact."""
+    from rdkit import Chem, rdBase
+
+    members: list[tuple[int, ...]] = []
+    molecules = Chem.GetMolFrags(system.embedded, asMols=True, fragsMolAtomMapping=members)
+    with rdBase.BlockLogs():
+        conformers = [low_conformers(each, system.structure.name, most, has_time) for each in molecules]
+    if len(molecules) == 1:
+        return [each * BOHR_PER_ANGSTROM for each in conformers[0]]
+    coordinates, labels = system.structure.coordinates.copy(), np.zeros(len(system.fragment_of), dtype=int)
+    for label, (atoms, own) in enumerate(zip(members, conformers, strict=True)):
+        coordinates[list(atoms)], labels[list(atoms)] = own[0] * BOHR_PER_ANGSTROM, label
+    return docked(replace(system.structure, coordinates=coordinates), labels, most)
+
+
+def in_contact(system: System) -> System:
+    """The molecules of a SMILES lie in a row, where they may well repel each other. Other systems stay as they are."""
+    if system.embedded is None or not (labels := molecules_of(system.structure)).any():
+        return system
+    notices = [each for each in system.notices if IN_A_ROW not in each]
+    notices.append(f"The {labels.max() + 1} molecules start in contact; other arrangements may lie lower.")
+    return replace(system.with_coordinates(docked(system.structure, labels)[0]), notices=tuple(notices))
+
+
+def at_own_geometry(system: System, coordinates: np.ndarray) -> System:
+    """The system at coordinates that are no longer the force field's, without the notes on those."""
+    notices = tuple(each for each in system.notices if ONE_CONFORMER not in each and IN_A_ROW not in each)
+    return replace(system.with_coordinates(coordinates), notices=notices, embedded=None)
