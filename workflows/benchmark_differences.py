@@ -125,7 +125,9 @@ def chain(arguments: argparse.Namespace) -> int:
             alcohol, aldehyde = alcohol_and_aldehyde(Path(folder), carbons)
             where = {"cache": f"{folder}/cache", "workers": arguments.workers, "quiet": True}
             started = time.perf_counter()
-            found = qcsupanova.reaction(f"{alcohol} -> {aldehyde} + [H][H]", method="mp2", basis="6-31g*", **where)
+            found = qcsupanova.reaction(
+                f"{alcohol} -> {aldehyde} + [H][H]", method="mp2", basis="6-31g*", relax=False, **where
+            )
             times.append(time.perf_counter() - started)
         estimate = f"{found.value / KCAL_PER_MOL:.3f} ± {found.error_estimate / KCAL_PER_MOL:.3f} kcal/mol"
         print(

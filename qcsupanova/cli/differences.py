@@ -23,6 +23,7 @@ def add_commands(commands: Any) -> None:
         parser.set_defaults(handler=answer, command=name)
         parser.add_argument("source", metavar=metavar, help=source, **more)
         add_options(parser, GROUPS, _OWN_HELP | dict.fromkeys(NOT_FOR[name], argparse.SUPPRESS))
+        parser.add_argument("--no-relax", action="store_true", help="take a SMILES at its force field's geometry")
         return parser, add_outputs(parser, files_shown=True)
 
     about = "the interaction energy of a cluster's molecules, or between two sides"

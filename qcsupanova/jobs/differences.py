@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 import os
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
+from pathlib import Path
 from typing import Any
 
+from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.errors import InputError
-from qcsupanova.expansion.matching import skeletons
-from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import path_of, with_options
+from qcsupanova.jobs.asking import answer_to, inquiry_for
 from qcsupanova.jobs.equation import Species, check_balance, read_equation
 from qcsupanova.jobs.inquiry import make_inquiry
 from qcsupanova.jobs.job import read_system
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import labels_of, parts_of
 from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.relaxing import Relaxed, can_relax, relaxed
+from qcsupanova.jobs.repeats import with_repeats
+from qcsupanova.jobs.shared_skeletons import share_skeletons, skeleton_notices
 from qcsupanova.options import values
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.difference import Difference
 from qcsupanova.results.difference_data import ROOM_TEMPERATURE, Question
+from qcsupanova.results.files import write_text
 from qcsupanova.structure import System
-from qcsupanova.structure.preparation.skeleton_copy import on_skeleton
+from qcsupanova.structure.preparation.writing import structure_text
 from qcsupanova.structure.readers.raw import NoSuchFrame
 from qcsupanova.units import parse_energy
+
+_NO_RELAXATION_TO_REPLAY = (
+    "The records hold no whole relaxation of the SMILES, so the force field's geometries were replayed, as with "
+    "--no-relax. They may be several kcal/mol off."
+)
 
 
 @with_options(without=NOT_FOR["interaction"], bsse="cp")
@@ -37,6 +48,8 @@ def interaction(
     between: Any = None,
     shares: Any = None,
     shares_pdb: Any = None,
+    relax: Any = None,
+    no_relax: Any = None,
     save: Any = None,
     report: Any = None,
     **options: Any,
@@ -47,8 +60,10 @@ def interaction(
     rest. Counterpoise is on unless `bsse` is "nocp". Each residue's or molecule's share goes to the CSV file `shares`,
     and to the B-factor column of the PDB file `shares_pdb`.
 
+    What came as SMILES is first relaxed at a cheap level, unless `relax` is False or `no_relax` is True.
+
     >>> import qcsupanova
-    >>> found = qcsupanova.interaction("O.O", method="hf", basis="sto-3g", quiet=True)
+    >>> found = qcsupanova.interaction("O.O", method="hf", basis="sto-3g", relax=False, quiet=True)
     >>> found.converged, [share.name for share in found.shares]
     (True, ['MOL 0', 'MOL 1'])
     """
@@ -63,20 +78,25 @@ def interaction(
     system = read_system(structure, checked)
     parts, notice = parts_of(system, between)
     question = Question(quantity="interaction", names=(system.structure.name,), parts=parts, labels=labels_of(system))
-    return _answered(question, [structure], [system], checked, [notice], outputs)
+    return _answered(question, [structure], [system], checked, [notice], outputs, _wants_relaxation(relax, no_relax))
 
 
 @with_options(without=NOT_FOR["reaction"])
-def reaction(equation: Any, *, save: Any = None, report: Any = None, **options: Any) -> Difference:
+def reaction(
+    equation: Any, *, relax: Any = None, no_relax: Any = None, save: Any = None, report: Any = None, **options: Any
+) -> Difference:
     """The energy of the products minus that of the reactants, to the tolerance `tol`.
 
     `equation` is text such as "a.xyz + 2 O -> b.xyz", whose species are files or SMILES. "oh.xyz{-1}" and "o2.xyz{0,3}"
     state a charge and a multiplicity. It may also be a list of pairs of a coefficient and a structure, negative for a
     reactant; a third entry, such as {"charge": -1}, gives that structure options of its own.
 
+    What came as SMILES is first relaxed at a cheap level, unless `relax` is False or `no_relax` is True.
+
     >>> import qcsupanova
-    >>> qcsupanova.reaction("C=C + [H][H] -> CC", method="hf", basis="sto-3g", quiet=True).value < 0
-    True
+    >>> found = qcsupanova.reaction("[H][H] -> 2 [H]", method="ccsd", basis="6-31g", quiet=True)
+    >>> round(found.value, 2), found.question.relaxation.method
+    (0.16, 'b3lyp-d3bj')
     """
     checked, species = _read("reaction", options), read_equation(equation)
     if isinstance(checked.structure.fragments, list):
@@ -86,29 +106,31 @@ def reaction(equation: Any, *, save: Any = None, report: Any = None, **options: 
     systems = [_species_system(each, options) for each in species]
     notices = check_balance(coefficients, [system.structure for system in systems])
     names = _distinct([system.structure.name for system in systems], sources)
-    notices += _share_skeletons(species, names, systems)
-    return _answered(
-        Question(quantity="reaction", names=names, coefficients=coefficients),
-        sources,
-        systems,
-        checked,
-        notices,
-        outputs,
-    )
+    question = Question(quantity="reaction", names=names, coefficients=coefficients)
+    return _answered(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
 
 
 @with_options(without=NOT_FOR["rank"])
 def rank(
-    *structures: Any, window: Any = None, temperature: Any = None, save: Any = None, report: Any = None, **options: Any
+    *structures: Any,
+    window: Any = None,
+    temperature: Any = None,
+    relax: Any = None,
+    no_relax: Any = None,
+    save: Any = None,
+    report: Any = None,
+    **options: Any,
 ) -> Difference:
     """The energy of each of some conformers or isomers minus that of the first, each to the tolerance `tol`.
 
     `structures` are files or molecules, or one list of them. A file with several frames or records gives them all. No
     more is spent on one that surely lies more than `window` above the lowest. `temperature` is that of the Boltzmann
-    weights, in K.
+    weights, in K. Repeats of a conformer are weighed once.
+
+    What came as SMILES is first relaxed at a cheap level, unless `relax` is False or `no_relax` is True.
 
     >>> import qcsupanova
-    >>> ranking = qcsupanova.rank("CCO", "COC", method="hf", basis="6-31g", quiet=True)
+    >>> ranking = qcsupanova.rank("CCO", "COC", method="hf", basis="6-31g", relax=False, quiet=True)
     >>> ranking.value[0], ranking.value[1] > 0
     (0.0, True)
     """
@@ -133,13 +155,13 @@ def rank(
                 f"{first.formula} with charge {first.charge}; rank isomers alone, and use `qcsupanova reaction` for "
                 "others"
             )
-    notices = ["The weights count each structure once, by its electronic energy alone."]
+    notices = ["The weights count each conformer once, by its electronic energy alone."]
     if window is not None and window > 0.1:
         notices.append(
             f"The window is {window:g} hartree, which is very wide; write its unit, as in --window 3kcal/mol."
         )
     question = Question(quantity="rank", names=names, window=window, temperature=kelvin)
-    return _answered(question, sources, systems, checked, notices, outputs)
+    return _answered(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
 
 
 def _read(quantity: str, options: dict[str, Any]) -> Options:
@@ -156,6 +178,11 @@ def _read(quantity: str, options: dict[str, Any]) -> Options:
     return checked
 
 
+def _wants_relaxation(relax: Any, no_relax: Any) -> bool:
+    is_wanted = relax is None or values.switch(relax, "relax")
+    return is_wanted and not (no_relax is not None and values.switch(no_relax, "--no-relax"))
+
+
 def _answered(
     question: Question,
     sources: Sequence[Any],
@@ -163,10 +190,47 @@ def _answered(
     options: Options,
     notices: list[str],
     outputs: Outputs,
+    relax: bool,
 ) -> Difference:
-    found = answer(make_inquiry(question, systems, options, notices), Reporter(quiet=options.computing.quiet))
+    started, reporter = time.monotonic(), Reporter(quiet=options.computing.quiet)
+    ready = _geometries(question, sources, systems, options, relax, reporter)
+    question = replace(question, relaxation=ready.relaxation)
+    if ready.relaxation and (path := options.structure.write_prepared):
+        write_text(Path(path).expanduser(), structure_text(".xyz", ready.systems[0].structure, None, None))
+    if question.quantity == "rank":
+        question = with_repeats(question, [each.structure for each in ready.systems], options.growth.tolerance)
+    found = answer_to(question, inquiry_for(question, ready.systems, options, [*ready.notices, *notices]), reporter)
     sums = (replace(each, input_file=path_of(source)) for each, source in zip(found._sums, sources, strict=True))
-    return outputs.write(replace(found, _sums=tuple(sums)))
+    found = replace(
+        found,
+        computed=found.computed + ready.computed,
+        reused=found.reused + ready.reused,
+        seconds=time.monotonic() - started,
+        _sums=tuple(sums),
+    )
+    return outputs.write(found)
+
+
+def _geometries(
+    question: Question,
+    sources: Sequence[Any],
+    systems: Sequence[System],
+    options: Options,
+    relax: bool,
+    reporter: Reporter,
+) -> Relaxed:
+    """A SMILES has no geometry of its own. It is relaxed, or else keeps the force field's."""
+    said = []
+    if relax and any(map(can_relax, systems)):
+        inquiry = make_inquiry(question, systems, options, ())
+        starts, rebuilt = share_skeletons(question, sources, systems, among_smiles=False)
+        try:
+            found = relaxed(inquiry, starts, rebuilt, reporter)
+            return found._replace(notices=[*skeleton_notices(question, rebuilt), *found.notices])
+        except RecordMissing:
+            said.append(_NO_RELAXATION_TO_REPLAY)
+    shared, rebuilt = share_skeletons(question, sources, systems, among_smiles=True)
+    return Relaxed(shared, notices=[*said, *skeleton_notices(question, rebuilt)])
 
 
 def _species_system(species: Species, options: dict[str, Any]) -> System:
@@ -178,25 +242,6 @@ def _species_system(species: Species, options: dict[str, Any]) -> System:
         if "--charge" not in str(error) and "--multiplicity" not in str(error):
             raise
         raise InputError(f'{error} (in an equation, write them behind the species, as in "o2.xyz{{0,3}}")') from None
-
-
-def _share_skeletons(species: Sequence[Species], names: Sequence[str], systems: list[System]) -> list[str]:
-    """A SMILES string has no geometry of its own, so it takes that of a skeleton on the other side."""
-    is_smiles = [isinstance(each.structure, str) and not path_of(each.structure) for each in species]
-    notices, settled = [], set()
-    for made, used, piece in list(skeletons(systems, [each.coefficient for each in species])) if any(is_smiles) else ():
-        for taker, donor, atoms in ((made, used, piece), (used, made, {b: a for a, b in piece.items()})):
-            if is_smiles[taker] and taker not in settled:
-                own, given = systems[taker].structure, systems[donor].structure
-                if (moved := on_skeleton(own, species[taker].structure, given, atoms)) is not None:
-                    systems[taker] = systems[taker].with_coordinates(moved)
-                    settled |= {taker, donor}
-                    notices.append(
-                        f"{names[taker]} was rebuilt on the conformer of {names[donor]}, as far as they share a "
-                        "skeleton."
-                    )
-                    break
-    return notices
 
 
 def _frames(source: Any, options: Options) -> list[tuple[str, System]]:

@@ -12,8 +12,8 @@ from typing import Any
 
 from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
 from qcsupanova.errors import InputError, QCSupanovaError
-from qcsupanova.jobs.answering import answer
-from qcsupanova.jobs.inquiry import make_inquiry
+from qcsupanova.jobs.api import within_max_time
+from qcsupanova.jobs.asking import answer_to, inquiry_for
 from qcsupanova.jobs.job import make_job
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.progress import Reporter
@@ -30,6 +30,7 @@ from qcsupanova.units import Energy
 _EXACT = "The saved result is exact already, so nothing was computed."
 
 
+@within_max_time
 def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **options: Any) -> Any:
     """Continue an adaptive run to the tolerance `tol`, computing only what the cache lacks.
 
@@ -69,7 +70,7 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
         systems = [system_of(each.system) for each in sums_of(saved)]
         with _saved_files(first, checked) as complete:
             if isinstance(saved, Difference):
-                inquiry = make_inquiry(saved.question, systems, complete, notices)
+                inquiry = inquiry_for(saved.question, systems, complete, notices)
             job = (
                 inquiry.jobs[0]
                 if isinstance(saved, Difference)
@@ -78,7 +79,9 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
         if (basis := job.expansion.levels[job.expansion.levels.top].basis) != first.basis:
             raise InputError(f"the saved settings now give the basis {basis}, not {first.basis}; use `qcsupanova run`")
         reporter.tell(notices)
-        refined = answer(inquiry, reporter) if isinstance(saved, Difference) else execute(job, reporter)[0]
+        refined = (
+            answer_to(saved.question, inquiry, reporter) if isinstance(saved, Difference) else execute(job, reporter)[0]
+        )
     settings = settings_of(checked, checked.computing.memory if refined.strategy == "default" else None)
     sums = tuple(
         replace(_with_the_origin_of(old, new), settings=settings, unit=checked.growth.unit)

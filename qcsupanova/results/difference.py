@@ -33,7 +33,8 @@ class Difference(DifferenceData):
     asked.
 
     An interaction has `shares`, which add up to it. A ranking has Boltzmann `populations`, and the pairs of neighbours
-    in its order that are `unresolved`. `totals` has a Result for each system, or None where no total was computed.
+    in its order that are `unresolved`. `repeat_of` leads from each repeat of a conformer to the structure that has its
+    weight. `totals` has a Result for each system, or None where no total was computed.
     """
 
     def to_qcschema(self) -> list[AtomicResult]:
@@ -136,6 +137,12 @@ def _decode(stored: dict[str, Any], path: str | os.PathLike[str]) -> Difference:
         "question": asked.quantity in ("interaction", "reaction", "rank")
         and len(asked.names) == len(sums) == len(asked.weights[0])
         and asked.temperature > 0,
+        "repeats": len(asked.same_conformer) == len(asked.same_energy) in (0, len(sums))
+        and all(
+            0 <= first <= at for each in (asked.same_conformer, asked.same_energy) for at, first in enumerate(each)
+        ),
+        "relaxation": not asked.relaxation
+        or set(asked.relaxation.unfinished) <= set(asked.relaxation.species) <= set(range(len(sums))),
         "parts": not is_interaction or sorted(sum(asked.parts, ())) == list(atoms) == list(range(len(asked.labels))),
         "value": len(found.values) == len(found.error_estimates) == len(asked.weights) + is_rank
         and all(map(math.isfinite, found.values)),

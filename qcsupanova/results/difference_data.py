@@ -23,11 +23,24 @@ class Share:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Relaxation:
+    """The level at which the `species` that came as SMILES were relaxed. The `unfinished` ones reached no minimum."""
+
+    method: str
+    basis: str
+    species: tuple[int, ...]
+    unfinished: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
 class Question:
     """What was asked, but for the structures and the options. `quantity` is "interaction", "reaction" or "rank".
 
     A reaction has a coefficient for each of the structures in `names`. An interaction has the atoms of its `parts`,
     and for each atom the `labels` of a PDB file: its name, and its residue's chain, number and name.
+
+    A ranking has for each structure the first that is the `same_conformer`, and the first with the `same_energy`, of
+    which it is an exact copy or mirror image. Either may be the structure itself.
     """
 
     quantity: str
@@ -37,6 +50,9 @@ class Question:
     labels: tuple[tuple[str, str, str, str], ...] = ()
     window: float | None = None
     temperature: float = ROOM_TEMPERATURE
+    relaxation: Relaxation | None = None
+    same_conformer: tuple[int, ...] = ()
+    same_energy: tuple[int, ...] = ()
 
     @property
     def weights(self) -> list[list[float]]:
@@ -83,18 +99,27 @@ class DifferenceData:
         return tuple(each if is_total else None for each, is_total in zip(self._sums, self._totals, strict=True))
 
     @property
+    def repeat_of(self) -> dict[int, int]:
+        kinds, lowest = self.question.same_conformer, dict[int, int]()
+        for index in sorted(range(len(kinds)), key=self.values.__getitem__):
+            lowest.setdefault(kinds[index], index)
+        return {index: lowest[kind] for index, kind in enumerate(kinds) if lowest[kind] != index}
+
+    @property
     def populations(self) -> list[float]:
-        factors = [
-            math.exp((min(self.values) - each) / (BOLTZMANN * self.question.temperature)) for each in self.values
-        ]
+        least, thermal, repeats = min(self.values), BOLTZMANN * self.question.temperature, self.repeat_of
+        factors = [0.0 if at in repeats else math.exp((least - each) / thermal) for at, each in enumerate(self.values)]
         return [factor / math.fsum(factors) for factor in factors]
 
     @property
     def unresolved(self) -> list[tuple[int, int]]:
-        order, estimates = sorted(range(len(self.values)), key=self.values.__getitem__), self.error_estimates
+        counted = sorted(set(range(len(self.values))) - self.repeat_of.keys())
+        order, estimates = sorted(counted, key=self.values.__getitem__), self.error_estimates
+        source = self.question.same_energy or range(len(self.values))
         noise = math.hypot(*(each.uncertainty for each in self._sums))
         return [
             (low, high)
             for low, high in pairwise(order)
-            if self.values[high] - self.values[low] <= (estimates[low] or 0) + (estimates[high] or 0) + noise
+            if source[low] != source[high]
+            and self.values[high] - self.values[low] <= (estimates[low] or 0) + (estimates[high] or 0) + noise
         ]

@@ -116,7 +116,7 @@ def test_a_dear_method_stands_on_the_whole_cluster_at_mp2(here):
         ("CC.O", {"between": "0-10"}, "names every atom"),
         ("CC.O", {"between": [11]}, "from 0 to 10"),
         ("CC.O", {"between": "LIG"}, "no such residue; it names no residues"),
-        ("O.O", {"max_atoms": 5}, "no pair of fragments may be computed"),
+        ("O.O", {"max_atoms": 5, "relax": False}, "no pair of fragments may be computed"),
         ("O.O", {"driver": "gradient"}, "no use for --driver"),
         ("O.O", {"bsse": "vmfc"}, "cp and nocp"),
         ("O.O", {"program": "xtb"}, "ghost atoms"),

@@ -56,9 +56,10 @@ def test_frames_and_records_are_all_taken_and_near_neighbours_are_named(tmp_path
     text, document = capsys.readouterr().out, json.loads((tmp_path / "ranking.json").read_text())
     assert len(document["value"]) == 4 and document["value"][0] == 0
     assert "cannot tell these neighbours apart" in text and "Tolerance:      1 kJ/mol" in text and "kcal" not in text
-    assert all(0 not in pair for pair in document["unresolved"]) and len(document["unresolved"]) == 2
-    ratio = document["populations"][1] / document["populations"][0]
-    assert ratio == pytest.approx(math.exp(-document["value"][1] / KCAL / (1.98720e-3 * 500)), rel=1e-4)
+    assert all(0 not in pair for pair in document["unresolved"]) and len(document["unresolved"]) == 1
+    gauche = min(1, 2, key=document["value"].__getitem__)  # the two files hold the same one
+    ratio = document["populations"][gauche] / document["populations"][0]
+    assert ratio == pytest.approx(math.exp(-document["value"][gauche] / KCAL / (1.98720e-3 * 500)), rel=1e-4)
 
 
 @pytest.mark.parametrize("strategy", ["auto", "threshold"])
@@ -74,7 +75,7 @@ def test_nothing_more_is_spent_on_a_structure_above_the_window(here, strategy):
 
 def test_isomers_get_their_totals(here, tmp_path):
     page = tmp_path / "page.html"
-    found = qcsupanova.rank("CCCO", "CC(C)O", "CCOC", window="1 kcal/mol", report=page, **MINIMAL, **here)
+    found = qcsupanova.rank("CCCO", "CC(C)O", "CCOC", window="1 kcal/mol", report=page, relax=False, **MINIMAL, **here)
     assert all(each in page.read_text() for each in ("--window", "--temperature", "top of the window"))
     assert found.above_window == tuple(i for i, each in enumerate(found.value) if each > min(found.value) + KCAL) != ()
     totals = [qcsupanova.run(each, tol=0, **MINIMAL, **here).energy for each in ("CCCO", "CC(C)O", "CCOC")]
@@ -84,7 +85,7 @@ def test_isomers_get_their_totals(here, tmp_path):
 
 def test_twins_give_no_total_that_lacks_its_bonds(here):
     found = qcsupanova.rank(octane(), shuffled(octane()), max_atoms=20, **MINIMAL, **here)
-    assert found.converged and abs(found.value[1]) < 1e-7 and found.unresolved
+    assert found.converged and abs(found.value[1]) < 1e-7 and found.repeat_of == {1: 0}
     assert all(each is None or abs(each.energy - plain(octane())) < each.error_estimate for each in found.totals)
 
 

@@ -17,7 +17,7 @@ LINE = {"symbols": ["H"] * 10, "geometry": [[4.0 * (atom // 2), 1.4 * (atom % 2)
 BENT = LINE | {"geometry": [[x, y, 0.1 * x**1.5] for x, y, _ in LINE["geometry"]]}
 QUESTIONS = {
     "interaction": lambda **options: qcsupanova.interaction(LINE, **LEVEL, **options),
-    "reaction": lambda **options: qcsupanova.reaction([(-5, "[H][H]"), (1, LINE)], **LEVEL, **options),
+    "reaction": lambda **options: qcsupanova.reaction([(-5, "[H][H]"), (1, LINE)], relax=False, **LEVEL, **options),
     "rank": lambda **options: qcsupanova.rank(LINE, BENT, **LEVEL, **options),
 }
 

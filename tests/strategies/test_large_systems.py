@@ -140,7 +140,8 @@ def test_a_radical_is_surveyed_and_never_assembled(as_if_crowded, monkeypatch):
 
 def test_a_ranking_in_a_window_is_assembled(as_if_large):
     found, exact = (
-        qcsupanova.rank("CCCO", "CC(C)O", "CCOC", **MINIMAL | each) for each in ({"window": "1 kcal/mol"}, {"tol": 0})
+        qcsupanova.rank("CCCO", "CC(C)O", "CCOC", relax=False, **MINIMAL | each)
+        for each in ({"window": "1 kcal/mol"}, {"tol": 0})
     )
     assert any("assembled" in each for each in found.notices) and found.above_window
     assert found.values == pytest.approx(exact.values, abs=found.tolerance)

@@ -145,7 +145,7 @@ def test_the_driver_need_not_have_the_program(server, tmp_path):
 
 
 def test_a_reaction_runs_on_the_server_and_its_records_make_a_dataset(server, tmp_path):
-    equation, level = "[He] + [Ne] -> [He].[Ne]", {"method": "hf", "basis": "6-31g"}
+    equation, level = "[He] + [Ne] -> [He].[Ne]", {"method": "hf", "basis": "6-31g", "relax": False}
     local = qcsupanova.reaction(equation, **level, workers=1)
     where = {"address": server.address, "tag": "compute", "dataset": "a pair", "cache": tmp_path / "remote.sqlite"}
     remote = qcsupanova.reaction(equation, **level, **where)

@@ -1,0 +1,175 @@
+"""From the force field's guess at a SMILES to a minimum of a cheap level, before a difference is taken."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qcsupanova.compute.backends.replay import RecordMissing
+from qcsupanova.compute.command import command_deadline
+from qcsupanova.compute.engine import Engine
+from qcsupanova.compute.keywords import parse_keywords
+from qcsupanova.errors import CalculationError, CalculationsPending, InputError, OutOfTime
+from qcsupanova.fitted import CURRENT
+from qcsupanova.jobs.growing_surface import GrowingSurface, first_job
+from qcsupanova.jobs.inquiry import Inquiry
+from qcsupanova.jobs.job import Job
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.running import engine_for
+from qcsupanova.jobs.walking import Goal, Walker
+from qcsupanova.options.table import ComputingOptions, Options, StructureOptions, names_in, read_options
+from qcsupanova.results.difference_data import Relaxation
+from qcsupanova.structure import Structure, System
+from qcsupanova.structure.connectivity import changed_bond
+from qcsupanova.structure.docking import molecules_of
+from qcsupanova.structure.geometry import groups_of
+from qcsupanova.structure.starts import at_own_geometry, starts_of
+from qcsupanova.units import KCAL_PER_MOL
+
+_METHOD = "b3lyp-d3bj"
+_BASIS_TO_NEON, _BASIS = "def2-mtzvpp", "def2-tzvp"  # the smaller makes bonds to S and Cl 0.05 Å too long
+_GOAL = Goal(frozen=(), max_force=3e-3, max_steps=100)
+_WHOLE_UP_TO = 30  # atoms; the forces of a larger system may come from its fragments
+_MOST_STARTS = 3
+_MARGINS = (3.0, 1.5, 0.7, 0.3)  # kcal/mol: how far above the lowest a start may lie and still take each next step
+_SHARE_OF_TIME = 2 / 3  # of --max-time; the rest is for the energies
+_WAY_OUT = "give a file with the geometry that you mean, or keep the force field's with --no-relax"
+
+
+class Relaxed(NamedTuple):
+    """`computed` and `reused` count the calculations that it took."""
+
+    systems: Sequence[System]
+    relaxation: Relaxation | None = None
+    notices: Sequence[str] = ()
+    computed: int = 0
+    reused: int = 0
+
+
+def can_relax(system: System) -> bool:
+    return system.embedded is not None and len(system.fragment_of) > 1
+
+
+def relaxed(
+    inquiry: Inquiry, systems: Sequence[System], keep_conformer: Collection[int], reporter: Reporter
+) -> Relaxed:
+    """The `systems`, with those that had no geometry of their own at a minimum. `inquiry` is what they are for.
+
+    Those in `keep_conformer` start where they are, and the others from the best of a few conformers.
+    """
+    chosen, names = [index for index, each in enumerate(systems) if can_relax(each)], inquiry.question.names
+    options, has_time = _options_for([systems[index] for index in chosen], inquiry.options), _clock()
+    method, basis = options.levels.method[0], options.levels.basis[0]
+    jobs = [_job(systems[index], options) for index in chosen]
+    found, stops, joined = list(systems), {}, []
+    # The question's own levels are checked too, so that a slip in them costs no relaxation.
+    with engine_for([*inquiry.jobs, *jobs], (), reporter) as engine:
+        for index in chosen:
+            system, doing = systems[index], f"relaxing {names[index]:.60} at {method}/{basis}"
+            is_set = index in keep_conformer
+            starts = [system.structure.coordinates] if is_set else starts_of(system, _MOST_STARTS, has_time)
+            try:
+                end, stops[index] = _best_walk(system, starts, options, engine, reporter, doing, has_time)
+            except (CalculationsPending, RecordMissing):
+                raise
+            except OutOfTime as error:
+                raise OutOfTime(
+                    f"{error}; that is for one step of {doing}, which --no-relax skips", error.seconds
+                ) from None
+            except (CalculationError, InputError) as error:
+                raise type(error)(f"{doing}: {str(error).rstrip('.')}; {_WAY_OUT}") from None
+            found[index] = at_own_geometry(system, end)
+            if changed_bond(system.structure.numbers, starts[0], end):
+                joined.append(names[index])
+    unfinished = tuple(index for index in chosen if stops[index] != "converged")
+    relaxation = Relaxation(method=method, basis=basis, species=tuple(chosen), unfinished=unfinished)
+    notices = [f"In {', '.join(joined)} a bond has formed between the molecules."] if joined else []
+    return Relaxed(found, relaxation, notices, engine.computed, engine.reused)
+
+
+def _options_for(systems: Sequence[System], asked: Options) -> Options:
+    """One level for all, so that its errors cancel. The solvent, the size limit and where to compute are the user's."""
+    is_light = all(each.structure.numbers.max() <= 10 for each in systems)
+    has_complex = any(molecules_of(each.structure).any() for each in systems)
+    keywords: dict[str, Any] = {"dft_grid": 1 if is_light and not has_complex else 2}
+    if not asked.levels.program:
+        given = parse_keywords(asked.levels.keyword or {})
+        keywords |= {name: given[name] for name in ("solvent", "solvent_model") if name in given}
+    level = {
+        "method": _METHOD,
+        "basis": _BASIS_TO_NEON if is_light else _BASIS,
+        "density_fit": True,
+        "keyword": keywords,
+    }
+    kept = {*names_in(StructureOptions, ComputingOptions), "max_atoms"}
+    return read_options(level).changed(**{name: value for name, value in asked.given().items() if name in kept})
+
+
+def _job(system: System, options: Options) -> Job:
+    is_small = len(system.fragment_of) <= min(_WHOLE_UP_TO, options.truncation.max_atoms or _WHOLE_UP_TO)
+    return first_job(system, options.changed(tol=0) if is_small else options, _GOAL.max_force, CURRENT)
+
+
+def _clock() -> Callable[[], bool]:
+    deadline, now = command_deadline(), time.monotonic()
+    end = now + _SHARE_OF_TIME * (deadline.due - now) if deadline else math.inf
+    return lambda: time.monotonic() < end
+
+
+def _best_walk(
+    system: System,
+    starts: Sequence[np.ndarray],
+    options: Options,
+    engine: Engine,
+    reporter: Reporter,
+    doing: str,
+    has_time: Callable[[], bool],
+) -> tuple[np.ndarray, str]:
+    """Where it ends, and why. All starts take the first steps, and then the lowest goes on alone."""
+
+    def tell(walker: Walker, remark: str) -> None:
+        reporter.begin(f"{doing}, step {len(walker.frames)}")
+
+    def walker_from(start: np.ndarray) -> Walker:
+        job = _job(system.with_coordinates(start), options)
+        return Walker(GrowingSurface(job, engine, reporter), _GOAL, has_time, tell)
+
+    reporter.begin(doing)
+    walkers = [walker_from(start) for start in starts if has_time()]
+    if not walkers:
+        return starts[0], "time"
+    for margin in _MARGINS:
+        ceiling = min(map(_energy, walkers)) + margin * KCAL_PER_MOL
+        for walker in walkers:
+            if not walker.stop and _energy(walker) <= ceiling and has_time():
+                walker.step()
+    faults = []
+    for walker in sorted(walkers, key=_energy):
+        while not (fault := _fault(system.structure, walker)) and not walker.stop and has_time():
+            walker.step()
+        if not fault:
+            return walker.frames[-1].coordinates, walker.stop or "time"
+        faults.append(fault)
+    raise CalculationError(f"it does not stay what its SMILES says, since {faults[0]}")
+
+
+def _energy(walker: Walker) -> float:
+    return walker.frames[-1].energy
+
+
+def _fault(structure: Structure, walker: Walker) -> str | None:
+    """Bonds may form between molecules, as they do when an acid meets a base. None may change within one."""
+    if walker.stop == "apart":
+        return "its parts drift apart"
+    first, last = (walker.frames[at].coordinates for at in (0, -1))
+    for atoms in groups_of(molecules_of(structure)):
+        # The other molecules are moved out of reach, so that the atoms keep their numbers in the message.
+        away = ~np.isin(range(len(first)), atoms)
+        ends = [np.where(away[:, None], first + 1e3, each) for each in (first, last)]
+        if change := changed_bond(structure.numbers, *ends):
+            return change
+    return None

@@ -1,0 +1,83 @@
+"""The structures of a ranking that repeat another: found, computed once where they are copies, and told of."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qcsupanova.results.difference import Difference
+from qcsupanova.results.difference_data import Question
+from qcsupanova.structure import Structure
+from qcsupanova.structure.superposition import Shape, may_be_alike
+
+_FORCE = (
+    0.05  # hartree/bohr: more than a sensible geometry feels, so a copy's energy is off by at most this times its shift
+)
+_SHARE_OF_TOLERANCE, _LEAST_ERROR = 0.03, 1e-6  # hartree
+_MOST_LISTED = 8
+
+
+def with_repeats(question: Question, structures: Sequence[Structure], tolerance: float) -> Question:
+    """A mirror image is a conformer of its own, which a gas holds as often as the first. It only shares the energy."""
+    shapes = [Shape(each.numbers, each.coordinates) for each in structures]
+    extents, copy_misfit = (
+        np.array([each.extents for each in shapes]),
+        max(_SHARE_OF_TOLERANCE * tolerance, _LEAST_ERROR) / _FORCE,
+    )
+    conformer, energy = list(range(len(shapes))), list(range(len(shapes)))
+    for index, shape in enumerate(shapes):
+        for other in np.flatnonzero(may_be_alike(extents[:index], shape.extents)).tolist():
+            if structures[other].multiplicity != structures[index].multiplicity:
+                continue
+            if conformer[index] == index and conformer[other] == other and shape.misfit(shapes[other]) is not None:
+                conformer[index] = other
+            if energy[index] == index and energy[other] == other and shape.is_copy_of(shapes[other], copy_misfit):
+                energy[index] = other
+    return replace(question, same_conformer=tuple(conformer), same_energy=tuple(energy))
+
+
+def computed_ones(question: Question) -> list[int]:
+    """The structures whose energies are asked for. A ranking needs two, even if all are copies of the first."""
+    own = sorted(set(question.same_energy)) or list(range(len(question.names)))
+    return [0, 0] if question.quantity == "rank" and len(own) == 1 else own
+
+
+def without_copies(question: Question) -> Question:
+    names = tuple(question.names[index] for index in computed_ones(question))
+    return replace(question, names=names, same_conformer=(), same_energy=())
+
+
+def with_copies(found: Difference, question: Question) -> Difference:
+    """From the answer to the question `without_copies` to that of the whole."""
+    if not question.same_energy:
+        return replace(found, question=question)
+    places = [*map(computed_ones(question).index, question.same_energy)]
+    each = {
+        name: tuple(getattr(found, name)[at] for at in places)
+        for name in ("values", "error_estimates", "_sums", "_totals")
+    }
+    above = tuple(index for index, at in enumerate(places) if at in found.above_window)
+    return replace(found, question=question, above_window=above, **each)  # type: ignore[arg-type]
+
+
+def repeat_notices(question: Question) -> list[str]:
+    conformer, notices = question.same_conformer, []
+    repeats = [(index, first) for index, first in enumerate(conformer) if first != index]
+    mirrored = [(index, at) for index, at in enumerate(question.same_energy) if conformer[index] == index != at]
+    if repeats:
+        notices.append(
+            f"Some structures repeat a conformer, turned or numbered otherwise or nearly alike ({_listed(repeats)}). "
+            "The lowest of each kind has its weight, and exact copies were computed once."
+        )
+    if mirrored:
+        notices.append(
+            f"Some structures are mirror images ({_listed(mirrored)}): computed once, but each has its weight."
+        )
+    return notices
+
+
+def _listed(pairs: Sequence[tuple[int, int]]) -> str:
+    more = f" and {len(pairs) - _MOST_LISTED} more" if len(pairs) > _MOST_LISTED else ""
+    return ", ".join(f"{index} of {first}" for index, first in pairs[:_MOST_LISTED]) + more
