@@ -14,8 +14,11 @@ from qcsupanova.compute.cores import NAMED_CORES
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.errors import InputError
 
-REVISION = 2
-"""In the key of each level whose records from before this revision may be wrong, and of no other."""
+REVISION = 3
+"""That of the harness. In a key it asks for a calculation again, whose record from an earlier one may be wrong."""
+
+SECOND_REVISION = 2
+"""In the key of each level whose records from the first revision may be wrong, and of no other."""
 
 ROUGH_KEYWORDS = {"fno_threshold", "single_precision", "scf_residual"}
 """They make the energy jump a little from one geometry to the next, so it cannot be differentiated."""
@@ -59,9 +62,9 @@ def _name_or_file(value: Any) -> str:
 
 
 def _revision(value: Any) -> int:
-    if value != REVISION:
+    if value not in (SECOND_REVISION, REVISION):
         raise ValueError
-    return REVISION
+    return int(value)
 
 
 def _reference(value: Any) -> str:
@@ -146,7 +149,7 @@ _KEYWORDS = {
     "auxiliary_basis_text": _Keyword(_text, "the content of a basis file"),
     "ecp_text": _Keyword(_text, "the content of an ECP file"),
     "subsystems_text": _Keyword(_text, "the subsystems of an assembled density, which a run adds by itself"),
-    "revision": _Keyword(_revision, f"{REVISION}, or upgrade qcsupanova here"),
+    "revision": _Keyword(_revision, f"{SECOND_REVISION} or {REVISION}, or upgrade qcsupanova here"),
 }
 
 

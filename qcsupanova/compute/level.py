@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from qcsupanova.compute.basis_text import content_name, file_content
 from qcsupanova.compute.functional_names import own_basis, refuse_by_name
-from qcsupanova.compute.keywords import REVISION, canonical_keywords, foreign_keywords, parse_keywords
+from qcsupanova.compute.keywords import REVISION, SECOND_REVISION, canonical_keywords, foreign_keywords, parse_keywords
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.revision import calculation_was_doubtful, level_was_doubtful
 from qcsupanova.compute.spellings import read_basis, read_method
@@ -107,7 +107,7 @@ def make_level(
     if not parsed["basis"]:
         doubt = " is no wavefunction method of ours; if it is a functional, it" if is_functional(method) else ""
         raise InputError(f"Method {method}{doubt} needs a basis set; give one with --basis.")
-    parsed["revision"] = REVISION if level_was_doubtful(method, parsed) else None
+    parsed["revision"] = SECOND_REVISION if level_was_doubtful(method, parsed) else None
     return Level(method, parsed["basis"], program, canonical_keywords(method, parsed))
 
 
@@ -115,18 +115,18 @@ def keyed_level(level: Level, numbers: ArrayLike, ghosts: bool, driver: str) -> 
     """The level under which one calculation is asked for: `level`, with the revision if that calculation needs it."""
     ours = level.program == PYSCF_PROGRAM and is_functional(level.method)
     if ours and calculation_was_doubtful(level, int(np.max(numbers)), ghosts, driver):
-        return _revised(level)
+        return revised(level, SECOND_REVISION)
     return level
 
 
 @lru_cache(maxsize=1024)
-def _revised(level: Level) -> Level:
-    return replace(level, keywords={**level.keywords, "revision": REVISION})
+def revised(level: Level, revision: int = REVISION) -> Level:
+    return replace(level, keywords={**level.keywords, "revision": revision})
 
 
 def energy_level(level: Level, ghosts: bool) -> Level:
     """The level under which the energy of a calculation at `level` is asked for. It never gains a revision."""
-    if level.program != PYSCF_PROGRAM or "revision" not in level.keywords:
+    if level.program != PYSCF_PROGRAM or level.keywords.get("revision") != SECOND_REVISION:
         return level
     if level_was_doubtful(level.method, level.keywords) or calculation_was_doubtful(level, 0, ghosts, "energy"):
         return level

@@ -32,6 +32,7 @@ class Record:
     the one asked for. `hessian` is square, over the atoms and then the point charges. `energies` holds, by
     method, the energies that the calculation found on its way. `sizes_estimated` says that the program did
     not report its sizes; see `estimate_sizes`. `server_id` holds only on the server whose address is `server`.
+    `diagnostics` are those that `compute.breakdown` judges, and `revision` is our harness's, from the third on.
     """
 
     key: str
@@ -47,6 +48,8 @@ class Record:
     server: str | None = None
     energies: Mapping[str, float] = field(default_factory=dict)
     sizes_estimated: bool = False
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    revision: int = 0
 
     @classmethod
     def from_result(
@@ -77,6 +80,8 @@ class Record:
             server_id=server_id,
             energies=energies,
             sizes_estimated=not ours,
+            diagnostics={name: float(_checked(name, value, ())) for name, value in ours.get("diagnostics", {}).items()},
+            revision=ours.get("revision", 0),
             **_arrays(calculation, result, ours, energy),  # type: ignore[arg-type]
         )
 

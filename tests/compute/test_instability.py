@@ -2,9 +2,11 @@ import pytest
 from pyscf import gto, scf
 
 import qcsupanova
+from tests.molecules import molecule
 
-# In a stretched chain of three hydrogens, PySCF's guess leads to a saddle point.
-CHAIN = {"symbols": ["H"] * 3, "geometry": [0, 0, 0, 0, 0, 5, 0, 0, 10], "molecular_multiplicity": 2}
+# In stretched oxygen, PySCF's guess leads to a saddle point.
+ATOMS = "O 0 0 0; O 0 0 1.8"
+OXYGEN = molecule(ATOMS, 0, 3)
 OPTIONS = {"basis": "sto-3g", "fragments": "whole", "workers": 1, "quiet": True}
 
 
@@ -14,15 +16,18 @@ def told(result):
 
 def test_a_followed_instability_is_told_also_from_the_cache_and_from_an_export(tmp_path):
     cache, export = tmp_path / "cache", tmp_path / "export"
-    computed = qcsupanova.run(CHAIN, method="mp2", cache=cache, **OPTIONS)
+    computed = qcsupanova.run(OXYGEN, method="mp2", cache=cache, **OPTIONS)
     qcsupanova.export_records(cache, export)
-    passed_down = qcsupanova.run(CHAIN, method="hf", cache=cache, **OPTIONS)
-    replayed = qcsupanova.run(CHAIN, method="hf", cache=export, backend="replay", **OPTIONS)
+    passed_down = qcsupanova.run(OXYGEN, method="hf", cache=cache, **OPTIONS)
+    replayed = qcsupanova.run(OXYGEN, method="hf", cache=export, backend="replay", **OPTIONS)
     assert passed_down.computed == 0 and told(computed) and told(passed_down) and told(replayed)
 
-    mf = scf.UHF(gto.M(atom="H 0 0 0; H 0 0 5; H 0 0 10", unit="bohr", basis="sto-3g", spin=1, verbose=0)).run()
+    mf = scf.UHF(gto.M(atom=ATOMS, basis="sto-3g", spin=2, verbose=0)).run()
     assert passed_down.energy < mf.e_tot - 1e-4
-    assert passed_down.energy == pytest.approx(mf.kernel(mf.make_rdm1(mf.stability()[0], mf.mo_occ)), abs=1e-7)
+    pure = scf.ROHF(mf.mol).run()
+    for _ in range(2):
+        pure = pure.newton().run(pure.stability()[0], pure.mo_occ)
+    assert passed_down.energy == pytest.approx(mf.kernel(pure.make_rdm1()), abs=1e-6)
 
 
 def test_a_stable_open_shell_gets_no_notice():

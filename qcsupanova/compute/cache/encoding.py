@@ -14,6 +14,8 @@ from qcsupanova.compute.record import Record
 from qcsupanova.compute.sizes import Sizes
 
 _ARRAYS = ("gradient", "hessian", "point_charge_gradient", "dipole", "charges")
+# `energies` is the format's one table of named numbers, so a release that shares the cache passes over these there.
+_DIAGNOSTIC, _REVISION = "diagnostic:", "harness-revision"
 
 to_json = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False).encode
 
@@ -53,8 +55,11 @@ def encode_record(record: Record) -> dict[str, Any]:
     sizes = record.sizes
     counts = sizes.n_ao, sizes.n_occupied, sizes.n_correlated, sizes.n_virtual, sizes.n_eri
     content: dict[str, Any] = {"energy": record.energy, "sizes": [int(count) for count in counts]}
-    if record.energies:
-        content["energies"] = dict(record.energies)
+    named = {**record.energies, **{_DIAGNOSTIC + name: value for name, value in record.diagnostics.items()}}
+    if record.revision:
+        named[_REVISION] = record.revision
+    if named:
+        content["energies"] = named
     if record.sizes_estimated:
         content["sizes_estimated"] = True
     for name in _ARRAYS:
@@ -65,6 +70,11 @@ def encode_record(record: Record) -> dict[str, Any]:
 
 def decode_record(content: Mapping[str, Any], key: str) -> Record:
     fields = {"seconds": 0.0, **content, "sizes": Sizes(*content["sizes"])}
+    named = dict(content.get("energies", {}))
+    fields["revision"] = int(named.pop(_REVISION, 0))
+    diagnostics = [name for name in named if name.startswith(_DIAGNOSTIC)]
+    fields["diagnostics"] = {name.removeprefix(_DIAGNOSTIC): named.pop(name) for name in diagnostics}
+    fields["energies"] = named
     for name in _ARRAYS:
         if name in fields:
             fields[name] = np.array(fields[name], dtype=float)

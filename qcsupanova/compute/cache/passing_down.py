@@ -32,6 +32,8 @@ def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str,
                 server=record.server,
                 energies={name: value for name, value in record.energies.items() if name == UNSTABLE_SCF},
                 sizes_estimated=record.sizes_estimated,
+                diagnostics=record.diagnostics,
+                revision=record.revision,
             ),
         )
 

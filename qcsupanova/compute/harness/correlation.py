@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from qcsupanova.compute.harness.kernel import coupled_cluster
+from qcsupanova.compute.harness.diagnostics import amplitude_diagnostics
+from qcsupanova.compute.harness.frontier import Frontier
+from qcsupanova.compute.harness.frozen_core import core_first, core_rotation
+from qcsupanova.compute.harness.kernel import Solved, coupled_cluster
 from qcsupanova.compute.harness.meanfield import fix_core_hamiltonian
 from qcsupanova.compute.harness.mp2 import closed_shell_mp2, has_room_for_mp2
 from qcsupanova.compute.harness.problem import NotConverged, Problem
@@ -17,16 +20,22 @@ from qcsupanova.errors import InputError
 
 # The excitation rank below which a method adds nothing to the one before it.
 _FIRST_RANK = {"mp2": 2, "ccsd": 2, "ccsd(t)": 3, "ccsdt": 3, "ccsdt(q)": 4, "ccsdtq": 4, "fci": 2}
+_WIDE_GAP = 0.6  # hartree: no pair of electrons moves far across it
 
 
 @dataclass
 class Correlation:
-    """Correlation energies by method, and the solver of the last one that is not trivial."""
+    """Correlation energies by method, and the solver of the last one that is not trivial.
+
+    Analytic gradients need a frozen core that `is_canonical`.
+    """
 
     energies: dict[str, float] = field(default_factory=dict)
     method: str | None = None
     solver: Any = None
     integrals: Any = None
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    is_canonical: bool = True
 
 
 def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
@@ -35,15 +44,19 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
     info = method_info(problem.level.method)
     if info.family == "scf":
         return result
-    mf = _in_frozen_solvent(mf)
     rank = sum(min(spaces) for spaces in active_spaces(problem, mf))
+    if rank > 1 and not problem.unpaired and (frontier := Frontier(problem, mf)).gap < _WIDE_GAP:
+        result.diagnostics["pair_amplitude"] = frontier.pair_amplitude()
+    result.is_canonical = core_first(problem, mf)
+    mf = _in_frozen_solvent(mf)
     if rank > 1 and hasattr(mf, "with_df") and any(0 in spaces for spaces in active_spaces(problem, mf)):
         mf = _with_fitted_integrals(mf)
     frozen = problem.n_frozen or None
     tolerance = problem.level.keywords.get("cc_convergence", 1.0)
     tolerance = min(tolerance, 1e-11) if tight else tolerance
-    if rank > 1 and (energies := _on_our_kernel(problem, mf, tolerance, tight)):
-        return Correlation(energies, problem.level.method)
+    if rank > 1 and (found := _on_our_kernel(problem, mf, tolerance, tight)):
+        diagnostics = result.diagnostics | found.diagnostics
+        return replace(result, energies=found.energies, method=problem.level.method, diagnostics=diagnostics)
     energy = 0.0
     for method in (*info.lower[1:], problem.level.method):
         if rank >= _FIRST_RANK[method]:
@@ -54,6 +67,8 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
                 result.solver = mp.MP2(mf, frozen=frozen)
                 if hasattr(mf, "with_df") and not problem.unpaired and has_room_for_mp2(mf):
                     energy = closed_shell_mp2(mf, problem.n_frozen)
+                elif mf.istype("ROHF"):
+                    energy = _restricted_open_mp2(problem, result.solver)
                 else:
                     energy = result.solver.kernel(with_t2=False)[0]
             elif method == "ccsd(t)":
@@ -66,13 +81,15 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
                 result.solver = _coupled_cluster(method, mf, frozen)
                 result.integrals = result.solver.ao2mo()
                 energy = _iterate(method, result.solver, result.integrals, tolerance)
+                if method == "ccsd":
+                    result.diagnostics |= amplitude_diagnostics(result.solver.t1, result.solver.t2)
         if not math.isfinite(energy):
             raise NotConverged(f"The {method} energy is not finite; check the geometry and multiplicity.")
         result.energies[method] = float(energy)
     return result
 
 
-def _on_our_kernel(problem: Problem, mf: Any, tolerance: float, tight: bool) -> dict[str, float] | None:
+def _on_our_kernel(problem: Problem, mf: Any, tolerance: float, tight: bool) -> Solved | None:
     """None leaves the calculation to PySCF, whose solvers also serve open shells, derivatives and hard cases."""
     method, keywords = problem.level.method, problem.level.keywords
     if problem.unpaired or "cc_kernel" in keywords or method not in ("ccsd", "ccsd(t)") or tight:
@@ -102,6 +119,18 @@ def _with_fitted_integrals(mf: Any) -> Any:
     conventional._eri = mf.with_df.get_eri()
     conventional.mol.incore_anyway = True
     return conventional
+
+
+def _restricted_open_mp2(problem: Problem, solver: Any) -> float:
+    """PySCF makes orbitals for each spin in the order of their energies, and its `kernel` would do so again."""
+    from pyscf.mp.mp2 import MP2Base
+
+    spins = zip(solver.mo_coeff, solver.mo_energy, solver.fock_semi, problem.electrons, strict=True)
+    for orbitals, energies, fock, count in spins:
+        rotation = np.eye(len(energies))
+        rotation[:count, :count] = core_rotation(problem, solver.mol, orbitals[:, :count], energies[:count])
+        orbitals[:], energies[:], fock[:] = orbitals @ rotation, energies @ rotation**2, rotation.T @ fock @ rotation
+    return MP2Base.kernel(solver, with_t2=False)[0]
 
 
 def _coupled_cluster(method: str, mf: Any, frozen: int | None) -> Any:

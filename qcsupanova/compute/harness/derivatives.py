@@ -84,6 +84,8 @@ def has_analytic_gradient(solution: Solution) -> bool:
         return False
     if method is None:
         return True
+    if not solution.correlation.is_canonical:
+        return False
     level, spaces = replace(problem.level, method=method), active_spaces(problem, solution.mf)
     return runtime.has_analytic_gradient(level, bool(problem.unpaired)) and min(map(min, spaces)) > 0
 

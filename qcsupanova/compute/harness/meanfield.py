@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyscf import df, gto, scf
-from pyscf.scf import stability
 
 from qcsupanova.compute.assembled import is_assembled, subsystems_of
 from qcsupanova.compute.harness.assembly import assembled_density
@@ -15,11 +15,10 @@ from qcsupanova.compute.harness.few_builds import relax
 from qcsupanova.compute.harness.fitting import Fitting
 from qcsupanova.compute.harness.integrals import forget_integrals, integrals_in_memory
 from qcsupanova.compute.harness.problem import NotConverged, Problem
+from qcsupanova.compute.harness.solvers import SAME_STATE, has_converged, rescue
+from qcsupanova.compute.harness.state import State, best_of, has_competing_states, settled
 from qcsupanova.compute.harness.sturdy_diis import SturdyDIIS
 from qcsupanova.compute.methods import is_functional
-
-_MAX_DESCENTS = 5
-_SAME_STATE = 1e-7  # hartree; solutions closer than this are not told apart
 
 
 def solve_scf(
@@ -28,39 +27,40 @@ def solve_scf(
     potential: np.ndarray | float,
     orbital_gradient: float | None,
     guess: np.ndarray | None,
-) -> tuple[Any, float | None]:
+) -> tuple[State, float | None]:
     """Converge the SCF, to an `orbital_gradient` if one is given.
 
-    A `guess` density, from a geometry close by, fixes the state. Without one, open shells and hard
-    cases are followed downhill to a solution that is stable within its own spin symmetry. If that
-    leaves the first solution behind, its energy is returned too.
+    A `guess` density, from a geometry close by, fixes the state. Without one, the solution is followed downhill
+    within its spin state. If that leaves the first solution behind, its energy is returned too.
     """
     mf = _configured(problem, mol, potential)
     if orbital_gradient is not None:
         mf.conv_tol_grad = min(orbital_gradient, mf.conv_tol**0.5)
     starts = [_fitted_guess(problem, mf) if guess is None else guess]
-    if guess is None and problem.unpaired and _has_competing_states(problem):
+    if guess is None and has_competing_states(problem):
         starts += [mf.get_init_guess(key=key) for key in ("atom", "1e")]
-    best = first = None
+
+    def restricted() -> Any:
+        level = replace(problem.level, keywords={**problem.level.keywords, "reference": "restricted"})
+        return _configured(replace(problem, level=level), mol, potential)
+
+    found, first = list[State](), None
     for start in starts:
         # Copies share the integrals of the first run.
-        trial = mf if len(starts) == 1 else (best or mf).copy()
+        trial = mf if len(starts) == 1 else (found[0].mf if found else mf).copy()
         trial.mo_coeff = None
         trial.kernel(dm0=start)
-        easy = _succeeded(trial)
-        if not easy and not _rescue(trial):
-            continue
-        first = float(trial.e_tot) if first is None else first
-        if guess is None and (problem.unpaired or not easy):
-            trial = _descend(trial)
-        if best is None or trial.e_tot < best.e_tot - _SAME_STATE:
-            best = trial
-    if best is None or first is None:
+        was_easy = has_converged(trial)
+        if was_easy or rescue(trial):
+            first = float(trial.e_tot) if first is None else first
+            found.append(settled(problem, trial, was_easy, restricted) if guess is None else State(trial))
+    if first is None:
         raise NotConverged(
             f"The SCF of {problem.level} did not converge to {mf.conv_tol:g} hartree with DIIS, "
             "a level shift or the second-order solver; check the geometry, charge and multiplicity."
         )
-    return best, first if best.e_tot < first - _SAME_STATE else None
+    best = best_of(found)
+    return best, first if best.mf.e_tot < first - SAME_STATE else None
 
 
 def assembled_scf(problem: Problem, mol: gto.Mole, potential: np.ndarray | float) -> tuple[Any, float] | None:
@@ -142,56 +142,4 @@ def _on_grid(problem: Problem, mol: gto.Mole, kind: int) -> Any:
         mf.grids.atom_grid = tuple(grid)
     else:
         mf.grids.level = grid
-    return mf
-
-
-def _has_competing_states(problem: Problem) -> bool:
-    """Open d and f shells have minima of different occupation, which no downhill step connects."""
-    blocks = ((21, 30), (39, 48), (57, 80), (89, 112))
-    return any(first <= number <= last for number in problem.real_numbers for first, last in blocks)
-
-
-def _succeeded(mf: Any) -> bool:
-    return bool(mf.converged and np.isfinite(mf.e_tot))
-
-
-def _rescue(mf: Any) -> bool:
-    """Try the second-order solver from where DIIS stopped, then start afresh with a level shift."""
-    if _second_order(mf, mf.mo_coeff):
-        return True
-    mf.level_shift, mf.damp, mf.diis_start_cycle, mf.max_cycle = 0.3, 0.5, 5, 200
-    mf.kernel(dm0=mf.get_init_guess())
-    mf.level_shift, mf.damp, mf.diis_start_cycle, mf.max_cycle = 0, 0, 1, 50
-    return _succeeded(mf) or _second_order(mf, mf.mo_coeff)
-
-
-def _second_order(mf: Any, orbitals: np.ndarray) -> bool:
-    if not _can_rotate(mf) or not np.isfinite(mf.e_tot):
-        return False
-    solver = mf.newton()
-    solver.kernel(orbitals, mf.mo_occ)
-    for name in ("converged", "e_tot", "mo_coeff", "mo_energy", "mo_occ"):
-        setattr(mf, name, getattr(solver, name))
-    if not mf.converged:  # it stalls just short of tight thresholds, where DIIS does well
-        mf.kernel(dm0=mf.make_rdm1())
-    return _succeeded(mf)
-
-
-def _can_rotate(mf: Any) -> bool:
-    return any(np.ptp(occupations) > 0 for occupations in np.atleast_2d(mf.mo_occ))
-
-
-def _descend(mf: Any) -> Any:
-    for _ in range(_MAX_DESCENTS):
-        if not _can_rotate(mf) or mf.mol.nelectron < 2:
-            break
-        kind = "uhf" if mf.istype("UHF") else "rohf" if mf.istype("ROHF") else "rhf"
-        analyse = getattr(stability, f"{kind}_internal")
-        orbitals, stable = analyse(mf, with_symmetry=False, return_status=True)
-        if stable:
-            break
-        lower = mf.copy()
-        if not _second_order(lower, orbitals) or lower.e_tot > mf.e_tot - _SAME_STATE:
-            break
-        mf = lower
     return mf

@@ -16,7 +16,7 @@ from qcsupanova._version import __version__
 from qcsupanova.compute.calculation import DRIVERS, PROPERTIES
 from qcsupanova.compute.functional_names import functional_notices
 from qcsupanova.compute.harness.isolation import has_user_settings, run_apart
-from qcsupanova.compute.keywords import ROUGH_KEYWORDS, did_you_mean
+from qcsupanova.compute.keywords import REVISION, ROUGH_KEYWORDS, did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
 from qcsupanova.compute.record import EXTRAS_VERSION
 from qcsupanova.compute.spellings import read_method
@@ -147,6 +147,8 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     if not all(np.isfinite(value).all() for value in (*arrays.values(), properties[f"return_{driver}"])):
         raise NotConverged(f"The {driver} at {problem.level} is not finite; check the geometry.")
     extras = {"format_version": EXTRAS_VERSION, "energies": solution.energies, "sizes": asdict(measure(solution))}
+    extras["revision"] = REVISION
+    extras["diagnostics"] = solution.diagnostics
     if solution.unstable_energy is not None:
         extras["unstable_scf_energy"] = solution.unstable_energy
     if solution.residual is not None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qcsupanova.compute.assembled import converged, is_assembled
 from qcsupanova.compute.harness.correlation import Correlation, correlate
+from qcsupanova.compute.harness.diagnostics import spin_diagnostics
 from qcsupanova.compute.harness.external import external_potential
 from qcsupanova.compute.harness.meanfield import assembled_scf, solve_scf
 from qcsupanova.compute.harness.problem import Problem
@@ -25,6 +26,12 @@ class Solution:
     """That of the first SCF solution, if a lower one took its place."""
     residual: float | None = None
     """How far an assembled SCF is from convergence."""
+    lowest_unpairing: float = 0.0
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        turned_down = {"lowest_unpairing": self.lowest_unpairing} if self.lowest_unpairing else {}
+        return spin_diagnostics(self.mf) | turned_down | self.correlation.diagnostics
 
     @property
     def energy(self) -> float:
@@ -52,5 +59,6 @@ def solve(problem: Problem, *, tight: bool = False, guess: np.ndarray | None = N
         problem = replace(problem, level=converged(problem.level))
     # Derivatives and correlation energies err to first order in the orbital gradient.
     orbital_gradient = (1e-6 if is_functional(problem.level.method) else 1e-8) if tight else None
-    mf, left = solve_scf(problem, mol, potential, orbital_gradient, guess)
-    return Solution(problem, mf, float(mf.e_tot) + nuclear, correlate(problem, mf, tight), left and left + nuclear)
+    (mf, unpairing), left = solve_scf(problem, mol, potential, orbital_gradient, guess)
+    energy, correlation = float(mf.e_tot) + nuclear, correlate(problem, mf, tight)
+    return Solution(problem, mf, energy, correlation, left and left + nuclear, lowest_unpairing=unpairing)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscf import lib
 
+from qcsupanova.compute.harness.diagnostics import amplitude_diagnostics
 from qcsupanova.compute.harness.factors import Factors, repacked
 from qcsupanova.compute.harness.integrals import forget_integrals
 from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, make_blocks
@@ -17,13 +18,18 @@ from qcsupanova.compute.harness.kernel.triples import triples_energy
 from qcsupanova.compute.harness.mp2 import mp2_energy, natural_virtuals
 from qcsupanova.compute.kernel_memory import kernel_bytes
 
-__all__ = ["coupled_cluster"]
+__all__ = ["Solved", "coupled_cluster"]
 
 _ALWAYS_ROOM = 3e7  # bytes: less than PySCF's solvers would take in its place
 _TIGHTEST_IN_SINGLE = 1e-8  # hartree: the rounding of single precision is about this large
 
 
-def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupation: float) -> dict[str, float] | None:
+class Solved(NamedTuple):
+    energies: dict[str, float]
+    diagnostics: dict[str, float]
+
+
+def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupation: float) -> Solved | None:
     """The correlation energies of MP2, CCSD and perhaps CCSD(T). None if they do not fit the memory, or diverge.
 
     With an `occupation`, coupled cluster leaves out the natural orbitals below it, and MP2 stands in for them.
@@ -57,7 +63,7 @@ def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupat
     energies["ccsd"] = energies["mp2"] + amplitudes.beyond_mp2
     if method == "ccsd(t)":
         energies[method] = energies["ccsd"] + triples_energy(blocks, amplitudes, threads)
-    return energies
+    return Solved(energies, amplitude_diagnostics(amplitudes.singles, amplitudes.doubles))
 
 
 def _drop_integrals(mf: Any) -> None:

@@ -1,0 +1,43 @@
+"""Measures of how far a wavefunction is from one determinant of the right spin. `compute.breakdown` judges them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def spin_diagnostics(mf: Any) -> dict[str, float]:
+    """`unpairing` is the most that one electron pair adds to <S²>: 1 if the two have no orbital in common."""
+    if not mf.mol.spin:
+        return {}
+    spin, excesses = mf.mol.spin / 2, np.zeros(0)
+    if mf.istype("UHF"):
+        alpha, beta = (orbitals[:, filled > 0] for orbitals, filled in zip(mf.mo_coeff, mf.mo_occ, strict=True))
+        excesses = (1 - np.linalg.svd(alpha.T @ mf.get_ovlp() @ beta, compute_uv=False) ** 2).clip(min=0)
+    return {"s_squared": spin * (spin + 1) + float(excesses.sum()), "unpairing": float(excesses.max(initial=0))}
+
+
+def amplitude_diagnostics(singles: Any, doubles: Any) -> dict[str, float]:
+    """T1 of Lee and Taylor, and D1 and D2 of Janssen and Nielsen, which a large molecule does not dilute.
+
+    The amplitudes are laid out as PySCF's, restricted or unrestricted. D2 is that of the occupied orbitals, from the
+    doubles of opposite spins.
+    """
+    if isinstance(singles, np.ndarray):
+        singles, doubles = (singles, singles), (None, doubles)
+    electrons = sum(map(len, singles))
+    return {
+        "t1": float(np.sqrt(sum(np.vdot(each, each) for each in singles) / (2 * electrons))),
+        "d1": max(_spectral_norm(each) for each in singles),
+        "d2": max(_spectral_norm(doubles[1]), _spectral_norm(doubles[1].swapaxes(0, 1))),
+    }
+
+
+def _spectral_norm(amplitudes: np.ndarray) -> float:
+    """Of the matrix whose rows are the first index."""
+    if not amplitudes.size:
+        return 0.0
+    slabs = amplitudes.swapaxes(0, 1) if amplitudes.ndim > 2 else [amplitudes]  # so that no copy is large
+    rows = (slab.reshape(len(amplitudes), -1) for slab in slabs)
+    return float(np.sqrt(np.linalg.eigvalsh(sum(each @ each.T for each in rows))[-1]))

@@ -1,0 +1,58 @@
+"""Bringing a configured SCF to convergence, and from a saddle point down to a minimum."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyscf.scf import stability
+
+SAME_STATE = 1e-7  # hartree; solutions closer than this are not told apart
+_MOST_DESCENTS = 5
+
+
+def has_converged(mf: Any) -> bool:
+    return bool(mf.converged and np.isfinite(mf.e_tot))
+
+
+def rescue(mf: Any) -> bool:
+    """Try the second-order solver from where DIIS stopped, then start afresh with a level shift."""
+    if _second_order(mf, mf.mo_coeff):
+        return True
+    mf.level_shift, mf.damp, mf.diis_start_cycle, mf.max_cycle = 0.3, 0.5, 5, 200
+    mf.kernel(dm0=mf.get_init_guess())
+    mf.level_shift, mf.damp, mf.diis_start_cycle, mf.max_cycle = 0, 0, 1, 50
+    return has_converged(mf) or _second_order(mf, mf.mo_coeff)
+
+
+def descend(mf: Any) -> Any:
+    """A solution of the same kind that no real rotation of its orbitals lowers. It is `mf` if that is stable."""
+    for _ in range(_MOST_DESCENTS):
+        if not _can_rotate(mf) or mf.mol.nelectron < 2:
+            break
+        kind = "uhf" if mf.istype("UHF") else "rohf" if mf.istype("ROHF") else "rhf"
+        analyse = getattr(stability, f"{kind}_internal")
+        orbitals, stable = analyse(mf, with_symmetry=False, return_status=True)
+        if stable:
+            break
+        lower = mf.copy()
+        if not _second_order(lower, orbitals) or lower.e_tot > mf.e_tot - SAME_STATE:
+            break
+        mf = lower
+    return mf
+
+
+def _second_order(mf: Any, orbitals: np.ndarray) -> bool:
+    if not _can_rotate(mf) or not np.isfinite(mf.e_tot):
+        return False
+    solver = mf.newton()
+    solver.kernel(orbitals, mf.mo_occ)
+    for name in ("converged", "e_tot", "mo_coeff", "mo_energy", "mo_occ"):
+        setattr(mf, name, getattr(solver, name))
+    if not mf.converged:  # it stalls just short of tight thresholds, where DIIS does well
+        mf.kernel(dm0=mf.make_rdm1())
+    return has_converged(mf)
+
+
+def _can_rotate(mf: Any) -> bool:
+    return any(np.ptp(occupations) > 0 for occupations in np.atleast_2d(mf.mo_occ))
