@@ -105,6 +105,10 @@ class Calculation:
         """The key of a plain energy calculation of the same atoms and point charges at `level`."""
         return _key(self._system, level, "energy", ())
 
+    def key_at(self, level: Level) -> str:
+        """The key of the same calculation at another level."""
+        return _key(self._system, level, self.driver, self.properties)
+
     def replace(self, **changes: Any) -> Calculation:
         """A copy with some of the constructor's arguments changed."""
         arguments = {name: getattr(self, name) for name in self.__slots__ if name not in ("_system", "key")}

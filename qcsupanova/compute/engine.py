@@ -21,7 +21,9 @@ from qcsupanova.compute.cache.passing_down import highest
 from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import no_later_than_the_cut_off
+from qcsupanova.compute.doubtful import is_doubtful
 from qcsupanova.compute.instability import UNSTABLE_SCF, instability_notices
+from qcsupanova.compute.level import revised
 from qcsupanova.compute.record import Record
 from qcsupanova.compute.time_needed import out_of_time
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError
@@ -97,6 +99,7 @@ class Engine:
         self._preflight = preflight
         self._cleared_to_compute = False
         self._answers: dict[str, Record] = {}
+        self._asked_again: dict[str, Calculation] = {}
         self._computed: set[str] = set()
         self._reused = 0
         self._labels: dict[str, object] = {}
@@ -131,10 +134,10 @@ class Engine:
         try:
             # A second round runs the lower levels of a calculation that failed to pass them down.
             while missing:
-                batch = highest(missing)
+                batch = highest([*dict.fromkeys(map(self._as_sent, missing))])
                 self._compute(batch, deadline, failures)
-                missing = self._unanswered([each for each in missing if each not in failures])
-                if not set(batch).isdisjoint(missing):
+                missing = self._unanswered([each for each in missing if self._as_sent(each) not in failures])
+                if not set(batch).isdisjoint(map(self._as_sent, missing)):
                     raise CalculationError("the backend ended without some of its results; run again")
         except CalculationsPending:
             if not failures:
@@ -144,7 +147,8 @@ class Engine:
                 self._unanswered(missing)  # to learn of those that finished in time
                 raise out_of_time(asked, self._answers, time.monotonic() - started) from None
         if failures:
-            raise self._report([(each, failures[each]) for each in dict.fromkeys(asked) if each in failures])
+            sent = dict.fromkeys(map(self._as_sent, asked))
+            raise self._report([(each, failures[each]) for each in sent if each in failures])
         self._labels.update((self._answers[each.key].key, each.label) for each in asked)
         self._unstable.update(str(each) for each in asked if UNSTABLE_SCF in self._answers[each.key].energies)
         return [self._answers[calculation.key] for calculation in asked]
@@ -167,10 +171,23 @@ class Engine:
         self.close()
 
     def _unanswered(self, calculations: Sequence[Calculation]) -> list[Calculation]:
-        found = self._cache.look_up([each.key for each in calculations if each.key not in self._answers])
+        """Look them up. One whose stored record may be wrong is asked again, with the revision in its key."""
+        new = [each for each in calculations if each.key not in self._answers]
+        found = self._cache.look_up([each.key for each in new])
+        for each in new:
+            if each.key in found and is_doubtful(each, found[each.key]):
+                del found[each.key]
+                self._asked_again[each.key] = each.replace(level=revised(each.level))
+        # An export may hold the revised record alone.
+        second_keys = {each.key: each.key_at(revised(each.level)) for each in new if each.key not in found}
+        second = self._cache.look_up([*second_keys.values()])
+        found |= {key: second[other] for key, other in second_keys.items() if other in second}
         self._reused += sum(record.key not in self._computed for record in found.values())
         self._answers.update(found)
-        return [each for each in calculations if each.key not in self._answers]
+        return [each for each in new if each.key not in found]
+
+    def _as_sent(self, calculation: Calculation) -> Calculation:
+        return self._asked_again.get(calculation.key, calculation)
 
     def _compute(
         self, batch: Sequence[Calculation], deadline: float | None, failures: dict[Calculation, Failure]
