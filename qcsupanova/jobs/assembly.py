@@ -16,6 +16,7 @@ from qcsupanova.expansion import breakdown
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.potential import solver_noise
+from qcsupanova.jobs.diagnosing import diagnose
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.planning import named_coefficients, term_of
 from qcsupanova.jobs.setups import setups_of
@@ -72,6 +73,7 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
         timings=_timings(expansion, evaluator),
         keywords=None if target.recipe else {k: v for k, v in target.parts[0][0].keywords.items() if "_text" not in k},
         setups=setups_of(expansion.cutter, records),
+        diagnostics=(diagnose(expansion.cutter, records),),
         versions={"qcsupanova": __version__, **installed("pyscf", "qcengine")},
     )
 

@@ -99,6 +99,32 @@ class Timing:
     seconds: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class Diagnostics:
+    """How well one determinant describes a species. Each is the worst among its calculations, or None if none has it.
+
+    `unusual` names those that a chemist should see, and `failure` says why the method has broken down.
+    """
+
+    species: str
+    t1: float | None = None
+    d1: float | None = None
+    d2: float | None = None
+    s_squared: float | None = None
+    unusual: str | None = None
+    failure: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def stop_at_a_breakdown(answer: Any) -> None:
+    """Whatever made a new answer, it is not converged if its method has broken down."""
+    if any(each.failure for each in answer.diagnostics):
+        object.__setattr__(answer, "stop", "breakdown")
+        object.__setattr__(answer, "converged", False)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ResultData(_EqualByValue):
     """The fields of a Result, which its text and its stored form are made from."""
@@ -143,4 +169,8 @@ class ResultData(_EqualByValue):
     keywords: dict[str, Any] | None = field(default=None, compare=False)
     setups: tuple[Setup, ...] = field(default=(), compare=False)
     optimization: dict[str, Any] | None = None
+    diagnostics: tuple[Diagnostics, ...] = ()
     _loaded_from: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        stop_at_a_breakdown(self)
