@@ -18,8 +18,7 @@ from qcsupanova.results.difference_data import Question
 from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import System
 
-# A reaction refuses these, since each species has a state of its own.
-_STATE_OPTIONS = re.compile(r"--(charge|multiplicity)( (and|or) --multiplicity)?\b")
+_STATE_OPTIONS = r"--(charge|multiplicity)( (and|or) --multiplicity)?\b"
 
 
 @dataclass(frozen=True)
@@ -52,9 +51,9 @@ def make_inquiry(
         Noted(name, system.structure.name, job.notices)
         for name, system, job in zip(question.names, systems, jobs, strict=True)
     ]
-    said = merged_notes(species)
     if question.quantity == "reaction":
-        said = [_STATE_OPTIONS.sub("charge and multiplicity as in a.xyz{0,2}", each) for each in said]
+        species = [each._replace(notes=[*map(_in_an_equation, each.notes)]) for each in species]
+    said = merged_notes(species)
     if question.quantity == "interaction":
         plain, system = jobs[0].expansion, systems[0]
         said += check_corrections(options.energy, plain.levels.levels)
@@ -63,3 +62,9 @@ def make_inquiry(
         jobs = [replace(jobs[0], expansion=between)]
         said += leftover_notices(between.empirical())
     return Inquiry(question, options, tuple(replace(job, options=options) for job in jobs), (*said, *notices))
+
+
+def _in_an_equation(note: str) -> str:
+    """A reaction refuses --charge and --multiplicity, since each species has a state of its own."""
+    note = re.sub(rf"{_STATE_OPTIONS} sets?\b[^.;]*", "braces, as in a.xyz{0,2}, set another state", note)
+    return re.sub(_STATE_OPTIONS, "the state in braces, as in a.xyz{0,2}", note)

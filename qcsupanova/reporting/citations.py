@@ -10,6 +10,8 @@ from typing import Any
 from qcsupanova.compute.functional_names import split_dispersion
 from qcsupanova.compute.methods import is_functional
 
+AUTOAUX = "AutoAux"
+
 _WORKS = {
     "ml-supanova": 'J. Barker, M. Griebel and J. Hamaekers, "On Multilevel Energy-Based Fragmentation Methods", '
     "arXiv:2411.12467 (2024).",
@@ -40,6 +42,8 @@ _WORKS = {
     "ROHF": "C. C. J. Roothaan, Rev. Mod. Phys. 32, 179 (1960), doi:10.1103/RevModPhys.32.179.",
     "fitting": "O. Vahtras, J. Almlöf and M. W. Feyereisen, Chem. Phys. Lett. 213, 514 (1993), "
     "doi:10.1016/0009-2614(93)89151-7.",
+    AUTOAUX: "G. L. Stoychev, A. A. Auer and F. Neese, J. Chem. Theory Comput. 13, 554 (2017), "
+    "doi:10.1021/acs.jctc.6b01041.",
     "fno": "A. E. DePrince III and C. D. Sherrill, J. Chem. Theory Comput. 9, 293 (2013), doi:10.1021/ct300780u.",
     "x2c": "L. Cheng and J. Gauss, J. Chem. Phys. 135, 084114 (2011), doi:10.1063/1.3624397.",
     "C-PCM": "V. Barone and M. Cossi, J. Phys. Chem. A 102, 1995 (1998), doi:10.1021/jp9716997.",
@@ -59,6 +63,7 @@ class Bibliography:
 
     def __init__(self) -> None:
         self.works: list[str] = []
+        self._places: dict[str, int] = {}
 
     def cite(self, *topics: str) -> str:
         """Such as " [2, 3]", or nothing if we know no work on any of these."""
@@ -78,9 +83,11 @@ class Bibliography:
     def _numbers(self, works: Iterable[str]) -> str:
         numbers = set()
         for work in works:
-            if work not in self.works:
+            identity = work.rpartition("doi:")[2].lower()  # two libraries may spell one work differently
+            if identity not in self._places:
                 self.works.append(work)
-            numbers.add(self.works.index(work) + 1)
+                self._places[identity] = len(self.works)
+            numbers.add(self._places[identity])
         return f" [{', '.join(map(str, sorted(numbers)))}]" if numbers else ""
 
 
@@ -99,6 +106,8 @@ def _of_a_functional(method: str) -> list[str]:
 def _of_a_basis(name: str, number: int) -> list[str]:
     import basis_set_exchange
 
+    if name == AUTOAUX:
+        return [_WORKS[name]]
     try:
         groups = basis_set_exchange.get_references(_published_names()[_squeezed(name)], elements=[number])
     except KeyError:  # a file, or a set or an element that the Exchange lacks
@@ -115,7 +124,9 @@ def _published_names() -> dict[str, str]:
 
 
 def _squeezed(name: str) -> str:
-    return re.sub(r"[-_ ]", "", name.lower()).replace("g(d,p)", "g**").replace("g(d)", "g*")
+    """One spelling for the names that PySCF and the Exchange give a set."""
+    name = re.sub(r"[-_ ]", "", name.lower())
+    return re.sub(r"^def2\w*?(jk?fit)$", r"def2universal\1", name).replace("g(d,p)", "g**").replace("g(d)", "g*")
 
 
 def _formatted(work: Mapping[str, Any]) -> str:

@@ -16,6 +16,7 @@ from qcsupanova.reporting.theory import theory, typeset
 from qcsupanova.results.difference import Difference, sums_of
 from qcsupanova.results.level_words import approximations, in_brackets, is_correlated, level_of, listed, setups_in
 from qcsupanova.results.result import Result
+from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.units import in_unit
 
 _SUBJECTS = {"interaction": "The interaction energy was", "reaction": "The reaction energy was"}
@@ -31,6 +32,8 @@ def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
     said += [*theory(sums, sources), *_corrections(sums, sources)]
     if sums[0].optimization:
         said.append(_geometry(sums[0].optimization, f"geomeTRIC{sources.cite('geometric')}"))
+    if isinstance(answer, Difference):
+        said += _relaxation(answer, sources)
     return " ".join([*said, *_estimate(answer)]), sources.works
 
 
@@ -90,6 +93,27 @@ def _geometry(how: Mapping[str, Any], optimiser: str) -> str:
     forces = "the whole system's forces" if how["exact"] else "forces from fragments"
     frozen = f", with {len(how['frozen'])} atom(s) frozen" * bool(how["frozen"])
     return f"The geometry was optimised with {optimiser} on {forces}{frozen}, to {how['max_force']:g} hartree/bohr."
+
+
+def _relaxation(found: Difference, sources: Bibliography) -> list[str]:
+    if not (relaxation := found.question.relaxation):
+        return []
+    is_reaction = found.question.quantity == "reaction"  # a SMILES such as O would be read as a formula
+    names = [each.system.formula for each in found._sums] if is_reaction else found.question.names
+    elements = {NUMBER_OF[symbol] for index in relaxation.species for symbol in found._sums[index].system.symbols}
+    uses = [(relaxation.basis, number) for number in sorted(elements)]
+    cited = sources.cite_method(relaxation.method) + sources.cite_bases(uses)
+    level = typeset(level_of(relaxation.method, relaxation.basis)) + cited.replace("] [", ", ")
+    is_solvated = any("solvent" in each.keywords for each in setups_in(found._sums) if not each.program)
+    using = "density fitting and the solvent" if is_solvated else "density fitting"
+    some = "" if len(relaxation.species) == len(names) else f" of {listed(names[at] for at in relaxation.species)}"
+    said = [
+        f"The geometries{some} were relaxed at {level}, with {using}, "
+        f"by geomeTRIC{sources.cite('geometric')} from conformers of RDKit's ETKDG{sources.cite('etkdg')}."
+    ]
+    if relaxation.unfinished:
+        said.append(f"That did NOT reach a minimum for {listed(names[index] for index in relaxation.unfinished)}.")
+    return said
 
 
 def _extents(sums: Sequence[Result]) -> dict[str, float]:

@@ -90,7 +90,9 @@ def _of_a_total(result: Result) -> tuple[Html, dict[str, Html]]:
 def _of_a_difference(found: Difference) -> tuple[Html, dict[str, Html]]:
     lines, is_interaction = difference_text.summary(found), found.question.quantity == "interaction"
     del lines["Status"]
-    caption = "Each bar is an error estimate, which is no bound."
+    caption = "Electronic energies."
+    if any(found.error_estimates):
+        caption += " Each bar is an error estimate, which is no bound."
     if is_interaction:
         caption = "Each term is shared equally among its fragments. The estimate is of the sum, and of no single share."
     if found.question.window is not None:

@@ -10,10 +10,10 @@ from qcsupanova.compute import harness
 from qcsupanova.compute.draft import COARSE
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional
-from qcsupanova.compute.polar_basis import standard_name
+from qcsupanova.compute.polar_basis import OWN_SET_ECPS, adds_diffuse_shells, is_polar, standard_name
 from qcsupanova.errors import InputError
 from qcsupanova.levels.recipes import RECIPES
-from qcsupanova.reporting.citations import Bibliography
+from qcsupanova.reporting.citations import AUTOAUX, Bibliography
 from qcsupanova.results.level_words import (
     has_natural_orbitals,
     is_correlated,
@@ -26,6 +26,11 @@ from qcsupanova.results.level_words import (
 from qcsupanova.results.result import Result
 from qcsupanova.results.setup import Setup
 
+_IN_CAPITALS = (
+    r"(?:(?<=cc-p)|(?<=cc-pw))c?v[^-\s]*(-pp|-dk)?",
+    r"(?<=def2-m)\S+|(?<=def2-)[stq][^-\s]+",
+    r"^(sto-\dg|\d-\d+\+*g|cbs\b)",
+)
 _BY_SIZE = str.maketrans("dtq", "234")
 
 
@@ -35,9 +40,10 @@ def theory(sums: Sequence[Result], sources: Bibliography) -> list[str]:
     if not setups:
         return []
     said = _methods_and_bases(sums[0].method, setups, sources)
-    if all(each.setups for each in sums):  # else the file does not tell what the cheaper terms used
+    is_known = all(each.setups for each in sums)  # else the saved file does not tell all that its terms used
+    if is_known:
         said += [*_references(setups, sources), *_core(setups), *_relativity(setups, sources)]
-    return said + _fitting(setups, sources) + _solvents(setups, sources) + _grids(setups)
+    return said + _fitting(setups, sources, name_the_sets=is_known) + _solvents(setups, sources) + _grids(setups)
 
 
 def typeset(level: str) -> str:
@@ -60,31 +66,45 @@ def _typeset_method(method: str) -> str:
 
 
 def _typeset_basis(basis: str) -> str:
-    capitals = r"(?<=cc-p)c?v\S*|(?<=cc-pw)cv\S*|(?<=def2-m)\S+|(?<=def2-)[stq]\S+|^(sto-\dg|\d-\d+\+*g|cbs\b)"
-    return re.sub(capitals, lambda found: found[0].upper(), basis).replace("+D)", "+d)")
+    """
+    >>> _typeset_basis("aug-cc-pv(t+d)z"), _typeset_basis("cc-pwcvtz-pp"), _typeset_basis("cc-pvtz-jkfit")
+    ('aug-cc-pV(T+d)Z', 'cc-pwCVTZ-PP', 'cc-pVTZ-jkfit')
+    """
+    return re.sub("|".join(_IN_CAPITALS), lambda found: found[0].upper(), basis).replace("+D)", "+d)")
 
 
 def _methods_and_bases(target: str, setups: Sequence[Setup], sources: Bibliography) -> list[str]:
     methods = dict.fromkeys(each.method for each in setups)
     named = listed(_typeset_method(each) + sources.cite_method(each) for each in methods)
-    uses = defaultdict[str, set[int]](set)
     recipe = RECIPES.get(target)
     of_the_recipe = {level.basis for level, _ in recipe.parts({})} if recipe else set()
-    for setup in sorted(setups, key=lambda each: str(each.basis).translate(_BY_SIZE)):
-        for number in setup.elements if setup.basis not in of_the_recipe else ():
-            uses[standard_name(str(setup.basis), number)].add(number)
-    by_elements = defaultdict[frozenset[int], list[str]](list)
-    for name, numbers in uses.items():
-        by_elements[frozenset(numbers)].append(name)
+    uses = [(str(each.basis), number) for each in setups if each.basis not in of_the_recipe for number in each.elements]
     bases = [f"the basis sets of {recipe.title}"] if recipe else []
-    for elements, names in by_elements.items():
-        cited = sources.cite_bases((name, number) for name in names for number in sorted(elements))
-        where = f" on {symbols(elements)}" if len(by_elements) > 1 else ""
-        bases.append(listed(map(_typeset_basis, names)) + where + cited)
+    bases += _sets_by_element([(standard_name(*use), use[1]) for use in uses], sources)
     said = [f"The terms used {named}, with {'; '.join(bases)}."]
+    if any(is_polar(basis) and number in OWN_SET_ECPS for basis, number in uses):
+        said.append("The metal- sets are qcsupanova's own even-tempered series.")
+    if diffuse := symbols(number for basis, number in uses if adds_diffuse_shells(basis, number)):
+        said.append(f"One diffuse shell of each angular momentum was added on {diffuse}.")
     if recipe:
         said.append(f"{recipe.title} was taken without zero-point or thermal energy. {recipe.assumed}")
     return said
+
+
+def _sets_by_element(uses: Sequence[tuple[str, int]], sources: Bibliography) -> list[str]:
+    """Such as "cc-pVDZ and cc-pVTZ on H and C [4]". Each use is the name of a set and an atomic number."""
+    elements = defaultdict[str, set[int]](set)
+    for name, number in uses:
+        elements[name].add(number)
+    sets = defaultdict[tuple[int, ...], list[str]](list)
+    for name in sorted(elements, key=lambda name: name.translate(_BY_SIZE)):
+        sets[tuple(sorted(elements[name]))].append(name)
+    phrases = []
+    for numbers, names in sorted(sets.items()):
+        cited = sources.cite_bases((name, number) for name in names for number in numbers)
+        where = f" on {symbols(numbers)}" if len(sets) > 1 else ""
+        phrases.append(listed(map(_typeset_basis, names)) + where + cited)
+    return phrases
 
 
 def _references(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
@@ -117,25 +137,27 @@ def _frozen_electrons(setups: Sequence[Setup]) -> str:
     counts = defaultdict[int, set[int]](set)
     try:
         for setup in setups:
-            level = Level(setup.method, setup.basis, keywords=setup.keywords)
             for number in setup.elements:
-                counts[2 * harness.element_sizes(level, number)[2]].add(number)
+                counts[2 * harness.element_sizes(_level(setup), number)[2]].add(number)
     except InputError:  # the basis or the ECP was a file
         return ""
     if sum(map(len, counts.values())) > len(set().union(*counts.values())):
         return ", to a depth that differs between the terms"
     each = [f"{count} electrons of {symbols(numbers)}" for count, numbers in sorted(counts.items()) if count]
-    return f" ({'; '.join(each) or 'these atoms have none'})"
+    return f" ({'; '.join(each) or 'no electrons, for these atoms'})"
+
+
+def _source_of_the_ecp(setup: Setup, number: int) -> str:
+    """The name of the ECP, or of the published basis that brings it."""
+    if is_polar(setup.basis) and (name := OWN_SET_ECPS.get(number)):
+        return setup.keywords.get("ecp", name)
+    return setup.keywords.get("ecp", standard_name(str(setup.basis), number))
 
 
 def _relativity(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
     said = []
     if with_ecp := [each for each in setups if each.ecp]:
-        uses = [
-            (each.keywords.get("ecp") or standard_name(str(each.basis), number), number)
-            for each in with_ecp
-            for number in each.ecp
-        ]
+        uses = [(_source_of_the_ecp(each, number), number) for each in with_ecp for number in each.ecp]
         named = sorted({each.keywords["ecp"] for each in with_ecp if "ecp" in each.keywords})
         said.append(
             f"Effective core potentials ({listed(named) or 'those of the basis sets'}){sources.cite_bases(uses)} "
@@ -149,17 +171,37 @@ def _relativity(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
     return said
 
 
-def _fitting(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
+def _auxiliary_sets(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
+    try:
+        uses = [(_auxiliary_set(each, number), number) for each in setups for number in each.elements]
+    except InputError:  # the basis was a file
+        return []
+    return [f"The auxiliary functions were {'; '.join(_sets_by_element(uses, sources))}."] if uses else []
+
+
+def _auxiliary_set(setup: Setup, number: int) -> str:
+    from qcsupanova.compute.harness.basis import default_fitting_name, usual_fitting_serves
+
+    if name := setup.keywords.get("auxiliary_basis"):
+        return "qcsupanova's small even-tempered set" if name == COARSE else name
+    if not usual_fitting_serves(_level(setup), number):
+        return AUTOAUX
+    return default_fitting_name(_level(setup), number) or "PySCF's even-tempered set"
+
+
+def _level(setup: Setup) -> Level:
+    return Level(setup.method, setup.basis, keywords=setup.keywords)
+
+
+def _fitting(setups: Sequence[Setup], sources: Bibliography, *, name_the_sets: bool) -> list[str]:
     said = []
     if fitted := [each for each in setups if each.keywords.get("density_fit")]:
         sentence = f"Density fitting{sources.cite('fitting')} was used{_where(setups, lambda each: each in fitted)}"
-        names = {each.keywords.get("auxiliary_basis") for each in fitted}
-        if len(names) == 1 and (name := names.pop()) not in (None, COARSE):
-            uses = [(str(name), number) for each in fitted for number in each.elements]
-            sentence += f" with {name}{sources.cite_bases(uses)}"
         if any(map(is_correlated, fitted)):
             sentence += ", in one auxiliary basis for the SCF and the correlation"
         said.append(f"{sentence}.")
+        if name_the_sets:
+            said += _auxiliary_sets(fitted, sources)
     if truncated := [*filter(has_natural_orbitals, setups)]:
         coupled = [each for each in setups if each.method.startswith("cc") and not each.open_shell]
         cuts = sorted({float(each.keywords["fno_threshold"]) for each in truncated}, reverse=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qcsupanova.printable import printable
 from qcsupanova.results.difference_data import DifferenceData
 from qcsupanova.results.display import PRECISION, Table, brief, effort, facts_text, number, status, table
-from qcsupanova.results.level_words import level_line
+from qcsupanova.results.level_words import level_line, level_of
 from qcsupanova.units import in_unit
 
 
@@ -36,6 +36,10 @@ def with_estimate(found: DifferenceData, index: int = 0) -> str:
 def summary(found: DifferenceData) -> dict[str, str]:
     first, quantity = found._sums[0], found.question.quantity
     lines = {"Level": level_line(found._sums)}
+    if relaxation := found.question.relaxation:
+        lines["Geometries"] = f"relaxed at {level_of(relaxation.method, relaxation.basis)}"
+        if len(relaxation.species) < len(found.question.names):
+            lines["Geometries"] += " where they came from SMILES"
     if quantity != "rank":
         lines[quantity.capitalize()] = f"{with_estimate(found)} {first.unit} ({found.values[0]:.8f} hartree)"
     if quantity == "interaction":
@@ -58,11 +62,23 @@ def details(found: DifferenceData) -> Table:
         species = zip(asked.coefficients, asked.names, (each.system for each in found._sums), strict=True)
         rows = [[f"{c:+g}", name, each.formula, str(each.charge), str(each.multiplicity)] for c, name, each in species]
         return ["", "species", "formula", "charge", "multiplicity"], rows
-    populations, rows = found.populations, []
+    return _ranking(found)
+
+
+def _ranking(found: DifferenceData) -> Table:
+    asked, populations, repeat_of = found.question, found.populations, found.repeat_of
+    spins = [str(each.system.multiplicity) for each in found._sums]
+    header, rows = ["", "structure", found._sums[0].unit, f"weight at {asked.temperature:g} K"], []
     for index in sorted(range(len(found.values)), key=found.values.__getitem__):
-        weight = "above the window" if index in found.above_window else f"{populations[index]:.1%}"
-        rows.append([str(index), asked.names[index], with_estimate(found, index), weight])
-    return ["", "structure", unit, f"weight at {asked.temperature:g} K"], rows
+        weight = f"{populations[index]:.1%}"
+        if index in repeat_of:
+            weight = f"repeat of {repeat_of[index]}"
+        elif index in found.above_window:
+            weight = "above the window"
+        rows.append([str(index), asked.names[index], with_estimate(found, index), weight, spins[index]])
+    if set(spins) == {"1"}:
+        return header, [row[:-1] for row in rows]
+    return [*header, "multiplicity"], rows
 
 
 def remarks(found: DifferenceData) -> list[str]:

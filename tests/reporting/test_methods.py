@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import pytest
 import yaml
@@ -6,6 +7,7 @@ import yaml
 import qcsupanova
 from qcsupanova.reporting.methods import methods_section
 from qcsupanova.reporting.page import page
+from qcsupanova.results.difference_data import Relaxation
 from tests.manual import ROOT
 
 
@@ -147,6 +149,16 @@ def test_link_atoms_are_claimed_where_a_term_had_some(layers, capped, here):
     result = qcsupanova.run("CC", layer=layers, **here)
     assert result.system.cut_bonds
     assert ("link atom" in methods_section(result)[0]) == ("link atom" in page(result)) == capped
+
+
+def test_a_relaxation_and_the_repeats_of_a_conformer_are_shown(here):
+    found = qcsupanova.rank(FLUORIDE, molecule("H", "F"), method="hf", basis="6-31g", **here)
+    assert "repeat of" in str(found) and "relaxed" not in str(found) + methods_section(found)[0]
+    relaxation = Relaxation(method="b3lyp-d3bj", basis="def2-tzvp", species=(1,), unfinished=(1,))
+    found = replace(found, question=replace(found.question, relaxation=relaxation))
+    paragraph, works = methods_section(found)
+    assert "relaxed at b3lyp-d3bj/def2-tzvp" in str(found) and "did NOT reach a minimum" in paragraph
+    assert "Stephens" in sources_after("relaxed at B3LYP-D3BJ/def2-TZVP", paragraph, works)
 
 
 def test_the_citation_file_has_this_version_and_credits_the_method():
