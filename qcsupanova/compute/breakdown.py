@@ -15,7 +15,7 @@ BROKEN_PAIR = 0.7
 
 _LARGEST_D1, _LARGEST_D2, _LARGEST_PAIR = 0.4, 0.47, 0.7
 _LARGEST_D2_OF_AN_ATOM = 0.7  # its s² and p² lie close, which costs little
-_LARGEST_PAIR_IN_MP2, _MOST_UNPAIRING_IN_MP2 = 0.45, 0.3
+_LARGEST_PAIR_IN_MP2, _MOST_EXCESS_IN_MP2 = 0.45, 0.35
 # Lee and Taylor; Rienstra-Kiracofe, Allen and Schaefer; and a tenth of S(S+1), the usual rule.
 _USUAL_T1, _USUAL_T1_OF_A_RADICAL, _USUAL_EXCESS = 0.02, 0.045, 0.1
 
@@ -32,14 +32,16 @@ def own_diagnostics(method: MethodInfo, stored: Mapping[str, float]) -> dict[str
     return {name: stored[name] for name in _APPLY[method.family] if name in stored}
 
 
-def failure(method: MethodInfo, found: Mapping[str, float], electrons: int, atoms: int) -> str | None:
-    """Why the method has broken down on a calculation of so many correlated electrons, if it has."""
-    unpairing, pair = found.get("unpairing", 0), found.get("pair_amplitude", 0)
+def failure(method: MethodInfo, found: Mapping[str, float], pure: float, electrons: int, atoms: int) -> str | None:
+    """Why the method has broken down on so many correlated electrons, if it has. `pure` is the right <S²>."""
+    pair, s_squared = found.get("pair_amplitude", 0), found.get("s_squared", pure)
     if method.family == "cc" and electrons <= method.excitations:
         return None  # it is FCI
-    if unpairing > (_MOST_UNPAIRING_IN_MP2 if method.family == "mp2" else BROKEN_PAIR):
-        way_out = "; use ccsd(t)" if unpairing <= BROKEN_PAIR else ""
-        return f"a higher spin state is mixed in (<S²> = {found['s_squared']:.2f}){way_out}"
+    contamination = f"a higher spin state is mixed in (<S²> = {s_squared:.2f}, and not {pure:g})"
+    if found.get("unpairing", 0) > BROKEN_PAIR:
+        return contamination
+    if method.family == "mp2" and s_squared - pure > _MOST_EXCESS_IN_MP2:
+        return f"{contamination}; use ccsd(t), or --keyword reference=restricted"
     if found.get("d2", 0) > (_LARGEST_D2 if atoms > 1 else _LARGEST_D2_OF_AN_ATOM):
         return _second_configuration(f"D2 = {found['d2']:.2f}")
     if pair > (_LARGEST_PAIR_IN_MP2 if method.family == "mp2" else _LARGEST_PAIR):
@@ -51,9 +53,8 @@ def failure(method: MethodInfo, found: Mapping[str, float], electrons: int, atom
     return None
 
 
-def unusual(t1: float | None, s_squared: float | None, multiplicity: int) -> str | None:
-    said, pure = [], (multiplicity**2 - 1) / 4
-    usual_t1 = _USUAL_T1 if multiplicity == 1 else _USUAL_T1_OF_A_RADICAL
+def unusual(t1: float | None, s_squared: float | None, pure: float) -> str | None:
+    said, usual_t1 = [], _USUAL_T1_OF_A_RADICAL if pure else _USUAL_T1
     if t1 is not None and t1 > usual_t1:
         said.append(f"T1 = {t1:.3f} (usually below {usual_t1:g})")
     if s_squared is not None and s_squared > (1 + _USUAL_EXCESS) * pure:

@@ -101,6 +101,11 @@ class Calculation:
         """The memory in which it needs no scratch file."""
         return demand(*self.modelled).gibibytes + factor_gibibytes(self.level, self.numbers.tolist())
 
+    @property
+    def formula(self) -> str:
+        real = self.numbers if self.real is None else self.numbers[self.real]
+        return _symbols_and_formula(real.tobytes())[1]
+
     def energy_key(self, level: Level) -> str:
         """The key of a plain energy calculation of the same atoms and point charges at `level`."""
         return _key(self._system, level, "energy", ())

@@ -150,7 +150,7 @@ class Engine:
             sent = dict.fromkeys(map(self._as_sent, asked))
             raise self._report([(each, failures[each]) for each in sent if each in failures])
         self._labels.update((self._answers[each.key].key, each.label) for each in asked)
-        self._unstable.update(str(each) for each in asked if UNSTABLE_SCF in self._answers[each.key].energies)
+        self._unstable.update(each.formula for each in asked if UNSTABLE_SCF in self._answers[each.key].energies)
         return [self._answers[calculation.key] for calculation in asked]
 
     def collect(self, dataset: str) -> Collected:

@@ -10,12 +10,10 @@ UNSTABLE_SCF = "unstable-scf"
 _MOST_NAMED = 3
 
 
-def instability_notices(calculations: Collection[str]) -> list[str]:
-    if not calculations:
+def instability_notices(formulas: Collection[str]) -> list[str]:
+    if not formulas:
         return []
-    named = "; ".join(sorted(calculations)[:_MOST_NAMED])
-    more = f"; and {len(calculations) - _MOST_NAMED} more" * (len(calculations) > _MOST_NAMED)
-    return [
-        f"An SCF instability was followed to a lower solution in {named}{more}. The energy can differ from a plain "
-        "PySCF run's, and subproblems may be in different electronic states."
-    ]
+    named = ", ".join(sorted(formulas)[:_MOST_NAMED])
+    if len(formulas) > _MOST_NAMED:
+        named += f" and {len(formulas) - _MOST_NAMED} more"
+    return [f"An SCF instability was followed to a lower solution in {named}, so plain PySCF can give another energy."]

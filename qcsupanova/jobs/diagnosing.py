@@ -20,23 +20,23 @@ def diagnose(cutter: Cutter, records: Mapping[Subproblem, Record]) -> Diagnostic
     for each, method in methods.items():
         for fragment in each.fragments:
             ranks[fragment] = max(ranks.get(fragment, 0), _RANK[method.family])
-    worst, failures = dict[str, float](), []
+    worst, failures, pure = dict[str, float](), [], (structure.multiplicity**2 - 1) / 4
     for each, method in methods.items():
         found = own_diagnostics(method, records[each].diagnostics)
         if not found or all(ranks[fragment] > _RANK[method.family] for fragment in each.fragments):
             continue
         numbers, _, multiplicity = cutter.composition(each)
         if "s_squared" in found:  # what is mixed into a part is mixed into the whole
-            found["s_squared"] += (structure.multiplicity**2 - multiplicity**2) / 4
+            found["s_squared"] += pure - (multiplicity**2 - 1) / 4
         worst |= {name: max(value, worst.get(name, value)) for name, value in found.items()}
         electrons = 2 * records[each].sizes.n_correlated - (multiplicity - 1)
-        failures.append(failure(method, found, electrons, len(numbers)))
+        failures.append(failure(method, found, pure, electrons, len(numbers)))
     return Diagnostics(
         species=structure.name,
         t1=worst.get("t1"),
         d1=worst.get("d1"),
         d2=worst.get("d2"),
         s_squared=worst.get("s_squared"),
-        unusual=unusual(worst.get("t1"), worst.get("s_squared"), structure.multiplicity),
+        unusual=unusual(worst.get("t1"), worst.get("s_squared"), pure),
         failure=next(filter(None, failures), None),
     )

@@ -13,7 +13,7 @@ from tests.molecules import ALLYL, METHYL, WATER, diatomic, ethene, hydrogen_squ
 STRETCHED = diatomic("H", "F", 2.6)
 OZONE = "O 0 0 0; O 0 1.085 0.667; O 0 -1.085 0.667"
 ABSTRACTION = "H 0 0 0; H 0 0 0.93; H 0 0 1.86"
-NICKEL_CARBONYL = "Ni 0 0 0; C 0 0 1.76; O 0 0 2.9; C 0 0 -1.76; O 0 0 -2.9"
+NICKEL_CARBONYL = "Ni 0 0 0; C 0 0 1.67; O 0 0 2.82"
 
 
 def run(atoms, method, here, multiplicity=1, **options):
