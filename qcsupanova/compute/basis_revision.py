@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from functools import cache
 
@@ -10,6 +11,10 @@ from qcsupanova.compute.polar_basis import OWN_SET_ECPS, adds_diffuse_shells, is
 from qcsupanova.errors import InputError
 
 _LANTHANUM = 57
+
+# These kept their fitting bases. Knowing so saves most runs the import of PySCF.
+_ORGANIC_ELEMENTS = {1, 5, 6, 7, 8, 9, 14, 15, 16, 17}
+_COMMON_BASES = r"(polar-)?(aug-)?cc-pv[dtq5]z|def2-(svp|tzvpp?)|sto-3g|6-311?\+{0,2}g(\*{0,2}|\(d(,p)?\))"
 
 
 def basis_has_changed(level: Level, numbers: Collection[int]) -> bool:
@@ -32,6 +37,8 @@ def _has_changed(level: Level, number: int) -> bool:
 def _fitting_has_changed(level: Level, number: int) -> bool:
     """The default was always PySCF's."""
     if not level.keywords.get("density_fit") or "auxiliary_basis" in level.keywords:
+        return False
+    if number in _ORGANIC_ELEMENTS and re.fullmatch(_COMMON_BASES, str(level.basis)):
         return False
     from qcsupanova.compute.harness.basis import usual_fitting_serves
 

@@ -81,6 +81,50 @@ def test_an_anion_has_diffuse_functions_on_its_charge(structure, basis):
     assert any("core is frozen" in notice for notice in levels.notices)
 
 
+@pytest.mark.parametrize(
+    ("atoms", "charge", "multiplicity", "everywhere"),
+    [
+        ("Na 0 0 0", -1, 1, True),
+        ("Cu 0 0 0", -1, 1, True),
+        ("Na 0 0 0; Cl 0 0 2.5", -1, 2, True),
+        ("Be 0 0 0; F 0 0 1.4", -1, 1, True),
+        ("C 0 0 0; O 0 0.5 1.15; O 0 0.5 -1.15", -1, 2, True),
+        ("O 0 0 0; H 0.76 0.59 0; H -0.76 0.59 0", -2, 1, True),
+        ("F 0 0 1.14; H 0 0 0; F 0 0 -1.14", -1, 1, True),
+        ("Na 0 0 0; Cl 0 0 2.5; Cl 0 0 -2.5", -1, 1, False),
+        ("O 0 0 0; H 0 0 0.97", 0, 2, False),
+    ],
+)
+def test_a_charge_that_may_lie_anywhere_gets_diffuse_functions_everywhere(
+    atoms, charge, multiplicity, everywhere, tmp_path
+):
+    lines = atoms.split("; ")
+    (tmp_path / "ion.xyz").write_text("\n".join([str(len(lines)), "", *lines, ""]))
+    levels, _ = levels_of(tmp_path / "ion.xyz", method="mp2", basis="cbs", charge=charge, multiplicity=multiplicity)
+    assert levels[levels.bottom].basis == ("polar-aug-cc-pvdz" if everywhere else "polar-cc-pvdz")
+
+
+@pytest.mark.parametrize(
+    ("structure", "said", "unsaid"),
+    [
+        ("[H][H]", ["without diffuse functions", "Relativity is left out"], "core"),
+        ("CCO", ["diffuse functions on O.", "The core is frozen."], "Na"),
+        ("[Na+].[Cl-]", ["diffuse functions on Cl.", "outer s and p shell of Na."], "ECP"),
+        ("[Cs+].[I-]", ["our own series for Cs", "scalar ECP of I and Cs."], "left out"),
+    ],
+)
+def test_the_one_note_on_the_limit_is_true_for_the_elements_at_hand(structure, said, unsaid):
+    (notice,) = levels_of(structure, method="mp2", basis="cbs")[0].notices
+    assert all(each in notice for each in said) and unsaid not in notice
+
+
+@pytest.mark.parametrize(("structure", "charge", "symbol"), [("[Ce+4]", 4, "Ce"), ("[Ra+2]", 2, "Ra")])
+def test_an_element_without_a_ladder_is_refused_in_the_users_own_words(structure, charge, symbol):
+    with pytest.raises(qcsupanova.InputError, match=f"cbs covers H to La and Hf to Rn, and not {symbol};") as caught:
+        qcsupanova.plan(structure, method="mp2", basis="cbs", charge=charge, multiplicity=1, quiet=True)
+    assert "cc-p" not in str(caught.value)
+
+
 @pytest.mark.parametrize("asked", [{"driver": "gradient"}, {"dipole": True}, {"tol": 1e-5}])
 def test_derivatives_and_tight_tolerances_get_no_rough_levels(asked):
     levels, _ = levels_of("O", method="ccsd(t)", basis="cbs", **asked)
@@ -95,7 +139,7 @@ def test_the_polar_sets_are_published_ones(symbol, name):
     assert orbital_shells(make_level("hf", "polar-cc-pvtz"), gto.charge(symbol)) == gto.basis.load(name, symbol)
 
 
-@pytest.mark.parametrize("structure", ["CS", "CBr", "CI", "[Na+]", "[Li+]", "[Ca+2]", "[He]"])
+@pytest.mark.parametrize("structure", ["CS", "CBr", "CI", "[Na+]", "[Li+]", "[Ca+2]", "[He]", "[K+]", "[Ba+2]"])
 def test_the_limit_can_be_planned_for_common_elements(structure):
     assert qcsupanova.plan(structure, method="ccsd(t)", basis="cbs", quiet=True).adaptive
 
@@ -126,3 +170,12 @@ def test_what_cannot_reach_the_limit_is_refused(asked, message):
 def test_a_difference_with_fixed_terms_cannot_reach_the_limit(fixtures):
     with pytest.raises(qcsupanova.InputError, match="needs the default strategy"):
         qcsupanova.interaction(fixtures / "structures/water3.xyz", method="mp2", basis="cbs", order=2, quiet=True)
+
+
+@pytest.mark.parametrize(
+    ("equation", "electronvolts"),
+    [("[Sr]{0,1} -> [Sr+2]", 5.695 + 11.030), ("[Na-]{-1,1} -> [Na+]", 0.548 + 5.139)],
+)
+def test_the_limit_has_the_measured_energy_of_a_metals_two_outer_electrons(equation, electronvolts, here):
+    found = qcsupanova.reaction(equation, method="ccsd(t)", basis="cbs", tol=0.02, **here)
+    assert found.converged and abs(found.value - electronvolts / 27.211386) < min(found.error_estimate, 5e-3)
