@@ -10,8 +10,8 @@ from qcsupanova.structure.elements import (
     ION_CHARGE,
     NOBLE_GASES,
     TRANSITION_METALS,
-    ground_state_multiplicity,
 )
+from qcsupanova.structure.ground_states import ground_state
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.skeleton import CHALCOGENS, Skeleton
 
@@ -62,8 +62,9 @@ def find_sites(lewis: Lewis) -> list[Site]:
     sites = []
     for atom in np.flatnonzero(metals | (lewis.open_valences > 0)).tolist():
         element, valences = skeleton.elements[atom], int(lewis.open_valences[atom])
-        free = not skeleton.degree(atom) and not (lewis.stated and lewis.charges[atom])
-        unpaired = ground_state_multiplicity(element) - 1 if free else valences
+        own_charge = int(lewis.charges[atom]) if lewis.stated else 0
+        multiplicity = None if skeleton.degree(atom) else ground_state([element], own_charge)
+        free, unpaired = multiplicity is not None, valences if multiplicity is None else multiplicity - 1
         if element in TRANSITION_METALS or (element in ION_CHARGE and atom in chelated):
             kind = Kind.METAL
         elif lewis.stated:
@@ -156,7 +157,7 @@ def lacking_hydrogens(lewis: Lewis, sites: list[Site], reacting: set[int] | None
             is_end = element == 6 and len(around) == 1 and skeleton.degree(around[0]) > 1 and not has_hydrogen
             saturated = (saturated or element == 7) and _has_room_for_hydrogen(lewis, site.atom, reacting)
             saturated |= is_end and not skeleton.is_linear(around[0])  # a bare chain of carbons is straight
-        bare = element == 8 and not around and site.atom not in (reacting or ())
+        bare = element == 8 and not around and not lewis.stated and site.atom not in (reacting or ())
         if (saturated or bare) and site.atom not in excused:
             lacking.append(site)
     # Where hydrogens are present and bonds are half made, a few more open valences are no surprise.

@@ -8,6 +8,7 @@ import numpy as np
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import ION_CHARGE, atom_label, atom_listing
+from qcsupanova.structure.ground_states import ground_state
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.sites import Kind, Site, lacking_hydrogens
 
@@ -199,7 +200,10 @@ class Placement:
             check_state(electrons, Request(request.atoms, charge, multiplicity, request.subject, request.options))
         if multiplicity is None and charge is not None:
             few_ways = not undecided or (len(request.atoms) <= 3 and (electrons - charge) % 2)
-            if request.trusted or few_ways or (sum(site.valences for site in undecided) == 1):
+            if len(undecided) == 1 and not metals and not self.lewis.skeleton.degree(undecided[0].atom):
+                atom = undecided[0].atom  # a free atom, which takes what the rest leaves of the charge
+                multiplicity = ground_state([self.numbers[atom]], int(self.charges[atom]) + charge - usual_charge)
+            elif request.trusted or few_ways or (sum(site.valences for site in undecided) == 1):
                 multiplicity = 1 + (electrons - charge) % 2
         if charge is None or multiplicity is None:
             raise self._ambiguous(request, undecided or list(sites))

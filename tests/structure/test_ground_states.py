@@ -95,3 +95,9 @@ def test_an_ion_that_is_a_fragment_is_in_its_ground_state(molecule):
     pair = molecule("O He", [[0, 0, 0], [0, 0, 4]])
     system = load_system(pair, fragments="atoms", fragment_charges=[1, 0])
     assert [fragment.multiplicity for fragment in system.fragments] == [4, 1]
+
+
+def test_an_ion_beside_a_closed_shell_is_in_its_ground_state(molecule):
+    assert state("[F+].F") == (1, 3)
+    assert state("[O+].[He]") == (1, 4)
+    assert state(molecule("O He", [[0, 0, 0], [0, 0, 4]]), charge=1, fragments="whole") == (1, 4)

@@ -51,16 +51,19 @@ chrg=1 -5.07 | -75.6 charge=+1 mult=2 0.0003 | charge 1 -75.61 | Charge = 1 Mult
 q=1 S=1/2 | c=1 m=2 | q=+1 | charge/spin: 1 1 | mult,charge=2,1 | Charge and multiplicity: 1 2 | netcharge=1.0 -75.6
 charge=1.000000e+00 | charge="1" spin="2" | ICHARG=1 MULT=2 | charge: 1+ | +1 | energy: -5.07 gnorm: 0.0004 chrg: 1
 water cation | water radical cation, optimised | H2O+ | charge=1 2S+1=2 | charge=1 spin=0.5 | TotalCharge: 1
+1 2 -75 | q1 m2 | water_q1_m2 | water (+1) | water 1+ | H2O+.
 """
 TRIPLETS = """
 charge=0 mult=3 -7.0512 | mult=3 -76.1 | 0 3 -76.1 | water 0 3 | E = -76.1 0 3 | 0 3 0 3 0 1 | uhf=2 -5.0 | spin=2
 spin=3 | S=1 | 2S=2 | 2S+1=3 | triplet water | water_triplet | multiplicity: triplet | Spin multiplicity (2S+1): 3
 unpaired electrons: 2 | magmom=2.0 | nopen=2 | q = 0 ; S = 1 | spin_multiplicity=3 energy=-76.1
+0 3 17
 """
 REMARKS = """
 frame 1 2 | step 0 3 | 1 2 3 | 1 3 -76.0 | 10 10 10 | 1 | -76.0 | i = 1, time = 2.0, E = -76.0 | charge transfer
 Mulliken charge -0.7 on O | point charge 1 | charges=0 1 2 | dipole="0 3 0" | <S**2>=2.0 | anion receptor
 G-quartet water | /home/me/triplet/opt | g+ | cation anion pair | C=0 H=2 S=1 | multi-step 2 | T=300 P=1 | 2024-01-02
+n=2 m=3 | step -1 | energy -1
 """
 
 

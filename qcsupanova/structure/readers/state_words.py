@@ -143,6 +143,8 @@ def _lettered(text: str, source: str, has_keys: bool) -> list[Statement]:
     def values(letters: str, number: str) -> list[str]:
         return re.findall(rf"(?<![\w<^*/])(?:{letters})\s*[=:]\s*({number})(?![\w./])", text)
 
+    if pair := re.search(r"(?<![^\W_])[qQc] ?([+-]?\d)[ _,]?[mM] ?([1-9])(?![^\W_]|\.\d)", text):
+        return [_statement("charge", pair[1], source), _statement("multiplicity", pair[2], source)]
     charges = values("[qQc]", r"[+-]?\d(?:\.0)?")
     spins = [("multiplicity", value) for value in values("[mM]", r"[1-9]\d?")]
     spins += [("spin", value) for value in values("s", r"\d")]
@@ -151,7 +153,10 @@ def _lettered(text: str, source: str, has_keys: bool) -> list[Statement]:
     if has_keys or (charges and (spins or found)):
         return found + [_statement(kind, value, source) for kind, value in [*(("charge", q) for q in charges), *spins]]
     found += [_statement("charge", value, source) for value in values("[qQ]", r"[+-][1-9]")]
-    return found + [Statement("charge", None, f"{source}, with q={value},") for value in values("[qQ]", "[1-9]")]
+    if len(values("[A-Za-z]", r"\d+")) == 1:  # several are counters or quantum numbers
+        found += [Statement("charge", None, f"{source}, with q={each},") for each in values("[qQ]", "[1-9]")]
+        found += [Statement("multiplicity", None, f"{source}, with m={each},") for each in values("[mM]", "[2-9]")]
+    return found
 
 
 def _bare(text: str, protons: int, source: str, has_support: bool) -> list[Statement]:
@@ -171,7 +176,9 @@ def _bare(text: str, protons: int, source: str, has_support: bool) -> list[State
         is_possible = 0 < multiplicity <= protons - charge + 1 and (protons - charge + multiplicity) % 2
         if not is_possible or abs(charge) > _LARGEST_BARE_CHARGE or multiplicity > _LARGEST_BARE_MULTIPLICITY:
             continue
-        is_in_a_row = re.search(r"(^|[\s=:])[+-]?\d+,?$", before) or re.match(r"[\s,]+[+-]?\d+(?![\w.])", after)
+        is_telling = not before and (match["first"][0] in "0+-" or re.match(r"[\s,]+-\d\d", after))
+        is_before_integer = not is_telling and re.match(r"[\s,]+[+-]?\d+(?![\w.])", after)
+        is_in_a_row = is_before_integer or re.search(r"(^|[\s=:])[+-]?\d+,?$", before)
         is_locants = re.fullmatch(r"[1-9],\d", match[0]) and re.match(r"[ -]?[A-Za-z]", after)
         if is_in_a_row or is_locants or _BEFORE_COUNTERS.search(before) or _AFTER_COUNTERS.match(after):
             continue
@@ -198,7 +205,10 @@ def _worded(text: str, numbers: Sequence[int], source: str) -> Iterator[Statemen
             yield said("charge", _ION_NAMES[word.lower()], word)
         elif _END_OF_A_NAME.match(text, ions[0].end()):
             yield said("sign", 1 if word.lower() == "cation" else -1, word)
-    formula = re.match(r"\s*(\[?(?:[A-Z][a-z]?|[\d()])+?\]?)(\^?\(?)(\d?)([+-])(\d?)\)?(?!\S)", text)
+    named = re.fullmatch(r"\s*([A-Za-z\[][\w\[\]()-]{2,}) \(?([1-4][+-]|[+-][1-4])\)?\s*", text)  # "sulfate 2-"
+    if named and not _BEFORE_COUNTERS.search(named[1]) and not re.search("(?i)energy|score|spin|mult", named[1]):
+        yield _statement("charge", named[2], f"{named[2]!r} in {source}")._replace(is_firm=False)
+    formula = re.match(r"\s*(\[?(?:[A-Z][a-z]?|[\d()])+?\]?)(\^?\(?)(\d?)([+-])(\d?)\)?[.•]?(?!\S)", text)
     if formula and set(re.findall("[A-Z][a-z]?", formula[1])) == {SYMBOLS[number] for number in numbers}:
         body, mark, digit, sign, last_digit = formula.groups()
         # In O2- and NH4+ the digit counts atoms, and in Fe2+ it does not.

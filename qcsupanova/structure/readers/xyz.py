@@ -70,6 +70,8 @@ def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
         notices.append("The comment line's 'charge' was not read as the total charge; use --charge.")
     if not any(each.what in ("multiplicity", "spin") for each in statements) and "multiplicity" in comment.lower():
         notices.append("The comment line's 'multiplicity' was not read as a spin; use --multiplicity.")
+    if not statements and re.match(r"\s*[+-]?\d\s+\d(?![\w.])", comment):
+        notices.append("The comment line's first numbers were not read as a charge and a multiplicity.")
     return replace(raw, statements=tuple(statements), notices=tuple(notices))
 
 
