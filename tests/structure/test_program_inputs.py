@@ -254,7 +254,7 @@ def test_atomic_units_are_bohr_where_the_bonds_allow(file):
 
 
 def test_a_search_for_a_conformer_is_given_up(monkeypatch):
-    monkeypatch.setattr(smiles, "_MAX_SECONDS", 0)
+    monkeypatch.setattr("qcsupanova.structure.conformers._MAX_SECONDS", 0)
     monkeypatch.setattr("rdkit.Chem.rdDistGeom.EmbedMolecule", lambda *_: -1)
     with pytest.raises(InputError, match="in 0 s: give 3D coordinates"):
         read_structure("CCO")
