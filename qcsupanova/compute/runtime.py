@@ -104,6 +104,12 @@ def has_analytic_gradient(level: Level, open_shell: bool = False) -> bool:
     return level.method in ("mp2", "ccsd", "ccsd(t)") and "solvent" not in keywords and not (open_shell and unusual)
 
 
+def most_natural_virtuals(active: float, occupation: float, constants: Constants = CURRENT) -> float:
+    """How many lie above an `occupation`, however large the basis."""
+    fitted = constants.seconds
+    return fitted.natural_orbitals * active * (_USUAL_OCCUPATION / occupation) ** fitted.natural_orbitals_growth
+
+
 def demand(
     level: Level,
     numbers: Sequence[int],
@@ -158,9 +164,8 @@ def demand(
     ):
         most_kept = virtual
         if "fno_threshold" in level.keywords and active * virtual:
-            tighter = (_USUAL_OCCUPATION / level.keywords["fno_threshold"]) ** fitted.natural_orbitals_growth
-            most_kept = min(virtual, fitted.natural_orbitals * active * tighter)
-            virtual = 1 / math.hypot(1 / virtual, 1 / (fitted.natural_orbitals * active * tighter))
+            most = most_natural_virtuals(active, level.keywords["fno_threshold"], constants)
+            most_kept, virtual = min(virtual, most), 1 / math.hypot(1 / virtual, 1 / most)
         iterative = (active * virtual) ** 2 * (
             fitted.kernel_ladder * virtual**2 + fitted.kernel_ring * active * virtual
         )

@@ -48,10 +48,10 @@ def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
     started, asked, options, notices = time.monotonic(), inquiry.question, inquiry.options, list(inquiry.notices)
     policy, order = inquiry.jobs[0].policy, options.truncation.order
     files = basis_files(options.levels, inquiry.jobs[0].expansion.levels.levels)
-    with running.engine_for(inquiry.jobs, notices, reporter) as engine:
+    matching, omitted = _what_cancels(inquiry, notices)
+    with running.engine_for(inquiry.jobs, notices, reporter, omitted) as engine:
         expansions = [running.with_computed_charges(job.expansion, engine, notices) for job in inquiry.jobs]
         parts = [ChemicalPotential(each, Evaluator(each.cutter, engine), policy.constants) for each in expansions]
-        matching, omitted = _what_cancels(inquiry, notices)
         potential = Comparison(parts, asked.weights, omitted, engine)
         growth = (
             Growth(potential, UpToOrder(order), limits_of(options.growth))
@@ -64,10 +64,10 @@ def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
             way_on = "raise --order" if order == 1 else running.way_on(growth, options)
             raise InputError(f"no pair of fragments may be computed; {way_on}")
         values, estimates = growth.ideal.values, list(growth.estimates)
-        for row, (values[row], estimates[row]) in retired.items():
-            notices.append(
-                f"{asked.names[row + 1]} lies above the window, so its estimate was not brought to the tolerance."
-            )
+        for row, (value, estimate) in retired.items():
+            values[row], estimates[row] = value, estimate
+        if retired:
+            notices.append("The estimate of a structure that lies above the window was not brought to the tolerance.")
         stop = (
             "fixed"
             if order and growth.stop != "top"

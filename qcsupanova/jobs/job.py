@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from qcsupanova.compute import harness
 from qcsupanova.compute.assembled import is_assembled
+from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.runtime import has_analytic_gradient
 from qcsupanova.errors import InputError
@@ -22,6 +23,7 @@ from qcsupanova.expansion.schemes.fixed import fixed_coefficients
 from qcsupanova.fitted import CURRENT, Constants, earlier_editions
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.levels.grid import LevelGrid
+from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.options.overlap import disjoint_pieces
 from qcsupanova.options.table import Options
 from qcsupanova.options.values import FOUND_CHARGES
@@ -55,6 +57,24 @@ class Job:
     def is_exact(self) -> bool:
         """Whether its one term is the whole system at the target."""
         return self.fixed == {self.expansion.grid.top: 1}
+
+    def largest_fragment_at_the_target(self, spared: Collection[int] = ()) -> list[Calculation]:
+        """What the default strategy cannot converge without, but may come to only after hours on cheaper levels.
+
+        The terms of the `spared` fragments cancel uncomputed.
+        """
+        expansion, levels = self.expansion, self.expansion.levels
+        fragments = [index for index in range(len(expansion.system.fragments)) if index not in spared]
+        if (
+            self.fixed is not None
+            or self.policy.name != "default"
+            or levels[levels.top].basis == LIMIT
+            or not fragments
+        ):
+            return []
+        largest = max(fragments, key=lambda index: sum(expansion.cutter.numbers(frozenset([index]))))
+        terms = expansion.weights({Element(expansion.axis.poset.smallest_holding(largest), levels.top): 1})
+        return [expansion.cutter.calculation(each, self.options.outputs.driver) for each in terms if each.is_calculated]
 
     def check_levels(self) -> None:
         """Refuse a level that cannot be run on this system. This imports PySCF."""

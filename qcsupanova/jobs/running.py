@@ -13,6 +13,7 @@ from qcsupanova.adaptive import Growth
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.cache import default_cache_path
+from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.engine import Engine, open_engine
 from qcsupanova.errors import CalculationsPending, InputError, OutOfRoom, OutOfTime, QCSupanovaError
@@ -26,6 +27,7 @@ from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import BUDGETS, ComputingOptions, Options, flag_of
 from qcsupanova.options.values import FOUND_CHARGES
+from qcsupanova.posets import Element
 from qcsupanova.results.data import Term
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
@@ -43,8 +45,10 @@ def cache_path(where: ComputingOptions) -> str:
 
 
 @contextmanager
-def engine_for(jobs: Sequence[Job], notices: Iterable[str], reporter: Reporter) -> Iterator[Engine]:
-    """The engine that the options ask for. It checks the levels before its first calculation."""
+def engine_for(
+    jobs: Sequence[Job], notices: Iterable[str], reporter: Reporter, omitted: Sequence[Element] = ()
+) -> Iterator[Engine]:
+    """The engine that the options ask for. It checks the levels and the memory before its first calculation."""
     where, known = jobs[0].options.computing, list(notices)
     reporter.unit = None if jobs[0].options.energy.adapt_on == "gradient" else jobs[0].options.growth.unit
     tag = where.tag and where.tag.strip().lower()  # as managers spell theirs
@@ -54,6 +58,10 @@ def engine_for(jobs: Sequence[Job], notices: Iterable[str], reporter: Reporter) 
     def preflight() -> None:
         for job in jobs:
             job.check_levels()
+        if where.backend == "local":
+            for system, job in enumerate(jobs):
+                spared = {index for each in omitted if each.system == system for index in each.fragments}
+                _check_room(job.largest_fragment_at_the_target(spared), engine, where.memory)
         reporter.tell(known)  # after the checks, so that an error stands alone
 
     try:
@@ -64,6 +72,18 @@ def engine_for(jobs: Sequence[Job], notices: Iterable[str], reporter: Reporter) 
             raise
         message = f"{pending}; the dataset {where.dataset!r} is made on the last visit, when nothing is pending"
         raise CalculationsPending(message, pending.server_ids) from None
+
+
+def _check_room(calculations: Sequence[Calculation], engine: Engine, memory: float | None) -> None:
+    from qcsupanova.compute.backends.room import Room
+
+    try:
+        Room(memory).check(calculations)
+    except OutOfRoom as refusal:
+        try:
+            engine.records(calculations, deadline=0.0)  # the cache may have them from a larger machine
+        except OutOfTime:
+            raise refusal from None
 
 
 def execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:

@@ -119,7 +119,7 @@ def test_the_tasks_resources_reach_the_backend(monkeypatch):
     seen, schedule = [], local.Schedule
     monkeypatch.setattr(local, "Schedule", lambda jobs, *limits: seen.append(limits) or schedule(jobs, *limits))
     assert np.isfinite(compute(hydrogens(2.3), order=1).return_result)
-    assert set(seen) == {(1, 1, 1)}
+    assert {(slots, cores, 0.6 < memory < 0.9) for slots, cores, memory, _ in seen} == {(1, 1, True)}
 
 
 def test_the_hook_registers_both_programs_and_ase_is_optional():

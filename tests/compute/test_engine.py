@@ -95,7 +95,7 @@ def test_only_a_large_job_gets_every_core_in_every_thread_pool(tmp_path):
         for length, basis in [(2, "sto-3g"), (3, "cc-pvqz"), (4, "sto-3g")]:
             engine.records([dimer(tmp_path, length, "count threads", basis=basis)])
     for start, threads in zip(starts(tmp_path), [1, usable_cores(), 1], strict=True):
-        assert (start["cores"], set(start["pools"]), start["memory"]) == (threads, {threads}, 2)
+        assert (start["cores"], set(start["pools"])) == (threads, {threads}) and 1.4 < start["memory"] < 1.9
 
 
 def test_jobs_are_retried_when_their_workers_die(tmp_path):
@@ -108,7 +108,7 @@ def test_jobs_are_retried_when_their_workers_die(tmp_path):
     with open_engine(workers=2, memory=2, progress=progress) as engine:
         assert [record.energy for record in engine.records(asked)] == [-2, -3, -4]
     assert progress.note.call_count == 3
-    assert (starts(tmp_path)[-1]["length"], starts(tmp_path)[-1]["memory"]) == (2, 2)
+    assert starts(tmp_path)[-1]["length"] == 2 and starts(tmp_path)[-1]["memory"] > 1.7
 
 
 @pytest.mark.parametrize(

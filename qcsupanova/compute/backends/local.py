@@ -12,35 +12,47 @@ from multiprocessing.connection import wait
 
 from qcsupanova.compute.backends import DeadlineReached, Failure, Outcomes
 from qcsupanova.compute.backends.images import Images
-from qcsupanova.compute.backends.pool import Worker, return_worker, take_worker
-from qcsupanova.compute.backends.resources import usable_cores, usable_memory
+from qcsupanova.compute.backends.pool import Worker, resting_gibibytes, return_worker, stop_resting_workers, take_worker
+from qcsupanova.compute.backends.resources import usable_cores
+from qcsupanova.compute.backends.room import LEAST_WORKER, LIBRARIES, Room
 from qcsupanova.compute.backends.schedule import ATTEMPTS, Job, Schedule
-from qcsupanova.compute.backends.worker import Crash, Task, UserProgram
+from qcsupanova.compute.backends.worker import Crash, Exhaustion, Task, UserProgram
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, InputError
 
-_LEAST_GIB_PER_WORKER = 0.5
+_USUAL_GIB_PER_WORKER = 0.5
+_SHARE_LEFT_TO_THE_IDLE = 0.25  # of a job's memory: idle workers that hold more are dismissed
+_SHARE_AFTER_AN_OVERRUN = 0.4  # of a job's memory, which it is told of in order to make it use the disk
+_FASTEST_GROWTH = 4.0  # GiB a second, of one worker
+_SHORTEST_WATCH, _LONGEST_WATCH = 0.005, 1.0  # seconds between two looks at the memory
 
 
 class LocalBackend:
-    """At most `workers` jobs at once, and never more than there are cores, in `memory` GiB together."""
+    """At most `workers` jobs at once, and never more than there are cores. They and this process share `memory` GiB.
+
+    What cannot fit is refused beforehand. Since that is a forecast, the memory in use is watched as well.
+    """
 
     def __init__(self, workers: int | None = None, memory: float | None = None) -> None:
-        self._cores = usable_cores()
-        self._memory = memory or usable_memory()
-        self._slots = min(self._cores, workers or max(1, int(self._memory / _LEAST_GIB_PER_WORKER)))
+        self._cores, self._most_workers, self._room = usable_cores(), workers, Room(memory)
+        self._memory, self._slots = 0.0, 0
         self._workers: dict[Worker, Job | None] = {}
         self._last: dict[Worker, Job] = {}
         self._programs: dict[str, UserProgram | None] = {}
         self._failed_starts = 0
+        self._next_watch, self._is_short_of_memory = 0.0, False
+        self._too_large: list[Calculation] = []
         self._images = Images()
 
     def prepare(self, calculations: Sequence[Calculation]) -> None:
         names = {calculation.level.program for calculation in calculations}
         self._programs = {name: _user_program(name) for name in names}
-        self._hire(len(calculations))
+        self._memory = self._room.for_workers()
+        wanted = self._most_workers or max(1, int(self._memory / _USUAL_GIB_PER_WORKER))
+        self._slots = min(self._cores, wanted, int(self._memory / LEAST_WORKER))
+        self._hire(min(self._slots, len(calculations)))
 
     def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
         originals, answered = self._images.sort_out(calculations)
@@ -52,14 +64,15 @@ class LocalBackend:
     def _run(
         self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]
     ) -> Outcomes:
+        self._room.check(calculations)
         self.prepare(calculations)
-        schedule = Schedule(calculations, self._slots, self._cores, self._memory)
-        self._failed_starts = 0
+        schedule = Schedule(calculations, self._slots, self._cores, self._memory, self._gibibytes)
+        self._failed_starts, self._too_large = 0, []
         try:
             self._feed(schedule)
             while schedule.unfinished:
-                left = None if deadline is None else min(max(0.0, deadline - time.monotonic()), 3600.0)
-                speaking = wait([worker.connection for worker in self._workers], left)
+                wake = self._next_watch if deadline is None else min(self._next_watch, deadline)
+                speaking = wait([worker.connection for worker in self._workers], max(0.0, wake - time.monotonic()))
                 ended = [
                     outcome
                     for worker in list(self._workers)
@@ -68,15 +81,17 @@ class LocalBackend:
                 late = deadline is not None and time.monotonic() >= deadline
                 try:
                     if not late:
+                        self._watch_the_memory(schedule, note)
                         self._feed(schedule)  # first, so that no worker waits while results are handled
                 finally:
                     yield from ended
                 if late and schedule.unfinished:
                     raise DeadlineReached(f"time ran out with {schedule.unfinished} calculation(s) to go")
         finally:
-            for worker, job in list(self._workers.items()):
-                if job is not None:
-                    self._dismiss(worker)
+            for worker in self._busy():
+                self._dismiss(worker)
+        if self._too_large:
+            raise self._room.exhausted_by(self._too_large[0])
 
     def close(self) -> None:
         while self._workers:
@@ -86,8 +101,14 @@ class LocalBackend:
             else:
                 worker.stop()
 
-    def _hire(self, jobs: int) -> None:
-        while len(self._workers) < min(self._slots, jobs):
+    def _gibibytes(self, calculation: Calculation) -> float:
+        return max(LIBRARIES + calculation.modelled_gibibytes, self._room.worker_for(calculation, self._memory))
+
+    def _busy(self) -> dict[Worker, Job]:
+        return {worker: job for worker, job in self._workers.items() if job is not None}
+
+    def _hire(self, workers: int) -> None:
+        while len(self._workers) < workers:
             self._workers[take_worker(PYSCF_PROGRAM in self._programs)] = None
 
     def _dismiss(self, worker: Worker) -> str:
@@ -95,15 +116,61 @@ class LocalBackend:
         self._last.pop(worker, None)
         return worker.stop()
 
+    def _dismiss_the_idle(self) -> None:
+        stop_resting_workers()
+        for worker in self._workers.keys() - self._busy().keys():
+            self._dismiss(worker)
+
     def _feed(self, schedule: Schedule) -> None:
-        self._hire(schedule.unfinished)
+        if not (self._is_short_of_memory and self._busy()):
+            self._hire(min(schedule.unfinished, len(self._busy()) + schedule.free_slots))
+        begun = {}
         for worker, current in self._workers.items():
             if current is None and worker.can_take_job() and (job := schedule.next_job(self._last.get(worker))):
-                self._workers[worker] = self._last[worker] = job
-                calculation = job.calculation.replace(label="")  # a label need not pickle
-                task = Task(calculation, job.threads, job.memory, self._programs[calculation.level.program])
-                with suppress(OSError):  # a dead worker is noticed when we next listen
-                    worker.connection.send(task)
+                self._workers[worker] = self._last[worker] = begun[worker] = job
+        if begun:
+            self._make_room(max(begun.values(), key=lambda job: job.memory))
+        for worker, job in begun.items():
+            calculation = job.calculation.replace(label="")  # a label need not pickle
+            memory = LIBRARIES + _SHARE_AFTER_AN_OVERRUN * (job.memory - LIBRARIES) if job.overruns else job.memory
+            task = Task(calculation, job.threads, memory, self._programs[calculation.level.program])
+            with suppress(OSError):  # a dead worker is noticed when we next listen
+                worker.connection.send(task)
+
+    def _make_room(self, job: Job) -> None:
+        """Idle workers hold memory too. A job that is about to begin leaves it to them if it can."""
+        busy = self._busy()
+        idle = sum(max(LIBRARIES, worker.gibibytes()) for worker in self._workers if worker not in busy)
+        excess = idle + resting_gibibytes() + sum(each.memory for each in busy.values()) - self._memory
+        can_spare = 0.0 if job.crashes else min(_SHARE_LEFT_TO_THE_IDLE * job.memory, job.memory - job.gibibytes)
+        if excess > max(can_spare, 1e-9):
+            self._dismiss_the_idle()
+        elif excess > 0:
+            job.memory -= excess
+
+    def _watch_the_memory(self, schedule: Schedule, note: Callable[[str], None]) -> None:
+        """At the limit, stop the job that is furthest beyond its share. The nearer it is, the sooner we look."""
+        if time.monotonic() < self._next_watch:
+            return
+        is_external = self._programs.keys() != {PYSCF_PROGRAM}
+        held = {worker: worker.gibibytes(with_children=is_external) for worker in self._workers}
+        left = self._room.ceiling - self._room.of_this_process() - resting_gibibytes() - sum(held.values())
+        pause = left / (_FASTEST_GROWTH * max(1, len(held)))
+        self._next_watch = time.monotonic() + min(max(pause, _SHORTEST_WATCH), _LONGEST_WATCH)
+        if left >= 0 or not (busy := self._busy()):
+            return
+        if len(busy) < len(held) or resting_gibibytes():
+            self._is_short_of_memory = True  # so none is hired in their place
+            self._dismiss_the_idle()
+            return
+        worker = max(busy, key=lambda each: held[each] - busy[each].memory)
+        self._dismiss(worker)
+        if schedule.retry_alone(job := busy[worker]):
+            how = "with smaller buffers" if job.overruns else "alone"
+            note(f"Retrying {job.calculation} {how}: it took too much memory.")
+        else:
+            schedule.finish(job)
+            self._too_large.append(job.calculation)
 
     def _hear(
         self, worker: Worker, schedule: Schedule, note: Callable[[str], None]
@@ -117,6 +184,7 @@ class LocalBackend:
         else:
             worker.ready = True
             self._workers[worker] = None
+            self._is_short_of_memory = False
             if isinstance(message, Crash):
                 self._dismiss(worker)
         if job is None:
@@ -126,16 +194,16 @@ class LocalBackend:
                     f"no calculation can start: {message.cause}; check the installation and the free memory"
                 )
             return None
-        if isinstance(message, Crash):
-            if schedule.retry(job):
-                note(f"Retrying {job.calculation}: {message.cause}.")
-                return None
-            message = Failure(
-                f"{message.cause} ({ATTEMPTS} attempts, the last alone with {self._memory:.3g} GiB; "
-                "see --memory and --max-atoms)",
-                message.details,
-            )
+        if isinstance(message, Crash) and schedule.retry(job):
+            note(f"Retrying {job.calculation}: {message.cause}.")
+            return None
         schedule.finish(job)
+        if isinstance(message, Exhaustion):
+            self._too_large.append(job.calculation)
+            return None
+        if isinstance(message, Crash):
+            attempts = f"{ATTEMPTS} attempts, the last alone with {self._room.limit:.3g} GiB"
+            message = Failure(f"{message.cause} ({attempts})", message.details)
         return job.calculation, message
 
 

@@ -15,6 +15,8 @@ import threading
 from contextlib import ExitStack, suppress
 from multiprocessing.connection import Pipe
 
+import psutil
+
 from qcsupanova.errors import CalculationError
 
 _BOOTSTRAP = (
@@ -50,6 +52,15 @@ class Worker:
         """Of a worker without a job: it has nothing to say, so anything to read means that it has died."""
         return self.ready and not self.connection.poll()
 
+    def gibibytes(self, *, with_children: bool = False) -> float:
+        """The memory that it holds now. Finding its children takes milliseconds."""
+        held = 0
+        with suppress(psutil.Error):  # it, or one of them, has just ended
+            process = psutil.Process(self._process.pid)
+            for each in [process, *(process.children(recursive=True) if with_children else ())]:
+                held += each.memory_info().rss
+        return held / 2**30
+
     def stop(self) -> str:
         """End the process, if it has not ended, and say how it did."""
         _alive.discard(self)
@@ -74,7 +85,7 @@ class Worker:
     def _start(self, load_pyscf: bool) -> None:
         with ExitStack() as undo:
             self._log = undo.enter_context(tempfile.TemporaryFile())
-            scratch = tempfile.mkdtemp(prefix="qcsupanova-", dir=os.environ.get("PYSCF_TMPDIR") or None)
+            scratch = tempfile.mkdtemp(prefix="qcsupanova-", dir=scratch_folder())
             undo.callback(os.rmdir, scratch)
             self.connection, theirs = Pipe()
             undo.callback(self.connection.close)
@@ -101,6 +112,10 @@ class Worker:
             undo.pop_all()
 
 
+def scratch_folder() -> str:
+    return os.environ.get("PYSCF_TMPDIR") or tempfile.gettempdir()
+
+
 def take_worker(load_pyscf: bool) -> Worker:
     """A worker left by an earlier run, or else a new one, which starts up in the background."""
     with _lock:
@@ -116,6 +131,18 @@ def return_worker(worker: Worker) -> None:
     """Keep a worker that has no job for the next run."""
     with _lock:
         _idle.append(worker)
+
+
+def resting_gibibytes() -> float:
+    """The memory of the workers that are kept for the next run."""
+    with _lock:
+        return sum(worker.gibibytes() for worker in _idle)
+
+
+def stop_resting_workers() -> None:
+    with _lock:
+        while _idle:
+            _idle.pop().stop()
 
 
 def stop_all_workers() -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
-_SAFE_SHARE = 0.75  # programs overshoot what they are told, and the driver needs some too
+SAFE_SHARE = 0.75  # programs overshoot what they are told, and others need some too
 
 core_limit: ContextVar[int | None] = ContextVar("core_limit", default=None)
 """The cores that our caller has granted, such as those of a QCEngine task."""
@@ -30,11 +30,18 @@ def usable_memory(root: Path = Path("/")) -> float:
     """A safe share, in GiB, of the memory that is available and within the cgroup's limit."""
     import psutil
 
-    limits = [psutil.virtual_memory().available]
+    return SAFE_SHARE * min(psutil.virtual_memory().available / 2**30, machine_memory(root))
+
+
+def machine_memory(root: Path = Path("/")) -> float:
+    """All the GiB that there are within the cgroup's limit, in use or not."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
     for group in _cgroups("memory", root):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             limits += _numbers(group / name)
-    return _SAFE_SHARE * min(limits) / 2**30
+    return min(limits) / 2**30
 
 
 def _cgroups(controller: str, root: Path) -> Iterator[Path]:

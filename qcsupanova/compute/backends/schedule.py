@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from qcsupanova.compute.calculation import Calculation
@@ -23,6 +23,8 @@ class Job:
     weight: float
     gibibytes: float
     crashes: int = 0
+    overruns: int = 0
+    """How often it has passed the limit of memory while it had all of it."""
     slots: int = 0
     threads: int = 0
     memory: float = 0.0
@@ -46,11 +48,18 @@ class Schedule:
     follow the first of them to its worker, unless another has nothing else to do.
     """
 
-    def __init__(self, calculations: Sequence[Calculation], slots: int, cores: int, memory: float) -> None:
+    def __init__(
+        self,
+        calculations: Sequence[Calculation],
+        slots: int,
+        cores: int,
+        memory: float,
+        gibibytes: Callable[[Calculation], float] = lambda calculation: calculation.modelled_gibibytes,
+    ) -> None:
         self._slots = self._free = slots
         self._cores = cores
         self._memory = memory
-        jobs = [Job(each, _size(each), each.modelled_seconds, each.modelled_gibibytes) for each in calculations]
+        jobs = [Job(each, _size(each), each.modelled_seconds, gibibytes(each)) for each in calculations]
         groups: dict[object, deque[Job]] = defaultdict(deque)
         # Integrals over ghosts meet little density and are screened out, which the modelled seconds do not know.
         for job in sorted(jobs, key=lambda job: (-job.weight, -job.size, job.ghosts)):
@@ -60,6 +69,10 @@ class Schedule:
         self._last_chance: deque[Job] = deque()
         self._weight_left = sum(job.weight for job in jobs)
         self.unfinished = len(jobs)
+
+    @property
+    def free_slots(self) -> int:
+        return self._free
 
     def next_job(self, after: Job | None = None) -> Job | None:
         """The job to start now on a worker that did `after` last, with its resources set, or None if none can."""
@@ -100,6 +113,15 @@ class Schedule:
             self._last_chance.append(job)
         else:
             self._waiting.appendleft(deque([job]))
+        return True
+
+    def retry_alone(self, job: Job) -> bool:
+        """Queue a job that took too much memory, unless it has done so twice with all of it."""
+        job.overruns += job.slots == self._slots
+        if job.overruns == 2:
+            return False
+        self._free += job.slots
+        self._last_chance.append(job)
         return True
 
     def _slots_deserved(self, job: Job) -> int:

@@ -7,11 +7,13 @@ import pickle
 import re
 import sys
 import time
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
 from qcsupanova.compute.backends import Failure, gist
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.processor_name import name_the_processor_quickly
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError
@@ -37,6 +39,10 @@ class Task:
 
 class Crash(Failure):
     """A failure that a fresh worker, or more memory, may cure."""
+
+
+class Exhaustion(Crash):
+    """The calculation has asked for memory that it could not have."""
 
 
 def serve(descriptor: int, load_pyscf: bool) -> None:
@@ -80,12 +86,13 @@ def _run(task: Task) -> Record | Failure:
         if task.program is not None:
             _register(task.program)
         started = time.perf_counter()
-        result = qcengine.compute(
-            calculation.to_atomic_input(),
-            calculation.level.program,
-            task_config={"ncores": task.threads, "memory": task.memory},
-            return_version=2,
-        )
+        with _within_its_memory(task):
+            result = qcengine.compute(
+                calculation.to_atomic_input(),
+                calculation.level.program,
+                task_config={"ncores": task.threads, "memory": task.memory},
+                return_version=2,
+            )
         if result.success:
             return Record.from_result(calculation, result, time.perf_counter() - started)
         details = result.error.error_message
@@ -94,8 +101,16 @@ def _run(task: Task) -> Record | Failure:
     except Exception as error:
         details = f"{type(error).__name__}: {error}"
     if _OUT_OF_MEMORY.search(details):
-        return Crash("it ran out of memory", details)
+        return Exhaustion("it ran out of memory", details)
     return Failure(gist(details), details)
+
+
+def _within_its_memory(task: Task) -> AbstractContextManager[None]:
+    if task.calculation.level.program != PYSCF_PROGRAM:
+        return nullcontext()
+    from qcsupanova.compute.harness.small_buffers import small_buffers
+
+    return small_buffers(task.calculation.level.method, task.memory * 2**30 / 1e6)
 
 
 def _register(program: UserProgram) -> None:

@@ -7,9 +7,10 @@ gathering a function's partners copies long runs.
 
 from __future__ import annotations
 
+import mmap
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -28,7 +29,9 @@ _REDUNDANT = 1e-7  # an eigenvalue of the fitting functions' metric, as in PySCF
 _WIDEST_BLOCK = 384
 _FLOATS_AT_ONCE = 4_000_000
 _SHARE_OF_MEMORY = 0.75
-_ALWAYS_IN_MEMORY = 100  # megabytes
+_ALWAYS_IN_MEMORY = 20  # megabytes
+_NARROWEST_BLOCK = 32
+_BLOCKS_IN_THE_ROOM = 4  # for each thread: the one that it reads from the file, and the products
 _BUILDS_IN_SINGLE = 13  # an SCF that takes more may be held up by rounding
 _SMALL_CHANGE = 1e-2  # of a density matrix: below this, single precision serves for the change in the Coulomb matrix
 
@@ -41,11 +44,15 @@ class Factors:
 
     def __init__(self, mol: gto.Mole, pairs: np.ndarray, count: int, dtype: type, claimed: float = 0.0) -> None:
         self.pairs, self.count, self.dtype, self._size = pairs, count, dtype, int(mol.nao)
-        threads = lib.num_threads()
-        edges = np.linspace(0, count, threads * -(-count // (threads * _WIDEST_BLOCK)) + 1).astype(int)
+        threads, column, room = lib.num_threads(), len(pairs) * np.dtype(dtype).itemsize, _room(mol, claimed)
+        self._file = None if column * count <= room else _scratch_file(column * count)
+        flat: np.ndarray = np.frombuffer(self._file, dtype) if self._file else np.empty(len(pairs) * count, dtype)
+        self.megabytes, width = 1e-6 * flat.nbytes, _WIDEST_BLOCK
+        if self._file:
+            fitting = int(room / (_BLOCKS_IN_THE_ROOM * threads * column))
+            self.megabytes, width = 0.0, min(width, max(_NARROWEST_BLOCK, fitting))
+        edges = np.linspace(0, count, threads * -(-count // (threads * width)) + 1).astype(int)
         self._ranges = [slice(*ends) for ends in pairwise(edges) if ends[0] < ends[1]]
-        flat = _allocate(len(pairs) * count, dtype, mol.max_memory - claimed)
-        self.megabytes = 1e-6 * flat.nbytes * (flat.base is None)
         self.blocks = [flat[len(pairs) * q.start : len(pairs) * q.stop].reshape(len(pairs), -1) for q in self._ranges]
         self._p, self._q = (each[pairs] for each in np.tril_indices(self._size))
         row_of = np.full((self._size, self._size), -1)
@@ -63,6 +70,7 @@ class Factors:
         for block in self.blocks:
             rows = np.zeros((block.shape[1], self._size * (self._size + 1) // 2))
             rows[:, self.pairs] = block.T
+            self._release(block)
             yield rows
 
     def coulomb(self, density: np.ndarray) -> np.ndarray:
@@ -107,7 +115,7 @@ class Factors:
     def charges(self, density: Any) -> np.ndarray:
         """The sum of D[p,q] L[pq,Q] over p and q."""
         weights = self._packed(density)
-        return np.concatenate([weights @ block for block in self.blocks])
+        return np.concatenate([*self._map(lambda _, block: weights @ block)])
 
     def contracted(self, weights: np.ndarray) -> np.ndarray:
         """The sum of L[pq,Q] W[i,q,Q] over q and Q, as [p,i]."""
@@ -124,6 +132,7 @@ class Factors:
         """Store L[Q,row] for all Q and the rows from `start` on."""
         for own, block in zip(self._ranges, self.blocks, strict=True):
             block[start : start + columns.shape[1]] = columns[own].T
+            self._release(block)
 
     def _packed(self, density: np.ndarray) -> np.ndarray:
         return (density + density.T)[self._p, self._q] * np.where(self._p == self._q, 0.5, 1.0)
@@ -137,8 +146,19 @@ class Factors:
         return half
 
     def _map(self, work: Callable[[slice, np.ndarray], Answer]) -> Iterator[Answer]:
+        def visit(own: slice, block: np.ndarray) -> Answer:
+            answer = work(own, block)
+            self._release(block)
+            return answer
+
         with side_by_side(min(lib.num_threads(), len(self.blocks))) as apply:
-            yield from apply(work, self._ranges, self.blocks)
+            yield from apply(visit, self._ranges, self.blocks)
+
+    def _release(self, block: np.ndarray) -> None:
+        """What has been touched of a mapped file counts as our memory, until it is left to the system's cache."""
+        if self._file:
+            start = block.ctypes.data - self.blocks[0].ctypes.data
+            self._file.madvise(mmap.MADV_DONTNEED, start - start % mmap.PAGESIZE, block.nbytes + mmap.PAGESIZE)
 
 
 def metric_root(auxiliary: gto.Mole) -> np.ndarray:
@@ -177,7 +197,8 @@ def fitted_factors(mol: gto.Mole, auxiliary: gto.Mole, dtype: type) -> Factors:
     inverse, three_centre = metric_root(auxiliary), ThreeCentre(mol, auxiliary, dtype)
     factors = Factors(mol, _overlapping_pairs(mol, dtype), len(inverse), dtype)
     first_pair, start = mol.ao_loc.astype(int) * (mol.ao_loc + 1) // 2, 0
-    at_once = max(_FLOATS_AT_ONCE // len(inverse), len(inverse) // 2)  # enough to pay for a pass over a large metric
+    floats = min(_FLOATS_AT_ONCE, int(_room(mol, factors.megabytes) / 32))
+    at_once = max(floats // len(inverse), len(inverse) // 2)  # enough to pay for a pass over a large metric
     while start < mol.nbas:
         end = max(start + 1, int(np.searchsorted(first_pair, first_pair[start] + at_once, "right")) - 1)
         integrals = three_centre.packed(start, end)
@@ -193,11 +214,12 @@ def fitted_factors(mol: gto.Mole, auxiliary: gto.Mole, dtype: type) -> Factors:
     return factors
 
 
-def repacked(mol: gto.Mole, blocks: Iterable[np.ndarray]) -> Factors:
+def repacked(mol: gto.Mole, blocks: Sequence[np.ndarray]) -> Factors:
     """From blocks of L[Q,pq] over all pairs p >= q."""
-    columns = np.concatenate([block.copy() for block in blocks])
-    factors = Factors(mol, np.arange(columns.shape[1]), len(columns), np.float64)
-    factors.fill(0, columns)
+    pairs, count = blocks[0].shape[1], sum(map(len, blocks))
+    factors, at_once = Factors(mol, np.arange(pairs), count, np.float64), 1 + _FLOATS_AT_ONCE // (8 * count)
+    for start in range(0, pairs, at_once):
+        factors.fill(start, np.concatenate([block[:, start : start + at_once] for block in blocks]))
     return factors
 
 
@@ -219,11 +241,14 @@ def _coulomb_in_double(block: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.concatenate([block[run].astype(float, copy=False) @ charges for run in runs])
 
 
-def _allocate(size: int, dtype: type, megabytes: float) -> Any:
-    room = max(_ALWAYS_IN_MEMORY, _SHARE_OF_MEMORY * (megabytes - lib.current_memory()[0]))
-    if 1e-6 * size * np.dtype(dtype).itemsize < room:
-        return np.empty(size, dtype)
+def _room(mol: gto.Mole, claimed: float) -> float:
+    """The bytes that factors may take."""
+    return 1e6 * max(_ALWAYS_IN_MEMORY, _SHARE_OF_MEMORY * (mol.max_memory - claimed - lib.current_memory()[0]))
+
+
+def _scratch_file(size: int) -> mmap.mmap:
     with tempfile.TemporaryFile(dir=lib.param.TMPDIR) as file:
+        file.truncate(size)
         if hasattr(os, "posix_fallocate"):  # a full disk is then an error here, and no crash later
-            os.posix_fallocate(file.fileno(), 0, size * np.dtype(dtype).itemsize)
-        return np.asarray(np.memmap(file, dtype, "w+", shape=size))
+            os.posix_fallocate(file.fileno(), 0, size)
+        return mmap.mmap(file.fileno(), size)

@@ -18,6 +18,7 @@ from qcsupanova.compute.harness.problem import Problem
 Integrals = TypeVar("Integrals")
 
 _SHARE_OF_MEMORY = 0.4
+_LIBRARIES = 150  # megabytes
 _SECONDS_KEPT = 60.0  # so that an idle worker gives the memory back
 _NEGLIGIBLE_PRIMITIVE = 1e-14  # a tenth of what a direct SCF neglects
 
@@ -27,7 +28,7 @@ _timers: list[threading.Timer] = []
 
 def integrals_in_memory(problem: Problem, mol: gto.Mole) -> np.ndarray | None:
     """Those of a conventional calculation, with 8-fold symmetry. None leaves the choice to PySCF."""
-    if mol.nao**4 > _SHARE_OF_MEMORY * problem.memory_mb * 1e6:
+    if mol.nao**4 > _SHARE_OF_MEMORY * (problem.memory_mb - _LIBRARIES) * 1e6:
         forget_integrals()
         return None
     return remembered(mol, (), lambda: mol.intor("int2e", aosym="s8"))

@@ -1,0 +1,131 @@
+"""The least memory and scratch space in which our harness can do a calculation, from the sizes of its largest arrays.
+
+The figures err on the low side, since a calculation is refused on them. A worker's libraries are not counted.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.harness.basis import auxiliary_shells, count_element, orbital_shells
+from qcsupanova.compute.kernel_memory import kernel_bytes
+from qcsupanova.compute.level import Level
+from qcsupanova.compute.methods import is_functional, method_info
+from qcsupanova.compute.runtime import has_analytic_gradient, most_natural_virtuals
+
+_GIB = 2**30
+_POINTS_OF_AN_ATOM = 10_000  # of a functional's grid
+_SURELY_KEPT = 0.6  # of the natural orbitals that the model of seconds expects
+_SURELY_OVERLAPPING = 0.1  # pairs of basis functions, over the square of their number
+_VAST = 1e30
+
+
+class Footprint(NamedTuple):
+    """In GiB. `scratch` is that of the way that the calculation takes in the memory that it was asked about."""
+
+    memory: float
+    scratch: float
+
+
+class _Counts(NamedTuple):
+    functions: int
+    fitting: int
+    """Zero with conventional integrals."""
+    widest_shell: int
+    occupied: int
+    """The correlated ones."""
+    virtual: int
+    open_shell: bool
+
+
+def footprint(calculation: Calculation, gibibytes: float) -> Footprint:
+    level, atoms, ghosts, _, driver = calculation.modelled
+    if driver == "energy" and "dipole" in calculation.properties and method_info(level.method).family != "scf":
+        driver = "gradient"  # the relaxed density is a part of that
+    state = calculation.charge, calculation.multiplicity
+    return _footprint(level, _counts(level, tuple(sorted(atoms)), tuple(sorted(ghosts)), *state), driver, gibibytes)
+
+
+@lru_cache(maxsize=4096)
+def _counts(level: Level, atoms: tuple[int, ...], ghosts: tuple[int, ...], charge: int, multiplicity: int) -> _Counts:
+    centres = atoms + ghosts
+    functions = sum(count_element(level, number)[0] for number in centres)
+    alpha = (sum(count_element(level, number)[1] for number in atoms) - charge + multiplicity - 1) // 2
+    occupied = max(0, alpha - sum(count_element(level, number)[2] for number in atoms))
+    is_fitted = level.keywords.get("density_fit")
+    fitting = sum(sum(_shell_sizes(level, number, fitting=True)) for number in centres) if is_fitted else 0
+    widest = max(max(_shell_sizes(level, number, fitting=False), default=0) for number in centres)
+    return _Counts(functions, fitting, widest, occupied, max(0, functions - alpha), multiplicity > 1)
+
+
+@cache
+def _shell_sizes(level: Level, number: int, *, fitting: bool) -> list[int]:
+    shells = (auxiliary_shells if fitting else orbital_shells)(level, number)
+    return [(2 * shell[0] + 1) * (len(shell[-1]) - 1) for shell in shells]
+
+
+@lru_cache(maxsize=4096)
+def _footprint(level: Level, counts: _Counts, driver: str, gibibytes: float) -> Footprint:
+    room, family = gibibytes * _GIB, method_info(level.method).family
+    stages = [_scf(level, counts, room)]
+    if family == "cc":
+        stages.append(_coupled_cluster(level, counts, driver, room))
+    elif family == "mp2":
+        stages.append(_mp2(counts, room))
+    elif family == "fci":
+        stages.append((48 * min(math.comb(counts.occupied + counts.virtual, counts.occupied) ** 2, _VAST), 0.0))
+    if driver != "energy" and has_analytic_gradient(level, counts.open_shell):
+        stages.append((_gradient(level, counts), 0.0))
+    return Footprint(max(memory for memory, _ in stages) / _GIB, sum(scratch for _, scratch in stages) / _GIB)
+
+
+def _scf(level: Level, counts: _Counts, room: float) -> tuple[float, float]:
+    """Memory and scratch space in bytes, as in the next two."""
+    width = 4 if level.keywords.get("single_precision") else 8
+    factors = width * _SURELY_OVERLAPPING * counts.fitting * counts.functions**2
+    return 8 * (20 * counts.functions**2 + 2 * counts.fitting**2), factors if factors > room else 0.0
+
+
+def _mp2(counts: _Counts, room: float) -> tuple[float, float]:
+    o, v, n = counts.occupied, counts.virtual, counts.functions
+    if counts.fitting:
+        return 8 * (2 * counts.fitting * v + 3 * v**2), 8 * o * v * counts.fitting if 4 * o * v * n > room else 0.0
+    spin_cases = 3 if counts.open_shell else 1
+    return 8 * 4 * o * n**2, 8 * spin_cases * o**2 * (n**2 / 2 + v**2) if n**4 > room else 0.0
+
+
+def _coupled_cluster(level: Level, counts: _Counts, driver: str, room: float) -> tuple[float, float]:
+    o, v, n, keywords = counts.occupied, counts.virtual, counts.functions, level.keywords
+    if (rank := method_info(level.method).excitations) > 2:
+        return 8 * (3 * (o * v) ** rank / math.factorial(rank) + (o + v) ** 4), 0.0
+    # PySCF keeps several arrays of amplitudes in memory, and the integrals of three and four virtuals on disk.
+    spin_cases, arrays = (3, 18) if counts.open_shell else (1, 6)
+    memory = 8 * (arrays * (o * v) ** 2 + 8 * v**3)
+    scratch = 8 * (spin_cases * o * v**3 + (0 if counts.fitting else (spin_cases + 1) * v**4 / 4))
+    if not counts.fitting and 10 * n**4 < room:
+        scratch = 0.0
+    if counts.open_shell or driver != "energy" or "cc_kernel" in keywords:
+        return memory, scratch
+    cholesky = 0 if counts.fitting else 8 * n  # these factors are made before it is known whether our kernel fits
+    factors = 8 * cholesky * n**2 / 2
+    if "fno_threshold" in keywords:  # which our kernel alone knows
+        kept = _SURELY_KEPT * min(v, most_natural_virtuals(o, keywords["fno_threshold"]))
+        return max(factors, kernel_bytes(o, kept, counts.fitting or cholesky, 1, 4)[0]), 0.0
+    ours = kernel_bytes(o, v, counts.fitting or cholesky, 1, 4)[0]
+    return max(factors, min(ours, memory)), 0.0 if ours <= room else scratch
+
+
+def _gradient(level: Level, counts: _Counts) -> float:
+    o, v, n, info = counts.occupied, counts.virtual, counts.functions, method_info(level.method)
+    if info.family == "scf":
+        return 8 * 20 * _POINTS_OF_AN_ATOM * n if is_functional(level.method) else 0.0
+    if info.family == "mp2" and counts.fitting:
+        return 8 * 2 * o * n * counts.fitting
+    a_shell_of_integrals = 0 if counts.fitting else 30 * counts.widest_shell * n**3
+    triples = 0.0
+    if info.perturbative:
+        triples = 6 * (o * v) ** 3 if counts.open_shell else 3 * o * v**3 + v**4 / 4
+    return max(a_shell_of_integrals + 8 * (o * v) ** 2, 8 * triples)
