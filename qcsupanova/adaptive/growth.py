@@ -140,6 +140,11 @@ class Growth:
     def converged(self) -> bool:
         return self.stop in ("top", "tolerance")
 
+    @property
+    def has_answer(self) -> bool:
+        """Whether it has had a finite estimate."""
+        return self._has_answered or bool(self._given_up) or max(self.estimates) < math.inf
+
     def run(self, on_iteration: Callable[[Iteration], object] = lambda _: None) -> Growth:
         while not self.stop:
             if iteration := self.step():
@@ -151,7 +156,7 @@ class Growth:
         try:
             iteration = self._advance()
         except (OutOfTime, OutOfRoom) as error:
-            if not (self._has_answered or self._given_up):
+            if not self.has_answer:
                 raise
             iteration, self.interruption = None, error
             self.stop = "time" if isinstance(error, OutOfTime) else "blocked"

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import signal
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from qcsupanova.errors import OutOfTime
+
 # A command ends within a tenth past its limit, or 5 s. The rest goes to stopping workers and writing the answer.
-_SHARE_OF_OVERTIME = 0.6
+_SHARE_OF_OVERTIME = 0.7
+_ALARM_DELAY = 0.3  # seconds, in which an engine that is waiting stops by itself
 
 
 class Deadline(NamedTuple):
@@ -21,6 +26,7 @@ class Deadline(NamedTuple):
 
 _typed_at: ContextVar[float | None] = ContextVar("typed_at", default=None)
 _deadline: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+_has_alarm: ContextVar[bool] = ContextVar("has_alarm", default=False)
 
 
 @contextmanager
@@ -66,3 +72,45 @@ def no_later_than_the_cut_off(moment: float | None) -> float | None:
     if deadline is None:
         return moment
     return deadline.cut_off if moment is None else min(moment, deadline.cut_off)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Break off this process's own work at the cut-off, where there is no answer yet that it could lose.
+
+    This is for the command line alone, since the signals of a Python program are not ours to take.
+    """
+    deadline, typed_at = _deadline.get(), _typed_at.get()
+    is_main = threading.current_thread() is threading.main_thread()
+    if deadline is None or typed_at is None or not is_main or any(signal.getitimer(signal.ITIMER_REAL)):
+        yield
+        return
+    rang = []
+
+    def ring(*_: object) -> None:
+        rang.append(True)
+        raise OutOfTime
+
+    handler, token = signal.signal(signal.SIGALRM, ring), _has_alarm.set(True)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, _ALARM_DELAY + min(max(0.0, deadline.cut_off - time.monotonic()), 1e8))
+        yield
+    except Exception:  # a library may have turned ours into one of its own
+        if not rang:
+            raise
+    finally:
+        call_off_the_alarm()
+        _has_alarm.reset(token)
+        signal.signal(signal.SIGALRM, handler)
+    if rang:
+        spent = time.monotonic() - typed_at
+        raise OutOfTime(
+            f"no answer yet: --max-time ran out after {spent:.0f} s, while the run was still being set up. An answer "
+            f"needs several times that, so give --max-time {10 * spent:.0f}s or more; `qcsupanova plan` tells the cost"
+        )
+
+
+def call_off_the_alarm() -> None:
+    """For work that is stopping by itself, and must be left to store what it has."""
+    if _has_alarm.get():
+        signal.setitimer(signal.ITIMER_REAL, 0)

@@ -142,8 +142,7 @@ def _grow(growth: Growth, window: float | None, reporter: Reporter) -> dict[int,
     """Grow to the end. Return the value and the estimate of each row at the time that it was found above the window."""
     retired: dict[int, tuple[float, float]] = {}
     while not growth.stop:
-        if iteration := growth.step():
-            reporter.iteration(iteration)
+        running.take_a_step(growth, reporter)
         found = [
             retired.get(row, pair) for row, pair in enumerate(zip(growth.ideal.values, growth.estimates, strict=True))
         ]

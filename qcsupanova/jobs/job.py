@@ -12,6 +12,7 @@ import numpy as np
 from qcsupanova.compute import harness
 from qcsupanova.compute.assembled import is_assembled
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.command import interruptible
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.runtime import has_analytic_gradient
 from qcsupanova.errors import InputError
@@ -100,6 +101,7 @@ class Job:
                 raise InputError(f"the basis {lowest.basis} is larger than {target.basis}; put the target last")
 
 
+@interruptible()
 def read_system(structure: Any, options: Options) -> System:
     pieces, asked = disjoint_pieces(options), options.structure
     with telling(Reporter(quiet=options.computing.quiet).note):
@@ -121,6 +123,7 @@ def finite_difference_notices(system: System, levels: LevelGrid, driver: str) ->
     ]
 
 
+@interruptible()
 def make_job(
     system: System,
     options: Options,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
@@ -14,8 +14,8 @@ from qcsupanova.compute.backends.fractal.settings import ServerSettings
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.cache import default_cache_path
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.command import command_deadline
-from qcsupanova.compute.engine import Engine, open_engine
+from qcsupanova.compute.command import command_deadline, interruptible
+from qcsupanova.compute.engine import DeadlineReached, Engine, open_engine
 from qcsupanova.errors import CalculationsPending, InputError, OutOfRoom, OutOfTime, QCSupanovaError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
@@ -56,8 +56,12 @@ def engine_for(
     resources = {name: getattr(where, name) for name in ("backend", "cache", "workers", "memory")}
 
     def preflight() -> None:
-        for job in jobs:
-            job.check_levels()
+        try:
+            with interruptible():
+                for job in jobs:
+                    job.check_levels()
+        except OutOfTime:
+            raise DeadlineReached from None  # so that the engine says how long its batch needs
         if where.backend == "local":
             for system, job in enumerate(jobs):
                 spared = {index for each in omitted if each.system == system for index in each.fragments}
@@ -104,7 +108,8 @@ def first_to_replay(attempt: Callable[[Edition], Answer], editions: Sequence[Edi
 
 
 def with_computed_charges(expansion: Expansion, engine: Engine, notices: list[str]) -> Expansion:
-    expansion, said = with_found_charges(expansion, engine)
+    with interruptible():
+        expansion, said = with_found_charges(expansion, engine)
     notices += said
     return expansion
 
@@ -126,12 +131,21 @@ def settle(job: Job, engine: Engine, reporter: Reporter, notices: list[str]) -> 
     # Against the clock, derivatives that were left to the end would find no time.
     is_timed = job.options.growth.max_time is not None and command_deadline() is not None
     outputs = job.options.outputs if is_timed else None
-    growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants, outputs))
-    growth.run(reporter.iteration)
+    with interruptible():
+        growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants, outputs))
+    while not growth.stop:
+        take_a_step(growth, reporter)
     final = cast(ChemicalPotential, growth.ideal.potential)
     notices += account(final.expansion, growth, job.options.growth.unit) if job.policy.name == "default" else []
     notices += closing_notices(growth, job.options)
     return replace(job, expansion=final.expansion, fixed=growth.ideal.coefficients), final.evaluator, growth
+
+
+def take_a_step(growth: Growth, reporter: Reporter) -> None:
+    with nullcontext() if growth.has_answer else interruptible():
+        iteration = growth.step()
+    if iteration:
+        reporter.iteration(iteration)
 
 
 def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:

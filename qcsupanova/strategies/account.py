@@ -15,14 +15,17 @@ def account(expansion: Expansion, growth: Growth, unit: str) -> list[str]:
     levels = expansion.levels
     target = levels[levels.top].name
     if growth.stop == "top":
-        return [f"The whole system was computed at {target}; no expansion promised to meet --tol sooner."]
+        return []  # the status says it all
     if isinstance(growth.strategy, Default) and growth.strategy.own:
         return _of_a_large_system(expansion, growth, growth.strategy.own)
     embedding = "without" if expansion.charges is None else "with"
     if isinstance(levels, Ladder):
-        opening = f"The default strategy expanded {expansion.axis.name} subsets {embedding} embedding."
+        tops = [grid.top.fragments for grid in growth.ideal.potential.grids]
+        has_parts = any(each.fragments not in (frozenset(), tops[each.system]) for each in growth.ideal.coefficients)
+        opening = f"The default strategy expanded {expansion.axis.name} subsets {embedding} embedding. Its recipe"
+        opening = opening if has_parts else "The default strategy's recipe"
         sources = _sources(levels, growth, unit) if levels.to_the_limit else []
-        return [f"{opening} Its recipe is {_recipe(levels, growth)}.", *sources]
+        return [f"{opening} is {_recipe(levels, growth)}.", *sources]
     names = ", ".join(levels[level].name for level in levels)
     base = "".join(f", on top of the whole system at {levels[each.level].name}" for each in growth.ideal.base[0])
     if levels.drafted:
@@ -62,10 +65,11 @@ def _recipe(levels: Ladder, growth: Growth) -> str:
 def _sources(levels: Ladder, growth: Growth, unit: str) -> list[str]:
     if not isinstance(growth.strategy, Climb) or not growth.strategy.last_sources:
         return []
-    of_sets, *of_bases = (f"{in_unit(each, unit):.2g}" for each in max(growth.strategy.last_sources, key=sum))
+    of_sets, *of_bases = max(growth.strategy.last_sources, key=sum)
     names = ("the basis",) if len(of_bases) == 1 else ("the basis of MP2", "that of the correction to MP2")
-    rest = "".join(f", {size} for {name}" for size, name in zip(of_bases, names, strict=False))
-    said = [f"The estimate is the root of a sum of squares: {of_sets} {unit} for the sets left out{rest}."]
+    sizes = {"the sets left out": of_sets} | dict(zip(names, of_bases, strict=False))
+    parts = [f"{in_unit(size, unit):.2g} {unit} for {name}" for name, size in sizes.items() if size]
+    said = [f"The estimate is the root of a sum of squares: {', '.join(parts)}."] if len(parts) > 1 else []
     if dropped := " and ".join(levels[level].name for level in growth.strategy.dropped):
         said.append(f"The answer leaves out {dropped}, which a limit cut short; the cache keeps that work.")
     return said

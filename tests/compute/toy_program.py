@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import qcengine
 from qcelemental.models.v2 import AtomicResult
 from qcengine.programs.model import ProgramHarness
@@ -53,6 +54,9 @@ class ToyHarness(ProgramHarness):
                 os.kill(os.getpid(), signal.SIGKILL)
             elif act == "exhaust memory":
                 bytearray(2**60)
+            elif act == "overeat" or (act == "eat what is offered" and config.memory > 0.3):
+                eaten = [np.ones(2**20) for _ in range(128)]  # 1 GiB
+                time.sleep(len(eaten))
             elif act == "hang":
                 ctypes.PyDLL(None).sleep(100)  # a C call that holds the interpreter's lock
             elif act == "fail":

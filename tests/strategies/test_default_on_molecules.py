@@ -48,7 +48,6 @@ def test_a_small_molecule_is_computed_whole(fixtures):
     assert (result.stop, result.converged, result.error_estimate, len(result.terms)) == ("top", True, 0, 1)
     assert result.energy == pytest.approx(plain_energy(str(path), "mp2", "sto-3g"), abs=1e-7)
     assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
-    assert "whole system" in result.notices[-1]
 
 
 def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures):

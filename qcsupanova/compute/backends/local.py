@@ -18,11 +18,13 @@ from qcsupanova.compute.backends.room import LEAST_WORKER, LIBRARIES, Room
 from qcsupanova.compute.backends.schedule import ATTEMPTS, Job, Schedule
 from qcsupanova.compute.backends.worker import Crash, Exhaustion, Task, UserProgram
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.command import call_off_the_alarm
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, InputError
 
 _USUAL_GIB_PER_WORKER = 0.5
+_GIB_PER_THREAD = 0.05  # each has buffers of its own
 _SHARE_LEFT_TO_THE_IDLE = 0.25  # of a job's memory: idle workers that hold more are dismissed
 _SHARE_AFTER_AN_OVERRUN = 0.4  # of a job's memory, which it is told of in order to make it use the disk
 _FASTEST_GROWTH = 4.0  # GiB a second, of one worker
@@ -79,6 +81,8 @@ class LocalBackend:
                     if worker.connection in speaking and (outcome := self._hear(worker, schedule, note))
                 ]
                 late = deadline is not None and time.monotonic() >= deadline
+                if late and schedule.unfinished:
+                    call_off_the_alarm()
                 try:
                     if not late:
                         self._watch_the_memory(schedule, note)
@@ -133,7 +137,8 @@ class LocalBackend:
         for worker, job in begun.items():
             calculation = job.calculation.replace(label="")  # a label need not pickle
             memory = LIBRARIES + _SHARE_AFTER_AN_OVERRUN * (job.memory - LIBRARIES) if job.overruns else job.memory
-            task = Task(calculation, job.threads, memory, self._programs[calculation.level.program])
+            threads = max(1, min(job.threads, int((memory - LIBRARIES) / _GIB_PER_THREAD)))
+            task = Task(calculation, threads, memory, self._programs[calculation.level.program])
             with suppress(OSError):  # a dead worker is noticed when we next listen
                 worker.connection.send(task)
 
