@@ -25,7 +25,7 @@ _remembered_demand = lru_cache(maxsize=4096)(demand)
 
 @dataclass
 class ChemicalForecaster(Forecaster):
-    """`memory` bars the calculations that would need more GiB, and the seconds are those of `driver`."""
+    """`memory` bars the sets that would need more GiB, and the seconds are those of `driver`."""
 
     potential: ChemicalPotential
     memory: float | None = None
@@ -53,7 +53,8 @@ class ChemicalForecaster(Forecaster):
 
     def seconds(self, element: Element) -> float:
         seconds, gibibytes = self.demand(element)
-        return seconds if self.potential.allows(element) and gibibytes <= (self.memory or math.inf) else math.inf
+        fits = len(element.fragments) < 2 or gibibytes <= (self.memory or math.inf)  # there is no way round a lone one
+        return seconds if fits and self.potential.allows(element) else math.inf
 
     def stratum(self, element: Element) -> Hashable:
         fragments = element.fragments

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 from qcsupanova.adaptive import Limits, Potential, Restart
 from qcsupanova.compute.draft import can_be_drafted
+from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import guessed_sizes
 from qcsupanova.errors import InputError
 from qcsupanova.posets import Element, Steps
@@ -52,8 +53,10 @@ def routes_of(
 
 
 def check_fragments_fit(forecaster: ChemicalForecaster, level: Steps) -> None:
-    """No run converges before it has each fragment at this level."""
+    """No run converges before it has each fragment at this level. Up to CCSD(T) a calculation can resort to the disk."""
     poset, levels = forecaster.expansion.axis.poset, forecaster.expansion.levels
+    if (method := method_info(levels[level].method)).family != "fci" and method.excitations <= 2:
+        return
     for index in range(poset.n_vertices) if forecaster.memory else ():
         needed = forecaster.demand(Element(poset.smallest_holding(index), level)).gibibytes
         if needed > (forecaster.memory or math.inf):

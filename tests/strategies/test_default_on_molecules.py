@@ -9,6 +9,7 @@ import pytest
 from pyscf import gto
 
 import qcsupanova
+from qcsupanova.compute.backends.room import Room
 from qcsupanova.compute.draft import coarse_shells
 from qcsupanova.compute.runtime import basis_functions
 from qcsupanova.expansion.potential import ChemicalPotential
@@ -119,7 +120,18 @@ def test_full_ci_is_held_against_memory_by_its_determinants(fixtures):
         qcsupanova.run(path, method="fci", basis="cc-pvdz", memory=1)
 
 
-def test_the_memory_granted_to_a_surface_does_not_choose_its_terms(fixtures):
+@pytest.fixture
+def memory_only_steers(monkeypatch):
+    """So that a limit can be tiny beside cheap calculations, and yet let them run."""
+    open_room = Room.__init__
+    monkeypatch.setattr(Room, "__init__", lambda room, _: open_room(room, None))
+
+
+def test_a_lone_fragment_is_not_barred_by_memory_that_the_disk_can_replace(memory_only_steers):
+    assert qcsupanova.run("O", method="ccsd", basis="sto-3g", memory=1e-4, workers=1).stop == "top"
+
+
+def test_the_memory_granted_to_a_surface_does_not_choose_its_terms(fixtures, memory_only_steers):
     path, level = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "sto-3g"}
     usual = qcsupanova.run(path, **level)
     granted = qcsupanova.Surface(path, **level).run(memory=1e-4)
@@ -173,7 +185,7 @@ def test_hartree_fock_of_a_polar_molecule_is_expanded_on_a_draft(fixtures, tmp_p
     assert surface.run(result.system.coordinates).energy == surface.run().energy == result.energy
 
 
-def test_budgets_bar_the_full_calculation_only_if_it_would_pass_them(fixtures):
+def test_budgets_bar_the_full_calculation_only_if_it_would_pass_them(fixtures, memory_only_steers):
     path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g", "tol": 0}
     assert len(qcsupanova.run(path, max_cost=1e30, **level).contributions) == 1
     assert qcsupanova.run(path, max_cost=1e7, **level).stop == "cost"
