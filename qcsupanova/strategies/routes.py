@@ -53,7 +53,7 @@ def routes_of(
 
 
 def check_fragments_fit(forecaster: ChemicalForecaster, level: Steps) -> None:
-    """No run converges before it has each fragment at this level. Up to CCSD(T) a calculation can resort to the disk."""
+    """No run converges before it has each fragment at this level. Up to CCSD(T), the disk can stand in for memory."""
     poset, levels = forecaster.expansion.axis.poset, forecaster.expansion.levels
     if (method := method_info(levels[level].method)).family != "fci" and method.excitations <= 2:
         return
