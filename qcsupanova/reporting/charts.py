@@ -29,7 +29,8 @@ def plot_convergence(result: AnswerOrPath) -> Figure:
     >>> qcsupanova.plot_convergence(result).savefig("convergence.png")
     """
     result = as_answer(result)
-    if result.stop != "top" and (not result.history or result.tolerance is None):
+    is_whole = result.stop == "top" or (result.stop in ("breakdown", "relaxation") and result.error_estimate == 0)
+    if not is_whole and (not result.history or result.tolerance is None):
         raise NothingToDraw("a fixed truncation has no error estimate to draw; run with --tol for one")
     steps = [step for step in result.history if step.cost > 0]
     if result.tolerance is None or not any(0 < step.estimate < math.inf for step in steps):
@@ -48,8 +49,8 @@ def plot_convergence(result: AnswerOrPath) -> Figure:
             entries.append((line, name))
     if result.tolerance:
         entries.append((axes.axhline(result.tolerance, color=INK, linewidth=0.8), "tolerance"))
-    if result.stop == "top":
-        entries.append((axes.axvline(steps[-1].cost, color=colour(3), linestyle="-."), "whole system: exact"))
+    if is_whole:
+        entries.append((axes.axvline(steps[-1].cost, color=colour(3), linestyle="-."), "whole system"))
     axes.set_xlabel("cumulative abstract cost")
     axes.set_ylabel("hartree (estimate, tolerance: hartree/bohr)" if on_gradient else "hartree")
     low, high = axes.get_xlim()

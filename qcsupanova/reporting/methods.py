@@ -14,6 +14,7 @@ from qcsupanova.levels.recipes import RECIPES
 from qcsupanova.reporting.citations import Bibliography
 from qcsupanova.reporting.theory import theory, typeset
 from qcsupanova.results.difference import Difference, sums_of
+from qcsupanova.results.display import diagnostic_lines
 from qcsupanova.results.level_words import approximations, in_brackets, is_correlated, level_of, listed, setups_in
 from qcsupanova.results.result import Result
 from qcsupanova.structure.elements import NUMBER_OF
@@ -34,7 +35,7 @@ def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
         said.append(_geometry(sums[0].optimization, f"geomeTRIC{sources.cite('geometric')}"))
     if isinstance(answer, Difference):
         said += _relaxation(answer, sources)
-    return " ".join([*said, *_estimate(answer)]), sources.works
+    return " ".join([*said, *_estimate(answer), *_diagnostics(answer)]), sources.works
 
 
 def has_link_atoms(sums: Sequence[Result]) -> bool:
@@ -189,6 +190,14 @@ def _corrections(sums: Sequence[Result], sources: Bibliography) -> list[str]:
         form = " in the form of Valiron and Mayer" if sums[0].settings.get("bsse") == "vmfc" else ""
         said.append(f"The counterpoise correction{sources.cite('counterpoise')} was applied{form}.")
     return said
+
+
+def _diagnostics(answer: Result | Difference) -> list[str]:
+    names = answer.question.names if isinstance(answer, Difference) else [answer.system.name]
+    lines = diagnostic_lines(names, sums_of(answer))
+    if "Breakdown" in lines:
+        return [f"The method has BROKEN DOWN, and no estimate covers that ({lines['Breakdown']})."]
+    return [f"Some diagnostics were unusual ({lines['Diagnostics']})."] if lines else []
 
 
 def _estimate(answer: Result | Difference) -> list[str]:

@@ -4,7 +4,17 @@ from __future__ import annotations
 
 from qcsupanova.printable import printable
 from qcsupanova.results.difference_data import DifferenceData
-from qcsupanova.results.display import PRECISION, Table, brief, effort, facts_text, number, status, table
+from qcsupanova.results.display import (
+    PRECISION,
+    Table,
+    brief,
+    diagnostic_lines,
+    effort,
+    facts_text,
+    number,
+    status,
+    table,
+)
 from qcsupanova.results.level_words import level_line, level_of
 from qcsupanova.units import in_unit
 
@@ -46,6 +56,7 @@ def summary(found: DifferenceData) -> dict[str, str]:
         lines["Counterpoise"] = "yes" if any(term.ghosts for term in first.terms) else "no"
     if found.tolerance is not None:
         lines["Tolerance"] = f"{in_unit(found.tolerance, first.unit):.3g} {first.unit}"
+    lines |= diagnostic_lines(found.question.names, found._sums)
     lines["Status"] = status(found.stop, first.settings)
     lines["Calculations"] = effort(found.computed, found.reused, found.seconds)
     return {name: printable(line) for name, line in lines.items()}

@@ -16,6 +16,7 @@ from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.units import in_unit
 
 _MOST_ROWS = 40
+_MOST_REMARKS = 4
 PRECISION = 2e-6  # hartree
 STATUS = {
     "tolerance": "converged",
@@ -77,11 +78,34 @@ def summary(result: ResultData) -> dict[str, str]:
         on_gradient = result.settings.get("adapt_on") == "gradient"
         subject = "gradient" if on_gradient else f"{quantity} energy"
         lines["Error estimate"] = as_an_error(result, estimate) + f", of the {subject}" * (subject != "total energy")
+        if result.stop == "breakdown":
+            lines["Error estimate"] += ", which does not cover the breakdown"
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
     lines |= {"Strategy": result.strategy} if result.strategy else {}
+    lines |= diagnostic_lines([result.system.name], [result])
     lines["Status"] = status(result.stop, result.settings)
     lines["Calculations"] = effort(result.computed, result.reused, result.seconds)
     return {printable(name): printable(line) for name, line in lines.items()}
+
+
+def diagnostic_lines(names: Sequence[str], sums: Sequence[ResultData]) -> dict[str, str]:
+    """What is unusual in these species, and why the method has broken down, if either is so."""
+    found = [(name, each) for name, result in zip(names, sums, strict=True) for each in result.diagnostics]
+    lines = {
+        "Diagnostics": _by_species([(name, each.unusual) for name, each in found if each.unusual]),
+        "Breakdown": _by_species([(name, each.failure) for name, each in found if each.failure]),
+    }
+    return {title: line for title, line in lines.items() if line}
+
+
+def _by_species(remarks: Sequence[tuple[str, str]]) -> str:
+    names = defaultdict(list)
+    for name, remark in remarks:
+        names[remark].append(name)
+    said = [f"{', '.join(about)}: {remark}" for remark, about in names.items()]
+    if rest := [name for about in list(names.values())[_MOST_REMARKS:] for name in about]:
+        said[_MOST_REMARKS:] = [f"also {', '.join(rest)}, whose values are in --json"]
+    return "; ".join(said)
 
 
 def status(stop: str, settings: Mapping[str, object]) -> str:

@@ -22,7 +22,7 @@ def in_brackets(sums: Sequence[ResultData], *, all_electrons: bool = True) -> st
     """The target's own traits, those that not all terms share, and those that only cheaper terms have."""
     setups = setups_in(sums)
     traits, cheaper = [_traits(each) for each in setups], approximations(sums)
-    everywhere, partly = [], []
+    everywhere, partly = list[str](), list[str]()
     for kind, words in _used(setups):
         if words not in cheaper:
             is_shared = all(each.get(kind, words) == words for each in traits)

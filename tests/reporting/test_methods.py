@@ -7,6 +7,7 @@ import yaml
 import qcsupanova
 from qcsupanova.reporting.methods import methods_section
 from qcsupanova.reporting.page import page
+from qcsupanova.results.data import Diagnostics
 from qcsupanova.results.difference_data import Relaxation
 from tests.manual import ROOT
 
@@ -159,6 +160,25 @@ def test_a_relaxation_and_the_repeats_of_a_conformer_are_shown(here):
     paragraph, works = methods_section(found)
     assert "relaxed at b3lyp-d3bj/def2-tzvp" in str(found) and "did NOT reach a minimum" in paragraph
     assert "Stephens" in sources_after("relaxed at B3LYP-D3BJ/def2-TZVP", paragraph, works)
+
+
+@pytest.mark.parametrize("options", [{}, {"order": 1}, {"strategy": "all", "max_atoms": 2}])
+def test_a_breakdown_is_in_every_form_of_a_total(options, here):
+    result = qcsupanova.run(molecule("He", "He", "He", distance=5), method="mp2", basis="6-31g", **options, **here)
+    result = replace(result, diagnostics=(Diagnostics(species="x", unusual="T1 is large", failure="a bond is cut"),))
+    for shown in (str(result), result._repr_html_(), page(result)):
+        assert "T1 is large" in shown and "a bond is cut" in shown and "NOT CONVERGED" in shown
+    paragraph = methods_section(result)[0]
+    assert "BROKEN DOWN" in paragraph and ("split into" in paragraph) == bool(options)
+
+
+def test_a_difference_names_the_species_whose_diagnostics_are_unusual(here):
+    species = [(-1, FLUORIDE), (1, molecule("F")), (1, molecule("H"))]
+    found = qcsupanova.reaction(species, method="mp2", basis="6-31g", frozen_core=True, **here)
+    assert "Diagnostics" not in str(found)
+    odd = replace(found._sums[1], diagnostics=(Diagnostics(species="x", unusual="<S²> = 0.96"),))
+    found = replace(found, _sums=(found._sums[0], odd, found._sums[2]))
+    assert f"{found.question.names[1]}: <S²> = 0.96" in str(found) and "0.96" in methods_section(found)[0]
 
 
 def test_the_citation_file_has_this_version_and_credits_the_method():
