@@ -23,16 +23,24 @@ def out_of_time(asked: Sequence[Calculation], answers: Mapping[str, Record], wai
     done = [each for each in asked if each.key in answers and answers[each.key].key == each.key]
     measured = sum(answers[each.key].seconds for each in done)
     slowness = (measured + _TELLING_SECONDS) / (sum(map(_modelled_seconds, done)) + _TELLING_SECONDS)
-    modelled = slowness * sum(map(_modelled_seconds, left)) / (1 + _GAIN_OF_A_CORE * (usable_cores() - 1))
+    modelled = slowness * wall_seconds(left)
     # What was running starts afresh, and has shown that it takes longer than it had.
     seconds = _STARTING + max(modelled, 1.5 * (waited - measured))
     longest = max(left, key=_modelled_seconds, default="none")
+    return no_answer_yet(f"with {len(left):,} calculation(s) to go, the longest being {longest}", seconds)
+
+
+def no_answer_yet(when: str, seconds: float) -> DeadlineReached:
     return DeadlineReached(
-        f"no answer yet: --max-time ran out with {len(left):,} calculation(s) to go, the longest being {longest}. "
-        f"They need about {duration_text(seconds)}. What has finished is in the cache, so run the same command with "
-        f"--max-time {duration_text(2 * seconds).replace(' ', '')} or more",
+        f"no answer yet: --max-time ran out {when}. One needs about {duration_text(seconds)} more. What has finished "
+        f"is in the cache, so run the same command with --max-time {duration_text(2 * seconds).replace(' ', '')}",
         seconds,
     )
+
+
+def wall_seconds(calculations: Sequence[Calculation]) -> float:
+    """By the model, on this machine's cores."""
+    return sum(map(_modelled_seconds, calculations)) / (1 + _GAIN_OF_A_CORE * (usable_cores() - 1))
 
 
 def duration_text(seconds: float) -> str:

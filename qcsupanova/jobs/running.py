@@ -16,6 +16,7 @@ from qcsupanova.compute.cache import default_cache_path
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import command_deadline, interruptible
 from qcsupanova.compute.engine import DeadlineReached, Engine, open_engine
+from qcsupanova.compute.time_needed import no_answer_yet, wall_seconds
 from qcsupanova.errors import CalculationsPending, InputError, OutOfRoom, OutOfTime, QCSupanovaError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
@@ -71,11 +72,20 @@ def engine_for(
     try:
         with reporter, open_engine(**resources, server=server, progress=reporter, preflight=preflight) as engine:
             yield engine
+    except OutOfTime as error:
+        if error.seconds is None or (later := _seconds_at_the_target(jobs)) <= error.seconds:
+            raise
+        raise no_answer_yet("on the way to the target level", error.seconds + later) from None
     except CalculationsPending as pending:
         if not where.dataset:
             raise
         message = f"{pending}; the dataset {where.dataset!r} is made on the last visit, when nothing is pending"
         raise CalculationsPending(message, pending.server_ids) from None
+
+
+def _seconds_at_the_target(jobs: Sequence[Job]) -> float:
+    """A guess at what a first estimate needs there. The pairs that it needs make up for the smaller fragments."""
+    return sum(len(job.expansion.system.fragments) * wall_seconds(job.largest_fragment_at_the_target()) for job in jobs)
 
 
 def _check_room(calculations: Sequence[Calculation], engine: Engine, memory: float | None) -> None:

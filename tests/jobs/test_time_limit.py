@@ -52,7 +52,14 @@ def test_a_command_without_an_answer_says_how_long_one_needs(words, too_slow, ca
     assert main([*words, "--method", "hf", "--basis", "sto-3g", "--max-time", "1h", "--json"]) == 3
     out, err = capsys.readouterr()
     assert json.loads(out)["converged"] is False and json.loads(out)["seconds_needed"] > 0
-    assert "no answer yet" in err and "They need about" in err
+    assert "no answer yet" in err and "One needs about" in err
+
+
+def test_the_time_needed_counts_the_levels_that_were_not_begun(too_slow):
+    too_slow(lambda _: True)
+    with pytest.raises(qcsupanova.QCSupanovaError, match="on the way to the target level") as stopped:
+        qcsupanova.run("c1ccccc1", **TIMED | {"method": "ccsd(t)", "basis": "aug-cc-pvdz", "max_time": "60s"})
+    assert stopped.value.seconds > 20
 
 
 def test_a_gradient_that_is_stopped_is_that_of_the_terms_so_far(too_slow, fixtures):

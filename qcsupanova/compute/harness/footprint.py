@@ -20,6 +20,7 @@ _GIB = 2**30
 _POINTS_OF_AN_ATOM = 10_000  # of a functional's grid
 _SURELY_KEPT = 0.6  # of the natural orbitals that the model of seconds expects
 _SURELY_OVERLAPPING = 0.1  # pairs of basis functions, over the square of their number
+_PYSCFS_SOLVER = 1.5e7  # bytes, for its modules and the buffers of its files
 _VAST = 1e30
 
 
@@ -102,8 +103,8 @@ def _coupled_cluster(level: Level, counts: _Counts, driver: str, room: float) ->
     if (rank := method_info(level.method).excitations) > 2:
         return 8 * (3 * (o * v) ** rank / math.factorial(rank) + (o + v) ** 4), 0.0
     # PySCF keeps several arrays of amplitudes in memory, and the integrals of three and four virtuals on disk.
-    spin_cases, arrays = (3, 18) if counts.open_shell else (1, 6)
-    memory = 8 * (arrays * (o * v) ** 2 + 8 * v**3)
+    spin_cases = 3 if counts.open_shell else 1
+    memory = _PYSCFS_SOLVER + 8 * spin_cases * (6 * (o * v) ** 2 + 8 * v**3)
     scratch = 8 * (spin_cases * o * v**3 + (0 if counts.fitting else (spin_cases + 1) * v**4 / 4))
     if not counts.fitting and 10 * n**4 < room:
         scratch = 0.0
