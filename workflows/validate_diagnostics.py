@@ -1,7 +1,9 @@
 """Where a method counts as broken down: against FCI or CCSDT(Q) as bonds stretch, and on published ordinary species.
+Also what the test of the SCF's state costs.
 
 python workflows/validate_diagnostics.py stretched
 python workflows/validate_diagnostics.py published gscdb_half.jsonl --cache FILE
+    python workflows/validate_diagnostics.py cost
 """
 
 from __future__ import annotations
@@ -9,11 +11,13 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from common import KCAL_PER_MOL
+from qcelemental import periodictable
 
 import qcsupanova
 
@@ -100,14 +104,48 @@ def published(table: Path, most_heavy_atoms: int, cache: Path | None) -> None:
     print(f"Of {len(species)} species, {radicals} with an open shell: {flagged} broke down")
 
 
+def cost() -> None:
+    """What the test of the SCF's state adds to an SCF, on one thread."""
+    import numpy as np
+    from threadpoolctl import threadpool_limits
+
+    from qcsupanova.compute.harness import meanfield
+    from qcsupanova.compute.harness.problem import Problem
+    from qcsupanova.compute.level import make_level
+
+    settled, seconds = meanfield.settled, []
+
+    def timed(*arguments: Any) -> Any:
+        started = time.process_time()
+        found = settled(*arguments)
+        seconds.append(time.process_time() - started)
+        return found
+
+    meanfield.settled = timed
+    for smiles in ("O", "CCO", "CC(=O)N", "c1ccccc1", "c1ccc2ccccc2c1", "[OH]", "C[CH2]", "[CH2]C=C", "[CH]"):
+        system, line = qcsupanova.inspect(smiles, quiet=True), f"{smiles:15}"
+        numbers = tuple(periodictable.to_Z(symbol) for symbol in system.symbols)
+        for level in (make_level("hf", "cc-pvdz"), make_level("hf", "cc-pvtz", density_fit=True)):
+            state = np.zeros(0), system.charge, system.multiplicity - 1, 8000.0
+            problem = Problem(level, numbers, (True,) * len(numbers), system.coordinates, *state)
+            with threadpool_limits(1):
+                started = time.process_time()
+                meanfield.solve_scf(problem, problem.molecule(), 0.0, None, None)
+            scf = time.process_time() - started - seconds[-1]
+            line += f"  {level}: {seconds[-1] / scf:5.0%} of {scf:5.1f} s"
+        print(line, flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["stretched", "published"])
+    parser.add_argument("part", choices=["stretched", "published", "cost"])
     parser.add_argument("table", nargs="?", type=Path, help="reactions of GSCDB138, one JSON object on each line")
     parser.add_argument("--heavy-atoms", type=int, default=4, help="the most in any species of a reaction")
     parser.add_argument("--cache", type=Path)
     given = parser.parse_args()
     if given.part == "stretched":
         stretched(given.cache)
+    elif given.part == "cost":
+        cost()
     else:
         published(given.table or parser.error("give the table"), given.heavy_atoms, given.cache)

@@ -27,7 +27,13 @@ def test_a_closed_shell_does_not_stay_on_a_saddle_point(turned):
     assert found == pytest.approx([lowest_by_plain_pyscf(turned(20), "6-31g")] * 3, abs=1e-7)
 
 
-def test_nor_does_it_with_a_functional():
+def test_a_jahn_teller_radical_takes_the_same_form_in_every_frame():
+    triangle = "; ".join(f"H {0.7 * np.cos(each)} {0.7 * np.sin(each)} 0" for each in np.radians([0, 120, 240]))
+    found = [extras(molecule(triangle, 0, 2, seed), "hf", "3-21g")["energies"]["hf"] for seed in (None, 1, 2)]
+    assert np.ptp(found) < 1e-7
+
+
+def test_a_functional_leaves_a_saddle_point_too():
     found = [solve(problem(hydrogen_square(angle), "pbe0", "6-31g")).energy for angle in (0, 45)]
     assert found[0] == pytest.approx(found[1], abs=1e-5)
 
@@ -42,7 +48,8 @@ def test_a_turned_and_renumbered_copy_has_the_same_energy(atoms, multiplicity):
 
 
 @pytest.mark.parametrize(
-    ("atoms", "charge", "unpaired"), [("N 0 0 0", 0, 1), ("O 0 0 0", 1, 1), (diatomic("B", "B", 1.59), 0, 2)]
+    ("atoms", "charge", "unpaired"),
+    [("N 0 0 0", 0, 1), ("O 0 0 0", 1, 1), (diatomic("B", "B", 1.59), 0, 2), (diatomic("C", "C", 1.31), 0, 2)],
 )
 def test_an_instability_does_not_lead_out_of_the_spin_state(atoms, charge, unpaired):
     pure = scf.ROHF(gto.M(atom=atoms, basis="6-31g", charge=charge, spin=unpaired, verbose=0)).run()

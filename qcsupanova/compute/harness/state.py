@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyscf import scf
 
 from qcsupanova.compute.breakdown import BROKEN_PAIR
 from qcsupanova.compute.harness.diagnostics import spin_diagnostics
@@ -18,8 +19,9 @@ from qcsupanova.compute.shells import has_open_inner_shell
 # Hartree. Exact exchange can outweigh a gap of up to the first. The second allows for the orbitals outside the
 # frontier, and the third for a functional's kernel.
 _MOST_EXCHANGE, _OUTER_ORBITALS, _KERNEL = 0.6, 0.01, 0.03
-_SAME_SPIN = 0.05  # in <S²>
-_CLEARLY_LOWER = 2e-3  # hartree: more than lies between the two forms of a Jahn-Teller state
+_SOFT, _DEGENERATE = 0.1, 0.01  # hartree: a curvature, and a gap
+_SAME_SPIN, _SLIGHT_UNPAIRING = 0.05, 0.2  # in <S²>
+_CLEARLY_LOWER, _ANOTHER_STATE = 2e-3, 1e-2  # hartree; the second is more than parts two Jahn-Teller forms
 
 
 class State(NamedTuple):
@@ -33,20 +35,24 @@ def settled(problem: Problem, mf: Any, was_easy: bool, restricted: Callable[[], 
     """Follow a converged SCF downhill, without leaving its spin state. `restricted` makes the ROHF of the problem.
 
     An unrestricted determinant can also fall by mixing in a higher spin. Where it does, ROHF, which cannot, finds the
-    state, and the unrestricted orbitals only relax from there.
+    state, and the unrestricted orbitals only relax from there. A first solution that chance has picked is no
+    yardstick, as the answer must be the same in every frame.
     """
     lower = mf if was_easy and _is_plainly_stable(problem, mf) else descend(mf)
-    before, after = spin_diagnostics(mf), spin_diagnostics(lower)
-    if not after or (after["s_squared"] < before["s_squared"] + _SAME_SPIN and after["unpairing"] < BROKEN_PAIR):
-        return State(_unless_artificial(problem, mf, lower) if was_easy else lower)
-    pure, candidates = restricted(), [mf]
-    pure.kernel(dm0=mf.make_rdm1())
-    if has_converged(pure) or rescue(pure):
-        relaxed = mf.copy()
-        relaxed.kernel(dm0=_unless_artificial(problem, pure, descend(pure)).make_rdm1())
-        if has_converged(relaxed) or rescue(relaxed):
-            candidates.append(relaxed)
-    return best_of(State(each, after["unpairing"]) for each in candidates)
+    before, after = (spin_diagnostics(each) or {"s_squared": 0, "unpairing": 0} for each in (mf, lower))
+    if lower is mf and after["unpairing"] < _SLIGHT_UNPAIRING:
+        return State(mf)
+    by_chance = not has_competing_states(problem) and (not was_easy or _starts_degenerate(problem, mf))
+    if by_chance:
+        keeps_its_spin = after["unpairing"] < _SLIGHT_UNPAIRING
+    else:
+        keeps_its_spin = after["s_squared"] < before["s_squared"] + _SAME_SPIN and after["unpairing"] < BROKEN_PAIR
+    if not keeps_its_spin:
+        lower = _relaxed_from_rohf(problem, restricted(), lower) or mf
+        lower = lower if by_chance else best_of([State(mf), State(lower)]).mf
+    if before["unpairing"] < BROKEN_PAIR:
+        lower = _unless_artificial(problem, mf, lower, _ANOTHER_STATE if by_chance else _CLEARLY_LOWER)
+    return State(lower, 0.0 if keeps_its_spin else after["unpairing"])
 
 
 def best_of(states: Iterable[State]) -> State:
@@ -73,17 +79,42 @@ def _is_plainly_stable(problem: Problem, mf: Any) -> bool:
     frontier = Frontier(problem, mf)
     if not problem.unpaired and frontier.gap > margin + exchange * _MOST_EXCHANGE:
         return True
-    return frontier.lowest_curvature(exchange) > margin
+    curvature = frontier.lowest_curvature(exchange)
+    if not margin < curvature < _SOFT:
+        return curvature > margin
+    # Turning an orbital about a linear molecule's axis is free. Elsewhere it leads to another Jahn-Teller form.
+    positions = problem.atom_positions[list(problem.real)]
+    return np.linalg.matrix_rank(positions - positions[0], tol=1e-3) < 2 or not _starts_degenerate(problem, mf)
 
 
-def _unless_artificial(problem: Problem, first: Any, lower: Any) -> Any:
+def _starts_degenerate(problem: Problem, mf: Any) -> bool:
+    """Whether the field of the spherical atoms leaves open which orbitals are filled."""
+    atoms = np.asarray(scf.hf.init_guess_by_minao(mf.mol))
+    field = mf.get_veff(mf.mol, np.array([atoms, atoms]) / 2 if problem.unpaired else atoms)
+    fock = mf.get_hcore() + np.reshape(field, (-1, *atoms.shape)).mean(axis=0)
+    orthonormal = mf.check_linear_dependency(mf.get_ovlp())
+    gaps = np.diff([-np.inf, *np.linalg.eigvalsh(orthonormal.T @ fock @ orthonormal), np.inf])
+    return bool(gaps[list(problem.electrons)].min() < _DEGENERATE)
+
+
+def _relaxed_from_rohf(problem: Problem, pure: Any, unrestricted: Any) -> Any:
+    """The unrestricted solution next to the lowest ROHF that a contaminated one leads to. None if either fails."""
+    pure.kernel(dm0=unrestricted.make_rdm1())
+    if not has_converged(pure) and not rescue(pure):
+        return None
+    relaxed = unrestricted.copy()
+    relaxed.kernel(dm0=_unless_artificial(problem, pure, descend(pure), _ANOTHER_STATE).make_rdm1())
+    return relaxed if has_converged(relaxed) or rescue(relaxed) else None
+
+
+def _unless_artificial(problem: Problem, first: Any, lower: Any, margin: float) -> Any:
     """The `lower` Hartree-Fock solution, unless it is lower only for want of correlation, as in B2 and C2.
 
     A functional tells, since it has some. It is no judge of how a metal's d and s shells are filled.
     """
     if lower is first or is_functional(problem.level.method) or has_competing_states(problem):
         return lower
-    return first if _hybrid_energy(first) < _hybrid_energy(lower) - _CLEARLY_LOWER else lower
+    return first if _hybrid_energy(first) < _hybrid_energy(lower) - margin else lower
 
 
 def _hybrid_energy(mf: Any) -> float:
