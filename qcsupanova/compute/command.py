@@ -22,6 +22,8 @@ class Deadline(NamedTuple):
 
     due: float
     cut_off: float
+    limit: float
+    """The seconds that were given."""
 
 
 _typed_at: ContextVar[float | None] = ContextVar("typed_at", default=None)
@@ -50,7 +52,7 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         yield
         return
     due = (_typed_at.get() or time.monotonic()) + seconds
-    token = _deadline.set(Deadline(due, due + _SHARE_OF_OVERTIME * max(5.0, seconds / 10)))
+    token = _deadline.set(Deadline(due, due + _SHARE_OF_OVERTIME * max(5.0, seconds / 10), seconds))
     try:
         yield
     finally:

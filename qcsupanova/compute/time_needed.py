@@ -9,6 +9,7 @@ from qcsupanova.compute.backends import DeadlineReached
 from qcsupanova.compute.backends.resources import usable_cores
 from qcsupanova.compute.cache.passing_down import highest
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.record import Record
 from qcsupanova.compute.runtime import demand
 
@@ -31,9 +32,11 @@ def out_of_time(asked: Sequence[Calculation], answers: Mapping[str, Record], wai
 
 
 def no_answer_yet(when: str, seconds: float) -> DeadlineReached:
+    deadline = command_deadline()
+    advised = 2 * max(seconds, deadline.limit if deadline else 0.0)  # an earlier stage may have been cut short too
     return DeadlineReached(
         f"no answer yet: --max-time ran out {when}. One needs about {duration_text(seconds)} more. What has finished "
-        f"is in the cache, so run the same command with --max-time {duration_text(2 * seconds).replace(' ', '')}",
+        f"is in the cache, so run the same command with --max-time {duration_text(advised).replace(' ', '')}",
         seconds,
     )
 

@@ -87,8 +87,7 @@ def check_count(count: int, opening: str) -> None:
     if count > MAX_TERMS:
         about = f"{count:,}" if count < 10**30 else f"1e{int(math.log10(count))}"
         raise InputError(
-            f"{opening} {about} subsets, and the limit is {MAX_TERMS:,}; "
-            "use a lower --order, a shorter --cutoff or --subsets convex"
+            f"{opening} {about} subsets, and the limit is {MAX_TERMS:,}; use a lower --order, or --subsets convex"
         )
 
 
