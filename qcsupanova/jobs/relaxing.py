@@ -23,11 +23,10 @@ from qcsupanova.jobs.running import engine_for
 from qcsupanova.jobs.walking import Goal, Walker
 from qcsupanova.options.table import ComputingOptions, Options, StructureOptions, names_in, read_options
 from qcsupanova.results.difference_data import Relaxation
-from qcsupanova.structure import Structure, System
+from qcsupanova.structure import System
 from qcsupanova.structure.connectivity import changed_bond
-from qcsupanova.structure.docking import molecules_of
 from qcsupanova.structure.geometry import groups_of
-from qcsupanova.structure.starts import at_own_geometry, starts_of
+from qcsupanova.structure.starts import at_own_geometry, embedded_molecules, starts_of
 from qcsupanova.units import KCAL_PER_MOL
 
 _METHOD = "b3lyp-d3bj"
@@ -36,6 +35,7 @@ _GOAL = Goal(frozen=(), max_force=3e-3, max_steps=100)
 _WHOLE_UP_TO = 30  # atoms; the forces of a larger system may come from its fragments
 _MOST_STARTS = 3
 _MARGINS = (3.0, 1.5, 0.7, 0.3)  # kcal/mol: how far above the lowest a start may lie and still take each next step
+_USUAL_GRADIENTS = 10  # for one species
 _SHARE_OF_TIME = 2 / 3  # of --max-time; the rest is for the energies
 _WAY_OUT = "give a file with the geometry that you mean, or keep the force field's with --no-relax"
 
@@ -77,10 +77,10 @@ def relaxed(
             except (CalculationsPending, RecordMissing):
                 raise
             except OutOfTime as error:
-                raise OutOfTime(
-                    f"{error}; that is for one step of {doing}, which --no-relax skips", error.seconds
-                ) from None
+                raise _no_answer_yet(doing, error.seconds, len(chosen) - len(stops)) from None
             except (CalculationError, InputError) as error:
+                for job in inquiry.jobs:
+                    job.check_levels()  # a fault of the question's own is none of the relaxation's
                 raise type(error)(f"{doing}: {str(error).rstrip('.')}; {_WAY_OUT}") from None
             found[index] = at_own_geometry(system, end)
             if changed_bond(system.structure.numbers, starts[0], end):
@@ -91,10 +91,20 @@ def relaxed(
     return Relaxed(found, relaxation, notices, engine.computed, engine.reused)
 
 
+def _no_answer_yet(doing: str, seconds_for_a_step: float | None, species_left: int) -> OutOfTime:
+    seconds = seconds_for_a_step and seconds_for_a_step * _USUAL_GRADIENTS * species_left
+    need = f" The relaxations alone need about {math.ceil(seconds / 60)} min more." if seconds else ""
+    return OutOfTime(
+        f"no answer yet: --max-time ran out while {doing}.{need} What has finished is in the cache, so run the same "
+        f"command with a longer --max-time; or {_WAY_OUT}",
+        seconds,
+    )
+
+
 def _options_for(systems: Sequence[System], asked: Options) -> Options:
     """One level for all, so that its errors cancel. The solvent, the size limit and where to compute are the user's."""
     is_light = all(each.structure.numbers.max() <= 10 for each in systems)
-    has_complex = any(molecules_of(each.structure).any() for each in systems)
+    has_complex = any(embedded_molecules(each).any() for each in systems)
     keywords: dict[str, Any] = {"dft_grid": 1 if is_light and not has_complex else 2}
     if not asked.levels.program:
         given = parse_keywords(asked.levels.keyword or {})
@@ -149,7 +159,7 @@ def _best_walk(
                 walker.step()
     faults = []
     for walker in sorted(walkers, key=_energy):
-        while not (fault := _fault(system.structure, walker)) and not walker.stop and has_time():
+        while not (fault := _fault(system, walker)) and not walker.stop and has_time():
             walker.step()
         if not fault:
             return walker.frames[-1].coordinates, walker.stop or "time"
@@ -161,15 +171,15 @@ def _energy(walker: Walker) -> float:
     return walker.frames[-1].energy
 
 
-def _fault(structure: Structure, walker: Walker) -> str | None:
+def _fault(system: System, walker: Walker) -> str | None:
     """Bonds may form between molecules, as they do when an acid meets a base. None may change within one."""
     if walker.stop == "apart":
         return "its parts drift apart"
     first, last = (walker.frames[at].coordinates for at in (0, -1))
-    for atoms in groups_of(molecules_of(structure)):
+    for atoms in groups_of(embedded_molecules(system)):
         # The other molecules are moved out of reach, so that the atoms keep their numbers in the message.
         away = ~np.isin(range(len(first)), atoms)
         ends = [np.where(away[:, None], first + 1e3, each) for each in (first, last)]
-        if change := changed_bond(structure.numbers, *ends):
+        if change := changed_bond(system.structure.numbers, *ends):
             return change
     return None

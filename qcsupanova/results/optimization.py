@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from qcsupanova._version import __version__
-from qcsupanova.results.display import STATUS, effort, facts_text, level_of, number
+from qcsupanova.results.display import STATUS, effort, facts_text, number
 from qcsupanova.results.document import finite
+from qcsupanova.results.level_words import level_line
 from qcsupanova.results.result import Result
 from qcsupanova.structure import Structure
 from qcsupanova.structure.preparation.writing import xyz_lines
@@ -99,6 +100,7 @@ def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any], seco
         "format_version": FORMAT_VERSION,
         "converged": stop == "converged",
         "stop": stop,
+        "level": level_line([last]),
         "unit": last.unit,
         "energy_change": walk.frames[-1].change,
         "error_estimate": finite(last.error_estimate),
@@ -132,13 +134,13 @@ def short_notices(stop: str) -> list[str]:
 
 def optimization_text(found: OptimizationResult) -> str:
     ours, properties = found.extras["qcsupanova"], found.properties
-    model, unit = found.input_data.specification.specification.model, ours["unit"]
+    unit = ours["unit"]
     energy, force = f"{properties.return_energy:.8f} hartree", f"{properties.final_max_force:.1e}"
     energy += f" ± {in_unit(ours['error_estimate'], unit):.2g} {unit}" if ours["error_estimate"] else ""
     force += f" ± {ours['force_estimate']:.1e}" if ours["force_estimate"] else ""
     done = "converged" if ours["force_estimate"] is not None else f"converged on {STATUS['fixed']}"
     lines = {
-        "Level": level_of(model.method, model.basis),
+        "Level": ours["level"],
         "Energy": energy,
         "Change": f"{number(ours['energy_change'], unit)} {unit} in {properties.optimization_iterations} steps",
         "Largest force": f"{force} hartree/bohr",

@@ -8,10 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from qcsupanova.structure.conformers import low_conformers
-from qcsupanova.structure.docking import docked, molecules_of
+from qcsupanova.structure.docking import docked
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
+from qcsupanova.structure.geometry import component_labels
 from qcsupanova.structure.model import System
 from qcsupanova.structure.readers.smiles import IN_A_ROW, ONE_CONFORMER
+
+
+def embedded_molecules(system: System) -> np.ndarray:
+    """Each atom's molecule as the SMILES has it, whatever the fragments are."""
+    bonds = [(each.GetBeginAtomIdx(), each.GetEndAtomIdx()) for each in system.embedded.GetBonds()]
+    return component_labels(len(system.fragment_of), np.array(bonds, dtype=int))
 
 
 def starts_of(system: System, most: int, has_time: Callable[[], bool]) -> list[np.ndarray]:
@@ -24,15 +31,15 @@ def starts_of(system: System, most: int, has_time: Callable[[], bool]) -> list[n
         conformers = [low_conformers(each, system.structure.name, most, has_time) for each in molecules]
     if len(molecules) == 1:
         return [each * BOHR_PER_ANGSTROM for each in conformers[0]]
-    coordinates, labels = system.structure.coordinates.copy(), np.zeros(len(system.fragment_of), dtype=int)
-    for label, (atoms, own) in enumerate(zip(members, conformers, strict=True)):
-        coordinates[list(atoms)], labels[list(atoms)] = own[0] * BOHR_PER_ANGSTROM, label
-    return docked(replace(system.structure, coordinates=coordinates), labels, most)
+    coordinates = system.structure.coordinates.copy()
+    for atoms, own in zip(members, conformers, strict=True):
+        coordinates[list(atoms)] = own[0] * BOHR_PER_ANGSTROM
+    return docked(replace(system.structure, coordinates=coordinates), embedded_molecules(system), most)
 
 
 def in_contact(system: System) -> System:
     """The molecules of a SMILES lie in a row, where they may well repel each other. Other systems stay as they are."""
-    if system.embedded is None or not (labels := molecules_of(system.structure)).any():
+    if system.embedded is None or not (labels := embedded_molecules(system)).any():
         return system
     notices = [each for each in system.notices if IN_A_ROW not in each]
     notices.append(f"The {labels.max() + 1} molecules start in contact; other arrangements may lie lower.")

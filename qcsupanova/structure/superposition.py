@@ -12,7 +12,7 @@ from qcsupanova.structure.geometry import close_pairs, pair_lengths
 # How far two optimisations of one conformer may end apart. A turned hydroxyl group moves an atom by over 1 Å.
 _ANY_ATOM = 0.25 * BOHR_PER_ANGSTROM
 _ROOT_MEAN_SQUARE = 0.1 * BOHR_PER_ANGSTROM
-_ANY_BOND = 0.06 * BOHR_PER_ANGSTROM
+_ANY_BOND = 0.05 * BOHR_PER_ANGSTROM
 _BONDED = 1.35  # times the sum of two covalent radii
 
 

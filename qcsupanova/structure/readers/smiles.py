@@ -112,6 +112,8 @@ def _embed(molecule: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
             placed += np.array([edge, 0, 0]) - placed[placed[:, 0].argmin()]
             edge = placed[:, 0].max() + _GAP_ANGSTROM
         positions[list(atoms)] = placed
+    if len(positions) == 1:
+        return positions, ()
     notices = [
         f"{ONE_CONFORMER} (ETKDG with a fixed seed, "
         f"{' or '.join(sorted(treatments))}), not necessarily the lowest; energies depend on it."
