@@ -155,7 +155,7 @@ def rank(
                 f"{first.formula} with charge {first.charge}; rank isomers alone, and use `qcsupanova reaction` for "
                 "others"
             )
-    notices = ["The weights count each conformer once, by its electronic energy alone."]
+    notices = []
     if window is not None and window > 0.1:
         notices.append(
             f"The window is {window:g} hartree, which is very wide; write its unit, as in --window 3kcal/mol."

@@ -61,7 +61,7 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
     outputs = Outputs(checked, sources(saved), save=save, report=report)
     reporter = Reporter(quiet=checked.computing.quiet)
     refined: Any
-    if saved.stop == "top":
+    if saved.stop == "top" and saved.diagnostics:  # one without them may rest on a record that is no longer trusted
         reporter.tell([_EXACT])
         unchanged = replace(saved, tolerance=checked.growth.tolerance, computed=0, reused=0, seconds=0.0)
         refined = replace(unchanged, notices=tuple(dict.fromkeys((*saved.notices, _EXACT))))

@@ -105,7 +105,8 @@ def _options_for(systems: Sequence[System], asked: Options) -> Options:
     """One level for all, so that its errors cancel. The solvent, the size limit and where to compute are the user's."""
     is_light = all(each.structure.numbers.max() <= 10 for each in systems)
     has_complex = any(embedded_molecules(each).any() for each in systems)
-    keywords: dict[str, Any] = {"dft_grid": 1 if is_light and not has_complex else 2}
+    is_delicate = has_complex or any(each.structure.numbers.max() > 18 for each in systems)
+    keywords: dict[str, Any] = {"dft_grid": 2 if is_delicate else 1}  # most of the time goes to the grid
     if not asked.levels.program:
         given = parse_keywords(asked.levels.keyword or {})
         keywords |= {name: given[name] for name in ("solvent", "solvent_model") if name in given}

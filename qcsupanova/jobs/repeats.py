@@ -16,7 +16,6 @@ _FORCE = (
     0.05  # hartree/bohr: more than a sensible geometry feels, so a copy's energy is off by at most this times its shift
 )
 _SHARE_OF_TOLERANCE, _LEAST_ERROR = 0.03, 1e-6  # hartree
-_MOST_LISTED = 8
 
 
 def with_repeats(question: Question, structures: Sequence[Structure], tolerance: float) -> Question:
@@ -63,21 +62,19 @@ def with_copies(found: Difference, question: Question) -> Difference:
 
 
 def repeat_notices(question: Question) -> list[str]:
-    conformer, notices = question.same_conformer, []
-    repeats = [(index, first) for index, first in enumerate(conformer) if first != index]
-    mirrored = [(index, at) for index, at in enumerate(question.same_energy) if conformer[index] == index != at]
-    if repeats:
-        notices.append(
-            f"Some structures repeat a conformer, turned or numbered otherwise or nearly alike ({_listed(repeats)}). "
-            "The lowest of each kind has its weight, and exact copies were computed once."
+    if question.quantity != "rank":
+        return []
+    conformer, notice = (
+        question.same_conformer,
+        "The weights count each conformer once, by its electronic energy alone.",
+    )
+    if repeats := len(conformer) - len(set(conformer)):
+        notice += (
+            f" {repeats} of the {len(conformer)} structures {'repeat' if repeats > 1 else 'repeats'} another, and the "
+            "lowest of each kind has the weight."
         )
-    if mirrored:
-        notices.append(
-            f"Some structures are mirror images ({_listed(mirrored)}): computed once, but each has its weight."
-        )
-    return notices
-
-
-def _listed(pairs: Sequence[tuple[int, int]]) -> str:
-    more = f" and {len(pairs) - _MOST_LISTED} more" if len(pairs) > _MOST_LISTED else ""
-    return ", ".join(f"{index} of {first}" for index, first in pairs[:_MOST_LISTED]) + more
+    if any(conformer[index] == index != at for index, at in enumerate(question.same_energy)):
+        notice += " A mirror image is a conformer of its own, with its own weight."
+    if len(set(question.same_energy)) < len(conformer):
+        notice += " Exact copies and mirror images were computed once."
+    return [notice]

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicResult
 
 FORMAT_VERSION = 1
+_OPTIONAL = ("relaxation", "same_conformer", "same_energy")  # of the question
 _PLAIN = ("converged", "computed", "reused", "seconds", "tolerance", "stop", "strategy", "above_window", "notices")
 
 
@@ -30,7 +31,7 @@ class Difference(DifferenceData):
     `value` is a number, or for a ranking a list whose first entry is 0. `values` and `error_estimates` have an entry
     for each, and `error_estimate` is the largest that is not `above_window`. `converged`, `tolerance`, `stop`,
     `strategy`, `history`, `notices`, `computed`, `reused` and `seconds` are as in a Result. `question` says what was
-    asked.
+    asked, and `diagnostics` how well a single reference describes each species.
 
     An interaction has `shares`, which add up to it. A ranking has Boltzmann `populations`, and the pairs of neighbours
     in its order that are `unresolved`. `repeat_of` leads from each repeat of a conformer to the structure that has its
@@ -61,7 +62,8 @@ class Difference(DifferenceData):
             "error_estimate": document.finite(self.error_estimate),
             "error_estimates": [*map(document.finite, self.error_estimates)],
             **{name: getattr(self, name) for name in _PLAIN},
-            "question": asdict(self.question),
+            "question": {name: each for name, each in asdict(self.question).items() if each or name not in _OPTIONAL},
+            **({"diagnostics": [each.to_dict() for each in self.diagnostics]} if self.diagnostics else {}),
             "shares": [*map(asdict, self.shares)],
             **({"populations": self.populations, "unresolved": self.unresolved} if self.values[1:] else {}),
             "history": [vars(step) | {"estimate": document.finite(step.estimate)} for step in self.history],

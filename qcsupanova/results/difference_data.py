@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from qcsupanova.adaptive import Iteration
+from qcsupanova.results.data import Diagnostics, stop_at_a_breakdown
 from qcsupanova.results.result import Result
 from qcsupanova.units import BOLTZMANN
 
@@ -84,6 +85,14 @@ class DifferenceData:
     _sums: tuple[Result, ...]
     _totals: tuple[bool, ...]
     _loaded_from: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        stop_at_a_breakdown(self)
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostics, ...]:
+        named = zip(self.question.names, self._sums, strict=False)
+        return tuple(replace(each, species=name) for name, own in named for each in own.diagnostics)
 
     @property
     def value(self) -> float | list[float]:

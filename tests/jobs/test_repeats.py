@@ -43,7 +43,9 @@ def test_copies_are_computed_once_and_mirror_images_keep_their_weight(tmp_path):
     factors = np.exp((energies[0] - energies) / (3.166812e-6 * 298.15))
     factors[[2, higher]] = 0
     assert found.populations == pytest.approx(factors / factors.sum(), abs=1e-5) and found.computed == 3
-    assert "(2 of 0, 4 of 1)" in " ".join(found.notices) and "mirror images (3 of 0)" in " ".join(found.notices)
+    assert "2 of the 5 structures repeat another" in " ".join(found.notices) and "A mirror image is" in " ".join(
+        found.notices
+    )
     assert qcsupanova.Difference.load(tmp_path / "saved.json") == found
 
 
