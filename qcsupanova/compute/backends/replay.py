@@ -31,7 +31,7 @@ class ReplayBackend:
         first, *others = calculations
         more = f", nor of {len(others)} more" if others else ""
         if "revision" in first.level.keywords:
-            more += " (one from qcsupanova 0.1.0 may be wrong, and is not used)"
+            more += " (one from an earlier release may be wrong, and is not used)"
         return RecordMissing(
             f"{self._path} has no record of {first} (key {first.key}){more}; "
             "replay computes nothing, so run with --backend local"
