@@ -54,6 +54,7 @@ def test_each_size_adds_an_angular_momentum_and_the_fit_reaches_beyond_it(number
         highest = len(exponents(orbital_shells(level, number))) - 1
         assert highest >= size - (number <= 2) + (number in D_BLOCK)
         assert len(exponents(auxiliary_shells(level, number))) - 1 >= highest + 1 + (number in D_BLOCK)
+    assert number <= 20 or len(exponents(auxiliary_shells(levels[0], number))) > 4  # g, for a d shell
     assert bool(core_potential(levels[0], number)) == (number > 36)
 
 
@@ -98,6 +99,7 @@ def test_a_core_valence_set_without_its_core_functions_is_refused():
         ("Be 0 0 0", 0, "polar-cc-pvtz"),
         ("Li 0 0 0", 1, "def2-tzvp"),
         ("Rb 0 0 0", 1, "polar-cc-pvdz"),
+        ("Cl 0 0 0", -1, "stuttgart"),
         ("H 0 0 0; H 0 0 0.74", 0, "ccca-aug-cc-pvtz"),
         ("H 0 0 0; H 0 0 0.74", 0, "def2-qzvpp"),
     ],
@@ -110,6 +112,17 @@ def test_the_default_fit_serves_the_correlation(atoms, charge, basis):
 def test_a_heavy_atom_with_all_electrons_is_not_fitted_by_a_set_for_an_ecp():
     fitted, unfitted = fitted_and_unfitted("I 0 0 0", level_of("sto-3g", "b3lyp"), -1)
     assert fitted == pytest.approx(unfitted, abs=1e-2)  # PySCF's default is 28 hartree off
+
+
+def test_a_d_shell_that_is_tighter_than_all_s_functions_is_fitted():
+    fitted, unfitted = fitted_and_unfitted("Zn 0 0 0", level_of("lanl2dz", "pbe"), 2)
+    assert fitted == pytest.approx(unfitted, abs=2e-4)  # PySCF's default is 0.9 hartree off
+
+
+@pytest.mark.parametrize(("basis", "method"), [("polar-cc-pvdz", "mp2"), ("6-31g*", "b3lyp")])
+def test_the_default_fit_serves_the_exchange_within_a_d_shell(basis, method):
+    fitted, unfitted = fitted_and_unfitted("Br 0 0 0", level_of(basis, method), -1)
+    assert fitted == pytest.approx(unfitted, abs=1e-3)  # PySCF's default is 0.7 hartree off
 
 
 @pytest.mark.parametrize(
@@ -180,10 +193,10 @@ MEANINGS = [
     ("Zn", ("polar-cc-pvqz", "hf"), "1d2765", "06f5d5"),
     ("Br", ("polar-cc-pvqz",), "0cb313", "0cb313"),
     ("Sr", ("def2-svp",), "46bafe", "46bafe"),
-    ("I", ("polar-cc-pv5z",), "86299a", "86299a"),
+    ("I", ("polar-cc-pv5z",), "86299a", "5d143d"),
     ("I", ("3-21g", "pbe"), "193c5d", "88006f"),
     ("La", ("def2-svp", "mp2", False), "64f988", "663c1e"),
-    ("Au", ("polar-cc-pvtz",), "5535e9", "5535e9"),
+    ("Au", ("polar-cc-pvtz",), "5535e9", "f7ef1e"),
     ("Au", ("def2-svp", "mp2", False, "noble-gas"), "6f4d83", "c680f9"),
 ]
 

@@ -15,7 +15,7 @@ Shells = list[Any]
 
 _S_BLOCK_METALS = {3, 4, 11, 12, 19, 20, 37, 38, 55, 56, 87, 88}
 _D_AND_F_BLOCKS = {*range(21, 31), *range(39, 49), *range(57, 81), *range(89, 113)}
-_BERYLLIUM, _KRYPTON = 4, 36
+_BERYLLIUM, _CALCIUM, _KRYPTON = 4, 20, 36
 _DOUBLE_ZETA_S_FUNCTIONS = 3  # of Li and Be
 
 
@@ -24,16 +24,21 @@ def fits_the_core(fitting: Shells, number: int) -> bool:
     return number <= _KRYPTON or _tightest(fitting, 0) > number**2
 
 
+def fits_exchange(fitting: Shells, orbital: Shells, number: int) -> bool:
+    """Exchange within a d shell needs g functions. Without them a bromine atom is 0.7 hartree off."""
+    return number <= _CALCIUM or _highest(fitting) >= 2 * min(_highest(orbital), 2)
+
+
 def fits_correlation(fitting: Shells, orbital: Shells, number: int, published: bool) -> bool:
     """Whether it has functions for a valence orbital times each correlating function.
 
     A generated set takes its exponents from the orbital basis, so only a `published` one can fail to be tight enough.
     """
-    highest = max(shell[0] for shell in orbital)
+    highest = _highest(orbital)
     valence = 2 if number in _D_AND_F_BLOCKS else 1
     if published and number == 1:
         valence = 0
-    if max(shell[0] for shell in fitting) < min(highest + valence, 2 * highest):
+    if _highest(fitting) < min(highest + valence, 2 * highest):
         return False
     if not published or number not in _S_BLOCK_METALS | _D_AND_F_BLOCKS:
         return True
@@ -62,6 +67,10 @@ def autoaux_shells(atom: gto.Mole, number: int) -> Shells:
         [shell["angular_momentum"][0], [float(shell["exponents"][0]), 1.0]]
         for shell in generated["elements"][str(number)]["electron_shells"]
     ]
+
+
+def _highest(shells: Shells) -> int:
+    return max(shell[0] for shell in shells)
 
 
 def _tightest(shells: Shells, momentum: int) -> float:

@@ -17,7 +17,7 @@ from pyscf.gto.basis import load as _pyscf_load
 
 from qcsupanova.compute.cores import NAMED_CORES, frozen_subshells, named_core, orbitals_in
 from qcsupanova.compute.draft import COARSE, coarse_shells
-from qcsupanova.compute.harness.auxiliary import autoaux_shells, fits_correlation, fits_the_core
+from qcsupanova.compute.harness.auxiliary import autoaux_shells, fits_correlation, fits_exchange, fits_the_core
 from qcsupanova.compute.harness.basis_files import OPTIONS, exchange_potentials, file_potentials, file_shells
 from qcsupanova.compute.harness.metal_bases import own_shells, with_diffuse_shells
 from qcsupanova.compute.harness.recipe_bases import RECIPE_BASES, recipe_shells
@@ -97,7 +97,7 @@ def core_potential(level: Level, number: int) -> list[Any]:
         potential = file_potentials(level.keywords["basis_text"], "basis").get(ELEMENTS[number], [])
     else:
         potential = _own_ecp(level, number)
-    if not potential and number > 2 and not _describes_core(level, number):
+    if not potential and number > 2 and not is_polar(level.basis) and not _describes_core(level, number):
         raise InputError(
             f"Basis {level.basis} cannot describe the core of {ELEMENTS[number]} and names no ECP; "
             "give --keyword ecp=NAME, or ecp=none to run it with all electrons."
@@ -130,12 +130,18 @@ def usual_fitting_serves(level: Level, number: int) -> bool:
     if _has_own_set(level, number) or adds_diffuse_shells(level.basis, number):
         return False
     name, fitting = _usual_fitting(level, number)
-    if name and not core_potential(level, number) and not fits_the_core(fitting, number):
+    orbital, has_ecp = orbital_shells(level, number), bool(core_potential(level, number))
+    if name and not has_ecp and not fits_the_core(fitting, number):
         return False
-    return is_functional(level.method) or fits_correlation(fitting, orbital_shells(level, number), number, bool(name))
+    if not name and has_ecp:  # its s functions span only the s orbitals, and beside an ECP p and d can be far tighter
+        return False
+    if is_functional(level.method):
+        from pyscf.dft.libxc import is_hybrid_xc
+
+        return not is_hybrid_xc(_exchange_and_correlation(level)) or fits_exchange(fitting, orbital, number)
+    return fits_exchange(fitting, orbital, number) and fits_correlation(fitting, orbital, number, bool(name))
 
 
-@cache
 def _usual_fitting(level: Level, number: int) -> tuple[str | None, Shells]:
     """What PySCF's `density_fit` would choose, and its name unless it is generated."""
     orbital = orbital_shells(level, number)
@@ -144,17 +150,25 @@ def _usual_fitting(level: Level, number: int) -> tuple[str | None, Shells]:
     name = _basis_name(level, number)
     if is_polar(level.basis):  # the sets with a tight d function have no fitting basis of their own
         name = re.sub(r"\((.)\+d\)", r"\1", name)
-    atom = _lone_atom(number, name)
-    xc = "HF"
-    if is_functional(level.method):
-        from qcsupanova.compute.harness.functionals import functional
+    return _paired_fitting(name, number, _exchange_and_correlation(level))
 
-        xc = functional(level.method).xc
+
+@cache
+def _paired_fitting(name: str, number: int, xc: str) -> tuple[str | None, Shells]:
+    atom = _lone_atom(number, name)
     paired = df.addons.predefined_auxbasis(atom, name, xc)
     if paired and (shells := _load(paired, number)):
         return paired, shells
     fallback = df.make_auxbasis(atom)[ELEMENTS[number]]
     return (fallback, _load(fallback, number)) if isinstance(fallback, str) else (None, fallback)
+
+
+def _exchange_and_correlation(level: Level) -> str:
+    if not is_functional(level.method):
+        return "HF"
+    from qcsupanova.compute.harness.functionals import functional
+
+    return functional(level.method).xc
 
 
 @cache
@@ -244,7 +258,7 @@ def _load(name: str, number: int) -> Shells:
     with contextlib.suppress(*_NOT_FOUND), warnings.catch_warnings(action="ignore"):
         # PySCF reads a Pople name only as far as it understands it, so a typo could pass.
         if _squeezed(name) in gto.basis.ALIAS or not re.match(r"\d-?\d\d", name) or _is_pople(name):
-            return _pyscf_load(name, ELEMENTS[number])
+            return load_remembered(name, ELEMENTS[number])
         return _from_exchange(name, number)[0]
     return []
 
