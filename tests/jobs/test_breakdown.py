@@ -39,7 +39,7 @@ def test_the_whole_is_not_converged_where_one_determinant_fails(atoms, multiplic
 
 
 @pytest.mark.parametrize(
-    ("atoms", "multiplicity"), [(WATER, 1), (OZONE, 1), (METHYL, 2), (ALLYL, 2), (ABSTRACTION, 2), (NICKEL_CARBONYL, 1)]
+    ("atoms", "multiplicity"), [(WATER, 1), (METHYL, 2), (ALLYL, 2), (ABSTRACTION, 2), (NICKEL_CARBONYL, 1)]
 )
 def test_radicals_transition_states_and_carbonyls_pass(atoms, multiplicity, here):
     assert [run(atoms, each, here, multiplicity).stop for each in ("ccsd", "mp2")] == ["top", "top"]
@@ -54,6 +54,10 @@ def test_mp2_fails_on_contamination_that_coupled_cluster_mends(here):
     cyano = diatomic("C", "N", 1.17)
     assert run(cyano, "ccsd(t)", here, 2).converged
     assert "<S²> = 1." in run(cyano, "mp2", here, 2).diagnostics[0].failure
+
+
+def test_so_it_does_on_ozone(here):
+    assert [run(OZONE, each, here).converged for each in ("ccsd", "mp2")] == [True, False]
 
 
 def test_one_broken_bond_shows_among_many_sound_ones(here):
