@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ from qcsupanova.units import KCAL_PER_MOL
 
 _METHOD = "b3lyp-d3bj"
 _BASIS_TO_NEON, _BASIS = "def2-mtzvpp", "def2-tzvp"  # the smaller makes bonds to S and Cl 0.05 Å too long
-_GOAL = Goal(frozen=(), max_force=3e-3, max_steps=100)
+_GOAL = Goal(frozen=(), max_force=4e-3, max_steps=100)
 _WHOLE_UP_TO = 30  # atoms; the forces of a larger system may come from its fragments
 _MOST_STARTS = 3
 _MARGINS = (3.0, 1.5, 0.7, 0.3)  # kcal/mol: how far above the lowest a start may lie and still take each next step
@@ -147,8 +148,10 @@ def _best_walk(
 
     def walker_from(start: np.ndarray) -> Walker:
         job = _job(system.with_coordinates(start), options)
-        return Walker(GrowingSurface(job, engine, reporter), _GOAL, has_time, tell)
+        return Walker(GrowingSurface(job, engine, reporter), goal, has_time, tell)
 
+    # The forces between molecules are small far from the minimum too.
+    goal = replace(_GOAL, energy_alone=not embedded_molecules(system).any())
     reporter.begin(doing)
     walkers = [walker_from(start) for start in starts if has_time()]
     if not walkers:

@@ -24,9 +24,12 @@ _UNCHECKED = "The records hold no gradients around the last geometry, so it is n
 
 @dataclass(frozen=True)
 class Goal:
+    """With `energy_alone` the geometry need not stand still: small forces suffice, if no way down is found there."""
+
     frozen: Sequence[int]
     max_force: float
     max_steps: int
+    energy_alone: bool = False
 
 
 class Walker:
@@ -96,6 +99,7 @@ class Walker:
             self._keep(descent.coordinates)
         elif not at_the_end:
             self._tell(self, "the next went uphill, and is tried shorter")
+        at_the_end |= self._goal.energy_alone and self.force < self._force
         if not self._has_time() and self._grows and not surface.is_exact:  # there is no time to check the terms
             surface.notice_a_changed_bond(descent.coordinates)
             return False
