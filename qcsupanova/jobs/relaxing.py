@@ -27,7 +27,7 @@ from qcsupanova.results.difference_data import Relaxation
 from qcsupanova.structure import System
 from qcsupanova.structure.connectivity import changed_bond
 from qcsupanova.structure.geometry import groups_of
-from qcsupanova.structure.starts import at_own_geometry, embedded_molecules, starts_of
+from qcsupanova.structure.starts import at_own_geometry, atoms_in_twin, embedded_molecules, starts_of
 from qcsupanova.units import KCAL_PER_MOL
 
 _METHOD = "b3lyp-d3bj"
@@ -66,12 +66,20 @@ def relaxed(
     options, has_time = _options_for([systems[index] for index in chosen], inquiry.options), _clock()
     method, basis = options.levels.method[0], options.levels.basis[0]
     jobs = [_job(systems[index], options) for index in chosen]
-    found, stops, joined = list(systems), {}, []
+    found, stops, joined = list(systems), dict[int, str](), []
     # The question's own levels are checked too, so that a slip in them costs no relaxation.
     with engine_for([*inquiry.jobs, *jobs], (), reporter) as engine:
         for index in chosen:
             system, doing = systems[index], f"relaxing {names[index]:.60} at {method}/{basis}"
             is_set = index in keep_conformer
+            twins = [(other, atoms) for other in stops if (atoms := atoms_in_twin(system, systems[other]))]
+            if twins and not is_set:
+                other, atoms = twins[0]
+                found[index], stops[index] = (
+                    at_own_geometry(system, found[other].structure.coordinates[atoms]),
+                    stops[other],
+                )
+                continue
             starts = [system.structure.coordinates] if is_set else starts_of(system, _MOST_STARTS, has_time)
             try:
                 end, stops[index] = _best_walk(system, starts, options, engine, reporter, doing, has_time)

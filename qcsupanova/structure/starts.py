@@ -46,6 +46,19 @@ def in_contact(system: System) -> System:
     return replace(system.with_coordinates(docked(system.structure, labels)[0]), notices=tuple(notices))
 
 
+def atoms_in_twin(system: System, other: System) -> list[int] | None:
+    """For each atom the same one in `other`, if both SMILES spell one molecule in one state."""
+    from rdkit import Chem
+
+    first, second = (
+        (Chem.MolToSmiles(each.embedded), each.structure.charge, each.structure.multiplicity)
+        for each in (system, other)
+    )
+    if first != second:
+        return None
+    return list(other.embedded.GetSubstructMatch(system.embedded, useChirality=True)) or None
+
+
 def at_own_geometry(system: System, coordinates: np.ndarray) -> System:
     """The system at coordinates that are no longer the force field's, without the notes on those."""
     notices = tuple(each for each in system.notices if ONE_CONFORMER not in each and IN_A_ROW not in each)

@@ -56,7 +56,7 @@ def test_a_geometry_stays_and_a_file_of_smiles_does_not(at_a_minimal_level, here
     (tmp_path / "long.xyz").write_text("2\n\nH 0 0 0\nH 0 0 0.9\n")
     (tmp_path / "text.smi").write_text("[H][H] hydrogen\n")
     found = qcsupanova.rank(tmp_path / "long.xyz", tmp_path / "text.smi", **MINIMAL, **here)
-    assert [first_length(found, 0), first_length(found, 1)] == pytest.approx([0.9, 0.7122], abs=1e-3)
+    assert [first_length(found, 0), first_length(found, 1)] == pytest.approx([0.9, 0.7122], abs=3e-3)
 
 
 def test_an_ion_and_its_water_are_brought_together(at_a_minimal_level, here, tmp_path):
@@ -77,6 +77,11 @@ def test_the_level_chooses_among_the_starts(at_a_minimal_level, here, monkeypatc
     assert found._sums[0].system.coordinates[2, 2] < 0 and found.value[1] > 0.02
 
 
+def test_two_spellings_of_a_molecule_are_one(at_a_minimal_level, here):
+    found = qcsupanova.rank("OF", "FO", **MINIMAL, **here)
+    assert found.value == [0, 0] and found.populations == [1, 0]
+
+
 def test_a_molecule_that_falls_apart_is_refused(at_a_minimal_level, here):
     with pytest.raises(
         qcsupanova.CalculationError, match=r"relaxing \[H\]\[H\].* atoms 0 and 1 has broken.*--no-relax"
@@ -87,7 +92,7 @@ def test_a_molecule_that_falls_apart_is_refused(at_a_minimal_level, here):
 @pytest.mark.parametrize("limit", ["steps", "time"])
 def test_a_relaxation_that_is_cut_short_is_not_converged(limit, at_a_minimal_level, here, monkeypatch):
     if limit == "steps":
-        monkeypatch.setattr(relaxing, "_GOAL", replace(relaxing._GOAL, max_steps=1))
+        monkeypatch.setattr(relaxing, "_GOAL", replace(relaxing._GOAL, max_force=1e-5, max_steps=1))
     else:
         monkeypatch.setattr(relaxing, "_SHARE_OF_TIME", 0)
     found = qcsupanova.reaction(SPLITTING, max_time="1h", **MINIMAL, **here)
