@@ -70,14 +70,14 @@ class Walker:
 
     def _step(self) -> str | None:
         goal, surface = self._goal, self.surface
-        if not goal.frozen and (groups := touching_groups(self._start.numbers, self.frames[-1].coordinates)).any():
+        if self._is_apart():
             if not self._may_dock:
                 return "apart"
             self._may_dock = False
             self.notices.append(BROUGHT_TOGETHER)
-            self._jump(docked(self._here(), groups)[0], "in contact")
+            self._jump(docked(self._here(), self._groups())[0], "in contact")
             return None
-        if not self._descend():
+        if not self._descend() or self._is_apart():
             return None
         if self.force + (surface.estimate or 0.0) >= goal.max_force:
             return "terms" if self.force < self._force else None
@@ -140,6 +140,13 @@ class Walker:
         frames.append(Frame(coordinates, energy, change, gradient, self.surface.terms))
         self._surface_of_the_last_frame = copy(self.surface)
         self._tell(self, remark)
+
+    def _is_apart(self) -> bool:
+        """Frozen atoms may hold the parts at any distance."""
+        return not self._goal.frozen and bool(self._groups().any())
+
+    def _groups(self) -> np.ndarray:
+        return touching_groups(self._start.numbers, self.frames[-1].coordinates)
 
     def _here(self) -> Structure:
         return replace(self._start, coordinates=self.frames[-1].coordinates.copy())
