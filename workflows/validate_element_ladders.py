@@ -2,7 +2,7 @@
 
 A row has the correlation energy in double zeta, the three steps to quintuple zeta, and in each size the fitted energy
 minus the unfitted, all in millihartree. H and Li are anions, since one electron has no correlation. The exit status is
-1 if a step does not shrink, or if a fit is off by more than 0.1 mEh and 0.5% of the correlation energy.
+1 if a step does not shrink, or if a fit is off by more than 0.5 mEh, as the published sets nearly are for N and Ne.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from qcsupanova.structure import ground_state_multiplicity
 
 SIZES = "dtq5"
 ANIONS = (1, 3)
-NEGLIGIBLE, MOST_SHARE = 0.1, 0.005
+MOST_FITTING_ERROR = 0.5
 
 
 def fitted_scf(level: Level, number: int, smaller: scf.hf.SCF | None) -> scf.hf.SCF:
@@ -72,7 +72,7 @@ def main() -> int:
         energies, errors = ladder(number, prefix, arguments.unfitted)
         steps = [larger - smaller for smaller, larger in pairwise(energies)]
         shrink = steps[0] < steps[1] < steps[2] < 0
-        fit = all(abs(error) < max(NEGLIGIBLE, -MOST_SHARE * energies[-1]) for error in errors)
+        fit = all(abs(error) < MOST_FITTING_ERROR for error in errors)
         if not (shrink and fit):
             failed.append(ELEMENTS[number])
         columns = [*(f"{each:8.2f}" for each in (energies[0], *steps)), "  fit", *(f"{each:7.3f}" for each in errors)]

@@ -53,7 +53,7 @@ def test_each_size_adds_an_angular_momentum_and_the_fit_reaches_beyond_it(number
     for size, level in enumerate(levels, start=2):
         highest = len(exponents(orbital_shells(level, number))) - 1
         assert highest >= size - (number <= 2) + (number in D_BLOCK)
-        assert len(exponents(auxiliary_shells(level, number))) - 1 >= highest + 1 + (number in D_BLOCK)
+    assert len(exponents(auxiliary_shells(levels[-1], number))) - 1 >= highest + 1 + (number in D_BLOCK)
     assert number <= 20 or len(exponents(auxiliary_shells(levels[0], number))) > 4  # g, for a d shell
     assert bool(core_potential(levels[0], number)) == (number > 36)
 

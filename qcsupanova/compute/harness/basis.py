@@ -40,6 +40,8 @@ Shells = list[Any]
 # What PySCF's loaders raise for a name or an element that they do not have.
 _NOT_FOUND = (RuntimeError, LookupError, OSError, TypeError, ValueError, AssertionError)
 
+_GALLIUM_TO_KRYPTON = range(31, 37)
+
 # Families whose ECP is filed under another name than the basis.
 _ECP_OF_FAMILY = {
     r"(ccecp(?:he|reg|28|36)?)(?:aug)?ccp.*": r"\1",
@@ -107,7 +109,7 @@ def core_potential(level: Level, number: int) -> list[Any]:
 
 @cache
 def auxiliary_shells(level: Level, number: int) -> Shells:
-    """The fitting functions: those named, or else PySCF's choice, or else AutoAux where that falls short."""
+    """The fitting functions: those named, or else PySCF's choice, or else a larger set where that falls short."""
     if "auxiliary_basis_text" in level.keywords:
         return _shells_in_file(level.keywords["auxiliary_basis_text"], number, "auxiliary basis")
     if level.keywords.get("auxiliary_basis") == COARSE:
@@ -116,12 +118,23 @@ def auxiliary_shells(level: Level, number: int) -> Shells:
         return _named_shells(name, number, "auxiliary basis", "--keyword auxiliary_basis=NAME")
     if usual_fitting_serves(level, number):
         return _usual_fitting(level, number)[1]
+    if name := _larger_fitting_name(level, number):
+        return _load(name, number)
     return autoaux_shells(_lone_atom(number, orbital_shells(level, number)), number)
 
 
 def default_fitting_name(level: Level, number: int) -> str | None:
     """The published set that fits this element when none is named. None if its functions are generated."""
-    return _usual_fitting(level, number)[0] if usual_fitting_serves(level, number) else None
+    if usual_fitting_serves(level, number):
+        return _usual_fitting(level, number)[0]
+    return _larger_fitting_name(level, number)
+
+
+def _larger_fitting_name(level: Level, number: int) -> str | None:
+    """For Ga to Kr, the triple-zeta set has the g functions that the double-zeta set lacks, and beats AutoAux."""
+    if number not in _GALLIUM_TO_KRYPTON or (name := _usual_fitting(level, number)[0]) is None:
+        return None
+    return name.replace("dz", "tz") if name.endswith("cc-pvdz-jkfit") else None
 
 
 @cache
