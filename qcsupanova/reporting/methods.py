@@ -32,7 +32,7 @@ def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
     said = [_opening(answer, sources), *_expansion(answer), *_programs(sums, sources)]
     said += [*theory(sums, sources), *_corrections(sums, sources)]
     if sums[0].optimization:
-        said.append(_geometry(sums[0].optimization, f"geomeTRIC{sources.cite('geometric')}"))
+        said.append(_geometry(sums[0].optimization, _with_version("geomeTRIC", sums[0]) + sources.cite("geometric")))
     if isinstance(answer, Difference):
         said += _relaxation(answer, sources)
     return " ".join([*said, *_estimate(answer), *_diagnostics(answer)]), sources.works

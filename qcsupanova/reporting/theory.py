@@ -184,9 +184,9 @@ def _auxiliary_set(setup: Setup, number: int) -> str:
 
     if name := setup.keywords.get("auxiliary_basis"):
         return "qcsupanova's small even-tempered set" if name == COARSE else name
-    if not usual_fitting_serves(_level(setup), number):
-        return AUTOAUX
-    return default_fitting_name(_level(setup), number) or "PySCF's even-tempered set"
+    if name := default_fitting_name(_level(setup), number):
+        return name
+    return "PySCF's even-tempered set" if usual_fitting_serves(_level(setup), number) else AUTOAUX
 
 
 def _level(setup: Setup) -> Level:

@@ -102,8 +102,7 @@ def test_a_size_limit_that_spoils_the_forces_is_told_first_and_never_called_conv
     assert (found.extras["qcsupanova"]["converged"], found.extras["qcsupanova"]["stop"]) == (False, "terms")
     assert "may not converge; raise --max-atoms" in capsys.readouterr().err.partition("step 0")[0]
     refined = qcsupanova.refine(tmp_path / "saved.json", max_atoms=4, quiet=True)
-    assert re.search(r"geomeTRIC \[\d+\] that did NOT converge", methods_section(refined)[0])
-    assert "geometric" in refined.versions
+    assert re.search(r"geomeTRIC \d\S+ \[\d+\] that did NOT converge", methods_section(refined)[0])
 
 
 def test_a_jump_between_two_choices_of_terms_is_no_relaxation(monkeypatch):
