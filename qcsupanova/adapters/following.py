@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcsupanova.errors import InputError
+from qcsupanova.jobs.diagnosing import failure_notices
 from qcsupanova.jobs.surface import DEFAULT_REACH, Surface
 from qcsupanova.options.table import read_options
 from qcsupanova.results.result import Result
@@ -62,8 +63,12 @@ class Follower:
         for notice in notices:
             warnings.warn(notice, stacklevel=2)
         result = self._surface.run(coordinates, **outputs)
-        if self._surface.converged is False:  # the caller sees a bare number, and may never read the notices
+        # The caller sees a bare number, and may never read the notices.
+        if self._surface.converged is False:
             warnings.warn(_UNCONVERGED, stacklevel=2)
+        for failure in failure_notices(result.diagnostics):
+            notices.append(failure)
+            warnings.warn(failure, stacklevel=2)
         return replace(result, notices=(*result.notices, *notices))
 
     def _checked_reference(self, size: int) -> np.ndarray:

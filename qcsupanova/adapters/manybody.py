@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -14,6 +15,7 @@ from qcsupanova.compute.record import Record
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.jobs.diagnosing import diagnose, failure_notices
 from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import engine_for
@@ -80,7 +82,10 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
             for kind, value in _values(evaluator, _unlabelled(labelled), request.driver).items()
         }
         parts = {_label(*key): _values(evaluator, {key[1]: 1}, request.driver) for key in clusters}
-        notices += engine.notices
+        failures = failure_notices([diagnose(lead.expansion.cutter, records)])
+        for failure in failures:
+            warnings.warn(failure, stacklevel=2)
+        notices += [*engine.notices, *failures]
         reporter.tell(notices)
 
     from qcmanybody.models.v2 import ManyBodyResult

@@ -13,7 +13,7 @@ from qcsupanova.compute.methods import MethodInfo
 BROKEN_PAIR = 0.7
 """An electron pair that adds this much to <S²> has all but turned into two unpaired electrons."""
 
-_LARGEST_D1, _LARGEST_D2, _LARGEST_PAIR = 0.4, 0.47, 0.7
+_LARGEST_D1, _LARGEST_D2, _LARGEST_PAIR = 0.4, 0.45, 0.7
 _LARGEST_D2_OF_AN_ATOM = 0.7  # its s² and p² lie close, which costs little
 _LARGEST_PAIR_IN_MP2, _MOST_EXCESS_IN_MP2 = 0.35, 0.35
 # Lee and Taylor; Rienstra-Kiracofe, Allen and Schaefer; and a tenth of S(S+1), the usual rule.

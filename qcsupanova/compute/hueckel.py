@@ -36,7 +36,7 @@ class Levels(NamedTuple):
 
 
 def frontier_levels(numbers: np.ndarray, geometry: np.ndarray, charge: int, unpaired: int) -> Levels | None:
-    """None where the model has nothing to say, as of a transition metal or of a bond between two alkali atoms."""
+    """None where the model has nothing to say, as of a transition metal or of a bond to an alkali atom."""
     orbitals, electrons = list[tuple[float, ...]](), -charge
     for atom, number in enumerate(numbers.tolist()):
         if number == 1:
@@ -53,6 +53,8 @@ def frontier_levels(numbers: np.ndarray, geometry: np.ndarray, charge: int, unpa
             return None
     if not orbitals and (len(numbers) == 1 or not electrons):
         return Levels(-np.inf, np.inf)
+    if sum(_DONORS.get(number, 0) for number in numbers.tolist()) not in (0, charge):
+        return None  # a metal that is no bare cation may have a bond, or use its p shell
     pairs = (electrons - unpaired) // 2
     if pairs < 0 or pairs + unpaired > len(orbitals):
         return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from qcsupanova.compute.breakdown import failure, own_diagnostics, unusual
 from qcsupanova.compute.methods import method_info
@@ -40,3 +40,8 @@ def diagnose(cutter: Cutter, records: Mapping[Subproblem, Record]) -> Diagnostic
         unusual=unusual(worst.get("t1"), worst.get("s_squared"), pure),
         failure=next(filter(None, failures), None),
     )
+
+
+def failure_notices(diagnostics: Iterable[Diagnostics]) -> list[str]:
+    """For the front ends of other programs, whose answers have no status of ours."""
+    return [f"NOT CONVERGED: the method has broken down, since {each.failure}." for each in diagnostics if each.failure]

@@ -120,8 +120,9 @@ class Surface:
         job = self._settled if self._settled and against_the_clock else self._job
         result, self._settled = execute(replace(job, options=self._job.options.changed(**outputs)), self._reporter)
         if result.history:
-            self._converged = result.converged
-            met = "met" if result.converged else "did NOT meet"
+            # A method that has broken down is told of at each geometry, and is no fault of the terms.
+            self._converged = result.converged or (result.error_estimate or 0) <= (result.tolerance or 0)
+            met = "met" if self._converged else "did NOT meet"
             self._notices = [
                 f"The terms are those chosen at the first geometry, where the error estimate of "
                 f"{result.error_estimate:.2g} {met} the tolerance."

@@ -1,8 +1,11 @@
 """Of the records that release 0.2.0 wrote, those that may be wrong are computed again, and only those."""
 
+import numpy as np
 import pytest
+from qcelemental import periodictable
 
 import qcsupanova
+from qcsupanova.compute.hueckel import frontier_levels
 from qcsupanova.errors import CalculationError
 from tests.molecules import ALLYL, METHYL, WATER, diatomic, ethene, hydrogen_square, molecule
 
@@ -56,6 +59,20 @@ def test_a_sound_record_is_reused_and_is_what_we_would_compute(name, export, her
 def test_a_doubtful_one_is_not(name, export):
     with pytest.raises(CalculationError, match=r"has no record.*may be wrong"):
         run(DOUBTFUL[name], cache=export, backend="replay")
+
+
+@pytest.mark.parametrize(
+    ("atoms", "charge", "is_judged"),
+    [
+        ("Be 0 0 0; H 0 0.7 1.4; H 0 -0.7 1.4", 0, False),
+        (f"Li 0 0 4; {METHYL}", 0, False),
+        (f"Na 0 0 -2.3; {WATER}", 1, True),
+    ],
+)
+def test_the_model_vouches_for_a_metal_only_as_a_bare_cation(atoms, charge, is_judged):
+    given = molecule(atoms)
+    numbers = np.array([periodictable.to_Z(each) for each in given["symbols"]])
+    assert (frontier_levels(numbers, np.reshape(given["geometry"], (-1, 3)), charge, 0) is not None) == is_judged
 
 
 def test_it_is_computed_again_once_and_the_new_record_replays_alone(export, tmp_path):

@@ -88,12 +88,12 @@ def test_an_ordinary_bond_keeps_the_core_of_plain_pyscf():
 
 
 def test_a_core_that_is_only_out_of_order_is_what_one_would_pick_by_hand():
-    atoms = "Na 0 0 0; F 0 0 4; H 0 0 4.92"
-    mf = scf.RHF(gto.M(atom=atoms, basis="6-31g", charge=1, verbose=0)).run(conv_tol=1e-11)
-    on_sodium = (mf.mo_coeff * (mf.get_ovlp() @ mf.mo_coeff))[: mf.mol.aoslice_by_atom()[0, 3], :10].sum(axis=0)
-    frozen = sorted({1, *np.flatnonzero(on_sodium > 0.5).tolist()})
-    found = solve(problem(atoms, "ccsd", "6-31g", 1, frozen_core="noble-gas"))
-    assert frozen != list(range(6))
+    atoms = "Ga 0 0 0; F 0 0 12; H 0 0 12.92"
+    mf = scf.RHF(gto.M(atom=atoms, basis="3-21g", charge=1, verbose=0)).run(conv_tol=1e-11)
+    on_gallium = (mf.mo_coeff * (mf.get_ovlp() @ mf.mo_coeff))[: mf.mol.aoslice_by_atom()[0, 3]].sum(axis=0)
+    frozen = sorted(np.flatnonzero(on_gallium > 0.5)[:14].tolist() + np.flatnonzero(on_gallium < 0.5)[:1].tolist())
+    found = solve(problem(atoms, "ccsd", "3-21g", 1, frozen_core="valence"))
+    assert frozen != list(range(15))
     assert found.energy == pytest.approx(cc.CCSD(mf, frozen=frozen).run().e_tot, abs=1e-6)
 
 

@@ -59,6 +59,12 @@ def test_an_instability_does_not_lead_out_of_the_spin_state(atoms, charge, unpai
     assert found.diagnostics["s_squared"] == pytest.approx(unpaired / 2 * (unpaired / 2 + 1), abs=0.02)
 
 
+@pytest.mark.parametrize("functional", ["b3lyp", "pbe"])
+def test_nor_does_it_with_a_functional(functional):
+    found = solve(problem("N 0 0 0", functional, "6-31g", 0, 1, scf_convergence=1e-8))
+    assert found.diagnostics["s_squared"] == pytest.approx(0.75, abs=0.02)
+
+
 @pytest.mark.parametrize(("atoms", "unpaired"), [(WATER, 0), (ethene(0), 0), (METHYL, 1), (ALLYL, 1)])
 def test_an_ordinary_molecule_is_spared_the_full_test(atoms, unpaired, monkeypatch):
     monkeypatch.setattr(state, "descend", lambda _: pytest.fail("the full test was run"))

@@ -31,6 +31,7 @@ def run(atoms, method, here, multiplicity=1, **options):
         (ethene(90), 1),
         (hydrogen_square(), 1),
         (diatomic("O", "H", 2.4), 2),
+        ("Be 0 0 0; H 0 0.675 1.455; H 0 -0.675 1.455", 1),
     ],
 )
 def test_the_whole_is_not_converged_where_one_determinant_fails(atoms, multiplicity, method, here):
@@ -58,6 +59,24 @@ def test_mp2_fails_on_contamination_that_coupled_cluster_mends(here):
 
 def test_so_it_does_on_ozone(here):
     assert [run(OZONE, each, here).converged for each in ("ccsd", "mp2")] == [True, False]
+
+
+def test_a_restricted_reference_mends_contamination_and_hides_no_broken_bond(here):
+    restricted = {"keyword": {"reference": "restricted"}}
+    assert run(diatomic("C", "N", 1.17), "mp2", here, 2, **restricted).converged
+    assert not run(diatomic("O", "H", 3), "mp2", here, 2, **restricted).converged
+
+
+def test_a_caller_who_sees_a_bare_number_is_warned(here):
+    from ase import Atoms
+
+    atoms = Atoms(
+        "F2", [(0, 0, 0), (0, 0, 1.45)], calculator=qcsupanova.ASECalculator(method="mp2", basis="6-31g", **here)
+    )
+    atoms.get_potential_energy()
+    atoms.positions[1, 2] = 1.75
+    with pytest.warns(UserWarning, match="broken down"):
+        atoms.get_potential_energy()
 
 
 def test_one_broken_bond_shows_among_many_sound_ones(here):

@@ -43,8 +43,8 @@ def too_slow(monkeypatch, tmp_path):
         ["run", "O"],
         ["run", "O.O", "--order", "1"],
         ["run", "O.O", "--embedding", "computed"],
-        ["interaction", "O.O", "--order", "2"],
-        ["reaction", "[H][H] -> 2 [H]"],
+        ["interaction", "O.O", "--order", "2", "--no-relax"],
+        ["reaction", "[H][H] -> 2 [H]", "--no-relax"],
     ],
 )
 def test_a_command_without_an_answer_says_how_long_one_needs(words, too_slow, capsys):

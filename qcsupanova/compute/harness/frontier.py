@@ -14,10 +14,12 @@ from scipy.linalg import block_diag
 
 from qcsupanova.compute.harness.factors import metric_root
 from qcsupanova.compute.harness.problem import Problem
+from qcsupanova.compute.shells import S_BLOCK_METALS
 
 _MOST_ORBITALS = 16  # on each side of the gap
 _MOST_HOLES, _MOST_PARTICLES = 5, 3
 _VALENCE_SHARE = 0.3  # of a virtual orbital that the free atoms' shells must span
+_EMPTY_P_SHELL = [[1, [0.08, 1.0]]]  # one Gaussian, near enough to the valence p of any s-block metal
 _FLOATS_AT_ONCE = 4_000_000
 
 
@@ -110,9 +112,14 @@ def _frontier_of(orbitals: np.ndarray, energies: np.ndarray, occupations: np.nda
 
 
 def _overlaps_with_atomic_shells(mol: gto.Mole) -> np.ndarray:
-    """Of each basis function with an orthonormal basis of the free atoms' occupied shells."""
+    """Of each basis function with an orthonormal basis of the free atoms' valence and core shells."""
     guess, overlap = scf.hf.init_guess_by_minao(mol), mol.intor("int1e_ovlp", hermi=1)
     shells = guess.mo_coeff[:, guess.mo_occ > 0]
+    metals = [atom for atom in range(mol.natm) if mol.atom_charge(atom) + mol.atom_nelec_core(atom) in S_BLOCK_METALS]
+    if metals:
+        centres = [("X", mol.atom_coord(atom)) for atom in metals]
+        empty = gto.M(atom=centres, unit="bohr", basis={"X": _EMPTY_P_SHELL}, cart=mol.cart, verbose=0, parse_arg=False)
+        shells = np.hstack([shells, scf.addons.project_mo_nr2nr(empty, np.eye(empty.nao), mol)])
     return overlap @ shells @ scf.addons.canonical_orth_(shells.T @ overlap @ shells, 1e-8)
 
 

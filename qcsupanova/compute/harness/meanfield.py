@@ -40,8 +40,8 @@ def solve_scf(
     if guess is None and has_competing_states(problem):
         starts += [mf.get_init_guess(key=key) for key in ("atom", "1e")]
 
-    def restricted() -> Any:
-        level = replace(problem.level, keywords={**problem.level.keywords, "reference": "restricted"})
+    def with_reference(reference: str) -> Any:
+        level = replace(problem.level, keywords={**problem.level.keywords, "reference": reference})
         return _configured(replace(problem, level=level), mol, potential)
 
     found, first = list[State](), None
@@ -53,7 +53,7 @@ def solve_scf(
         was_easy = has_converged(trial)
         if was_easy or rescue(trial):
             first = float(trial.e_tot) if first is None else first
-            found.append(settled(problem, trial, was_easy, restricted) if guess is None else State(trial))
+            found.append(settled(problem, trial, was_easy, with_reference) if guess is None else State(trial))
     if first is None:
         raise NotConverged(
             f"The SCF of {problem.level} did not converge to {mf.conv_tol:g} hartree with DIIS, "

@@ -17,12 +17,12 @@ def has_converged(mf: Any) -> bool:
 
 def rescue(mf: Any) -> bool:
     """Try the second-order solver from where DIIS stopped, then start afresh with a level shift."""
-    if _second_order(mf, mf.mo_coeff):
+    if second_order(mf, mf.mo_coeff):
         return True
     mf.level_shift, mf.damp, mf.diis_start_cycle, mf.max_cycle = 0.3, 0.5, 5, 200
     mf.kernel(dm0=mf.get_init_guess())
     mf.level_shift, mf.damp, mf.diis_start_cycle, mf.max_cycle = 0, 0, 1, 50
-    return has_converged(mf) or _second_order(mf, mf.mo_coeff)
+    return has_converged(mf) or second_order(mf, mf.mo_coeff)
 
 
 def descend(mf: Any) -> Any:
@@ -36,13 +36,13 @@ def descend(mf: Any) -> Any:
         if stable:
             break
         lower = mf.copy()
-        if not _second_order(lower, orbitals) or lower.e_tot > mf.e_tot - SAME_STATE:
+        if not second_order(lower, orbitals) or lower.e_tot > mf.e_tot - SAME_STATE:
             break
         mf = lower
     return mf
 
 
-def _second_order(mf: Any, orbitals: np.ndarray) -> bool:
+def second_order(mf: Any, orbitals: np.ndarray) -> bool:
     if not _can_rotate(mf) or not np.isfinite(mf.e_tot):
         return False
     solver = mf.newton()

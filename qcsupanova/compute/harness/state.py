@@ -12,8 +12,8 @@ from qcsupanova.compute.breakdown import BROKEN_PAIR
 from qcsupanova.compute.harness.diagnostics import spin_diagnostics
 from qcsupanova.compute.harness.frontier import Frontier
 from qcsupanova.compute.harness.problem import Problem
-from qcsupanova.compute.harness.solvers import SAME_STATE, descend, has_converged, rescue
-from qcsupanova.compute.methods import is_functional
+from qcsupanova.compute.harness.solvers import SAME_STATE, descend, has_converged, rescue, second_order
+from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.shells import has_open_inner_shell
 
 # Hartree. Exact exchange can outweigh a gap of up to the first. The second allows for the orbitals outside the
@@ -31,8 +31,16 @@ class State(NamedTuple):
     lowest_unpairing: float = 0.0
 
 
-def settled(problem: Problem, mf: Any, was_easy: bool, restricted: Callable[[], Any]) -> State:
-    """Follow a converged SCF downhill, without leaving its spin state. `restricted` makes the ROHF of the problem.
+def settled(problem: Problem, mf: Any, was_easy: bool, with_reference: Callable[[str], Any]) -> State:
+    """The state that a converged SCF leads to. `with_reference` makes another SCF of the problem."""
+    state = _lowest_of_its_spin(problem, mf, was_easy, with_reference)
+    if mf.istype("ROHF") and method_info(problem.level.method).family != "scf":
+        return State(state.mf, _unpairing_below(problem, state.mf, with_reference("unrestricted")))
+    return state
+
+
+def _lowest_of_its_spin(problem: Problem, mf: Any, was_easy: bool, with_reference: Callable[[str], Any]) -> State:
+    """Follow a converged SCF downhill, without leaving its spin state.
 
     An unrestricted determinant can also fall by mixing in a higher spin. Where it does, ROHF, which cannot, finds the
     state, and the unrestricted orbitals only relax from there. A first solution that chance has picked is no
@@ -48,7 +56,7 @@ def settled(problem: Problem, mf: Any, was_easy: bool, restricted: Callable[[], 
     else:
         keeps_its_spin = after["s_squared"] < before["s_squared"] + _SAME_SPIN and after["unpairing"] < BROKEN_PAIR
     if not keeps_its_spin:
-        lower = _relaxed_from_rohf(problem, restricted(), lower) or mf
+        lower = _relaxed_from_rohf(problem, with_reference("restricted"), lower) or mf
         lower = lower if by_chance else best_of([State(mf), State(lower)]).mf
     if before["unpairing"] < BROKEN_PAIR:
         lower = _unless_artificial(problem, mf, lower, _ANOTHER_STATE if by_chance else _CLEARLY_LOWER)
@@ -99,12 +107,28 @@ def _starts_degenerate(problem: Problem, mf: Any) -> bool:
 
 def _relaxed_from_rohf(problem: Problem, pure: Any, unrestricted: Any) -> Any:
     """The unrestricted solution next to the lowest ROHF that a contaminated one leads to. None if either fails."""
-    pure.kernel(dm0=unrestricted.make_rdm1())
-    if not has_converged(pure) and not rescue(pure):
+    if not _converges_from(unrestricted, pure):
         return None
-    relaxed = unrestricted.copy()
-    relaxed.kernel(dm0=_unless_artificial(problem, pure, descend(pure), _ANOTHER_STATE).make_rdm1())
-    return relaxed if has_converged(relaxed) or rescue(relaxed) else None
+    pure, relaxed = _unless_artificial(problem, pure, descend(pure), _ANOTHER_STATE), unrestricted.copy()
+    relaxed.kernel(dm0=np.asarray(pure.make_rdm1()))
+    if has_converged(relaxed) and spin_diagnostics(relaxed)["unpairing"] < BROKEN_PAIR:
+        return relaxed
+    # With a functional an empty orbital may lie below a full one. This solver keeps the occupations all the same.
+    relaxed.mo_occ = np.array([pure.mo_occ > 0, pure.mo_occ > 1], dtype=float)
+    return relaxed if second_order(relaxed, np.array([pure.mo_coeff] * 2)) or rescue(relaxed) else None
+
+
+def _unpairing_below(problem: Problem, rohf: Any, unrestricted: Any) -> float:
+    """That of the lowest UHF next to a restricted solution, which itself shows no sign of a breaking bond."""
+    if not _converges_from(rohf, unrestricted):
+        return 0.0
+    lowest = unrestricted if _is_plainly_stable(problem, unrestricted) else descend(unrestricted)
+    return spin_diagnostics(lowest)["unpairing"]
+
+
+def _converges_from(start: Any, mf: Any) -> bool:
+    mf.kernel(dm0=np.asarray(start.make_rdm1()))  # without the orbitals that PySCF attaches, which are of another kind
+    return has_converged(mf) or rescue(mf)
 
 
 def _unless_artificial(problem: Problem, first: Any, lower: Any, margin: float) -> Any:
