@@ -57,15 +57,23 @@ def with_implied_state(raw: RawStructure, statements: tuple[Statement, ...]) -> 
 def _with_vague_statements(
     raw: RawStructure, statements: tuple[Statement, ...], usual: int, has_metal: bool
 ) -> RawStructure:
-    """A charge's sign, and a "spin" of either meaning, read with the `usual` charge that the bonds imply."""
+    """A charge's sign or hint, and a "spin" of either meaning, read with the `usual` charge that the bonds imply."""
     told = []
     for sign in [each for each in statements if each.what == "sign" and raw.charge is None][:1]:
         assert sign.value is not None
         may_be_double = not usual and 2 in map(ION_CHARGE.get, raw.numbers.tolist())
-        if has_metal or may_be_double or usual * sign.value < 0:
+        is_drawn_neutral = not usual and raw.bond_orders is not None  # it may lack a proton as well as an electron
+        if has_metal or may_be_double or is_drawn_neutral or usual * sign.value < 0:
             raise InputError(f"{raw.name}: {sign.source} says that it is charged, but not how much: give --charge")
         raw = replace(raw, charge=usual or sign.value)
         told.append(Statement("charge", raw.charge, sign.source))
+    for hint in [each for each in statements if each.what == "hint" and raw.charge is None][:1]:
+        if has_metal or hint.value != usual:
+            raise InputError(
+                f"{raw.name}: {hint.source} may be a charge or a label: write 'charge={hint.value}', or give --charge"
+            )
+        raw = replace(raw, charge=usual)
+        told.append(hint._replace(what="charge"))
     electrons = int(raw.numbers.sum()) - (usual if raw.charge is None else raw.charge)
     spins = [as_multiplicity(each, electrons) for each in statements if each.what == "spin"]
     if spins and raw.multiplicity is None:

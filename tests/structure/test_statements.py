@@ -46,24 +46,38 @@ def record(smiles, fields, title=""):
 
 CATIONS = """
 chrg=1 -5.07 | -75.6 charge=+1 mult=2 0.0003 | charge 1 -75.61 | Charge = 1 Multiplicity = 2 E = -75.6
-1 2 -75.63 | -75.63 1 2 | 1 2 E=-75.6 | 1,2 | (1, 2) | 1/2 | 1 2 # water | 1 2 water cation | +1 2 water | water +1 2
+1 2 -75.63 | -75.63 1 2 | 1 2 E=-75.6 | 1,2 | (1, 2) | +1/2 | 1 2 # water | 1 2 water cation | +1 2 water | water +1 2
 * xyz 1 2 | --chrg 1 --uhf 1 | charge=1;mult=2 | charge=1_mult=2 | water_charge_1 | chrg1 mult2 | total charge of +1
 q=1 S=1/2 | c=1 m=2 | q=+1 | charge/spin: 1 1 | mult,charge=2,1 | Charge and multiplicity: 1 2 | netcharge=1.0 -75.6
 charge=1.000000e+00 | charge="1" spin="2" | ICHARG=1 MULT=2 | charge: 1+ | +1 | energy: -5.07 gnorm: 0.0004 chrg: 1
 water cation | water radical cation, optimised | H2O+ | charge=1 2S+1=2 | charge=1 spin=0.5 | TotalCharge: 1
-1 2 -75 | q1 m2 | water_q1_m2 | water (+1) | water 1+ | H2O+.
+1 2 -75 | q1 m2 | water_q1_m2 | water (+1) | water 1+ | H2O+. | H2O +1
+ligand charge=1 | fragment charge=1 mult=2 | monomer charge 1 mult 2 | ligand charge=-1 total charge=1 | charge=1 c=9
+water cation B3LYP | water cation minimum | cationic water | cation of water | cation at the neutral geometry
+Coordinates from ORCA-job water_cation E -75.6 | water cation energy: -75.6 | name=water_cation | water_c+1_m2
 """
 TRIPLETS = """
 charge=0 mult=3 -7.0512 | mult=3 -76.1 | 0 3 -76.1 | water 0 3 | E = -76.1 0 3 | 0 3 0 3 0 1 | uhf=2 -5.0 | spin=2
 spin=3 | S=1 | 2S=2 | 2S+1=3 | triplet water | water_triplet | multiplicity: triplet | Spin multiplicity (2S+1): 3
 unpaired electrons: 2 | magmom=2.0 | nopen=2 | q = 0 ; S = 1 | spin_multiplicity=3 energy=-76.1
-0 3 17
+0 3 17 | water triplet/UB3LYP | triplet/UB3LYP/6-31G* | state=triplet | magmom=1.97 | Spin (S) = 1 | spin (2S): 2
+mult=3 total_spin=1.0 | UHF 6-31G* mult=3 | mult 3 6-31G | T1 minimum | with triplet spin
+water in the triplet state | triplet from the S0 minimum
 """
 REMARKS = """
 frame 1 2 | step 0 3 | 1 2 3 | 1 3 -76.0 | 10 10 10 | 1 | -76.0 | i = 1, time = 2.0, E = -76.0 | charge transfer
 Mulliken charge -0.7 on O | point charge 1 | charges=0 1 2 | dipole="0 3 0" | <S**2>=2.0 | anion receptor
 G-quartet water | /home/me/triplet/opt | g+ | cation anion pair | C=0 H=2 S=1 | multi-step 2 | T=300 P=1 | 2024-01-02
-n=2 m=3 | step -1 | energy -1
+n=2 m=3 | step -1 | energy -1 | 1s2 2s2 2p4 | dock 2 1 | traj 0 5 | window 0 3 | 1/2 | 2/3 | path 2/3 | water (2/3)
+conf c2_m1 | ligand_c2m1 | disp +1 | mode7 -1 | scan_point -1 | Compound 1- | water at the cation geometry
+water from the anion | triplet sensitizer | ground state, for triplet energy calculation | config_type=triplet
+IRC point 3 S = 1.0 | UHF_6-31G | UHF 6-31G* | magmom=0.03 | E_UHF = -75.99 | singlet-triplet gap | triplet/opt.xyz
+singlet/triplet crossing | cation-pi | at neutral pH
+"""
+SINGLETS = "charge 0 mult 1 a=9 b=9 c=9 | mult=1 a=9 b=9 c=9 | charge=0 M=18 | mult=1 S=1 | neutral water | S0 minimum"
+UNCLEAR = """
+water 2 1 | system 2 1 | water 0 5 | 0/3 | water +1 | water_c1_m2 | total spin = 1 | total_spin=1.0 | metal charge=2
+monomer charge=1 monomer charge=1 | input for the triplet | scan 3 S=1
 """
 
 
@@ -73,16 +87,110 @@ def cases(text):
 
 @pytest.mark.parametrize(
     ("comments", "expected"),
-    [(CATIONS, (1, 2)), (TRIPLETS, (0, 3)), (REMARKS, (0, 1))],
-    ids=["cation", "triplet", "none"],
+    [(CATIONS, (1, 2)), (TRIPLETS, (0, 3)), (SINGLETS, (0, 1)), (REMARKS, (0, 1))],
+    ids=["cation", "triplet", "singlet", "none"],
 )
 def test_the_comment_line(comments, expected, load):
     systems = {comment: load(water(comment)) for comment in cases(comments)}
     assert {comment: state(system) for comment, system in systems.items() if state(system) != expected} == {}
     for comment, system in systems.items():
         assert any("comment line" in each and "was read as" in each for each in system.notices) != (
-            expected == (0, 1)
+            comments == REMARKS
         ), comment
+
+
+@pytest.mark.parametrize("comment", cases(UNCLEAR))
+def test_what_only_might_be_a_state_is_refused(comment, load):
+    with pytest.raises(InputError, match=r"comment line.*give --(charge|multiplicity)"):
+        load(water(comment))
+    assert state(load(water(comment), charge=0, multiplicity=1)) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "comments", "expected"),
+    [
+        ("Fe", "Fe(III) | ion Fe3+ | Fe+++ | Fe +3 | iron (III) ion | Fe^3+ | [Fe]3+ | Fe(3+) | atom charge=3", (3, 6)),
+        (
+            "Fe",
+            "Fe++ | iron(II) | Fe+2 | ferrous ion charge=2 | iron dication | job_Fe2+ | iron 2+ | FE2+ | Fe²⁺",
+            (2, 5),
+        ),
+        ("Fe", "Fe(0) | Fe -1262.4 | Fe atom from Fe2+ | Fe-S cluster's atom", (0, 5)),
+        ("Fe", "ferrous ion | ferric | iron ion | Fe III | Fe2+ or Fe3+", None),
+        ("Zn", "Zn(II)", (2, 1)),
+        ("Zn", "zinc ion", None),
+        ("Cu", "Cu(I) cation from x", (1, 1)),
+        ("Mg", "Mg++", (2, 1)),
+        ("Na", "sodium ion | sodium +1", None),
+        ("Na", "sodium cation | Na+", (1, 1)),
+        ("F", "F atom, ion: F+", (1, 3)),
+        ("Cl", "chloride | chloride ion | Cl-", (-1, 1)),
+        ("Cl", "Cl from hydrogen chloride | frame (I)", (0, 2)),
+        ("C", "written by C++ code", (0, 3)),
+        ("Be", "Be 1s2 2s2", (0, 1)),
+        ("Ne", "Ne 2s2 2p6 | Ne 2S2 2P6", (0, 1)),
+    ],
+)
+def test_a_lone_atom_or_ion(symbol, comments, expected, load):
+    for comment in cases(comments):
+        files = {"a.xyz": f"1\n{comment}\n{symbol} 0 0 0\n"}
+        if expected is None:
+            with pytest.raises(InputError, match="give --charge"):
+                load(files)
+        else:
+            assert state(load(files)) == expected, comment
+
+
+@pytest.mark.parametrize(
+    ("smiles", "comment", "charge"), [("[NH4+]", "ammonium 1 1", 1), ("[O-]S(=O)(=O)[O-]", "sulfate -2", -2)]
+)
+def test_a_number_after_a_name_is_the_charge_if_the_bonds_agree(smiles, comment, charge, load):
+    count, _, atoms = Chem.MolToXYZBlock(embedded(smiles)).split("\n", 2)
+    assert state(load({"a.xyz": f"{count}\n{comment}\n{atoms}"})) == (charge, 1)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        *({"a.sdf": record("CCO", {}, title=title)} for title in ("ligand_c2m1", "Compound 1-")),
+        {"a.sdf": record("CCO", {}).replace("3D\n\n", "3D\ndock 2 1\n")},
+        {"a.sdf": record("CCO", {"State": "liquid", "M": 46, "Charge (pH 7)": 1, "Charge": 0, "UHF": -154.1})},
+        *(
+            {"a.pdb": f"{remark}\n{Chem.MolToPDBBlock(embedded('CCO'))}"}
+            for remark in (
+                "REMARK charge 0 mult 1 a=9 b=9 c=9",
+                "REMARK 200  MULTIPLICITY : 4.6",
+                "REMARK 200  MULTIPLICITY : 3",
+                "COMPND   2 MOLECULE: CATIONIC TRYPSIN;",
+            )
+        ),
+    ],
+)
+def test_labels_in_other_formats_change_nothing(files, load):
+    assert state(load(files)) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [
+        ("charge=1 mult=2", "neutral water", (0, 1)),
+        ("mult=3", "S0 minimum", (0, 1)),
+        ("charge=2 mult=1", "triplet", (2, 3)),
+        ("charge=1 mult=4", "water cation", (1, 4)),
+        ("charge=1 mult=4", "anion", (-1, 2)),
+        ("0 3", "charge=0", (0, 3)),
+        ("neutral singlet", "-75.6", (0, 1)),
+        ("water cation", "water cation", (1, 2)),
+        ("water cation", "-75.6", None),
+    ],
+)
+def test_a_frame_inherits_only_what_it_leaves_open(first, second, expected, load):
+    files = {"w.xyz": f"3\n{first}\n{WATER}3\n{second}\n{WATER}"}
+    if expected is None:
+        with pytest.raises(InputError, match=r"first frame.*give --charge"):
+            load(files, frame=1)
+    else:
+        assert state(load(files, frame=1)) == expected
 
 
 @pytest.mark.parametrize(
@@ -91,11 +199,24 @@ def test_the_comment_line(comments, expected, load):
         (water("water 1 2"), "'1 2', seems to state the charge", {"charge": 1, "multiplicity": 2}, (1, 2)),
         (water("charge=0.5"), "0.5, seems to state the charge", {"charge": 0}, (0, 1)),
         (water("0 3 mult=1"), "more than one multiplicity", {"multiplicity": 3}, (0, 3)),
-        (water("singlet-triplet gap"), "'singlet'.*gives 1.*'triplet'.*gives 3", {"multiplicity": 1}, (0, 1)),
+        (water("singlet or triplet"), "'singlet'.*gives 1.*'triplet'.*gives 3", {"multiplicity": 1}, (0, 1)),
         (water("0 1") | {".CHRG": "1"}, "comment line gives 0, and the file .CHRG.*gives 1", {"charge": 1}, (1, 2)),
         (water() | {".CHRG": "one"}, r"\.CHRG.*seems to state", {"charge": 0}, (0, 1)),
         (water() | {".CHRG": "1", ".UHF": "0"}, r"impossible.*\.UHF", {"multiplicity": 2}, (1, 2)),
         ({"a.sdf": record("[OH-]", {"Charge": 0})}, "gives -1.*'Charge' gives 0", {"charge": -1}, (-1, 1)),
+        (
+            {"a.xyz": "2\nin neutral water\nO 0 0 0\nH 0 0 0.97\n"},
+            "'neutral'.*may be a charge",
+            {"charge": -1},
+            (-1, 1),
+        ),
+        (
+            {"a.sdf": record("CCO", {}, title="ethanol cation")},
+            "not how much",
+            {"charge": 1, "multiplicity": 2},
+            (1, 2),
+        ),
+        ({"a.sdf": record("CCO", {"State": "anion"})}, "not how much", {"charge": -1, "multiplicity": 2}, (-1, 2)),
         ({"a.xyz": "1\niron cation\nFe 0 0 0\n"}, "not how much", {"charge": 3}, (3, 6)),
         (
             {"control": f"{COORD}$closed shells\n a 1-5 ( 2 )\n$charge from dscf\n 1.000\n$end\n"},
@@ -137,6 +258,16 @@ def test_what_is_unclear_or_contradictory_is_refused_until_an_option_settles_it(
         ({"a.sdf": record("CCO", {"i_m_Molecular_charge": -1, "i_m_Spin_multiplicity": 4})}, (-1, 4), "i_m_Spin"),
         ({"a.sdf": record("C=O", {"unpairedElectrons": 2, "Physiological charge": 1})}, (0, 3), "unpaired"),
         ({"a.sdf": record("C=O", {"Spin State": "Triplet", "Net Charge": ""})}, (0, 3), "Spin State"),
+        ({"a.sdf": record("C=O", {"Multiplicity (2S+1)": 3})}, (0, 3), "Multiplicity"),
+        ({"a.sdf": record("C=O", {"Spin Multiplicity (2S+1)": 3})}, (0, 3), "Multiplicity"),
+        ({"a.sdf": record("C=O", {"Charge (e)": 1})}, (1, 2), "Charge"),
+        ({"a.sdf": record("C=O", {"Spin (S)": 1})}, (0, 3), "Spin"),
+        ({"a.sdf": record("C=O", {"Spin (2S)": 2})}, (0, 3), "Spin"),
+        ({"a.sdf": record("C=O", {"State": "triplet"})}, (0, 3), "State"),
+        ({"a.sdf": record("C=O", {"Q": 1, "M": 4})}, (1, 4), "Q with M"),
+        ({"a.pdb": "COMPND    triplet ethanol\n" + Chem.MolToPDBBlock(embedded("CCO"))}, (0, 3), "remark"),
+        ({"a.pdb": "REMARK   2 mult=3\n" + Chem.MolToPDBBlock(embedded("CCO"))}, (0, 3), "remark"),
+        ({"w.xyz": f"3\nmonomer charge=-1\n{WATER}"}, (-1, 2), "comment"),
         ({"a.sdf": record("O=O", {}, title="singlet oxygen")}, (0, 1), "title"),
         ({"a.sdf": record("C=C", {}, title="0 3")}, (0, 3), "title"),
         ({"a.smi": "CC=O charge=1 mult=2\n"}, (1, 2), "title"),
@@ -163,6 +294,8 @@ def test_each_record_and_frame_has_its_own_state(load):
 def test_a_drawing_and_an_rdkit_molecule_keep_their_fields(load):
     drawing = Chem.MolToMolBlock(Chem.MolFromSmiles("CCC=O")) + "> <multiplicity>\n3\n\n$$$$\n"
     assert state(load({"a.sdf": drawing}, make_3d=True)) == (0, 3)
+    titled = "acetate anion" + Chem.MolToMolBlock(Chem.MolFromSmiles("CC(=O)O"))
+    assert state(load({"a.sdf": titled}, make_3d=True, add_hydrogens=True)) == (0, 1)
     molecule = embedded("CCC=O")
     molecule.SetIntProp("multiplicity", 3)
     assert state(load_system(molecule)) == (0, 3)

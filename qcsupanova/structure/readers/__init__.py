@@ -13,7 +13,8 @@ from qcsupanova.structure.readers.formats import READERS, reader_for
 from qcsupanova.structure.readers.qcschema import from_mapping, from_model
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
 from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles, read_smi
-from qcsupanova.structure.readers.state_words import in_fields, in_title
+from qcsupanova.structure.readers.state_keys import in_fields
+from qcsupanova.structure.readers.state_words import in_title
 from qcsupanova.structure.readers.statements import beside, with_settled_state
 from qcsupanova.text_files import read_blocks
 

@@ -10,7 +10,7 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Residue
 from qcsupanova.structure.readers.residue_atoms import AtomRecord, from_records
-from qcsupanova.structure.readers.state_words import in_remark
+from qcsupanova.structure.readers.state_keys import in_remark
 from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
 
 _LOOSE_ATOM = re.compile(r"\s*(\d+)\s*(\S+)\s+(\S+)\s+\d+((?:\s+-?\d+\.\d+){3})(?:(?:\s+-?\d+\.\d+){3})?\s*")

@@ -9,12 +9,16 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.raw import RawStructure, Residue, Statement, charge_from_partial
 from qcsupanova.structure.readers.residue_atoms import AtomRecord, from_records
 from qcsupanova.structure.readers.residue_cell import cell_vectors
-from qcsupanova.structure.readers.state_words import in_remark
+from qcsupanova.structure.readers.state_keys import in_remark
+from qcsupanova.structure.readers.state_words import in_name
 from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
 
 _ATOM = re.compile(r"ATOM(?![A-Z])|HETATM")
 _CHARGE = re.compile(r"(\d)([+-])")
 _REMARK = re.compile(r"(?:REMARK|TITLE|COMPND)(.*)", re.IGNORECASE)
+# The archive numbers its remarks on the experiment, where "multiplicity" has another meaning. 250 is for any use.
+_OF_THE_EXPERIMENT = re.compile(r"REMARK +([23]|(?!250)[1-9]\d\d)\b[^=]*$")
+_LONGEST_NAME = 4  # in words
 _LOOSE_ATOM = re.compile(
     r"(?:ATOM|HETATM)\s*\S+\s+(?P<name>\S+)\s+(?P<residue>\S+)\s+(?:(?P<chain>\S+?)\s*)??(?P<number>-?\d+[A-Z]?)"
     r"\s+(?P<x>-?\d+\.\d+)(?:\s+|(?=-))(?P<y>-?\d+\.\d+)(?:\s+|(?=-))(?P<z>-?\d+\.\d+)"
@@ -96,9 +100,7 @@ def _models(lines: Iterator[Line]) -> Iterator[_Model]:
             cell = _cell(line)
         else:
             is_archived |= kind in ("HEADER", "SEQRES")
-            # The archive's remarks speak of the experiment, where "multiplicity" has another meaning.
-            if (remark := _REMARK.match(line)) and (not is_archived or "TOTAL CHARGE" in line):
-                stated += tuple(in_remark(remark[1], "the file's remark"))
+            stated += tuple(_statements(line, is_archived))
     if atoms:
         fault = ""
         if _ends_within_atom(line):
@@ -109,6 +111,16 @@ def _models(lines: Iterator[Line]) -> Iterator[_Model]:
         elif (is_unclosed or is_archived) and atoms[-1][0] >= last_record - 1:
             fault = f"is truncated after line {atoms[-1][0]}: fetch it again, or close it with END"
         yield _Model(atoms, cell, stated or earlier, fault)
+
+
+def _statements(line: str, is_archived: bool) -> list[Statement]:
+    remark = _REMARK.match(line)
+    if not remark or ((is_archived or _OF_THE_EXPERIMENT.match(line)) and "TOTAL CHARGE" not in line):
+        return []
+    # In the archive's prose, "CATIONIC TRYPSIN" is a protein's name.
+    if line.isupper() and (":" in line or len(remark[1].split()) > _LONGEST_NAME):
+        return in_remark(remark[1], "the file's remark")
+    return in_name(remark[1], (), "the file's remark")
 
 
 def _ends_within_atom(unfinished: str) -> bool:

@@ -15,7 +15,7 @@ from qcsupanova.structure.geometry import sorted_pairs
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.length_unit import check_unit
 from qcsupanova.structure.readers.raw import RawStructure, whole_number
-from qcsupanova.structure.readers.state_words import in_fields
+from qcsupanova.structure.readers.state_keys import in_fields
 from qcsupanova.structure.readers.text import Stream, Text
 
 _AFTER_ENTRY = re.compile(r"\s*([,\]])")

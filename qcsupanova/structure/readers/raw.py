@@ -20,14 +20,20 @@ class Residue(NamedTuple):
 class Statement(NamedTuple):
     """Something that an input says of the whole structure's state, and where.
 
-    `what` is "charge", "multiplicity", "spin" for a number that may be 2S or 2S+1, or "sign" for a charge of
-    unknown size. `value` is None if it cannot be made out. What is not firm, as a word in a title, yields to what is.
+    `what` is "charge", "multiplicity", "spin" for a number that may be 2S or 2S+1, "sign" for a charge of
+    unknown size, or "hint" for a number that is the charge only if the bonds agree. `value` is None if it cannot be
+    made out. What is not firm, as a word in a title, yields to what is.
     """
 
     what: str
     value: int | None
     source: str
     is_firm: bool = True
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it says only "neutral" or "singlet"."""
+        return (self.what, self.value) in (("charge", 0), ("multiplicity", 1))
 
 
 @dataclass(frozen=True, eq=False)

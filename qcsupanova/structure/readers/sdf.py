@@ -14,7 +14,8 @@ from itertools import takewhile
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.bond_table import AROMATIC, DATIVE, BondTable, reading
 from qcsupanova.structure.readers.raw import RawStructure
-from qcsupanova.structure.readers.state_words import in_comment, in_fields, in_title
+from qcsupanova.structure.readers.state_keys import in_fields
+from qcsupanova.structure.readers.state_words import in_comment, in_title
 from qcsupanova.structure.readers.text import Line, Stream, Text, sections
 
 _COUNTS = re.compile(r"\s*\d+\s+\d[\d\s]*(V[23]000)?\s*|[\d\s]*V[23]000\s*", re.IGNORECASE)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.raw import RawStructure, Statement
-from qcsupanova.structure.readers.state_words import in_field
+from qcsupanova.structure.readers.state_keys import in_field
 from qcsupanova.text_files import read_text
 
 _INPUT = "the input"
@@ -34,16 +34,19 @@ def with_settled_state(raw: RawStructure, charge: int | None, multiplicity: int 
             sources = {each.source for each in (statements if replaced == charges else replaced)}
             statements = [each for each in statements if each.source not in sources]
             raw = replace(raw, fragment_charges=None, fragment_multiplicities=None)
-        statements = [each for each in statements if each.what not in ("charge", "sign")]
+        statements = [each for each in statements if each.what not in ("charge", "sign", "hint")]
     taken = _agreed(statements, "charge", raw.name, notices)
     if charge is None:
         charge = taken[0].value if taken else raw.charge
+        if not taken and any(each.what == "sign" for each in statements):
+            charge = None  # the lack of formal charges settles nothing
     if charge is not None:
         for each in statements:
-            if each.what == "sign" and each.value is not None and each.value * charge <= 0:
+            is_other_sign = each.what == "sign" and each.value is not None and each.value * charge <= 0
+            if is_other_sign or (each.what == "hint" and each.value != charge):
                 notices.append(f"The input's charge of {charge} outranks {each.source}; --charge sets another.")
         electrons = int(raw.numbers.sum()) - charge
-        statements = [as_multiplicity(each, electrons) for each in statements if each.what != "sign"]
+        statements = [as_multiplicity(each, electrons) for each in statements if each.what not in ("sign", "hint")]
     if multiplicity is not None:
         for each in [each for each in statements if each.what == "multiplicity"][:1]:
             if each.value not in (None, multiplicity):
@@ -59,7 +62,7 @@ def with_settled_state(raw: RawStructure, charge: int | None, multiplicity: int 
         )
     if told:
         notices.insert(0, notice_of(told))
-    open_kinds = ("sign",) if multiplicity is not None else ("sign", "spin")
+    open_kinds = ("sign", "hint") if multiplicity is not None else ("sign", "hint", "spin")
     told += [each for each in statements if each.what in open_kinds]
     return replace(
         raw, charge=charge, multiplicity=multiplicity, statements=tuple(told), notices=(*raw.notices, *notices)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from qcsupanova.structure.readers.raw import Statement
-from qcsupanova.structure.readers.state_words import in_field
+from qcsupanova.structure.readers.state_keys import in_field
 from qcsupanova.structure.readers.text import Line
 from qcsupanova.text_files import read_text
 

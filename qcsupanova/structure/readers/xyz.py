@@ -15,7 +15,8 @@ from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.length_unit import fits_only_scaled
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Statement
 from qcsupanova.structure.readers.residue_cell import IGNORED_CELL
-from qcsupanova.structure.readers.state_words import in_comment, in_field, in_remark, in_title
+from qcsupanova.structure.readers.state_keys import in_field, in_remark
+from qcsupanova.structure.readers.state_words import in_comment, in_title
 from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
 from qcsupanova.structure.readers.xyz_columns import add_plain_rows, fields_of
 
@@ -24,6 +25,7 @@ _ADVICE = "write units=bohr or units=angstrom in the comment line"
 _STATE_COLUMNS = dict.fromkeys(("initial_charges", "formal_charges", "charges", "charge"), "charge") | {
     "initial_magmoms": "unpaired"
 }
+_SPINS = ("multiplicity", "spin")
 _CLOSING_LINES = 20
 
 
@@ -66,10 +68,12 @@ def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
     raw = atoms.as_raw()
     statements = _statements(picked, raw.numbers.tolist(), place)
     notices = list(raw.notices)
-    if not any(each.what == "charge" for each in statements) and re.search(r"(?i)(?<![\w:])charge\b", comment):
-        notices.append("The comment line's 'charge' was not read as the total charge; use --charge.")
-    if not any(each.what in ("multiplicity", "spin") for each in statements) and "multiplicity" in comment.lower():
-        notices.append("The comment line's 'multiplicity' was not read as a spin; use --multiplicity.")
+    word = re.search(r"(?i)(?<![\w:])(charge|cation|anion)(ic)?\b", comment)
+    if word and all(each.what in _SPINS for each in statements):
+        notices.append(f"The comment line's {word[1]!r} was not read as the total charge; use --charge.")
+    word = re.search(r"(?i)multiplicity|triplet|quartet|quintet", comment)
+    if word and not any(each.what in _SPINS for each in statements):
+        notices.append(f"The comment line's {word[0]!r} was not read as a spin; use --multiplicity.")
     if not statements and re.match(r"\s*[+-]?\d\s+\d(?![\w.])", comment):
         notices.append("The comment line's first numbers were not read as a charge and a multiplicity.")
     return replace(raw, statements=tuple(statements), notices=tuple(notices))
@@ -80,8 +84,6 @@ def _statements(frame: _Frame, numbers: list[int], place: str) -> list[Statement
         return in_comment(re.sub(r"(?i)\bProperties\s*=\s*\S+", "", comment), numbers, source)
 
     statements = of_comment(frame.comment, "the comment line")
-    if not statements:  # a trajectory often states its state once
-        statements = [each for each in of_comment(frame.shared_comment, "the first frame's comment") if each.is_firm]
     statements += in_title(frame.title, numbers, "the first line")
     statements += in_remark(frame.closing.replace("$spin", "uhf"), "the text after the atoms")  # as xtb reads it
     columns = xyz_comment.named_columns(frame.comment, place) or {}
@@ -91,7 +93,27 @@ def _statements(frame: _Frame, numbers: list[int], place: str) -> list[Statement
             found = in_field(_STATE_COLUMNS[name], f"{total:.3f}", f"the sum of the column {name}")
             # ASE writes zeros where nothing was set.
             statements += [each._replace(is_firm=False) for each in found if each.value and round(total)]
-    return statements
+    return statements + _inherited(of_comment(frame.shared_comment, "the first frame's comment"), statements)
+
+
+def _inherited(first: list[Statement], own: list[Statement]) -> list[Statement]:
+    """A trajectory often states its state once. That fills what a frame leaves open, unless it has another charge."""
+    charge = next((each.value for each in first if each.what not in _SPINS and each.value), 0)
+    for each in own:
+        is_same_sign = each.what == "sign" and (each.value or 0) * charge > 0
+        if each.what not in _SPINS and each.value != charge and not is_same_sign:
+            return []
+    if any(each.what == "charge" for each in own):
+        first = [each for each in first if each.what in _SPINS]
+    if any(each.what in _SPINS for each in own):
+        first = [each for each in first if each.what not in _SPINS]
+    inherited = [each for each in first if each.is_firm]
+    for each in first:  # a word may be about that one frame
+        is_settled = each.what not in _SPINS and any(other.what not in _SPINS for other in own)
+        if not (each.is_firm or each.is_plain or is_settled or each.what == "hint"):
+            what = "multiplicity" if each.what in _SPINS else "charge"
+            inherited.append(each._replace(what=what, value=None))
+    return inherited
 
 
 def _atoms(atoms: AtomList, comment: str, lines: list[Line]) -> AtomList:
