@@ -111,6 +111,14 @@ def test_a_truncated_export_keeps_its_whole_lines(command, fixtures, tmp_path):
     assert count(tmp_path / "saved.jsonl") == count(fixtures / "limonin.jsonl") - 1
 
 
+@pytest.mark.parametrize(("start", "end"), [(24, 60), (100, 108), (100, 1024)])
+def test_a_damaged_first_page_gets_no_advice_that_was_just_followed(command, grown, tmp_path, start, end):
+    content = grown.read_bytes()
+    (tmp_path / "bad.sqlite").write_bytes(content[:start] + b"\xff" * (end - start) + content[end:])
+    status, _, errors = command("export", "saved.jsonl", "--skip-damaged", "--cache", "bad.sqlite")
+    assert status == 2 and "first page is damaged" in errors and "--skip-damaged" not in errors
+
+
 def test_another_programs_database_is_not_salvaged(command, tmp_path):
     with closing(sqlite3.connect(tmp_path / "other.sqlite")) as database:
         database.execute("CREATE TABLE levels (a, b)")

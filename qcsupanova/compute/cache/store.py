@@ -76,10 +76,7 @@ class RecordCache:
         cache = cls(None)
         cache.path = path.absolute()  # for the messages
         with cache._transaction("IMMEDIATE") as database:
-            with closing(tolerant(f"{cache.path.as_uri()}?immutable=1")) as damaged:
-                stamp = [damaged.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")]
-            cache._check_stamp(*stamp)
-            for row in surviving_rows(path):
+            for row in cache._surviving_rows(path.absolute()):
                 if table := _TABLE_OF_WIDTH.get(len(row)):
                     database.execute(f"INSERT OR IGNORE INTO {table} VALUES ({','.join('?' * len(row))})", row)
         return cache
@@ -179,6 +176,21 @@ class RecordCache:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _surviving_rows(self, path: Path) -> Iterator[tuple[object, ...]]:
+        try:
+            with closing(tolerant(f"{path.as_uri()}?immutable=1")) as damaged:
+                stamp = [damaged.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")]
+            self._check_stamp(*stamp)
+            yield from surviving_rows(path)
+        except sqlite3.DatabaseError as error:
+            if _code(error) & 0xFF not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
+                raise
+            # Damage to any other page only costs its rows.
+            raise InputError(
+                f"no record can be saved from the cache {path}, since its first page is damaged ({error}); "
+                "restore it from a backup or an export, or start a new cache with --cache"
+            ) from error
+
     def _entry(self, key: str, levels: dict[str, Level]) -> tuple[Calculation, Record]:
         try:
             with self._plain_errors():
@@ -254,7 +266,7 @@ class RecordCache:
             raise self._explain(error) from error
 
     def _explain(self, error: sqlite3.DatabaseError) -> QCSupanovaError:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
+        code = _code(error)
         if code == sqlite3.SQLITE_READONLY_ROLLBACK:
             return InputError(f"the cache {self.path} was left in mid-write; one run with --backend local recovers it")
         match code & 0xFF:
@@ -289,6 +301,10 @@ class RecordCache:
 def _checksum(request: str, source: str, content: str) -> int:
     """SQLite notices damage to its own structure, but not a changed digit."""
     return zlib.crc32(f"{request}{source}{content}".encode())
+
+
+def _code(error: sqlite3.DatabaseError) -> int:
+    return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
 
 
 def _signature(path: Path) -> tuple[int, int]:
