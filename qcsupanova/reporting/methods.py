@@ -159,7 +159,7 @@ def _expansion(answer: Result | Difference) -> list[str]:
     count = max(len(each.system.fragments) for each in sums)
     cut = ", with hydrogen link atoms on the cut bonds" if has_link_atoms(sums) else ""
     how = f"the {first.settings['scheme']} scheme" if "scheme" in first.settings else f"{first.subsets} sets"
-    how = "sets of fragments" if how == "bridge-safe sets" else how  # our own word, which no reader of a paper knows
+    how = "sets of fragments" if how.endswith("-safe sets") else how  # our own words, which no reader of a paper knows
     grown = "fixed beforehand" if is_fixed else "grown adaptively"
     grown = "grown on the forces" if is_fixed and (first.optimization or {}).get("grown") else grown
     split = f"The structures were split into up to {count}" if sums[1:] else f"The structure was split into {count}"

@@ -33,6 +33,7 @@ def test_the_paragraph_names_the_levels_the_versions_and_each_reference(fixtures
         ({"method": "hf,mp2", "basis": "sto-3g,6-31g", "scheme": "composite"}, "at levels up to MP2/6-31G with"),
         ({"layer": ["hf/6-31g", "mp2/6-31g sets=0,1"]}, "2 fragments in a region of 2 atoms at MP2/6-31G"),
         ({"method": "hf", "basis": "6-31g", "order": 2, "cutoff": 3}, "screened at 3 Å"),
+        ({"method": "hf", "basis": "6-31g", "order": 2, "subsets": "cap-safe"}, "over sets of fragments and"),
     ],
 )
 def test_the_level_is_the_one_that_ran(options, said, here):
