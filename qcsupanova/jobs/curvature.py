@@ -20,6 +20,7 @@ _MOST_PROBES = 6
 _UNEXPLAINED = 0.1  # the share of the first direction in which a soft mode may still hide
 _PROBE = 0.01  # bohr
 _STRIDES = (0.1, 0.2, 0.4, 0.8, 1.6)  # bohr, of the atom that moves most
+_SWEEPS = 30  # of pulling each bond halfway to its length
 _LINEAR = 0.02  # bohr from an axis
 _DECIMALS = 7  # of a bohr, so that rounding does not change the keys of a resumed run
 
@@ -60,12 +61,26 @@ def lower_place(
     way /= longest
 
     def along(stride: float) -> tuple[float, float]:
-        height, forces = evaluate(moved(stride * way))
+        height, forces = evaluate(moved(_on_arcs(structure, stride * way)))
         return height, float(way @ forces.ravel())
 
     strides = [longest] if curvatures[0] > 0 and longest < _STRIDES[0] else _STRIDES
     height, stride = _lowest_on_a_line(along, strides)
-    return moved(stride * way) if height < energy - least_gain else None
+    return moved(_on_arcs(structure, stride * way)) if height < energy - least_gain else None
+
+
+def _on_arcs(structure: Structure, shift: np.ndarray) -> np.ndarray:
+    """A straight shift stretches the bonds that it turns, which can cost more than the turn gains. This undoes that."""
+    here, (first, second) = structure.coordinates, structure.bonds.T
+    places = here + shift.reshape(-1, 3)
+    old = here[first] - here[second]
+    wanted = np.sum(old * (places[first] - places[second]), axis=1) / np.linalg.norm(old, axis=1)
+    for _ in range(_SWEEPS):
+        new = places[first] - places[second]
+        pull = new * (1 - wanted / np.linalg.norm(new, axis=1))[:, None] / 4
+        np.subtract.at(places, first, pull)
+        np.add.at(places, second, pull)
+    return (places - here).ravel()
 
 
 def _lowest_on_a_line(along: Callable[[float], tuple[float, float]], strides: Sequence[float]) -> tuple[float, float]:

@@ -88,3 +88,23 @@ def test_atoms_that_lie_far_apart_end_in_their_well(here):
 def test_ions_that_repel_each_other_have_no_minimum(here):
     ours = qcsupanova.optimize("[Li+].[Li+]", **MINIMAL, **here).extras["qcsupanova"]
     assert (ours["converged"], ours["stop"]) == (False, "apart")
+
+
+def test_a_stiff_molecule_is_turned_off_a_very_low_saddle_point():
+    """Two H2 lie crosswise. Their bonds and their distance are springs, and each gains by pointing at the other."""
+    crossed = np.array([[-0.7, 0, 0], [0.7, 0, 0], [0, -0.7, 6.5], [0, 0.7, 6.5]])
+
+    def energy(flat):
+        pairs = flat.reshape(2, 2, 3)
+        bonds, between = pairs[:, 1] - pairs[:, 0], pairs[1].mean(axis=0) - pairs[0].mean(axis=0)
+        lengths, distance = np.linalg.norm(bonds, axis=1), np.linalg.norm(between)
+        cosines = bonds @ between / lengths / distance
+        return 0.2 * np.sum((lengths - 1.4) ** 2) + 2e-4 * (distance - 6.5) ** 2 - 1e-4 * np.sum(cosines**2)
+
+    def evaluate(coordinates):
+        flat = coordinates.ravel()
+        slopes = [(energy(flat + step) - energy(flat - step)) / 2e-5 for step in 1e-5 * np.eye(12)]
+        return energy(flat), np.reshape(slopes, (4, 3))
+
+    structure = load_system({"symbols": ["H"] * 4, "geometry": crossed.ravel().tolist()}).structure
+    assert evaluate(lower_place(structure, (), evaluate, 2e-6))[0] < -2e-6
