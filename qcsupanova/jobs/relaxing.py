@@ -24,15 +24,16 @@ from qcsupanova.jobs.running import engine_for
 from qcsupanova.jobs.walking import Goal, Walker
 from qcsupanova.options.table import ComputingOptions, Options, StructureOptions, names_in, read_options
 from qcsupanova.results.difference_data import Relaxation
-from qcsupanova.structure import System
-from qcsupanova.structure.connectivity import changed_bond
-from qcsupanova.structure.geometry import groups_of
-from qcsupanova.structure.starts import at_own_geometry, atoms_in_twin, embedded_molecules, starts_of
+from qcsupanova.structure import BOHR_PER_ANGSTROM, System
+from qcsupanova.structure.connectivity import broken_bonds, formed_bonds, long_bonds
+from qcsupanova.structure.geometry import pair_lengths
+from qcsupanova.structure.starts import at_own_geometry, atoms_in_twin, embedded_bonds, embedded_molecules, starts_of
 from qcsupanova.units import KCAL_PER_MOL
 
 _METHOD = "b3lyp-d3bj"
 _BASIS_TO_NEON, _BASIS = "def2-mtzvpp", "def2-tzvp"  # the smaller makes bonds to S and Cl 0.05 Å too long
 _GOAL = Goal(frozen=(), max_force=4e-3, max_steps=100)
+_FORCE_IN_A_COMPLEX = 4e-4  # hartree/bohr; this makes the least fall in energy that counts ten times smaller too
 _WHOLE_UP_TO = 30  # atoms; the forces of a larger system may come from its fragments
 _MOST_STARTS = 3
 _MARGINS = (3.0, 1.5, 0.7, 0.3)  # kcal/mol: how far above the lowest a start may lie and still take each next step
@@ -66,7 +67,7 @@ def relaxed(
     options, has_time = _options_for([systems[index] for index in chosen], inquiry.options), _clock()
     method, basis = options.levels.method[0], options.levels.basis[0]
     jobs = [_job(systems[index], options) for index in chosen]
-    found, stops, joined = list(systems), dict[int, str](), []
+    found, stops, notices = list(systems), dict[int, str](), []
     # The question's own levels are checked too, so that a slip in them costs no relaxation.
     with engine_for([*inquiry.jobs, *jobs], (), reporter) as engine:
         for index in chosen:
@@ -92,11 +93,9 @@ def relaxed(
                     job.check_levels()  # a fault of the question's own is none of the relaxation's
                 raise type(error)(f"{doing}: {str(error).rstrip('.')}; {_WAY_OUT}") from None
             found[index] = at_own_geometry(system, end)
-            if changed_bond(system.structure.numbers, starts[0], end):
-                joined.append(names[index])
+            notices += _surprises(names[index], system, starts[0], end)
     unfinished = tuple(index for index in chosen if stops[index] != "converged")
     relaxation = Relaxation(method=method, basis=basis, species=tuple(chosen), unfinished=unfinished)
-    notices = [f"In {', '.join(joined)} a bond has formed between the molecules."] if joined else []
     return Relaxed(found, relaxation, notices, engine.computed, engine.reused)
 
 
@@ -129,9 +128,21 @@ def _options_for(systems: Sequence[System], asked: Options) -> Options:
     return read_options(level).changed(**{name: value for name, value in asked.given().items() if name in kept})
 
 
+def _is_small(system: System, options: Options) -> bool:
+    return len(system.fragment_of) <= min(_WHOLE_UP_TO, options.truncation.max_atoms or _WHOLE_UP_TO)
+
+
 def _job(system: System, options: Options) -> Job:
-    is_small = len(system.fragment_of) <= min(_WHOLE_UP_TO, options.truncation.max_atoms or _WHOLE_UP_TO)
-    return first_job(system, options.changed(tol=0) if is_small else options, _GOAL.max_force, CURRENT)
+    return first_job(
+        system, options.changed(tol=0) if _is_small(system, options) else options, _GOAL.max_force, CURRENT
+    )
+
+
+def _goal(system: System, options: Options) -> Goal:
+    """The forces between molecules are small far from the minimum too. Those from fragments are too rough to tell."""
+    if not embedded_molecules(system).any():
+        return replace(_GOAL, energy_alone=True)
+    return replace(_GOAL, max_force=_FORCE_IN_A_COMPLEX) if _is_small(system, options) else _GOAL
 
 
 def _clock() -> Callable[[], bool]:
@@ -156,10 +167,8 @@ def _best_walk(
 
     def walker_from(start: np.ndarray) -> Walker:
         job = _job(system.with_coordinates(start), options)
-        return Walker(GrowingSurface(job, engine, reporter), goal, has_time, tell)
+        return Walker(GrowingSurface(job, engine, reporter), _goal(system, options), has_time, tell)
 
-    # The forces between molecules are small far from the minimum too.
-    goal = replace(_GOAL, energy_alone=not embedded_molecules(system).any())
     reporter.begin(doing)
     walkers = [walker_from(start) for start in starts if has_time()]
     if not walkers:
@@ -184,14 +193,21 @@ def _energy(walker: Walker) -> float:
 
 
 def _fault(system: System, walker: Walker) -> str | None:
-    """Bonds may form between molecules, as they do when an acid meets a base. None may change within one."""
+    """Bonds may form, as when an acid meets a base or H3+ closes its ring. None of the SMILES may break."""
     if walker.stop == "apart":
         return "its parts drift apart"
-    first, last = (walker.frames[at].coordinates for at in (0, -1))
-    for atoms in groups_of(embedded_molecules(system)):
-        # The other molecules are moved out of reach, so that the atoms keep their numbers in the message.
-        away = ~np.isin(range(len(first)), atoms)
-        ends = [np.where(away[:, None], first + 1e3, each) for each in (first, last)]
-        if change := changed_bond(system.structure.numbers, *ends):
-            return change
-    return None
+    broken = broken_bonds(system.structure.numbers, embedded_bonds(system), walker.frames[-1].coordinates)
+    return f"a bond between atoms {broken[0, 0]} and {broken[0, 1]} has broken" if len(broken) else None
+
+
+def _surprises(name: str, system: System, start: np.ndarray, end: np.ndarray) -> list[str]:
+    """A note on the bonds that the SMILES does not lead one to expect, if there are any."""
+    numbers, bonds = system.structure.numbers, embedded_bonds(system)
+
+    def named(pairs: np.ndarray) -> list[str]:
+        lengths = pair_lengths(end, pairs) / BOHR_PER_ANGSTROM
+        return [f"atoms {i} and {j} ({length:.2f} Å)" for (i, j), length in zip(pairs, lengths, strict=True)]
+
+    changes = [f"a bond has formed between {each}" for each in named(formed_bonds(numbers, start, end))]
+    changes += [f"the bond between {each} is very long" for each in named(long_bonds(numbers, bonds, end))]
+    return [f"In the relaxed {name}, {', and '.join(changes)}."] if changes else []

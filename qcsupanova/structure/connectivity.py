@@ -14,6 +14,7 @@ from qcsupanova.structure.geometry import close_pairs, pair_lengths, sorted_pair
 # All in Å, and relative to the sum of two covalent radii.
 _MAX_STRETCH = 0.42
 _NORMAL_STRETCH = 0.2
+_BROKEN_STRETCH = 0.8
 _SHARED_PROTON_ASYMMETRY = 0.15
 
 _CHELATE_REACH = 2.25  # Å
@@ -53,12 +54,37 @@ def changed_bond(numbers: np.ndarray, first: np.ndarray, second: np.ndarray) -> 
     """Names one that has broken or formed between two geometries, if any has."""
     for old, new, verb in ((first, second, "broken"), (second, first, "formed")):
         # A bond must go from a normal length to none at all, so that one on the borderline does not flicker.
-        pairs = bond_candidates(numbers, old)
-        bonds = set(map(tuple, pairs[has_normal_length(numbers, old, pairs)].tolist()))
-        if changed := bonds - set(map(tuple, bond_candidates(numbers, new).tolist())):
-            one, other = min(changed)
-            return f"a bond between atoms {one} and {other} has {verb}"
+        if len(changed := _without(_normal_bonds(numbers, old), bond_candidates(numbers, new))):
+            return f"a bond between atoms {changed[0, 0]} and {changed[0, 1]} has {verb}"
     return None
+
+
+def formed_bonds(numbers: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """The bonds of the `new` geometry between atoms that were out of reach in the `old`."""
+    bonds, _ = choose_bonds(numbers, new, bond_candidates(numbers, new))
+    return _without(bonds, bond_candidates(numbers, old))
+
+
+def long_bonds(numbers: np.ndarray, bonds: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """Those of the known `bonds` that their length alone would not reveal, such as the N-N of N2O3."""
+    return bonds[stretches(numbers, coordinates, bonds) > _MAX_STRETCH]
+
+
+def broken_bonds(numbers: np.ndarray, bonds: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """Those of the known `bonds` that are far too long, or long while one of their atoms has a new partner."""
+    long = long_bonds(numbers, bonds, coordinates)
+    has_new_partner = np.isin(long, _without(_normal_bonds(numbers, coordinates), bonds)).any(axis=1)
+    return long[has_new_partner | (stretches(numbers, coordinates, long) > _BROKEN_STRETCH)]
+
+
+def _normal_bonds(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    pairs = bond_candidates(numbers, coordinates)
+    return pairs[has_normal_length(numbers, coordinates, pairs)]
+
+
+def _without(pairs: np.ndarray, others: np.ndarray) -> np.ndarray:
+    left = set(map(tuple, pairs.tolist())) - set(map(tuple, others.tolist()))
+    return np.array(sorted(left), dtype=int).reshape(-1, 2)
 
 
 def _chelate_pairs(numbers: np.ndarray, coordinates: np.ndarray, pairs: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from qcsupanova.structure.superposition import Shape
 # In Å and kcal/mol.
 _REACH = 3.7  # beyond two covalent radii, which is about 2 beyond two van der Waals radii
 _SKIN, _POLAR_HYDROGEN = 1.0, 0.4  # an atom's size is its covalent radius and the skin, but for these hydrogens
+_SMALLEST = 1.4  # the van der Waals radius of helium, whose covalent radius says nothing of its size
 _WELL, _COULOMB = 0.15, 332.0
 _CHARGE_SHIFT = 0.33  # along a bond, for each unit of difference in electronegativity
 _TETHER, _SLACK = 100.0, 1.0  # a spring that keeps molecules which repel each other from parting by more than this
@@ -70,7 +71,8 @@ def _charges_and_sizes(structure: Structure) -> tuple[np.ndarray, np.ndarray]:
     charges = (
         structure.formal_charges + np.bincount(first, shifts, len(numbers)) - np.bincount(second, shifts, len(numbers))
     )
-    sizes = RADII_ANGSTROM[numbers] + np.where(np.isin(numbers, list(METALS)), 0.0, _SKIN)
+    radii = RADII_ANGSTROM[numbers]
+    sizes = np.where(np.isin(numbers, list(METALS)), radii, np.maximum(radii + _SKIN, _SMALLEST))
     return charges, np.where((numbers == 1) & (charges > 0.25), _POLAR_HYDROGEN, sizes)
 
 

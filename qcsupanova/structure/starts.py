@@ -15,10 +15,15 @@ from qcsupanova.structure.model import System
 from qcsupanova.structure.readers.smiles import IN_A_ROW, ONE_CONFORMER
 
 
+def embedded_bonds(system: System) -> np.ndarray:
+    """The pairs of atoms that the SMILES bonds, whatever their distance."""
+    bonds = [sorted((each.GetBeginAtomIdx(), each.GetEndAtomIdx())) for each in system.embedded.GetBonds()]
+    return np.array(bonds, dtype=int).reshape(-1, 2)
+
+
 def embedded_molecules(system: System) -> np.ndarray:
     """Each atom's molecule as the SMILES has it, whatever the fragments are."""
-    bonds = [(each.GetBeginAtomIdx(), each.GetEndAtomIdx()) for each in system.embedded.GetBonds()]
-    return component_labels(len(system.fragment_of), np.array(bonds, dtype=int))
+    return component_labels(len(system.fragment_of), embedded_bonds(system))
 
 
 def starts_of(system: System, most: int, has_time: Callable[[], bool]) -> list[np.ndarray]:

@@ -10,6 +10,7 @@ import qcsupanova
 from qcsupanova.cli import main
 from qcsupanova.jobs import relaxing
 from qcsupanova.structure import BOHR_PER_ANGSTROM
+from qcsupanova.structure.connectivity import broken_bonds
 from tests.oracles import plain_energy
 
 MINIMAL = {"method": "hf", "basis": "sto-3g"}
@@ -87,6 +88,38 @@ def test_a_molecule_that_falls_apart_is_refused(at_a_minimal_level, here):
         qcsupanova.CalculationError, match=r"relaxing \[H\]\[H\].* atoms 0 and 1 has broken.*--no-relax"
     ):
         qcsupanova.reaction("[H][H]{0,3} -> 2 [H]", **MINIMAL, **here)
+
+
+def test_a_ring_may_close(at_a_minimal_level, here):
+    found = qcsupanova.reaction("[H][H] + [H+] -> [H][H+][H]", **MINIMAL, **here)
+    ring = plain_energy("H 0 0 0; H 0.965 0 0; H 0.4825 0.8357 0", "hf", "sto-3g", charge=1)
+    assert found.value == pytest.approx(ring - plain_energy("H 0 0 0; H 0 0 0.7122", "hf", "sto-3g"), abs=1e-4)
+    assert found.converged and "a bond has formed between atoms 0 and 2" in " ".join(found.notices)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "heights", "is_broken"),
+    [
+        ([7, 7, 8], [0, 1.86, 3.0], False),  # as in N2O3
+        ([7, 7, 8], [0, 1.97, 3.1], False),  # in the dimer of NO
+        ([17, 8, 8], [0, 2.14, 3.35], False),  # in ClOO
+        ([6, 6, 8], [0, 2.4, 3.6], True),
+        ([8, 1, 7], [0, 1.5, 2.6], True),  # the proton has gone over
+        ([8, 1, 8], [0, 1.2, 2.4], False),  # it is shared
+    ],
+)
+def test_a_long_bond_is_not_a_broken_one(numbers, heights, is_broken):
+    coordinates = np.outer(heights, [0, 0, BOHR_PER_ANGSTROM])
+    bonds = np.array([[0, 1]] if numbers[1] == 1 else [[0, 1], [1, 2]])
+    assert broken_bonds(np.array(numbers), bonds, coordinates).tolist() == ([[0, 1]] if is_broken else [])
+
+
+def test_a_weak_complex_goes_to_the_bottom_of_its_well(here, monkeypatch):
+    monkeypatch.setattr(relaxing, "_METHOD", "mp2")
+    monkeypatch.setattr(relaxing, "_BASIS_TO_NEON", "6-31g")
+    length = first_length(qcsupanova.interaction("[He].[He]", **MINIMAL, **here))
+    lowest = min(plain_energy(f"He 0 0 0; He 0 0 {each}", "mp2", "6-31g") for each in (3.0, 3.2, 3.4))
+    assert plain_energy(f"He 0 0 0; He 0 0 {length}", "mp2", "6-31g") < lowest + 3e-6
 
 
 @pytest.mark.parametrize("limit", ["steps", "time"])
