@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.inquiry import Inquiry, make_inquiry
@@ -14,6 +15,11 @@ from qcsupanova.results.difference import Difference
 from qcsupanova.results.difference_data import Question
 from qcsupanova.structure import System
 
+_REPULSIVE = (
+    "The molecules repel each other at this level, though they lie at a minimum of the relaxation's. A very weak "
+    "complex may still be bound further apart; give a file with that geometry."
+)
+
 
 def inquiry_for(question: Question, systems: Sequence[System], options: Options, notices: Sequence[str]) -> Inquiry:
     said = [*_relaxation_notices(question), *notices, *repeat_notices(question)]
@@ -22,6 +28,9 @@ def inquiry_for(question: Question, systems: Sequence[System], options: Options,
 
 def answer_to(question: Question, inquiry: Inquiry, reporter: Reporter) -> Difference:
     found = with_copies(answer(inquiry, reporter), question)
+    if question.relaxation and question.quantity == "interaction" and cast(float, found.value) > 0:
+        reporter.tell([_REPULSIVE])
+        found = replace(found, notices=tuple(dict.fromkeys((*found.notices, _REPULSIVE))))
     if question.relaxation and question.relaxation.unfinished and found.converged is not False:
         return replace(found, converged=False, stop="relaxation")
     return found

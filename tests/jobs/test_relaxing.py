@@ -117,7 +117,9 @@ def test_a_long_bond_is_not_a_broken_one(numbers, heights, is_broken):
 def test_a_weak_complex_goes_to_the_bottom_of_its_well(here, monkeypatch):
     monkeypatch.setattr(relaxing, "_METHOD", "mp2")
     monkeypatch.setattr(relaxing, "_BASIS_TO_NEON", "6-31g")
-    length = first_length(qcsupanova.interaction("[He].[He]", **MINIMAL, **here))
+    found = qcsupanova.interaction("[He].[He]", method="hf", basis="6-31g", **here)
+    length = first_length(found)
+    assert found.value > 0 and "repel each other at this level" in " ".join(found.notices)
     lowest = min(plain_energy(f"He 0 0 0; He 0 0 {each}", "mp2", "6-31g") for each in (3.0, 3.2, 3.4))
     assert plain_energy(f"He 0 0 0; He 0 0 {length}", "mp2", "6-31g") < lowest + 3e-6
 
