@@ -74,7 +74,7 @@ def reference(atoms: Atoms, basis: str, multiplicity: int) -> float:
 
 
 def stretched(cache: Path | None) -> None:
-    print("The errors of MP2 and CCSD(T), in kcal/mol from the first geometry. A star marks a breakdown.")
+    print("The errors of MP2 and CCSD(T), in kcal/mol from the first geometry. A star marks the unreliable.")
     for name, basis, multiplicity, geometries in curves():
         start: dict[str, float] = {}
         for value, atoms in geometries.items():
@@ -82,7 +82,7 @@ def stretched(cache: Path | None) -> None:
             for method in ("ccsd(t)", "mp2"):
                 found = run(atoms, 0, multiplicity, method=method, basis=basis, frozen_core=True, cache=cache)
                 error = (found.energy - exact - start.setdefault(method, found.energy - exact)) / KCAL_PER_MOL
-                line += f"  {method} {error:6.1f}{'*' if found.stop == 'breakdown' else ' '}"
+                line += f"  {method} {error:6.1f}{'*' if found.stop == 'unreliable' else ' '}"
             print(line, flush=True)
 
 
@@ -97,7 +97,7 @@ def published(table: Path, most_heavy_atoms: int, cache: Path | None) -> None:
             found = run(
                 each["atoms"], each["charge"], each["multiplicity"], method=method, keyword=keywords, **settings
             )
-            if found.stop == "breakdown":
+            if found.stop == "unreliable":
                 flagged[method] += 1
                 print(f"{name}, {method}: {found.diagnostics[0].failure}", flush=True)
     radicals = sum(each["multiplicity"] > 1 for each in species.values())

@@ -32,7 +32,7 @@ class Record:
     the one asked for. `hessian` is square, over the atoms and then the point charges. `energies` holds, by
     method, the energies that the calculation found on its way. `sizes_estimated` says that the program did
     not report its sizes; see `estimate_sizes`. `server_id` holds only on the server whose address is `server`.
-    `diagnostics` are those that `compute.breakdown` judges, and `revision` is our harness's, from the third on.
+    `diagnostics` are those that `compute.reliability` judges, and `revision` is our harness's, from the third on.
     """
 
     key: str

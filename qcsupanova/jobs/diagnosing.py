@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from qcsupanova.compute.breakdown import failure, own_diagnostics, unusual
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.record import Record
+from qcsupanova.compute.reliability import failure, own_diagnostics, unusual
 from qcsupanova.results.data import Diagnostics
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem
 

@@ -29,7 +29,7 @@ def plot_convergence(result: AnswerOrPath) -> Figure:
     >>> qcsupanova.plot_convergence(result).savefig("convergence.png")
     """
     result = as_answer(result)
-    is_whole = result.stop == "top" or (result.stop in ("breakdown", "relaxation") and result.error_estimate == 0)
+    is_whole = result.stop == "top" or (result.stop in ("unreliable", "relaxation") and result.error_estimate == 0)
     if not is_whole and (not result.history or result.tolerance is None):
         raise NothingToDraw("a fixed truncation has no error estimate to draw; run with --tol for one")
     steps = [step for step in result.history if step.cost > 0]

@@ -118,10 +118,10 @@ class Diagnostics:
         return {name: value for name, value in vars(self).items() if value is not None}
 
 
-def stop_at_a_breakdown(answer: Any) -> None:
+def stop_if_unreliable(answer: Any) -> None:
     """Whatever made a new answer, it is not converged if its method has broken down."""
     if any(each.failure for each in answer.diagnostics):
-        object.__setattr__(answer, "stop", "breakdown")
+        object.__setattr__(answer, "stop", "unreliable")
         object.__setattr__(answer, "converged", False)
 
 
@@ -173,4 +173,4 @@ class ResultData(_EqualByValue):
     _loaded_from: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
-        stop_at_a_breakdown(self)
+        stop_if_unreliable(self)

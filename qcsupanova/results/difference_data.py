@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from qcsupanova.adaptive import Iteration
-from qcsupanova.results.data import Diagnostics, stop_at_a_breakdown
+from qcsupanova.results.data import Diagnostics, stop_if_unreliable
 from qcsupanova.results.result import Result
 from qcsupanova.units import BOLTZMANN
 
@@ -87,7 +87,7 @@ class DifferenceData:
     _loaded_from: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
-        stop_at_a_breakdown(self)
+        stop_if_unreliable(self)
 
     @property
     def diagnostics(self) -> tuple[Diagnostics, ...]:

@@ -28,7 +28,7 @@ STATUS = {
     "elements": "NOT CONVERGED: stopped by --max-elements",
     "blocked": "NOT CONVERGED: nothing more could be computed",
     "relaxation": "NOT CONVERGED: a geometry from SMILES did not reach its minimum",
-    "breakdown": "NOT CONVERGED: the method has broken down",
+    "unreliable": "NOT CONVERGED: the method has broken down",
 }
 
 
@@ -78,8 +78,8 @@ def summary(result: ResultData) -> dict[str, str]:
         on_gradient = result.settings.get("adapt_on") == "gradient"
         subject = "gradient" if on_gradient else f"{quantity} energy"
         lines["Error estimate"] = as_an_error(result, estimate) + f", of the {subject}" * (subject != "total energy")
-        if result.stop == "breakdown":
-            lines["Error estimate"] += ", which does not cover the breakdown"
+        if result.stop == "unreliable":
+            lines["Error estimate"] += ", which does not cover the failure of the method"
     lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
     lines |= {"Strategy": result.strategy} if result.strategy else {}
     lines |= diagnostic_lines([result.system.name], [result])
@@ -93,7 +93,7 @@ def diagnostic_lines(names: Sequence[str], sums: Sequence[ResultData]) -> dict[s
     found = [(name, each) for name, result in zip(names, sums, strict=True) for each in result.diagnostics]
     lines = {
         "Diagnostics": _by_species([(name, each.unusual) for name, each in found if each.unusual]),
-        "Breakdown": _by_species([(name, each.failure) for name, each in found if each.failure]),
+        "Unreliable": _by_species([(name, each.failure) for name, each in found if each.failure]),
     }
     return {title: line for title, line in lines.items() if line}
 

@@ -27,7 +27,7 @@ SHORT = {
     "terms": "a limit keeps the forces' error too large; raise it, or --max-force",
     "apart": "the parts drift apart, so this level has no minimum near the start; --freeze can hold them",
     "bonds": "the bonds have changed, and the fragments no longer fit; check the geometry, and start again from it",
-    "breakdown": "the method has broken down at the last geometry",
+    "unreliable": "the method has broken down at the last geometry",
     "energy": "the forces are small, but a limit keeps the energy from --tol; raise either",
 }
 
@@ -98,7 +98,7 @@ def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any], seco
     ]
     stop = walk.stop
     if stop == "converged" and last.converged is False:
-        stop = "breakdown" if last.stop == "breakdown" else "energy"
+        stop = "unreliable" if last.stop == "unreliable" else "energy"
     ours = {
         "format_version": FORMAT_VERSION,
         "converged": stop == "converged",

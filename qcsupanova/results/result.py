@@ -29,8 +29,8 @@ class Result(ResultData):
     `converged` says whether `error_estimate` met `tolerance`. A fixed truncation below the whole system
     estimates nothing, and has None for all three. `stop` says why the run ended: "tolerance", "top" (the whole
     system was reached), "fixed", or the limit "cost", "time", "elements" or "blocked" (by the size limit or
-    the cutoff), or "breakdown", whose reason is in the one entry of `diagnostics`. `uncertainty` is the solvers' noise,
-    propagated through the sum. `computed` and `reused` count calculations.
+    the cutoff), or "unreliable", whose reason is in the one entry of `diagnostics`. `uncertainty` is the solvers'
+    noise, propagated through the sum. `computed` and `reused` count calculations.
 
     `strategy` is the one that grew the ideal: "default", "all", "best" or "threshold". A fixed truncation has None,
     and so has a result that was saved before this was stored. `unit` is the one in which its text shows energies.

@@ -83,4 +83,4 @@ def test_it_is_computed_again_once_and_the_new_record_replays_alone(export, tmp_
     qcsupanova.export_records(cache, tmp_path / "new", keys=[term.key for term in first.terms])
     replayed = run(case, cache=tmp_path / "new", backend="replay")
     assert (first.computed, second.computed, lower.computed) == (1, 0, 0)
-    assert {each.stop for each in (first, second, lower, replayed)} == {"breakdown"}
+    assert {each.stop for each in (first, second, lower, replayed)} == {"unreliable"}

@@ -164,7 +164,7 @@ def test_a_relaxation_and_the_repeats_of_a_conformer_are_shown(here):
 
 
 @pytest.mark.parametrize("options", [{}, {"order": 1}, {"strategy": "all", "max_atoms": 2}])
-def test_a_breakdown_is_in_every_form_of_a_total(options, here):
+def test_a_failed_method_is_in_every_form_of_a_total(options, here):
     result = qcsupanova.run(molecule("He", "He", "He", distance=5), method="mp2", basis="6-31g", **options, **here)
     result = replace(result, diagnostics=(Diagnostics(species="x", unusual="T1 is large", failure="a bond is cut"),))
     for shown in (str(result), result._repr_html_(), page(result)):

@@ -1,4 +1,4 @@
-"""Measures of how far a wavefunction is from one determinant of the right spin. `compute.breakdown` judges them."""
+"""Measures of how far a wavefunction is from one determinant of the right spin. `compute.reliability` judges them."""
 
 from __future__ import annotations
 

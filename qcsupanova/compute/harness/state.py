@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyscf import scf
 
-from qcsupanova.compute.breakdown import BROKEN_PAIR
 from qcsupanova.compute.harness.diagnostics import spin_diagnostics
 from qcsupanova.compute.harness.frontier import Frontier
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solvers import SAME_STATE, descend, has_converged, rescue, second_order
 from qcsupanova.compute.methods import is_functional, method_info
+from qcsupanova.compute.reliability import BROKEN_PAIR
 from qcsupanova.compute.shells import has_open_inner_shell
 
 # Hartree. Exact exchange can outweigh a gap of up to the first. The second allows for the orbitals outside the

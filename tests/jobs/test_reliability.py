@@ -36,7 +36,7 @@ def run(atoms, method, here, multiplicity=1, **options):
 )
 def test_the_whole_is_not_converged_where_one_determinant_fails(atoms, multiplicity, method, here):
     found = run(atoms, method, here, multiplicity)
-    assert (found.stop, found.converged) == ("breakdown", False)
+    assert (found.stop, found.converged) == ("unreliable", False)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_one_broken_bond_shows_among_many_sound_ones(here):
     neon = "; ".join(f"Ne {4 * index} 5 0" for index in range(3))
     for fragments in ("whole", "auto"):
         found = run(f"{STRETCHED}; {neon}", "ccsd", here, basis="3-21g", fragments=fragments)
-        assert found.stop == "breakdown"
+        assert found.stop == "unreliable"
 
 
 @pytest.mark.parametrize("kernel", ["own", "pyscf"])
@@ -114,4 +114,4 @@ def test_a_difference_names_the_species_and_the_reason_and_exits_with_3(here, tm
     assert main([*command, "--json"]) == 3
     bound, pulled = json.loads(capsys.readouterr().out)["diagnostics"]
     assert bound["t1"] < 0.02 < pulled["t1"] and "failure" not in bound and "pulled" in pulled["species"]
-    assert qcsupanova.Difference.load(tmp_path / "s.json").stop == "breakdown"
+    assert qcsupanova.Difference.load(tmp_path / "s.json").stop == "unreliable"
