@@ -105,7 +105,7 @@ def reaction(
     outputs = Outputs(checked, [("an input structure", each) for each in sources], save=save, report=report)
     systems = [_species_system(each, options) for each in species]
     notices = check_balance(coefficients, [system.structure for system in systems])
-    names = _distinct([system.structure.name for system in systems], sources)
+    names = _distinct(_names_with_states(systems), sources)
     question = Question(quantity="reaction", names=names, coefficients=coefficients)
     return _answered(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
 
@@ -253,6 +253,13 @@ def _frames(source: Any, options: Options) -> list[tuple[str, System]]:
             break
         systems.append(replace(system, notices=tuple(each for each in system.notices if "--frame picks" not in each)))
     return [(each.structure.name + f" #{frame}" * (len(systems) > 1), each) for frame, each in enumerate(systems)]
+
+
+def _names_with_states(systems: Sequence[System]) -> list[str]:
+    """A species that comes in several states has its own behind its name, as in an equation."""
+    states = [(each.structure.name, each.structure.charge, each.structure.multiplicity) for each in systems]
+    uses = Counter(name for name, _, _ in set(states))
+    return [f"{name}{{{charge},{spin}}}" if uses[name] > 1 else name for name, charge, spin in states]
 
 
 def _distinct(names: Sequence[str], sources: Sequence[Any]) -> tuple[str, ...]:

@@ -230,6 +230,8 @@ class Placement:
         centre = centres[0] if centres else int(others[self.numbers[others].argmax()])
         self.charges[centre] += extra
         self.unpaired[centre] = unpaired
+        if len(self.numbers) == 1 and None not in (request.charge, request.multiplicity):
+            return  # a free atom has open valences as a matter of course
         if not request.trusted or (request.multiplicity is None and unpaired):
             is_open = sum(s.valences for s in undecided if self.numbers[s.atom] not in ION_CHARGE) > 1 and not metals
             self.notices.append(

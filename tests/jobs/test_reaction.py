@@ -112,3 +112,9 @@ def test_a_ring_is_not_closed_on_the_conformer_of_an_open_chain(equation, here):
 def test_molecules_and_text_mix_in_pairs(here):
     pair = qcsupanova.inspect("[He].[He]", quiet=True).to_qcschema()
     assert abs(qcsupanova.reaction([(-1, pair), (2, "[He]")], **MINIMAL, **here).value) < 1e-5
+
+
+def test_two_states_of_one_species_are_named_by_their_states_and_need_no_note(here):
+    found = qcsupanova.reaction("[C]{0,3} -> [C]{0,1}", **MINIMAL, **here)
+    assert found.question.names == ("[C]{0,3}", "[C]{0,1}") and found.value > 0
+    assert not any("hydrogen is missing" in notice for notice in found.notices)
