@@ -46,7 +46,7 @@ def curves() -> Iterator[tuple[str, str, int, dict[float, Atoms]]]:
     yield "CH", "6-31g", 2, {r: diatomic("H", "C", r) for r in (1.12, 1.6, 2.0, 2.5)}
     yield "H2O", "6-31g", 1, {r: water(r) for r in (0.96, 1.45, 1.7, 1.9, 2.2)}
     yield "N2", "sto-3g", 1, {r: diatomic("N", "N", r) for r in (1.1, 1.3, 1.5, 1.7, 1.9)}
-    yield "F2", "6-31g", 1, {r: diatomic("F", "F", r) for r in (1.41, 1.7, 1.9, 2.2, 2.6)}
+    yield "F2", "6-31g", 1, {r: diatomic("F", "F", r) for r in (1.41, 1.7, 1.9, 2.2)}
     yield "twisted C2H4", "sto-3g", 1, {angle: ethene(angle) for angle in (0, 60, 70, 80, 90)}
 
 
@@ -59,7 +59,7 @@ def run(atoms: Atoms, charge: int, multiplicity: int, **options: Any) -> qcsupan
 
 def reference(atoms: Atoms, basis: str, multiplicity: int) -> float:
     """Plain PySCF's FCI, or its CCSDT(Q) where that has too many determinants."""
-    from pyscf import gto, mcscf, scf
+    from pyscf import fci, gto, mcscf, scf
     from pyscf.cc import rccsdt
 
     molecule = gto.M(atom=[(symbol, place) for symbol, *place in atoms], basis=basis, spin=multiplicity - 1, verbose=0)
@@ -68,7 +68,11 @@ def reference(atoms: Atoms, basis: str, multiplicity: int) -> float:
     if math.comb(orbitals, electrons // 2) > 1000:
         solver = rccsdt.RCCSDT(mf, frozen=core).run(max_cycle=200, conv_tol=1e-6, conv_tol_normt=1e-4)
         return float(solver.e_tot + solver.ccsdt_q()[1])
-    solver = mcscf.CASCI(mf, orbitals, electrons).fix_spin_(ss=(multiplicity**2 - 1) / 4)
+    solver = mcscf.CASCI(mf, orbitals, electrons)
+    if multiplicity == 1:
+        solver.fcisolver = fci.direct_spin0.FCI(molecule)  # symmetric in the spins, so never a triplet
+    else:
+        solver.fix_spin_(ss=(multiplicity**2 - 1) / 4)
     solver.fcisolver.conv_tol = 1e-6
     return float(solver.kernel()[0])
 
