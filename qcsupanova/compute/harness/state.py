@@ -46,11 +46,12 @@ def _lowest_of_its_spin(problem: Problem, mf: Any, was_easy: bool, with_referenc
     state, and the unrestricted orbitals only relax from there. A first solution that chance has picked is no
     yardstick, as the answer must be the same in every frame.
     """
-    lower = mf if was_easy and _is_plainly_stable(problem, mf) else descend(mf)
+    lower = mf if _is_plainly_stable(problem, mf) else descend(mf)
     before, after = (spin_diagnostics(each) or {"s_squared": 0, "unpairing": 0} for each in (mf, lower))
     if lower is mf and after["unpairing"] < _SLIGHT_UNPAIRING:
         return State(mf)
-    by_chance = not has_competing_states(problem) and (not was_easy or _starts_degenerate(problem, mf))
+    has_wandered = not was_easy and lower is not mf
+    by_chance = not has_competing_states(problem) and (has_wandered or _starts_degenerate(problem, mf))
     if by_chance:
         keeps_its_spin = after["unpairing"] < _SLIGHT_UNPAIRING
     else:
