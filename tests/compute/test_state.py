@@ -59,6 +59,14 @@ def test_an_instability_does_not_lead_out_of_the_spin_state(atoms, charge, unpai
     assert found.diagnostics["s_squared"] == pytest.approx(unpaired / 2 * (unpaired / 2 + 1), abs=0.02)
 
 
+def test_a_vertical_triplet_leaves_a_saddle_point_whose_frontier_curves_upward():
+    atoms = "C -0.06 0 0; F 1.29 -0.1 0.1; H -0.3 0.92 -0.55; H -0.44 -0.87 -0.54; H -0.49 0.05 1"
+    given = problem(atoms, "hf", "6-31g", 0, 2)
+    first = scf.UHF(gto.M(atom=atoms, basis="6-31g", spin=2, verbose=0)).run()
+    assert frontier.Frontier(given, first).lowest_curvature(1.0) > 0.02
+    assert solve(given).energy < first.e_tot - 1e-3
+
+
 @pytest.mark.parametrize("functional", ["b3lyp", "pbe"])
 def test_nor_does_it_with_a_functional(functional):
     found = solve(problem("N 0 0 0", functional, "6-31g", 0, 1, scf_convergence=1e-8))

@@ -16,10 +16,11 @@ from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.reliability import BROKEN_PAIR
 from qcsupanova.compute.shells import has_open_inner_shell
 
-# Hartree. Exact exchange can outweigh a gap of up to the first. The second allows for the orbitals outside the
-# frontier, and the third for a functional's kernel.
-_MOST_EXCHANGE, _OUTER_ORBITALS, _KERNEL = 0.6, 0.01, 0.03
-_SOFT, _DEGENERATE = 0.1, 0.01  # hartree: a curvature, and a gap
+# In hartree. The other orbitals relax, so the frontier's curvature is too high: by up to 0.05 in the saddle points of
+# 200 vertical cations and triplets. A free rotation shows about 0.02. A functional relaxes less.
+_FREE, _RELAXATION, _RELAXATION_OF_A_FUNCTIONAL, _SOFT = 0.01, 0.06, 0.04, 0.1
+_MOST_EXCHANGE = 0.6  # hartree: the widest gap that exact exchange can outweigh
+_DEGENERATE = 0.01  # hartree
 _SAME_SPIN, _SLIGHT_UNPAIRING = 0.05, 0.2  # in <S²>
 _CLEARLY_LOWER, _ANOTHER_STATE = 2e-3, 1e-2  # hartree; the second is more than parts two Jahn-Teller forms
 
@@ -81,19 +82,21 @@ def _is_plainly_stable(problem: Problem, mf: Any) -> bool:
     """The full test costs several SCFs, so the frontier orbitals are asked first."""
     if mf.istype("ROHF") or has_competing_states(problem):
         return False
-    exchange, margin = 1.0, _OUTER_ORBITALS
+    exchange, margin = 1.0, _RELAXATION
     if is_functional(problem.level.method):
         _, long_range, short_range = mf._numint.rsh_and_hybrid_coeff(mf.xc, spin=mf.mol.spin)
-        exchange, margin = max(long_range, short_range), _OUTER_ORBITALS + _KERNEL
+        exchange, margin = max(long_range, short_range), _RELAXATION_OF_A_FUNCTIONAL
     frontier = Frontier(problem, mf)
-    if not problem.unpaired and frontier.gap > margin + exchange * _MOST_EXCHANGE:
+    if not problem.unpaired and frontier.gap > max(margin, exchange * _MOST_EXCHANGE):
         return True
     curvature = frontier.lowest_curvature(exchange)
-    if not margin < curvature < _SOFT:
+    if not _FREE < curvature < _SOFT:
+        return curvature > _FREE
+    if not _starts_degenerate(problem, mf):
         return curvature > margin
     # Turning an orbital about a linear molecule's axis is free. Elsewhere it leads to another Jahn-Teller form.
     positions = problem.atom_positions[list(problem.real)]
-    return np.linalg.matrix_rank(positions - positions[0], tol=1e-3) < 2 or not _starts_degenerate(problem, mf)
+    return bool(np.linalg.matrix_rank(positions - positions[0], tol=1e-3) < 2)
 
 
 def _starts_degenerate(problem: Problem, mf: Any) -> bool:
