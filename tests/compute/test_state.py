@@ -59,12 +59,20 @@ def test_an_instability_does_not_lead_out_of_the_spin_state(atoms, charge, unpai
     assert found.diagnostics["s_squared"] == pytest.approx(unpaired / 2 * (unpaired / 2 + 1), abs=0.02)
 
 
-def test_a_vertical_triplet_leaves_a_saddle_point_whose_frontier_curves_upward():
-    atoms = "C -0.06 0 0; F 1.29 -0.1 0.1; H -0.3 0.92 -0.55; H -0.44 -0.87 -0.54; H -0.49 0.05 1"
-    given = problem(atoms, "hf", "6-31g", 0, 2)
-    first = scf.UHF(gto.M(atom=atoms, basis="6-31g", spin=2, verbose=0)).run()
-    assert frontier.Frontier(given, first).lowest_curvature(1.0) > 0.02
-    assert solve(given).energy < first.e_tot - 1e-3
+def test_a_vertical_cation_leaves_a_saddle_point_whose_frontier_curves_upward():
+    turns = np.radians(np.arange(0, 360, 60))
+    rings = zip(turns, [(1.25, 1.5), (1.17, -1.4)] * 3, strict=True)
+    atoms = "; ".join(["B 0 0 -1.1; P 0 0 0.85", *(f"H {r * np.cos(a)} {r * np.sin(a)} {z}" for a, (r, z) in rings)])
+    given = problem(atoms, "hf", "6-31g*", 1, 1, scf_convergence=1e-8)
+    first = scf.UHF(gto.M(atom=atoms, basis="6-31g*", charge=1, spin=1, verbose=0)).run()
+    assert frontier.Frontier(given, first).lowest_curvature(1.0) > 0
+    assert solve(given).energy < first.e_tot - 0.01
+
+
+def test_both_sides_of_a_saddle_point_are_tried():
+    skewed = "C -0.06 0 0; F 1.29 -0.1 0.1; H -0.3 0.92 -0.55; H -0.44 -0.87 -0.54; H -0.49 0.05 1"
+    found = [extras(molecule(skewed, 0, 3, seed), "hf", "6-31g")["energies"]["hf"] for seed in (None, 1, 2)]
+    assert np.ptp(found) < 1e-6
 
 
 @pytest.mark.parametrize("functional", ["b3lyp", "pbe"])

@@ -35,8 +35,12 @@ def descend(mf: Any) -> Any:
         orbitals, stable = analyse(mf, with_symmetry=False, return_status=True)
         if stable:
             break
-        lower = mf.copy()
-        if not second_order(lower, orbitals) or lower.e_tot > mf.e_tot - SAME_STATE:
+        # The direction's sign is an accident of the frame, and the two sides may hold different minima.
+        own = np.asarray(mf.mo_coeff)
+        reversed_turn = own @ np.asarray(orbitals).swapaxes(-1, -2) @ mf.get_ovlp() @ own
+        sides = [side for start in (orbitals, reversed_turn) if second_order(side := mf.copy(), start)]
+        lower = min(sides, key=lambda side: side.e_tot, default=mf)
+        if lower.e_tot > mf.e_tot - SAME_STATE:
             break
         mf = lower
     return mf
