@@ -94,7 +94,7 @@ def published(table: Path, most_heavy_atoms: int, cache: Path | None) -> None:
     rows = [json.loads(line) for line in table.read_text().splitlines()]
     species = {each["name"]: each for row in rows if row["heavy_atoms"] <= most_heavy_atoms for each in row["species"]}
     flagged = dict.fromkeys(("ccsd", "mp2"), 0)
-    settings = {"basis": "polar-cc-pvdz", "density_fit": True, "cache": cache}
+    settings = {"basis": "def2-sv(p)", "density_fit": True, "cache": cache}
     keywords = {"frozen_core": "valence", "scf_convergence": 1e-7, "cc_convergence": 1e-5}
     for name, each in species.items():
         for method in flagged:
