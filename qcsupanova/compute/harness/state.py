@@ -58,7 +58,7 @@ def _lowest_of_its_spin(problem: Problem, mf: Any, was_easy: bool, with_referenc
     else:
         keeps_its_spin = after["s_squared"] < before["s_squared"] + _SAME_SPIN and after["unpairing"] < BROKEN_PAIR
     if not keeps_its_spin:
-        lower = _relaxed_from_rohf(problem, with_reference("restricted"), lower) or mf
+        lower = _relaxed_from_rohf(problem, with_reference("restricted"), lower if by_chance else mf) or mf
         lower = lower if by_chance else best_of([State(mf), State(lower)]).mf
     if before["unpairing"] < BROKEN_PAIR:
         lower = _unless_artificial(problem, mf, lower, _ANOTHER_STATE if by_chance else _CLEARLY_LOWER)
@@ -110,7 +110,7 @@ def _starts_degenerate(problem: Problem, mf: Any) -> bool:
 
 
 def _relaxed_from_rohf(problem: Problem, pure: Any, unrestricted: Any) -> Any:
-    """The unrestricted solution next to the lowest ROHF that a contaminated one leads to. None if either fails."""
+    """The unrestricted solution next to the lowest ROHF that this one leads to. None if either fails."""
     if not _converges_from(unrestricted, pure):
         return None
     pure, relaxed = _unless_artificial(problem, pure, descend(pure), _ANOTHER_STATE), unrestricted.copy()
