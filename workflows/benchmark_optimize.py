@@ -22,7 +22,6 @@ import numpy as np
 from common import BRIEF_SPINNING, FIXTURES, plain_solver, write_alkane
 
 import qcsupanova
-from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.growing_surface import GrowingSurface, first_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import engine_for
@@ -62,7 +61,7 @@ def gradient(folder: Path, _: list[str]) -> None:
 
 @contextmanager
 def first_surface(system: System, **options: object) -> Iterator[GrowingSurface]:
-    job, reporter = first_job(system, read_options(options), MAX_FORCE, CURRENT), Reporter(quiet=False)
+    job, reporter = first_job(system, read_options(options), MAX_FORCE), Reporter(quiet=False)
     with engine_for([job], [], reporter) as engine:
         yield GrowingSurface(job, engine, reporter)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.adaptive.potential import Potential
 from qcsupanova.errors import OutOfRoom, OutOfTime
-from qcsupanova.posets import Element
+from qcsupanova.posets import Element, Steps
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,10 @@ class Strategy(ABC):
     def estimate_of(self, system: int) -> float:
         """The truncation error of one system's own sum, if the strategy can tell."""
         return math.inf
+
+    def errors_by_level(self) -> Sequence[Mapping[Steps, float]]:
+        """For each value, the error of each level's layer. Unless the strategy can tell, the lowest has it all."""
+        return [{(): estimate} for estimate in self.estimates()]
 
     def retreat(self) -> Widen | None:
         """Once a limit has stopped the growth, a step that drops unfinished work which spoils the answer."""

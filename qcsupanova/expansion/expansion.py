@@ -61,10 +61,10 @@ class Expansion:
 
     def weights(self, coefficients: Mapping[Element, int], quantity: str = "total") -> Weights:
         """The weighted subproblems of a quantity's sum with these coefficients, in a fixed order."""
-        target = self.levels[self.levels.top].parts[0][0]
+        target = self.levels[self.levels.top].lead
         weights: Weights = {}
         for element in sorted(coefficients, key=self.grid.sort_key):
-            for level, share in self.levels[element.level].parts:
+            for level, share in self.levels[element.level].weighted:
                 for subproblem, weight in self.subproblems(element.fragments, level, quantity):
                     if not subproblem.is_calculated:  # the charges alone are the same at every level
                         subproblem = subproblem._replace(level=target)
@@ -81,7 +81,7 @@ class Expansion:
         if not point.recipe:
             return {}
         uncorrected = replace(self, energy=replace(self.energy, bsse="nocp"))
-        species = uncorrected.subproblems(self.region or self.axis.poset.top, point.parts[0][0], quantity)
+        species = uncorrected.subproblems(self.region or self.axis.poset.top, point.lead, quantity)
         return empirical_weights(self.cutter, species, point.recipe.empirical)
 
     def terms(

@@ -53,7 +53,7 @@ def with_found_charges(expansion: Expansion, engine: Engine) -> tuple[Expansion,
     kind, system = expansion.energy.embedding, expansion.system
     if kind not in FOUND_CHARGES:
         return expansion, []
-    level = scf_below(expansion.levels[expansion.levels.bottom].parts[0][0])
+    level = scf_below(expansion.levels[expansion.levels.bottom].lead)
     charges, change = expansion.cutter.embedding.charges, 0.0
     if kind == "computed":
         notice = f"The point charges are meta-Löwdin charges of the lone fragments at {level}."

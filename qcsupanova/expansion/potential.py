@@ -14,7 +14,7 @@ from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
-from qcsupanova.fitted import Constants
+from qcsupanova.fitted import CURRENT
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.ladder import Ladder
 from qcsupanova.options.table import OutputOptions
@@ -40,10 +40,10 @@ class ChemicalPotential(Potential):
 
     expansion: Expansion
     evaluator: Evaluator
-    constants: Constants
     outputs: OutputOptions | None = None
 
     def __post_init__(self) -> None:
+        self.constants = CURRENT
         self.grids, self.noise = [self.expansion.grid], max(map(solver_noise, self.expansion.levels.levels))
         self._asked = self.expansion.energy
         empirical = self.expansion.empirical(self._asked.quantity)

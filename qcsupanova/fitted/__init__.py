@@ -1,7 +1,6 @@
 """Every fitted number of the error estimate, the choice of route and the model of seconds.
 
-`constants.toml` has today's values and what each means. An *edition* is the default strategy of one release.
-`earlier.toml` keeps what each earlier edition had otherwise, so that its stored runs can still be replayed.
+`constants.toml` has today's values and what each means.
 """
 
 from __future__ import annotations
@@ -12,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+NEGLIGIBLE = 0.1  # of the tolerance: added as a square, an error of this size raises the estimate by half a percent
 FOLDER = Path(__file__).parent
 Tables = Mapping[str, Mapping[str, Any]]
 
@@ -35,11 +35,3 @@ class Constants:
 
 
 CURRENT = Constants(tomllib.loads((FOLDER / "constants.toml").read_text(encoding="utf-8")))
-
-
-def earlier_editions() -> list[Constants]:
-    """From the newest to the first."""
-    editions = [CURRENT]
-    for changes in reversed(tomllib.loads((FOLDER / "earlier.toml").read_text(encoding="utf-8"))["edition"]):
-        editions.append(editions[-1].but(changes))
-    return editions[1:]

@@ -10,15 +10,17 @@ from typing import cast
 
 from qcsupanova.adaptive import Growth
 from qcsupanova.errors import InputError
-from qcsupanova.expansion.comparison import Comparison
+from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.interaction import Interaction
 from qcsupanova.expansion.matching import Matching, shared_by_isomers, shared_in_a_reaction
 from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.fitted import NEGLIGIBLE
 from qcsupanova.jobs import running
 from qcsupanova.jobs.assembly import assemble
-from qcsupanova.jobs.inquiry import Inquiry, make_inquiry
-from qcsupanova.jobs.job import EARLIER, Job
+from qcsupanova.jobs.inquiry import Inquiry
+from qcsupanova.jobs.job import Job
+from qcsupanova.jobs.layer_table import ByLevel, layer_table, values_by_level
 from qcsupanova.jobs.parts import owners_of
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.shares import shares_of
@@ -36,30 +38,21 @@ _MEANINGFUL_TOTAL = 0.1  # hartree: a sum with a larger estimate of its own stil
 
 
 def answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
-    editions = [inquiry]
-    systems = [job.expansion.system for job in inquiry.jobs]
-    for earlier in inquiry.jobs[0].earlier:
-        then = make_inquiry(inquiry.question, systems, inquiry.options, (), earlier.policy.constants)
-        editions.append(replace(then, notices=(*inquiry.notices, EARLIER)))
-    return running.first_to_replay(lambda each: _answer(each, reporter), editions)
-
-
-def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
     started, asked, options, notices = time.monotonic(), inquiry.question, inquiry.options, list(inquiry.notices)
     policy, order = inquiry.jobs[0].policy, options.truncation.order
     files = basis_files(options.levels, inquiry.jobs[0].expansion.levels.levels)
     matching, omitted = _what_cancels(inquiry, notices)
     with running.engine_for(inquiry.jobs, notices, reporter, omitted) as engine:
         expansions = [running.with_computed_charges(job.expansion, engine, notices) for job in inquiry.jobs]
-        parts = [ChemicalPotential(each, Evaluator(each.cutter, engine), policy.constants) for each in expansions]
-        potential = Comparison(parts, asked.weights, omitted, engine)
+        parts = [ChemicalPotential(each, Evaluator(each.cutter, engine)) for each in expansions]
+        potential = Combination(parts, asked.weights, omitted, engine)
         growth = (
             Growth(potential, UpToOrder(order), limits_of(options.growth))
             if order
             else policy.growth_of(potential, matching)
         )
         retired = _grow(growth, asked.window, reporter)
-        parts = [*cast(Comparison, growth.ideal.potential).parts]  # a route may have brought its own levels
+        parts = [*cast(Combination, growth.ideal.potential).potentials]  # a route may have brought its own levels
         if not growth.history:
             way_on = "raise --order" if order == 1 else running.way_on(growth, options)
             raise InputError(f"no pair of fragments may be computed; {way_on}")
@@ -82,6 +75,14 @@ def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
             notices += account(parts[0].expansion, growth, options.growth.unit) if policy.name == "default" else []
             notices += running.closing_notices(growth, options)
         sums = [_sum_of(system, job, parts[system], growth) for system, job in enumerate(inquiry.jobs)]
+        errors = [{}] * len(values) if growth.stop == "top" else growth.strategy.errors_by_level()
+        columns = [ByLevel({}, None if stop == "fixed" else {})] * (asked.quantity == "rank") + [
+            ByLevel(values_by_level(parts, growth.ideal.coefficients, row), None if stop == "fixed" else own)
+            for row, own in zip(asked.weights, errors, strict=True)
+        ]
+        layers = layer_table(
+            parts, growth.ideal.coefficients, growth.ideal.contributions, columns, as_lists=asked.quantity == "rank"
+        )
         shares: tuple[Share, ...] = ()
         if asked.quantity == "interaction":
             owners = owners_of(expansions[0].system, asked.parts, asked.labels)
@@ -102,6 +103,7 @@ def _answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
             )
         ),
         shares=shares,
+        layers=layers,
         converged=None if stop == "fixed" else growth.converged,
         tolerance=None if order else options.growth.tolerance,
         stop=stop,
@@ -125,7 +127,7 @@ def _what_cancels(inquiry: Inquiry, notices: list[str]) -> tuple[Matching | None
     names = (
         shared_by_isomers(systems) if asked.quantity == "rank" else shared_in_a_reaction(systems, asked.coefficients)
     )
-    matching, share = Matching(expansions, names), inquiry.jobs[0].policy.constants.difference.congruence_share
+    matching, share = Matching(expansions, names), NEGLIGIBLE
     if inquiry.options.energy.embedding:  # a part then feels the rest, and is the same in no two systems
         return matching, []
     omitted = matching.congruent(asked.weights, share * inquiry.options.growth.tolerance)

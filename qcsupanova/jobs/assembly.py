@@ -15,14 +15,15 @@ from qcsupanova.compute.record import Record
 from qcsupanova.expansion import breakdown
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
-from qcsupanova.expansion.potential import solver_noise
+from qcsupanova.expansion.potential import ChemicalPotential, solver_noise
 from qcsupanova.jobs.diagnosing import diagnose
 from qcsupanova.jobs.job import Job
+from qcsupanova.jobs.layer_table import ByLevel, layer_table, values_by_level
 from qcsupanova.jobs.planning import named_coefficients, term_of
 from qcsupanova.jobs.setups import setups_of
 from qcsupanova.jobs.vibrations import harmonic_frequencies
 from qcsupanova.posets import Element
-from qcsupanova.results.data import Contribution, Timing
+from qcsupanova.results.data import Contribution, Layer, Timing
 from qcsupanova.results.inspection import describe
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import settings_of
@@ -70,12 +71,20 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
         ),
         contributions=_contributions(expansion, growth.ideal) if growth else (),
         history=tuple(growth.history) if growth else (),
+        layers=_layers(job, evaluator, growth),
         timings=_timings(expansion, evaluator),
-        keywords=None if target.recipe else {k: v for k, v in target.parts[0][0].keywords.items() if "_text" not in k},
+        keywords=None if target.recipe else {k: v for k, v in target.lead.keywords.items() if "_text" not in k},
         setups=setups_of(expansion.cutter, records),
         diagnostics=(diagnose(expansion.cutter, records),),
         versions={"qcsupanova": __version__, **installed("pyscf", "qcengine")},
     )
+
+
+def _layers(job: Job, evaluator: Evaluator, growth: Growth | None) -> tuple[Layer, ...]:
+    potentials, coefficients = [ChemicalPotential(job.expansion, evaluator)], job.fixed or {}
+    errors = {} if job.is_exact else growth.strategy.errors_by_level()[0] if growth else None
+    column = ByLevel(values_by_level(potentials, coefficients, [1]), errors)
+    return layer_table(potentials, coefficients, growth.ideal.contributions if growth else coefficients, [column])
 
 
 @cache
@@ -125,7 +134,7 @@ def _timings(expansion: Expansion, evaluator: Evaluator) -> tuple[Timing, ...]:
         groups[subproblem.level, len(subproblem.fragments)].append(seconds)
     places = {level: place for place, level in enumerate(expansion.levels.levels)}
     points = [expansion.levels[index] for index in expansion.levels]
-    names = {point.parts[0][0]: point.name for point in points if len(point.parts) == 1}
+    names = {point.lead: point.name for point in points if len(point.weighted) == 1}
     timings = []
     for level, size in sorted(groups, key=lambda group: (places.get(group[0], -1), group[1])):
         keywords = [

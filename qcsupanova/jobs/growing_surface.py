@@ -10,7 +10,7 @@ import numpy as np
 from qcsupanova.compute.engine import Engine
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.evaluator import Evaluator
-from qcsupanova.fitted import Constants
+from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import settle, way_on
@@ -23,17 +23,17 @@ from qcsupanova.structure.docking import touching_pairs
 from qcsupanova.structure.geometry import DisjointSets, sorted_pairs
 
 
-def surface_job(system: System, options: Options, constants: Constants) -> Job:
-    return make_job(system, options, (), constants, Purpose([system], smooth=True, by_atom=True))
+def surface_job(system: System, options: Options) -> Job:
+    return make_job(system, options, (), Purpose([system], smooth=True, by_atom=True))
 
 
-def first_job(system: System, options: Options, max_force: float, constants: Constants) -> Job:
+def first_job(system: System, options: Options, max_force: float) -> Job:
     """The user's fixed terms, or growth on the forces to their share of `max_force`. The clock has no say in it."""
     forces = options.changed(driver="gradient", max_time=None, dataset=None)
-    if make_job(system, forces, (), constants).fixed is None:
-        tolerance = (1 - constants.optimize.force_share) * max_force if options.growth.tolerance else 0
+    if make_job(system, forces).fixed is None:
+        tolerance = (1 - CURRENT.optimize.force_share) * max_force if options.growth.tolerance else 0
         forces = forces.changed(adapt_on="gradient", tol=tolerance)
-    return surface_job(system, forces, constants)
+    return surface_job(system, forces)
 
 
 class GrowingSurface:
@@ -43,7 +43,7 @@ class GrowingSurface:
     """
 
     def __init__(self, job: Job, engine: Engine, reporter: Reporter) -> None:
-        self._engine, self._reporter, self._constants = engine, reporter, job.policy.constants
+        self._engine, self._reporter = engine, reporter
         self._options, self._fragmented = job.options, job.expansion.system
         asked, has_own = job.options, job.options.structure.fragments not in (None, "auto", "paper", "molecules")
         # Other fragments would give the user's fixed terms another meaning.
@@ -94,7 +94,7 @@ class GrowingSurface:
         moved = at_the_end and not np.array_equal(coordinates, chosen_at)
         if not (cut_anew or moved or self._has_new_contact(chosen_at, coordinates)):
             return False
-        job = surface_job(self.system_at(coordinates), self._options, self._constants)
+        job = surface_job(self.system_at(coordinates), self._options)
         if self.is_exact:
             self.job = replace(job, fixed={job.expansion.grid.top: 1})
             return False
@@ -115,7 +115,7 @@ class GrowingSurface:
         return settled
 
     def _has_new_contact(self, old: np.ndarray, new: np.ndarray) -> bool:
-        fitted, owner = self._constants.optimize, self._fragmented.fragment_of
+        fitted, owner = CURRENT.optimize, self._fragmented.fragment_of
         first, second = close_pairs(new, fitted.contact).T
         before, now = (np.linalg.norm(each[first] - each[second], axis=1) for each in (old, new))
         return bool(np.any((owner[first] != owner[second]) & (now < fitted.closer * before)))

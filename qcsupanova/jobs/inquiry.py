@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.interaction import Interaction
-from qcsupanova.fitted import CURRENT, Constants
 from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.notes import Noted, merged_notes
 from qcsupanova.options.table import Options
@@ -36,7 +35,6 @@ def make_inquiry(
     systems: Sequence[System],
     options: Options,
     notices: Sequence[str],
-    constants: Constants = CURRENT,
 ) -> Inquiry:
     for flag in options.steering_flags if options.truncation.order else ():
         if flag != "--max-time":
@@ -44,9 +42,9 @@ def make_inquiry(
     if options.truncation.order and options.truncation.max_atoms:
         raise InputError("--order fixes the terms, while --max-atoms would leave some out; drop one")
     purpose = Purpose(systems, difference=True, fixed=bool(options.truncation.order))
-    jobs = [make_job(system, options.changed(order=None, bsse="nocp"), (), constants, purpose) for system in systems]
+    jobs = [make_job(system, options.changed(order=None, bsse="nocp"), (), purpose) for system in systems]
     if len({job.policy.name for job in jobs}) > 1:  # one is too large for the default strategy
-        return make_inquiry(question, systems, options.changed(strategy="threshold"), notices, constants)
+        return make_inquiry(question, systems, options.changed(strategy="threshold"), notices)
     species = [
         Noted(name, system.structure.name, job.notices)
         for name, system, job in zip(question.names, systems, jobs, strict=True)

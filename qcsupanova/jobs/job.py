@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +20,7 @@ from qcsupanova.expansion.point_charges import given_charges
 from qcsupanova.expansion.schemes.catalogue import scheme_of
 from qcsupanova.expansion.schemes.context import Context
 from qcsupanova.expansion.schemes.fixed import fixed_coefficients
-from qcsupanova.fitted import CURRENT, Constants, earlier_editions
+from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.ladder import LIMIT
@@ -36,15 +35,13 @@ from qcsupanova.structure import System, load_system
 from qcsupanova.structure.readers.waiting import telling
 
 _SUSPICIOUS_TOLERANCE = 0.1
-EARLIER = "The records lack what today's default strategy would compute, so an earlier release's choices were replayed."
 
 
 @dataclass(frozen=True)
 class Job:
     """Everything about a run that is known before its first calculation.
 
-    `fixed` holds the coefficients of a fixed truncation, and is None for an adaptive run. `earlier` holds the same job
-    as earlier editions of the default strategy saw it, for a replay to fall back on.
+    `fixed` holds the coefficients of a fixed truncation, and is None for an adaptive run.
     """
 
     options: Options
@@ -52,7 +49,6 @@ class Job:
     policy: Policy
     fixed: dict[Element, int] | None
     notices: tuple[str, ...]
-    earlier: tuple[Job, ...] = ()
 
     @property
     def is_exact(self) -> bool:
@@ -94,7 +90,7 @@ class Job:
                 used = {number for subset in subsets for number in expansion.cutter.numbers(subset)}
             open_shell = structure.multiplicity > 1 or expansion.energy.quantity == "atomization"
             harness.check_level(level, used, open_shell=open_shell, installed=backend == "local")
-        lowest, target = (levels[index].parts[0][0] for index in (levels.bottom, levels.top))
+        lowest, target = (levels[index].lead for index in (levels.bottom, levels.top))
         if lowest.program == target.program == PYSCF_PROGRAM and not layered:
             functions = [sum(harness.element_sizes(level, z)[0] for z in numbers) for level in (lowest, target)]
             if functions[0] > functions[1]:
@@ -128,11 +124,10 @@ def make_job(
     system: System,
     options: Options,
     notices: Sequence[str] = (),
-    constants: Constants = CURRENT,
     purpose: Purpose | None = None,
 ) -> Job:
     scheme, asked, embedding = scheme_of(options), options.truncation, options.energy.embedding
-    policy = choose_policy(options, system, constants)
+    policy = choose_policy(options, system, CURRENT)
     aim = purpose or Purpose([system])
     levels = choose_levels(options, policy, aim)
     policy = with_its_freedom(policy, options, levels, aim)
@@ -141,7 +136,7 @@ def make_job(
     said += finite_difference_notices(system, levels, options.outputs.driver)
     said += [
         "With scf_residual the SCF is not converged: a large calculation may lie some "
-        f"{constants.assembly.residuals * residual:.0e} hartree too high, and no error estimate counts that."
+        f"{CURRENT.assembly.residuals * residual:.0e} hartree too high, and no error estimate counts that."
         for residual in sorted({level.keywords["scf_residual"] for level in filter(is_assembled, levels.levels)})
     ]
     charges = np.zeros(len(system.fragment_of)) if embedding in FOUND_CHARGES else None
@@ -163,9 +158,4 @@ def make_job(
             f"The tolerance is {options.growth.tolerance:.2g} {options.energy.estimate_unit}, which is very loose; "
             "a bare number is in that unit, so write any other, as in --tol 1kcal/mol."
         )
-    replays = options.computing.backend == "replay" and policy.name == "default" and constants is CURRENT
-    earlier = []
-    for edition in earlier_editions() if replays else ():
-        with suppress(InputError):  # that edition refused the run, and so stored nothing
-            earlier.append(make_job(system, options, [*notices, EARLIER], edition, purpose))
-    return Job(options, expansion, policy, None, tuple(said), tuple(earlier))
+    return Job(options, expansion, policy, None, tuple(said))

@@ -11,7 +11,6 @@ import numpy as np
 
 from qcsupanova.compute.command import time_is_up
 from qcsupanova.errors import InputError, OutOfTime
-from qcsupanova.fitted import CURRENT, Constants, earlier_editions
 from qcsupanova.jobs.api import path_of, with_options
 from qcsupanova.jobs.assembly import installed
 from qcsupanova.jobs.growing_surface import GrowingSurface, first_job
@@ -19,7 +18,7 @@ from qcsupanova.jobs.job import make_job, read_system
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import named_atoms
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import engine_for, execute, first_to_replay
+from qcsupanova.jobs.running import engine_for, execute
 from qcsupanova.jobs.walking import Goal, Walker
 from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.options import values as read
@@ -87,8 +86,7 @@ def optimize(
     untimed = checked.changed(max_time=None)
     # This refuses now what the last run would refuse.
     for_energy = checked if make_job(system, untimed).fixed is None else untimed
-    editions = [CURRENT, *earlier_editions()] if checked.computing.backend == "replay" else [CURRENT]
-    walk, surface = first_to_replay(lambda each: _walk(system, checked, goal, each, outputs, reporter), editions)
+    walk, surface = _walk(system, checked, goal, outputs, reporter)
     last = surface.system_at(walk.frames[-1].coordinates)
     if path := outputs.paths.get("--output"):
         write_text(path, structure_text(path.suffix, last.structure, last.atom_names, last.residues))
@@ -133,9 +131,9 @@ def _goal(system: System, freeze: Any, max_force: float | None, max_steps: int |
 
 
 def _walk(
-    system: System, options: Options, goal: Goal, constants: Constants, outputs: Outputs, reporter: Reporter
+    system: System, options: Options, goal: Goal, outputs: Outputs, reporter: Reporter
 ) -> tuple[Walk, GrowingSurface]:
-    job = first_job(system, options, goal.max_force, constants)
+    job = first_job(system, options, goal.max_force)
     said = [*job.notices, *[_HELD_CHARGES] * (options.energy.embedding in FOUND_CHARGES)]
 
     def tell(walker: Walker, remark: str) -> None:

@@ -15,7 +15,6 @@ from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.engine import Engine
 from qcsupanova.compute.keywords import parse_keywords
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError, OutOfTime
-from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.growing_surface import GrowingSurface, first_job
 from qcsupanova.jobs.inquiry import Inquiry
 from qcsupanova.jobs.job import Job
@@ -133,9 +132,7 @@ def _is_small(system: System, options: Options) -> bool:
 
 
 def _job(system: System, options: Options) -> Job:
-    return first_job(
-        system, options.changed(tol=0) if _is_small(system, options) else options, _GOAL.max_force, CURRENT
-    )
+    return first_job(system, options.changed(tol=0) if _is_small(system, options) else options, _GOAL.max_force)
 
 
 def _goal(system: System, options: Options) -> Goal:

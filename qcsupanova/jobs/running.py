@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from qcsupanova.adaptive import Growth
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
-from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.cache import default_cache_path
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import command_deadline, interruptible
 from qcsupanova.compute.engine import DeadlineReached, Engine, open_engine
 from qcsupanova.compute.time_needed import no_answer_yet, wall_seconds
-from qcsupanova.errors import CalculationsPending, InputError, OutOfRoom, OutOfTime, QCSupanovaError
+from qcsupanova.errors import CalculationsPending, OutOfRoom, OutOfTime, QCSupanovaError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.point_charges import with_found_charges
@@ -36,9 +35,6 @@ from qcsupanova.strategies.account import account
 from qcsupanova.units import in_unit
 
 _BUDGET = {"cost": "max_cost", "time": "max_time", "elements": "max_elements"}
-
-Edition = TypeVar("Edition")
-Answer = TypeVar("Answer")
 
 
 def cache_path(where: ComputingOptions) -> str:
@@ -100,23 +96,6 @@ def _check_room(calculations: Sequence[Calculation], engine: Engine, memory: flo
             raise refusal from None
 
 
-def execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
-    """The result, and the job with its terms, levels and charges fixed as this run chose them."""
-    earlier = [replace(each, options=job.options) for each in job.earlier if job.fixed is None]
-    return first_to_replay(lambda each: _execute(each, reporter), [job, *earlier])
-
-
-def first_to_replay(attempt: Callable[[Edition], Answer], editions: Sequence[Edition]) -> Answer:
-    """The answer for today's edition of the default strategy or, if its records are missing, for an earlier one."""
-    try:
-        return attempt(editions[0])
-    except (RecordMissing, InputError):
-        for earlier in editions[1:]:
-            with suppress(RecordMissing):
-                return attempt(earlier)
-        raise
-
-
 def with_computed_charges(expansion: Expansion, engine: Engine, notices: list[str]) -> Expansion:
     with interruptible():
         expansion, said = with_found_charges(expansion, engine)
@@ -142,7 +121,7 @@ def settle(job: Job, engine: Engine, reporter: Reporter, notices: list[str]) -> 
     is_timed = job.options.growth.max_time is not None and command_deadline() is not None
     outputs = job.options.outputs if is_timed else None
     with interruptible():
-        growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, job.policy.constants, outputs))
+        growth = job.policy.growth_of(ChemicalPotential(expansion, evaluator, outputs))
     while not growth.stop:
         take_a_step(growth, reporter)
     final = cast(ChemicalPotential, growth.ideal.potential)
@@ -158,7 +137,8 @@ def take_a_step(growth: Growth, reporter: Reporter) -> None:
         reporter.iteration(iteration)
 
 
-def _execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
+def execute(job: Job, reporter: Reporter) -> tuple[Result, Job]:
+    """The result, and the job with its terms, levels and charges fixed as this run chose them."""
     started, options, expansion, notices = time.monotonic(), job.options, job.expansion, list(job.notices)
     files = basis_files(options.levels, expansion.levels.levels)  # now, as they may be edited during a long run
     with engine_for([job], notices, reporter) as engine:

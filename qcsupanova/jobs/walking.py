@@ -10,6 +10,7 @@ import numpy as np
 
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.errors import OutOfTime
+from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.curvature import lower_place
 from qcsupanova.jobs.descent import Descent
 from qcsupanova.jobs.growing_surface import GrowingSurface
@@ -46,7 +47,7 @@ class Walker:
         self.notices: list[str] = []
         start = surface.job.expansion.system
         self._start, self._grows = start.structure, surface.grows
-        self._force = surface.job.policy.constants.optimize.force_share * goal.max_force
+        self._force = CURRENT.optimize.force_share * goal.max_force
         self._may_dock = start.embedded is None and molecules_of(start.structure).any()
         self._descent: Descent | None = None
         self._steps = 0

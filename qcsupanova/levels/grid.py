@@ -35,9 +35,14 @@ class GridLevel:
     method: str
     basis: str | None
     name: str
-    parts: tuple[tuple[Level, float], ...]
+    weighted: tuple[tuple[Level, float], ...]
     notices: tuple[str, ...] = ()
     recipe: Recipe | None = None
+
+    @property
+    def lead(self) -> Level:
+        """The highest of its levels, and mostly the only one."""
+        return self.weighted[0][0]
 
 
 class LevelGrid:
@@ -53,7 +58,7 @@ class LevelGrid:
         for index in product(*(range(len(axis)) for axis in axes)):
             own = {name: value for axis, step in zip(axes, index, strict=True) for name, value in axis[step].items()}
             self._points[index] = _grid_level(own, program, keywords)
-        self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.parts))
+        self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.weighted))
         self._check_steps_differ()
         self._check_recipe_is_the_target()
         self._tell_namesakes_apart()
@@ -101,7 +106,7 @@ class LevelGrid:
         for axis, last in enumerate(self.top):
             for lower, upper in combinations(range(last + 1), 2):
                 pairs = [(self[i], self[_with_step(i, axis, upper)]) for i in self if i[axis] == lower]
-                if all(first.parts == second.parts for first, second in pairs):
+                if all(first.weighted == second.weighted for first, second in pairs):
                     raise InputError(
                         f"{pairs[-1][0].name} and {pairs[-1][1].name} are the same calculation; "
                         "list each level once in --method, --basis, --layer and --axis"
@@ -219,7 +224,7 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
             name, basis, program=program, keywords=keywords if name == method else {**implied, **keywords}
         )
 
-    parts: list[tuple[Level, float]]
+    weighted: list[tuple[Level, float]]
     recipe = recipe_named(method) if program == PYSCF_PROGRAM and isinstance(method, str) else None
     if recipe:
         if basis:
@@ -228,19 +233,19 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
                 + _LOWER_LEVEL.format(recipe.name)
             )
         settings = {**implied, **keywords}
-        parts, notices = recipe.parts(settings), recipe.notices(settings)
+        weighted, notices = recipe.weighted(settings), recipe.notices(settings)
     elif bracket := re.fullmatch(r"(.*)\[(\w),?(\w)\](.*)", str(basis).lower()):
         if program != PYSCF_PROGRAM and canonical_method(method) not in METHODS:
             raise InputError(f"we do not know how {method} converges with the basis; give {program} one basis")
-        parts = [
+        weighted = [
             (level(name, bracket[1] + letter + bracket[4]), weight)
             for name, letter, weight in two_point_weights(method, bracket[2], bracket[3])
         ]
         basis = bracket[0]
     else:
-        parts = [(level(method, basis), 1)]
-        basis = parts[0][0].basis
-    method = recipe.name if recipe else parts[0][0].method
+        weighted = [(level(method, basis), 1)]
+        basis = weighted[0][0].basis
+    method = recipe.name if recipe else weighted[0][0].method
     words = ["/".join(filter(None, (method, basis)))]
     words += [f"program={program}"] * (program != PYSCF_PROGRAM)
     nickname = "draft" if extra == DRAFT else "assembled" if "scf_residual" in extra else None
@@ -248,4 +253,4 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
     words += [f"{name}={value}".lower() for name, value in implied.items() if name not in keywords]
     if program == PYSCF_PROGRAM and not recipe:
         notices = (*notices, *functional_notices(method, basis))
-    return GridLevel(method, basis, " ".join(words), tuple(parts), notices, recipe)
+    return GridLevel(method, basis, " ".join(words), tuple(weighted), notices, recipe)

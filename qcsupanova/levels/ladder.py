@@ -70,20 +70,20 @@ class Ladder(LevelGrid):
 
     def new_calculation(self, level: Steps) -> Level | None:
         """The one that a set needs at this point, once it has those at the points below."""
-        own = self[level].parts[0][0]
-        return None if level[1] and own == self[level[0], level[1] - 1].parts[0][0] else own
+        own = self[level].lead
+        return None if level[1] and own == self[level[0], level[1] - 1].lead else own
 
     def lag_the_triples(self) -> None:
         """Beyond triple zeta, take (T) from the rung below, as W1 and W2 do: it costs most and converges soonest."""
         plain, last = dict(self._points), self.top[1]
         for rung in range(2, last + 1):
             point, below = plain[1, rung], plain[1, min(rung, last - 1) - 1]
-            triples = [(level, weight) for level, weight in below.parts if level.method == "ccsd(t)"]
-            doubles = [*point.parts, *((level, -weight) for level, weight in triples)]
-            parts = [(replace(each, method=each.method.removesuffix("(t)")), weight) for each, weight in doubles]
+            triples = [(level, weight) for level, weight in below.weighted if level.method == "ccsd(t)"]
+            doubles = [*point.weighted, *((level, -weight) for level, weight in triples)]
+            weighted = [(replace(each, method=each.method.removesuffix("(t)")), weight) for each, weight in doubles]
             name = point.name + f" with (T) from {below.basis}" * (rung < last)
-            self._points[1, rung] = replace(point, parts=(*parts, *triples), name=name)
-        self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.parts))
+            self._points[1, rung] = replace(point, weighted=(*weighted, *triples), name=name)
+        self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.weighted))
 
     def _check_steps_differ(self) -> None:
         """They are our own choice, and the limit repeats the rung below it."""

@@ -55,7 +55,7 @@ class Recipe:
     assumed: str
     empirical: Mapping[str, Callable[[Sequence[int], int, int], float]] = field(default_factory=dict)
 
-    def parts(self, keywords: Settings) -> list[tuple[Level, float]]:
+    def weighted(self, keywords: Settings) -> list[tuple[Level, float]]:
         """The weighted levels, the first generator's first, with the user's `keywords` in each."""
         given, weights = self._checked(keywords), defaultdict[Level, float](float)
         coefficients = Product[Steps](*(Chain(len(axis)) for axis in self.axes)).coefficients(self.generators)
@@ -70,9 +70,9 @@ class Recipe:
 
     def notices(self, keywords: Settings) -> tuple[str, ...]:
         said = [f"{self.title} is taken at the given geometry, with no zero-point or thermal energy. {self.assumed}"]
-        given, plain = self._checked(keywords), self.parts({})
+        given, plain = self._checked(keywords), self.weighted({})
         for name in _DEPARTURES:
-            if name in given and self.parts({name: given[name]}) != plain:
+            if name in given and self.weighted({name: given[name]}) != plain:
                 said.append(f"{name}={str(given[name]).lower()} applies to every step, and departs from {self.title}.")
         if parse_keywords(keywords).get("frozen_core"):
             said.append(f"{self.title} sets the frozen core of each step itself, so --frozen-core changes none.")

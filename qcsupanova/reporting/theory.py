@@ -77,7 +77,7 @@ def _methods_and_bases(target: str, setups: Sequence[Setup], sources: Bibliograp
     methods = dict.fromkeys(each.method for each in setups)
     named = listed(_typeset_method(each) + sources.cite_method(each) for each in methods)
     recipe = RECIPES.get(target)
-    of_the_recipe = {level.basis for level, _ in recipe.parts({})} if recipe else set()
+    of_the_recipe = {level.basis for level, _ in recipe.weighted({})} if recipe else set()
     uses = [(str(each.basis), number) for each in setups if each.basis not in of_the_recipe for number in each.elements]
     bases = [f"the basis sets of {recipe.title}"] if recipe else []
     bases += _sets_by_element([(standard_name(*use), use[1]) for use in uses], sources)

@@ -90,6 +90,21 @@ class Contribution:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Layer:
+    """One row of an answer: what a level adds to those below it. The rows' values add up to the answer.
+
+    `value` and `error_estimate` are lists where the answer is one. The estimate is None where the answer has none.
+    `seconds` are its calculations' own times, whenever they were run.
+    """
+
+    name: str
+    value: float | list[float]
+    error_estimate: float | list[float | None] | None
+    computed_on: str
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Timing:
     """The calculations of one level and number of fragments, and their own wall times, whenever they were run."""
 
@@ -157,6 +172,7 @@ class ResultData(_EqualByValue):
     contributions: tuple[Contribution, ...]
     history: tuple[Iteration, ...]
     timings: tuple[Timing, ...]
+    layers: tuple[Layer, ...] = field(default=(), compare=False)
     notices: tuple[str, ...] = ()
     computed: int = 0
     reused: int = 0

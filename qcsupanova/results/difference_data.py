@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from qcsupanova.adaptive import Iteration
-from qcsupanova.results.data import Diagnostics, stop_if_unreliable
+from qcsupanova.results.data import Diagnostics, Layer, stop_if_unreliable
 from qcsupanova.results.result import Result
 from qcsupanova.units import BOLTZMANN
 
@@ -82,6 +82,7 @@ class DifferenceData:
     computed: int
     reused: int
     seconds: float
+    layers: tuple[Layer, ...] = field(default=(), compare=False)
     _sums: tuple[Result, ...]
     _totals: tuple[bool, ...]
     _loaded_from: str = field(default="", compare=False)

@@ -37,7 +37,7 @@ def _of_a_large_system(expansion: Expansion, growth: Growth, strategy: Strategy)
     levels, ideal, said = expansion.levels, growth.ideal, []
     if any(ideal.base):
         said.append(
-            f"The default strategy assembled the {levels[levels.bottom].parts[0][0]} density of the whole system from "
+            f"The default strategy assembled the {levels[levels.bottom].lead} density of the whole system from "
             "subsystems, and corrected it with a few Fock builds. Their residual is in the estimate."
         )
     if isinstance(strategy, Survey) and ideal.contributions:

@@ -33,7 +33,7 @@ class BasisError:
         error = fitted.scf * scf + fitted.of_correlation * fitted.decay ** (rung - 1) * abs(sum(new[1:]))
         if rung == 1:
             return error + fitted.first_step * sum(correlation)
-        now, before = (self._value(row, (0, rung), self._ladder[0, step].parts) for step in (rung, rung - 1))
+        now, before = (self._value(row, (0, rung), self._ladder[0, step].weighted) for step in (rung, rung - 1))
         return error + fitted.later_step * sum(correlation) + fitted.extrapolation * abs(now - before)
 
     def _of_the_correction(self, row: Sequence[float]) -> float:

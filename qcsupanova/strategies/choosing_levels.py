@@ -53,13 +53,13 @@ def choose_levels(options: Options, policy: Policy, purpose: Purpose) -> LevelGr
         return level_grid(asked)
     # MP2 is far cheaper than coupled cluster, and our harness finds it on the way.
     levels = level_grid(replace(asked, method=("mp2", *asked.method)))
-    serves = not forces or has_analytic_gradient(levels[levels.bottom].parts[0][0], open_shell)
+    serves = not forces or has_analytic_gradient(levels[levels.bottom].lead, open_shell)
     return levels if serves or policy.constants.scope.lower_levels_by_differences else level_grid(asked)
 
 
 def with_its_freedom(policy: Policy, options: Options, levels: LevelGrid, purpose: Purpose) -> Policy:
     """The default strategy has a free hand where only an energy, one plain level and a tolerance were asked for."""
-    asked, energy, (target, *others) = options.levels, options.energy, levels[levels.top].parts
+    asked, energy, (target, *others) = options.levels, options.energy, levels[levels.top].weighted
     lone = len(asked.method) == 1 and len(asked.basis) <= 1 and not (asked.axis or others or levels[levels.top].recipe)
     ours = policy.name == "default" and target[0].program == PYSCF_PROGRAM and levels[levels.top].basis != LIMIT
     plain = (energy.quantity, energy.bsse, options.truncation.cutoff) == ("total", "nocp", None)
@@ -81,7 +81,7 @@ def _below_the_target(options: Options, policy: Policy, purpose: Purpose) -> Lad
     if not (fitted.is_built and plain and options.growth.tolerance) or asked.axis or len(asked.basis) != 1:
         return None
     named = level_grid(asked)
-    (target, _), *others = named[named.top].parts
+    (target, _), *others = named[named.top].weighted
     if others or named[named.top].recipe or any(name.endswith("_text") for name in target.keywords):
         return None
     numbers = [system.structure.numbers.tolist() for system in purpose.systems]

@@ -17,7 +17,7 @@ from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import guessed_sizes
-from qcsupanova.expansion.comparison import Comparison, parts_of
+from qcsupanova.expansion.combination import Combination, potentials_of
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.point_charges import with_found_charges
 from qcsupanova.expansion.potential import ChemicalPotential
@@ -49,15 +49,15 @@ def is_crowded(system: System, constants: Constants) -> bool:
 class LargeSystems:
     """The routes of a potential whose target is one plain level. `coarsens` lets a survey join the fragments."""
 
-    potential: ChemicalPotential | Comparison
+    potential: ChemicalPotential | Combination
     limits: Limits
     memory: float | None
     coarsens: bool
 
     def __post_init__(self) -> None:
-        self._first = parts_of(self.potential)[0]
+        self._first = potentials_of(self.potential)[0]
         self._constants, levels = self._first.constants, self._first.expansion.levels
-        self._target: Level = levels[levels.top].parts[0][0]
+        self._target: Level = levels[levels.top].lead
         self._plain = chain_to(self._target)
         self._on_assembly = chain_to(self._target, assembled_step(self._target, self.limits.tolerance, self._constants))
 
@@ -80,7 +80,7 @@ class LargeSystems:
         return routes
 
     @cached_property
-    def plain(self) -> ChemicalPotential | Comparison:
+    def plain(self) -> ChemicalPotential | Combination:
         """The potential without any ladder."""
         return self.potential.with_levels(self._plain)
 
@@ -98,7 +98,7 @@ class LargeSystems:
         most = min(fitted.most_atoms, functions * len(numbers) // guessed_sizes(self._target, numbers).n_ao)
         system = coarsened(expansion.system, min(most, (expansion.max_atoms or 4 * most) // 4))
         expansion = replace(expansion, system=system, axis=subset_axis(system, expansion.axis.name, None))
-        return ChemicalPotential(expansion, Evaluator(expansion.cutter, self._first.evaluator.engine), self._constants)
+        return ChemicalPotential(expansion, Evaluator(expansion.cutter, self._first.evaluator.engine))
 
     @cached_property
     def _coupling(self) -> Coupling:
@@ -117,7 +117,7 @@ class LargeSystems:
         return levels if draft.seconds <= constants.survey.draft_seconds * target.seconds else self._plain
 
     def _assembled_seconds(self) -> float:
-        systems, fitted = [part.expansion.system for part in parts_of(self.potential)], self._constants.assembly
+        systems, fitted = [part.expansion.system for part in potentials_of(self.potential)], self._constants.assembly
         largest = max(systems, key=lambda each: len(each.fragment_of))
         pays = guessed_sizes(self._target, largest.structure.numbers.tolist()).n_ao > fitted.least_functions
         can = len(largest.fragments) > 1 and largest.structure.multiplicity == 1
@@ -133,13 +133,13 @@ class LargeSystems:
         patience = self._constants.assembly.beside_mp2 * assembled if assembled < math.inf else 0.0
         return seconds <= max(self._constants.route.prompt_supersystem, patience)
 
-    def _whole_seconds(self, potential: ChemicalPotential | Comparison, level: Steps) -> float:
-        forecasters = [ChemicalForecaster(part, self.memory) for part in parts_of(potential)]
+    def _whole_seconds(self, potential: ChemicalPotential | Combination, level: Steps) -> float:
+        forecasters = [ChemicalForecaster(part, self.memory) for part in potentials_of(potential)]
         return sum(seconds_of_whole(f, f.expansion.grid.top._replace(level=level), self.limits) for f in forecasters)
 
     def _assemble(self, other_way: float) -> tuple[Restart, Strategy]:
         potential = self.potential.with_levels(self._on_assembly)
-        return Restart(potential, lists_border=False), Assembling(parts_of(potential))
+        return Restart(potential, lists_border=False), Assembling(potentials_of(potential))
 
     def _survey_can_start(self, other_way: float) -> bool:
         """Asked before the point charges are paid for."""
@@ -171,4 +171,4 @@ def _embedded(potential: ChemicalPotential) -> tuple[ChemicalPotential, list[str
     plain, engine = potential.expansion, potential.evaluator.engine
     energy, none_yet = replace(plain.energy, embedding="self-consistent"), np.zeros(len(plain.system.fragment_of))
     expansion, (_, *notices) = with_found_charges(replace(plain, energy=energy, charges=none_yet), engine)
-    return ChemicalPotential(expansion, Evaluator(expansion.cutter, engine), potential.constants), notices
+    return ChemicalPotential(expansion, Evaluator(expansion.cutter, engine)), notices

@@ -22,7 +22,7 @@ class LayerSums:
     def by_part(self, row: Sequence[float], layer: Steps, point: Steps) -> list[float]:
         """Over a layer's sets: the SCF's value, and what each further method adds, in its largest basis at a point."""
         largest: dict[str, list[tuple[Level, float]]] = {}
-        for level, _ in self.ladder[point].parts:
+        for level, _ in self.ladder[point].weighted:
             chain = [*lower_levels(level), level]
             for index, each in enumerate(chain):
                 largest.setdefault(each.method, [(each, 1.0), *((below, -1.0) for below in chain[:index][-1:])])

@@ -10,7 +10,7 @@ from typing import Any
 from qcsupanova.adaptive import Growth, Limits, Restart
 from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.level import PYSCF_PROGRAM
-from qcsupanova.expansion.comparison import Comparison, parts_of
+from qcsupanova.expansion.combination import Combination, potentials_of
 from qcsupanova.expansion.matching import Matching
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.expansion.subset_axis import MAX_TERMS, SubsetAxis, subset_axis
@@ -67,7 +67,7 @@ class Policy:
         poset.screen = None  # a set that the cutoff bars still reaches the border, and so counts in the estimate
         return replace(axis, poset=poset)
 
-    def growth_of(self, potential: ChemicalPotential | Comparison, matching: Matching | None = None) -> Growth:
+    def growth_of(self, potential: ChemicalPotential | Combination, matching: Matching | None = None) -> Growth:
         limits = limits_of(self.growth)
         if self.name != "default":
             return Growth(potential, PAPER_STRATEGIES[self.name](self.growth.alpha, self.constants), limits)
@@ -84,13 +84,13 @@ class Policy:
         )
 
     def _forecasters(
-        self, potential: ChemicalPotential | Comparison, matching: Matching | None
+        self, potential: ChemicalPotential | Combination, matching: Matching | None
     ) -> tuple[Forecaster, list[Any]]:
         """That of the potential, and that of each of its systems."""
-        systems = parts_of(potential)
+        systems = potentials_of(potential)
         kind = LadderForecaster if isinstance(systems[0].expansion.levels, Ladder) else ChemicalForecaster
         parts = [kind(each, self.memory, self.driver, by_atom=self.by_atom) for each in systems]
-        return ComparingForecaster(parts, matching) if isinstance(potential, Comparison) else parts[0], parts
+        return ComparingForecaster(parts, matching) if isinstance(potential, Combination) else parts[0], parts
 
 
 def choose_policy(options: Options, system: System, constants: Constants) -> Policy:

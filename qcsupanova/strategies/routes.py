@@ -70,7 +70,7 @@ def seconds_of_whole(forecaster: ChemicalForecaster, whole: Element, limits: Lim
     """The time of a calculation of the whole system, or infinity if a limit bars it."""
     expansion, (seconds, gibibytes) = forecaster.expansion, forecaster.demand(whole)
     numbers, target = expansion.system.structure.numbers.tolist(), expansion.levels[expansion.levels.top]
-    full_cost = sum(abstract_cost(level.method, guessed_sizes(level, numbers)) for level, _ in target.parts)
+    full_cost = sum(abstract_cost(level.method, guessed_sizes(level, numbers)) for level, _ in target.weighted)
     in_time = is_in_time(seconds, limits, forecaster.constants)
     in_budget = full_cost <= limits.cost and limits.elements == math.inf and in_time
     memory = forecaster.memory or forecaster.constants.route.assumed_gibibytes

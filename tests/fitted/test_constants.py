@@ -1,11 +1,10 @@
-import json
 import re
 
 import pytest
 
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
-from qcsupanova.fitted import CURRENT, FOLDER, earlier_editions
+from qcsupanova.fitted import CURRENT, FOLDER
 
 WATER, LEVEL = (8, 1, 1), make_level("mp2", "cc-pvdz")
 
@@ -15,15 +14,6 @@ def test_each_constant_says_what_it_means_and_is_used():
     source = "".join(path.read_text() for path in FOLDER.parent.rglob("*.py"))
     assert len(lines) == sum(map(len, CURRENT.tables.values()))
     assert [name for name, meaning in lines if not meaning or not re.search(rf"\.{name}\b", source)] == []
-
-
-def test_the_first_edition_has_the_values_that_it_was_released_with():
-    """If this fails, a value was changed in constants.toml without being kept in earlier.toml."""
-    first, released = (
-        earlier_editions()[-1].tables,
-        json.loads((FOLDER.parents[1] / "fixtures/formats/release_1/constants.json").read_text()),
-    )
-    assert {table: {name: first[table][name] for name in values} for table, values in released.items()} == released
 
 
 @pytest.mark.parametrize("more", [{"ghosts": WATER}, {"point_charges": 500}, {"driver": "gradient"}])

@@ -141,8 +141,8 @@ def test_a_tolerance_of_zero_under_a_limit_does_not_blame_forces_that_are_good(c
 
 def test_a_tolerance_of_zero_takes_the_forces_of_the_whole():
     system, asked = load_system(row_of_hydrogen(4, 25)), read_options(MINIMAL | {"tol": 0})
-    assert first_job(system, asked, 1e-3, CURRENT).policy.growth.tolerance == 0
-    assert first_job(system, read_options(MINIMAL), 1e-3, CURRENT).policy.growth.tolerance > 0
+    assert first_job(system, asked, 1e-3).policy.growth.tolerance == 0
+    assert first_job(system, read_options(MINIMAL), 1e-3).policy.growth.tolerance > 0
 
 
 @pytest.fixture
@@ -151,7 +151,7 @@ def surface_of(tmp_path):
 
         def make(molecule, **options):
             system, checked = load_system(molecule), read_options(MINIMAL | {"driver": "gradient"} | options)
-            surface = GrowingSurface(surface_job(system, checked, CURRENT), engine, Reporter(quiet=True))
+            surface = GrowingSurface(surface_job(system, checked), engine, Reporter(quiet=True))
             return surface, system.structure.coordinates.copy()
 
         yield make

@@ -53,19 +53,19 @@ def test_the_rungs_lead_to_the_very_level_that_was_named(structure, asked, rungs
     assert [levels[steps].name for steps in levels if steps[0]] == [f"ccsd(t)/{each}" for each in rungs]
     assert len({levels[steps].name for steps in levels}) == 2 * len(rungs)
     named = level_grid(options.levels)
-    assert levels[levels.top].parts == named[named.top].parts
+    assert levels[levels.top].weighted == named[named.top].weighted
 
 
 def test_beyond_triple_zeta_the_triples_come_from_the_rung_below():
     levels, _ = levels_of("O", method="ccsd(t)", basis="cbs")
     weights = Counter()
-    for level, weight in levels[1, 2].parts:
+    for level, weight in levels[1, 2].weighted:
         weights[level.method, level.basis[-2]] += weight
     triples = {("ccsd(t)", "t"): 27 / 19, ("ccsd(t)", "d"): -8 / 19, ("ccsd", "d"): 8 / 19}
     doubles = {("ccsd", "q"): 64 / 37, ("ccsd", "t"): -27 / 37 - 27 / 19}
     assert {name: weight for name, weight in weights.items() if name[0] != "hf"} == pytest.approx(triples | doubles)
-    assert levels[1, 3].parts == levels[levels.top].parts
-    assert {level.basis[-2] for level, _ in levels[1, 3].parts if level.method == "ccsd(t)"} == {"t", "q"}
+    assert levels[1, 3].weighted == levels[levels.top].weighted
+    assert {level.basis[-2] for level, _ in levels[1, 3].weighted if level.method == "ccsd(t)"} == {"t", "q"}
     tight, _ = levels_of("O", method="ccsd(t)", basis="cbs", tol=1e-5)
     assert "ccsd" not in {level.method for level in tight.levels}
 

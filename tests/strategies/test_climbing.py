@@ -12,7 +12,7 @@ import qcsupanova
 from qcsupanova.adaptive import Growth, Limits, OutOfTime, Widen
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
-from qcsupanova.expansion.comparison import Comparison
+from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs import answering
@@ -113,7 +113,7 @@ def test_a_layer_that_the_clock_cuts_short_is_left_out(here, monkeypatch):
 
 
 def test_a_retired_structure_does_not_vouch_for_a_layer_that_is_left_out(here, monkeypatch):
-    evaluate, reached = Comparison.evaluate, []
+    evaluate, reached = Combination.evaluate, []
 
     def slow_on_the_last_pairs(potential, elements, deadline):
         reached.extend(each for each in elements if each.level == (0, 3) and each.fragments)
@@ -121,7 +121,7 @@ def test_a_retired_structure_does_not_vouch_for_a_layer_that_is_left_out(here, m
             raise OutOfTime
         return evaluate(potential, elements, deadline)
 
-    monkeypatch.setattr(Comparison, "evaluate", slow_on_the_last_pairs)
+    monkeypatch.setattr(Combination, "evaluate", slow_on_the_last_pairs)
     monkeypatch.setattr(answering, "_above", lambda *_: {2} if reached else set())
     rows = [
         {"symbols": ["He"] * 3, "geometry": [[gap * i, 0.7 * (i % 2), 0] for i in range(3)]} for gap in (3.5, 3, 2.5)

@@ -88,7 +88,7 @@ def test_a_run_on_a_supersystem_samples_the_pairs_before_it_trusts_them_to_be_sm
 )
 def test_only_a_step_from_a_correlated_method_is_a_small_correction_and_not_for_two_pi_systems(smiles, level, expected):
     options = read_options({"method": "hf,mp2,ccsd", "basis": "sto-3g,6-31g"})
-    forecaster = ChemicalForecaster(ChemicalPotential(make_job(load_system(smiles), options).expansion, None, CURRENT))
+    forecaster = ChemicalForecaster(ChemicalPotential(make_job(load_system(smiles), options).expansion, None))
     assert forecaster.is_small_correction(Element(frozenset({0, 1}), level)) == expected
 
 

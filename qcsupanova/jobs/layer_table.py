@@ -1,0 +1,158 @@
+"""An answer as a sum of layers: what each level adds to those below it, on which sets, and how far off that is."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.levels.grid import LevelGrid
+from qcsupanova.levels.limit_bases import LIMIT
+from qcsupanova.posets import Element, Steps, Subset, add_weighted
+from qcsupanova.results.data import Layer
+
+_WHOLE, _NOTHING = "the whole", "nothing"
+
+
+class ByLevel(NamedTuple):
+    """What each level adds to one value, and its error if that is known. A level's `values` may hold earlier ones'."""
+
+    values: Mapping[Steps, float]
+    errors: Mapping[Steps, float] | None
+
+
+def values_by_level(
+    potentials: Sequence[ChemicalPotential], coefficients: Mapping[Element, int], weights: Sequence[float]
+) -> dict[Steps, float]:
+    """Of the value that gives each system these `weights`. A level that was leapt over counts with the next."""
+    levels, values, before = potentials[0].expansion.levels, {}, 0.0
+    lowered: list[dict[Element, int]] = [{} for _ in potentials]
+    systems = [system for system, weight in enumerate(weights) if weight]
+    for level in levels:
+        for system in systems:
+            for fragments, coefficient in sets_at(coefficients, system, level).items():
+                add_weighted(lowered[system], dict(_step_to(fragments, level)), coefficient)
+        total = 0.0
+        for system in systems:
+            expansion, evaluator = potentials[system].expansion, potentials[system].evaluator
+            terms = expansion.weights(lowered[system], expansion.energy.quantity)
+            if level == levels.top:
+                terms |= expansion.empirical(expansion.energy.quantity)
+            elif not evaluator.has_energies(terms):
+                break
+            total += weights[system] * evaluator.energy(terms)
+        else:
+            values[level], before = total - before, total
+    return values
+
+
+def sets_at(coefficients: Mapping[Element, int], system: int, level: Steps) -> dict[Subset, int]:
+    """The coefficients of the ideal of one system's sets that have reached a level."""
+    sets: dict[Subset, int] = {}
+    for (fragments, own_level, own_system), coefficient in coefficients.items():
+        if own_system == system and all(map(int.__ge__, own_level, level)):
+            add_weighted(sets, {fragments: coefficient})
+    return sets
+
+
+def layer_table(
+    potentials: Sequence[ChemicalPotential],
+    coefficients: Mapping[Element, int],
+    members: Collection[Element],
+    columns: Sequence[ByLevel],
+    *,
+    as_lists: bool = False,
+) -> tuple[Layer, ...]:
+    """A row for each layer, and in it an entry for each of the `columns`. `members` are the sets that were computed."""
+    levels = potentials[0].expansion.levels
+    ends = max((column.values.keys() for column in columns), key=len)
+    rows: list[tuple[list[Steps], str]] = []
+    is_open = False
+    for level in levels:
+        where = _computed_on(potentials, coefficients, members, level)
+        is_empty = where == _NOTHING and not any((each.errors or {}).get(level) for each in columns)
+        is_empty &= not any(each.values.get(level) for each in columns)
+        goes_on = rows and where == rows[-1][1] in (_WHOLE, _NOTHING) and rows[-1][0][-1][:1] == level[:1]
+        if is_open or goes_on:
+            rows[-1] = [*rows[-1][0], level], where
+        elif not is_empty:
+            rows.append(([level], where))
+        is_open = bool(rows) and level not in ends
+    seconds = _seconds_by_level(potentials)
+    layers = []
+    for index, (own, where) in enumerate(rows):
+        following = rows[index + 1][0][0] if rows[index + 1 :] else (math.inf,)
+        first = own[0] if index else ()
+        values = [math.fsum(v for at, v in each.values.items() if first <= at < following) for each in columns]
+        errors = [
+            None if each.errors is None else math.fsum(e for at, e in each.errors.items() if first <= at < following)
+            for each in columns
+        ]
+        layers.append(
+            Layer(
+                name=_name(levels, own, where),
+                value=values if as_lists else values[0],
+                error_estimate=errors if as_lists else errors[0],
+                computed_on=where,
+                seconds=math.fsum(seconds[level] for level in own),
+            )
+        )
+    return tuple(layers)
+
+
+def _step_to(fragments: Subset, level: Steps) -> Iterator[tuple[Element, int]]:
+    """The Möbius inversion along the axes of levels alone."""
+    for lower in product(*({step, max(0, step - 1)} for step in level)):
+        yield Element(fragments, lower), (-1) ** (sum(level) - sum(lower))
+
+
+def _computed_on(
+    potentials: Sequence[ChemicalPotential],
+    coefficients: Mapping[Element, int],
+    members: Collection[Element],
+    level: Steps,
+) -> str:
+    reached = [sets_at(coefficients, system, level).keys() - {frozenset()} for system in range(len(potentials))]
+    is_whole = [sets == {each.expansion.axis.poset.top} for sets, each in zip(reached, potentials, strict=True)]
+    if all(is_whole):
+        return _WHOLE
+    sets = {(e.system, e.fragments) for e in members if all(map(int.__ge__, e.level, level)) and e.fragments}
+    sizes = Counter(len(fragments) for system, fragments in sets if not is_whole[system])
+    said = [_sets_text(size, count) for size, count in sorted(sizes.items()) if size > 1 or len(sizes) == 1]
+    if wholes := sum(is_whole):
+        said.append(f"{wholes} whole species")
+    return ", ".join(said) or _NOTHING
+
+
+def _sets_text(size: int, count: int) -> str:
+    noun = {1: "fragment", 2: "pair", 3: "triple"}.get(size, "set") + ("s" if count > 1 else "")
+    return f"{count:,} {noun}" + (f" of {size}" if size > 3 else "")
+
+
+def _name(levels: LevelGrid, own: Sequence[Steps], where: str) -> str:
+    first, last, point = own[0], own[-1], levels[own[-1]]
+    if not any(first):
+        return point.name
+    if point.basis == LIMIT and where == _NOTHING:
+        subject = f"{point.method} less {levels[0, last[1]].method}" if last[0] else point.method
+        return f"the rest of {subject}, to the basis-set limit"
+    raised = [axis for axis, step in enumerate(first) if step]
+    axis = raised[0]
+    lower = levels[(*last[:axis], first[axis] - 1, *last[axis + 1 :])]
+    if len(raised) == 1:
+        return f"from {lower.name} to {point.name}"
+    return f"what {point.name.partition('/')[2] or point.name} changes in the step from {lower.method}"
+
+
+def _seconds_by_level(potentials: Sequence[ChemicalPotential]) -> Counter[Steps]:
+    """Each record's own time goes to the first level that needs it."""
+    levels = potentials[0].expansion.levels
+    first = {level: index for index in reversed([*levels]) for level, _ in levels[index].weighted}
+    spent = {key: each for potential in potentials for key, each in potential.evaluator.spent.items()}
+    seconds: Counter[Steps] = Counter()
+    for subproblem, time in spent.values():
+        seconds[first.get(subproblem.level, levels.bottom)] += time  # type: ignore[assignment]
+    return seconds
