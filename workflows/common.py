@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import argparse
 import itertools
 import math
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +24,23 @@ BRIEF_SPINNING = {"OPENBLAS_THREAD_TIMEOUT": "16", "GOMP_SPINCOUNT": "3000"}  # 
 KCAL_PER_MOL = 1 / 627.5094740631  # hartree
 QCSUPANOVA = (sys.executable, "-m", "qcsupanova")
 STOPPED_SHORT = 3  # its exit status if a limit came before the tolerance
+
+
+def parser_for(description: str | None) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+
+
+@contextmanager
+def scratch_cache(kept: str | Path | None = None) -> Iterator[Path]:
+    """An empty cache that is removed afterwards, unless one to keep is named."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(kept or f"{folder}/cache.sqlite")
+
+
+def accurate_from(steps: Sequence[tuple[float, float]], reference: float, tolerance: float) -> float | None:
+    """Of (time or cost, value) pairs, the time or cost from which all are within the tolerance, if the last is."""
+    accurate = list(itertools.takewhile(lambda step: abs(step[1] - reference) <= tolerance, reversed(steps)))
+    return accurate[-1][0] if accurate else None
 
 
 def water_grid(shape: Sequence[int], spacing: float = 3.0) -> np.ndarray:

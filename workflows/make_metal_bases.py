@@ -20,13 +20,13 @@ import math
 from pathlib import Path
 
 import numpy as np
-from common import ROOT
 from pyscf import gto, scf
 from pyscf.data.elements import ELEMENTS
 from scipy.linalg import cholesky, solve_triangular
 
 from qcsupanova.compute.cores import noble_gas_core
 from qcsupanova.compute.polar_basis import OWN_SET, OWN_SET_ECPS
+from workflows.common import ROOT
 
 FOLDER = ROOT / "qcsupanova/compute/harness/bases"
 SIZES = {"d": 2, "t": 3, "q": 4, "5": 5}

@@ -1,7 +1,7 @@
 """When one determinant is no fair start, so that a method's answer is wrong however far it is converged.
 
 The limits for "unusual" are the literature's. Those for failure lie where the error against FCI or CCSDT(Q) takes off
-in `workflows/validate_diagnostics.py`.
+in `workflows/validation/diagnostics.py`.
 """
 
 from __future__ import annotations

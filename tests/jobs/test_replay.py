@@ -1,4 +1,4 @@
-"""Whole runs served from the fixtures that workflows/regenerate_fixtures.py writes."""
+"""Whole runs served from the fixtures that workflows/paper/make_fixtures.py writes."""
 
 import json
 import random

@@ -1,28 +1,24 @@
-"""The paper's experiments in workflows/: small studies replayed, and the paper's own settings planned."""
+"""The paper's experiments in workflows/paper: small studies replayed, and the paper's own settings planned."""
 
 import json
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 from types import SimpleNamespace
 
 import basis_set_exchange
 import pytest
 
 import qcsupanova
+from tests.manual import ROOT
 
-WORKFLOWS = Path(__file__).resolve().parents[2] / "workflows"
 KCAL = 1 / 627.5095
 
 
 @pytest.fixture(scope="module")
 def paper():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(WORKFLOWS)
-        names = ("common", "heptane", "limonin", "1kdf", "6vxx")
-        modules = [import_module(f"paper_{name}") for name in names]
-    return SimpleNamespace(**dict(zip(("common", "heptane", "limonin", "antifreeze", "spike"), modules, strict=True)))
+    names = ("common", "heptane", "limonin", "antifreeze", "spike")
+    return SimpleNamespace(**{name: import_module(f"workflows.paper.{name}") for name in names})
 
 
 @pytest.fixture(scope="module")
@@ -97,8 +93,8 @@ def test_an_error_that_dips_by_chance_is_not_called_accurate(paper):
 
 def test_the_script_prints_every_grid_and_draws_it(replay, tmp_path):
     figure = tmp_path / "heptane.svg"
-    command = [sys.executable, WORKFLOWS / "paper_heptane.py", *replay, "--figure", figure]
-    starts = [line.split(" ")[0] for line in subprocess.check_output(command, text=True).splitlines()]
+    command = [sys.executable, "-m", "workflows.paper.heptane", *replay, "--figure", figure]
+    starts = [line.split(" ")[0] for line in subprocess.check_output(command, text=True, cwd=ROOT).splitlines()]
     for name in ("full", "non-ML", "GCM", "AbI", "BS"):
         assert starts.count(name) == figure.read_text().count(f">{name}<") == 2
 

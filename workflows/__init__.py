@@ -1,0 +1,1 @@
+"""Scripts that do not ship with the package. README.md lists them."""

@@ -1,0 +1,173 @@
+"""Time frozen-core CCSD(T) of subproblems on our harness, on plain PySCF and on Psi4, if that is installed.
+
+python -m workflows.benchmarks.kernel [--threads N] [--cases NAME ...]
+
+Each is a process of its own without the OPENBLAS_* variables, timed from the SCF on, after its imports.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from workflows.common import FIXTURES, ONE_THREAD, timed
+
+CASES = {  # the structure, the basis, and whether it is density-fitted
+    "butanol-6-31g": ("CCCCO", "6-31g", False),
+    "water3-dz": (FIXTURES / "structures/water3.xyz", "cc-pvdz", False),
+    "water2-adz": (FIXTURES / "basis_limit/water2.xyz", "aug-cc-pvdz", True),
+    "butane-dz": ("CCCC", "cc-pvdz", True),
+    "water2-atz": (FIXTURES / "basis_limit/water2.xyz", "aug-cc-pvtz", True),
+}
+PSI4 = """memory 8 GB
+molecule {{
+{atoms}
+units bohr
+symmetry c1
+}}
+set basis {basis}
+set puream true
+set freeze_core true
+set scf_type {scf}
+set cc_type {cc}
+set df_basis_cc {basis}-jkfit
+set e_convergence 1e-8
+set r_convergence 1e-5
+import json, time
+started = time.perf_counter()
+found = energy("ccsd(t)")
+print(json.dumps({{"energy": found, "seconds": time.perf_counter() - started}}))
+"""
+
+
+def on_pyscf(job: dict) -> dict:
+    import pyscf.__all__  # noqa: F401
+    from pyscf import cc, gto, scf
+
+    started = time.perf_counter()
+    solver = scf.RHF(gto.M(atom=job["atoms"], unit="bohr", basis=job["basis"], max_memory=8000, verbose=0))
+    solver = (solver.density_fit() if job["fitted"] else solver).run(conv_tol=1e-10, chkfile=None)
+    coupled = cc.CCSD(solver).set_frozen().set(conv_tol=1e-8)
+    integrals = coupled.ao2mo()
+    coupled.kernel(eris=integrals)
+    return {"energy": coupled.e_tot + coupled.ccsd_t(eris=integrals), "seconds": time.perf_counter() - started}
+
+
+def on_our_harness(job: dict) -> dict:
+    import qcengine
+    from qcelemental.models.v2 import AtomicInput
+
+    import qcsupanova
+    from qcsupanova.compute.harness import kernel
+
+    qcsupanova.register_programs()
+    spent, steps = {}, []
+
+    def timing(name: str) -> mock._patch:
+        def wrapper(*arguments: object, inner: object = getattr(kernel, name)) -> object:
+            started, answer = time.perf_counter(), inner(*arguments)
+            spent[name] = time.perf_counter() - started
+            return answer
+
+        return mock.patch.object(kernel, name, wrapper)
+
+    def compute(atoms: list) -> object:
+        keywords = {"frozen_core": True, "density_fit": job["fitted"]}
+        request = AtomicInput(
+            molecule={"symbols": [each[0] for each in atoms], "geometry": [each[1] for each in atoms]},
+            specification={
+                "driver": "energy",
+                "model": {"method": "ccsd(t)", "basis": job["basis"]},
+                "keywords": keywords,
+            },
+        )
+        return qcengine.compute(request, "qcsupanova-pyscf", True, task_config={"ncores": job["threads"], "memory": 8})
+
+    compute([("H", [0, 0, 0]), ("H", [0, 0, 1.4])])
+    contract = kernel.Ladder.contract
+    counting = mock.patch.object(kernel.Ladder, "contract", lambda *each: steps.append(1) or contract(*each))
+    with timing("solve_ccsd"), timing("triples_energy"), counting:
+        started, result = time.perf_counter(), compute(job["atoms"])
+        seconds = time.perf_counter() - started
+    sizes = result.extras["qcsupanova"]["sizes"]
+    o, v = sizes["n_correlated"], sizes["n_virtual"]
+    doubles = len(steps) * (o * v) ** 2 * (v * v / 2 + 9 * o * v + 3 * o * o + 8 * (o + v))
+    triples = (12 * math.comb(o, 3) + 6 * o * (o - 1)) * v**3 * (o + v)
+    rate = matrix_rate()
+    shares = [doubles / spent["solve_ccsd"] / rate, triples / spent["triples_energy"] / rate]
+    return {
+        "energy": result.return_result,
+        "seconds": seconds,
+        "functions": sizes["n_ao"],
+        "rate": rate,
+        "shares": shares,
+    }
+
+
+def matrix_rate(size: int = 2000) -> float:
+    """NumPy's best operations a second in single precision."""
+    matrix, times = np.ones((size, size), np.float32), []
+    for _ in range(4):
+        started = time.perf_counter()
+        np.matmul(matrix, matrix)
+        times.append(time.perf_counter() - started)
+    return 2 * size**3 / min(times)
+
+
+def on_psi4(job: dict, environment: dict[str, str]) -> dict:
+    atoms = "\n".join(f"{symbol} {x} {y} {z}" for symbol, (x, y, z) in job["atoms"])
+    kinds = {"scf": "df", "cc": "df"} if job["fitted"] else {"scf": "pk", "cc": "conv"}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "input.dat"
+        path.write_text(PSI4.format(atoms=atoms, basis=job["basis"], **kinds))
+        command = ["env", "-C", folder, "psi4", "-n", job["threads"], "-s", folder, path]
+        return json.loads(timed(command, **environment)[1].splitlines()[-1])
+
+
+PROGRAMS = {"--on-pyscf": on_pyscf, "--on-our-harness": on_our_harness}
+
+
+def main() -> None:
+    import qcsupanova
+
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--threads", type=int, default=os.cpu_count())
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    arguments = parser.parse_args()
+    for name in [name for name in os.environ if name.startswith("OPENBLAS_")]:
+        del os.environ[name]
+    environment = {name: str(arguments.threads) for name in ONE_THREAD if not name.startswith("OPENBLAS_")}
+    for name in arguments.cases:
+        structure, basis, fitted = CASES[name]
+        found = qcsupanova.inspect(structure, quiet=True)
+        atoms = list(zip(found.symbols, found.coordinates.tolist(), strict=True))
+        job = {"atoms": atoms, "basis": basis, "fitted": fitted, "threads": arguments.threads}
+        peers = {
+            flag: json.loads(timed([sys.executable, "-m", __spec__.name, flag, json.dumps(job)], **environment)[1])
+            for flag in PROGRAMS
+        }
+        ours = peers.pop("--on-our-harness")
+        peers = {"PySCF": peers["--on-pyscf"]} | ({"Psi4": on_psi4(job, environment)} if shutil.which("psi4") else {})
+        line = "{} with {functions} functions: {seconds:.1f} s, CCSD at {shares[0]:.0%} and (T) at {shares[1]:.0%}"
+        line = line.format(name, **ours) + f" of {ours['rate'] / 1e9:.0f} GFLOP/s"
+        for peer, figures in peers.items():
+            line += f"; {peer} {figures['seconds']:.1f} s, {figures['seconds'] / ours['seconds']:.1f} times as long, "
+            line += f"{figures['energy'] - ours['energy']:+.0e} hartree"
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] and sys.argv[1] in PROGRAMS:
+        print(json.dumps(PROGRAMS[sys.argv[1]](json.loads(sys.argv[2]))))
+    else:
+        main()
