@@ -46,7 +46,7 @@ def _path(cache: str | None) -> str:
 
 def _list(cache: str | None, records: bool, as_json: bool) -> int:
     from qcsupanova.compute.cache import open_records
-    from qcsupanova.results.display import table
+    from qcsupanova.results.blocks import Table
     from qcsupanova.structure.elements import hill_formula
 
     with open_records(_path(cache)) as opened:
@@ -68,7 +68,7 @@ def _list(cache: str | None, records: bool, as_json: bool) -> int:
         return DONE
     _say(f"{_path(cache)}: {len(rows):,} records")
     if shown := rows if records else levels:
-        print(table(list(shown[0]), [list(map(str, row.values())) for row in shown], most=len(shown)))
+        print(Table(list(shown[0]), [list(map(str, row.values())) for row in shown]))
     return DONE
 
 

@@ -44,9 +44,11 @@ def add_commands(commands: Any) -> None:
 
     report = command("report", "write a result as one self-contained HTML page", "--output PAGE.html", _write)
     report.add_argument("--output", metavar="PAGE.html", required=True, help="the page to write")
+    report.add_argument("--verbose", action="store_true", help="add the iterations, with the paper's measures")
 
 
-def _write(command: str, source: str, **files: str | None) -> int:
-    getattr(qcsupanova, command)(source, **files)
-    print("wrote", ", ".join(printable(path) for option, path in files.items() if path and option != "fragments"))
+def _write(command: str, source: str, **options: Any) -> int:
+    getattr(qcsupanova, command)(source, **options)
+    files = [path for option, path in options.items() if path and option not in ("fragments", "verbose")]
+    print("wrote", printable(", ".join(files)))
     return DONE

@@ -42,11 +42,12 @@ def add_commands(commands: Any) -> None:
 
 def _shown(found: Any, *, as_json: bool, verbose: bool) -> tuple[str, bool]:
     """The output, and whether all that was asked for was reached."""
-    from qcsupanova.results.display import measures_table, table
+    from qcsupanova.results.blocks import as_text
+    from qcsupanova.results.display import verbose_blocks
 
     text = json.dumps(found.to_dict(), allow_nan=False) if as_json else str(found)
-    if verbose and not as_json and getattr(found, "history", None):
-        text = f"{table(*measures_table(found.history), most=len(found.history))}\n\n{text}"
+    if verbose and not as_json and hasattr(found, "history"):
+        text = f"{as_text(verbose_blocks(found))}\n\n{text}"
     return text, getattr(found, "converged", None) is not False
 
 

@@ -15,9 +15,9 @@ from qcsupanova.jobs.job import Job
 from qcsupanova.options.table import EnergyOptions, OutputOptions
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.posets import Element
+from qcsupanova.results.blocks import Block, as_html, as_text
 from qcsupanova.results.data import Term
-from qcsupanova.results.display import table, terms_table
-from qcsupanova.results.notebook import plan_html
+from qcsupanova.results.display import terms_table
 from qcsupanova.subproblems.cost import abstract_cost, planned_sizes
 from qcsupanova.subproblems.subsystem import Subproblem, Weights
 
@@ -79,25 +79,25 @@ class Plan:
         }
 
     def _repr_html_(self) -> str:
-        return plan_html(self._sentences(), self.terms, self.notices)
+        return as_html(self._blocks(), self.notices)
 
     def __str__(self) -> str:
-        opening, *closing = self._sentences()
-        return "\n\n".join([opening, table(*terms_table(self.terms)), *closing])
+        return as_text(self._blocks())
 
     def __repr__(self) -> str:
         return f"Plan({len(self._coefficients)} coefficients, adaptive={self.adaptive})"
 
-    def _sentences(self) -> list[str]:
-        parts = [
-            f"{'An adaptive run starts from' if self.adaptive else 'The run sums'} {len(self.terms):,} calculations:"
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = [
+            f"{'An adaptive run starts from' if self.adaptive else 'The run sums'} {len(self.terms):,} calculations:",
+            terms_table(self.terms),
         ]
         if self.cost and self.full_cost:
-            parts.append(
+            blocks.append(
                 f"Abstract cost{' of this start alone' * self.adaptive}: {self.cost:.2e}, which is "
                 f"{self.cost / self.full_cost:.2g} times that of the whole system at the target level."
             )
-        return parts
+        return blocks
 
     @cached_property
     def _weights(self) -> Weights:

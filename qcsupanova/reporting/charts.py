@@ -6,59 +6,61 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
 
-from qcsupanova.reporting.figures import INK, NothingToDraw, add_legend, colour, new_figure
+from qcsupanova.reporting.figures import NothingToDraw, add_legend, colour, new_figure
 from qcsupanova.reporting.ladders import difference_figure
 from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sums_of
+from qcsupanova.results.layer_display import is_on_the_gradient, quantity_of, values_of
 from qcsupanova.results.result import ResultOrPath, as_result
+from qcsupanova.units import in_unit
 
 _MOST_TICKS = 12
+_WIDEST_BAR = 50  # times the last bar, or the tolerance: a wider one would flatten the rest
 
 
 def plot_convergence(result: AnswerOrPath) -> Figure:
-    """The error estimate, the paper's indicator and the solvers' noise against the abstract cost, by iteration.
+    """The value with its error bar after each step of the run, against the time that had passed, in the user's unit.
 
-    `result` is a Result, or the path of a saved one.
+    A total energy is drawn less its last value. Of a gradient or of several values only the error bars are drawn.
+
+    `result` is a Result, a Difference, or the path of a saved one.
 
     >>> import qcsupanova
     >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
     >>> qcsupanova.plot_convergence(result).savefig("convergence.png")
     """
-    result = as_answer(result)
-    is_whole = result.stop == "top" or (result.stop in ("unreliable", "relaxation") and result.error_estimate == 0)
-    if not is_whole and (not result.history or result.tolerance is None):
+    answer = as_answer(result)
+    if answer.error_estimate is None:
         raise NothingToDraw("a fixed truncation has no error estimate to draw; run with --tol for one")
-    steps = [step for step in result.history if step.cost > 0]
-    if result.tolerance is None or not any(0 < step.estimate < math.inf for step in steps):
+    steps = [step for step in answer.history if step.estimate < math.inf]
+    if answer.tolerance is None or not any(step.estimate for step in steps):
         raise NothingToDraw("the run went straight to its answer, so there is no convergence to draw")
-    on_gradient = sums_of(result)[0].settings.get("adapt_on") == "gradient"
-    curves = {
-        "error estimate": ("o-", [(step.cost, step.estimate) for step in steps]),
-        "|error indicator|": ("s--", [(step.cost, abs(step.indicator)) for step in steps]),
-        "solver noise": ("^:", [(step.cost, step.uncertainty) for step in steps]),
-    }
-    figure, axes = new_figure()
-    entries = []
-    for index, (name, (style, points)) in enumerate(curves.items()):
-        if shown := [point for point in points if 0 < point[1] < math.inf]:
-            (line,) = axes.loglog(*zip(*shown, strict=True), style, color=colour(index), markersize=4, label=name)
-            entries.append((line, name))
-    if result.tolerance:
-        entries.append((axes.axhline(result.tolerance, color=INK, linewidth=0.8), "tolerance"))
-    if is_whole:
-        entries.append((axes.axvline(steps[-1].cost, color=colour(3), linestyle="-."), "whole system"))
-    axes.set_xlabel("cumulative abstract cost")
-    axes.set_ylabel("hartree (estimate, tolerance: hartree/bohr)" if on_gradient else "hartree")
-    low, high = axes.get_xlim()
-    if high < 30 * low:  # over a shorter range, the labels would be minor ones and collide
-        axes.set_xlim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    widest = _WIDEST_BAR * max(answer.tolerance, steps[-1].estimate)
+    steps = [step for step in steps[:-2] if step.estimate <= widest] + steps[-2:]
+
+    quantity, unit = quantity_of(answer), sums_of(answer)[0].unit
+    values, scale = np.array([step.value for step in steps]), in_unit(1, unit)
+    label = f"{'relative' if quantity == 'rank' else quantity} energy ({unit})"
+    if is_on_the_gradient(answer):
+        values, scale, label = np.zeros_like(values), 1.0, "error of the gradient (hartree/bohr)"
+    elif len(values_of(answer)[0]) > 2:  # the history follows whichever structure has the largest estimate
+        values, label = np.zeros_like(values), f"largest error of a structure ({unit})"
+    elif quantity == "total":
+        values, label = values - values[-1], f"energy less its last value ({unit})"
+
+    figure, axes = new_figure(height=3.0)
+    seconds, bars = [step.seconds for step in steps], [scale * step.estimate for step in steps]
+    axes.errorbar(seconds, scale * values, bars, fmt="o-", color=colour(0), markersize=4, linewidth=1, capsize=3)
+    low, high = (scale * (values[-1] + side * answer.tolerance) for side in (-1, 1))
+    axes.axhspan(low, high, color=colour(2), alpha=0.15, linewidth=0)
+    axes.set(xlabel="time (s)", ylabel=label, xlim=(0, 1.05 * seconds[-1] or 1))
+    axes.locator_params(nbins=6)
+    axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.25)
-    add_legend(figure, entries)
     return figure
 
 
@@ -84,7 +86,7 @@ def plot_contributions(result: AnswerOrPath) -> Figure:
         steps = {order: value - through[order - 1] for order, value in through.items() if order - 1 in through}
         sizes = {"sum of the order": {order: [abs(step)] for order, step in steps.items() if step}}
         if len(steps) < 2:
-            raise NothingToDraw("this sum has no parts by order to draw; --breakdown computes any that it lacks")
+            raise NothingToDraw("this sum has no breakdown by order to draw; --breakdown computes it")
     if not any(sizes.values()):
         raise NothingToDraw("only the whole system was computed, so there are no contributions to draw")
     figure, axes = new_figure()

@@ -193,8 +193,7 @@ def _corrections(sums: Sequence[Result], sources: Bibliography) -> list[str]:
 
 
 def _diagnostics(answer: Result | Difference) -> list[str]:
-    names = answer.question.names if isinstance(answer, Difference) else [answer.system.name]
-    lines = diagnostic_lines(names, sums_of(answer))
+    lines = diagnostic_lines(answer)
     if "Unreliable" in lines:
         return [f"The method has BROKEN DOWN, and no estimate covers that ({lines['Unreliable']})."]
     return [f"Some diagnostics were unusual ({lines['Diagnostics']})."] if lines else []

@@ -6,13 +6,13 @@ import json
 import math
 import os
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from qcsupanova.errors import InputError
-from qcsupanova.results import difference_text as text
-from qcsupanova.results import document, markup, notebook
+from qcsupanova.results import document
+from qcsupanova.results.blocks import as_html, as_text
 from qcsupanova.results.difference_data import DifferenceData
-from qcsupanova.results.display import STATUS
+from qcsupanova.results.display import STATUS, answer_blocks
 from qcsupanova.results.files import destinations, sources_of, write_text
 from qcsupanova.results.result import Result
 
@@ -37,6 +37,12 @@ class Difference(DifferenceData):
     in its order that are `unresolved`. `repeat_of` leads from each repeat of a conformer to the structure that has its
     weight. `totals` has a Result for each system, or None where no total was computed.
     """
+
+    _sums: tuple[Result, ...]
+
+    @property
+    def totals(self) -> tuple[Result | None, ...]:
+        return cast("tuple[Result | None, ...]", super().totals)
 
     def to_qcschema(self) -> list[AtomicResult]:
         """A QCSchema v2 record of each system's total energy, where it has one, and one of an interaction energy."""
@@ -87,12 +93,10 @@ class Difference(DifferenceData):
         return found
 
     def _repr_html_(self) -> str:
-        header, rows = text.details(self)
-        said = [markup.tag("p", each) for each in (text.title(self), *text.remarks(self))]
-        return notebook.shown(self.notices, *said, markup.facts(text.summary(self)), markup.table(header, rows, 20))
+        return as_html(answer_blocks(self), self.notices)
 
     def __str__(self) -> str:
-        return text.difference_text(self)
+        return as_text(answer_blocks(self))
 
     def __repr__(self) -> str:
         return f"Difference(value={self.value!r}, error_estimate={self.error_estimate!r}, stop={self.stop!r})"

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from qcsupanova.adaptive import Iteration
-from qcsupanova.results.data import Diagnostics, Layer, stop_if_unreliable
-from qcsupanova.results.result import Result
+from qcsupanova.results.data import Diagnostics, Layer, ResultData, stop_if_unreliable
 from qcsupanova.units import BOLTZMANN
 
 ROOM_TEMPERATURE = 298.15
@@ -83,7 +82,7 @@ class DifferenceData:
     reused: int
     seconds: float
     layers: tuple[Layer, ...] = field(default=(), compare=False)
-    _sums: tuple[Result, ...]
+    _sums: tuple[ResultData, ...]
     _totals: tuple[bool, ...]
     _loaded_from: str = field(default="", compare=False)
 
@@ -105,7 +104,7 @@ class DifferenceData:
         return None if None in kept else max((each or 0.0 for each in kept), default=0.0)
 
     @property
-    def totals(self) -> tuple[Result | None, ...]:
+    def totals(self) -> tuple[ResultData | None, ...]:
         return tuple(each if is_total else None for each, is_total in zip(self._sums, self._totals, strict=True))
 
     @property

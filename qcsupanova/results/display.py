@@ -1,23 +1,32 @@
-"""Inspections, plans and results as text for people."""
+"""What people are shown of an answer, in their unit. The text, the notebook and the page all take it from here."""
 
 from __future__ import annotations
 
 import math
 import textwrap
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from qcsupanova.adaptive import Iteration
-from qcsupanova.printable import printable
+from qcsupanova.results.blocks import Block, Table
 from qcsupanova.results.data import InspectionData, ResultData, Term
+from qcsupanova.results.difference_data import DifferenceData
+from qcsupanova.results.layer_display import (
+    AnswerData,
+    error_number,
+    is_on_the_gradient,
+    layer_columns,
+    layers_table,
+    number,
+    quantity_of,
+    sums_of,
+    values_of,
+)
 from qcsupanova.results.level_words import level_line, level_of
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
 from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.units import in_unit
 
-_MOST_ROWS = 40
 _MOST_REMARKS = 4
-PRECISION = 2e-6  # hartree
 STATUS = {
     "tolerance": "converged",
     "top": "exact: the whole system was computed at the target level",
@@ -32,68 +41,86 @@ STATUS = {
 }
 
 
-Table = tuple[list[str], list[list[str]]]
+def answer_blocks(answer: AnswerData) -> list[Block]:
+    """The summary comes last, where a terminal leaves the eye."""
+    return [title(answer), *details(answer), layers_table(answer), summary(answer)]
 
 
-def inspection_text(found: InspectionData) -> str:
-    return "\n\n".join([headline(found), table(*fragments_table(found))])
+def title(answer: AnswerData) -> str:
+    if isinstance(answer, ResultData):
+        return headline(answer.system)
+    asked, system = answer.question, answer._sums[0].system
+    if asked.quantity == "interaction":
+        return f"{system.name} ({system.formula}, charge {system.charge}) in {len(asked.parts):,} parts"
+    if asked.quantity == "rank":
+        return f"{len(asked.names)} structures of {system.formula}, relative to {asked.names[0]}"
+    reactants, products = list[str](), list[str]()
+    for coefficient, name in zip(asked.coefficients, asked.names, strict=True):
+        side = products if coefficient > 0 else reactants
+        side.append(name if abs(coefficient) == 1 else f"{abs(coefficient):g} {name}")
+    return f"{' + '.join(reactants)} -> {' + '.join(products)}"
 
 
-def result_text(result: ResultData) -> str:
-    parts = [
-        headline(result.system),
-        table(*(history_table(result) if result.history else terms_table(result.terms))),
-    ]
-    if result.gradient is not None:
-        parts.append("Gradient in hartree/bohr:\n" + table(*gradient_table(result), most=result.system.atoms))
-    if result.frequencies is not None:
-        listed = textwrap.fill(" ".join(f"{value:.1f}" for value in result.frequencies), 100)
-        parts.append(
-            f"Harmonic frequencies in cm-1, which hold at a stationary point (imaginary as negative):\n{listed}"
-        )
-    quantity = result.settings.get("quantity", "total")
-    for title, values in (("through order", result.by_order), ("through level", result.by_level)):
-        if len(values) > 1 and not result.history:
-            parts.append(table([title, f"{quantity} energy"], [[str(at), f"{v:.8f}"] for at, v in values.items()]))
-    return "\n\n".join([*parts, facts_text(summary(result))])
+def headline(found: InspectionData) -> str:
+    return (
+        f"{found.name}: {found.formula}, {found.atoms:,} atoms, charge {found.charge}, "
+        f"multiplicity {found.multiplicity}; fragments: {len(found.fragments):,}, edges: {len(found.edges):,}"
+    )
 
 
-def facts_text(lines: Mapping[str, str]) -> str:
-    return "\n".join(printable(f"{name + ':':<16}{line}") for name, line in lines.items())
+def details(answer: AnswerData) -> list[Block]:
+    """What only this kind of answer has."""
+    if isinstance(answer, ResultData):
+        return [*derivative_tables(answer), *([] if answer.history else breakdown_tables(answer))]
+    of_the_kind = {"interaction": _shares_table, "reaction": _species_table, "rank": _ranking_table}
+    return [of_the_kind[answer.question.quantity](answer)]
 
 
-def summary(result: ResultData) -> dict[str, str]:
+def summary(answer: AnswerData) -> dict[str, str]:
     """The answer and how far to trust it, line by line."""
-    quantity = result.settings.get("quantity", "total")
-    lines = {"Level": level_line([result]), "Energy": f"{result.energy:.8f} hartree"}
-    if (value := getattr(result, f"{quantity}_energy", None)) is not None:
-        lines[quantity.capitalize()] = f"{value:.8f} hartree" + _beside(value, result.unit, ".3f")
-    if "layer" in result.settings or "scheme" in result.settings:
-        lines["Level"] = f"up to {lines['Level']}, by {result.settings.get('scheme', 'layers')}"
+    first, quantity = sums_of(answer)[0], quantity_of(answer)
+    lines = {"Level": level_line(sums_of(answer))}
+    if "layer" in first.settings or "scheme" in first.settings:
+        lines["Level"] = f"up to {lines['Level']}, by {first.settings.get('scheme', 'layers')}"
+    lines |= _facts_of_a_total(answer) if isinstance(answer, ResultData) else _facts_of_a_difference(answer)
+    if quantity not in ("total", "rank"):
+        (value,), (estimate,) = values_of(answer)
+        said = _with_error(value, None if is_on_the_gradient(answer) else estimate, first.unit)
+        lines[quantity.capitalize()] = f"{said} {first.unit} ({value:.8f} hartree)"
+    if isinstance(answer, DifferenceData) and quantity == "interaction":
+        lines["Counterpoise"] = "yes" if any(term.ghosts for term in first.terms) else "no"
+    if answer.tolerance is not None:
+        lines["Tolerance"] = error_in_words(answer, answer.tolerance, digits=3)
+    lines |= diagnostic_lines(answer)
+    return lines | {"Status": status(answer), "Calculations": effort(answer.computed, answer.reused, answer.seconds)}
+
+
+def _facts_of_a_total(result: ResultData) -> dict[str, str]:
+    lines = {"Energy": f"{result.energy:.8f} hartree"}
     if any(term.ghosts for term in result.terms):
         lines["Energy"] += f", with the {result.settings.get('bsse')} correction"
     if result.dipole is not None:
         lines["Dipole"] = " ".join(f"{value:.6f}" for value in result.dipole) + " e bohr, about the origin"
-    if (estimate := result.error_estimate) is not None:
-        on_gradient = result.settings.get("adapt_on") == "gradient"
-        subject = "gradient" if on_gradient else f"{quantity} energy"
-        lines["Error estimate"] = as_an_error(result, estimate) + f", of the {subject}" * (subject != "total energy")
+    if result.error_estimate:
+        subject = "gradient" if is_on_the_gradient(result) else f"{quantity_of(result)} energy"
+        lines["Error estimate"] = f"{error_in_words(result, result.error_estimate)}, of the {subject}"
         if result.stop == "unreliable":
             lines["Error estimate"] += ", which does not cover the failure of the method"
-    lines["Solver noise"] = f"{result.uncertainty:.1e} hartree"
-    lines |= {"Strategy": result.strategy} if result.strategy else {}
-    lines |= diagnostic_lines([result.system.name], [result])
-    lines["Status"] = status(result.stop, result.settings)
-    lines["Calculations"] = effort(result.computed, result.reused, result.seconds)
-    return {printable(name): printable(line) for name, line in lines.items()}
+    return lines
 
 
-def diagnostic_lines(names: Sequence[str], sums: Sequence[ResultData]) -> dict[str, str]:
-    """What is unusual in these species, and why the method has broken down, if either is so."""
-    found = [(name, each) for name, result in zip(names, sums, strict=True) for each in result.diagnostics]
+def _facts_of_a_difference(found: DifferenceData) -> dict[str, str]:
+    if not (relaxation := found.question.relaxation):
+        return {}
+    some = " where they came from SMILES" if len(relaxation.species) < len(found.question.names) else ""
+    return {"Geometries": f"relaxed at {level_of(relaxation.method, relaxation.basis)}{some}"}
+
+
+def diagnostic_lines(answer: AnswerData) -> dict[str, str]:
+    """What is unusual in the species, and why the method has broken down, if either is so."""
     lines = {
-        "Diagnostics": _by_species([(name, each.unusual) for name, each in found if each.unusual]),
-        "Unreliable": _by_species([(name, each.failure) for name, each in found if each.failure]),
+        "Diagnostics": _by_species([(each.species, each.unusual) for each in answer.diagnostics if each.unusual]),
+        "Unreliable": _by_species([(each.species, each.failure) for each in answer.diagnostics if each.failure]),
     }
     return {title: line for title, line in lines.items() if line}
 
@@ -108,83 +135,117 @@ def _by_species(remarks: Sequence[tuple[str, str]]) -> str:
     return "; ".join(said)
 
 
-def status(stop: str, settings: Mapping[str, object]) -> str:
+def status(answer: AnswerData) -> str:
     """Why the run ended. It names only the limits that the user set."""
+    settings = sums_of(answer)[0].settings
     limits = [flag for name, flag in (("max_atoms", "--max-atoms"), ("cutoff", "--cutoff")) if name in settings]
-    if stop == "blocked" and limits:
+    if answer.stop == "blocked" and limits:
         return f"NOT CONVERGED: stopped by {' or '.join(limits)}"
-    return STATUS[stop]
+    return STATUS[answer.stop]
 
 
-def as_an_error(result: ResultData, size: float) -> str:
-    """An estimate or a tolerance, in atomic units and in the user's."""
-    if result.settings.get("adapt_on") == "gradient":
+def error_in_words(answer: AnswerData, size: float, digits: int = 2) -> str:
+    """An estimate or a tolerance, with its unit."""
+    if is_on_the_gradient(answer):
         return f"{size:.1e} hartree/bohr"
-    return f"{size:.1e} hartree" + _beside(size, result.unit, ".3g" if size == result.tolerance else ".2g")
-
-
-def _beside(energy: float, unit: str, style: str) -> str:
-    return f" ({in_unit(energy, unit):{style}} {unit})" * (unit != "hartree")
+    unit = sums_of(answer)[0].unit
+    return f"{float(f'{in_unit(size, unit):.{digits}g}'):g} {unit}"  # twice, or 130 would be 1.3e+02
 
 
 def effort(computed: int, reused: int, seconds: float) -> str:
     return f"{computed:,} computed, {reused:,} reused, in {seconds:.1f} s"
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = _MOST_ROWS) -> str:
-    """Right-aligned columns. The middle of a long table is left out."""
-    header, *rows = ([*map(printable, row)] for row in [header, *abridged(rows, most)])
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in [header, *rows])
+def _with_error(value: float, estimate: float | None, unit: str) -> str:
+    return f"{number(value, unit)} ± {error_number(estimate, unit)}" if estimate else number(value, unit)
 
 
-def abridged(rows: Sequence[Sequence[str]], most: int) -> Sequence[Sequence[str]]:
-    return rows if len(rows) <= most else [*rows[: most // 2], ["..."] * len(rows[0]), *rows[-(most // 2) :]]
+def _shares_table(found: DifferenceData) -> Table:
+    unit, shares = found._sums[0].unit, sorted(found.shares, key=lambda share: (not share.atoms, share.value))
+    rows = [[each.name, number(each.value, unit), brief(each.atoms)] for each in shares]
+    is_shared = any(each.atoms for each in shares)
+    return Table(["share of", unit, "atoms"], rows if is_shared else [], words=("share of", "atoms"))
 
 
-def headline(found: InspectionData) -> str:
-    return printable(
-        f"{found.name}: {found.formula}, {found.atoms:,} atoms, charge {found.charge}, "
-        f"multiplicity {found.multiplicity}; fragments: {len(found.fragments):,}, edges: {len(found.edges):,}"
-    )
+def _total_cells(total: ResultData | None) -> dict[str, str]:
+    if total is None:
+        return {"total (hartree)": "not computed", "error": ""}
+    error = f"{error_number(total.error_estimate, total.unit)} {total.unit}" if total.error_estimate else ""
+    return {"total (hartree)": f"{total.energy:.8f}", "error": error}
 
 
-def fragments_table(found: InspectionData) -> Table:
+def _species_table(found: DifferenceData) -> Table:
+    species = zip(found.question.coefficients, found.question.names, found._sums, found.totals, strict=True)
     rows = [
-        [str(index), formula_of(found, each.atoms), str(each.charge), str(each.multiplicity), brief(each.atoms)]
-        for index, each in enumerate(found.fragments)
+        {
+            "": f"{coefficient:+g}",
+            "species": name,
+            "formula": own.system.formula,
+            "charge": str(own.system.charge),
+            "multiplicity": str(own.system.multiplicity),
+            **_total_cells(total),
+        }
+        for coefficient, name, own, total in species
     ]
-    return ["fragment", "formula", "charge", "multiplicity", "atoms"], rows
+    note = "The totals' errors largely cancel in the reaction." if any(row["error"] for row in rows) else ""
+    return Table.of(rows, words=("species", "formula"), note=note)
 
 
-def gradient_table(result: ResultData) -> Table:
-    assert result.gradient is not None
-    rows = [
-        [str(atom), symbol, *(f"{value:.8f}" for value in row)]
-        for atom, (symbol, row) in enumerate(zip(result.system.symbols, result.gradient, strict=True))
-    ]
-    return ["atom", "", "x", "y", "z"], rows
+def _ranking_table(found: DifferenceData) -> Table:
+    """From the lowest structure up."""
+    asked, unit, populations, repeat_of = found.question, found._sums[0].unit, found.populations, found.repeat_of
+    has_spin, rows = any(each.system.multiplicity > 1 for each in found._sums), []
+    for index in sorted(range(len(found.values)), key=found.values.__getitem__):
+        weight = f"{populations[index]:.1%}"
+        if index in repeat_of:
+            weight = f"repeat of {repeat_of[index]}"
+        elif index in found.above_window:
+            weight = "above the window"
+        rows.append(
+            {
+                "": str(index),
+                "structure": asked.names[index],
+                "multiplicity": str(found._sums[index].system.multiplicity) if has_spin else "",
+                unit: number(found.values[index], unit),
+                "error": error_number(found.error_estimates[index] or None, unit),
+                f"weight at {asked.temperature:g} K": weight,
+                **layer_columns(found, index),
+                "total (hartree)": f"{total.energy:.8f}" if (total := found.totals[index]) else "",
+            }
+        )
+    note = ""
+    pairs = [f"{low} and {high}" for low, high in found.unresolved if high not in found.above_window]
+    if pairs and found.stop != "fixed":
+        note = f"The estimates cannot tell these neighbours apart: {'; '.join(pairs)}."
+    return Table.of(rows, words=("structure",), note=note)
 
 
-def history_table(result: ResultData) -> Table:
-    """In the user's unit."""
-    unit, on_gradient = result.unit, result.settings.get("adapt_on") == "gradient"
-    rows = [
-        [
-            *(f"{count:,}" for count in (step.index, step.elements)),
-            number(step.value, unit),
-            f"{step.estimate:.1e}" if on_gradient else number(step.estimate, unit),
-            f"{step.seconds:.1f}",
+def derivative_tables(result: ResultData) -> list[Block]:
+    blocks: list[Block] = []
+    if result.gradient is not None:
+        rows = [
+            [str(atom), symbol, *(f"{value:.8f}" for value in row)]
+            for atom, (symbol, row) in enumerate(zip(result.system.symbols, result.gradient, strict=True))
         ]
-        for step in result.history
-        if step.estimate < math.inf
+        blocks.append(Table(["atom", "", "x", "y", "z"], rows, title="Gradient in hartree/bohr:"))
+    if result.frequencies is not None:
+        listed = textwrap.wrap(" ".join(f"{value:.1f}" for value in result.frequencies), 100)
+        title = "Harmonic frequencies in cm-1, which hold at a stationary point (imaginary as negative):"
+        blocks.append(Table([title], [[line] for line in listed], words=[title]))
+    return blocks
+
+
+def breakdown_tables(result: ResultData) -> list[Block]:
+    heading = f"{quantity_of(result)} energy (hartree)"
+    return [
+        Table([title, heading], [[str(at), f"{value:.8f}"] for at, value in values.items()])
+        for title, values in (("through order", result.by_order), ("through level", result.by_level))
+        if len(values) > 1
     ]
-    value, estimate = result.settings.get("quantity", "energy"), "hartree/bohr" if on_gradient else unit
-    return ["iteration", "sets", f"{value} ({unit})", f"estimate ({estimate})", "seconds"], rows
 
 
-def measures_table(history: Sequence[Iteration]) -> Table:
-    """With the paper's own measures, in atomic units."""
+def verbose_blocks(answer: AnswerData) -> list[Block]:
+    """The iterations with the paper's measures, in atomic units, and the sizes of the terms."""
     rows = [
         [
             *(f"{count:,}" for count in (step.index, step.added, step.elements)),
@@ -192,15 +253,13 @@ def measures_table(history: Sequence[Iteration]) -> Table:
             *(f"{each:.1e}" for each in (step.indicator, step.estimate, step.uncertainty, step.cost)),
             f"{step.seconds:.1f}",
         ]
-        for step in history
+        for step in answer.history
         if step.estimate < math.inf
     ]
-    return ["iteration", "added", "elements", "hartree", "indicator", "estimate", "noise", "cost", "seconds"], rows
-
-
-def number(hartree: float, unit: str) -> str:
-    """To about a thousandth of a kcal/mol, whatever the unit."""
-    return f"{in_unit(hartree, unit):.{max(0, math.ceil(-math.log10(in_unit(PRECISION, unit))))}f}"
+    header = ["iteration", "added", "elements", "hartree", "indicator", "estimate", "noise", "cost", "seconds"]
+    facts = {"Strategy": answer.strategy} if answer.strategy else {}
+    facts["Solver noise"] = f"{math.hypot(*(each.uncertainty for each in sums_of(answer))):.1e} hartree"
+    return [Table(header, rows), terms_table([term for each in sums_of(answer) for term in each.terms]), facts]
 
 
 def terms_table(terms: Sequence[Term]) -> Table:
@@ -209,7 +268,15 @@ def terms_table(terms: Sequence[Term]) -> Table:
         keywords = [f"{name}={value}".lower() for name, value in (term.keywords or {}).items()]
         groups[" ".join([level_of(term.method, term.basis), *keywords]), len(term.fragments)].append(term.atoms)
     rows = [[level, str(size), f"{len(atoms):,}", str(max(atoms))] for (level, size), atoms in groups.items()]
-    return ["level", "fragments", "calculations", "most atoms"], rows
+    return Table(["level", "fragments", "calculations", "most atoms"], rows, words=("level",))
+
+
+def fragments_table(found: InspectionData) -> Table:
+    rows = [
+        [str(index), formula_of(found, each.atoms), str(each.charge), str(each.multiplicity), brief(each.atoms)]
+        for index, each in enumerate(found.fragments)
+    ]
+    return Table(["fragment", "formula", "charge", "multiplicity", "atoms"], rows, words=("formula", "atoms"))
 
 
 def formula_of(found: InspectionData, atoms: Sequence[int]) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 
 from qcsupanova.expansion.subset_axis import SubsetAxis
 from qcsupanova.printable import printable
+from qcsupanova.results.blocks import as_html, as_text
 from qcsupanova.results.data import InspectionData
-from qcsupanova.results.display import inspection_text
-from qcsupanova.results.notebook import inspection_html
+from qcsupanova.results.display import fragments_table, headline
 from qcsupanova.structure import Structure, System
 from qcsupanova.structure.elements import NUMBER_OF
 
@@ -61,10 +61,10 @@ class Inspection(InspectionData):
         )
 
     def _repr_html_(self) -> str:
-        return inspection_html(self)
+        return as_html([headline(self), fragments_table(self)], self.notices)
 
     def __str__(self) -> str:
-        return inspection_text(self)
+        return as_text([headline(self), fragments_table(self)], most_rows=40)
 
     def __repr__(self) -> str:
         return f"Inspection({printable(self.formula)}, charge={self.charge}, {len(self.fragments)} fragments)"

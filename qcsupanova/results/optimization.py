@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from qcsupanova._version import __version__
-from qcsupanova.results.display import STATUS, effort, facts_text, number
+from qcsupanova.results.blocks import as_text
+from qcsupanova.results.display import STATUS, effort
 from qcsupanova.results.document import finite
+from qcsupanova.results.layer_display import number
 from qcsupanova.results.level_words import level_line
 from qcsupanova.results.result import Result
 from qcsupanova.structure import Structure
@@ -150,4 +152,4 @@ def optimization_text(found: OptimizationResult) -> str:
         "Status": done if ours["converged"] else f"NOT CONVERGED: {SHORT[ours['stop']]}",
         "Calculations": effort(ours["computed"], ours["reused"], ours["seconds"]),
     }
-    return facts_text(lines)
+    return as_text([lines])

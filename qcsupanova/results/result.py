@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from qcsupanova.errors import InputError
+from qcsupanova.results.blocks import as_html, as_text
 from qcsupanova.results.data import ResultData
-from qcsupanova.results.display import result_text
+from qcsupanova.results.display import answer_blocks
 from qcsupanova.results.document import atomic_result, decode_result, read_json
 from qcsupanova.results.files import destinations, sources_of, write_text
 from qcsupanova.results.inspection import Inspection
-from qcsupanova.results.notebook import result_html
 
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicResult
@@ -73,10 +73,10 @@ class Result(ResultData):
         return Result(**vars(decode_result(read_json(path), path)))
 
     def _repr_html_(self) -> str:
-        return result_html(self)
+        return as_html(answer_blocks(self), self.notices)
 
     def __str__(self) -> str:
-        return result_text(self)
+        return as_text(answer_blocks(self))
 
     def __repr__(self) -> str:
         return f"Result(energy={self.energy!r}, error_estimate={self.error_estimate!r}, stop={self.stop!r})"

@@ -172,9 +172,9 @@ def test_the_help_starts_with_a_handful_of_options(name, capsys):
     assert flags[:3] == ["--method", "--basis", "--tol"] and len(flags) <= 8 and len(others) >= 6
 
 
-def test_the_iterations_are_in_the_users_unit_and_the_papers_measures_behind_a_flag(capsys):
+def test_the_layers_are_in_the_users_unit_and_the_papers_measures_behind_a_flag(capsys):
     command = ["run", "[H][H].[H][H]", "--method", "hf", "--basis", "sto-3g", "--strategy", "all", "--tol", "1kJ/mol"]
     assert main(command) == 0
     plain = capsys.readouterr().out
-    assert "estimate (kJ/mol)" in plain and "indicator" not in plain
+    assert "error (kJ/mol)" in plain and "indicator" not in plain and "iteration" not in plain
     assert main([*command, "--verbose"]) == 0 and "indicator" in capsys.readouterr().out

@@ -61,14 +61,16 @@ def test_notebook_displays_keep_text_as_text(hostile):
     plan = qcsupanova.plan("CCC", method="hf", basis="sto-3g", order=2, quiet=True)
     for shown in (hostile, hostile.system, replace(plan, notices=(HOSTILE,))):
         markup = shown._repr_html_()
-        assert html.escape(HOSTILE) in markup and "<table" in markup
+        texts = [html.unescape(each) for each in re.findall(">([^<>]*)<", markup)]
+        assert any(HOSTILE in each for each in texts) and "<table" in markup
         assert "<script" not in markup and "<style" not in markup
 
 
 def test_the_figures_show_the_result(saved):
     result = Result.load(saved)
-    estimate = qcsupanova.plot_convergence(result).axes[0].lines[0]
-    assert tuple(estimate.get_xydata()[-1]) == (result.history[-1].cost, result.error_estimate)
+    (bars,) = qcsupanova.plot_convergence(result).axes[0].collections
+    seconds, error = result.history[-1].seconds, 627.5095 * result.error_estimate
+    assert bars.get_segments()[-1].ravel() == pytest.approx([seconds, -error, seconds, error])
     dots = [y for line in qcsupanova.plot_contributions(result).axes[0].lines for y in line.get_ydata()]
     assert sorted(dots) == sorted(abs(each.value) for each in result.contributions)
     bars = qcsupanova.plot_time(result).axes[0].patches
@@ -88,7 +90,7 @@ def test_the_hasse_diagram_of_pairs_along_a_chain(here):
         qcsupanova.plot_convergence(result)
 
 
-def test_a_supersystem_is_told_apart_from_contributions(here, fixtures, tmp_path):
+def test_the_whole_is_told_apart_from_contributions(here, fixtures, tmp_path):
     water = fixtures / "structures" / "water6.xyz"
     result = qcsupanova.run(water, method="ccsd", basis="6-31g", report=tmp_path / "page.html", **here)
     (seed,) = [each for each in result.contributions if each.inclusive]
