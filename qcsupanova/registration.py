@@ -1,11 +1,11 @@
 """Making our programs known to QCEngine: in this process, or in every process of this Python environment."""
 
-import os
 import sysconfig
 from pathlib import Path
 
 from qcsupanova.compute import harness
 from qcsupanova.errors import InputError
+from qcsupanova.text_files import replace_file
 
 _HOOK_MODULE = "_qcsupanova_hook"
 _PATH_FILE = f"# Format 1. Written by `qcsupanova register`, removed by its --undo.\nimport {_HOOK_MODULE}\n"
@@ -43,7 +43,7 @@ def install_hook(folder: Path) -> list[Path]:
     try:
         stale = [path for path, content in contents.items() if not path.exists() or path.read_bytes() != content]
         for path in stale:
-            _replace(path, contents[path])
+            replace_file(path, contents[path])
     except OSError as error:
         raise _unwritable(folder, error) from None
     return stale
@@ -59,16 +59,6 @@ def remove_hook(folder: Path) -> list[Path]:
     except OSError as error:
         raise _unwritable(folder, error) from None
     return paths
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """Workers may be starting at this moment, and must not read half a file."""
-    draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:

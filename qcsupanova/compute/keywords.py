@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import difflib
 import json
-import math
-import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
+from pydantic_core import core_schema as schemas
+
+from qcsupanova.compute.checks import Check, after, before, checked, finite, one_of, switch, text
 from qcsupanova.compute.cores import NAMED_CORES
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.errors import InputError
@@ -30,126 +30,64 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f" (did you mean {close[0]!r}?)" if close else ""
 
 
-def _number(value: Any) -> float:
-    if isinstance(value, bool) or not math.isfinite(float(value)):
-        raise ValueError
-    return float(value)
+def _word(value: Any) -> str:
+    return str(value).strip().lower()
 
 
-def _threshold(value: Any) -> float:
-    if not 0 < _number(value) <= 1e-3:
-        raise ValueError
-    return float(value)
+def _name_or_file(value: Any, option: str) -> str:
+    return text(value, option).strip()
 
 
-def _switch(value: Any) -> bool:
-    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-    return words[str(value).lower()]
+def _grid_numbers(value: Any) -> Any:
+    numbers = value.strip("[]() ").split(",") if isinstance(value, str) else value
+    return numbers[0] if isinstance(numbers, list | tuple) and len(numbers) == 1 else numbers
 
 
-def _text(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip():
-        raise ValueError
-    return value
+_THRESHOLD = checked(finite(gt=0, le=1e-3), "an energy in hartree above 0 and at most 1e-3")
+_NAMED_CORE = before(lambda value: _word(value).replace("_", "-"), schemas.literal_schema(list(NAMED_CORES)))
+_CORE = schemas.union_schema([_NAMED_CORE, before(_word, schemas.bool_schema())])
+_GRID_LEVEL = after(round, finite(ge=0, le=9, multiple_of=1))
+_GRID_COUNTS = schemas.list_schema(after(round, finite(gt=1, multiple_of=1)), min_length=2, max_length=2)
+_GRID = before(_grid_numbers, schemas.union_schema([_GRID_LEVEL, _GRID_COUNTS]))
+_SOLVENT_NAME = schemas.str_schema(pattern="(?i)[a-df-z]", strip_whitespace=True, to_lower=True)  # e is in 1e0
+_SOLVENT = schemas.union_schema([finite(gt=1), _SOLVENT_NAME], mode="left_to_right")
+_REFERENCES = dict.fromkeys(("uhf", "uks"), "unrestricted") | dict.fromkeys(
+    ("rohf", "roks", "rhf", "rks"), "restricted"
+)
+_REVISIONS = schemas.literal_schema([SECOND_REVISION, REVISION])
 
 
-def _name(value: Any) -> str:
-    return _text(value).strip().lower()
-
-
-def _name_or_file(value: Any) -> str:
-    return _text(os.fspath(value)).strip()
-
-
-def _revision(value: Any) -> int:
-    if value not in (SECOND_REVISION, REVISION):
-        raise ValueError
-    return int(value)
-
-
-def _reference(value: Any) -> str:
-    spellings = dict.fromkeys(("unrestricted", "uhf", "uks"), "unrestricted")
-    spellings |= dict.fromkeys(("restricted", "rohf", "roks", "rhf", "rks"), "restricted")
-    return spellings[_name(value)]
-
-
-def _grid(value: Any) -> int | list[int]:
-    parts = value.strip("[]() ").split(",") if isinstance(value, str) else value
-    numbers = [_number(part) for part in (parts if isinstance(parts, list | tuple) else [parts])]
-    if all(number.is_integer() for number in numbers):
-        if len(numbers) == 1 and 0 <= numbers[0] <= 9:
-            return int(numbers[0])
-        if len(numbers) == 2 and min(numbers) > 1:
-            return [int(number) for number in numbers]
-    raise ValueError
-
-
-def _solvent(value: Any) -> str | float:
-    try:
-        float(value)
-    except ValueError:
-        return _name(value)
-    if _number(value) <= 1:
-        raise ValueError
-    return float(value)
-
-
-def _solvent_model(value: Any) -> str:
-    models = {"cpcm": "c-pcm", "iefpcm": "ief-pcm", "cosmo": "cosmo", "ss(v)pe": "ss(v)pe"}
-    return models[_name(value).replace("-", "")]
-
-
-def _core(value: Any) -> bool | str:
-    name = str(value).strip().lower().replace("_", "-")
-    return name if name in NAMED_CORES else _switch(value)
-
-
-def _relativity(value: Any) -> str:
-    return {"none": "none", "x2c": "x2c", "sfx2c1e": "x2c"}[_name(value)]
-
-
-def _cc_kernel(value: Any) -> str:
-    return {"own": "own", "pyscf": "pyscf"}[_name(value)]
-
-
-def _occupation(value: Any) -> float:
-    if not 0 <= _number(value) <= 1e-2:
-        raise ValueError
-    return float(value)
-
-
-@dataclass(frozen=True)
-class _Keyword:
-    parse: Callable[[Any], Any]
-    expected: str
+class _Keyword(NamedTuple):
+    check: Check
     default: Any = None
     written_out: bool = False
-    """Numerical defaults are part of the key; a feature that is switched off is left out of it."""
+    """Numerical defaults are in the key; a feature that is switched off is left out of it."""
 
 
-_THRESHOLD = "an energy in hartree above 0 and at most 1e-3"
 _KEYWORDS = {
-    "scf_convergence": _Keyword(_threshold, _THRESHOLD, 1e-10, written_out=True),
-    "scf_residual": _Keyword(_threshold, _THRESHOLD),
-    "cc_convergence": _Keyword(_threshold, _THRESHOLD, 1e-8, written_out=True),
-    "cc_kernel": _Keyword(_cc_kernel, "own or pyscf", "own"),
-    "fno_threshold": _Keyword(_occupation, "an occupation from 0 to 0.01, such as 1e-5", 0.0),
-    "density_fit": _Keyword(_switch, "true or false", False),
-    "auxiliary_basis": _Keyword(_name_or_file, "the name or the file of a basis set"),
-    "single_precision": _Keyword(_switch, "true or false", False),
-    "frozen_core": _Keyword(_core, "true, false, valence, noble-gas or inner-noble-gas", False),
-    "relativity": _Keyword(_relativity, "none or x2c", "none"),
-    "reference": _Keyword(_reference, "unrestricted or restricted", "unrestricted"),
-    "cartesian": _Keyword(_switch, "true or false", False),
-    "ecp": _Keyword(_name_or_file, "the name or the file of an ECP, auto or none", "auto"),
-    "dft_grid": _Keyword(_grid, "a level from 0 to 9, or radial and angular counts as [99,590]", 3, True),
-    "solvent": _Keyword(_solvent, "a solvent's name or a dielectric constant above 1"),
-    "solvent_model": _Keyword(_solvent_model, "c-pcm, ief-pcm, cosmo or ss(v)pe", "c-pcm"),
-    "basis_text": _Keyword(_text, "the content of a basis file"),
-    "auxiliary_basis_text": _Keyword(_text, "the content of a basis file"),
-    "ecp_text": _Keyword(_text, "the content of an ECP file"),
-    "subsystems_text": _Keyword(_text, "the subsystems of an assembled density, which a run adds by itself"),
-    "revision": _Keyword(_revision, f"{SECOND_REVISION} or {REVISION}, or upgrade qcsupanova here"),
+    "scf_convergence": _Keyword(_THRESHOLD, 1e-10, written_out=True),
+    "scf_residual": _Keyword(_THRESHOLD),
+    "cc_convergence": _Keyword(_THRESHOLD, 1e-8, written_out=True),
+    "cc_kernel": _Keyword(one_of("own", "pyscf"), "own"),
+    "fno_threshold": _Keyword(checked(finite(ge=0, le=1e-2), "an occupation from 0 to 0.01, such as 1e-5"), 0.0),
+    "density_fit": _Keyword(switch, False),
+    "auxiliary_basis": _Keyword(_name_or_file),
+    "single_precision": _Keyword(switch, False),
+    "frozen_core": _Keyword(checked(_CORE, "true, false, valence, noble-gas or inner-noble-gas"), False),
+    "relativity": _Keyword(one_of("none", "x2c", sfx2c1e="x2c"), "none"),
+    "reference": _Keyword(one_of("unrestricted", "restricted", **_REFERENCES), "unrestricted"),
+    "cartesian": _Keyword(switch, False),
+    "ecp": _Keyword(_name_or_file, "auto"),
+    "dft_grid": _Keyword(checked(_GRID, "0 to 9, or radial and angular counts as [99,590]"), 3, written_out=True),
+    "solvent": _Keyword(checked(_SOLVENT, "a solvent's name or a dielectric constant above 1")),
+    "solvent_model": _Keyword(one_of("c-pcm", "ief-pcm", "cosmo", "ss(v)pe", cpcm="c-pcm", iefpcm="ief-pcm"), "c-pcm"),
+    "basis_text": _Keyword(text),
+    "auxiliary_basis_text": _Keyword(text),
+    "ecp_text": _Keyword(text),
+    "subsystems_text": _Keyword(text),  # of an assembled density, which a run adds by itself
+    "revision": _Keyword(
+        checked(after(int, _REVISIONS), f"{SECOND_REVISION} or {REVISION}, or upgrade qcsupanova here")
+    ),
 }
 
 
@@ -157,19 +95,13 @@ def parse_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     """Check the names and values of keywords for our harness. None stands for the default."""
     parsed = {}
     for spelling, value in given.items():
-        name = str(spelling).strip().lower().replace("-", "_")
+        name = _word(spelling).replace("-", "_")
         if name not in _KEYWORDS:
             raise InputError(
                 f"Unknown keyword {spelling!r}{did_you_mean(name, _KEYWORDS)}; --keyword takes {', '.join(_KEYWORDS)}."
             )
-        if value is None:
-            continue
-        try:
-            parsed[name] = _KEYWORDS[name].parse(value)
-        except (ValueError, TypeError, KeyError):
-            raise InputError(
-                f"Keyword {name} cannot be {value!r}; give --keyword {name}= {_KEYWORDS[name].expected}."
-            ) from None
+        if value is not None:
+            parsed[name] = _KEYWORDS[name].check(value, f"--keyword {name}")
     return parsed
 
 
@@ -207,7 +139,7 @@ def foreign_keywords(program: str, given: Mapping[str, Any]) -> dict[str, Any]:
     copy = {}
     for name, value in given.items():
         try:
-            copy[_text(name)] = json.loads(json.dumps(value, allow_nan=False, sort_keys=True))
+            copy[text(name, "a name")] = json.loads(json.dumps(value, allow_nan=False, sort_keys=True))
         except (TypeError, ValueError):
             raise InputError(
                 f"Keyword {name!r} for {program} cannot be written as JSON; "

@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from qcsupanova.compute import checks
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.errors import InputError
 from qcsupanova.jobs.api import path_of, with_options
@@ -24,7 +25,6 @@ from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.relaxing import Relaxed, can_relax, relaxed
 from qcsupanova.jobs.repeats import with_repeats
 from qcsupanova.jobs.shared_skeletons import share_skeletons, skeleton_notices
-from qcsupanova.options import values
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.difference import Difference
@@ -141,7 +141,7 @@ def rank(
         else structures
     )
     window = None if window is None else float(parse_energy(window, "--window"))
-    kelvin = ROOM_TEMPERATURE if temperature is None else values.number(1e-3)(temperature, "--temperature")
+    kelvin = ROOM_TEMPERATURE if temperature is None else checks.number(1e-3)(temperature, "--temperature")
     outputs = Outputs(checked, [("an input structure", each) for each in given], save=save, report=report)
     frames = [(source, *frame) for source in given for frame in _frames(source, checked)]
     if len(frames) < 2:
@@ -179,8 +179,8 @@ def _read(quantity: str, options: dict[str, Any]) -> Options:
 
 
 def _wants_relaxation(relax: Any, no_relax: Any) -> bool:
-    is_wanted = relax is None or values.switch(relax, "relax")
-    return is_wanted and not (no_relax is not None and values.switch(no_relax, "--no-relax"))
+    is_wanted = relax is None or checks.switch(relax, "relax")
+    return is_wanted and not (no_relax is not None and checks.switch(no_relax, "--no-relax"))
 
 
 def _answered(

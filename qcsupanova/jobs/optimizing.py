@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qcsupanova.compute import checks
 from qcsupanova.compute.command import time_is_up
 from qcsupanova.errors import InputError, OutOfTime
 from qcsupanova.jobs.api import path_of, with_options
@@ -21,7 +22,6 @@ from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import engine_for, execute
 from qcsupanova.jobs.walking import Goal, Walker
 from qcsupanova.levels.ladder import LIMIT
-from qcsupanova.options import values as read
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.files import write_text
@@ -74,7 +74,7 @@ def optimize(
     """
     started, checked = time.monotonic(), _checked(options)
     if trajectory is None and output is not None:
-        trajectory = os.path.splitext(read.text(output, "--output"))[0] + "_trajectory.xyz"
+        trajectory = os.path.splitext(checks.text(output, "--output"))[0] + "_trajectory.xyz"
     files = {"output": output, "trajectory": trajectory, "save": save, "report": report}
     outputs = Outputs(checked, [("the input structure", structure)], **files)
     system, reporter = in_contact(read_system(structure, checked)), Reporter(quiet=checked.computing.quiet)
@@ -126,8 +126,8 @@ def _goal(system: System, freeze: Any, max_force: float | None, max_steps: int |
     frozen = () if is_empty else named_atoms(system, freeze, "--freeze")
     if len(frozen) == len(system.fragment_of):
         raise InputError("--freeze holds every atom, so nothing is left to optimize; name fewer")
-    force = 1e-3 if max_force is None else read.number(_LEAST_FORCE, 0.1)(max_force, "--max-force")
-    return Goal(frozen, force, 300 if max_steps is None else read.number(1, whole=True)(max_steps, "--max-steps"))
+    force = 1e-3 if max_force is None else checks.number(_LEAST_FORCE, 0.1)(max_force, "--max-force")
+    return Goal(frozen, force, 300 if max_steps is None else checks.integer(1)(max_steps, "--max-steps"))
 
 
 def _walk(

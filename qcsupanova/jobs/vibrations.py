@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qcsupanova.structure import Structure, atomic_masses
-from qcsupanova.units import WAVENUMBER
+from qcsupanova.units import in_unit
 
 _ELECTRON_MASSES_PER_DALTON = 1822.888486209
 _LINEAR = 0.01  # bohr: with its mass this close to an axis, as an optimiser leaves it, a molecule is linear
@@ -20,4 +20,4 @@ def harmonic_frequencies(structure: Structure, hessian: np.ndarray) -> np.ndarra
     motions, sizes, _ = np.linalg.svd(roots[:, None] * np.transpose(rigid))
     internal = motions[:, np.count_nonzero(sizes > _LINEAR * np.sqrt(masses.sum())) :]
     curvatures = np.linalg.eigvalsh(internal.T @ (hessian / np.outer(roots, roots)) @ internal)
-    return np.sign(curvatures) * np.sqrt(np.abs(curvatures)) / WAVENUMBER
+    return np.sign(curvatures) * np.sqrt(np.abs(curvatures)) * in_unit(1.0, "cm-1")

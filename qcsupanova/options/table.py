@@ -1,6 +1,6 @@
 """The options of `inspect`, `plan` and `run`: one table for Python's keywords and the command line.
 
-Each is declared once, in the group of the layer that reads it.
+Each is declared once, in the group of the package that reads it.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, get_type_hints
 
+from qcsupanova.compute.checks import Check, integer, number, one_of, switch, text
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.lacking import lacking_option
 from qcsupanova.errors import InputError
@@ -16,20 +17,20 @@ from qcsupanova.options import values as read
 from qcsupanova.units import KCAL_PER_MOL, USUAL_UNIT, parse_duration, parse_energy
 
 
-def option(reader: read.Reader, metavar: str, about: str, default: Any = None, *, repeat: bool = False) -> Any:
+def option(reader: Check, metavar: str, about: str, default: Any = None, *, repeat: bool = False) -> Any:
     """A field of a group. On the command line one with `repeat` may be given several times."""
     metadata = {"reader": reader, "metavar": metavar, "about": about, "repeat": repeat}
     return field(default=default, metadata=metadata)
 
 
 def flag(about: str) -> Any:
-    return option(read.switch, "", about, False)
+    return option(switch, "", about, False)
 
 
 def choice(choices: str, about: str) -> Any:
     """One of the names in "first|second|...". The first is the default."""
     names = choices.split("|")
-    return option(read.one_of(*names), choices, f"{about} (default: {names[0]})", names[0])
+    return option(one_of(*names), choices, f"{about} (default: {names[0]})", names[0])
 
 
 def flag_of(name: str) -> str:
@@ -40,20 +41,20 @@ SCHEME_NAMES = (
     *("auto", "mbe", "gmbe", "fcr", "ml-fcr", "oniom", "mim", "hmbi", "mfba", "mc-qmqm", "ee-mb", "simplex"),
     *("bossanova", "ml-bossanova", "supanova", "ml-supanova", "composite"),
 )
-_COUNT = read.number(1, whole=True)
+_COUNT = integer(1)
 
 
 @dataclass(frozen=True)
 class StructureOptions:
     title: ClassVar = "the structure"
 
-    charge: int | None = option(read.number(whole=True), "Q", "the whole system's charge")
-    multiplicity: int | None = option(_COUNT, "M", "the whole system's spin multiplicity")
-    frame: int = option(read.number(0, whole=True), "N", "which structure of the file to take, from 0", 0)
+    charge: int | None = option(integer(), "Q", "the total charge")
+    multiplicity: int | None = option(_COUNT, "M", "the total spin multiplicity")
+    frame: int = option(integer(0), "N", "which structure of the file to take, from 0", 0)
     add_hydrogens: bool = flag("add missing hydrogens, completing each group to its neutral form")
     make_3d: bool = flag("make 3D coordinates and hydrogens for a 2D drawing, keeping its stereochemistry")
     write_prepared: str | None = option(
-        read.text, "FILE", "write the structure that is computed, with charge and spin, as .xyz or .pdb"
+        text, "FILE", "write the structure that is computed, with charge and spin, as .xyz or .pdb"
     )
     fragments: Any = option(
         read.fragmentation,
@@ -67,11 +68,7 @@ class StructureOptions:
         read.texts, "SMARTS", "cut the bond between the pattern's first two atoms", (), repeat=True
     )
     keep: tuple[str, ...] = option(
-        read.texts,
-        "SMARTS",
-        "keep the bond between the pattern's first two atoms",
-        (),
-        repeat=True,
+        read.texts, "SMARTS", "keep the bond between the pattern's first two atoms", (), repeat=True
     )
 
 
@@ -90,7 +87,7 @@ class LevelOptions:
     )
     density_fit: bool = flag("use density fitting")
     frozen_core: bool = flag("correlate the valence electrons only")
-    program: str | None = option(read.text, "NAME", "a QCEngine program to use in place of PySCF")
+    program: str | None = option(text, "NAME", "a QCEngine program to use in place of PySCF")
     keyword: Mapping[str, Any] | None = option(
         read.settings, "NAME=VALUE", "a setting of every calculation, such as solvent=water", repeat=True
     )
@@ -115,14 +112,14 @@ class LevelOptions:
 class TruncationOptions:
     title: ClassVar = "which sets of fragments count"
 
-    scheme: str = option(read.one_of(*SCHEME_NAMES), "NAME", f"one of {', '.join(SCHEME_NAMES)}", "auto")
+    scheme: str = option(one_of(*SCHEME_NAMES), "NAME", f"one of {', '.join(SCHEME_NAMES)}", "auto")
     sets: list[list[int]] | None = option(
         read.sets, "LISTS", 'overlapping sets of fragments for gmbe, fcr and mim, such as "0,1;1-3"'
     )
     order: int | None = option(_COUNT, "N", "no growth: every subset of at most N fragments, at the target level")
     subsets: str = choice("auto|all|connected|convex|cap-safe|bridge-safe", "which sets of fragments count")
     cutoff: float | None = option(
-        read.number(0), "R", "fragments with atoms within R Å are neighbours; screens distant sets"
+        number(0), "R", "fragments with atoms within R Å are neighbours; screens distant sets"
     )
     max_atoms: int | None = option(_COUNT, "N", "no calculation of more than N atoms, link atoms counted")
 
@@ -139,12 +136,9 @@ class GrowthOptions:
     )
     strategy: str = choice("auto|all|best|threshold", "how to grow: our own way, or one of the paper's")
     alpha: float = option(
-        read.number(0, 1),
-        "A",
-        "threshold expands what is at least A times as useful as the best (default: 0.1)",
-        0.1,
+        number(0, 1), "A", "threshold expands what is at least A times as useful as the best (default: 0.1)", 0.1
     )
-    max_cost: float | None = option(read.number(0), "COST", "stop after the iteration that passes this abstract cost")
+    max_cost: float | None = option(number(0), "COST", "stop after the iteration that passes this abstract cost")
     max_time: float | None = option(
         parse_duration, "TIME", "end after this long with the best answer so far, such as 90s, 10min or 2h"
     )
@@ -194,20 +188,20 @@ class ComputingOptions:
     backend: str = choice("local|fractal|replay", "where to get what the cache lacks")
     address: str | None = option(read.address, "URL", "a QCFractal server; implies --backend fractal")
     client: Any = option(read.portal_client, "", "a qcportal.PortalClient, in place of an address")
-    tag: str | None = option(read.text, "TAG", "the compute tag, which chooses the server's managers")
+    tag: str | None = option(text, "TAG", "the compute tag, which chooses the server's managers")
     priority: str | None = option(
-        read.one_of("low", "normal", "high"), "low|normal|high", "the priority in the server's queue"
+        one_of("low", "normal", "high"), "low|normal|high", "the priority in the server's queue"
     )
-    dataset: str | None = option(read.text, "NAME", "collect the run's records in a dataset on the server")
+    dataset: str | None = option(text, "NAME", "collect the run's records in a dataset on the server")
     no_wait: bool = flag("submit what is missing and stop; the same command later carries on")
     cache: str | None = option(
-        read.text,
+        text,
         "PATH",
         "the cache, or an export to replay (default: $QCSUPANOVA_CACHE, else one for each user)",
     )
     workers: int | None = option(_COUNT, "N", "calculations at once (default: one per core)")
     memory: float | None = option(
-        read.number(0), "GIB", "memory for the whole run, workers included (default: three quarters of what is free)"
+        number(0), "GIB", "memory for the run, workers included (default: three quarters of what is free)"
     )
     quiet: bool = flag("write no progress and no notices to standard error")
 

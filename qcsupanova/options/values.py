@@ -3,26 +3,16 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from qcsupanova.compute.checks import Check, integer, number, refuse, text
 from qcsupanova.compute.spellings import DISPERSION_WORD, join_functionals
 from qcsupanova.errors import InputError
 
-Reader = Callable[[Any, str], Any]
-
-
-def refuse(option: str, value: Any, expected: str) -> InputError:
-    return InputError(f"{option} cannot be {value!r}; give {expected}")
-
-
-def text(value: Any, option: str) -> str:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value).strip():
-        raise refuse(option, value, "some text")
-    return os.fspath(value)
+_INTEGER, _INDEX, _NUMBER = integer(), integer(0, 10**8), number()
 
 
 def address(value: Any, option: str) -> str:
@@ -37,37 +27,6 @@ def portal_client(value: Any, option: str) -> Any:
     if not isinstance(value, PortalClient):  # not shown, since it may be a URL with a password
         raise InputError(f"client cannot be a {type(value).__name__}; give a qcportal.PortalClient, or use address")
     return value
-
-
-def switch(value: Any, option: str) -> bool:
-    if value not in (True, False):
-        raise refuse(option, value, "True or False")
-    return bool(value)
-
-
-def one_of(*choices: str) -> Reader:
-    def read(value: Any, option: str) -> str:
-        if str(value).lower() not in choices:
-            raise refuse(option, value, f"one of {', '.join(choices)}")
-        return str(value).lower()
-
-    return read
-
-
-def number(least: float = -math.inf, most: float = math.inf, *, whole: bool = False) -> Reader:
-    expected = "a whole number" if whole else "a number"
-    expected += f" from {least:g}" * (least > -math.inf) + f" to {most:g}" * (most < math.inf)
-
-    def read(value: Any, option: str) -> float:
-        try:
-            parsed = math.nan if isinstance(value, bool) else float(value)
-        except (TypeError, ValueError):
-            parsed = math.nan
-        if not (math.isfinite(parsed) and least <= parsed <= most) or (whole and not parsed.is_integer()):
-            raise refuse(option, value, expected)
-        return int(parsed) if whole else parsed
-
-    return read
 
 
 def chain(value: Any, option: str) -> tuple[str, ...]:
@@ -111,10 +70,10 @@ def by_fragment(value: Any, option: str) -> Any:
     """A value for each fragment as "0,-1,0", or for some as "1=-1"; lists and mappings pass as they are."""
     if not isinstance(value, str):
         return value
-    whole = number(whole=True)
     if "=" not in value:
-        return [whole(each, option) for each in value.split(",")]
-    return {whole(index, option): whole(each, option) for index, each in settings(value.split(","), option).items()}
+        return [_INTEGER(each, option) for each in value.split(",")]
+    given = settings(value.split(","), option)
+    return {_INTEGER(index, option): _INTEGER(each, option) for index, each in given.items()}
 
 
 def index_lists(value: Any, option: str) -> list[list[int]]:
@@ -123,17 +82,17 @@ def index_lists(value: Any, option: str) -> list[list[int]]:
     >>> index_lists("0-2,5;3,4", "--fragments")
     [[0, 1, 2, 5], [3, 4]]
     """
-    index = number(0, 10**8, whole=True)
     try:
         if isinstance(value, str) and value.lstrip().startswith("["):
             value = json.loads(value)
         if not isinstance(value, str):
-            return [[index(each, option) for each in group] for group in value]
+            return [[_INDEX(each, option) for each in group] for group in value]
         groups: list[list[int]] = []
         for group in value.strip("; ").split(";"):
             groups.append([])
             for span in group.replace(",", " ").split():
-                first, last = (index(end, option) for end in (span.split("-") * 2)[: max(2, span.count("-") + 1)])
+                start, dash, end = span.partition("-")
+                first, last = _INDEX(start, option), _INDEX(end if dash else start, option)
                 if first > last:
                     raise ValueError
                 groups[-1].extend(range(first, last + 1))
@@ -156,8 +115,8 @@ def fragmentation(value: Any, option: str) -> str | list[list[int]]:
 
 
 FOUND_CHARGES = ("computed", "self-consistent")
-LAYER_EXTENTS: dict[str, Reader] = {
-    "order": number(1, whole=True),
+LAYER_EXTENTS: dict[str, Check] = {
+    "order": integer(1),
     "cutoff": number(0),
     "neighbours": number(0),
     "sets": sets,
@@ -226,7 +185,7 @@ def embedding(value: Any, option: str) -> str | tuple[float, ...]:
         isinstance(value, str) and not re.fullmatch(r"[-+.\deE, ]*,[-+.\deE, ]*", value)
     ):
         return text(value, option)
-    return tuple(number()(each, option) for each in (value.split(",") if isinstance(value, str) else _listed(value)))
+    return tuple(_NUMBER(each, option) for each in (value.split(",") if isinstance(value, str) else _listed(value)))
 
 
 def without_paths(value: Any) -> Any:

@@ -22,13 +22,37 @@ def test_every_way_of_saving_gives_the_same_text(pack, encoding, end, tmp_path):
     assert read_text(tmp_path / "file", "the file") == TEXT
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_short_file_with_one_odd_letter_is_not_taken_for_another_script(encoding, tmp_path):
+    for text in ("", "1", "-1\n", "CCO Å\n", "units Å", "CCO é\n", "1\n25 °C\nHe 0 0 0\n", "# ±\n-0.8 0.4 0.4"):
+        (tmp_path / "file").write_bytes(text.encode(encoding))
+        assert read_text(tmp_path / "file", "the file") == text
+
+
+def test_utf_8_far_into_a_file_is_read(tmp_path):
+    (tmp_path / "file").write_bytes(("0.417\n" * 200_000 + "\u22120.834\n").encode())
+    assert read_text(tmp_path / "file", "the file").endswith("\n-0.834\n")
+
+
+def test_the_content_tells_the_compression_and_not_the_name(tmp_path):
+    (tmp_path / "file.gz").write_bytes(b"unpacked by a browser\n")
+    assert read_text(tmp_path / "file.gz", "the file") == "unpacked by a browser\n"
+
+
+def test_unpacking_stops_at_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("qcsupanova.text_files.MAX_CHARACTERS", 1 << 21)
+    (tmp_path / "file").write_bytes(gzip.compress(b"0 " * (1 << 22))[:-20])  # reading to its end is another error
+    with pytest.raises(InputError, match="over the limit"):
+        read_text(tmp_path / "file", "the file")
+
+
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(TEXT.encode(), mtime=0)[:-20], "damaged gzip"),
-        (bz2.compress(TEXT.encode())[:-20], "damaged bz2"),
-        (lzma.compress(TEXT.encode())[:-20], "damaged lzma"),
-        (b"PK\x03\x04rest", "zip archive"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-20], "truncated or damaged"),
+        (bz2.compress(TEXT.encode())[:-20], "truncated or damaged"),
+        (lzma.compress(TEXT.encode())[:-20], "truncated or damaged"),
+        (b"PK\x03\x04\x14\0\0\0rest", "unpack an archive"),
         (b"some \0 binary data", "not a text file"),
         (None, "cannot be read"),
     ],

@@ -9,7 +9,6 @@ import io
 import json
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from qcsupanova.compute.cache import encoding
@@ -18,7 +17,7 @@ from qcsupanova.compute.calculation import Calculation, level_key
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, InputError
-from qcsupanova.text_files import read_blocks, read_text
+from qcsupanova.text_files import read_blocks, read_text, replace_file
 
 FORMAT_NAME = "qcsupanova-records"
 FORMAT_VERSION = 1
@@ -73,7 +72,7 @@ def open_records(path: AnyPath, *, skip_damaged: bool = False) -> RecordCache:
 
 
 def write_fixture(entries: Iterable[tuple[Calculation, Record]], path: Path) -> int:
-    """Replace `path`, whole or not at all: a header, then the levels, then the records."""
+    """Replace `path` at one stroke: a header, then the levels, then the records."""
     levels, records = {}, {}
     for calculation, record in entries:
         level = level_key(calculation.level)
@@ -83,14 +82,10 @@ def write_fixture(entries: Iterable[tuple[Calculation, Record]], path: Path) -> 
         records[record.key] = f'{{"key":"{record.key}","level":"{level}","result":{found},"input":{given}}}'
     header = encoding.to_json({"format": FORMAT_NAME, "version": FORMAT_VERSION})
     lines = [header, *sorted(levels.values()), *sorted(records.values())]
-    unfinished = path.with_name(f"{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
-        unfinished.replace(path)
+        replace_file(path, "\n".join([*lines, ""]).encode())
     except OSError as error:
-        with suppress(OSError):
-            unfinished.unlink()
         raise CalculationError(f"cannot write {path} ({error.strerror}); name another place") from error
     return len(records)
 
@@ -124,7 +119,7 @@ def read_fixture(path: AnyPath, *, skip_damaged: bool = False) -> Iterator[tuple
 
 def _is_fixture(path: Path) -> bool:
     try:
-        return next(read_blocks(path, "")).startswith(f'{{"format":"{FORMAT_NAME}"')
+        return next(read_blocks(path, ""), "").startswith(f'{{"format":"{FORMAT_NAME}"')
     except InputError:
         if path.is_file() and os.access(path, os.R_OK):  # no text, as a cache is
             return False

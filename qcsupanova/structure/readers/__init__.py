@@ -54,10 +54,10 @@ def _read(source: Any, frame: int) -> RawStructure:
 
 
 def _read_file(path: Path, frame: int) -> RawStructure:
-    plain = path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
+    plain = path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst") else path
     blocks = read_blocks(path, "")
     start = list(islice(blocks, 2))
-    if not "".join(start).strip() and not start[-1]:
+    if not "".join(start).strip() and len(start) < 2:
         raise InputError(f"{path} is empty: give a file with a structure")
     try:
         reader = reader_for(plain, "".join(start), str(path))
