@@ -15,7 +15,6 @@ Cached records know these sets by name, so files that differ need an entry in `c
 
 from __future__ import annotations
 
-import argparse
 import math
 from pathlib import Path
 
@@ -26,7 +25,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from qcsupanova.compute.cores import noble_gas_core
 from qcsupanova.compute.polar_basis import OWN_SET, OWN_SET_ECPS
-from workflows.common import ROOT
+from workflows.common import ROOT, parser_for
 
 FOLDER = ROOT / "qcsupanova/compute/harness/bases"
 SIZES = {"d": 2, "t": 3, "q": 4, "5": 5}
@@ -117,7 +116,7 @@ def shell_lines(symbol: str, momentum: int, exponents: np.ndarray, coefficients:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--folder", type=Path, default=FOLDER)
     folder = parser.parse_args().folder
     trial = [0.01, 0.03, 0.3, 3.0]

@@ -6,7 +6,6 @@ its tree of coefficients alone, and QCManyBody's its list of calculations and th
 
 from __future__ import annotations
 
-import argparse
 import itertools
 import json
 import subprocess
@@ -22,10 +21,14 @@ from typing import Any
 import numpy as np
 
 import qcsupanova
-from workflows.common import water_grid, write_waters
+from workflows.benchmarks.timing import (
+    PEERS,
+)
+from workflows.common import parser_for
+from workflows.geometries import water_grid, write_waters
 
 LEVEL = {"method": "hf", "basis": "sto-3g", "quiet": True}
-PARTS = ("mbe", "gmbe", "inputs", "memory")
+MEASURES = ("mbe", "gmbe", "inputs", "memory")
 
 
 def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
@@ -60,7 +63,7 @@ def coefficients(python: Path, path: Path, sets: list[list[int]], order: int, ta
     seconds, ours = best_time(
         lambda: qcsupanova.plan(path, **LEVEL, **scheme, order=order).coefficients, job["repeats"]
     )
-    script = Path(__file__).with_name("bookkeeping_peer.py")
+    script = PEERS / "fragment_qc.py"
     theirs = json.loads(subprocess.check_output([python, script], input=json.dumps(job), text=True))
     terms = {subset: value for (subset, _), value in ours.items() if subset}
     if terms != {frozenset(subset): value for subset, value in theirs["terms"]}:
@@ -73,11 +76,11 @@ def inputs(path: Path) -> bool:
     from qcelemental.models.v2 import AtomicInput, AtomicSpecification, Molecule
     from qcmanybody import ManyBodyCore
 
-    whole = qcsupanova.inspect(path, quiet=True).to_qcschema()
-    count = len(whole.symbols) // 3
+    cluster = qcsupanova.inspect(path, quiet=True).to_qcschema()
+    count = len(cluster.symbols) // 3
     molecule = Molecule(
-        symbols=whole.symbols,
-        geometry=whole.geometry,
+        symbols=cluster.symbols,
+        geometry=cluster.geometry,
         fragments=np.arange(3 * count).reshape(count, 3).tolist(),
         fragment_charges=[0] * count,
         fragment_multiplicities=[1] * count,
@@ -114,15 +117,15 @@ def gradient_memory(cache: Path) -> None:
         tracemalloc.stop()
         print(
             f"gradient of {len(sites)} atoms from {terms} terms: a peak of {peak / terms:.0f} bytes a term, "
-            f"where one whole gradient takes {sites.nbytes}",
+            f"where one gradient of all atoms takes {sites.nbytes}",
             flush=True,
         )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("--fragment-env", type=Path, help="a virtual environment with fragment-qc; made if missing")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=MEASURES, default=MEASURES)
     arguments, met = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -9,13 +9,13 @@ spends on a calculation before any chemistry, and `--round` what a batch spends 
 
 from __future__ import annotations
 
-import argparse
 import heapq
 from collections.abc import Sequence
 from unittest import mock
 
 import qcsupanova
 from qcsupanova.compute.engine import Engine
+from workflows.common import parser_for
 
 CORES = (2, 128, 4864)
 
@@ -45,7 +45,7 @@ def wall_seconds(batches: Sequence[Sequence[float]], cores: int, task: float, ea
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     for name in ("structure", "method", "basis"):
         parser.add_argument(name)
     for name in ("--tol", "--cache"):

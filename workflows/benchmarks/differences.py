@@ -1,42 +1,31 @@
-"""Measure `interaction`, `reaction` and `rank`: whether their estimates hold, and how much sooner they answer.
+"""Measure how much sooner `interaction`, `reaction` and `rank` answer than totals do. Each side has an empty cache.
 
-python -m workflows.benchmarks.differences trust [--half tuning|held-out] [--only NAME ...] [--cache FILE]
-python -m workflows.benchmarks.differences chain
-
-`trust` runs each case of fixtures/differences at 1 and then 0.25 kcal/mol, with --max-atoms one short of its
-largest system, so that the full calculation is no way out. It times the first against a `run` of each system at a split
-tolerance under the same limit, each side from an empty cache. With --cache it times nothing, and keeps its records
-there. `chain` oxidises the end of an all-trans alcohol of 15 and of 60 carbons.
+separate  times each case of the set `differences` at 1 kcal/mol, against a `run` of each system at a split tolerance.
+          Both sides have --max-atoms one short of the largest system, so that the whole is no way out.
+chain     oxidises the end of an all-trans alcohol of 15 and of 60 carbons.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
 import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+from rdkit import Chem
+from rdkit.Chem import AllChem
+
 import qcsupanova
-from workflows.common import FIXTURES, KCAL_PER_MOL, holds, write_alkane
+from workflows.benchmarks.timing import (
+    timed_call,
+)
+from workflows.common import KCAL_PER_MOL, parser_for, scratch_cache
+from workflows.geometries import write_alkane
+from workflows.validation.cases import Case, cases
 
-FOLDER = FIXTURES / "differences"
-REFERENCES = json.loads((FOLDER / "references.json").read_text())
-TOLERANCES = (1, 0.25)
 PATIENCE = 4  # the separate runs are stopped at this many times our time
-
-
-def options_of(case: dict) -> dict:
-    atoms = max(int((FOLDER / file).read_text().split()[0]) for _, file in case["terms"])
-    return {"method": case["method"], "basis": REFERENCES["basis"], "max_atoms": atoms - 1, "quiet": True}
-
-
-def ask(case: dict, **options) -> qcsupanova.Difference:
-    pairs = [(coefficient, FOLDER / file) for coefficient, file in case["terms"]]
-    given = {"interaction": pairs[0][1], "reaction": pairs, "rank": [path for _, path in pairs]}[case["command"]]
-    return getattr(qcsupanova, case["command"])(given, **options_of(case) | options)
 
 
 def molecules(path: Path) -> list[dict]:
@@ -51,55 +40,37 @@ def molecules(path: Path) -> list[dict]:
     ]
 
 
-def separate_seconds(case: dict, limit: float, **options) -> float:
-    """The time of a run for each system, up to `limit`. Each that cannot be computed whole gets half the tolerance."""
-    systems = [FOLDER / file for _, file in case["terms"]]
-    systems += molecules(systems[0]) if case["command"] == "interaction" else []
-    options |= options_of(case)
-    sizes = [qcsupanova.inspect(each, quiet=True).atoms for each in systems]
-    tolerance, started = KCAL_PER_MOL / max(2, sum(size > options["max_atoms"] for size in sizes)), time.perf_counter()
-    for system, size in zip(systems, sizes, strict=True):
+def separate_seconds(case: Case, limit: float, **options: object) -> float:
+    """The time of a run for each system, up to `limit`. Those that are too large for the whole share the tolerance."""
+    systems = [path for _, path in case.terms]
+    if case.command == "interaction":
+        systems += molecules(systems[0])
+    too_large = [qcsupanova.inspect(each, quiet=True).atoms > case.options["max_atoms"] for each in systems]
+    tolerance, started = KCAL_PER_MOL / max(2, sum(too_large)), time.perf_counter()
+    for system, is_too_large in zip(systems, too_large, strict=True):
         left = limit - (time.perf_counter() - started)
         if left > 0:
-            qcsupanova.run(
-                system,
-                **options,
-                **({"tol": tolerance, "max_time": left} if size > options["max_atoms"] else {"tol": 0}),
-            )
+            goal = {"tol": tolerance, "max_time": left} if is_too_large else {"tol": 0}
+            qcsupanova.run(system, quiet=True, **case.options, **options, **goal)
     return min(limit, time.perf_counter() - started)
 
 
-def trust(arguments: argparse.Namespace) -> int:
-    misses, runs, ratios = [], 0, []
-    for name, case in REFERENCES["cases"].items():
-        if name not in arguments.only if arguments.only else case["half"] != arguments.half:
-            continue
-        with tempfile.TemporaryDirectory() as folder:
-            where = {"cache": arguments.cache or f"{folder}/ours", "workers": arguments.workers}
-            for tolerance in TOLERANCES:
-                started = time.perf_counter()
-                found = ask(case, tol=tolerance * KCAL_PER_MOL, **where)
-                seconds, error = time.perf_counter() - started, (found.values[-1] - case["value"]) / KCAL_PER_MOL
-                runs, misses = runs + 1, misses + [abs(error) / tolerance] * bool(found.converged)
-                line = f"{name:28} {case['method']:9} tol {tolerance:4}  {found.stop:9}  error {error:+.3f}  "
-                line += f"estimate {found.error_estimate / KCAL_PER_MOL:.3f}  {found.computed + found.reused:4} records"
-                if tolerance == TOLERANCES[0] and not arguments.cache:
-                    ratios.append(
-                        seconds / separate_seconds(case, PATIENCE * seconds, **where | {"cache": f"{folder}/runs"})
-                    )
-                    line += f"  {seconds:.0f} s, {ratios[-1]:.2f} of separate runs"
-                print(line, flush=True)
-    is_trusted = holds(misses, runs)
-    if ratios:
-        print(f"At the median, a difference took {statistics.median(ratios):.2f} of the time of separate runs")
-    return 0 if is_trusted and len(misses) >= 0.9 * runs else 1
+def separate(arguments: argparse.Namespace) -> int:
+    ratios = []
+    for case in cases("differences", arguments.half, arguments.only):
+        with scratch_cache() as cache:
+            seconds, found = timed_call(case.answer, tol=KCAL_PER_MOL, cache=cache, workers=arguments.workers)
+        with scratch_cache() as cache:
+            ratios.append(seconds / separate_seconds(case, PATIENCE * seconds, cache=cache, workers=arguments.workers))
+        print(f"{case.name:28} {found.stop:9} {seconds:.0f} s, {ratios[-1]:.2f} of separate runs", flush=True)
+    if not ratios:
+        raise SystemExit("--only names no case of fixtures/differences/references.json")
+    print(f"At the median, a difference took {statistics.median(ratios):.2f} of the time of separate runs")
+    return 0
 
 
 def alcohol_and_aldehyde(folder: Path, carbons: int) -> list[Path]:
     """Both are cut from one alkane, and relaxed within three bonds of their ends alone."""
-    from rdkit import Chem
-    from rdkit.Chem import AllChem
-
     zigzag = Chem.MolFromXYZFile(str(write_alkane(folder / "alkane.xyz", carbons + 1))).GetConformer().GetPositions()
     paths = []
     for name, end in (("alcohol", "O"), ("aldehyde", "=O")):
@@ -138,14 +109,13 @@ def chain(arguments: argparse.Namespace) -> int:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=("trust", "chain"))
+    parser = parser_for(__doc__)
+    parser.add_argument("measure", choices=("separate", "chain"))
     parser.add_argument("--half", choices=("tuning", "held-out"), default="held-out")
-    parser.add_argument("--only", nargs="+", help="these cases, of either half")
-    parser.add_argument("--cache")
+    parser.add_argument("--only", nargs="+", default=(), help="these cases, of either half")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    return {"trust": trust, "chain": chain}[arguments.part](arguments)
+    return {"separate": separate, "chain": chain}[arguments.measure](arguments)
 
 
 if __name__ == "__main__":

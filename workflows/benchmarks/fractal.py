@@ -6,7 +6,6 @@ results, so their energies mean nothing, and they are removed at the end.
 
 from __future__ import annotations
 
-import argparse
 import itertools
 import tempfile
 import threading
@@ -24,6 +23,7 @@ from qcportal.compression import CompressionEnum, compress
 from qcportal.managers import ManagerName
 
 import qcsupanova
+from workflows.common import parser_for
 
 ATOMS = 63
 PROGRAMS = {"qcengine": ["any"], "qcsupanova-pyscf": ["any"]}
@@ -74,7 +74,7 @@ def complete(address: str, tag: str) -> None:
 
 
 def measure(client: PortalClient, folder: Path) -> tuple[int, dict[str, tuple[float, float]]]:
-    """The number of records, and for each step its wall time and the part of that inside qcportal."""
+    """The number of records, and for each step its wall time and the share of that inside qcportal."""
     sites = itertools.islice(itertools.product(range(0, 12, 3), repeat=3), ATOMS)
     structure, tag = folder / "helium.xyz", uuid.uuid4().hex
     structure.write_text("\n".join([str(ATOMS), "0 1", *(f"He {x} {y} {z}" for x, y, z in sites), ""]))
@@ -103,7 +103,7 @@ def measure(client: PortalClient, folder: Path) -> tuple[int, dict[str, tuple[fl
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("address", help="a throwaway server on this machine")
     address = parser.parse_args().address
     if urlsplit(address).hostname not in ("127.0.0.1", "localhost"):

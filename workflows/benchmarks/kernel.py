@@ -7,12 +7,10 @@ Each is a process of its own without the OPENBLAS_* variables, timed from the SC
 
 from __future__ import annotations
 
-import argparse
 import json
 import math
 import os
 import shutil
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -20,7 +18,14 @@ from unittest import mock
 
 import numpy as np
 
-from workflows.common import FIXTURES, ONE_THREAD, timed
+import qcsupanova
+from workflows.benchmarks.timing import (
+    ONE_THREAD,
+    atoms_of,
+    timed_call,
+    timed_in_new_process,
+)
+from workflows.common import FIXTURES, parser_for, timed
 
 CASES = {  # the structure, the basis, and whether it is density-fitted
     "butanol-6-31g": ("CCCCO", "6-31g", False),
@@ -67,7 +72,6 @@ def on_our_harness(job: dict) -> dict:
     import qcengine
     from qcelemental.models.v2 import AtomicInput
 
-    import qcsupanova
     from qcsupanova.compute.harness import kernel
 
     qcsupanova.register_programs()
@@ -75,8 +79,7 @@ def on_our_harness(job: dict) -> dict:
 
     def timing(name: str) -> mock._patch:
         def wrapper(*arguments: object, inner: object = getattr(kernel, name)) -> object:
-            started, answer = time.perf_counter(), inner(*arguments)
-            spent[name] = time.perf_counter() - started
+            spent[name], answer = timed_call(inner, *arguments)
             return answer
 
         return mock.patch.object(kernel, name, wrapper)
@@ -97,8 +100,7 @@ def on_our_harness(job: dict) -> dict:
     contract = kernel.Ladder.contract
     counting = mock.patch.object(kernel.Ladder, "contract", lambda *each: steps.append(1) or contract(*each))
     with timing("solve_ccsd"), timing("triples_energy"), counting:
-        started, result = time.perf_counter(), compute(job["atoms"])
-        seconds = time.perf_counter() - started
+        seconds, result = timed_call(compute, job["atoms"])
     sizes = result.extras["qcsupanova"]["sizes"]
     o, v = sizes["n_correlated"], sizes["n_virtual"]
     doubles = len(steps) * (o * v) ** 2 * (v * v / 2 + 9 * o * v + 3 * o * o + 8 * (o + v))
@@ -116,12 +118,8 @@ def on_our_harness(job: dict) -> dict:
 
 def matrix_rate(size: int = 2000) -> float:
     """NumPy's best operations a second in single precision."""
-    matrix, times = np.ones((size, size), np.float32), []
-    for _ in range(4):
-        started = time.perf_counter()
-        np.matmul(matrix, matrix)
-        times.append(time.perf_counter() - started)
-    return 2 * size**3 / min(times)
+    matrix = np.ones((size, size), np.float32)
+    return 2 * size**3 / min(timed_call(np.matmul, matrix, matrix)[0] for _ in range(4))
 
 
 def on_psi4(job: dict, environment: dict[str, str]) -> dict:
@@ -134,13 +132,8 @@ def on_psi4(job: dict, environment: dict[str, str]) -> dict:
         return json.loads(timed(command, **environment)[1].splitlines()[-1])
 
 
-PROGRAMS = {"--on-pyscf": on_pyscf, "--on-our-harness": on_our_harness}
-
-
 def main() -> None:
-    import qcsupanova
-
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     arguments = parser.parse_args()
@@ -149,15 +142,12 @@ def main() -> None:
     environment = {name: str(arguments.threads) for name in ONE_THREAD if not name.startswith("OPENBLAS_")}
     for name in arguments.cases:
         structure, basis, fitted = CASES[name]
-        found = qcsupanova.inspect(structure, quiet=True)
-        atoms = list(zip(found.symbols, found.coordinates.tolist(), strict=True))
+        atoms = atoms_of(qcsupanova.inspect(structure, quiet=True))
         job = {"atoms": atoms, "basis": basis, "fitted": fitted, "threads": arguments.threads}
-        peers = {
-            flag: json.loads(timed([sys.executable, "-m", __spec__.name, flag, json.dumps(job)], **environment)[1])
-            for flag in PROGRAMS
-        }
-        ours = peers.pop("--on-our-harness")
-        peers = {"PySCF": peers["--on-pyscf"]} | ({"Psi4": on_psi4(job, environment)} if shutil.which("psi4") else {})
+        peers = {"PySCF": timed_in_new_process(on_pyscf, {"job": job}, **environment)[1]}
+        ours = timed_in_new_process(on_our_harness, {"job": job}, **environment)[1]
+        if shutil.which("psi4"):
+            peers["Psi4"] = on_psi4(job, environment)
         line = "{} with {functions} functions: {seconds:.1f} s, CCSD at {shares[0]:.0%} and (T) at {shares[1]:.0%}"
         line = line.format(name, **ours) + f" of {ours['rate'] / 1e9:.0f} GFLOP/s"
         for peer, figures in peers.items():
@@ -167,7 +157,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] and sys.argv[1] in PROGRAMS:
-        print(json.dumps(PROGRAMS[sys.argv[1]](json.loads(sys.argv[2]))))
-    else:
-        main()
+    main()

@@ -5,7 +5,6 @@ python -m workflows.benchmarks.large STRUCTURE METHOD BASIS [further options of 
 
 from __future__ import annotations
 
-import argparse
 import contextlib
 import subprocess
 import tempfile
@@ -15,7 +14,10 @@ from pathlib import Path
 import psutil
 
 import qcsupanova
-from workflows.common import QCSUPANOVA
+from workflows.benchmarks.timing import (
+    RUN,
+)
+from workflows.common import parser_for
 
 
 def resident_bytes(process: psutil.Process) -> int:
@@ -27,7 +29,7 @@ def resident_bytes(process: psutil.Process) -> int:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     for name in ("structure", "method", "basis"):
         parser.add_argument(name)
     parser.add_argument("--keep", type=Path, help="a new folder for the cache and the result")
@@ -35,7 +37,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = given.keep or Path(scratch)
         folder.mkdir(exist_ok=not given.keep)
-        command = [*QCSUPANOVA, "run", given.structure, "--method", given.method, "--basis", given.basis, *further]
+        command = [*RUN, given.structure, "--method", given.method, "--basis", given.basis, *further]
         command += ["--cache", folder / "cache", "--save", folder / "result.json"]
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(command, stdin=subprocess.DEVNULL)

@@ -2,29 +2,32 @@
 
 python -m workflows.benchmarks.lno --lno-env FOLDER [--cases NAME ...]
 
-pyscf-forge is built in FOLDER if it is not there, which needs CMake and a C compiler. Each side is a whole process on
-every core. LNO tries a fragment for each heavy atom and one for each orbital, from loose thresholds to tight ones, and
-its time is that of the quickest setting within the tolerance. The systems are from the held-out half of
-fixtures/coupled_cluster.
+pyscf-forge is built in FOLDER if it is not there, which needs CMake and a C compiler. Each side is a process on
+every core, timed from start to end. LNO tries a fragment for each heavy atom and one for each orbital, from loose
+thresholds to tight ones, and its time is that of the quickest setting within the tolerance. The systems are from the
+held-out half of fixtures/coupled_cluster.
 """
 
 from __future__ import annotations
 
-import argparse
 import json
 import math
 import os
 import subprocess
-import tempfile
 import venv
 from contextlib import suppress
 from pathlib import Path
 
 import qcsupanova
-from workflows.common import BRIEF_SPINNING, FIXTURES, KCAL_PER_MOL, QCSUPANOVA, timed
+from workflows.benchmarks.timing import (
+    BRIEF_SPINNING,
+    PEERS,
+    atoms_of,
+    timed_run,
+)
+from workflows.common import FIXTURES, KCAL_PER_MOL, parser_for, timed
 
 FOLDER = FIXTURES / "coupled_cluster"
-PEER = Path(__file__).with_name("lno_peer.py")
 CASES = ("folded-aminohexanol", "branched-ethylcyclopentanol", "stack-formamide-furan-ethene", "hbond-fluoride-water4")
 THRESHOLDS = (1e-4, 3e-5, 1e-5, 3e-6, 1e-6)  # of the virtual orbitals; the occupied ones have ten times as much
 
@@ -42,28 +45,25 @@ def lno_python(environment: Path) -> Path:
     return python
 
 
-def measure(command: list[object], reference: float, limit: float = math.inf) -> tuple[float, float]:
-    """The seconds of a process, and its error in kcal/mol."""
-    seconds, output = timed(command, limit, **BRIEF_SPINNING)
-    return seconds, (json.loads(output)["return_result"] - reference) / KCAL_PER_MOL
-
-
 def ours(path: Path, system: dict, *options: str) -> tuple[float, float]:
-    command = [*QCSUPANOVA, "run", path, "--method", "ccsd(t)", "--basis", system["level"]["basis"], "--density-fit"]
-    with tempfile.TemporaryDirectory() as folder:
-        command += ["--frozen-core", "--tol", "1kcal/mol", "--json", "--quiet", "--cache", f"{folder}/cache", *options]
-        return measure(command, system["energy"])
+    """The seconds, and the error in kcal/mol."""
+    options = ("--density-fit", "--frozen-core", "--tol", "1kcal/mol", *options)
+    seconds, result = timed_run(path, "ccsd(t)", system["level"]["basis"], *options)
+    if not result["extras"]["qcsupanova"]["converged"]:
+        raise SystemExit(f"our run of {path.name} did not converge, so its time means nothing")
+    return seconds, (result["return_result"] - system["energy"]) / KCAL_PER_MOL
 
 
 def quickest_lno(python: Path, path: Path, system: dict) -> tuple[float, float, str]:
     found, best = qcsupanova.inspect(path, quiet=True), (math.inf, math.nan, "none")
-    atoms = list(zip(found.symbols, found.coordinates.tolist(), strict=True))
+    atoms = atoms_of(found)
     for fragments in ("atoms", "orbitals"):
         job = {"atoms": atoms, "charge": found.charge, "basis": system["level"]["basis"], "fragments": fragments}
         with suppress(subprocess.TimeoutExpired):  # it is slower than the best already, and so is any tighter one
             for threshold in THRESHOLDS:
-                command = [python, PEER, json.dumps(job | {"threshold": threshold})]
-                seconds, error = measure(command, system["energy"], best[0])
+                command = [python, PEERS / "pyscf_forge.py", json.dumps(job | {"threshold": threshold})]
+                seconds, output = timed(command, best[0], **BRIEF_SPINNING)
+                error = (float(output) - system["energy"]) / KCAL_PER_MOL
                 print(f"  LNO on {fragments} at {threshold:g}: {seconds:.1f} s, {error:+.2f} kcal/mol", flush=True)
                 if abs(error) <= 1:
                     best = min(best, (seconds, error, f"{fragments} at {threshold:g}"))
@@ -72,7 +72,7 @@ def quickest_lno(python: Path, path: Path, system: dict) -> tuple[float, float, 
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--lno-env", type=Path, required=True)
     parser.add_argument("--cases", nargs="+", default=CASES, help="systems of fixtures/coupled_cluster")
     parser.add_argument("--on-pyscf-kernel", action="store_true", help="also time our fragments on PySCF's CCSD(T)")

@@ -9,9 +9,6 @@ times one step on a chain of 62 atoms.
 
 from __future__ import annotations
 
-import argparse
-import multiprocessing
-import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -26,7 +23,14 @@ from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.running import engine_for
 from qcsupanova.options.table import read_options
 from qcsupanova.structure import System, load_system
-from workflows.common import BRIEF_SPINNING, FIXTURES, plain_solver, write_alkane
+from workflows import plain
+from workflows.benchmarks.timing import (
+    BRIEF_SPINNING,
+    timed_call,
+    timed_in_new_process,
+)
+from workflows.common import FIXTURES, parser_for
+from workflows.geometries import write_alkane
 
 GRADIENTS = {"structures/water6": "cc-pvdz", "structures/butane": "cc-pvtz", "validation/peptide-ser-val": "cc-pvdz"}
 MINIMA = ("validation/folded-hydroxyoctanoic-acid", "coupled_cluster/peptide-capped-glycine", "structures/water6:6-31g")
@@ -34,13 +38,11 @@ MAX_FORCE = 1e-3
 
 
 def plain_gradient(symbols: object, coordinates: np.ndarray, method: str, basis: str) -> np.ndarray:
-    return plain_solver([*zip(symbols, coordinates, strict=True)], method, basis, "bohr").nuc_grad_method().kernel()
+    return plain.gradient([*zip(symbols, coordinates, strict=True)], method, basis, unit="bohr")
 
 
-def timed_plain_gradient(*arguments: object) -> tuple[float, np.ndarray]:
-    started = time.perf_counter()
-    found = plain_gradient(*arguments)
-    return time.perf_counter() - started, found
+def timed_plain_gradient(**job: object) -> tuple[float, list[list[float]]]:
+    return timed_call(lambda: plain_gradient(**job).tolist())
 
 
 def case_of(name: str) -> tuple[Path, dict[str, str]]:
@@ -100,26 +102,25 @@ def step(folder: Path, _: list[str]) -> None:
         clock.append(time.perf_counter())
         ours = surface.evaluate(moved)[1]
         clock.append(time.perf_counter())
-    os.environ.update(BRIEF_SPINNING)  # only a new process reads these
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        plain, true = pool.apply(timed_plain_gradient, (system.structure.symbols, moved, *level.values()))
+    job = {"symbols": list(system.structure.symbols), "coordinates": moved.tolist(), **level}
+    _, (baseline, true) = timed_in_new_process(timed_plain_gradient, job, **BRIEF_SPINNING)
     choice, own = np.diff(clock)
     error = np.linalg.norm(ours - true, axis=1).max()
     print(
-        f"choosing {surface.terms} terms takes {choice:.0f} s, a step {own:.0f} s, and plain PySCF's {plain:.0f} s: "
-        f"{plain / own:.1f} times. Error {error:.1e}, estimate {surface.estimate:.1e}"
+        f"choosing {surface.terms} terms takes {choice:.0f} s, a step {own:.0f} s, and plain PySCF's {baseline:.0f} s: "
+        f"{baseline / own:.1f} times. Error {error:.1e}, estimate {surface.estimate:.1e}"
     )
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (gradient, estimate, minima, step)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=parts)
+    measures = {each.__name__: each for each in (gradient, estimate, minima, step)}
+    parser = parser_for(__doc__)
+    parser.add_argument("measure", choices=measures)
     parser.add_argument("--cases", nargs="+", default=MINIMA, help="neutral systems under fixtures/, at HF/STO-3G")
-    parser.add_argument("--keep", type=Path, help="a folder for the cache, from which an untimed part resumes")
+    parser.add_argument("--keep", type=Path, help="a folder for the cache, from which an untimed measure resumes")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        parts[arguments.part](arguments.keep or Path(folder), arguments.cases)
+        measures[arguments.measure](arguments.keep or Path(folder), arguments.cases)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""A ligand in a pocket at HF/6-31G: against plain PySCF with its nearest residues, and whole.
+"""A ligand in a pocket at HF/6-31G: against plain PySCF with its nearest residues, and with all of them.
 
-python -m workflows.benchmarks.pocket 3nox_pocket.pdb unk reference|nearest|whole [--workers N]
+python -m workflows.benchmarks.pocket 3nox_pocket.pdb unk reference|nearest|all [--workers N]
 
 `reference` gives plain PySCF's counterpoise value for the ligand with its four nearest residues, and `nearest` ours.
 Each run starts from an empty cache.
@@ -8,7 +8,6 @@ Each run starts from an empty cache.
 
 from __future__ import annotations
 
-import argparse
 import tempfile
 import time
 from pathlib import Path
@@ -16,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import qcsupanova
-from workflows.common import KCAL_PER_MOL
+from workflows.common import KCAL_PER_MOL, parser_for
 
 LEVEL = {"method": "hf", "basis": "6-31g"}
 RESIDUES, CAP = 4, 1.09
@@ -49,9 +48,8 @@ def counterpoise(path: Path, is_ligand: list[bool]) -> float:
     found, value = qcsupanova.inspect(path, quiet=True), 0.0
     for sign, sides in ((1, (True, False)), (-1, (True,)), (-1, (False,))):
         real = np.isin(is_ligand, sides)
-        atoms = [
-            ("ghost-" * (not r) + s, xyz) for r, s, xyz in zip(real, found.symbols, found.coordinates, strict=True)
-        ]
+        symbols = [each if is_real else f"ghost-{each}" for each, is_real in zip(found.symbols, real, strict=True)]
+        atoms = list(zip(symbols, found.coordinates, strict=True))
         charge = int(np.array(found.formal_charges)[real].sum())
         solver = scf.RHF(gto.M(atom=atoms, unit="bohr", basis=LEVEL["basis"], charge=charge, verbose=0))
         fitted = solver.density_fit().run(conv_tol=1e-7, chkfile=None, max_memory=7000)
@@ -72,18 +70,18 @@ def counterpoise(path: Path, is_ligand: list[bool]) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("structure", type=Path)
     parser.add_argument("ligand")
-    parser.add_argument("part", choices=("reference", "nearest", "whole"))
+    parser.add_argument("measure", choices=("reference", "nearest", "all"))
     parser.add_argument("--workers", type=int)
     arguments, started = parser.parse_args(), time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         path = arguments.structure
-        if arguments.part != "whole":
+        if arguments.measure != "all":
             path = Path(folder) / "nearest.pdb"
             is_ligand = nearest_residues(arguments.structure, arguments.ligand, path)
-        if arguments.part == "reference":
+        if arguments.measure == "reference":
             print(f"{counterpoise(path, is_ligand) / KCAL_PER_MOL:.3f} kcal/mol")
         else:
             where = {"cache": f"{folder}/cache", "workers": arguments.workers}

@@ -5,23 +5,26 @@ python -m workflows.benchmarks.scaling [CARBONS ...]
 
 from __future__ import annotations
 
-import argparse
 import tempfile
 from pathlib import Path
 
-from workflows.benchmarks.speed import CASES, ours
-from workflows.common import write_alkane
+from workflows.benchmarks.timing import (
+    timed_run,
+)
+from workflows.common import parser_for
+from workflows.geometries import write_alkane
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("carbons", nargs="*", type=int, default=[24, 72, 240])
+    lengths = parser.parse_args().carbons
     print("carbons | seconds | seconds a carbon | estimate, mEh")
-    for carbons in parser.parse_args().carbons:
+    for carbons in lengths:
         with tempfile.TemporaryDirectory() as folder:
             path = write_alkane(Path(folder) / "alkane.xyz", carbons)
-            run = ours(CASES["C24"], path, "--tol", f"{carbons / 24}kcal/mol")
-        seconds, estimate = run["seconds"], run["history"][-1][2]
+            seconds, result = timed_run(path, "mp2", "cc-pvdz", "--density-fit", "--tol", f"{carbons / 24}kcal/mol")
+        estimate = result["extras"]["qcsupanova"]["error_estimate"]
         print(f"{carbons} | {seconds:.0f} | {seconds / carbons:.2f} | {1e3 * estimate:.1f}", flush=True)
 
 

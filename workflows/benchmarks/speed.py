@@ -1,4 +1,4 @@
-"""Time the default strategy against plain PySCF on the whole molecule: whole processes, from an empty cache.
+"""Time the default strategy against plain PySCF on the whole, as processes from start to end, from an empty cache.
 
 python -m workflows.benchmarks.speed FOLDER [--cases NAME ...] [--columns ...] [--figures FILE] [--plot FILE]
 
@@ -11,18 +11,24 @@ With --only-to-the-aim the default strategy runs first, and the baseline is stop
 
 from __future__ import annotations
 
-import argparse
-import itertools
 import json
 import math
 import subprocess
-import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from workflows.common import BRIEF_SPINNING, KCAL_PER_MOL, QCSUPANOVA, timed, write_alkane
+import qcsupanova
+from workflows import plain
+from workflows.benchmarks.timing import (
+    BRIEF_SPINNING,
+    atoms_of,
+    timed_in_new_process,
+    timed_run,
+)
+from workflows.common import KCAL_PER_MOL, accurate_from, parser_for
+from workflows.geometries import write_alkane
 
 
 class Case(NamedTuple):
@@ -50,69 +56,50 @@ COLUMNS = ("default", "threshold", "qcmanybody")
 Figures = dict[str, Any]
 
 
-def plain_pyscf(job: dict) -> None:
-    from pyscf import cc, dft, gto, mp, scf
-
-    molecule = gto.M(atom=job["atoms"], unit="bohr", basis=job["basis"], charge=job["charge"], max_memory=20000)
-    molecule.verbose = 0
-    solver = dft.RKS(molecule, xc="b3lyp") if job["method"] == "b3lyp" else scf.RHF(molecule)
-    solver = solver.density_fit() if job["density_fit"] else solver
-    energy = solver.run(conv_tol=1e-10, chkfile=None).e_tot
-    if job["method"] == "mp2":
-        energy = energy + mp.MP2(solver).kernel(with_t2=False)[0]  # the amplitudes of C24 would not fit
-    converged = solver.converged
-    if job["method"] == "ccsd(t)":
-        coupled = cc.CCSD(solver).run(conv_tol=1e-8)
-        energy, converged = coupled.e_tot + coupled.ccsd_t(), converged and coupled.converged
-    print(energy if converged else sys.exit("the baseline did not converge"))
-
-
-def plain_qcmanybody(job: dict) -> None:
+def plain_qcmanybody(atoms: list, fragments: list[list[int]], model: dict, density_fit: bool, order: int) -> float:
     from qcmanybody.models.v2 import ManyBodyInput
     from qcmanybody.v2 import ManyBodyComputer
 
-    import qcsupanova
-
     qcsupanova.register_programs()
-    atoms = [job["atoms"][index] for fragment in job["fragments"] for index in fragment]
+    atoms = [atoms[index] for fragment in fragments for index in fragment]
     places = iter(range(len(atoms)))
     molecule = {
         "symbols": [symbol for symbol, _ in atoms],
         "geometry": [value for _, position in atoms for value in position],
-        "fragments": [[next(places) for _ in fragment] for fragment in job["fragments"]],
+        "fragments": [[next(places) for _ in fragment] for fragment in fragments],
     }
     level = {
         "program": "qcsupanova-pyscf",
         "driver": "energy",
-        "model": {"method": job["method"], "basis": job["basis"]},
-        "keywords": {"density_fit": job["density_fit"]},
+        "model": model,
+        "keywords": {"density_fit": density_fit},
     }
-    keywords = {"bsse_type": ["nocp"], "max_nbody": job["order"], "return_total_data": True}
+    keywords = {"bsse_type": ["nocp"], "max_nbody": order, "return_total_data": True}
     specification = {"driver": "energy", "keywords": keywords, "specification": {"(auto)": level}}
     result = ManyBodyComputer.from_manybodyinput(ManyBodyInput(molecule=molecule, specification=specification))
-    print(result.return_result)
+    return float(result.return_result)
 
 
-PEERS = {"--plain-pyscf": plain_pyscf, "--plain-qcmanybody": plain_qcmanybody}
-
-
-def peer(name: str, case: Case, path: Path, limit: float = math.inf, **more: object) -> Figures:
-    import qcsupanova
-
+def by_pyscf(case: Case, path: Path, limit: float = math.inf) -> Figures:
     found = qcsupanova.inspect(path, quiet=True)
-    atoms = list(zip(found.symbols, found.coordinates.tolist(), strict=True))
-    fragments = [each.atoms for each in found.fragments]
-    job = case._asdict() | {"atoms": atoms, "charge": found.charge, "fragments": fragments} | more
-    seconds, output = timed([sys.executable, "-m", __spec__.name, name, json.dumps(job)], limit, **BRIEF_SPINNING)
-    return {"seconds": seconds, "energy": float(output.split()[-1]), **more}
+    job = {"method": case.method, "basis": case.basis, "density_fit": case.density_fit}
+    job |= {"atoms": atoms_of(found), "unit": "bohr", "charge": found.charge, "max_memory": 20000}
+    seconds, energy = timed_in_new_process(plain.energy, job, limit, **BRIEF_SPINNING)
+    return {"seconds": seconds, "energy": energy}
+
+
+def by_qcmanybody(case: Case, path: Path, limit: float, order: int) -> Figures:
+    found = qcsupanova.inspect(path, quiet=True)
+    job = {"atoms": atoms_of(found), "fragments": [each.atoms for each in found.fragments], "order": order}
+    job |= {"model": {"method": case.method, "basis": case.basis}, "density_fit": case.density_fit}
+    seconds, energy = timed_in_new_process(plain_qcmanybody, job, limit, **BRIEF_SPINNING)
+    return {"seconds": seconds, "energy": energy, "order": order}
 
 
 def ours(case: Case, path: Path, *options: object) -> Figures:
-    command = [*QCSUPANOVA, "run", path, "--method", case.method, "--basis", case.basis, "--tol", "1kcal/mol"]
-    command += ["--json", "--quiet", *["--density-fit"] * case.density_fit, *options]
-    with tempfile.TemporaryDirectory() as folder:
-        seconds, output = timed([*command, "--cache", Path(folder) / "cache"], may_stop_short=True, **BRIEF_SPINNING)
-    result = json.loads(output)
+    if case.density_fit:
+        options = ("--density-fit", *options)
+    seconds, result = timed_run(path, case.method, case.basis, "--tol", "1kcal/mol", *options)
     found = result["extras"]["qcsupanova"]
     history = [[step["seconds"], step["value"], step["estimate"]] for step in found["history"]]
     figures = {"seconds": seconds, "energy": result["return_result"], "reached": found["converged"]}
@@ -124,7 +111,7 @@ def lowest_accurate_order(case: Case, path: Path, reference: float, limit: float
     figures: Figures = {"reached": False}
     with suppress(subprocess.TimeoutExpired):
         while not figures["reached"]:
-            figures = peer("--plain-qcmanybody", case, path, limit, order=figures.get("order", 1) + 1)
+            figures = by_qcmanybody(case, path, limit, order=figures.get("order", 1) + 1)
             figures["reached"] = abs(figures["energy"] - reference) <= KCAL_PER_MOL
     return figures
 
@@ -134,7 +121,7 @@ def measure(column: str, case: Case, path: Path, baseline: Figures) -> Figures:
     if column == "qcmanybody":
         return lowest_accurate_order(case, path, baseline["energy"], limit)
     if column == "threshold":
-        graph = ["--cutoff", 2.5] * case.contacts
+        graph = ["--cutoff", 2.5] if case.contacts else []
         return ours(case, path, "--strategy", "threshold", "--subsets", "convex", *graph, "--max-time", f"{limit}s")
     return ours(case, path)
 
@@ -143,7 +130,7 @@ def race_to_the_aim(case: Case, path: Path) -> str:
     figures = ours(case, path)
     own = f"{figures['seconds']:.0f} s, energy {figures['energy']:.6f}, estimate {figures['history'][-1][2]:.1e}"
     try:
-        return cell(figures, peer("--plain-pyscf", case, path, case.aim * figures["seconds"]))
+        return cell(figures, by_pyscf(case, path, case.aim * figures["seconds"]))
     except subprocess.TimeoutExpired:
         return f"{own}, stop {figures['stop']}; plain PySCF was unfinished after {case.aim:.2g} times as long"
 
@@ -152,25 +139,24 @@ def cell(figures: Figures, baseline: Figures) -> str:
     if "energy" not in figures:
         return "not reached"
 
-    def error(energy: float) -> float:
-        return abs(energy - baseline["energy"])
-
-    how = [f"error {1e3 * error(figures['energy']):.2f} mEh"]
-    how += ["OUTSIDE THE TOLERANCE"] * (figures["reached"] and error(figures["energy"]) > KCAL_PER_MOL)
+    error = abs(figures["energy"] - baseline["energy"])
+    how = [f"error {1e3 * error:.2f} mEh"]
+    if figures["reached"] and error > KCAL_PER_MOL:
+        how.append("OUTSIDE THE TOLERANCE")
     if "order" in figures:
         how.append(f"order {figures['order']}")
     else:
         history = figures["history"]
         how.append("whole" if figures["stop"] == "top" else f"estimate {1e3 * (history[-1][2] or math.inf):.2f}")
         # When a run could have stopped, had it known the answer, does not depend on our estimate.
-        if accurate := list(itertools.takewhile(lambda step: error(step[1]) <= KCAL_PER_MOL, reversed(history))):
-            how.append(f"accurate from {accurate[-1][0]:.0f} s")
+        if (since := accurate_from(history, baseline["energy"], KCAL_PER_MOL)) is not None:
+            how.append(f"accurate from {since:.0f} s")
     speed = f"{figures['seconds']:.0f} s, {baseline['seconds'] / figures['seconds']:.2f} times as fast"
     return f"{speed if figures['reached'] else 'not reached'} ({', '.join(how)})"
 
 
 def plot(rows: dict[str, Figures], output: Path) -> None:
-    """The default strategy's true error and estimate against time, for the runs that did not go whole."""
+    """The default strategy's true error and estimate against time, for the runs that did not compute the whole."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -193,7 +179,7 @@ def plot(rows: dict[str, Figures], output: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--columns", nargs="*", choices=COLUMNS, default=list(COLUMNS))
@@ -216,10 +202,10 @@ def main() -> None:
                 print(name, race_to_the_aim(case, path), sep=" | ", flush=True)
                 continue
             for column in [each for each in ("baseline", *columns) if each not in row]:
-                is_baseline = column == "baseline"
-                row[column] = (
-                    peer("--plain-pyscf", case, path) if is_baseline else measure(column, case, path, row["baseline"])
-                )
+                if column == "baseline":
+                    row[column] = by_pyscf(case, path)
+                else:
+                    row[column] = measure(column, case, path, row["baseline"])
                 if kept:
                     kept.write_text(json.dumps({"format_version": 1, "cases": rows}))
         cells = [cell(row[column], row["baseline"]) for column in columns]
@@ -229,4 +215,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    PEERS[sys.argv[1]](json.loads(sys.argv[2])) if sys.argv[1:] and sys.argv[1] in PEERS else main()
+    main()

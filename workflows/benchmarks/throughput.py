@@ -1,33 +1,36 @@
 """Time many small subproblems against a bare serial PySCF loop, and then a fully cached rerun.
 
-Run it on a quiet machine: python -m workflows.benchmarks.throughput
+It needs a quiet machine.
 """
 
 from __future__ import annotations
 
-import json
 import math
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from workflows.common import ONE_THREAD, QCSUPANOVA, plain_pyscf, timed, water_grid, write_waters
+import qcsupanova
+from workflows import plain
+from workflows.benchmarks.timing import (
+    ONE_THREAD,
+    timed_call,
+    timed_in_new_process,
+    timed_run,
+)
+from workflows.common import parser_for
+from workflows.geometries import water_grid, write_waters
 
 METHOD, BASIS = "hf", "cc-pvdz"
 
 
-def bare_loop(inputs: Path) -> None:
-    molecules = json.loads(inputs.read_text())
-    plain_pyscf("He", METHOD, BASIS)  # the baseline is not charged for its imports
-    started = time.perf_counter()
-    energies = [plain_pyscf(atoms, METHOD, BASIS, unit="bohr") for atoms in molecules]
-    print(json.dumps([time.perf_counter() - started, energies]))
+def bare_loop(molecules: list) -> tuple[float, list[float]]:
+    plain.energy("He", METHOD, BASIS)  # the baseline is not charged for its imports
+    return timed_call(lambda: [plain.energy(atoms, METHOD, BASIS, unit="bohr") for atoms in molecules])
 
 
 def main() -> int:
-    import qcsupanova
-
+    parser_for(__doc__).parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         cluster = write_waters(folder / "waters.xyz", water_grid((2, 2, 4))[: 3 * 15])
@@ -37,24 +40,23 @@ def main() -> int:
         energies = [0.0] * len(atoms)
 
         def bare_half(first: int) -> float:
-            (folder / "inputs.json").write_text(json.dumps(atoms[first::2]))
-            seconds, energies[first::2] = json.loads(
-                timed([sys.executable, "-m", __spec__.name, folder / "inputs.json"], **ONE_THREAD)[1]
-            )
+            _, (seconds, found) = timed_in_new_process(bare_loop, {"molecules": atoms[first::2]}, **ONE_THREAD)
+            energies[first::2] = found
             return seconds
 
-        command = [*QCSUPANOVA, "run", cluster, "--method", METHOD, "--basis", BASIS, "--json", "--quiet"]
-        command += ["--cache", folder / "cache.sqlite", "--order"]
+        def at_order(order: int) -> tuple[float, dict]:
+            return timed_run(cluster, METHOD, BASIS, "--order", order, cache=folder / "cache.sqlite")
+
         # Half the baseline runs on either side, so that a drift in the machine's speed cancels.
         bare = bare_half(0)
-        ours, output = timed([*command, 3])
+        ours, result = at_order(3)
         bare += bare_half(1)
-        cached = min(timed([*command, 3])[0] for _ in range(5))
-        start_up = min(timed([*command, 1])[0] for _ in range(5))
+        cached = min(at_order(3)[0] for _ in range(5))
+        start_up = min(at_order(1)[0] for _ in range(5))
 
     count, monomers = len(plan.terms), sum(len(term.fragments) == 1 for term in plan.terms)
     expected = math.fsum(t.coefficient * e for t, e in zip(plan.terms, energies, strict=True))
-    difference = abs(json.loads(output)["return_result"] - expected)
+    difference = abs(result["return_result"] - expected)
     per_record = (cached - start_up) / (count - monomers)
     print(f"{count} subproblems at {METHOD}/{BASIS}; the two sums differ by {difference:.1e} hartree")
     print(f"bare serial loop {bare:.1f} s, qcsupanova {ours:.1f} s: ratio {ours / bare:.2f} (target 0.6)")
@@ -63,4 +65,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(bare_loop(Path(sys.argv[1])) if sys.argv[1:] else main())
+    sys.exit(main())

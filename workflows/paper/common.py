@@ -15,6 +15,7 @@ from typing import Any
 
 import qcsupanova
 from qcsupanova import InputError, Result
+from workflows import common
 from workflows.common import FIXTURES, KCAL_PER_MOL
 
 Options = dict[str, Any]
@@ -51,10 +52,8 @@ class Panel:
 
     def cost_of_accuracy(self, name: str) -> float | None:
         """The cost from which the error stays within chemical accuracy, if it ends there."""
-        cost = None
-        for step, error in zip(iterations(self.runs[name]), self.errors(name), strict=True):
-            cost = (cost or step.cost) if abs(error) < KCAL_PER_MOL else None
-        return cost
+        costs = [step.cost for step in iterations(self.runs[name])]
+        return common.accurate_from(list(zip(costs, self.errors(name), strict=True)), 0.0, KCAL_PER_MOL)
 
 
 def iterations(result: Result) -> list[Any]:
@@ -69,7 +68,7 @@ def positive(text: str) -> float:
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = common.parser_for(description)
     parser.add_argument("--size", choices=("small", "paper"), default="small", help="paper needs --address")
     parser.add_argument("--address", metavar="URL", help="the QCFractal server that computes")
     parser.add_argument("--tag", help="the compute tag of new records on the server")
@@ -199,9 +198,9 @@ def first_residues(structure: Path, count: int | None) -> Iterator[Path]:
     del read[1:]
     say(f"Only residues {chain[0].seqid} to {chain[-1].seqid} of chain {chain.name} are computed, not the protein.")
     with tempfile.TemporaryDirectory() as folder:
-        part = Path(folder) / "residues.pdb"
-        read.write_minimal_pdb(str(part))
-        yield part
+        path = Path(folder) / "residues.pdb"
+        read.write_minimal_pdb(str(path))
+        yield path
 
 
 def table(panel: Panel, every_iteration: bool) -> str:

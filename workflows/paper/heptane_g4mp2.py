@@ -16,6 +16,7 @@ import qcsupanova
 from qcsupanova import CalculationError, InputError
 from qcsupanova.levels.higher_level import atomic_spin_orbit
 from qcsupanova.structure.elements import NUMBER_OF, ground_state_multiplicity
+from workflows.common import parser_for
 from workflows.paper.common import STRUCTURES, Options, positive, say
 from workflows.paper.heptane import G4MP2_ATOMIZATION
 
@@ -25,7 +26,7 @@ MOST_STEPS = 200
 
 
 def parse(words: Sequence[str] | None = None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--structure", type=Path, default=STRUCTURES / "heptane.xyz", help="by default, all-trans")
     parser.add_argument("--as-given", action="store_true", help="the structure is the minimum already")
     parser.add_argument("--minimum", type=Path, default=Path("minimum.xyz"), help="where the optimised geometry goes")

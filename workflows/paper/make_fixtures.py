@@ -5,14 +5,14 @@ python -m workflows.paper.make_fixtures [NAME ...] [--keep] [--workers N]
 
 from __future__ import annotations
 
-import argparse
 import json
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import qcsupanova
-from workflows.common import FIXTURES, plain_pyscf
+from workflows import plain
+from workflows.common import FIXTURES, parser_for
 from workflows.paper import heptane, limonin
 
 # For each structure: its target level, and the runs that its fixture must be able to replay.
@@ -58,12 +58,12 @@ def regenerate(name: str, keep: bool, workers: int | None) -> None:
 
 def whole_molecule(name: str) -> dict[str, Any]:
     method, basis = STUDIES[name][0]
-    energy = plain_pyscf(str(FIXTURES / "structures" / f"{name}.xyz"), method, basis)
+    energy = plain.energy(str(FIXTURES / "structures" / f"{name}.xyz"), method, basis)
     return {"method": method, "basis": basis, "energy": round(energy, 8)}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(STUDIES)}; by default all")
     parser.add_argument("--keep", action="store_true", help="keep what the fixtures hold, and compute only the rest")
     parser.add_argument("--workers", type=int, metavar="N", help="calculations at once")

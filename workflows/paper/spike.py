@@ -1,8 +1,8 @@
 """The spike protein 6VXX from your file: convex subsets on a 2.5 Å graph, under THRESHOLD (0.5), with no reference.
 
-small: HF/STO-3G on the first 20 residues of the first chain, until the run has 500 elements. The whole protein's
-       first iteration alone has some 18,000 calculations.
-paper: HF/cc-pVTZ on the whole protein, for 46 hours.
+small: HF/STO-3G on the first 20 residues of the first chain, until the run has 500 elements. On all residues
+       the first iteration alone has some 18,000 calculations.
+paper: HF/cc-pVTZ on all residues, for 46 hours.
 """
 
 from __future__ import annotations

@@ -3,12 +3,11 @@ Also what the test of the SCF's state costs.
 
 python -m workflows.validation.diagnostics stretched
 python -m workflows.validation.diagnostics published gscdb_half.jsonl --cache FILE
-    python -m workflows.validation.diagnostics cost
+python -m workflows.validation.diagnostics cost
 """
 
 from __future__ import annotations
 
-import argparse
 import json
 import math
 import time
@@ -19,7 +18,7 @@ from typing import Any
 from qcelemental import periodictable
 
 import qcsupanova
-from workflows.common import KCAL_PER_MOL
+from workflows.common import KCAL_PER_MOL, parser_for
 
 Atoms = list[tuple[str, float, float, float]]
 
@@ -140,16 +139,20 @@ def cost() -> None:
         print(line, flush=True)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["stretched", "published", "cost"])
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("check", choices=["stretched", "published", "cost"])
     parser.add_argument("table", nargs="?", type=Path, help="reactions of GSCDB138, one JSON object on each line")
     parser.add_argument("--heavy-atoms", type=int, default=4, help="the most in any species of a reaction")
     parser.add_argument("--cache", type=Path)
     given = parser.parse_args()
-    if given.part == "stretched":
+    if given.check == "stretched":
         stretched(given.cache)
-    elif given.part == "cost":
+    elif given.check == "cost":
         cost()
     else:
         published(given.table or parser.error("give the table"), given.heavy_atoms, given.cache)
+
+
+if __name__ == "__main__":
+    main()

@@ -7,7 +7,6 @@ minus the unfitted, all in millihartree. H and Li are anions, since one electron
 
 from __future__ import annotations
 
-import argparse
 import sys
 from itertools import pairwise
 
@@ -18,6 +17,7 @@ from qcsupanova.compute.harness.basis import auxiliary_shells, core_potential, c
 from qcsupanova.compute.level import Level, make_level
 from qcsupanova.compute.polar_basis import POLAR, is_covered
 from qcsupanova.structure import ground_state_multiplicity
+from workflows.common import parser_for
 
 SIZES = "dtq5"
 ANIONS = (1, 3)
@@ -62,7 +62,7 @@ def ladder(number: int, prefix: str, unfitted: str) -> tuple[list[float], list[f
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("elements", nargs="*", help="symbols; all by default")
     parser.add_argument("--unfitted", default=SIZES, help="the sizes to compute without fitting too, such as dtq")
     parser.add_argument("--diffuse", action="store_true", help="take the sets with diffuse functions on every atom")

@@ -1,4 +1,4 @@
-"""One LNO-CCSD(T) energy with its MP2 correction. lno.py runs this in the environment of pyscf-forge."""
+"""One LNO-CCSD(T) energy with its MP2 correction. ../lno.py runs this in the environment of pyscf-forge."""
 
 import json
 import sys
@@ -28,7 +28,7 @@ def main(job: dict) -> None:
     local.lno_thresh = [10 * job["threshold"], job["threshold"]]
     local.kernel()
     whole_mp2 = mp.MP2(solver, frozen=core).kernel(with_t2=False)[0]
-    print(json.dumps({"return_result": solver.e_tot + local.e_corr_ccsd_t_pt2corrected(whole_mp2)}))
+    print(solver.e_tot + local.e_corr_ccsd_t_pt2corrected(whole_mp2))
 
 
 if __name__ == "__main__":

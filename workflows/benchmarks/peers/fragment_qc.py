@@ -1,4 +1,4 @@
-"""Fragme∩t's side of bookkeeping.py, run in its own environment: a job in and an answer out, both as JSON."""
+"""Fragme∩t's side of ../bookkeeping.py, run in its own environment: a job in and an answer out, both as JSON."""
 
 import json
 import sys
