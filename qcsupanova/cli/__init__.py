@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any, NoReturn
 
 import qcsupanova
-from qcsupanova.cli import cache, differences, optimize, results, steps, workers
+from qcsupanova.cli import cache, results, structures, workers
 from qcsupanova.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from qcsupanova.compute.command import command_line
 from qcsupanova.compute.keywords import did_you_mean
@@ -83,6 +83,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"qcsupanova {qcsupanova.__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (differences, optimize, steps, results, cache, workers):
+    for module in (structures, results, cache, workers):
         module.add_commands(commands)
     return parser

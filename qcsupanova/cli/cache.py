@@ -7,20 +7,18 @@ import sys
 from collections import Counter
 from typing import Any
 
+from qcsupanova.cli.parsers import add_command
 from qcsupanova.cli.status import DONE
 from qcsupanova.printable import printable
 
 
 def add_commands(commands: Any) -> None:
     about = "list, verify, export, import or merge cached records"
-    actions = commands.add_parser("cache", help=about, description=about).add_subparsers(
-        required=True, metavar="ACTION"
-    )
+    actions = add_command(commands, "cache", about).add_subparsers(required=True, metavar="ACTION")
 
     def action(name: str, handler: Any, about: str) -> Any:
-        parser = actions.add_parser(name, help=about, description=about)
+        parser = add_command(actions, name, about, handler=handler)
         parser.add_argument("--cache", metavar="PATH", help="the cache to work on (default: the one that run uses)")
-        parser.set_defaults(handler=handler)
         return parser
 
     listing = action("list", _list, "count the records by level")

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import qcsupanova
+from qcsupanova.cli.parsers import add_command, add_option, add_outputs
 from qcsupanova.cli.status import DONE
-from qcsupanova.cli.steps import add_option, add_outputs, answer
+from qcsupanova.cli.structures import answer
 from qcsupanova.options.table import REFINING, ComputingOptions, names_in
 from qcsupanova.printable import printable
 
@@ -18,10 +19,7 @@ _OWN_HELP = {
 
 def add_commands(commands: Any) -> None:
     def command(name: str, about: str, usage: str, handler: Any) -> Any:
-        parser = commands.add_parser(
-            name, help=about, description=about, usage=f"%(prog)s RESULT.json {usage}", allow_abbrev=False
-        )
-        parser.set_defaults(handler=handler, command=name)
+        parser = add_command(commands, name, about, f"RESULT.json {usage}", handler=handler, command=name)
         parser.add_argument("source", metavar="RESULT.json", help="a result that was written with --save or --json")
         return parser
 
@@ -31,7 +29,7 @@ def add_commands(commands: Any) -> None:
     for name in REFINING:
         section = refine if name == "tol" else where if name in names_in(ComputingOptions) else limits
         add_option(section, name, _OWN_HELP.get(name))
-    add_outputs(refine, files_shown=True)
+    add_outputs(refine)
 
     export = command("export", "write a result's terms and history as CSV, or a subproblem as XYZ", "[options]", _write)
     export.add_argument("--terms", metavar="FILE.csv", help="each calculation in the sum")

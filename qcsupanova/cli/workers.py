@@ -10,21 +10,21 @@ import sys
 import time
 from pathlib import Path
 
+from qcsupanova.cli.parsers import add_command
 from qcsupanova.cli.status import DONE
 
 
 def add_commands(commands: argparse._SubParsersAction) -> None:
     summary = "let QCFractal compute managers in this Python environment run our PySCF harness"
-    register = commands.add_parser("register", help=summary, description=summary)
+    register = add_command(commands, "register", summary)
     summary = "remove the files that an earlier call wrote"
     register.add_argument("--undo", action="store_const", dest="handler", const=_unregister, help=summary)
     register.set_defaults(handler=_register)
 
     summary = "run a throwaway QCFractal server and compute manager on this machine until Ctrl-C"
-    server = commands.add_parser("server", help=summary, description=summary)
+    server = add_command(commands, "server", summary, handler=_serve)
     server.add_argument("--folder", help="keep the configurations and logs here (the database is never kept)")
     server.add_argument("--no-manager", action="store_true", help="start the server alone, for a manager of your own")
-    server.set_defaults(handler=_serve)
 
 
 def _unregister() -> int:

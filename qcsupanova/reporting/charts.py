@@ -1,24 +1,25 @@
-"""Charts of a result: its convergence, its contributions and its time."""
+"""Charts of an answer: its convergence, its contributions and its time."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from qcsupanova.reporting.figures import NothingToDraw, add_legend, colour, new_figure
-from qcsupanova.reporting.ladders import difference_figure
+from qcsupanova.printable import printable
+from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
 from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sums_of
 from qcsupanova.results.layer_display import is_on_the_gradient, quantity_of, values_of
 from qcsupanova.results.result import ResultOrPath, as_result
 from qcsupanova.units import in_unit
 
-_MOST_TICKS = 12
+_MOST_TICKS, _MOST_ROWS = 12, 30
 _WIDEST_BAR = 50  # times the last bar, or the tolerance: a wider one would flatten the rest
 
 
@@ -67,7 +68,7 @@ def plot_convergence(result: AnswerOrPath) -> Figure:
 def plot_contributions(result: AnswerOrPath) -> Figure:
     """The size of each contribution, by number of fragments and level. For a fixed truncation, of each order's sum.
 
-    Of a Difference, the shares of an interaction, or else a ladder of the energies with their error bars.
+    Of a Difference, the shares of an interaction, or else the relative energies with their error bars.
 
     `result` is a Result, or the path of a saved one.
 
@@ -76,7 +77,7 @@ def plot_contributions(result: AnswerOrPath) -> Figure:
     >>> qcsupanova.plot_contributions(result).savefig("contributions.png")
     """
     if isinstance(result := as_answer(result), Difference):
-        return difference_figure(result)
+        return _shares(result) if result.question.quantity == "interaction" else _relative_energies(result)
     sizes: dict[str, dict[int, list[float]]] = {name: defaultdict(list) for name in result.levels}
     for each in result.contributions:
         if each.value and not each.inclusive:
@@ -155,3 +156,46 @@ def _place_sizes(axes: Axes, by_level: Mapping[str, Mapping[int, object]]) -> di
     axes.set(xlabel="number of fragments", xlim=(-0.6, len(sizes) - 0.4), axisbelow=True)
     axes.grid(axis="y", alpha=0.25)
     return {size: place for place, size in enumerate(sizes)}
+
+
+def _relative_energies(found: Difference) -> Figure:
+    names, values, estimates, unit = found.question.names, found.values, found.error_estimates, found._sums[0].unit
+    order = sorted(range(len(values)), key=values.__getitem__)[:_MOST_ROWS]
+    if found.question.quantity == "reaction":
+        names, values, estimates, order = ("reactants", "products"), (0.0, *values), (0.0, *estimates), [0, 1]
+    figure, axes = new_figure()
+    for place, index in enumerate(order):
+        value, estimate = in_unit(values[index], unit), in_unit(estimates[index] or 0, unit)
+        axes.hlines(
+            value, place - 0.35, place + 0.35, FAINT if index in found.above_window else colour(0), linewidth=2.5
+        )
+        if 0 < estimate < math.inf:
+            axes.errorbar(place, value, estimate, color=INK, capsize=3, linewidth=1)
+    if found.question.window is not None:
+        axes.axhline(in_unit(min(values) + found.question.window, unit), color=colour(1), linestyle="--", linewidth=1)
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(order) > 3 else {}
+    labels = [_label(names[index]) if len(order) <= 12 else str(index) for index in order]
+    axes.set_xticks(range(len(order)), labels, parse_math=False, **slant)
+    axes.set(xlim=(-0.6, len(order) - 0.4), ylabel=f"relative energy in {unit}")
+    axes.grid(axis="y", alpha=0.25)
+    return figure
+
+
+def _shares(found: Difference) -> Figure:
+    if not any(share.atoms for share in found.shares):
+        raise NothingToDraw("a term of the whole system has no shares to draw; --breakdown gives them")
+    largest, unit = sorted(found.shares, key=lambda share: -abs(share.value))[:_MOST_ROWS], found._sums[0].unit
+    shown = sorted(largest, key=lambda share: (bool(share.atoms), -share.value))
+    figure, axes = new_figure(WIDTH, 1 + 0.24 * len(shown))
+    tints = [colour(0 if share.value < 0 else 5) if share.atoms else FAINT for share in shown]
+    axes.barh(range(len(shown)), [in_unit(share.value, unit) for share in shown], color=tints)
+    axes.set_yticks(range(len(shown)), [_label(share.name) for share in shown], parse_math=False)
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.set(xlabel=f"share of the interaction in {unit}", ylim=(-0.6, len(shown) - 0.4), axisbelow=True)
+    axes.grid(axis="x", alpha=0.25)
+    return figure
+
+
+def _label(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= 20 else f"{name[:8]}...{name[-9:]}"

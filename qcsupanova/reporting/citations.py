@@ -112,8 +112,8 @@ def _of_a_basis(name: str, number: int) -> list[str]:
         groups = basis_set_exchange.get_references(_published_names()[_squeezed(name)], elements=[number])
     except KeyError:  # a file, or a set or an element that the Exchange lacks
         return []
-    parts = [part for group in groups for part in group["reference_info"]]
-    return [_formatted(work) for part in parts for _, work in part["reference_data"] if "journal" in work]
+    sources = [source for group in groups for source in group["reference_info"]]
+    return [_formatted(work) for source in sources for _, work in source["reference_data"] if "journal" in work]
 
 
 @cache

@@ -44,8 +44,8 @@ def plot_ideal(result: ResultOrPath) -> Figure:
             f"the ideal has {len(coefficients):,} non-zero coefficients, and a diagram can show {_MOST_ELEMENTS}; "
             "`qcsupanova export --terms` lists the terms"
         )
-    whole = _whole_ideal(result, coefficients)
-    elements = sorted(whole or coefficients, key=lambda element: (element.level, sorted(element.fragments)))
+    ideal = _all_elements(result, coefficients)
+    elements = sorted(ideal or coefficients, key=lambda element: (element.level, sorted(element.fragments)))
     order = nx.DiGraph([(low, high) for low in elements for high in elements if _is_below(low, high)])
     order.add_nodes_from(elements)
     covers = nx.transitive_reduction(order)
@@ -65,14 +65,14 @@ def plot_ideal(result: ResultOrPath) -> Figure:
         text = f"{labels[element]}\n{value:+}" if value else labels[element]
         ink = "white" if value and tint in (colour(0), colour(6)) else INK
         axes.text(x, y, text, size=8, ha="center", va="center", color=ink, bbox=box)
-    if whole is None:
+    if ideal is None:
         axes.set_title("Elements with coefficient 0 are left out", size=9)
     used = {element.level for element in elements}
     add_legend(figure, [(Patch(color=colours[index]), name) for name, index in result.levels.items() if index in used])
     return figure
 
 
-def _whole_ideal(result: Result, generators: Collection[Element]) -> set[Element] | None:
+def _all_elements(result: Result, generators: Collection[Element]) -> set[Element] | None:
     """All that lies below the generators, unless that is too much to draw."""
     if max(len(element.fragments) for element in generators) > _MOST_FRAGMENTS_TO_LIST:
         return None

@@ -7,18 +7,17 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qcsupanova.adaptive import SAMPLED
 from qcsupanova.compute.methods import is_functional
 from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.levels.recipes import RECIPES
 from qcsupanova.reporting.citations import Bibliography
 from qcsupanova.reporting.theory import theory, typeset
 from qcsupanova.results.difference import Difference, sums_of
-from qcsupanova.results.display import diagnostic_lines
+from qcsupanova.results.display import diagnostic_lines, error_in_words
+from qcsupanova.results.layer_display import is_on_the_gradient, quantity_of
 from qcsupanova.results.level_words import approximations, in_brackets, is_correlated, level_of, listed, setups_in
 from qcsupanova.results.result import Result
 from qcsupanova.structure.elements import NUMBER_OF
-from qcsupanova.units import in_unit
 
 _SUBJECTS = {"interaction": "The interaction energy was", "reaction": "The reaction energy was"}
 _SUBJECTS |= {"rank": "The relative energies were", "atomization": "The atomization energy was"}
@@ -51,14 +50,14 @@ def has_link_atoms(sums: Sequence[Result]) -> bool:
 def _opening(answer: Result | Difference, sources: Bibliography) -> str:
     sums = sums_of(answer)
     first = sums[0]
-    quantity = answer.question.quantity if isinstance(answer, Difference) else first.settings.get("quantity", "")
     level = typeset(level_of(first.method, first.basis))
     if first.method in RECIPES:
         level += sources.cite(first.method)
     if _is_fixed(answer) and len({name for each in sums for _, name in each.coefficients}) > 1:
         level = f"levels up to {level}"
+    subject = _SUBJECTS.get(quantity_of(answer), "The energy was")
     return (
-        f"{_SUBJECTS.get(quantity, 'The energy was')} computed at {level}{in_brackets(sums, all_electrons=False)} with "
+        f"{subject} computed at {level}{in_brackets(sums, all_electrons=False)} with "
         f"{_with_version('qcsupanova', first)}, which implements the ML-SUPANOVA expansion"
         f"{sources.cite('ml-supanova')}."
     )
@@ -92,7 +91,7 @@ def _geometry(how: Mapping[str, Any], optimiser: str) -> str:
     if not how["converged"]:
         return f"The geometry is from an optimisation with {optimiser} that did NOT converge."
     forces = "the whole system's forces" if how["exact"] else "forces from fragments"
-    frozen = f", with {len(how['frozen'])} atom(s) frozen" * bool(how["frozen"])
+    frozen = f", with {len(how['frozen'])} atom(s) frozen" if how["frozen"] else ""
     return f"The geometry was optimised with {optimiser} on {forces}{frozen}, to {how['max_force']:g} hartree/bohr."
 
 
@@ -207,15 +206,15 @@ def _estimate(answer: Result | Difference) -> list[str]:
         return []
     if answer.error_estimate == math.inf:
         return ["The run stopped before it could estimate its error."]
-    size = f"{in_unit(answer.error_estimate, first.unit):.2g} {first.unit}"
-    if first.settings.get("adapt_on") == "gradient":
-        size = f"{answer.error_estimate:.1e} hartree/bohr in the gradient"
+    size = error_in_words(answer, answer.error_estimate)
+    if is_on_the_gradient(answer):
+        size += " in the gradient"
     if answer.tolerance is not None and answer.error_estimate > answer.tolerance:
         size += ", above the tolerance"
     target = "at the basis-set limit" if first.basis == LIMIT else "at that level"
     if approximations(sums_of(answer)):
         target += ", without the approximations that it was approached with,"
     said = [f"The estimated error against the whole system {target} is {size}."]
-    if any(SAMPLED in notice for notice in answer.notices):
-        said.append(SAMPLED)
+    if any("sample" in layer.computed_on for layer in answer.layers):
+        said.append("The estimate comes partly from a random sample of the sets left out, with a fixed seed.")
     return said

@@ -9,7 +9,6 @@ import warnings
 from typing import Any
 
 import matplotlib.style
-import networkx
 
 from qcsupanova._version import __version__
 from qcsupanova.options.table import flag_of
@@ -19,16 +18,12 @@ from qcsupanova.reporting.hasse import plot_ideal
 from qcsupanova.reporting.methods import has_link_atoms, methods_section
 from qcsupanova.reporting.molecule import plot_molecule
 from qcsupanova.results import display
-from qcsupanova.results.blocks import Table, render
+from qcsupanova.results.blocks import render
 from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources, sums_of
 from qcsupanova.results.files import destinations, write_text
-from qcsupanova.results.inspection import system_of
 from qcsupanova.results.layer_display import layers_table
 from qcsupanova.results.result import Result
-from qcsupanova.structure import interaction_graph
-from qcsupanova.units import in_unit
 
-_LARGEST = 12
 _PLOTS = {
     "contributions": plot_contributions,
     "convergence": plot_convergence,
@@ -80,7 +75,6 @@ def page(answer: Result | Difference, *, verbose: bool = False) -> str:
         fragments=display.fragments_table(answer.system),
         derivatives=display.derivative_tables(answer),
         breakdown=display.breakdown_tables(answer),
-        largest=_largest_contributions(answer),
         **shared,
     )
 
@@ -106,27 +100,6 @@ def _setting(value: Any) -> str:
         value = ", ".join(value)
     text = f"{value:g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
     return text if len(text) <= 300 else f"{text[:300]}..."
-
-
-def _largest_contributions(result: Result) -> Table:
-    """Lone fragments and short chains are left out. Their atoms and link atoms cancel, and would crowd out the rest."""
-    system, rows = result.system, []
-    graph = networkx.Graph(interaction_graph(system_of(system), join=False).edges)
-    graph.add_nodes_from(range(len(system.fragments)))
-    telling = [
-        each
-        for each in result.contributions
-        if len(each.fragments) > 3 or not networkx.is_connected(graph.subgraph(each.fragments or [0]))
-        if not each.inclusive
-    ]
-    for each in sorted(telling, key=lambda each: -abs(each.value))[:_LARGEST]:
-        groups = [system.fragments[index].atoms for index in each.fragments]
-        if len(groups) > 3:
-            groups = [tuple(atom for atoms in groups for atom in atoms)]
-        formulas = " + ".join(display.formula_of(system, atoms) for atoms in groups)
-        rows.append([display.brief(each.fragments), formulas, f"{in_unit(each.value, result.unit):+.4g}", each.level])
-    header, title = ["fragments", "formula", result.unit, "level"], "The largest contacts and long chains:"
-    return Table(header, rows, words=("fragments", "formula", "level"), title=title)
 
 
 def _draw(plot: str, answer: Any) -> dict[str, Any]:

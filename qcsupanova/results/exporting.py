@@ -145,9 +145,10 @@ def _subproblem(result: Result, subset: frozenset[int], with_charges: bool) -> d
     links = len(calculation.numbers) - sum(len(result.system.fragments[index].atoms) for index in subset)
     comment = (
         f'charge={calculation.charge} multiplicity={calculation.multiplicity} fragments="{name}" link_atoms={links} '
-        + 'ghosts="none; the terms that have some are not shown" ' * any(ghosts)
-        + 'origin="exported by qcsupanova, format 1"'
     )
+    if any(ghosts):
+        comment += 'ghosts="none; the terms that have some are not shown" '
+    comment += 'origin="exported by qcsupanova, format 1"'
     atoms = zip(calculation.numbers.tolist(), calculation.geometry.tolist(), strict=True)
     xyz = [str(len(calculation.numbers)), comment, *(f"{symbol(number):2} {_angstrom(at)}" for number, at in atoms)]
     field = [str(len(charges)), *(f"{charge:12.8f} {_angstrom(at)}" for *at, charge in charges)]

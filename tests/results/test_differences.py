@@ -49,7 +49,7 @@ def test_a_limit_gives_the_best_so_far_and_says_so_in_the_users_unit(ask, here, 
 def test_its_report_and_its_tables(ask, here, tmp_path):
     found = ask(tol="2 kJ/mol", report=tmp_path / "page.html", **here)
     page, is_interaction = (tmp_path / "page.html").read_text(), bool(found.shares)
-    assert f'alt="{"Shares" if is_interaction else "Energy ladder"}"' in page and "2 kJ/mol" in page
+    assert f'alt="{"Shares" if is_interaction else "Relative energies"}"' in page and "2 kJ/mol" in page
     assert "kJ/mol" in found._repr_html_()
     qcsupanova.export(found, terms=tmp_path / "terms.csv", history=tmp_path / "history.csv")
     weights = dict(zip(found.question.names, found.question.weights[-1], strict=True))
