@@ -59,7 +59,6 @@ def plot_convergence(result: AnswerOrPath) -> Figure:
     low, high = (scale * (values[-1] + side * answer.tolerance) for side in (-1, 1))
     axes.axhspan(low, high, color=colour(2), alpha=0.15, linewidth=0)
     axes.set(xlabel="time (s)", ylabel=label, xlim=(0, 1.05 * seconds[-1] or 1))
-    axes.locator_params(nbins=6)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.25)
     return figure
@@ -173,8 +172,8 @@ def _relative_energies(found: Difference) -> Figure:
             axes.errorbar(place, value, estimate, color=INK, capsize=3, linewidth=1)
     if found.question.window is not None:
         axes.axhline(in_unit(min(values) + found.question.window, unit), color=colour(1), linestyle="--", linewidth=1)
-    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(order) > 3 else {}
-    labels = [_label(names[index]) if len(order) <= 12 else str(index) for index in order]
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if 3 < len(order) <= _MOST_TICKS else {}
+    labels = [_label(names[index]) if len(order) <= _MOST_TICKS else str(index) for index in order]
     axes.set_xticks(range(len(order)), labels, parse_math=False, **slant)
     axes.set(xlim=(-0.6, len(order) - 0.4), ylabel=f"relative energy in {unit}")
     axes.grid(axis="y", alpha=0.25)

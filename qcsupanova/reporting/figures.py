@@ -33,6 +33,7 @@ def new_figure(width: float = WIDTH, height: float = 3.7) -> tuple[Figure, Axes]
     figure = NotebookFigure(figsize=(width, height), layout="constrained")
     axes = figure.add_subplot()
     axes.spines[["top", "right"]].set_visible(False)
+    axes.locator_params(axis="x", nbins=6)  # more would collide
     return figure, axes
 
 

@@ -67,7 +67,7 @@ def layers_table(answer: AnswerData) -> Table:
 
     rows = [
         {
-            "layer": f"{index}. {layer.name}" if is_range else layer.name,
+            "layer": f"{index}. {layer.name}" if _has_layer_columns(answer) else layer.name,
             **cells(layer.value, layer.error_estimate, is_step=index > 1),
             "seconds": f"{layer.seconds:,.1f}" if any(each.seconds for each in answer.layers) else "",
             "computed on": layer.computed_on,
@@ -83,10 +83,14 @@ def layers_table(answer: AnswerData) -> Table:
 
 def layer_columns(found: DifferenceData, index: int) -> dict[str, str]:
     """What each layer brings to one structure of a ranking, unless the table of layers says that already."""
-    if len(found.layers) < 2 or len(found.values) < 3:
+    if not _has_layer_columns(found):
         return {}
     unit, numbered = found._sums[0].unit, enumerate(found.layers, 1)
     return {f"layer {at}": number(_listed(layer.value)[index], unit) for at, layer in numbered}
+
+
+def _has_layer_columns(answer: AnswerData) -> bool:
+    return len(answer.layers) > 1 and len(values_of(answer)[0]) > 2
 
 
 def _listed(entry: Any) -> Sequence[Any]:
