@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from qcsupanova.jobs.api import inspect, plan, run
     from qcsupanova.jobs.differences import interaction, rank, reaction
     from qcsupanova.jobs.model_growth import grow
-    from qcsupanova.jobs.optimizing import optimize
+    from qcsupanova.jobs.optimization.optimizing import optimize
     from qcsupanova.jobs.planning import Plan
     from qcsupanova.jobs.refining import refine
     from qcsupanova.jobs.surface import Surface
@@ -72,7 +72,7 @@ _MODULES = {
     "jobs.api": "inspect plan run",
     "jobs.differences": "interaction rank reaction",
     "jobs.model_growth": "grow",
-    "jobs.optimizing": "optimize",
+    "jobs.optimization.optimizing": "optimize",
     "jobs.planning": "Plan",
     "jobs.refining": "refine",
     "jobs.surface": "Surface",

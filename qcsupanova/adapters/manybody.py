@@ -15,10 +15,10 @@ from qcsupanova.compute.record import Record
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
+from qcsupanova.jobs.computing import engine_for
 from qcsupanova.jobs.diagnosing import diagnose, failure_notices
 from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import engine_for
 from qcsupanova.options.table import ComputingOptions, names_in, read_options
 from qcsupanova.posets import Element
 from qcsupanova.structure import System, load_system

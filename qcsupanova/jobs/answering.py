@@ -1,173 +1,141 @@
-"""From a question about one or more systems to its Difference, through the one growth loop."""
+"""The one path from a problem to its answer: open the engine, settle the terms, sum them, and say what happened."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import Any
 
 from qcsupanova.adaptive import Growth
 from qcsupanova.errors import InputError
-from qcsupanova.expansion.combination import Combination
-from qcsupanova.expansion.evaluator import Evaluator
-from qcsupanova.expansion.interaction import Interaction
-from qcsupanova.expansion.matching import Matching, shared_by_isomers, shared_in_a_reaction
 from qcsupanova.expansion.potential import ChemicalPotential
-from qcsupanova.fitted import NEGLIGIBLE
-from qcsupanova.jobs import running
-from qcsupanova.jobs.assembly import assemble
-from qcsupanova.jobs.inquiry import Inquiry
+from qcsupanova.jobs.computing import cache_path, engine_for, in_dataset
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.layer_table import ByLevel, layer_table, values_by_level
 from qcsupanova.jobs.parts import owners_of
+from qcsupanova.jobs.problem import Problem
 from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.repeats import places_among_computed
+from qcsupanova.jobs.settling import Settled, Value, above_window, settle, values_of
 from qcsupanova.jobs.shares import shares_of
-from qcsupanova.posets import Element
-from qcsupanova.results.difference import Difference
+from qcsupanova.jobs.stopping import closing_notices, way_on
+from qcsupanova.jobs.summing import contributions_of, sum_of
+from qcsupanova.results.difference import Difference, sums_of, with_sums
 from qcsupanova.results.difference_data import Share
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
-from qcsupanova.strategies.account import account
-from qcsupanova.strategies.policy import limits_of
-from qcsupanova.strategies.up_to_order import UpToOrder
 
-_SURELY = 2.0  # estimates by which a structure must clear the window, since an estimate is no bound
 _MEANINGFUL_TOTAL = 0.1  # hartree: a sum with a larger estimate of its own still lacks whole bonds
+_RETIRED = "The estimate of a structure that lies above the window was not brought to the tolerance."
+_REPULSIVE = (
+    "The molecules repel each other at this level, though they lie at a minimum of the relaxation's. A very weak "
+    "complex may still be bound further apart; give a file with that geometry."
+)
 
 
-def answer(inquiry: Inquiry, reporter: Reporter) -> Difference:
-    started, asked, options, notices = time.monotonic(), inquiry.question, inquiry.options, list(inquiry.notices)
-    policy, order = inquiry.jobs[0].policy, options.truncation.order
-    files = basis_files(options.levels, inquiry.jobs[0].expansion.levels.levels)
-    matching, omitted = _what_cancels(inquiry, notices)
-    with running.engine_for(inquiry.jobs, notices, reporter, omitted) as engine:
-        expansions = [running.with_computed_charges(job.expansion, engine, notices) for job in inquiry.jobs]
-        parts = [ChemicalPotential(each, Evaluator(each.cutter, engine)) for each in expansions]
-        potential = Combination(parts, asked.weights, omitted, engine)
-        growth = (
-            Growth(potential, UpToOrder(order), limits_of(options.growth))
-            if order
-            else policy.growth_of(potential, matching)
-        )
-        retired = _grow(growth, asked.window, reporter)
-        parts = [*cast(Combination, growth.ideal.potential).potentials]  # a route may have brought its own levels
-        if not growth.history:
-            way_on = "raise --order" if order == 1 else running.way_on(growth, options)
-            raise InputError(f"no pair of fragments may be computed; {way_on}")
-        values, estimates = growth.ideal.values, list(growth.estimates)
-        for row, (value, estimate) in retired.items():
-            values[row], estimates[row] = value, estimate
-        if retired:
-            notices.append("The estimate of a structure that lies above the window was not brought to the tolerance.")
-        stop = (
-            "fixed"
-            if order and growth.stop != "top"
-            else "tolerance"
-            if retired and growth.converged
-            else str(growth.stop)
-        )
-        if order:
-            notices.append(f"The terms are the {expansions[0].axis.name} sets of at most {order} fragments.")
-            notices[-1] += " Those that reach beyond --cutoff were left out." * (options.truncation.cutoff is not None)
+def answer(problem: Problem, reporter: Reporter) -> tuple[Any, Settled]:
+    """The Result of a total or else a Difference, and the terms that were settled on."""
+    started, options, notices = time.monotonic(), problem.options, list(problem.notices)
+    files = basis_files(options.levels, problem.jobs[0].expansion.levels.levels)  # they may be edited in a long run
+    with engine_for(problem.jobs, notices, reporter, problem.omitted) as engine:
+        settled = settle(problem, engine, reporter, notices)
+        found: Any
+        if settled.growth:
+            found = _grown(problem, settled, settled.growth, notices)
         else:
-            notices += account(parts[0].expansion, growth, options.growth.unit) if policy.name == "default" else []
-            notices += running.closing_notices(growth, options)
-        sums = [_sum_of(system, job, parts[system], growth) for system, job in enumerate(inquiry.jobs)]
-        errors = [{}] * len(values) if growth.stop == "top" else growth.strategy.errors_by_level()
-        columns = [ByLevel({}, None if stop == "fixed" else {})] * (asked.quantity == "rank") + [
-            ByLevel(values_by_level(parts, growth.ideal.coefficients, row), None if stop == "fixed" else own)
-            for row, own in zip(asked.weights, errors, strict=True)
-        ]
-        layers = layer_table(
-            parts, growth.ideal.coefficients, growth.ideal.contributions, columns, as_lists=asked.quantity == "rank"
-        )
-        shares: tuple[Share, ...] = ()
-        if asked.quantity == "interaction":
-            owners = owners_of(expansions[0].system, asked.parts, asked.labels)
-            shares = shares_of(growth.ideal, parts[0], owners, math.inf if options.outputs.breakdown else 0, notices)
+            found = _fixed_sum(settled.jobs[0], settled.potentials[0], notices)
         notices += engine.notices
+        sums = [replace(each, cache=cache_path(options.computing), basis_files=files) for each in sums_of(found)]
         if dataset := options.computing.dataset:
-            sums = running.collected(sums, engine, dataset, notices)
+            sums = in_dataset(sums, engine, dataset, notices)
         reporter.tell(notices)
-    first = [0.0] * (asked.quantity == "rank")
-    where = {"cache": running.cache_path(options.computing), "basis_files": files}
+    effort = {"computed": engine.computed, "reused": engine.reused, "seconds": time.monotonic() - started}
+    return replace(with_sums(found, sums), **effort, notices=tuple(dict.fromkeys(notices))), settled
+
+
+def _fixed_sum(job: Job, potential: ChemicalPotential, notices: list[str]) -> Result:
+    result, coefficients = sum_of(job, potential.evaluator, notices), job.fixed or {}
+    column = ByLevel(values_by_level([potential], coefficients, [1]), {} if job.is_exact else None)
+    return replace(result, layers=layer_table([potential], coefficients, coefficients, [column]))
+
+
+def _grown(problem: Problem, settled: Settled, growth: Growth, notices: list[str]) -> Result | Difference:
+    if not growth.history:
+        way_out = "raise --order" if problem.order == 1 else way_on(growth, problem.options)
+        raise InputError(f"no pair of fragments may be computed; {way_out}")
+    if settled.retired:
+        notices.append(_RETIRED)
+    notices += closing_notices(settled.jobs[0], growth)
+    if problem.is_total:
+        sums = [sum_of(settled.jobs[0], settled.potentials[0].evaluator, notices)]
+    else:
+        sums = [_species_sum(system, settled, growth) for system in range(len(settled.jobs))]
+    values, ideal = _values(problem, settled, growth), growth.ideal
+    has_estimates, is_ranking = not problem.order or growth.stop == "top", problem.question.quantity == "rank"
+    columns = [each.by_level if has_estimates else each.by_level._replace(errors=None) for each in values]
+    layers = layer_table(settled.potentials, ideal.coefficients, ideal.contributions, columns, as_lists=is_ranking)
+    shared = _status(problem, settled, growth) | {"layers": layers}
+    if problem.is_total:
+        contributions = contributions_of(settled.jobs[0].expansion, ideal)
+        return replace(sums[0], **shared, error_estimate=values[0].estimate, contributions=contributions)
+    if problem.question.relaxation and problem.question.quantity == "interaction" and values[0].value > 0:
+        notices.append(_REPULSIVE)
+    places = places_among_computed(problem.question)
+    above = above_window(problem.question.window, [each[:2] for each in values[1:]])
     return Difference(
-        question=asked,
-        values=(*first, *values),
-        error_estimates=(None,) * len(first + values) if stop == "fixed" else (*first, *estimates),
-        above_window=tuple(
-            sorted(
-                {row + 1 for row in retired} | _above(asked.window, [(0.0, 0.0), *zip(values, estimates, strict=True)])
-            )
-        ),
-        shares=shares,
-        layers=layers,
-        converged=None if stop == "fixed" else growth.converged,
-        tolerance=None if order else options.growth.tolerance,
-        stop=stop,
-        strategy=None if order else policy.name,
-        history=tuple(growth.history),
-        notices=tuple(dict.fromkeys(notices)),
-        computed=engine.computed,
-        reused=engine.reused,
-        seconds=time.monotonic() - started,
-        _sums=tuple(replace(each, **where) for each in sums),  # type: ignore[arg-type]
-        _totals=tuple(asked.quantity != "interaction" and each.error_estimate is not None for each in sums),
+        **shared,
+        question=problem.question,
+        values=tuple(each.value for each in values),
+        error_estimates=tuple(each.estimate if has_estimates else None for each in values),
+        above_window=tuple(at for at, place in enumerate(places) if at - 1 in above or place - 1 in settled.retired),
+        shares=_shares(problem, settled, growth, notices),
+        _sums=tuple(sums[place] for place in places),
     )
 
 
-def _what_cancels(inquiry: Inquiry, notices: list[str]) -> tuple[Matching | None, list[Element]]:
-    """The terms that the systems share, and the sets whose contributions need no calculation."""
-    asked, expansions = inquiry.question, [job.expansion for job in inquiry.jobs]
-    if isinstance(lone := expansions[0], Interaction):
-        return None, [Element(part, lone.levels.top) for part in lone.parts]
-    systems = [each.system for each in expansions]
-    names = (
-        shared_by_isomers(systems) if asked.quantity == "rank" else shared_in_a_reaction(systems, asked.coefficients)
-    )
-    matching, share = Matching(expansions, names), NEGLIGIBLE
-    if inquiry.options.energy.embedding:  # a part then feels the rest, and is the same in no two systems
-        return matching, []
-    omitted = matching.congruent(asked.weights, share * inquiry.options.growth.tolerance)
-    for element in omitted[:1]:
-        count = sum(len(each.fragments) for each in omitted if each.system == element.system)
-        notices.append(
-            f"{count} fragments of {asked.names[element.system]} keep their shape, so their own terms cancel "
-            "uncomputed."
-        )
-    return matching, omitted
+def _values(problem: Problem, settled: Settled, growth: Growth) -> list[Value]:
+    """The one value, or in a ranking one for each structure, the first and the copies included."""
+    rows = [row for row in range(len(problem.weights)) if row not in settled.retired]
+    found = values_of(growth, rows) | settled.retired
+    if problem.question.quantity != "rank":
+        return [found[0]]
+    first = Value(0.0, 0.0, ByLevel({}, {}))
+    return [found[place - 1] if place else first for place in places_among_computed(problem.question)]
 
 
-def _grow(growth: Growth, window: float | None, reporter: Reporter) -> dict[int, tuple[float, float]]:
-    """Grow to the end. Return the value and the estimate of each row at the time that it was found above the window."""
-    retired: dict[int, tuple[float, float]] = {}
-    while not growth.stop:
-        running.take_a_step(growth, reporter)
-        found = [
-            retired.get(row, pair) for row, pair in enumerate(zip(growth.ideal.values, growth.estimates, strict=True))
-        ]
-        for row in sorted({index - 1 for index in _above(window, [(0.0, 0.0), *found]) if index} - retired.keys()):
-            if found[row][1] and not growth.converged:
-                retired[row] = found[row]
-                growth.retire(row)
-    return retired
+def _status(problem: Problem, settled: Settled, growth: Growth) -> dict[str, Any]:
+    """The fields that say how the growth ended, which are the same for a total and a difference."""
+    converged: bool | None = growth.converged
+    stop, relaxation = str(growth.stop), problem.question.relaxation
+    if problem.order and stop != "top":
+        converged, stop = None, "fixed"
+    elif settled.retired and converged:
+        stop = "tolerance"  # the rest may be exact, but what was retired is not
+    if relaxation and relaxation.unfinished and converged is not False:
+        converged, stop = False, "relaxation"
+    return {
+        "converged": converged,
+        "stop": stop,
+        "tolerance": None if problem.order else problem.options.growth.tolerance,
+        "strategy": None if problem.order else problem.jobs[0].policy.name,
+        "history": tuple(growth.history),
+    }
 
 
-def _above(window: float | None, energies: Sequence[tuple[float, float]]) -> set[int]:
-    """The structures that surely lie above the window, given each one's energy and estimate."""
-    ceiling = min(value + _SURELY * estimate for value, estimate in energies) + (math.inf if window is None else window)
-    return {index for index, (value, estimate) in enumerate(energies) if value - _SURELY * estimate > ceiling}
-
-
-def _sum_of(system: int, job: Job, part: ChemicalPotential, growth: Growth) -> Result:
+def _species_sum(system: int, settled: Settled, growth: Growth) -> Result:
     """One system's terms. It has an error estimate only if they add up to a total energy that means something."""
-    ideal = growth.ideal
-    own = {each._replace(system=0): value for each, value in ideal.coefficients.items() if each.system == system}
-    plain = replace(job.options, outputs=replace(job.options.outputs, breakdown=False))
-    result = assemble(replace(job, options=plain, expansion=part.expansion, fixed=own), part.evaluator, None)
-    whole = system in ideal.potential.systems and all(each.system != system for each in ideal.potential.omitted)
-    if result.stop != "top" and whole and (estimate := growth.strategy.estimate_of(system)) < _MEANINGFUL_TOTAL:
+    job, potential = settled.jobs[system], growth.ideal.potential
+    result = _fixed_sum(replace(job, options=job.options.changed(breakdown=False)), settled.potentials[system], [])
+    has_all_terms = system in potential.systems and all(each.system != system for each in potential.omitted)
+    if result.stop != "top" and has_all_terms and (estimate := growth.strategy.estimate_of(system)) < _MEANINGFUL_TOTAL:
         return replace(result, error_estimate=estimate, stop="difference")
     return result
+
+
+def _shares(problem: Problem, settled: Settled, growth: Growth, notices: list[str]) -> tuple[Share, ...]:
+    if problem.question.quantity != "interaction":
+        return ()
+    owners = owners_of(problem.jobs[0].expansion.system, problem.question.parts, problem.question.labels)
+    most_seconds = math.inf if problem.options.outputs.breakdown else 0
+    return shares_of(growth.ideal, settled.potentials[0], owners, most_seconds, notices)

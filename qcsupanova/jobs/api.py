@@ -12,11 +12,12 @@ from typing import Any, TypeVar, cast
 from qcsupanova.compute.command import time_limit
 from qcsupanova.expansion.schemes.catalogue import scheme_of
 from qcsupanova.expansion.subset_axis import subset_axis
+from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.job import make_job, read_system
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.planning import Plan, make_plan
+from qcsupanova.jobs.problem import moving_charge_notices, total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import execute, moving_charge_notices
 from qcsupanova.options.table import OPTIONS, OUTPUT_FILES, Options, flag_of, read_options
 from qcsupanova.results.inspection import Inspection, describe
 from qcsupanova.results.result import Result
@@ -117,7 +118,7 @@ def run(structure: Any, *, save: Any = None, report: Any = None, **options: Any)
     checked = read_options(options)
     outputs = Outputs(checked, [("the input structure", structure)], save=save, report=report)
     job = make_job(read_system(structure, checked), checked, moving_charge_notices(checked))
-    result, _ = execute(job, Reporter(quiet=checked.computing.quiet))
+    result, _ = answer(total_problem(job), Reporter(quiet=checked.computing.quiet))
     return outputs.write(replace(result, input_file=path_of(structure)))
 
 

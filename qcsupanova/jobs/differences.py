@@ -14,15 +14,15 @@ from typing import Any
 from qcsupanova.compute import checks
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.errors import InputError
+from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import path_of, with_options
-from qcsupanova.jobs.asking import answer_to, inquiry_for
 from qcsupanova.jobs.equation import Species, check_balance, read_equation
-from qcsupanova.jobs.inquiry import make_inquiry
 from qcsupanova.jobs.job import read_system
+from qcsupanova.jobs.optimization.relaxing import Relaxed, can_relax, relaxed
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import labels_of, parts_of
+from qcsupanova.jobs.problem import difference_jobs, difference_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.relaxing import Relaxed, can_relax, relaxed
 from qcsupanova.jobs.repeats import with_repeats
 from qcsupanova.jobs.shared_skeletons import share_skeletons, skeleton_notices
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
@@ -199,7 +199,7 @@ def _answered(
         write_text(Path(path).expanduser(), structure_text(".xyz", ready.systems[0].structure, None, None))
     if question.quantity == "rank":
         question = with_repeats(question, [each.structure for each in ready.systems], options.growth.tolerance)
-    found = answer_to(question, inquiry_for(question, ready.systems, options, [*ready.notices, *notices]), reporter)
+    found, _ = answer(difference_problem(question, ready.systems, options, [*ready.notices, *notices]), reporter)
     sums = (replace(each, input_file=path_of(source)) for each, source in zip(found._sums, sources, strict=True))
     found = replace(
         found,
@@ -222,10 +222,10 @@ def _geometries(
     """A SMILES has no geometry of its own. It is relaxed, or else keeps the force field's."""
     said = []
     if relax and any(map(can_relax, systems)):
-        inquiry = make_inquiry(question, systems, options, ())
+        jobs = difference_jobs(systems, options)
         starts, rebuilt = share_skeletons(question, sources, systems, among_smiles=False)
         try:
-            found = relaxed(inquiry, starts, rebuilt, reporter)
+            found = relaxed(question.names, jobs, starts, rebuilt, reporter)
             return found._replace(notices=[*skeleton_notices(question, rebuilt), *found.notices])
         except RecordMissing:
             said.append(_NO_RELAXATION_TO_REPLAY)

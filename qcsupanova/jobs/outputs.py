@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-from qcsupanova.jobs.running import cache_path
+from qcsupanova.jobs.computing import cache_path
 from qcsupanova.options.table import Options, flag_of
 from qcsupanova.results.difference import Difference
 from qcsupanova.results.exporting import export

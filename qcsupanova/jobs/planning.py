@@ -63,7 +63,7 @@ class Plan:
         cutter, options = self._expansion.cutter, self._outputs
         if self._expansion.energy.embedding in FOUND_CHARGES:
             raise InputError("these inputs depend on charges that only a run computes; give embedding a list of them")
-        properties = ("dipole",) * options.dipole
+        properties = asked_properties(options)
         subproblems = (each for each in self._weights if each.is_calculated)
         return (cutter.calculation(each, options.driver, properties).to_atomic_input() for each in subproblems)
 
@@ -122,6 +122,10 @@ def make_plan(job: Job) -> Plan:
             "It may also compute the whole system, at a cheaper level or at the target; --max-atoms bars that."
         )
     return Plan(adaptive=adaptive, notices=tuple(notices), _expansion=expansion, **parts)
+
+
+def asked_properties(outputs: OutputOptions) -> tuple[str, ...]:
+    return ("dipole",) if outputs.dipole else ()
 
 
 def named_coefficients(expansion: Expansion, coefficients: dict[Element, int]) -> dict[tuple[frozenset[int], str], int]:

@@ -12,15 +12,15 @@ from typing import Any
 
 from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
 from qcsupanova.errors import InputError, QCSupanovaError
+from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import within_max_time
-from qcsupanova.jobs.asking import answer_to, inquiry_for
 from qcsupanova.jobs.job import make_job
 from qcsupanova.jobs.outputs import Outputs
+from qcsupanova.jobs.problem import difference_problem, moving_charge_notices, total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import execute, moving_charge_notices
 from qcsupanova.options.table import BUDGETS, REFINING, ComputingOptions, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources, sums_of
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources, sums_of, with_sums
 from qcsupanova.results.files import destinations
 from qcsupanova.results.inspection import system_of
 from qcsupanova.results.result import Result
@@ -70,25 +70,20 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
         systems = [system_of(each.system) for each in sums_of(saved)]
         with _saved_files(first, checked) as complete:
             if isinstance(saved, Difference):
-                inquiry = inquiry_for(saved.question, systems, complete, notices)
-            job = (
-                inquiry.jobs[0]
-                if isinstance(saved, Difference)
-                else make_job(systems[0], complete, [*notices, *moving_charge_notices(checked)])
-            )
+                problem = difference_problem(saved.question, systems, complete, notices)
+            else:
+                problem = total_problem(make_job(systems[0], complete, [*notices, *moving_charge_notices(checked)]))
+        job = problem.jobs[0]
         if (basis := job.expansion.levels[job.expansion.levels.top].basis) != first.basis:
             raise InputError(f"the saved settings now give the basis {basis}, not {first.basis}; use `qcsupanova run`")
         reporter.tell(notices)
-        refined = (
-            answer_to(saved.question, inquiry, reporter) if isinstance(saved, Difference) else execute(job, reporter)[0]
-        )
+        refined, _ = answer(problem, reporter)
     settings = settings_of(checked, checked.computing.memory if refined.strategy == "default" else None)
     sums = tuple(
         replace(_with_the_origin_of(old, new), settings=settings, unit=checked.growth.unit)
         for new, old in zip(sums_of(refined), sums_of(saved), strict=True)
     )
-    refined = replace(refined, _sums=sums) if isinstance(refined, Difference) else sums[0]
-    return outputs.write(refined)
+    return outputs.write(with_sums(refined, sums))
 
 
 def _with_the_origin_of(old: Result, new: Result) -> Result:

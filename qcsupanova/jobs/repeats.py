@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcsupanova.results.difference import Difference
 from qcsupanova.results.difference_data import Question
 from qcsupanova.structure import Structure
 from qcsupanova.structure.superposition import Shape, may_be_alike
@@ -43,22 +42,9 @@ def computed_ones(question: Question) -> list[int]:
     return [0, 0] if question.quantity == "rank" and len(own) == 1 else own
 
 
-def without_copies(question: Question) -> Question:
-    names = tuple(question.names[index] for index in computed_ones(question))
-    return replace(question, names=names, same_conformer=(), same_energy=())
-
-
-def with_copies(found: Difference, question: Question) -> Difference:
-    """From the answer to the question `without_copies` to that of the whole."""
-    if not question.same_energy:
-        return replace(found, question=question)
-    places = [*map(computed_ones(question).index, question.same_energy)]
-    each = {
-        name: tuple(getattr(found, name)[at] for at in places)
-        for name in ("values", "error_estimates", "_sums", "_totals")
-    }
-    above = tuple(index for index, at in enumerate(places) if at in found.above_window)
-    return replace(found, question=question, above_window=above, **each)  # type: ignore[arg-type]
+def places_among_computed(question: Question) -> list[int]:
+    """For each structure, the place in `computed_ones` of the one that gives it its energy."""
+    return [*map(computed_ones(question).index, question.same_energy or range(len(question.names)))]
 
 
 def repeat_notices(question: Question) -> list[str]:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcsupanova.errors import InputError
+from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.job import Job, finite_difference_notices, make_job, read_system
+from qcsupanova.jobs.problem import at_geometry, total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import execute
 from qcsupanova.options.table import OPTIONS, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.result import Result
@@ -84,9 +85,9 @@ class Surface:
         if self._settled is None and (self._job.fixed is None or self._job.options.energy.embedding in FOUND_CHARGES):
             self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
         job = self._settled or self._job
-        moved = replace(job.expansion, system=job.expansion.system.with_coordinates(coordinates))
-        notices, options = (*job.notices, *self._notices, *[_SHRUNK] * shrunk), self._job.options.changed(**outputs)
-        return execute(replace(job, expansion=moved, options=options, notices=notices), self._reporter)[0]
+        moved = at_geometry(job, job.expansion.system.with_coordinates(coordinates))
+        notices = [*job.notices, *self._notices, *([_SHRUNK] if shrunk else [])]
+        return self._answer(replace(moved, notices=tuple(notices)), outputs)[0]
 
     def departure(self, coordinates: ArrayLike, *, reach: float = DEFAULT_REACH) -> str | None:
         """Why `coordinates` are another isomer or a distant conformer of the first geometry, or None if they are not.
@@ -115,10 +116,15 @@ class Surface:
             raise InputError("the new coordinates are no array of numbers; give each atom's x, y, z in bohr") from None
         return self._job.expansion.system.with_coordinates(numbers).structure.coordinates
 
+    def _answer(self, job: Job, outputs: dict[str, Any]) -> tuple[Result, Job]:
+        problem = total_problem(replace(job, options=self._job.options.changed(**outputs)))
+        result, settled = answer(problem, self._reporter)
+        return result, settled.jobs[0]
+
     def _at_the_reference(self, outputs: dict[str, Any]) -> Result:
         against_the_clock = self._job.options.growth.max_time is not None  # growth would not end in the same place
         job = self._settled if self._settled and against_the_clock else self._job
-        result, self._settled = execute(replace(job, options=self._job.options.changed(**outputs)), self._reporter)
+        result, self._settled = self._answer(job, outputs)
         if result.history:
             # A method that has broken down is told of at each geometry, and is no fault of the terms.
             self._converged = result.converged or (result.error_estimate or 0) <= (result.tolerance or 0)

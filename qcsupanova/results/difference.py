@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import math
 import os
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 from qcsupanova.errors import InputError
@@ -75,7 +76,7 @@ class Difference(DifferenceData):
             "history": [vars(step) | {"estimate": document.finite(step.estimate)} for step in self.history],
             "records": [each.model_dump(mode="json") for each in self.to_qcschema()],
             "partial_sums": [
-                None if total else each.to_dict() for each, total in zip(self._sums, self._totals, strict=True)
+                None if total else each.to_dict() for each, total in zip(self._sums, self.totals, strict=True)
             ],
         }
         return json.loads(json.dumps(ours))
@@ -109,6 +110,10 @@ def sums_of(answer: Result | Difference) -> tuple[Result, ...]:
     return answer._sums if isinstance(answer, Difference) else (answer,)
 
 
+def with_sums(answer: Any, sums: Sequence[Result]) -> Any:
+    return replace(answer, _sums=tuple(sums)) if isinstance(answer, Difference) else sums[0]
+
+
 def sources(answer: Result | Difference) -> list[tuple[str, Any]]:
     return [source for each in sums_of(answer) for source in sources_of(each)]
 
@@ -134,14 +139,13 @@ def _decode(stored: dict[str, Any], path: str | os.PathLike[str]) -> Difference:
         "values": stored["value"] if isinstance(stored["value"], list) else [stored["value"]],
         "error_estimates": [unknown if each is None else each for each in stored["error_estimates"]],
         "history": [step | {"estimate": math.inf} if step["estimate"] is None else step for step in stored["history"]],
-        "_totals": [each is None for each in stored["partial_sums"]],
     }
     found = Difference(**document.typed(DifferenceData, fields), _sums=sums, _loaded_from=sums[0]._loaded_from)
     asked, atoms = found.question, range(sums[0].system.atoms)
     is_rank, is_interaction = asked.quantity == "rank", asked.quantity == "interaction"
     sound = {
         "question": asked.quantity in ("interaction", "reaction", "rank")
-        and len(asked.names) == len(sums) == len(asked.weights[0])
+        and len(asked.names) == len(sums) == (len(found.values) if is_rank else len(asked.coefficients or [1]))
         and asked.temperature > 0,
         "repeats": len(asked.same_conformer) == len(asked.same_energy) in (0, len(sums))
         and all(
@@ -150,7 +154,7 @@ def _decode(stored: dict[str, Any], path: str | os.PathLike[str]) -> Difference:
         "relaxation": not asked.relaxation
         or set(asked.relaxation.unfinished) <= set(asked.relaxation.species) <= set(range(len(sums))),
         "parts": not is_interaction or sorted(sum(asked.parts, ())) == list(atoms) == list(range(len(asked.labels))),
-        "value": len(found.values) == len(found.error_estimates) == len(asked.weights) + is_rank
+        "value": len(found.values) == len(found.error_estimates) == (len(sums) if is_rank else 1)
         and all(map(math.isfinite, found.values)),
         "shares": all(atom in atoms for share in found.shares for atom in share.atoms),
         "above_window": set(found.above_window) <= set(range(len(found.values))),

@@ -54,18 +54,10 @@ class Question:
     same_conformer: tuple[int, ...] = ()
     same_energy: tuple[int, ...] = ()
 
-    @property
-    def weights(self) -> list[list[float]]:
-        """For each value, the weight of each system. A ranking's first value is zero, and has no row."""
-        if self.quantity != "rank":
-            return [list(self.coefficients or [1])]
-        count = len(self.names)
-        return [[(system == row) - (system == 0) for system in range(count)] for row in range(1, count)]
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class DifferenceData:
-    """The fields of a Difference. `_sums` has each system's terms, and `_totals` says which are whole totals."""
+    """The fields of a Difference. `_sums` has each system's terms."""
 
     question: Question
     values: tuple[float, ...]
@@ -77,13 +69,12 @@ class DifferenceData:
     stop: str
     strategy: str | None
     history: tuple[Iteration, ...]
-    notices: tuple[str, ...]
-    computed: int
-    reused: int
-    seconds: float
+    notices: tuple[str, ...] = ()
+    computed: int = 0
+    reused: int = 0
+    seconds: float = 0.0
     layers: tuple[Layer, ...] = field(default=(), compare=False)
     _sums: tuple[ResultData, ...]
-    _totals: tuple[bool, ...]
     _loaded_from: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
@@ -105,7 +96,8 @@ class DifferenceData:
 
     @property
     def totals(self) -> tuple[ResultData | None, ...]:
-        return tuple(each if is_total else None for each, is_total in zip(self._sums, self._totals, strict=True))
+        is_interaction = self.question.quantity == "interaction"
+        return tuple(None if is_interaction or each.error_estimate is None else each for each in self._sums)
 
     @property
     def repeat_of(self) -> dict[int, int]:

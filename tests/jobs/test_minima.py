@@ -6,7 +6,7 @@ from rdkit import Chem
 from rdkit.Chem import AllChem, rdMolTransforms
 
 import qcsupanova
-from qcsupanova.jobs.curvature import lower_place
+from qcsupanova.jobs.optimization.curvature import lower_place
 from qcsupanova.structure import BOHR_PER_ANGSTROM, load_system
 from tests.oracles import plain_hf
 

@@ -14,7 +14,7 @@ from qcsupanova.cli import main
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.fitted import CURRENT
-from qcsupanova.jobs.growing_surface import GrowingSurface, first_job, surface_job
+from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job, surface_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import read_options
 from qcsupanova.posets import Element
@@ -128,7 +128,7 @@ def test_no_terms_are_chosen_after_the_time_is_up(monkeypatch, tmp_path):
 
 
 def test_a_bond_that_changes_after_the_time_is_up_is_told(monkeypatch):
-    monkeypatch.setattr("qcsupanova.jobs.growing_surface.changed_bond", lambda *_: "a bond has broken")
+    monkeypatch.setattr("qcsupanova.jobs.optimization.growing_surface.changed_bond", lambda *_: "a bond has broken")
     found = qcsupanova.optimize(row_of_hydrogen(5, 5.5), **MINIMAL, max_atoms=6, max_time="0.001s")
     assert "In the last step a bond has broken" in " ".join(found.extras["qcsupanova"]["notices"])
 

@@ -8,7 +8,7 @@ import pytest
 
 import qcsupanova
 from qcsupanova.cli import main
-from qcsupanova.jobs import relaxing
+from qcsupanova.jobs.optimization import relaxing
 from qcsupanova.structure import BOHR_PER_ANGSTROM
 from qcsupanova.structure.connectivity import broken_bonds
 from tests.oracles import plain_energy

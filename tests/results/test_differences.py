@@ -52,7 +52,9 @@ def test_its_report_and_its_tables(ask, here, tmp_path):
     assert f'alt="{"Shares" if is_interaction else "Relative energies"}"' in page and "2 kJ/mol" in page
     assert "kJ/mol" in found._repr_html_()
     qcsupanova.export(found, terms=tmp_path / "terms.csv", history=tmp_path / "history.csv")
-    weights = dict(zip(found.question.names, found.question.weights[-1], strict=True))
+    names = found.question.names
+    of_the_last = [-1, *[0] * (len(names) - 2), 1] if names[1:] else [1]
+    weights = dict(zip(names, found.question.coefficients or of_the_last, strict=True))
     with open(tmp_path / "terms.csv") as file:
         terms = [
             weights[row["structure"]] * float(row["coefficient"]) * float(row["energy"]) for row in csv.DictReader(file)

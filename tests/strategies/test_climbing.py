@@ -15,7 +15,7 @@ from qcsupanova.compute.runtime import demand
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.fitted import CURRENT
-from qcsupanova.jobs import answering
+from qcsupanova.jobs import settling
 from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.up_to_order import UpToOrder
 from tests.models import Chains
@@ -122,7 +122,7 @@ def test_a_retired_structure_does_not_vouch_for_a_layer_that_is_left_out(here, m
         return evaluate(potential, elements, deadline)
 
     monkeypatch.setattr(Combination, "evaluate", slow_on_the_last_pairs)
-    monkeypatch.setattr(answering, "_above", lambda *_: {2} if reached else set())
+    monkeypatch.setattr(settling, "above_window", lambda *_: {1} if reached else set())
     rows = [
         {"symbols": ["He"] * 3, "geometry": [[gap * i, 0.7 * (i % 2), 0] for i in range(3)]} for gap in (3.5, 3, 2.5)
     ]

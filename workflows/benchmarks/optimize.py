@@ -18,9 +18,9 @@ from pathlib import Path
 import numpy as np
 
 import qcsupanova
-from qcsupanova.jobs.growing_surface import GrowingSurface, first_job
+from qcsupanova.jobs.computing import engine_for
+from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import engine_for
 from qcsupanova.options.table import read_options
 from qcsupanova.structure import System, load_system
 from workflows import plain

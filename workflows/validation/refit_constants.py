@@ -25,9 +25,10 @@ from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
 from qcsupanova.fitted import CURRENT, FOLDER, Constants
+from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.job import make_job, read_system
+from qcsupanova.jobs.problem import total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import execute
 from qcsupanova.options.table import read_options
 from qcsupanova.structure import load_system
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem
@@ -101,7 +102,8 @@ def loss(constants: Constants, systems: list[str], cache: str) -> float:
         most_atoms = int(share * int(path.read_text().split()[0]))
         level = {"method": method, "basis": REFERENCES["basis"]}
         options = read_options(level | {"tol": tolerance, "max_atoms": most_atoms, "cache": cache})
-        result, _ = execute(make_job(read_system(path, options), options, constants=constants), Reporter(quiet=True))
+        job = make_job(read_system(path, options), options, constants=constants)
+        result, _ = answer(total_problem(job), Reporter(quiet=True))
         error = abs(result.energy - REFERENCES["systems"][name]["energy"][method]) / tolerance
         miss = max(0.0, error - 0.8) if result.converged else 1.0
         losses.append(math.log(sum(each.seconds for each in result.timings)) + PRICE_OF_A_MISS * miss)

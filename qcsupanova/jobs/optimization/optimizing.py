@@ -12,15 +12,17 @@ import numpy as np
 from qcsupanova.compute import checks
 from qcsupanova.compute.command import time_is_up
 from qcsupanova.errors import InputError, OutOfTime
+from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import path_of, with_options
-from qcsupanova.jobs.assembly import installed
-from qcsupanova.jobs.growing_surface import GrowingSurface, first_job
+from qcsupanova.jobs.computing import engine_for
 from qcsupanova.jobs.job import make_job, read_system
+from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job
+from qcsupanova.jobs.optimization.walking import Goal, Walker
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import named_atoms
+from qcsupanova.jobs.problem import total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import engine_for, execute
-from qcsupanova.jobs.walking import Goal, Walker
+from qcsupanova.jobs.summing import installed
 from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
@@ -91,10 +93,11 @@ def optimize(
     if path := outputs.paths.get("--output"):
         write_text(path, structure_text(path.suffix, last.structure, last.atom_names, last.residues))
     try:
-        result, _ = execute(surface.energy_job(last, for_energy, at_once=walk.stop in _CUT_SHORT), reporter)
+        job = surface.energy_job(last, for_energy, at_once=walk.stop in _CUT_SHORT)
+        result, _ = answer(total_problem(job), reporter)
     except OutOfTime:
         walk = replace(walk, stop="time")
-        result, _ = execute(surface.energy_job(last, for_energy, at_once=True), reporter)
+        result, _ = answer(total_problem(surface.energy_job(last, for_energy, at_once=True)), reporter)
     how = {"converged": walk.stop == "converged", "max_force": goal.max_force, "frozen": list(goal.frozen)}
     result = replace(
         result,

@@ -15,12 +15,11 @@ from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.engine import Engine
 from qcsupanova.compute.keywords import parse_keywords
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError, OutOfTime
-from qcsupanova.jobs.growing_surface import GrowingSurface, first_job
-from qcsupanova.jobs.inquiry import Inquiry
+from qcsupanova.jobs.computing import engine_for
 from qcsupanova.jobs.job import Job
+from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job
+from qcsupanova.jobs.optimization.walking import Goal, Walker
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import engine_for
-from qcsupanova.jobs.walking import Goal, Walker
 from qcsupanova.options.table import ComputingOptions, Options, StructureOptions, names_in, read_options
 from qcsupanova.results.difference_data import Relaxation
 from qcsupanova.structure import BOHR_PER_ANGSTROM, System
@@ -56,19 +55,23 @@ def can_relax(system: System) -> bool:
 
 
 def relaxed(
-    inquiry: Inquiry, systems: Sequence[System], keep_conformer: Collection[int], reporter: Reporter
+    names: Sequence[str],
+    asked: Sequence[Job],
+    systems: Sequence[System],
+    keep_conformer: Collection[int],
+    reporter: Reporter,
 ) -> Relaxed:
-    """The `systems`, with those that had no geometry of their own at a minimum. `inquiry` is what they are for.
+    """The `systems`, with those that had no geometry of their own at a minimum. They are for the jobs `asked`.
 
     Those in `keep_conformer` start where they are, and the others from the best of a few conformers.
     """
-    chosen, names = [index for index, each in enumerate(systems) if can_relax(each)], inquiry.question.names
-    options, has_time = _options_for([systems[index] for index in chosen], inquiry.options), _clock()
+    chosen = [index for index, each in enumerate(systems) if can_relax(each)]
+    options, has_time = _options_for([systems[index] for index in chosen], asked[0].options), _clock()
     method, basis = options.levels.method[0], options.levels.basis[0]
     jobs = [_job(systems[index], options) for index in chosen]
     found, stops, notices = list(systems), dict[int, str](), []
     # The question's own levels are checked too, so that a slip in them costs no relaxation.
-    with engine_for([*inquiry.jobs, *jobs], (), reporter) as engine:
+    with engine_for([*asked, *jobs], (), reporter) as engine:
         for index in chosen:
             system, doing = systems[index], f"relaxing {names[index]:.60} at {method}/{basis}"
             is_set = index in keep_conformer
@@ -88,7 +91,7 @@ def relaxed(
             except OutOfTime as error:
                 raise _no_answer_yet(doing, error.seconds, len(chosen) - len(stops)) from None
             except (CalculationError, InputError) as error:
-                for job in inquiry.jobs:
+                for job in asked:
                     job.check_levels()  # a fault of the question's own is none of the relaxation's
                 raise type(error)(f"{doing}: {str(error).rstrip('.')}; {_WAY_OUT}") from None
             found[index] = at_own_geometry(system, end)

@@ -11,9 +11,9 @@ import numpy as np
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.errors import OutOfTime
 from qcsupanova.fitted import CURRENT
-from qcsupanova.jobs.curvature import lower_place
-from qcsupanova.jobs.descent import Descent
-from qcsupanova.jobs.growing_surface import GrowingSurface
+from qcsupanova.jobs.optimization.curvature import lower_place
+from qcsupanova.jobs.optimization.descent import Descent
+from qcsupanova.jobs.optimization.growing_surface import GrowingSurface
 from qcsupanova.results.optimization import Frame, largest_force
 from qcsupanova.structure import Structure
 from qcsupanova.structure.docking import docked, molecules_of, touching_groups

@@ -1,38 +1,53 @@
-"""From a chosen ideal to its result."""
+"""From the settled terms of one system to their Result."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from typing import Any
 
 from qcsupanova._version import __version__
-from qcsupanova.adaptive import GrowingIdeal, Growth
+from qcsupanova.adaptive import GrowingIdeal
 from qcsupanova.compute.record import Record
+from qcsupanova.errors import OutOfTime
 from qcsupanova.expansion import breakdown
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
-from qcsupanova.expansion.potential import ChemicalPotential, solver_noise
+from qcsupanova.expansion.potential import solver_noise
 from qcsupanova.jobs.diagnosing import diagnose
 from qcsupanova.jobs.job import Job
-from qcsupanova.jobs.layer_table import ByLevel, layer_table, values_by_level
-from qcsupanova.jobs.planning import named_coefficients, term_of
+from qcsupanova.jobs.planning import asked_properties, named_coefficients, term_of
 from qcsupanova.jobs.setups import setups_of
 from qcsupanova.jobs.vibrations import harmonic_frequencies
 from qcsupanova.posets import Element
-from qcsupanova.results.data import Contribution, Layer, Timing
+from qcsupanova.results.data import Contribution, Timing
 from qcsupanova.results.inspection import describe
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import settings_of
 
 
-def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
-    """Sum a job's fixed terms. `growth` is the one that chose them, if any. What the run took is left to the caller."""
+def sum_of(job: Job, evaluator: Evaluator, notices: list[str]) -> Result:
+    """The result of a job's fixed terms. Its layers, how they were chosen and what that took are left to the caller."""
+    options = job.options
+    try:
+        result = _summed(job, evaluator)
+    except OutOfTime:  # an answer is not given up for the sake of its breakdown
+        if not options.outputs.breakdown:
+            raise
+        notices.append("--max-time left no time for all of the breakdown; the same command carries on with it.")
+        result = _summed(replace(job, options=options.changed(breakdown=False)), evaluator)
+    if options.energy.bsse != "nocp" and len(result.system.fragments) > 1 and not any(t.ghosts for t in result.terms):
+        notices.append(f"--bsse {options.energy.bsse} corrected nothing, as no term holds two fragments.")
+    return result
+
+
+def _summed(job: Job, evaluator: Evaluator) -> Result:
     expansion, coefficients, asked = job.expansion, job.fixed or {}, job.options.outputs
-    weights, properties = expansion.terms(coefficients), ("dipole",) * asked.dipole
+    weights, properties = expansion.terms(coefficients), asked_properties(asked)
     totals = evaluator.totals(weights, asked.driver, properties)
     records = evaluator.records(weights, asked.driver, properties)
     by_order, structure = breakdown.by_order(expansion, evaluator, coefficients, asked), expansion.system.structure
@@ -50,13 +65,13 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
         by_order=by_order,
         by_level=breakdown.by_level(expansion, evaluator, coefficients, asked),
         point_charges=None if expansion.charges is None else expansion.charges.copy(),
-        converged=growth.converged if growth else exact or None,
-        error_estimate=growth.history[-1].estimate if growth else 0.0 if exact else None,
-        tolerance=job.options.growth.tolerance if growth else None,
+        converged=exact or None,
+        error_estimate=0.0 if exact else None,
+        tolerance=None,
         uncertainty=math.hypot(*(weights[each] * solver_noise(each.level) for each in records)),
         unit=job.options.growth.unit,
-        strategy=job.policy.name if growth else None,
-        stop=str(growth.stop) if growth else "top" if exact else "fixed",
+        strategy=None,
+        stop="top" if exact else "fixed",
         method=target.method,
         basis=target.basis,
         driver=asked.driver,
@@ -69,22 +84,14 @@ def assemble(job: Job, evaluator: Evaluator, growth: Growth | None) -> Result:
             term_of(expansion, each, weight, energy=evaluator.energies[each], **_origin(records.get(each)))
             for each, weight in weights.items()
         ),
-        contributions=_contributions(expansion, growth.ideal) if growth else (),
-        history=tuple(growth.history) if growth else (),
-        layers=_layers(job, evaluator, growth),
+        contributions=(),
+        history=(),
         timings=_timings(expansion, evaluator),
         keywords=None if target.recipe else {k: v for k, v in target.lead.keywords.items() if "_text" not in k},
         setups=setups_of(expansion.cutter, records),
         diagnostics=(diagnose(expansion.cutter, records),),
         versions={"qcsupanova": __version__, **installed("pyscf", "qcengine")},
     )
-
-
-def _layers(job: Job, evaluator: Evaluator, growth: Growth | None) -> tuple[Layer, ...]:
-    potentials, coefficients = [ChemicalPotential(job.expansion, evaluator)], job.fixed or {}
-    errors = {} if job.is_exact else growth.strategy.errors_by_level()[0] if growth else None
-    column = ByLevel(values_by_level(potentials, coefficients, [1]), errors)
-    return layer_table(potentials, coefficients, growth.ideal.contributions if growth else coefficients, [column])
 
 
 @cache
@@ -101,7 +108,7 @@ def _origin(record: Record | None) -> dict[str, Any]:
     return {"key": record.key, "server": record.server, "server_id": record.server_id} if record else {}
 
 
-def _contributions(expansion: Expansion, ideal: GrowingIdeal) -> tuple[Contribution, ...]:
+def contributions_of(expansion: Expansion, ideal: GrowingIdeal) -> tuple[Contribution, ...]:
     values = ideal.base_values | {element: each.value for element, each in ideal.contributions.items()}
     if offset := ideal.potential.offsets[0]:
         empty = expansion.grid.top._replace(fragments=frozenset())
@@ -111,8 +118,8 @@ def _contributions(expansion: Expansion, ideal: GrowingIdeal) -> tuple[Contribut
         if element.fragments != (poset := expansion.axis.poset).top:
             return False
         # The lower covers of a whole with rings take very long to list, so first see whether any is held at all.
-        parts = [each.fragments for each in values if each.level == element.level and each != element]
-        if not parts or poset.top not in poset.upper_covers(max(parts, key=len)):
+        others = [each.fragments for each in values if each.level == element.level and each != element]
+        if not others or poset.top not in poset.upper_covers(max(others, key=len)):
             return True
         return any(lower not in values for lower in expansion.grid.lower_covers(element))
 
@@ -141,6 +148,6 @@ def _timings(expansion: Expansion, evaluator: Evaluator) -> tuple[Timing, ...]:
             f"{name}={value}".lower() for name, value in expansion.levels.distinguishing_keywords(level).items()
         ]
         times = groups[level, size]
-        name = names.get(level) or " ".join([str(level), *keywords])  # a part of an extrapolation is no point
+        name = names.get(level) or " ".join([str(level), *keywords])  # a basis of an extrapolation is no point
         timings.append(Timing(level=name, size=size, calculations=len(times), seconds=math.fsum(times)))
     return tuple(timings)

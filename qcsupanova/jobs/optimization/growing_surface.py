@@ -12,8 +12,10 @@ from qcsupanova.errors import InputError
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.job import Job, make_job
+from qcsupanova.jobs.problem import at_geometry, total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.running import settle, way_on
+from qcsupanova.jobs.settling import settle
+from qcsupanova.jobs.stopping import way_on
 from qcsupanova.options.table import Options
 from qcsupanova.posets import Element
 from qcsupanova.strategies.choosing_levels import Purpose
@@ -68,7 +70,7 @@ class GrowingSurface:
     def evaluate(self, coordinates: np.ndarray) -> tuple[float, np.ndarray]:
         """The last answer is kept, since both the optimiser and the trajectory ask for it."""
         if not (self._last and self._last[0] is self.job and np.array_equal(self._last[1], coordinates)):
-            expansion = replace(self.job.expansion, system=self.system_at(coordinates))
+            expansion = at_geometry(self.job, self.system_at(coordinates)).expansion
             totals = Evaluator(expansion.cutter, self._engine).totals(expansion.terms(self.job.fixed or {}), "gradient")
             assert totals.gradient is not None
             self._last = self.job, coordinates.copy(), (totals.energy, totals.gradient)
@@ -77,7 +79,7 @@ class GrowingSurface:
     def energy_job(self, system: System, options: Options, *, at_once: bool) -> Job:
         """An ordinary run. The terms in hand stand if they are the whole system, or if the answer is due `at_once`."""
         if self.is_exact or at_once:
-            return replace(self.job, options=options, expansion=replace(self.job.expansion, system=system))
+            return replace(at_geometry(self.job, system), options=options)
         return make_job(system, replace(options, structure=self._options.structure))
 
     def notice_a_changed_bond(self, coordinates: np.ndarray) -> None:
@@ -104,9 +106,10 @@ class GrowingSurface:
         return True
 
     def _settled(self, job: Job) -> Job:
-        settled, _, growth = settle(job, self._engine, self._reporter, [])
-        settled = _held_together(settled) if growth else settled
-        self.estimate = 0.0 if settled.is_exact else growth.history[-1].estimate if growth else None
+        found = settle(total_problem(job), self._engine, self._reporter, [])
+        growth = found.growth
+        settled = _held_together(found.jobs[0]) if growth else found.jobs[0]
+        self.estimate = 0.0 if settled.is_exact else growth.estimates[0] if growth else None
         if growth and not growth.converged and job.options.growth.tolerance:
             self._reporter.note(
                 f"A limit leaves the forces an estimated error of {self.estimate:.1e} hartree/bohr, above their "

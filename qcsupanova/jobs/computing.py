@@ -1,0 +1,101 @@
+"""Where a run computes: the engine that its options ask for, its cache and its dataset."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from qcsupanova.compute.backends.fractal.settings import ServerSettings
+from qcsupanova.compute.cache import default_cache_path
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.command import interruptible
+from qcsupanova.compute.engine import DeadlineReached, Engine, open_engine
+from qcsupanova.compute.time_needed import no_answer_yet, wall_seconds
+from qcsupanova.errors import CalculationsPending, OutOfRoom, OutOfTime, QCSupanovaError
+from qcsupanova.jobs.job import Job
+from qcsupanova.jobs.progress import Reporter
+from qcsupanova.options.table import ComputingOptions
+from qcsupanova.posets import Element
+from qcsupanova.results.data import Term
+from qcsupanova.results.result import Result
+
+
+def cache_path(where: ComputingOptions) -> str:
+    return os.path.abspath(os.path.expanduser(where.cache or default_cache_path()))
+
+
+@contextmanager
+def engine_for(
+    jobs: Sequence[Job], notices: Iterable[str], reporter: Reporter, omitted: Sequence[Element] = ()
+) -> Iterator[Engine]:
+    """The engine that the options ask for. It checks the levels and the memory before its first calculation."""
+    where, known = jobs[0].options.computing, list(notices)
+    reporter.unit = None if jobs[0].options.energy.adapt_on == "gradient" else jobs[0].options.growth.unit
+    tag = where.tag and where.tag.strip().lower()  # as managers spell theirs
+    server = ServerSettings(where.address, where.client, tag, where.priority, wait=not where.no_wait)
+    resources = {name: getattr(where, name) for name in ("backend", "cache", "workers", "memory")}
+
+    def preflight() -> None:
+        try:
+            with interruptible():
+                for job in jobs:
+                    job.check_levels()
+        except OutOfTime:
+            raise DeadlineReached from None  # so that the engine says how long its batch needs
+        if where.backend == "local":
+            for system, job in enumerate(jobs):
+                spared = {index for each in omitted if each.system == system for index in each.fragments}
+                _check_room(job.largest_fragment_at_the_target(spared), engine, where.memory)
+        reporter.tell(known)  # after the checks, so that an error stands alone
+
+    try:
+        with reporter, open_engine(**resources, server=server, progress=reporter, preflight=preflight) as engine:
+            yield engine
+    except OutOfTime as error:
+        if error.seconds is None or (later := _seconds_at_the_target(jobs)) <= error.seconds:
+            raise
+        raise no_answer_yet("on the way to the target level", error.seconds + later) from None
+    except CalculationsPending as pending:
+        if not where.dataset:
+            raise
+        message = f"{pending}; the dataset {where.dataset!r} is made on the last visit, when nothing is pending"
+        raise CalculationsPending(message, pending.server_ids) from None
+
+
+def _seconds_at_the_target(jobs: Sequence[Job]) -> float:
+    """A guess at what a first estimate needs there. The pairs that it needs make up for the smaller fragments."""
+    return sum(len(job.expansion.system.fragments) * wall_seconds(job.largest_fragment_at_the_target()) for job in jobs)
+
+
+def _check_room(calculations: Sequence[Calculation], engine: Engine, memory: float | None) -> None:
+    from qcsupanova.compute.backends.room import Room
+
+    try:
+        Room(memory).check(calculations)
+    except OutOfRoom as refusal:
+        try:
+            engine.records(calculations, deadline=0.0)  # the cache may have them from a larger machine
+        except OutOfTime:
+            raise refusal from None
+
+
+def in_dataset(results: list[Result], engine: Engine, dataset: str, notices: list[str]) -> list[Result]:
+    """Gather the run's records in a dataset, and let each term that no server computed name its place there."""
+    try:
+        found = engine.collect(dataset)
+    except QCSupanovaError as error:
+        notices.append(
+            f"The dataset {dataset!r} was not made, or not in full: {error}. "
+            "The result is unaffected, and the same command tries the dataset again."
+        )
+        return results
+    notices.append(found.notice)
+
+    def placed(term: Term) -> Term:
+        return (
+            replace(term, server=found.server, server_id=found.ids[term.key]) if term.key and not term.server else term
+        )
+
+    return [replace(result, terms=tuple(map(placed, result.terms))) for result in results]

@@ -1,0 +1,59 @@
+"""What the user is told of how a growth went and why it stopped."""
+
+from __future__ import annotations
+
+from qcsupanova.adaptive import Growth
+from qcsupanova.errors import OutOfRoom
+from qcsupanova.fitted import CURRENT
+from qcsupanova.jobs.job import Job
+from qcsupanova.options.table import BUDGETS, Options, flag_of
+from qcsupanova.strategies.account import account
+from qcsupanova.units import in_unit
+
+_BUDGET = {"cost": "max_cost", "time": "max_time", "elements": "max_elements"}
+
+
+def closing_notices(job: Job, growth: Growth) -> list[str]:
+    """`job` is the first of those whose terms the growth has chosen."""
+    options, asked = job.options, job.options.energy
+    if order := options.truncation.order:
+        beyond = "" if options.truncation.cutoff is None else " Those that reach beyond --cutoff were left out."
+        return [f"The terms are the {job.expansion.axis.name} sets of at most {order} fragments.{beyond}"]
+    notices = account(job.expansion, growth, options.growth.unit) if job.policy.name == "default" else []
+    if not growth.converged:
+        notices.append(_short_of_the_goal(growth, options))
+    if growth.stop != "top" and options.given().keys() & {"quantity", "adapt_on", "driver", "dipole"}:
+        subject = "energy's gradient" if asked.adapt_on == "gradient" else "energy"
+        notices.append(
+            f"The tolerance and the error estimate are those of the {asked.quantity} {subject}, and of nothing else."
+        )
+    return notices
+
+
+def way_on(growth: Growth, options: Options) -> str:
+    """What has stopped a growth short, and the way out. It advises only on limits that were given."""
+    if isinstance(growth.interruption, OutOfRoom):
+        return str(growth.interruption)
+    if growth.strategy.has_no_larger_basis and growth.stop == "blocked":
+        return "there is no larger basis to go to, so only a looser --tol can be met"
+    # A budget blocks a run where it rules out the whole system.
+    suspects = [_BUDGET[growth.stop]] if growth.stop in _BUDGET else ["max_atoms", "cutoff", "memory"]
+    for names in (suspects, BUDGETS):
+        if flags := [flag_of(name) for name in names if name in options.given()]:
+            return f"raise {' or '.join(flags)} to carry on"
+    return (
+        f"what would improve it needs more than the {CURRENT.route.assumed_gibibytes:g} GiB that a run plans with, "
+        "so give --memory if you have more, or a looser --tol"
+    )
+
+
+def _short_of_the_goal(growth: Growth, options: Options) -> str:
+    unit = shown_unit = options.growth.unit
+    if options.energy.adapt_on == "gradient":
+        unit, shown_unit = "hartree", "hartree/bohr"
+    tolerance, estimate = (in_unit(each, unit) for each in (options.growth.tolerance, max(growth.estimates)))
+    goal = f"the tolerance of {tolerance:.3g}" if tolerance else "the whole system"
+    return (
+        f"The run stopped with an error estimate of {estimate:.2g} {shown_unit}, short of {goal}; "
+        f"{way_on(growth, options)}."
+    )
