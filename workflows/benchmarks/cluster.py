@@ -30,7 +30,9 @@ def recorded_batches(structure: str, **options: object) -> list[list[float]]:
         return found
 
     with mock.patch.object(Engine, "records", noting):
-        qcsupanova.run(structure, backend="replay", quiet=True, **options)
+        result = qcsupanova.run(structure, backend="replay", quiet=True, **options)
+    if not result.converged:
+        raise SystemExit("the records of --cache do not reach --tol; finish the run with `qcsupanova run` first")
     return [*filter(None, batches)]
 
 
