@@ -34,7 +34,7 @@ def is_assembled(level: Level) -> bool:
 
 
 def with_subsystems(level: Level, subsystems: Iterable[Subsystem]) -> Level:
-    """They are part of the level, and so of the key, since they change the answer within its residual."""
+    """They are in the level, and so in the key, since they change the answer within its residual."""
     text = json.dumps(list(subsystems), separators=(",", ":"))
     return replace(level, keywords={**level.keywords, "subsystems_text": text})
 

@@ -94,7 +94,7 @@ def nwchem_blocks(text: str) -> list[Block]:
 def was_misread(text: str) -> bool:
     """Whether a record of the first revision with this file may be wrong.
 
-    It merged all basis blocks, and mistook the local part of an ECP that has nothing else, or that has none.
+    It merged all basis blocks, and mistook the local term of an ECP that has nothing else, or that has none.
     """
     if text_format(text) == "gaussian94":
         return "0" in re.findall(_GAUSSIAN_ECP, text)

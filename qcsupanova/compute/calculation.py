@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-from collections import Counter
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
@@ -30,8 +29,8 @@ class Calculation:
 
     `geometry` (n, 3) and `point_charges` (m, 4: x, y, z, q) are in atomic units, and are rounded as
     qcelemental rounds a geometry. `real` is False for a ghost atom; it is kept as None when there is no
-    ghost, as is an empty `point_charges`. `label` names the atoms in errors, through `str()`, and is no
-    part of `key`.
+    ghost, as is an empty `point_charges`. `label` names the atoms in errors, through `str()`, and is not
+    in `key`.
     """
 
     __slots__ = (
@@ -72,7 +71,7 @@ class Calculation:
         self.charge = int(charge)
         self.multiplicity = int(multiplicity)
         if self.charge != charge or self.multiplicity != multiplicity:
-            raise InputError(f"{self}: charge {charge} and multiplicity {multiplicity} must be whole numbers")
+            raise InputError(f"{self}: charge {charge} and multiplicity {multiplicity} must be integers")
         self.real: NDArray[np.bool_] | None = None if real is None else np.array(real, dtype=bool)
         self.point_charges: NDArray[np.float64] | None = None
         if point_charges is not None and np.size(point_charges):
@@ -226,8 +225,7 @@ def _specification(level: Level, driver: str) -> AtomicSpecification:
 
 @lru_cache(maxsize=4096)
 def _symbols_and_formula(numbers: bytes) -> tuple[NDArray[np.str_], str]:
-    from qcelemental import periodictable
+    from qcelemental import molutil, periodictable
 
     symbols = [periodictable.to_E(number) for number in np.frombuffer(numbers, dtype="<i8").tolist()]
-    counts = sorted(Counter(symbols).items())
-    return np.array(symbols), "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in counts)
+    return np.array(symbols), molutil.molecular_formula_from_symbols(symbols)

@@ -57,6 +57,6 @@ def orbitals_in(subshells: list[str]) -> int:
 
 
 def _innermost(orbitals: int) -> list[str]:
-    """The whole subshells that come closest to so many orbitals, and have no more."""
+    """The full subshells that come closest to so many orbitals, and have no more."""
     starts = [order[:end] for order in map(str.split, _ORDERS) for end in range(len(order) + 1)]
     return max((start for start in starts if orbitals_in(start) <= orbitals), key=orbitals_in)

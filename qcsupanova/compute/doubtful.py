@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from qcsupanova.compute.basis_revision import basis_has_changed
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.hueckel import frontier_levels
+from qcsupanova.compute.hueckel import frontier_energies
 from qcsupanova.compute.instability import UNSTABLE_SCF
 from qcsupanova.compute.keywords import REVISION
 from qcsupanova.compute.level import PYSCF_PROGRAM
@@ -17,7 +17,7 @@ from qcsupanova.compute.record import Record
 from qcsupanova.compute.shells import DEEP_CORES
 
 _CORE_MARGIN = 1.0  # hartree: what charges and bonds can move one atom's orbitals against another's
-# In eV. An empty level below the first is a dangling bond's, and one below the second is of a π system.
+# In eV. An empty orbital below the first is a dangling bond's, and one below the second is of a π system.
 _DANGLING, _UNSATURATED, _NARROW_GAP = -11.0, -7.0, 1.5
 
 
@@ -33,11 +33,11 @@ def is_doubtful(calculation: Calculation, record: Record) -> bool:
 def _may_be_in_a_wrong_state(calculation: Calculation) -> bool:
     real = slice(None) if calculation.real is None else calculation.real
     numbers, unpaired = calculation.numbers[real], calculation.multiplicity - 1
-    levels = frontier_levels(numbers, calculation.geometry[real], calculation.charge, unpaired)
-    if levels is None or levels.empty - levels.paired < _NARROW_GAP:
+    frontier = frontier_energies(numbers, calculation.geometry[real], calculation.charge, unpaired)
+    if frontier is None or frontier.empty - frontier.paired < _NARROW_GAP:
         return True
     is_correlated = method_info(calculation.level.method).family != "scf"
-    return len(numbers) > 1 and levels.empty < (_UNSATURATED if unpaired and is_correlated else _DANGLING)
+    return len(numbers) > 1 and frontier.empty < (_UNSATURATED if unpaired and is_correlated else _DANGLING)
 
 
 def _may_have_a_wrong_core(calculation: Calculation) -> bool:

@@ -1,4 +1,4 @@
-"""What a functional's name alone tells, without PySCF: so it holds for a run that the cache answers whole."""
+"""What a functional's name alone tells, without PySCF: so it holds for a run that the cache answers alone."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ _LIBXC = r"(?:hyb)?(?:m?gga|lda)(?:xc|x|c)"
 # By the name without hyphens, underscores and spaces: why it is refused, and what runs.
 _REFUSED = {
     r".*(b2(gp|k|t|nc|pi)?p?lyp|mpw2p?lyp|dsd|dod|qidh|pbe0dh|xyg|pwpb95|ptpss|pr2scan).*|(pbe0|wb97[xm])\(?2\b.*": (
-        "is a double hybrid, whose MP2 part we do not run; use --method mp2, or a hybrid such as pbe0-d3bj"
+        "is a double hybrid, whose MP2 term we do not run; use --method mp2, or a hybrid such as pbe0-d3bj"
     ),
-    r"(scs|sos)\(?\w*\)?mp2": "scales the two spin parts of MP2, which we do not; use --method mp2",
+    r"(scs|sos)\(?\w*\)?mp2": "scales the two spin components of MP2, which we do not; use --method mp2",
     rf"({_LIBXC})?wb97xd": (
         "includes a dispersion correction that PySCF lacks; use --method wb97x-d3, wb97x-d3bj, wb97x-d4 or wb97x-v"
     ),
@@ -28,7 +28,7 @@ _REFUSED = {
         "includes a non-local correlation that we cannot run; use --method wb97x-v, wb97m-v, b97m-v or scan-vv10"
     ),
     r"(?!(ggaxc)?b973c$|r2scan3c$|wb97x3c$).*3c(d[34].*)?|.*gcp.*": (
-        "is no composite method that PySCF has whole; use --method b97-3c, r2scan-3c or wb97x-3c"
+        "is no composite method that PySCF has in full; use --method b97-3c, r2scan-3c or wb97x-3c"
     ),
     r"lsda?": "differs between programs; use --method svwn3 (Gaussian's) or svwn5 (ORCA's)",
 }
@@ -46,7 +46,7 @@ _NOTICES = {
 
 
 def refuse_by_name(method: str) -> None:
-    """Raise InputError for a name that is ambiguous, or that implies a part which we could not run."""
+    """Raise InputError for a name that is ambiguous, or that implies a term which we could not run."""
     refuse_lacking_method(method)
     squeezed = re.sub(r"[-_ ]", "", method)
     reasons = [reason for pattern, reason in _REFUSED.items() if re.fullmatch(pattern, squeezed)]
@@ -61,7 +61,7 @@ def split_dispersion(method: str) -> tuple[str, str]:
 
 
 def own_basis(method: str) -> str | None:
-    """The basis set that is part of a composite method."""
+    """The basis set that belongs to a composite method."""
     return _OWN_BASES.get(method.removeprefix("gga_xc_").replace("_", "-"))
 
 

@@ -23,19 +23,19 @@ _DONORS = (
     | dict.fromkeys((4, 12, 20, 30, 38, 48, 56, 80), 2)
 )
 _HYDROGEN = (-13.6, 0.42)
-_P_LEVEL = -4.5  # eV for each unit of electronegativity. The s level is twice as deep.
+_P_ENERGY = -4.5  # eV for each unit of electronegativity. The s orbital is twice as deep.
 _UNBONDED = 0.2  # an s orbital's largest overlap with another atom
 _S_EXPONENT, _WOLFSBERG_HELMHOLZ = 0.6, 1.75
 
 
-class Levels(NamedTuple):
-    """The highest level with two electrons and the lowest with none, in eV."""
+class Frontier(NamedTuple):
+    """The highest orbital with two electrons and the lowest with none, in eV."""
 
     paired: float
     empty: float
 
 
-def frontier_levels(numbers: np.ndarray, geometry: np.ndarray, charge: int, unpaired: int) -> Levels | None:
+def frontier_energies(numbers: np.ndarray, geometry: np.ndarray, charge: int, unpaired: int) -> Frontier | None:
     """None where the model has nothing to say, as of a transition metal or of a bond to an alkali atom."""
     orbitals, electrons = list[tuple[float, ...]](), -charge
     for atom, number in enumerate(numbers.tolist()):
@@ -44,15 +44,15 @@ def frontier_levels(numbers: np.ndarray, geometry: np.ndarray, charge: int, unpa
             electrons += 1
         elif number in _P_BLOCK:
             own, electronegativity, exponent = _P_BLOCK[number]
-            orbitals.append((atom, 2 * _P_LEVEL * electronegativity, _S_EXPONENT * exponent, 0, 0, 0))
-            orbitals += [(atom, _P_LEVEL * electronegativity, exponent, *axis) for axis in np.eye(3)]
+            orbitals.append((atom, 2 * _P_ENERGY * electronegativity, _S_EXPONENT * exponent, 0, 0, 0))
+            orbitals += [(atom, _P_ENERGY * electronegativity, exponent, *axis) for axis in np.eye(3)]
             electrons += own
         elif number in _DONORS:
             electrons += _DONORS[number]
         else:
             return None
     if not orbitals and (len(numbers) == 1 or not electrons):
-        return Levels(-np.inf, np.inf)
+        return Frontier(-np.inf, np.inf)
     if sum(_DONORS.get(number, 0) for number in numbers.tolist()) not in (0, charge):
         return None  # a metal that is no bare cation may have a bond, or use its p shell
     pairs = (electrons - unpaired) // 2
@@ -62,13 +62,13 @@ def frontier_levels(numbers: np.ndarray, geometry: np.ndarray, charge: int, unpa
     overlap = _overlaps(geometry[table[:, 0].astype(int)], table[:, 2], table[:, 3:])
     nearest = np.where(table[:, :1] == table[:, 0], 0, np.abs(overlap)).max(axis=1)
     if len(numbers) > 1 and charge >= 0 and nearest[~table[:, 3:].any(axis=1)].min() < _UNBONDED:
-        return None  # the model would part a stretched polar bond into ions, and see nothing amiss
+        return None  # the model would split a stretched polar bond into ions, and see nothing amiss
     hamiltonian = _WOLFSBERG_HELMHOLZ * overlap * np.add.outer(table[:, 1], table[:, 1]) / 2
     np.fill_diagonal(hamiltonian, table[:, 1])
     values, vectors = np.linalg.eigh(overlap)
     orthonormal = vectors / np.sqrt(values.clip(min=1e-8))
-    levels = [-np.inf, *np.linalg.eigvalsh(orthonormal.T @ hamiltonian @ orthonormal), np.inf]
-    return Levels(float(levels[pairs]), float(levels[pairs + unpaired + 1]))
+    energies = [-np.inf, *np.linalg.eigvalsh(orthonormal.T @ hamiltonian @ orthonormal), np.inf]
+    return Frontier(float(energies[pairs]), float(energies[pairs + unpaired + 1]))
 
 
 def _overlaps(centres: np.ndarray, exponents: np.ndarray, axes: np.ndarray) -> np.ndarray:

@@ -42,8 +42,8 @@ class Level:
     @cached_property
     def content(self) -> str:
         """All that the level adds to a cache key, as canonical JSON."""
-        parts = [self.program, self.method, self.basis, dict(self.keywords)]
-        return json.dumps(parts, sort_keys=True, separators=(",", ":"), allow_nan=False)
+        fields = [self.program, self.method, self.basis, dict(self.keywords)]
+        return json.dumps(fields, sort_keys=True, separators=(",", ":"), allow_nan=False)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Level) and self.content == other.content
@@ -65,7 +65,7 @@ def make_level(
     frozen_core: bool = False,
     keywords: Mapping[str, Any] | None = None,
 ) -> Level:
-    """Check a level and give it its canonical spelling, which is its part of the cache key.
+    """Check a level and give it its canonical spelling, which goes into the cache key.
 
     A basis or an ECP that is the path of a file is read now, and is known from then on by its content alone.
     Whether the method and the basis exist is left to `harness.check_level`, which needs PySCF.

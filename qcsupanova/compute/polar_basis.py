@@ -11,7 +11,7 @@ from qcsupanova.compute.cores import SOFT_CORES
 POLAR = "polar-"
 OWN_SET = "metal-cv{}z"
 OWN_SET_ECPS = {19: None, 20: None, 37: "dhf-svp", 38: "dhf-svp", 55: "dhf-svp", 56: "dhf-svp", 57: "def2-svp"}
-"""The metals for which no library has a whole series, and the published set whose ECP our own series is made for."""
+"""The metals for which no library has a full series, and the published set whose ECP our own series is made for."""
 
 _WITH_LONE_PAIRS = {2, *range(7, 11), *range(15, 19), *range(33, 37), *range(51, 55), *range(83, 87)}
 _LANTHANUM, _HAFNIUM, _RADON = 57, 72, 86

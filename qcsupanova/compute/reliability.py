@@ -47,7 +47,7 @@ def failure(method: MethodInfo, found: Mapping[str, float], pure: float, electro
     if pair > (_LARGEST_PAIR_IN_MP2 if method.family == "mp2" else _LARGEST_PAIR):
         return _second_configuration(f"its amplitude is {pair:.2f}")
     if found.get("lowest_unpairing", 0) > BROKEN_PAIR:
-        return _second_configuration("an electron pair would rather part")
+        return _second_configuration("an electron pair would rather split")
     if found.get("d1", 0) > _LARGEST_D1:
         return f"the SCF's orbitals are far from the right ones (D1 = {found['d1']:.2f}, T1 = {found['t1']:.3f})"
     return None

@@ -1,6 +1,6 @@
 """Which calculations may have wrong records from the first revision, and so carry the second in their keys.
 
-Old records still match their own keys, so old caches open whole. Nobody asks for the doubtful ones any more.
+Old records still match their own keys, so old caches open in full. Nobody asks for the doubtful ones any more.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from qcsupanova.compute.basis_text import was_misread
 from qcsupanova.compute.functional_names import has_dispersion, split_dispersion
 from qcsupanova.compute.methods import is_functional
 
-# PySCF reads these hyphens as part of a name, and any other as a minus sign.
+# PySCF reads these hyphens as belonging to a name, and any other as a minus sign.
 _SOUND_HYPHENS = (
     r"e-|[sl]r-hf|b97-[123kd]|hcth-(93|120|147|407)|w?b97[xm]-v|m0[56]-2x|m06-(l|hf)|m08-(hx|so)|(m11|mn1[25])-l"
     r"|m?n12-sx|lrc-wpbe|lc-vv10|cam-b3lyp|-3c$"

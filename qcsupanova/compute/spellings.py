@@ -1,6 +1,6 @@
 """Methods and basis sets as Gaussian, ORCA and Psi4 spell them, turned into our own names.
 
-A name that PySCF reads rightly is left as it is, since it is part of cache keys.
+A name that PySCF reads rightly is left as it is, since it is in cache keys.
 """
 
 from __future__ import annotations
@@ -89,7 +89,8 @@ def read_method(given: str) -> Spelling:
         name, keywords["density_fit"] = fitted[1], True
         notices.append(f"{given} runs with density fitting in every step, on the fitting basis of the SCF.")
     if core := re.fullmatch(r"(.*(?:mp2|ccsd).*?)[=,(]+(full|fc)\)?", name):
-        name, keywords["frozen_core"] = core[1] + ")" * core[1].endswith("(t"), core[2] == "fc"
+        name = f"{core[1]})" if core[1].endswith("(t") else core[1]
+        keywords["frozen_core"] = core[2] == "fc"
     stem = name
     if suffix := re.fullmatch(rf"(.+?)[-_+ ]*({DISPERSION_WORD})", name):
         stem = suffix[1]
@@ -145,7 +146,7 @@ def join_functionals(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def has_two_halves(name: str) -> bool:
-    """Whether a comma outside parentheses parts exchange from correlation."""
+    """Whether a comma outside parentheses separates exchange from correlation."""
     return "," in re.sub(r"\([^()]*\)", "", name)
 
 

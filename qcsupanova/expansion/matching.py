@@ -23,7 +23,7 @@ def shared_by_isomers(systems: Sequence[System]) -> list[np.ndarray]:
     """A name for each atom of each system. Conformers share theirs, and other isomers some of the first's."""
     names, models = _own_names(systems), [0]
     for index, system in enumerate(systems[1:], 1):
-        maps = {model: Correspondence(system.structure, systems[model].structure).whole() for model in models}
+        maps = {model: Correspondence(system.structure, systems[model].structure).common_atoms() for model in models}
         model = next((model for model in models if len(maps[model]) == len(system.fragment_of)), 0)
         models += [index] * (len(maps[model]) < len(system.fragment_of))
         names[index][list(maps[model])] = names[model][list(maps[model].values())]

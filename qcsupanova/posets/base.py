@@ -117,7 +117,7 @@ class Poset(ABC, Generic[T]):
             swallowed = {element for element in candidates if self.leq(element, bound)}
             candidates -= swallowed
             exits = {outside for element in swallowed for outside in self.exits(element, bound)}
-            for height, level in groupby(sorted(exits, key=self.height), key=self.height):
+            for height, peers in groupby(sorted(exits, key=self.height), key=self.height):
                 lower = [other for other in candidates if self.height(other) < height]
-                candidates.update(outside for outside in level if not any(self.leq(each, outside) for each in lower))
+                candidates.update(outside for outside in peers if not any(self.leq(each, outside) for each in lower))
         return sorted(candidates, key=self.sort_key)

@@ -131,7 +131,7 @@ class ClosureSystem(SubsetPoset):
         return self._hull(element, (vertex,), limit)
 
     def _noting_obstacles(self, hull: Subset, settled: Callable[[Subset], bool]) -> Callable[[Subset], bool]:
-        """Remember which set keeps a hull waiting, since each of the hull's parts will ask again."""
+        """Remember which set keeps a hull waiting, since each of the hull's subsets will ask again."""
 
         def check(subset: Subset) -> bool:
             if not (found := settled(subset)):

@@ -64,7 +64,7 @@ class ConnectedSets(SubsetPoset):
         return walk_upwards(lambda subset: self.upper_covers(subset) if len(subset) < max_size else ())
 
     def is_intersection_closed(self) -> bool:
-        """Whether no ideal can miscount, which holds when each biconnected part of the graph is a clique."""
+        """Whether no ideal can miscount, which holds when each biconnected component of the graph is a clique."""
         import networkx
 
         graph = networkx.Graph(dict(enumerate(self.neighbours)))

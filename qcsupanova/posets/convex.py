@@ -43,8 +43,8 @@ class ConvexSets(ClosureSystem):
             distance += 1
         between = set(middle)
         for end, radius in ((first, distance // 2), (second, distance - distance // 2)):
-            layer = middle
+            reached = middle
             for shell in reversed(self._shells[end][1:radius]):
-                layer = frozenset().union(*(self._adjacent[vertex] & shell for vertex in layer))
-                between |= layer
+                reached = frozenset().union(*(self._adjacent[vertex] & shell for vertex in reached))
+                between |= reached
         return tuple(between - {first, second})

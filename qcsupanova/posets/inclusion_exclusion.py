@@ -86,7 +86,9 @@ def _by_intersections(generators: Collection[Subset]) -> dict[Subset, int]:
         for vertex in generator:
             holding[vertex].append(index)
         coefficients[generator] += 1
-        for mask, value in _mask_coefficients(overlaps or [0] * bool(index)).items():
+        if index and not overlaps:
+            overlaps = {0}  # it shares the empty set alone
+        for mask, value in _mask_coefficients(overlaps).items():
             coefficients[frozenset([vertex for bit, vertex in bits if mask & bit])] -= value
     return {subset: value for subset, value in coefficients.items() if value}
 

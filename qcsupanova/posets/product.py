@@ -74,11 +74,11 @@ class Product(Poset[E]):
         for above, factors in factors_by_slice.items():
             sliced = self.axes[0].coefficients(head for upper in above for head in heads_by_tail[upper])
             for tail, factor in factors.items():
-                part = {self._make((head, *tail)): factor * value for head, value in sliced.items()}
+                terms = {self._make((head, *tail)): factor * value for head, value in sliced.items()}
                 if total:
-                    add_weighted(total, part)
+                    add_weighted(total, terms)
                 else:
-                    total = part
+                    total = terms
         return total
 
     def admissible_covers(

@@ -29,7 +29,7 @@ class Screen:
         return all(len(subset - self.near[vertex]) <= 1 for vertex in subset)
 
     def steps(self, subset: Subset) -> set[int]:
-        """The vertices that are near the whole of the non-empty `subset`, or linked to it."""
+        """The vertices that are near all of the non-empty `subset`, or linked to it."""
         first, *others = subset
         steps = set(self.near[first]).intersection(*(self.near[vertex] for vertex in others))
         return steps.union(*(self.linked[vertex] for vertex in subset)) - subset

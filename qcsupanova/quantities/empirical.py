@@ -32,4 +32,4 @@ def leftover_notices(weights: Weights) -> list[str]:
         f"The recipe's empirical terms add {in_unit(left, 'kcal/mol'):+.2f} kcal/mol to the interaction at any "
         "distance, since atoms, radicals and closed-shell molecules have parameters of their own."
     )
-    return [notice] * (abs(left) > _ROUNDING)
+    return [notice] if abs(left) > _ROUNDING else []

@@ -48,7 +48,7 @@ def check_quantity(system: System, asked: EnergyOptions, levels: Sequence[Level]
     if len(system.cut_bonds) and (corrected or asked.quantity == "interaction"):
         first, second = system.cut_bonds[0].tolist()
         raise InputError(
-            f"{f'--bsse {asked.bsse}' if corrected else '--quantity interaction'} is defined between whole molecules, "
+            f"{f'--bsse {asked.bsse}' if corrected else '--quantity interaction'} is defined between uncut molecules, "
             f"but the bond between atoms {first} and {second} is cut; use --fragments molecules"
         )
     if asked.quantity == "interaction" and len(system.fragments) == 1:

@@ -50,24 +50,24 @@ def lewis_of_molecules(
     raw: RawStructure, fragment_of: np.ndarray, charges: list[int], multiplicities: dict[int, int]
 ) -> tuple[Lewis, list[str]]:
     """Fragments with stated charges are separate molecules, except where they plainly cut a covalent bond."""
-    whole = find_lewis(raw)
+    joined = find_lewis(raw)
     if raw.bonds is not None:
-        return whole, []
+        return joined, []
     candidates = bond_candidates(raw.numbers, raw.coordinates)
     crossing = fragment_of[candidates[:, 0]] != fragment_of[candidates[:, 1]]
     if not crossing.any():
-        return whole, []
+        return joined, []
     electrons = np.bincount(fragment_of, raw.numbers).astype(int) - charges
     fits = np.array([(n + multiplicities.get(index, 1)) % 2 == 1 for index, n in enumerate(electrons)])
-    bonds, sides = whole.bonds, fragment_of[whole.bonds]
-    recharged = np.bincount(fragment_of, whole.charges) != charges
+    bonds, sides = joined.bonds, fragment_of[joined.bonds]
+    recharged = np.bincount(fragment_of, joined.charges) != charges
     degrees = np.bincount(bonds.ravel(), minlength=len(fragment_of))
     plain = (
-        (whole.orders > 0)
+        (joined.orders > 0)
         & (raw.numbers[bonds] > 1).all(axis=1)
         & (degrees[bonds] > 1).any(axis=1)
         & has_normal_length(raw.numbers, raw.coordinates, bonds)
-        & (((whole.charges[bonds] >= 0).all(axis=1)) | (raw.numbers[bonds] == 6).any(axis=1))
+        & (((joined.charges[bonds] >= 0).all(axis=1)) | (raw.numbers[bonds] == 6).any(axis=1))
         & ~recharged[sides].all(axis=1)
     )
     cut = bonds[(sides[:, 0] != sides[:, 1]) & (plain | ~fits[sides].any(axis=1))]

@@ -24,7 +24,7 @@ def _perceive_needed(raw: RawStructure, bonds: np.ndarray, orders: np.ndarray) -
     """Perceive the bonds, less those that are long or join two cations and that neither end needs."""
     joined = perceive_lewis(raw, bonds, orders)
     cations = (joined.charges > 0) & ~_beside(joined.charges < 0, bonds)
-    # Two ammonium centres can be bonded, so only a stated charge parts them. An oxonium and a cation cannot.
+    # Two ammonium centres can be bonded, so only a stated charge separates them. An oxonium and a cation cannot.
     doubted = (raw.numbers[bonds] == 8).any(axis=1) | (raw.charge is not None)
     suspect = ~has_normal_length(raw.numbers, raw.coordinates, bonds) | (cations[bonds].all(axis=1) & doubted)
     suspect &= (orders > 0) & (raw.numbers[bonds] > 1).all(axis=1)
@@ -39,7 +39,7 @@ def _perceive_needed(raw: RawStructure, bonds: np.ndarray, orders: np.ndarray) -
     content = ~(is_open | _beside(is_open, apart.bonds)) & (apart.charges == 0)
     anion = np.zeros_like(content)
     anion[[site.atom for site in find_sites(apart) if site.kind is Kind.ANION]] = True
-    # An anion that nears a whole molecule does not make a cation of it.
+    # An anion that nears an intact molecule does not make a cation of it.
     made_cation = ((content & cations)[bonds] & anion[bonds][:, ::-1]).any(axis=1)
     contact = suspect & (content[bonds].all(axis=1) | made_cation)
     if not contact.any():

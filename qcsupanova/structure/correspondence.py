@@ -41,7 +41,7 @@ class Correspondence:
             if piece:
                 yield piece
 
-    def whole(self) -> AtomMap:
+    def common_atoms(self) -> AtomMap:
         """All that the two have in common."""
         first, second = self._structures
         every = (range(len(each.numbers)) for each in self._structures)

@@ -11,7 +11,7 @@ from qcsupanova.structure.elements import atom_label
 from qcsupanova.structure.geometry import DisjointSets
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.protection import Bond, Protection
-from qcsupanova.structure.readers.raw import RawStructure, whole_number
+from qcsupanova.structure.readers.raw import RawStructure, as_integer
 from qcsupanova.structure.smarts import matching_bonds
 
 RULES = ("auto", "paper", "molecules", "residues", "atoms", "whole")
@@ -46,7 +46,7 @@ def fragment_by_rule(
     for i, j in sorted(to_cut):
         if fragments.find(i) == fragments.find(j):
             raise InputError(
-                f"--cut cannot part {atom_label(raw.numbers, i)} from {atom_label(raw.numbers, j)}, which a "
+                f"--cut cannot separate {atom_label(raw.numbers, i)} from {atom_label(raw.numbers, j)}, which a "
                 "ring, a region without a Lewis structure or --keep holds in one fragment: narrow the SMARTS"
             )
     return fragments.labels()
@@ -102,7 +102,7 @@ def fragment_by_lists(lists: Any, count: int, origin: str) -> np.ndarray:
         if not group:
             raise InputError(f"{origin}: fragment {index} is empty: remove it")
         for entry in group:
-            atom = whole_number(entry, f"{origin}: an atom of fragment {index}")
+            atom = as_integer(entry, f"{origin}: an atom of fragment {index}")
             if not 0 <= atom < count:
                 raise InputError(f"{origin}: there is no atom {atom}: indices run from 0 to {count - 1}")
             if fragment_of[atom] >= 0:

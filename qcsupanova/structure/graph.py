@@ -11,6 +11,7 @@ from qcsupanova.structure.geometry import (
     ALL_PAIRS_LIMIT,
     DisjointSets,
     close_pairs,
+    component_labels,
     neighbour_lists,
     pair_lengths,
     sorted_pairs,
@@ -31,7 +32,7 @@ class Graph:
 def interaction_graph(system: System, cutoff: float | None = None, *, join: bool = True) -> Graph:
     """Link fragments that are bonded, or have atoms within `cutoff` Å.
 
-    With `join`, disconnected parts are linked by the minimum spanning tree of their closest contacts.
+    With `join`, disconnected components are linked by the minimum spanning tree of their closest contacts.
     """
     coordinates, count = system.structure.coordinates, len(system.fragments)
     atom_pairs = system.cut_bonds
@@ -43,13 +44,13 @@ def interaction_graph(system: System, cutoff: float | None = None, *, join: bool
     pairs = sorted_pairs(pairs[pairs[:, 0] != pairs[:, 1]])
     notices: tuple[str, ...] = ()
     if join:
-        parts = DisjointSets(count, pairs.tolist()).labels()[system.fragment_of]
-        contacts = _spanning_contacts(coordinates, parts)
+        components = component_labels(count, pairs)[system.fragment_of]
+        contacts = _spanning_contacts(coordinates, components)
         if len(contacts):
             longest = pair_lengths(coordinates, contacts).max() / BOHR_PER_ANGSTROM
             pairs = sorted_pairs(np.vstack([pairs, system.fragment_of[contacts]]))
             notices = (
-                f"The graph's {len(contacts) + 1} disconnected parts were joined by their closest contacts "
+                f"The graph's {len(contacts) + 1} disconnected components were joined by their closest contacts "
                 f"(up to {longest:.2f} Å), so low orders of connected or convex subsets miss most pairs; "
                 "--cutoff adds edges.",
             )
@@ -57,21 +58,21 @@ def interaction_graph(system: System, cutoff: float | None = None, *, join: bool
     return Graph([(i, j) for i, j in pairs.tolist()], neighbours, notices, joined=bool(notices))
 
 
-def _spanning_contacts(coordinates: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Atom pairs of the parts' minimum spanning tree: Kruskal on near pairs, then Borůvka on the rest."""
-    missing = int(parts.max())
+def _spanning_contacts(coordinates: np.ndarray, components: np.ndarray) -> np.ndarray:
+    """Atom pairs of the components' minimum spanning tree: Kruskal on near pairs, then Borůvka on the rest."""
+    missing = int(components.max())
     joined = DisjointSets(missing + 1)
     contacts: list[tuple[int, int]] = []
     while len(contacts) < missing:
         candidates = np.empty((0, 2), dtype=int)
-        labels = joined.labels()[parts]
+        labels = joined.labels()[components]
         if not contacts:
             candidates = close_pairs(coordinates, 3.0 * BOHR_PER_ANGSTROM)
             candidates = candidates[labels[candidates[:, 0]] != labels[candidates[:, 1]]]
         if not len(candidates):
             candidates = _shortest_way_out(coordinates, labels)
         candidates = candidates[np.argsort(pair_lengths(coordinates, candidates), kind="stable")]
-        for (i, j), (first, second) in zip(candidates.tolist(), parts[candidates].tolist(), strict=True):
+        for (i, j), (first, second) in zip(candidates.tolist(), components[candidates].tolist(), strict=True):
             if joined.merge(first, second):
                 contacts.append((i, j))
     return np.array(contacts, dtype=int).reshape(-1, 2)

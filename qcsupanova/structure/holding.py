@@ -23,7 +23,7 @@ _IONS = (Kind.ANION, Kind.CATION)
 
 @dataclass(frozen=True)
 class Holding:
-    """No rule parts any of the `groups`. The fragment of the `holder` atoms takes the state that the rest leaves."""
+    """No rule splits any of the `groups`. The fragment of the `holder` atoms takes the state that the rest leaves."""
 
     lewis: Lewis
     groups: list[list[int]] = field(default_factory=list)
@@ -31,7 +31,7 @@ class Holding:
     nowhere: bool = False  # nothing shows where the state sits, so that all atoms hold it
 
     def notices(self, raw: RawStructure, fragment_of: np.ndarray) -> list[str]:
-        """Name the close contacts, and the groups that are indeed whole, as the user's own lists may part them."""
+        """Name the close contacts, and the groups that are indeed uncut, as the user's own lists may split them."""
         if self.nowhere and len(raw.numbers) > 1 and not fragment_of.any():
             return [
                 f"No Lewis structure of {raw.name:.60} has this charge and spin, and the geometry does not show "
@@ -39,7 +39,7 @@ class Holding:
                 "coordinates' unit; --fragment-charges and --fragment-multiplicities place the state on smaller "
                 "fragments."
             ]
-        whole = [
+        uncut = [
             sorted(atoms, key=lambda atom: raw.numbers[atom] == 1)
             for atoms in self.groups
             # That a transition metal keeps its ligands needs no notice.
@@ -48,14 +48,14 @@ class Holding:
         notices = [
             f"No Lewis structure fits the region of {atom_listing(raw.numbers, atoms, 8)}, which has stretched, "
             f"partial or bridging bonds or open valences: it stays uncut in fragment {fragment_of[atoms[0]]}."
-            for atoms in whole[:_NAMED]
+            for atoms in uncut[:_NAMED]
         ]
-        if len(whole) > _NAMED:
-            notices.append(f"{len(whole) - _NAMED} more regions without a Lewis structure stay uncut.")
+        if len(uncut) > _NAMED:
+            notices.append(f"{len(uncut) - _NAMED} more regions without a Lewis structure stay uncut.")
         is_unit_open = not raw.has_stated_unit and not any("bohr" in notice for notice in raw.notices)
-        if is_unit_open and whole and not len(self.lewis.bonds) and _count(raw, whole[0], ION_CHARGE) < len(whole[0]):
+        if is_unit_open and uncut and not len(self.lewis.bonds) and _count(raw, uncut[0], ION_CHARGE) < len(uncut[0]):
             notices.append("No atoms are bonded: check that the coordinates are not in bohr.")
-        named = set().union(*whole[:_NAMED])
+        named = set().union(*uncut[:_NAMED])
         return contact_notices(raw, self.lewis, named) + notices
 
 

@@ -1,4 +1,4 @@
-"""The part of a charge and spin that an input leaves open, where what it does say or the atoms themselves settle it."""
+"""Whatever of a charge and spin an input leaves open, where what it does say or the atoms themselves settle it."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The whole path from a source to a fragmented system."""
+"""Every step from a source to a fragmented system."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence, Sized
@@ -28,7 +28,7 @@ from qcsupanova.structure.preparation.hydrogens import with_hydrogens
 from qcsupanova.structure.preparation.writing import check_destination, write_structure
 from qcsupanova.structure.protection import Protection
 from qcsupanova.structure.readers import read_structure
-from qcsupanova.structure.readers.raw import RawStructure, whole_number
+from qcsupanova.structure.readers.raw import RawStructure, as_integer
 from qcsupanova.structure.sites import Site, find_sites, may_lack_hydrogens
 from qcsupanova.structure.state import Placement, Request, check_state
 
@@ -65,9 +65,9 @@ def load_system(
     """
     if hasattr(source, "GetConformers"):
         source = prepared_rdkit(source, add_hydrogens=add_hydrogens, make_3d=make_3d)
-    charge = None if charge is None else whole_number(charge, "--charge")
-    multiplicity = None if multiplicity is None else whole_number(multiplicity, "--multiplicity")
-    raw = read_structure(source, whole_number(frame, "--frame"), charge, multiplicity)
+    charge = None if charge is None else as_integer(charge, "--charge")
+    multiplicity = None if multiplicity is None else as_integer(multiplicity, "--multiplicity")
+    raw = read_structure(source, as_integer(frame, "--frame"), charge, multiplicity)
     cut, keep = ([patterns] if isinstance(patterns, str) else list(patterns or ()) for patterns in (cut, keep))
     fragments = "auto" if fragments is None else fragments
     rule = fragments if isinstance(fragments, str) else None
@@ -168,7 +168,7 @@ def _per_fragment(values: PerFragment, count: int, origin: str) -> dict[int, int
             raise InputError(f"{origin} needs one value for each of the {count} fragments")
         values = dict(enumerate(values))
     checked = {
-        whole_number(index, f"{origin}: a fragment's index"): whole_number(value, f"{origin}: a value")
+        as_integer(index, f"{origin}: a fragment's index"): as_integer(value, f"{origin}: a value")
         for index, value in values.items()
     }
     for index in checked.keys() - range(count):

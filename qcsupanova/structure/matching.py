@@ -1,6 +1,6 @@
 """Matchings that cover the most important vertices, by Edmonds' blossom search.
 
-A search touches only the vertices that it can reach. networkx's takes cubic time in the whole graph.
+A search touches only the vertices that it can reach. networkx's takes cubic time in all vertices.
 """
 
 from collections import deque

@@ -43,7 +43,7 @@ class Protection:
             ((raw.numbers[bonds] == 1).any(axis=1), "a bond to hydrogen"),
         ):
             self.always.update(((i, j), reason) for i, j in bonds[chosen].tolist())
-        self.delocalised = dict.fromkeys(self._resonance_bonds(), "part of a delocalised charge or radical")
+        self.delocalised = dict.fromkeys(self._resonance_bonds(), "within a delocalised charge or radical")
         self.ligands = self._ligand_bonds(raw)
         self.customary = {*self._amide_bonds(), *self._bonds_of_complex_ions(), *self._bonds_behind_contacts()}
 
@@ -125,7 +125,7 @@ class Protection:
             yield from (_bond(end, n) for n in around if len(around) == 1 or skeleton.elements[n] != 6)
 
     def _ligand_bonds(self, raw: RawStructure) -> set[Bond]:
-        """A ligand is a whole molecule, but of a biopolymer only a residue that binds the metal."""
+        """A ligand is an entire molecule, but of a biopolymer only a residue that binds the metal."""
         numbers = raw.numbers
         metals = np.isin(numbers, list(TRANSITION_METALS))
         if not metals.any():

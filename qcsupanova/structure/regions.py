@@ -1,4 +1,4 @@
-"""The parts of a geometry that no Lewis structure describes: bonds half made, bridges and odd valences."""
+"""The regions of a geometry that no Lewis structure describes: bonds half made, bridges and odd valences."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -159,7 +159,8 @@ class _PartialBonds:
             )
         if other in self.sites and (element == 6 or self.lewis.charges[atom] > 0):
             attacks = gap < (_FORMING_AT_SITE if element == 6 and atom in self.loose else _FORMING)
-            self.odd.update([other] * attacks)
+            if attacks:
+                self.odd.add(other)
             return attacks
         if atom in self.reactive:
             return gap < _FORMING

@@ -142,7 +142,7 @@ def usual_charges(lewis: Lewis, sites: list[Site]) -> np.ndarray:
 def lacking_hydrogens(lewis: Lewis, sites: list[Site], reacting: set[int] | None = None) -> list[Site]:
     """The open valences of saturated-looking carbons and bare oxygens, if they are too many for radicals.
 
-    Where the whole state is stated, `reacting` are the atoms with partial bonds, and only plain cases count.
+    Where charge and spin are both stated, `reacting` are the atoms with partial bonds, and only plain cases count.
     """
     skeleton = lewis.skeleton
     if reacting is not None and len(skeleton.elements) == 2:  # a point on the potential curve of C2

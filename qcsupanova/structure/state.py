@@ -234,12 +234,15 @@ class Placement:
             return  # a free atom has open valences as a matter of course
         if not request.trusted or (request.multiplicity is None and unpaired):
             is_open = sum(s.valences for s in undecided if self.numbers[s.atom] not in ION_CHARGE) > 1 and not metals
-            self.notices.append(
+            notice = (
                 f"Fragment {self.fragment_of[centre]} was given charge {self.charges[inside].sum()} and "
                 f"multiplicity {multiplicity}, which its bonds alone do not imply."
-                + " It has open valences: check that no hydrogen is missing." * is_open
-                + " Their electrons are paired as in a closed shell." * (is_open and not unpaired)
             )
+            if is_open:
+                notice += " It has open valences: check that no hydrogen is missing."
+            if is_open and not unpaired:
+                notice += " Their electrons are paired as in a closed shell."
+            self.notices.append(notice)
 
     def _ambiguous(self, request: Request, sites: list[Site]) -> InputError:
         more = f" and {len(sites) - 1} more" if len(sites) > 1 else ""

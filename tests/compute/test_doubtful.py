@@ -5,7 +5,7 @@ import pytest
 from qcelemental import periodictable
 
 import qcsupanova
-from qcsupanova.compute.hueckel import frontier_levels
+from qcsupanova.compute.hueckel import frontier_energies
 from qcsupanova.errors import CalculationError
 from tests.molecules import ALLYL, METHYL, WATER, diatomic, ethene, hydrogen_square, molecule
 
@@ -72,7 +72,7 @@ def test_a_doubtful_one_is_not(name, export):
 def test_the_model_vouches_for_a_metal_only_as_a_bare_cation(atoms, charge, is_judged):
     given = molecule(atoms)
     numbers = np.array([periodictable.to_Z(each) for each in given["symbols"]])
-    assert (frontier_levels(numbers, np.reshape(given["geometry"], (-1, 3)), charge, 0) is not None) == is_judged
+    assert (frontier_energies(numbers, np.reshape(given["geometry"], (-1, 3)), charge, 0) is not None) == is_judged
 
 
 def test_it_is_computed_again_once_and_the_new_record_replays_alone(export, tmp_path):

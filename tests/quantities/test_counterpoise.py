@@ -58,9 +58,9 @@ def test_interaction_of_a_dimer_is_that_of_boys_and_bernardi():
 @pytest.mark.parametrize(
     ("structure", "options", "message"),
     [
-        ("CCC", {"bsse": "cp"}, "--bsse cp is defined between whole molecules.*--fragments molecules"),
-        ("CCC", {"bsse": "vmfc"}, "--bsse vmfc is defined between whole molecules"),
-        ("CCC", {"quantity": "interaction"}, "--quantity interaction is defined between whole molecules"),
+        ("CCC", {"bsse": "cp"}, "--bsse cp is defined between uncut molecules.*--fragments molecules"),
+        ("CCC", {"bsse": "vmfc"}, "--bsse vmfc is defined between uncut molecules"),
+        ("CCC", {"quantity": "interaction"}, "--quantity interaction is defined between uncut molecules"),
         ("O", {"quantity": "interaction"}, "needs two fragments"),
         (oracles.HE4, {"bsse": "cp", "embedding": "computed"}, "ghost atoms where embedding"),
         (oracles.HE4, {"bsse": "cp", "keyword": {"solvent": "water"}}, "cavity"),

@@ -150,7 +150,7 @@ def test_partial_charges_count_only_if_they_add_up_to_a_whole_number(load):
     assert state(load(text)) == ("C4H9", 1, 1)
     second = load(text, frame=1)
     assert state(second) == ("C4H9", 0, 2)
-    assert any("no whole number" in notice for notice in second.notices)
+    assert any("no integer" in notice for notice in second.notices)
 
 
 @pytest.mark.parametrize(

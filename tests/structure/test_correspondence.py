@@ -32,7 +32,7 @@ def test_conformers_match_whole_in_any_order_and_twins_atom_for_atom(smiles, ord
     first, other, twin = structure(smiles, 1), structure(smiles, 2, order), structure(smiles, 1, order)
     for second in (other, twin):
         matcher = Correspondence(first, second)
-        atoms = matcher.whole()
+        atoms = matcher.common_atoms()
         assert len(atoms) == len(first.numbers) and keeps_bonds(first, second, atoms)
     assert matcher.mismatch(atoms) < 1e-9
 
@@ -43,5 +43,5 @@ def test_conformers_match_whole_in_any_order_and_twins_atom_for_atom(smiles, ord
 )
 def test_other_molecules_match_as_far_as_their_skeletons_do(one, other, heavy):
     first, second = structure(one, 1), structure(other, 2, 1)
-    atoms = Correspondence(first, second).whole()
+    atoms = Correspondence(first, second).common_atoms()
     assert keeps_bonds(first, second, atoms) and sum(first.numbers[list(atoms)] > 1) == heavy

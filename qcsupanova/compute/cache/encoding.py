@@ -13,7 +13,7 @@ from qcsupanova.compute.level import Level
 from qcsupanova.compute.record import Record
 from qcsupanova.compute.sizes import Sizes
 
-_ARRAYS = ("gradient", "hessian", "point_charge_gradient", "dipole", "charges")
+ARRAYS = ("gradient", "hessian", "point_charge_gradient", "dipole", "charges")
 # `energies` is the format's one table of named numbers, so a release that shares the cache passes over these there.
 _DIAGNOSTIC, _REVISION = "diagnostic:", "harness-revision"
 
@@ -62,7 +62,7 @@ def encode_record(record: Record) -> dict[str, Any]:
         content["energies"] = named
     if record.sizes_estimated:
         content["sizes_estimated"] = True
-    for name in _ARRAYS:
+    for name in ARRAYS:
         if (array := getattr(record, name)) is not None:
             content[name] = array.tolist()
     return content
@@ -75,7 +75,7 @@ def decode_record(content: Mapping[str, Any], key: str) -> Record:
     diagnostics = [name for name in named if name.startswith(_DIAGNOSTIC)]
     fields["diagnostics"] = {name.removeprefix(_DIAGNOSTIC): named.pop(name) for name in diagnostics}
     fields["energies"] = named
-    for name in _ARRAYS:
+    for name in ARRAYS:
         if name in fields:
             fields[name] = np.array(fields[name], dtype=float)
             fields[name].setflags(write=False)  # one record may be handed to many callers

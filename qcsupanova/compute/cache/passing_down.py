@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
+from qcsupanova.compute.cache.encoding import ARRAYS
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.instability import UNSTABLE_SCF
 from qcsupanova.compute.level import Level, energy_level, lower_levels
@@ -21,21 +22,8 @@ def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str,
         sizes = record.sizes
         if calculation.level.keywords.get("frozen_core") and not level.keywords.get("frozen_core"):
             sizes = replace(sizes, n_correlated=sizes.n_occupied)  # HF has no core to freeze
-        yield (
-            key,
-            Record(
-                record.key,
-                energy,
-                sizes,
-                record.seconds,
-                server_id=record.server_id,
-                server=record.server,
-                energies={name: value for name, value in record.energies.items() if name == UNSTABLE_SCF},
-                sizes_estimated=record.sizes_estimated,
-                diagnostics=record.diagnostics,
-                revision=record.revision,
-            ),
-        )
+        energies = {name: value for name, value in record.energies.items() if name == UNSTABLE_SCF}
+        yield key, replace(record, energy=energy, sizes=sizes, energies=energies, **dict.fromkeys(ARRAYS))
 
 
 def highest(calculations: Sequence[Calculation]) -> list[Calculation]:

@@ -13,7 +13,7 @@ import sqlite3
 import sys
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -29,7 +29,6 @@ FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"QCSN", "big")
 
 _LOCK_WAIT_SECONDS = 300
-_KEYS_PER_QUERY = 500
 _TABLES = (
     "CREATE TABLE levels (key TEXT PRIMARY KEY, content TEXT NOT NULL)",
     "CREATE TABLE calculations (key TEXT PRIMARY KEY, level TEXT NOT NULL, content TEXT NOT NULL)",
@@ -51,7 +50,7 @@ def default_cache_path() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or usual).expanduser() / "qcsupanova" / "records.sqlite"
 
 
-class RecordCache:
+class RecordCache(AbstractContextManager["RecordCache"]):
     """Records by key, in the file `path`, or in memory if that is None. For one thread at a time."""
 
     def __init__(self, path: str | os.PathLike[str] | None, *, read_only: bool = False) -> None:
@@ -84,18 +83,13 @@ class RecordCache:
     def look_up(self, keys: Sequence[str]) -> dict[str, Record]:
         """The answers that we hold: a request's own record, else that with the least key to pass down."""
         found: dict[str, Record] = {}
+        query = "SELECT * FROM answers WHERE request IN (SELECT value FROM json_each(?)) ORDER BY request, source"
         with self._plain_errors():
-            for start in range(0, len(keys), _KEYS_PER_QUERY):
-                chunk = keys[start : start + _KEYS_PER_QUERY]
-                rows = self._database.execute(
-                    f"SELECT * FROM answers WHERE request IN ({','.join('?' * len(chunk))}) ORDER BY request, source",
-                    chunk,
-                ).fetchall()
-                for request, source, content, checksum in rows:
-                    if request == source or request not in found:
-                        if checksum != _checksum(request, source, content):
-                            raise self._damaged(f"record {source} fails its checksum")
-                        found[request] = encoding.decode_record(json.loads(content), source)
+            rows = self._database.execute(query, [json.dumps(list(keys))]).fetchall()
+        for request, source, content, checksum in rows:
+            if request == source or request not in found:
+                self._check_answer(request, source, content, checksum)
+                found[request] = encoding.decode_record(json.loads(content), source)
         return found
 
     def add(self, entries: Iterable[tuple[Calculation, Record]]) -> int:
@@ -146,8 +140,7 @@ class RecordCache:
             self._check_structure("integrity_check")
             sources = set()
             for request, source, content, checksum in self._database.execute("SELECT * FROM answers"):
-                if checksum != _checksum(request, source, content):
-                    raise self._damaged(f"record {source} fails its checksum")
+                self._check_answer(request, source, content, checksum)
                 sources.add(source)
         keys = {record.key for _, record in self.entries()}
         if keys != sources:
@@ -169,9 +162,6 @@ class RecordCache:
 
     def close(self) -> None:
         self._database.close()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
@@ -203,14 +193,17 @@ class RecordCache:
                 # Its own answer, and not one that another calculation passed down.
                 query = "SELECT content, checksum FROM answers WHERE request = ? AND source = ?"
                 ((answer, checksum),) = self._database.execute(query, (key, key)).fetchall()
-            if checksum != _checksum(key, key, answer):
-                raise self._damaged(f"record {key} fails its checksum")
+            self._check_answer(key, key, answer, checksum)
             calculation = encoding.decode_calculation(json.loads(content), levels[level], key)
             return calculation, encoding.decode_record(json.loads(answer), key)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError) as error:
             raise self._damaged(f"record {key} does not match its input") from error
+
+    def _check_answer(self, request: str, source: str, content: str, checksum: int) -> None:
+        if checksum != _checksum(request, source, content):
+            raise self._damaged(f"record {source} fails its checksum")
 
     def _check_structure(self, pragma: str) -> None:
         ((verdict,),) = self._database.execute(f"PRAGMA {pragma}(1)").fetchall()

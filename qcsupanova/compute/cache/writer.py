@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import tempfile
-import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Self
 
 from qcsupanova.compute.cache.fixture import write_fixture
 from qcsupanova.compute.cache.store import RecordCache
@@ -15,48 +14,37 @@ from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, QCSupanovaError
 
 
-class BackgroundWriter:
+class BackgroundWriter(AbstractContextManager["BackgroundWriter"]):
     """A context that has the cache to itself. On leaving it, all that was added is stored, or it raises."""
 
     def __init__(self, cache: RecordCache) -> None:
         self._cache = cache
-        self._queue: SimpleQueue[tuple[Calculation, Record] | None] = SimpleQueue()
-        self._thread = threading.Thread(target=self._store, name="qcsupanova-cache")
+        self._thread = ThreadPoolExecutor(1, "qcsupanova-cache")
         self._unstored: list[tuple[Calculation, Record]] = []
         self._error: Exception | None = None
 
     def add(self, calculation: Calculation, record: Record) -> None:
         """Queue a record. Raises if an earlier one could not be stored."""
-        self._queue.put((calculation, record))
+        self._unstored.append((calculation, record))
+        self._thread.submit(self._store)
         if self._error is not None:
             raise self._error
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
     def __exit__(self, *exception: object) -> None:
-        self._queue.put(None)
-        self._thread.join()
+        self._thread.shutdown()
         if isinstance(self._error, QCSupanovaError):
             raise type(self._error)(f"{self._error}{self._rescue()}") from self._error
         if self._error is not None:
             raise self._error
 
     def _store(self) -> None:
-        while True:
-            arrived = [self._queue.get()]
-            while not self._queue.empty():
-                arrived.append(self._queue.get())
-            self._unstored += filter(None, arrived)
-            if self._unstored and self._error is None:
-                try:
-                    self._cache.add(self._unstored)
-                    self._unstored = []
-                except Exception as error:
-                    self._error = error
-            if arrived[-1] is None:
-                return
+        """All that has arrived so far, in one transaction."""
+        if self._error is None and (arrived := self._unstored.copy()):
+            try:
+                self._cache.add(arrived)
+                del self._unstored[: len(arrived)]
+            except Exception as error:
+                self._error = error
 
     def _rescue(self) -> str:
         """Try to keep, elsewhere, the finished calculations that the cache would not take."""

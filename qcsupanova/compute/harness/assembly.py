@@ -30,15 +30,15 @@ def assembled_density(problem: Problem, mol: gto.Mole, configured: Callable[...,
     lone = [each for each in subsystems if each.gives_charges]
 
     def solved(subsystem: Subsystem) -> Any:
-        part = _cut_out(problem, subsystem, charges)
-        own = part.molecule()
-        fitted = own.nao > _MOST_UNFITTED and "ecp" not in part.level.keywords
-        keywords = {**part.level.keywords, "density_fit": fitted, "single_precision": fitted}
-        part = replace(part, level=replace(part.level, keywords=keywords))
+        piece = _cut_out(problem, subsystem, charges)
+        own = piece.molecule()
+        fitted = own.nao > _MOST_UNFITTED and "ecp" not in piece.level.keywords
+        keywords = {**piece.level.keywords, "density_fit": fitted, "single_precision": fitted}
+        piece = replace(piece, level=replace(piece.level, keywords=keywords))
         try:
             with own.with_integral_screen(PRIMITIVE_SCREEN):
                 # A subsystem that does not converge still gives a fair guess.
-                return configured(part, own, external_potential(part, own)[0]).run(conv_check=False, max_cycle=20)
+                return configured(piece, own, external_potential(piece, own)[0]).run(conv_check=False, max_cycle=20)
         finally:
             forget_integrals()  # they are too rough for any other calculation
 

@@ -42,7 +42,7 @@ def file_potentials(text: str, what: str) -> ByElement:
 
 
 def exchange_potentials(data: dict[str, Any]) -> ByElement:
-    """The Exchange files the local part under the highest angular momentum. PySCF misreads that if it is s."""
+    """The Exchange files the local term under the highest angular momentum. PySCF misreads that if it is s."""
     potentials = bse._ecp_basis(data)
     for _, terms in potentials.values():
         if len(terms) == 1:
@@ -85,7 +85,7 @@ def _chosen(blocks: Sequence[Block], what: str) -> list[Block]:
 
 
 def _nwchem_potentials(lines: Sequence[str]) -> ByElement:
-    """The Exchange's reader needs both a local part and a projector, and takes the last projector for the former."""
+    """The Exchange's reader needs both a local term and a projector, and takes the last projector for the former."""
     cores: dict[str, int] = {}
     channels: dict[str, dict[int, list[Any]]] = {}
     by_power: list[Any] = []

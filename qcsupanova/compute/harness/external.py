@@ -59,7 +59,7 @@ def relativistic_terms(problem: Problem, mol: gto.Mole, density: np.ndarray) -> 
 
 
 def _x2c(mol: gto.Mole) -> Any:
-    """The spin-free one-electron X2C Hamiltonian, decoupled for the whole molecule in the uncontracted basis."""
+    """The spin-free one-electron X2C Hamiltonian, decoupled for all atoms at once in the uncontracted basis."""
     from pyscf.x2c.sfx2c1e import SpinFreeX2CHelper
 
     helper = SpinFreeX2CHelper(mol)

@@ -57,7 +57,7 @@ def relax(mf: Any, guess: np.ndarray, threshold: float) -> float | None:
 
 
 def _coulomb_and_exchange(potential: Any) -> np.ndarray:
-    """The part of the effective potential that is linear in the density."""
+    """The term of the effective potential that is linear in the density."""
     if getattr(potential, "exc", None) is None:
         return np.asarray(potential)
     return potential.vj if potential.vk is None else potential.vj - potential.vk / 2

@@ -45,7 +45,7 @@ class _Counts(NamedTuple):
 def footprint(calculation: Calculation, gibibytes: float) -> Footprint:
     level, atoms, ghosts, _, driver = calculation.modelled
     if driver == "energy" and "dipole" in calculation.properties and method_info(level.method).family != "scf":
-        driver = "gradient"  # the relaxed density is a part of that
+        driver = "gradient"  # which includes the relaxed density
     state = calculation.charge, calculation.multiplicity
     return _footprint(level, _counts(level, tuple(sorted(atoms)), tuple(sorted(ghosts)), *state), driver, gibibytes)
 

@@ -106,9 +106,9 @@ def _frontier_of(orbitals: np.ndarray, energies: np.ndarray, occupations: np.nda
     full = full[np.argsort(energies[full])][-_MOST_ORBITALS:]
     mixtures, overlaps, _ = np.linalg.svd(orbitals[:, empty].T @ valence, full_matrices=False)
     antibonds = mixtures[:, overlaps**2 > _VALENCE_SHARE]
-    levels, canonical = np.linalg.eigh(antibonds.T * energies[empty] @ antibonds)
+    empty_energies, canonical = np.linalg.eigh(antibonds.T * energies[empty] @ antibonds)
     virtual = orbitals[:, empty] @ (antibonds @ canonical[:, :_MOST_ORBITALS])
-    return _Spin(orbitals[:, full], virtual, levels[:_MOST_ORBITALS] - energies[full, None])
+    return _Spin(orbitals[:, full], virtual, empty_energies[:_MOST_ORBITALS] - energies[full, None])
 
 
 def _overlaps_with_atomic_shells(mol: gto.Mole) -> np.ndarray:
@@ -127,11 +127,11 @@ def _fitted_on_the_way(mol: gto.Mole, basis: Any, spaces: list[np.ndarray]) -> l
     """The factors of a few orbitals, from one pass over three-centre integrals that are not kept."""
     auxiliary = df.addons.make_auxmol(mol, basis)
     step = max(1, _FLOATS_AT_ONCE // (mol.nao**2 * int(np.diff(auxiliary.ao_loc).max())))
-    parts: list[list[np.ndarray]] = [[] for _ in spaces]
+    pieces: list[list[np.ndarray]] = [[] for _ in spaces]
     for first in range(0, auxiliary.nbas, step):
         shells = (0, mol.nbas, 0, mol.nbas, first, min(first + step, auxiliary.nbas))
         integrals = lib.unpack_tril(df.incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=shells).T)
-        for own, space in zip(parts, spaces, strict=True):
+        for own, space in zip(pieces, spaces, strict=True):
             own.append(space.T @ integrals @ space)
     root = metric_root(auxiliary)
-    return [np.tensordot(np.concatenate(own), root, (0, 1)) for own in parts]
+    return [np.tensordot(np.concatenate(own), root, (0, 1)) for own in pieces]

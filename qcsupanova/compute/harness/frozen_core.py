@@ -79,7 +79,7 @@ def cores_may_interleave(level: Level, numbers: Collection[int], margin: float) 
 
 @cache
 def atomic_core(level: Level, number: int) -> AtomicCore:
-    """The lowest whole subshells of the spherical free atom that make up the level's frozen core."""
+    """The lowest full subshells of the spherical free atom that make up the level's frozen core."""
     _, electrons, count = count_element(level, number)
     free = Problem(level, (number,), (True,), np.zeros((1, 3)), np.zeros(0), 0, electrons % 2, 500.0).molecule()
     highest_occupied = 1 if number <= 20 else 2 if number <= 56 else 3

@@ -1,4 +1,4 @@
-"""A functional's name as explicit settings of PySCF, and the refusal of one that would not run whole."""
+"""A functional's name as explicit settings of PySCF, and the refusal of one that would not run in full."""
 
 from __future__ import annotations
 
@@ -28,9 +28,9 @@ _HALVES["revm06l"] = "revm06_l,revm06_l"
 _PARAMETERS = {"b3lyp5": "b3lyp", "b3lypg": "b3lyp", "bhandhlyp": "bhlyp", "b88,lyp": "blyp", "pbe,pbe": "pbe"}
 _PARAMETERS |= {"m06-l": "m06l", "b97-d": "b97d"}
 
-# Parts in libxc that were fitted together with a term which libxc does not hold.
+# Components in libxc that were fitted together with a term which libxc does not hold.
 _NEEDS_DISPERSION = r".*(_d|_d3|_3c|_cf22d|_coach)"
-_NEVER_WHOLE = r".*(vdw|rvv10)"
+_NEVER_COMPLETE = r".*(vdw|rvv10)"
 _EXCHANGE, _CORRELATION, _BOTH, _KINETIC = range(4)  # libxc's kinds, and then its flags
 _HAS_ENERGY, _THREE_DIMENSIONS, _YUKAWA = 1, 1 << 7, 1 << 9 | 1 << 12
 _BLOCK_MEGABYTES = 200
@@ -44,7 +44,7 @@ class Functional(NamedTuple):
     disp: str | None = None
 
 
-class _Part(NamedTuple):
+class _Component(NamedTuple):
     name: str
     kind: int
     flags: int
@@ -88,33 +88,33 @@ def kohn_sham(kind: Any, mol: gto.Mole, method: str) -> Any:
 
 
 def check_functional(name: str) -> None:
-    """Raise InputError unless the name is a whole functional that PySCF can run."""
+    """Raise InputError unless the name is a complete functional that PySCF can run."""
     xc, nlc, dispersion = functional(name)
     try:
         exact_exchange, terms = libxc.parse_xc(xc)
         if not (terms or any(exact_exchange)) or not re.search("[a-z]", name):
             raise KeyError(name)
-        parts = _parts(xc)
+        components = _components(xc)
     except NotImplementedError:
         raise InputError(f"PySCF does not implement the functional {name}; change --method.") from None
     except (LookupError, ValueError, RuntimeError, AssertionError):
         raise _unknown(name) from None
-    kinds = {part.kind for part in parts}
-    if not all(part.flags & _HAS_ENERGY for part in parts):
+    kinds = {component.kind for component in components}
+    if not all(component.flags & _HAS_ENERGY for component in components):
         reason = "is a potential that has no energy"
-    elif _KINETIC in kinds or not all(part.flags & _THREE_DIMENSIONS for part in parts):
+    elif _KINETIC in kinds or not all(component.flags & _THREE_DIMENSIONS for component in components):
         reason = "is no exchange-correlation functional for molecules"
     elif kinds == {_CORRELATION} and not any(exact_exchange):
-        raise _correlation_alone(name, parts[0].name)
+        raise _correlation_alone(name, components[0].name)
     elif has_two_halves(xc) and "*" not in xc and kinds >= {_BOTH, _CORRELATION}:
         reason = "would count correlation twice, since its first half has some"
     elif libxc.needs_laplacian(xc):
         reason = "needs the density's Laplacian, which PySCF lacks"
-    elif any(part.flags & _YUKAWA for part in parts):
+    elif any(component.flags & _YUKAWA for component in components):
         reason = "needs a Yukawa kernel for its exact exchange, which PySCF lacks"
-    elif any(re.fullmatch(_NEVER_WHOLE, part.name) for part in parts):
+    elif any(re.fullmatch(_NEVER_COMPLETE, component.name) for component in components):
         reason = "includes a non-local correlation that PySCF lacks"
-    elif not has_dispersion(name) and any(re.fullmatch(_NEEDS_DISPERSION, part.name) for part in parts):
+    elif not has_dispersion(name) and any(re.fullmatch(_NEEDS_DISPERSION, component.name) for component in components):
         reason = "would run without the dispersion correction that it includes, unlike b97-d3bj, wb97x-d3 or cf22d"
     elif dispersion and nlc is not False and libxc.is_nlc(xc):
         reason = "would count dispersion twice, by VV10 and by its suffix, unlike wb97x-v or wb97x-d3bj"
@@ -123,16 +123,16 @@ def check_functional(name: str) -> None:
     raise InputError(f"Method {name} {reason}; change --method.")
 
 
-def _parts(xc: str) -> list[_Part]:
+def _components(xc: str) -> list[_Component]:
     """What libxc knows of each term. PySCF does not ask, and libxc ends the process if an energy is missing."""
-    terms, parts = libxc.XCFunctionalCache(xc), []
+    terms, components = libxc.XCFunctionalCache(xc), []
     library = lib.load_library("libxc_itrf")
     library.xc_func_get_info.restype, library.xc_functional_get_name.restype = ctypes.c_void_p, ctypes.c_char_p
     for number, term in zip(terms.fn_ids, terms.xc_objs, strict=True):
         info = ctypes.c_void_p(library.xc_func_get_info(term))
         name = library.xc_functional_get_name(int(number)).decode().lower()
-        parts.append(_Part(name, library.xc_func_info_get_kind(info), library.xc_func_info_get_flags(info)))
-    return parts
+        components.append(_Component(name, library.xc_func_info_get_kind(info), library.xc_func_info_get_flags(info)))
+    return components
 
 
 def _correlation_alone(name: str, full_name: str) -> InputError:

@@ -45,11 +45,11 @@ def remembered(mol: gto.Mole, sort: Any, compute: Callable[[], Integrals]) -> In
 
 def for_correlated_gradients(mol: gto.Mole, in_memory: np.ndarray | None) -> gto.Mole:
     """A copy that spares PySCF's gradients from computing the SCF's integrals again, or negligible primitives."""
-    whole = (0, mol.nbas) * 3
+    all_shells = (0, mol.nbas) * 3
 
     def intor(name: str, *arguments: Any, **keywords: Any) -> np.ndarray:
         shells = tuple(keywords.get("shls_slice") or ())
-        if keywords.get("aosym") != "s2kl" or shells[2:] != whole:
+        if keywords.get("aosym") != "s2kl" or shells[2:] != all_shells:
             return mol.intor(name, *arguments, **keywords)
         if name == "int2e" and in_memory is not None:
             return _unpacked(in_memory, range(*mol.ao_loc[list(shells[:2])]), mol.nao)

@@ -105,20 +105,20 @@ def _add_fields(spins: Sequence[_Spin], densities: Sequence[np.ndarray], rotatio
 
 
 def _response(spins: Sequence[_Spin], forces: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The Z-vector, as the part of each density between virtual and occupied orbitals."""
+    """The Z-vector, as the block of each density between virtual and occupied orbitals."""
     gaps = np.concatenate([2 * each.gaps.T.ravel() for each in spins])
 
     def matrices(vector: np.ndarray) -> list[np.ndarray]:
         found = [np.zeros_like(each.density) for each in spins]
-        for spin, matrix, part in zip(spins, found, np.split(vector, [spins[0].gaps.size]), strict=False):
-            matrix[spin.virtual, spin.occupied] = part.reshape(spin.gaps.T.shape)
+        for spin, matrix, piece in zip(spins, found, np.split(vector, [spins[0].gaps.size]), strict=False):
+            matrix[spin.virtual, spin.occupied] = piece.reshape(spin.gaps.T.shape)
         return [each + each.T for each in found]
 
     def hessian_times(vector: np.ndarray) -> np.ndarray:
         fields = [np.zeros_like(each.density) for each in spins]
         _add_fields(spins, matrices(vector), fields)
-        parts = (x[each.virtual, each.occupied].ravel() for each, x in zip(spins, fields, strict=True))
-        return gaps * vector + np.concatenate([*parts])
+        pieces = (x[each.virtual, each.occupied].ravel() for each, x in zip(spins, fields, strict=True))
+        return gaps * vector + np.concatenate([*pieces])
 
     shape, wanted = (len(gaps), len(gaps)), np.concatenate([each.ravel() for each in forces])
     hessian, guess = (LinearOperator(shape, each, dtype=float) for each in (hessian_times, lambda v: v / gaps))
@@ -163,9 +163,9 @@ def _two_electron_terms(mol: gto.Mole, auxiliary: gto.Mole, spins: Sequence[_Spi
         weights = occupied @ np.stack([each[own] for each in halves], axis=1)
         weights = weights + weights.swapaxes(1, 2) + 2 * coulomb[own, None, None] * partner
         integrals = df.incore.aux_e2(mol, auxiliary, "int3c2e_ip1", comp=3, shls_slice=shells)
-        parts = np.einsum("xpnm,pnm->pmx", integrals.transpose(0, 3, 2, 1), weights)
-        on_functions -= parts.sum(axis=0)
-        on_fitting[own] += parts.sum(axis=1)  # moving all three functions together changes nothing
+        pieces = np.einsum("xpnm,pnm->pmx", integrals.transpose(0, 3, 2, 1), weights)
+        on_functions -= pieces.sum(axis=0)
+        on_fitting[own] += pieces.sum(axis=1)  # moving all three functions together changes nothing
     return _by_atom(mol, on_functions) + _by_atom(auxiliary, on_fitting)
 
 

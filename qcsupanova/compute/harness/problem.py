@@ -104,7 +104,7 @@ class Problem:
 
 
 class Discard:
-    """A log that goes nowhere. Parts of PySCF write to theirs whatever the verbosity."""
+    """A log that goes nowhere. Some of PySCF's modules write to theirs whatever the verbosity."""
 
     def write(self, text: str) -> int:
         return len(text)

@@ -178,7 +178,7 @@ def _read(request: AtomicInput, config: Any) -> tuple[Problem, list[str]]:
     charges = _point_charges(keywords.pop("point_charges", None))
     charge, multiplicity = molecule.molecular_charge, molecule.molecular_multiplicity
     if charge != round(charge) or multiplicity != round(multiplicity):
-        raise InputError(f"Charge {charge} and multiplicity {multiplicity} must be whole numbers.")
+        raise InputError(f"Charge {charge} and multiplicity {multiplicity} must be integers.")
     problem = Problem(
         level=make_level(specification.model.method, specification.model.basis, keywords=keywords),
         numbers=tuple(map(int, molecule.atomic_numbers)),

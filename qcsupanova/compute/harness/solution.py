@@ -41,7 +41,7 @@ class Solution:
     def energies(self) -> dict[str, float]:
         """Total energies of the method and of those below it."""
         method = self.problem.level.method
-        totals = {name: self.scf_energy + part for name, part in self.correlation.energies.items()}
+        totals = {name: self.scf_energy + added for name, added in self.correlation.energies.items()}
         return {"hf" if totals else method: self.scf_energy} | totals
 
     def nearby(self, problem: Problem) -> Solution:

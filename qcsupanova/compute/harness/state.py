@@ -22,7 +22,7 @@ _FREE, _RELAXATION, _RELAXATION_OF_A_FUNCTIONAL, _SOFT = 0.01, 0.06, 0.04, 0.1
 _MOST_EXCHANGE = 0.6  # hartree: the widest gap that exact exchange can outweigh
 _DEGENERATE = 0.01  # hartree
 _SAME_SPIN, _SLIGHT_UNPAIRING = 0.05, 0.2  # in <S²>
-_CLEARLY_LOWER, _ANOTHER_STATE = 2e-3, 1e-2  # hartree; the second is more than parts two Jahn-Teller forms
+_CLEARLY_LOWER, _ANOTHER_STATE = 2e-3, 1e-2  # hartree; the second is more than lies between two Jahn-Teller forms
 
 
 class State(NamedTuple):

@@ -23,7 +23,7 @@ _TIERS = 3
 
 
 class TieredFactors:
-    """The part of `Factors` that an SCF uses. Each tier has a range of Q, and the pairs that reach it."""
+    """What an SCF uses of `Factors`. Each tier has a range of Q, and the pairs that reach it."""
 
     def __init__(self, tiers: list[Factors]) -> None:
         self._tiers = tiers

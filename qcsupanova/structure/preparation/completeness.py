@@ -22,7 +22,7 @@ def check_stated_hydrogens(raw: RawStructure) -> None:
 
 
 def check_residue_hydrogens(raw: RawStructure, lewis: Lewis) -> None:
-    """In a common residue an open valence is no radical or odd ion, unless the user gives the whole state.
+    """In a common residue an open valence is no radical or odd ion, unless the user gives both charge and spin.
 
     Even then, many open valences are no radicals.
     """

@@ -130,10 +130,11 @@ def _double_bonds(found: Unsaturation, skeleton: Skeleton, room: np.ndarray, lig
             # The middle atom of a cumulene has a double bond on either side.
             ends = [(a, b if room[a] > 1 and skeleton.is_linear(a) else -1) for a, b in ((i, j), (j, i))]
             graph.add_edge(*ends, weight=round(1000 * (weight + need(i) + need(j) + 2)))
-    for part in nx.connected_components(graph):
-        matching = (
-            [tuple(part)] if len(part) == 2 else nx.max_weight_matching(nx.Graph(graph.edges(sorted(part), True)))
-        )
+    for component in nx.connected_components(graph):
+        if len(component) == 2:
+            matching = [tuple(component)]
+        else:
+            matching = nx.max_weight_matching(nx.Graph(graph.edges(sorted(component), True)))
         chosen += [(first[0], second[0]) for first, second in matching]
     return chosen
 

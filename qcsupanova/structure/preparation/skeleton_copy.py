@@ -8,7 +8,7 @@ import numpy as np
 
 from qcsupanova.structure.correspondence import AtomMap
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
-from qcsupanova.structure.geometry import DisjointSets, neighbour_lists, pair_lengths
+from qcsupanova.structure.geometry import component_labels, neighbour_lists, pair_lengths
 from qcsupanova.structure.model import Structure
 from qcsupanova.structure.valence_shell import impossible_pair, misshapen_centres
 
@@ -38,8 +38,8 @@ def on_skeleton(structure: Structure, smiles: str, donor: Structure, shared: Ato
     if {frozenset(map(shared.get, bond)) for bond in _ring_bonds(structure) if shared.keys() >= bond} != {
         bond for bond in _ring_bonds(donor) if images >= bond
     }:
-        return None  # a ring that opens or closes reshapes the whole skeleton
-    branches = DisjointSets(count, [bond for bond in bonds if not shared.keys() & bond]).labels()
+        return None  # a ring that opens or closes reshapes all of the skeleton
+    branches = component_labels(count, np.array([bond for bond in bonds if not shared.keys() & bond]))
     molecule.AddConformer(Chem.Conformer(count))
     trials = []
     for turn in range(_TURNS):

@@ -54,7 +54,7 @@ def find_unsaturation(raw: RawStructure, skeleton: Skeleton) -> Unsaturation:
 
 
 def _release_dictionary() -> None:
-    """Biotite keeps the whole dictionary of components decoded, in 0.7 GB. We keep the few templates that we used."""
+    """Biotite keeps its entire dictionary of components decoded, in 0.7 GB. We keep the few templates that we used."""
     if (dictionary := sys.modules.get("biotite.structure.info.ccd")) is not None:
         for function in vars(dictionary).values():
             if hasattr(function, "cache_clear"):

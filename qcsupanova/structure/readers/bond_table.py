@@ -107,9 +107,10 @@ class BondTable:
     def as_stated(self) -> RawStructure:
         """The file's own Lewis structure, or its skeleton if that breaks the rules of valence."""
         raw = self.as_skeleton(None)
+        total = sum(self.charges.values())
         if self._lacks_orders(raw):
             notice = "The file lacks bonds or bond orders that its geometry shows, so the geometry's were used."
-            return replace(raw, charge=sum(self.charges.values()) or None, notices=(*raw.notices, notice))
+            return replace(raw, charge=total or None, notices=(*raw.notices, notice))
         molecule = self._to_rdkit()
         if fault := _kekulize(molecule):
             if self.is_drawing() or (6 in self.numbers and 1 not in self.numbers):
@@ -118,8 +119,7 @@ class BondTable:
                     "draw the hydrogens on aromatic nitrogens"
                 )
             notice = f"The file's bond orders and charges break a rule ({fault}), so the geometry's were used."
-            charge = sum(self.charges.values()) or None
-            return replace(raw, charge=charge, notices=(*raw.notices, notice))
+            return replace(raw, charge=total or None, notices=(*raw.notices, notice))
         atoms = [molecule.GetAtomWithIdx(index) for index in range(len(self.numbers))]
         orders = [
             order if order != AROMATIC else int(molecule.GetBondBetweenAtoms(*pair).GetBondTypeAsDouble())
@@ -132,7 +132,7 @@ class BondTable:
         is_silent = not any(self.charges.values()) and any(m.GetAtomicNum() in TRANSITION_METALS for m in metals)
         return replace(
             raw,
-            charge=None if is_silent else sum(self.charges.values()),
+            charge=None if is_silent else total,
             bonds=np.array(list(self.bonds), dtype=int).reshape(-1, 2),
             bond_orders=np.array(orders, dtype=int),
             wedges=np.array(list(self.wedges.values()), dtype=int),

@@ -21,7 +21,7 @@ _HEADING = re.compile(r"(variables|constants):?", re.IGNORECASE)
 def read_gaussian(text: Text, place: str, frame: int) -> RawStructure:
     stream = Stream(text, place)
     job, said = stream.pick(sections(stream.lines(), "--link1--"), frame, "holds no Gaussian job: give one")
-    route, (state, *rows), later = _parts(job, place)
+    route, (state, *rows), later = _split(job, place)
     units = " ".join(re.findall(r"\bunits?\s*(?:=?\s*\([^)]*\)|=?\s*\w+)", route))
     advice = "" if "ang" in units else "write Units=Bohr or Units=Angstrom in the route"
     atoms = AtomList(place, [*said, ONLY_GEOMETRY], advice, "bohr" if re.search(r"\b(au|bohrs?)\b", units) else "Å")
@@ -33,33 +33,33 @@ def read_gaussian(text: Text, place: str, frame: int) -> RawStructure:
     if re.search(r"\bqst[23]\b", route):
         atoms.notices.append("Of the QST job's geometries, the first was taken.")
     end = next((k for k, (_, row) in enumerate(rows) if _HEADING.fullmatch(row)), len(rows))
-    definitions = [_VARIABLE.fullmatch(row) for part in (rows[end:], *filter(_defines, later)) for _, row in part]
+    definitions = [_VARIABLE.fullmatch(row) for section in (rows[end:], *filter(_defines, later)) for _, row in section]
     variables = {match[1].lower(): number(match[2]) for match in reversed(definitions) if match}
     for line in rows[:end]:
         _add_atom(atoms, line, variables, "rad" in units)
-    for row, content in (part[0] for part in later[:1]):
+    for row, content in (section[0] for section in later[:1]):
         if re.fullmatch(r"\S+([\s,]+-?\d)?([\s,]+[+-]?\d*\.\d+){3}", content) and "charge" not in route:
             raise InputError(f"{place}, line {row}: more atoms follow a blank line, which ends a molecule: remove it")
     return atoms.as_raw()
 
 
-def _parts(job: list[Line], place: str) -> tuple[str, list[Line], list[list[Line]]]:
+def _split(job: list[Line], place: str) -> tuple[str, list[Line], list[list[Line]]]:
     """The route in lower case, the molecule from its charge on, and the sections that may define its variables."""
     lines = [(row, text.partition("!")[0].strip()) for row, text in job if not text.lstrip().startswith(("!", "%"))]
-    parts = [list(run) for is_filled, run in groupby(lines, key=lambda line: bool(line[1])) if is_filled]
-    if not parts or not parts[0][0][1].startswith("#"):
+    paragraphs = [list(run) for is_filled, run in groupby(lines, key=lambda line: bool(line[1])) if is_filled]
+    if not paragraphs or not paragraphs[0][0][1].startswith("#"):
         raise InputError(f"{place}, line {job[0][0]}: a Gaussian job starts with a route, as in '# hf/sto-3g': add it")
-    route = " ".join(text for _, text in parts[0]).lower()
+    route = " ".join(text for _, text in paragraphs[0]).lower()
     if re.search(r"\bgeom\w*\s*(=\s*|=?\s*\([^)]*?)\b(all)?(check|chk)", route):
         raise InputError(
-            f"{place}, line {parts[0][0][0]}: the geometry is in a checkpoint file, which cannot be read: "
+            f"{place}, line {paragraphs[0][0][0]}: the geometry is in a checkpoint file, which cannot be read: "
             "give the atoms in the input, or pick another job with --frame"
         )
     # The title may be missing, or look like a charge and a multiplicity.
     for k in (2, 1):
-        if len(parts) > k and len(parts[k]) > 1 and _STATE.fullmatch(parts[k][0][1]):
-            return route, parts[k], parts[k + 1 : k + 3]
-    line = parts[min(2, len(parts) - 1)][0]
+        if len(paragraphs) > k and len(paragraphs[k]) > 1 and _STATE.fullmatch(paragraphs[k][0][1]):
+            return route, paragraphs[k], paragraphs[k + 1 : k + 3]
+    line = paragraphs[min(2, len(paragraphs) - 1)][0]
     raise malformed(place, line, "a blank line, a title, a blank line, the charge and multiplicity, and the atoms")
 
 

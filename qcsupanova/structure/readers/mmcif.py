@@ -74,7 +74,7 @@ def _parse(text: str, place: str, frame: int) -> RawStructure:
         if _last_value_is_cut(block):
             raise InputError(
                 f"{place} looks truncated within the last value of _atom_site: "
-                "fetch it again or, if it is whole, end the line"
+                "fetch it again or, if it is complete, end the line"
             )
         notices = (*notices, "The last atom's row has no line end, so the file may be truncated; check the formula.")
     rows = zip(
@@ -96,8 +96,8 @@ def _parse(text: str, place: str, frame: int) -> RawStructure:
             x, y, z = map(cif.as_number, xyz)
             stated = cif.as_number(charge)
             residue = Residue(asym, number + insertion, kind.upper())
-            where, whole = f"row {row + 1} of _atom_site", int(stated) if abs(stated) < 10 else 0
-            records.append(AtomRecord(where, name.upper(), location, residue, (x, y, z), element, whole))
+            where, formal = f"row {row + 1} of _atom_site", int(stated) if abs(stated) < 10 else 0
+            records.append(AtomRecord(where, name.upper(), location, residue, (x, y, z), element, formal))
     cell = [cif.as_number(block.find_value(f"_cell.{key}") or "?") for key in _CELL]
     return from_records(records, cell_vectors(cell), place, notices)
 

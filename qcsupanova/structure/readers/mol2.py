@@ -2,7 +2,7 @@
 
 Bonds are taken from the file. Programs disagree on MOL2's bond types, so where all hydrogens are present the
 bond orders and formal charges come from the geometry. The total charge is the sum of the formal charges, if
-the file lists them, or of the partial charges if that is a whole number. A sum of zero is not relied on,
+the file lists them, or of the partial charges if that is an integer. A sum of zero is not relied on,
 because some programs spread zero over an ion. Lone pairs and dummy atoms are left out.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import NUMBER_OF
-from qcsupanova.structure.geometry import close_pairs
+from qcsupanova.structure.geometry import close_pairs, neighbour_lists
 from qcsupanova.structure.readers.bond_table import AROMATIC, BondTable, reading
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.raw import RawStructure, Residue, charge_from_partial
@@ -140,7 +140,7 @@ def _element(kind: str, name: str, sybyl: bool, has_short_bond: bool) -> str:
 def _read_formal_charges(table: BondTable, lines: list[Line]) -> bool:
     serial = None
     for line in lines:
-        with reading(table.place, line, "an atom's number, or its whole charge"):
+        with reading(table.place, line, "an atom's number, or its integer charge"):
             key, *values = line[1].lower().split()
             if key.isdigit():
                 serial = int(key)
@@ -169,10 +169,7 @@ def _is_complete(table: BondTable, kinds: list[str]) -> bool:
 
 def _charge_ionic_groups(table: BondTable, kinds: list[str]) -> None:
     """Write out the charges and bond orders that SYBYL's N.4, O.co2, C.cat and nitro groups stand for."""
-    around: list[list[int]] = [[] for _ in kinds]
-    for i, j in table.bonds:
-        around[i].append(j)
-        around[j].append(i)
+    around = neighbour_lists(len(kinds), np.array(list(table.bonds)))
     for atom, kind in enumerate(map(str.upper, kinds)):
         ends = [n for n in around[atom] if table.numbers[n] == 8 and len(around[n]) == 1]
         is_nitro = table.numbers[atom] == 7 and len(ends) > 1

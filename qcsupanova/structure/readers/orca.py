@@ -77,7 +77,7 @@ def _read_settings(atoms: AtomList, lines: list[Line]) -> tuple[str, list[Line]]
         if unit:
             atoms.unit, atoms.unit_advice = {"ang": ("Å", ""), "boh": ("bohr", "correct Units")}[unit[:3]]
     except (ValueError, KeyError):
-        raise malformed(atoms.place, lines[0], "a whole Charge and Mult, and Units Angs or Bohrs") from None
+        raise malformed(atoms.place, lines[0], "an integer Charge and Mult, and Units Angs or Bohrs") from None
     return settings.get("ctyp", "xyz"), lines[start + 1 :]
 
 

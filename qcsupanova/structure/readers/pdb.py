@@ -106,7 +106,7 @@ def _models(lines: Iterator[Line]) -> Iterator[_Model]:
         if _ends_within_atom(line):
             fault = (
                 f"looks truncated, for line {row} has no line end: "
-                "fetch it again or, if it is whole, close it with a line END"
+                "fetch it again or, if it is complete, close it with a line END"
             )
         elif (is_unclosed or is_archived) and atoms[-1][0] >= last_record - 1:
             fault = f"is truncated after line {atoms[-1][0]}: fetch it again, or close it with END"
@@ -124,7 +124,7 @@ def _statements(line: str, is_archived: bool) -> list[Statement]:
 
 
 def _ends_within_atom(unfinished: str) -> bool:
-    """A cut can leave a line that looks whole, or only the first letters of one."""
+    """A cut can leave a line that looks complete, or only the first letters of one."""
     start = unfinished.lstrip().upper()
     return bool(start) and any(kind.startswith(start[: len(kind)]) for kind in ("ATOM", "HETATM", "ANISOU"))
 

@@ -14,7 +14,7 @@ from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.structure.geometry import sorted_pairs
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.length_unit import check_unit
-from qcsupanova.structure.readers.raw import RawStructure, whole_number
+from qcsupanova.structure.readers.raw import RawStructure, as_integer
 from qcsupanova.structure.readers.state_keys import in_fields
 from qcsupanova.structure.readers.text import Stream, Text
 
@@ -36,7 +36,7 @@ def read_json(text: Text, place: str, frame: int) -> RawStructure:
 
 
 def _records(blocks: Iterator[str]) -> Iterator[Any]:
-    """The document, or one by one the entries of a list, which may be a whole trajectory."""
+    """The document, or one by one the entries of a list, which may be a long trajectory."""
     decoder = json.JSONDecoder(parse_int=lambda digits: int(digits) if len(digits) < 100 else float(digits))
     text = next((block for block in blocks if block.strip()), "")
     if not text.lstrip().startswith("["):
@@ -88,14 +88,14 @@ def from_mapping(record: object, place: str) -> RawStructure:
     notices = check_unit(np.array(numbers, dtype=int), coordinates, True, place, "give QCSchema's geometry in bohr")
 
     def number(key: str) -> int | None:
-        return None if record.get(key) is None else whole_number(record[key], f"{place}: '{key}'")
+        return None if record.get(key) is None else as_integer(record[key], f"{place}: '{key}'")
 
     def per_fragment(key: str) -> dict[int, int]:
         values = _entries(record, key, place) or []
         if len(values) not in (0, max(len(fragments), 1)):
             raise InputError(f"{place}: '{key}' needs one value for each of the {max(len(fragments), 1)} fragments")
         what = f"{place}: an entry of '{key}'"
-        return {index: whole_number(value, what) for index, value in enumerate(values) if value is not None}
+        return {index: as_integer(value, what) for index, value in enumerate(values) if value is not None}
 
     fragments = _entries(record, "fragments", place) or []
     charge, multiplicity = number("molecular_charge"), number("molecular_multiplicity")
@@ -134,7 +134,7 @@ def _connectivity(record: Mapping[str, Any], count: int, place: str) -> np.ndarr
     pairs = []
     for bond in _entries(record, "connectivity", place) or []:
         ends = bond[:2] if isinstance(bond, list | tuple | np.ndarray) else ()
-        pair = {whole_number(atom, f"{place}: an atom in 'connectivity'") for atom in ends}
+        pair = {as_integer(atom, f"{place}: an atom in 'connectivity'") for atom in ends}
         if len(pair) != 2 or min(pair) < 0 or max(pair) >= count:
             raise InputError(f"{place}: each entry of 'connectivity' must name two atoms from 0 to {count - 1}")
         pairs.append(list(pair))

@@ -18,7 +18,7 @@ class Residue(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """Something that an input says of the whole structure's state, and where.
+    """Something that an input says of the total charge or spin, and where.
 
     `what` is "charge", "multiplicity", "spin" for a number that may be 2S or 2S+1, "sign" for a charge of
     unknown size, or "hint" for a number that is the charge only if the bonds agree. `value` is None if it cannot be
@@ -81,20 +81,20 @@ def frame_notices(frame: int, count: int, place: str) -> tuple[str, ...]:
 
 
 def charge_from_partial(charges: list[float], notices: list[str]) -> int | None:
-    """Their sum if it is whole. Zero is not relied on, because some programs spread zero over an ion."""
+    """Their sum if it is an integer. Zero is not relied on, because some programs spread zero over an ion."""
     total = sum(charges)
     if abs(total - round(total)) > _CHARGE_TOLERANCE:
-        notices.append(f"The partial charges add up to {total:.3f}, no whole number, and were ignored.")
+        notices.append(f"The partial charges add up to {total:.3f}, no integer, and were ignored.")
     elif round(total):
         notices.append(f"The charge of {round(total)} is the sum of the file's partial charges.")
         return round(total)
     return None
 
 
-def whole_number(value: object, what: str) -> int:
+def as_integer(value: object, what: str) -> int:
     """An integer, also from a float such as QCSchema's charge of -1.0."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     if not isinstance(value, int | np.integer) or isinstance(value, bool) or abs(int(value)) > 10**9:
-        raise InputError(f"{what} is {value!r:.40}: give a whole number")
+        raise InputError(f"{what} is {value!r:.40}: give an integer")
     return int(value)

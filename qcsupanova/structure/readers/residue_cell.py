@@ -45,7 +45,7 @@ def rejoin(
     residues: tuple[Sequence[str], np.ndarray] | None = None,
     may_be_crystal: bool = False,
 ) -> tuple[np.ndarray, list[str]]:
-    """Positions in Å with every molecule whole and a cluster in one piece, and a notice if atoms moved.
+    """Positions in Å with every molecule intact and a cluster in one piece, and a notice if atoms moved.
 
     With `residues` (each atom's name and residue), only bonds within a residue, along a backbone and in
     disulfides count: other close images are mere contacts.
@@ -71,9 +71,9 @@ def rejoin(
     is_tight = bool(np.abs(padding).max() < 0.03 or (excess < -0.5).any())
     # Nor is one with the same margin on every side of a compact cluster.
     is_drawn = np.ptp(padding) < 0.03 and np.diff(np.sort(positions, axis=0), axis=0).max(initial=0) < _WIDEST_CONTACT
-    if not residues and _are_whole_in_a_snug_box(numbers, fractions, pairs[linked], excess[linked], is_drawn):
+    if not residues and _are_intact_in_a_snug_box(numbers, fractions, pairs[linked], excess[linked], is_drawn):
         return positions, []
-    shifts = _whole_molecules(fractions, bonds, place)
+    shifts = _rejoining_shifts(fractions, bonds, place)
     is_wrapped = bool(shifts.any())
     if is_wrapped or not (may_be_crystal or is_tight):
         shifts += _gathered(fractions + shifts, vectors, is_wrapped)
@@ -95,7 +95,7 @@ def _completed(edges: np.ndarray | None, positions: np.ndarray) -> np.ndarray | 
     return np.vstack([edges, far * directions[len(edges) :]]) if sizes.min() > 1 else None
 
 
-def _are_whole_in_a_snug_box(
+def _are_intact_in_a_snug_box(
     numbers: np.ndarray, fractions: np.ndarray, pairs: np.ndarray, excess: np.ndarray, is_drawn: bool
 ) -> bool:
     """Whether what looks like bonds across the faces is only the crowding of a box too small to be a cell."""
@@ -107,7 +107,7 @@ def _are_whole_in_a_snug_box(
     return bool(is_drawn or (numbers[touching] == 1).any() or (excess[crosses] < -0.5).any())
 
 
-def _whole_molecules(fractions: np.ndarray, bonds: np.ndarray, place: str) -> np.ndarray:
+def _rejoining_shifts(fractions: np.ndarray, bonds: np.ndarray, place: str) -> np.ndarray:
     crossings = np.round(fractions[bonds[:, 1]] - fractions[bonds[:, 0]])
     if not crossings.any():
         return np.zeros_like(fractions)

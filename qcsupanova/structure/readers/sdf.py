@@ -161,7 +161,7 @@ def _read_v3000(table: BondTable, body: list[Line], radicals: dict[int, int]) ->
                 counts = int(fields[1]), int(fields[2])
             table.check_count(counts[0])
         elif block == "BEGIN ATOM":
-            with reading(table.place, line, "a new atom number, an element, three coordinates and whole values"):
+            with reading(table.place, line, "a new atom number, an element, three coordinates and integer values"):
                 atom = table.add_atom(int(fields[0]), fields[1], (fields[2], fields[3], fields[4]))
                 table.set_charge(atom, int(options.get("CHG", 0)))
                 radicals[atom] = range(4).index(int(options.get("RAD", 0)))

@@ -103,12 +103,12 @@ def _embed(molecule: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
     from rdkit import Chem
 
     members: list[tuple[int, ...]] = []
-    parts = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=members)
+    pieces = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=members)
     positions, edge, treatments = np.zeros((molecule.GetNumAtoms(), 3)), 0.0, set()
-    for part, atoms in zip(parts, members, strict=True):
-        placed, treatment, _ = first_conformer(part, name)
+    for piece, atoms in zip(pieces, members, strict=True):
+        placed, treatment, _ = first_conformer(piece, name)
         treatments.add(treatment)
-        if len(parts) > 1:
+        if len(pieces) > 1:
             placed += np.array([edge, 0, 0]) - placed[placed[:, 0].argmin()]
             edge = placed[:, 0].max() + _GAP_ANGSTROM
         positions[list(atoms)] = placed
@@ -118,8 +118,8 @@ def _embed(molecule: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
         f"{ONE_CONFORMER} (ETKDG with a fixed seed, "
         f"{' or '.join(sorted(treatments))}), not necessarily the lowest; energies depend on it."
     ]
-    if len(parts) > 1:
-        notices.append(f"The {len(parts)} {IN_A_ROW}, {_GAP_ANGSTROM:g} Å apart.")
+    if len(pieces) > 1:
+        notices.append(f"The {len(pieces)} {IN_A_ROW}, {_GAP_ANGSTROM:g} Å apart.")
     if any(str(element.specified) == "Unspecified" for element in Chem.FindPotentialStereo(molecule)):
         notices.append("Stereochemistry that the input leaves open was chosen arbitrarily.")
     return positions, tuple(notices)

@@ -30,12 +30,12 @@ _OF_THE_WHOLE = (
     "pubchem|jchem|rdkit|xtb|crest|orca|gaussian|psi4|dft|qm|qc"
 )
 _OF_AN_ATOM = r"partial|nuclear|core|point|background|max|min|mulliken|l[oö]e?wdin|hirshfeld|bader|r?esp|npa|nbo|cm5"
-_OF_A_PART = r"atom(ic)?|fragment|frag|monomer|metal|ligand"  # which may be all that the file holds
+_OF_A_PIECE = r"atom(ic)?|fragment|frag|monomer|metal|ligand"  # which may be all that the file holds
 _NUMBER = r"[+-]?\d{1,9}(?:/2|\.\d*(?:e[+-]?\d\d?)?)?(?:[+-](?!\w))?"
 # A quote or a bracket that holds several numbers is a list by atom, and 6-31G is no number.
 _VALUE = rf"""(?:["'(\[]\s*({_NUMBER})\s*["')\]]|({_NUMBER})e?(?![^\W_]|[./-]\d))"""
 _BEFORE_VALUE = r"""["']?(?:\s*(?:\([^()\d]{1,5}\)\s*)?[=:]+\s*|\s+(?:of\s+|is\s+)?|_?)"""
-_WHOLE_TOLERANCE, _MOMENT_TOLERANCE = 0.02, 0.2
+_INTEGER_TOLERANCE, _MOMENT_TOLERANCE = 0.02, 0.2
 
 
 def unclear(what: str, written: str, source: str, is_firm: bool = True) -> Statement:
@@ -92,17 +92,17 @@ def in_remark(text: str, source: str) -> list[Statement]:
             text = text.replace(match[0], " ")
     for kind, key in _KEYS.items():
         pattern = rf"(?<![^\W_])(?:{_OF_THE_WHOLE})*(?:{key})(?! ?\+ ?1\)?\s*[=:]){_BEFORE_VALUE}{_VALUE}"
-        of_parts = []
+        of_pieces = []
         for match in re.finditer(pattern, text, re.IGNORECASE):
             before, after = text[: match.start()][-20:].lower(), text[match.end() :]
             for each in from_number(kind, match[1] or match[2], source):
                 is_list = each.value is None and re.match(r"[\s,]+[+-]?\d*\.\d", after)
-                if part := re.search(rf"({_OF_A_PART})[ _-]$", before):
-                    of_parts += [] if each.value is None else [(part[1], each)]
+                if piece := re.search(rf"({_OF_A_PIECE})[ _-]$", before):
+                    of_pieces += [] if each.value is None else [(piece[1], each)]
                 elif not is_list and not re.search(rf"({_OF_AN_ATOM})[ _-]$", before):
                     found.append(each)
-        for name, each in of_parts:
-            is_whole = len(of_parts) == 1 and name != "metal"
+        for name, each in of_pieces:
+            is_whole = len(of_pieces) == 1 and name != "metal"
             found.append(each._replace(is_firm=False) if is_whole else unclear(each.what, name, source, is_firm=False))
         text = re.sub(pattern, " ", text, flags=re.IGNORECASE)
     return found + _lettered(text, source, found)
@@ -113,9 +113,9 @@ def from_number(kind: str, written: str, source: str) -> list[Statement]:
     value = float(Fraction(written[-1] + written[:-1].lstrip("+-") if written[-1] in "+-" else written))
     if kind == "uhf" and value < 0:  # the method's energy
         return []
-    if kind == "moment":  # a computed one is only nearly whole, and zero if spin was left out of the calculation
-        is_whole = abs(value - round(value)) <= _MOMENT_TOLERANCE
-        moment = Statement("multiplicity", abs(round(value)) + 1 if is_whole else None, source, is_firm=False)
+    if kind == "moment":  # a computed one is only nearly an integer, and zero if spin was left out of the calculation
+        is_integer = abs(value - round(value)) <= _MOMENT_TOLERANCE
+        moment = Statement("multiplicity", abs(round(value)) + 1 if is_integer else None, source, is_firm=False)
         return [] if moment.value == 1 else [moment]
     if kind in ("spin", "total spin") and (value == 0 or value % 1 == 0.5):
         kind = "S"
@@ -124,7 +124,7 @@ def from_number(kind: str, written: str, source: str) -> list[Statement]:
     if kind in ("S", "unpaired", "uhf"):
         value = abs(value) * (2 if kind == "S" else 1) + 1
     what = kind if kind in ("charge", "spin") else "multiplicity"
-    if abs(value - round(value)) > _WHOLE_TOLERANCE:
+    if abs(value - round(value)) > _INTEGER_TOLERANCE:
         return [Statement(what, None, f"{source}, with {written},")]
     return [Statement(what, round(value), source)]
 

@@ -46,7 +46,7 @@ def in_name(text: str, numbers: Sequence[int], source: str) -> list[Statement]:
 
 
 def in_title(text: str, numbers: Sequence[int], source: str) -> list[Statement]:
-    """Keys, words, and a bare pair that is the whole title, as converters from XYZ leave it."""
+    """Keys, words, and a bare pair that is all of the title, as converters from XYZ leave it."""
     is_pair = re.fullmatch(r"\s*([+-]?[0-3]) +([1-9])\s*", text)
     if is_pair and (sum(numbers) - int(is_pair[1]) + int(is_pair[2])) % 2:
         return _bare(text, numbers, source, has_support=False)
@@ -67,7 +67,7 @@ def in_comment(text: str, numbers: Sequence[int], source: str) -> list[Statement
 
 
 def _bare(text: str, numbers: Sequence[int], source: str, has_support: bool) -> list[Statement]:
-    """Two whole numbers with no key. Beside other text they may be counters, and count only if the state can exist."""
+    """Two integers with no key. Beside other text they may be counters, and count only if the state can exist."""
     text, protons = re.sub(r"^\s*[#!]?\s*(\*\s*xyz\b)?", "", re.sub(r'"[^"]*"', '""', text)).strip(), sum(numbers)
     if re.fullmatch(r"[+-][1-4]|[1-4][+-]", text):
         return from_number("charge", text, source)
@@ -114,13 +114,13 @@ def _about_this(pattern: str | re.Pattern[str], text: str) -> list[re.Match[str]
 
 def _worded(text: str, source: str) -> Iterator[Statement]:
     matches = _about_this(_STATE_WORD, text)
-    # With several ions, or in a salt, a word for a charge is that of a part.
-    has_parts = sum(bool(match["ion"]) for match in matches) > 1 or re.search(r"(?i)pair\b|salt|\s\+\s", text)
+    # With several ions, or in a salt, a word for a charge is that of one of them.
+    has_pieces = sum(bool(match["ion"]) for match in matches) > 1 or re.search(r"(?i)pair\b|salt|\s\+\s", text)
     for match in matches:
         word, before = match[0].lower(), text[: match.start()]
         if match["spin"] or word in ("s0", "t1"):
             what, value = "multiplicity", 1 + SPIN_NAMES.index({"s0": "singlet", "t1": "triplet"}.get(word, word))
-        elif has_parts:
+        elif has_pieces:
             continue
         elif word == "neutral":  # "ammonium in neutral water" is not
             what, value = "hint" if re.search(r"(?i)\b(in|on|and|by|with|for|to) (\w+ )?$", before) else "charge", 0

@@ -112,7 +112,7 @@ def _agreed(statements: list[Statement], what: str, name: str, notices: list[str
         if each.value is None:
             raise InputError(
                 f"{name}: {each.source} seems to state the {what}, but not clearly: "
-                f"state it as a whole number, as in '{what}=1', or give --{what}"
+                f"state it as an integer, as in '{what}=1', or give --{what}"
             )
         if each.value != counting[0].value:
             raise InputError(

@@ -14,7 +14,7 @@ _MAX_LINES = 4 * MAX_ATOMS  # of one structure; short lines take far more memory
 _LONGEST_LINE = 1 << 24
 
 Line = tuple[int, str]  # with its number in the file
-Text = Iterable[str]  # whole, or in blocks
+Text = Iterable[str]  # in one piece, or in blocks
 _Frame = TypeVar("_Frame")
 
 

@@ -65,7 +65,7 @@ def _shells(group: list[Line]) -> list[_Shell] | None:
     for _, line in group[1:]:
         if not (match := _SHELLS.fullmatch(line.lower())):
             return None
-        ranges = [[int(end) for end in part.split("-")] for part in match[2].split(",")]
+        ranges = [[int(end) for end in span.split("-")] for span in match[2].split(",")]
         shells.append((_DEGENERACY[match[1]] * sum(ends[-1] - ends[0] + 1 for ends in ranges), Fraction(match[3])))
     return shells
 
@@ -93,6 +93,6 @@ def _core_electrons(groups: Groups, folder: Path) -> int | None:
         name = rf"\b{potential[1]}\s+{re.escape(potential[2])}\s"
         if not (size := re.search(rf"{name}.*?ncore\s*=\s*(\d+)", library, re.DOTALL)):
             return None
-        ranges = [[int(end) for end in part.split("-") if end] for part in atoms.split(",") if part.strip("-")]
+        ranges = [[int(end) for end in span.split("-") if end] for span in atoms.split(",") if span.strip("-")]
         core += int(size[1]) * sum(ends[-1] - ends[0] + 1 for ends in ranges)
     return core

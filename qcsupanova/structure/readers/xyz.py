@@ -194,7 +194,8 @@ def _add_named_rows(atoms: AtomList, lines: list[Line], columns: dict[str, int])
         atoms.add(line[0], label, position)
     if (mask := columns.get("move_mask")) is not None:
         end = min(column for column in columns.values() if column > mask)
-        atoms.notices += [MARKED_AS_FIXED] * any(word[:1] in "Ff0" for fields in table for word in fields[mask:end])
+        if any(word[:1] in "Ff0" for fields in table for word in fields[mask:end]):
+            atoms.notices.append(MARKED_AS_FIXED)
 
 
 def _ends_within_a_number(lines: list[str]) -> bool:

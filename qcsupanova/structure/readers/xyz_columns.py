@@ -24,7 +24,7 @@ _SAMPLE = 500  # atoms whose distances are judged
 _MOST_COLUMNS = 12
 _NOISE = 0.03  # a misfit that sound molecules reach
 _STRAINED = 0.3  # and one that transition states reach
-_WHOLE, _CHARGES = 2, 3
+_INTEGERS, _CHARGES = 2, 3
 
 
 def fields_of(line: str) -> list[str]:
@@ -155,18 +155,18 @@ def _choose(
     written: int | None, readings: list[np.ndarray], judged: np.ndarray, values: np.ndarray, numbers: np.ndarray
 ) -> int | None:
     """The start that both the writing and the distances allow. `readings` are the coordinates from each start."""
-    usual, is_whole = written or 0, (values == values.round()).all(axis=0)
+    usual, is_integer = written or 0, (values == values.round()).all(axis=0)
     first, last = values[:, 0], values[:, -1]
     if len(judged) < 2 or (written and _names_elements(values[:, written - 1], numbers)):
         return usual
-    if written == 0 and is_whole[3:].all() and not is_whole[0] and not _may_be_charges(first):
+    if written == 0 and is_integer[3:].all() and not is_integer[0] and not _may_be_charges(first):
         return 0
     misfits = np.array([_misfit(judged, reading) for reading in readings])
     if written == 0 and len(readings) == 4 and misfits[0] <= 3 * misfits[3] + _NOISE:
         return 0  # six like columns are positions with forces or velocities
     if written and misfits[written] < _STRAINED and not _are_charges(last, numbers):
         return written
-    may_be_flag = written == 0 and is_whole[0] and not is_whole[-1] and not _are_charges(last, numbers)
+    may_be_flag = written == 0 and is_integer[0] and not is_integer[-1] and not _are_charges(last, numbers)
     fitting = np.flatnonzero(misfits <= 3 * misfits.min() + (_STRAINED if may_be_flag else _NOISE)).tolist()
     rivals = [start for start in fitting if not _same_shape(readings[start], readings[usual])]
     if not rivals:
@@ -177,7 +177,7 @@ def _choose(
         # A projection can shorten stretched bonds to usual ones, so what it sets aside must make sense.
         aside = last if written else first
         is_explained = written is None or misfits[usual] > 2 * _STRAINED or _are_charges(aside, numbers)
-        return rivals[0] if is_sound and is_alone and is_explained and not is_whole[-1] else None
+        return rivals[0] if is_sound and is_alone and is_explained and not is_integer[-1] else None
     if written:
         return None if min(rivals) < written and _are_charges(last, numbers) else written
     is_worse = misfits[0] > misfits[rivals].min() + _NOISE / 3
@@ -193,9 +193,9 @@ def _may_come_first(runs: list[list[str]], numbers: np.ndarray, readings: list[n
     is_on_z = not any(number(word) for word in columns[0] + columns[1])
     if len(y) == 1 and x == y == z != fourth and y != {0}:
         return own < min(others) + 2 * _STRAINED
-    if y == z == fourth and len(y) == 1 and (x == {0} or (x != y and front != _WHOLE)):
+    if y == z == fourth and len(y) == 1 and (x == {0} or (x != y and front != _INTEGERS)):
         return False
-    if (back > front and front < _WHOLE) or (is_on_z and (back or len(runs) == 2)):
+    if (back > front and front < _INTEGERS) or (is_on_z and (back or len(runs) == 2)):
         return own < min(others) + 2 * _STRAINED
     if front == _CHARGES:
         return back == _CHARGES and own < min(others)
@@ -203,10 +203,10 @@ def _may_come_first(runs: list[list[str]], numbers: np.ndarray, readings: list[n
 
 
 def _unlike_coordinate(words: tuple[str, ...], numbers: np.ndarray) -> int:
-    """A rank: 0 for any numbers, 1 if their sum could be a charge, then _WHOLE and _CHARGES."""
+    """A rank: 0 for any numbers, 1 if their sum could be a charge, then _INTEGERS and _CHARGES."""
     column = np.clip(np.nan_to_num([number(word) for word in words]), -1e9, 1e9)
     if (column == column.round()).all():
-        return _WHOLE
+        return _INTEGERS
     return _CHARGES if _are_charges(column, numbers) else int(_may_be_charges(column))
 
 
@@ -228,6 +228,6 @@ def _may_be_charges(column: np.ndarray) -> bool:
 
 
 def _are_charges(column: np.ndarray, numbers: np.ndarray) -> bool:
-    """Partial charges add up to a whole number, and differ more between elements than within one."""
+    """Partial charges add up to an integer, and differ more between elements than within one."""
     spreads = (np.ptp(column[numbers == element]) for element in set(numbers.tolist()))
     return _may_be_charges(column) and max(spreads) < 0.75 * np.ptp(column)

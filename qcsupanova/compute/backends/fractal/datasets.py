@@ -60,8 +60,8 @@ class Dataset:
     def _post(self, endpoint: str, answer: Any, body: Any) -> Any:
         return self._connection.post(f"datasets/singlepoint/{self.id}/{endpoint}", answer, body)
 
-    def _insert(self, endpoint: str, parts: list[Any]) -> None:
-        check_accepted(self._connection, self._post(endpoint, InsertMetadata, parts))
+    def _insert(self, endpoint: str, additions: list[Any]) -> None:
+        check_accepted(self._connection, self._post(endpoint, InsertMetadata, additions))
 
 
 def check_accepted(connection: Connection, answer: InsertMetadata) -> None:

@@ -38,13 +38,13 @@ def checked_address(address: Any, source: str) -> str:
     if isinstance(address, str) and "@" in address:
         raise InputError(f"{source} must not hold a user name or password; give those in {CREDENTIALS}")
     try:
-        parts = urlsplit(address.strip() if "://" in address else f"https://{address.strip()}")
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        url = urlsplit(address.strip() if "://" in address else f"https://{address.strip()}")
+        usable = url.scheme in ("http", "https") and url.hostname and url.port != 0
     except (AttributeError, TypeError, ValueError):
         usable = False
-    if not usable or parts.query or parts.fragment or re.search(r"\s", parts.netloc):
+    if not usable or url.query or url.fragment or re.search(r"\s", url.netloc):
         raise InputError(f"{source} is not the address of a server; give one of the form http://HOST:PORT")
-    return f"{parts.scheme}://{parts.netloc.lower()}{parts.path.rstrip('/')}"
+    return f"{url.scheme}://{url.netloc.lower()}{url.path.rstrip('/')}"
 
 
 def without_credentials(text: str) -> str:

@@ -1,6 +1,6 @@
 """The contraction of pair amplitudes with integrals of three and four virtual orbitals.
 
-Split into parts that are even and odd under the exchange of the virtuals, it needs each pair of orbitals only once,
+Split into halves that are even and odd under the exchange of the virtuals, it needs each pair of orbitals only once,
 which is a quarter of the work. The two matrices over pairs of virtuals are symmetric, so only lower panels exist.
 """
 
@@ -33,20 +33,20 @@ class Ladder:
         """
         o, _, v, _ = tau.shape
         i, j = np.tril_indices(o)
-        parts = np.empty((2, len(i), len(self._lower)), tau.dtype)
-        _split(tau[i, j].reshape(len(i), -1), self._lower, self._upper, *parts)
-        parts *= np.where(self._lower == self._upper, 0.25, 0.5).astype(tau.dtype)
-        sums = np.empty_like(parts)
+        halves = np.empty((2, len(i), len(self._lower)), tau.dtype)
+        _split(tau[i, j].reshape(len(i), -1), self._lower, self._upper, *halves)
+        halves *= np.where(self._lower == self._upper, 0.25, 0.5).astype(tau.dtype)
+        sums = np.empty_like(halves)
         for panel in self._all_panels():
             end = panel.shape[2]
             start = end - panel.shape[1]
-            np.matmul(parts[:, :, :end], panel.swapaxes(1, 2), out=sums[:, :, start:end])
-            sums[:, :, :start] += parts[:, :, start:end] @ panel[:, :, :start]
+            np.matmul(halves[:, :, :end], panel.swapaxes(1, 2), out=sums[:, :, start:end])
+            sums[:, :, :start] += halves[:, :, start:end] @ panel[:, :, :start]
         square = np.empty((len(i), v * v), tau.dtype)
         square[:, self._upper], square[:, self._lower] = sums[0] - sums[1], sums[0] + sums[1]
         ladder = np.empty_like(tau)
         ladder[j, i], ladder[i, j] = square.reshape(-1, v, v).swapaxes(1, 2), square.reshape(-1, v, v)
-        even, odd = parts @ self._mixed.reshape(2, o * (v + o), -1).swapaxes(1, 2)
+        even, odd = halves @ self._mixed.reshape(2, o * (v + o), -1).swapaxes(1, 2)
         mixed = np.empty((o, o, o * (v + o)), tau.dtype)
         mixed[j, i], mixed[i, j] = even - odd, even + odd
         return ladder, mixed.reshape(o, o, o, v + o)

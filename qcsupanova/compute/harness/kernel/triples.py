@@ -95,9 +95,9 @@ class _Cubes:
 
     def _half(self, i: int, j: int, k: int, slab: slice, out: np.ndarray) -> np.ndarray:
         """The three of W's six terms that are matrix products for each a. The others swap i, a with j, b."""
-        large, small, part = self._large, self._small, self._scratch[0, : len(out)]
+        large, small, term = self._large, self._small, self._scratch[0, : len(out)]
         rows = large[i, slab]
         np.matmul(rows.reshape(-1, rows.shape[2]), small[j, k], out=out.reshape(-1, out.shape[2]))
-        out += np.matmul(small[k, j].T, rows.swapaxes(1, 2), out=part)
-        out += np.matmul(small[i, j].T, large[k, :, slab].transpose(1, 2, 0), out=part)
+        out += np.matmul(small[k, j].T, rows.swapaxes(1, 2), out=term)
+        out += np.matmul(small[i, j].T, large[k, :, slab].transpose(1, 2, 0), out=term)
         return out
