@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from qcsupanova.errors import InputError
 
@@ -42,7 +43,7 @@ def read_blocks(path: str | os.PathLike[str], what: str) -> Iterator[str]:
     try:
         # A file with no name is unpacked by its content, which matters when a browser has unpacked a .gz already.
         with open(os.open(os.path.expanduser(path), os.O_RDONLY), "rb") as file, xopen(file, "rb", threads=0) as data:
-            buffered = io.BufferedReader(data, _SAMPLE)
+            buffered = io.BufferedReader(cast(io.RawIOBase, data), _SAMPLE)
             sample = (5 * buffered.peek())[:_SAMPLE]  # chardet needs ten bytes, and a .CHRG file has fewer
             encoding = chardet.detect(sample, max_bytes=_SAMPLE, include_encodings=_ENCODINGS)["encoding"]
             text = io.TextIOWrapper(buffered, encoding or "utf-8", errors="replace", newline="\n")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 from qcsupanova.compute.cache.encoding import ARRAYS
 from qcsupanova.compute.calculation import Calculation
@@ -23,7 +24,8 @@ def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str,
         if calculation.level.keywords.get("frozen_core") and not level.keywords.get("frozen_core"):
             sizes = replace(sizes, n_correlated=sizes.n_occupied)  # HF has no core to freeze
         energies = {name: value for name, value in record.energies.items() if name == UNSTABLE_SCF}
-        yield key, replace(record, energy=energy, sizes=sizes, energies=energies, **dict.fromkeys(ARRAYS))
+        no_arrays: dict[str, Any] = dict.fromkeys(ARRAYS)
+        yield key, replace(record, energy=energy, sizes=sizes, energies=energies, **no_arrays)
 
 
 def highest(calculations: Sequence[Calculation]) -> list[Calculation]:
