@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 _LINE_ENDS = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n"}
 # What copying from an article or joining files leaves behind: minus signs, no-break spaces and byte-order marks.
 _PASTED = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\ufeff": "", "\x1a": ""}
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")  # as grep writes them; a PDB record behind one would be passed over
 
 
 def read_text(path: str | os.PathLike[str], what: str) -> str:
@@ -51,8 +53,9 @@ def read_blocks(path: str | os.PathLike[str], what: str) -> Iterator[str]:
                 if "\0" in block:
                     raise InputError(f"{subject} is not a text file: unpack an archive, or save it as plain text")
                 for written, plain in (_LINE_ENDS | _PASTED).items():
-                    block = block.replace(written, plain)
-                yield block
+                    if written[0] in block:  # one character is found much faster
+                        block = block.replace(written, plain)
+                yield _COLOUR.sub("", block) if "\x1b" in block else block
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each decompressor has errors of its own

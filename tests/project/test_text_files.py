@@ -34,6 +34,11 @@ def test_utf_8_far_into_a_file_is_read(tmp_path):
     assert read_text(tmp_path / "file", "the file").endswith("\n-0.834\n")
 
 
+def test_the_colours_of_a_terminal_hide_no_record(tmp_path):
+    (tmp_path / "file").write_bytes(b"\x1b[01;31m\x1b[KATOM\x1b[m\x1b[K      1  O\n")
+    assert read_text(tmp_path / "file", "the file") == "ATOM      1  O\n"
+
+
 def test_the_content_tells_the_compression_and_not_the_name(tmp_path):
     (tmp_path / "file.gz").write_bytes(b"unpacked by a browser\n")
     assert read_text(tmp_path / "file.gz", "the file") == "unpacked by a browser\n"
