@@ -10,7 +10,7 @@ from typing import Any
 from qcsupanova.adaptive import Growth
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.potential import ChemicalPotential
-from qcsupanova.jobs.computing import cache_path, engine_for, in_dataset
+from qcsupanova.jobs.computing import engine_for, in_dataset
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.layer_table import ByLevel, layer_table, values_by_level
 from qcsupanova.jobs.parts import owners_of
@@ -21,7 +21,8 @@ from qcsupanova.jobs.settling import Settled, Value, above_window, settle, value
 from qcsupanova.jobs.shares import shares_of
 from qcsupanova.jobs.stopping import closing_notices, way_on
 from qcsupanova.jobs.summing import contributions_of, sum_of
-from qcsupanova.results.difference import Difference, sums_of, with_sums
+from qcsupanova.results.data import NO_EFFORT
+from qcsupanova.results.difference import Difference
 from qcsupanova.results.difference_data import Share
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
@@ -46,12 +47,12 @@ def answer(problem: Problem, reporter: Reporter) -> tuple[Any, Settled]:
         else:
             found = _fixed_sum(settled.jobs[0], settled.potentials[0], notices)
         notices += engine.notices
-        sums = [replace(each, cache=cache_path(options.computing), basis_files=files) for each in sums_of(found)]
+        sums = [replace(each, basis_files=files) for each in found._sums]
         if dataset := options.computing.dataset:
             sums = in_dataset(sums, engine, dataset, notices)
         reporter.tell(notices)
     effort = {"computed": engine.computed, "reused": engine.reused, "seconds": time.monotonic() - started}
-    return replace(with_sums(found, sums), **effort, notices=tuple(dict.fromkeys(notices))), settled
+    return replace(found._with_sums(sums), **effort, notices=tuple(dict.fromkeys(notices))), settled
 
 
 def _fixed_sum(job: Job, potential: ChemicalPotential, notices: list[str]) -> Result:
@@ -85,6 +86,7 @@ def _grown(problem: Problem, settled: Settled, growth: Growth, notices: list[str
     above = above_window(problem.question.window, [each[:2] for each in values[1:]])
     return Difference(
         **shared,
+        **NO_EFFORT,
         question=problem.question,
         values=tuple(each.value for each in values),
         error_estimates=tuple(each.estimate if has_estimates else None for each in values),
@@ -107,13 +109,11 @@ def _values(problem: Problem, settled: Settled, growth: Growth) -> list[Value]:
 def _status(problem: Problem, settled: Settled, growth: Growth) -> dict[str, Any]:
     """The fields that say how the growth ended, which are the same for a total and a difference."""
     converged: bool | None = growth.converged
-    stop, relaxation = str(growth.stop), problem.question.relaxation
+    stop = str(growth.stop)
     if problem.order and stop != "top":
         converged, stop = None, "fixed"
     elif settled.retired and converged:
         stop = "tolerance"  # the rest may be exact, but what was retired is not
-    if relaxation and relaxation.unfinished and converged is not False:
-        converged, stop = False, "relaxation"
     return {
         "converged": converged,
         "stop": stop,

@@ -13,7 +13,7 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.options.values import index_lists
 from qcsupanova.structure import System
-from qcsupanova.structure.geometry import DisjointSets, groups_of
+from qcsupanova.structure.geometry import component_labels, groups_of
 from qcsupanova.subproblems.subsystem import as_ranges
 
 Atoms = tuple[int, ...]
@@ -72,8 +72,7 @@ def owners_of(system: System, parts: Sequence[Atoms], labels: Sequence[Label]) -
 
 
 def _molecule_of(system: System) -> np.ndarray:
-    joined = DisjointSets(len(system.fragments), system.fragment_of[system.cut_bonds].tolist())
-    return joined.labels()[system.fragment_of]
+    return component_labels(len(system.fragments), system.fragment_of[system.cut_bonds])[system.fragment_of]
 
 
 def named_atoms(system: System, given: Any, flag: str) -> Atoms:

@@ -4,30 +4,36 @@ from __future__ import annotations
 
 import os
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
-from qcsupanova.errors import InputError, QCSupanovaError
+from qcsupanova.compute.backends.replay import RecordMissing
+from qcsupanova.errors import InputError, OutOfRoom, OutOfTime
 from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import within_max_time
+from qcsupanova.jobs.computing import cache_path
 from qcsupanova.jobs.job import make_job
 from qcsupanova.jobs.outputs import Outputs
-from qcsupanova.jobs.problem import difference_problem, moving_charge_notices, total_problem
+from qcsupanova.jobs.problem import Problem, difference_problem, moving_charge_notices, total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.options.table import BUDGETS, REFINING, ComputingOptions, Options, flag_of, read_options
+from qcsupanova.jobs.saved_records import SavedRecords, find_records
+from qcsupanova.jobs.stopping import STOPPED_SHORT, way_on
+from qcsupanova.options.table import BUDGETS, REFINING, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources, sums_of, with_sums
-from qcsupanova.results.files import destinations
+from qcsupanova.results.data import NO_EFFORT
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
+from qcsupanova.results.display import error_in_words
+from qcsupanova.results.files import destinations, sources
 from qcsupanova.results.inspection import system_of
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import settings_of, with_bases
-from qcsupanova.units import Energy
+from qcsupanova.units import Energy, in_unit
 
-_EXACT = "The saved result is exact already, so nothing was computed."
+_SAVED = "The saved"  # how each note on the refining itself begins
 
 
 @within_max_time
@@ -37,6 +43,8 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
     The structure, fragments and settings are the saved ones, and so are `tol` and `max_atoms` unless they are given.
     The budgets `max_cost`, `max_time` and `max_elements` do not carry over. The other options are those of `run`
     that say where to compute; without `cache`, the first run's is looked for.
+
+    The saved answer stands if it meets `tol` already, or if a limit leaves the new one a larger error estimate.
 
     `result` is a Result, a Difference, or the path of a saved one. `save` and `report` are files to write, as in `run`.
 
@@ -53,37 +61,81 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
             "the saved result is a fixed truncation, which has no tolerance to tighten; use `qcsupanova run` with "
             "--tol or a higher --order, which reuses its calculations from the cache"
         )
-    first, given = sums_of(saved)[0], {name: value for name, value in options.items() if value is not None}
+    given = {name: value for name, value in options.items() if value is not None}
     checked = read_options(_carried_over(saved) | given)
-    cache, notices = _find_cache(saved, checked.computing)
-    checked = checked.changed(cache=cache)
+    records = find_records(saved, checked.computing)
+    checked = checked.changed(cache=records.cache)
     destinations({"--report": report}, [("the saved result", saved._loaded_from)])  # which --save may replace
     outputs = Outputs(checked, sources(saved), save=save, report=report)
     reporter = Reporter(quiet=checked.computing.quiet)
-    refined: Any
-    if saved.stop == "top" and saved.diagnostics:  # one without them may rest on a record that is no longer trusted
-        reporter.tell([_EXACT])
-        unchanged = replace(saved, tolerance=checked.growth.tolerance, computed=0, reused=0, seconds=0.0)
-        refined = replace(unchanged, notices=tuple(dict.fromkeys((*saved.notices, _EXACT))))
+    if records.are_trusted and _meets(saved, checked) and not checked.computing.dataset:
+        state = "is exact" if saved.stop == "top" else "meets this tolerance"
+        refined = _standing(saved, checked, f"{_SAVED} answer {state} already, so nothing was computed.")
     else:
-        notices += _change_notices(saved, checked)
-        systems = [system_of(each.system) for each in sums_of(saved)]
-        with _saved_files(first, checked) as complete:
-            if isinstance(saved, Difference):
-                problem = difference_problem(saved.question, systems, complete, notices)
-            else:
-                problem = total_problem(make_job(systems[0], complete, [*notices, *moving_charge_notices(checked)]))
-        job = problem.jobs[0]
-        if (basis := job.expansion.levels[job.expansion.levels.top].basis) != first.basis:
-            raise InputError(f"the saved settings now give the basis {basis}, not {first.basis}; use `qcsupanova run`")
-        reporter.tell(notices)
-        refined, _ = answer(problem, reporter)
+        refined = _better_of_both(saved, checked, records, reporter)
+    reporter.tell(each for each in refined.notices if each.startswith(_SAVED))
+    cache = cache_path(checked.computing) if not records.notices else refined._sums[0].cache  # it may have moved
     settings = settings_of(checked, checked.computing.memory if refined.strategy == "default" else None)
-    sums = tuple(
-        replace(_with_the_origin_of(old, new), settings=settings, unit=checked.growth.unit)
-        for new, old in zip(sums_of(refined), sums_of(saved), strict=True)
+    sums = [
+        replace(_with_the_origin_of(old, new), settings=settings, unit=checked.growth.unit, cache=cache)
+        for new, old in zip(refined._sums, saved._sums, strict=True)
+    ]
+    return outputs.write(refined._with_sums(sums))
+
+
+def _better_of_both(saved: Result | Difference, options: Options, records: SavedRecords, reporter: Reporter) -> Any:
+    """A new growth's answer, unless the saved one is better. One that rests on a doubtful record never is."""
+    started, notices = time.monotonic(), [*records.notices, *_change_notices(saved, options)]
+    if records.are_doubtful:
+        notices.append(f"{_SAVED} answer rests on records of an earlier release that may be wrong, so it is replaced.")
+    try:
+        problem = _problem_of(saved, options, notices)
+        reporter.tell(notices)
+        new, settled = answer(problem, reporter)
+    except (OutOfTime, OutOfRoom, RecordMissing) as error:
+        if records.are_doubtful:
+            raise
+        stop = "time" if isinstance(error, OutOfTime) else "blocked"
+        standing = _standing(saved, options, f"{_SAVED} answer stands, as a new growth gave none ({error}).", stop)
+        return replace(standing, seconds=time.monotonic() - started)
+    if records.are_doubtful or new.stop == "unreliable" or new.error_estimate <= saved.error_estimate:
+        return new
+    shift = max(abs(now - before) for now, before in zip(new.values, saved.values, strict=True))
+    why = (
+        f"{_SAVED} answer stands, as a new growth ended {in_unit(shift, options.growth.unit):.2g} "
+        f"{options.growth.unit} from it with a larger error estimate, {error_in_words(new, new.error_estimate)}"
     )
-    return outputs.write(with_sums(refined, sums))
+    if settled.growth and not _meets(saved, options):
+        why += f"; {way_on(settled.growth, options)}"
+    standing = _standing(saved, options, f"{why}.", new.stop)
+    return replace(standing, computed=new.computed, reused=new.reused, seconds=new.seconds)
+
+
+def _meets(saved: Result | Difference, options: Options) -> bool:
+    estimate = saved.error_estimate
+    return estimate is not None and (estimate == 0 or estimate < options.growth.tolerance)
+
+
+def _standing(saved: Result | Difference, options: Options, why: str, limit: str = "blocked") -> Any:
+    """The saved answer, judged against the new tolerance. If it falls short, that is put down to the `limit`."""
+    converged = _meets(saved, options)
+    stop = saved.stop if saved.stop == "top" else "tolerance" if converged else limit
+    notices = (*(each for each in saved.notices if not each.startswith((STOPPED_SHORT, _SAVED))), why)
+    status = {"converged": converged, "stop": stop, "tolerance": options.growth.tolerance, "notices": notices}
+    return replace(saved, **{**NO_EFFORT, **status})
+
+
+def _problem_of(saved: Result | Difference, options: Options, notices: list[str]) -> Problem:
+    systems, first = [system_of(each.system) for each in saved._sums], saved._sums[0]
+    with _saved_files(first, options) as complete:
+        if isinstance(saved, Difference):
+            problem = difference_problem(saved.question, systems, complete, notices)
+        else:
+            problem = total_problem(make_job(systems[0], complete, [*notices, *moving_charge_notices(options)]))
+    levels = problem.jobs[0].expansion.levels
+    if (basis := levels[levels.top].basis) != first.basis:
+        raise InputError(f"the saved settings now give the basis {basis}, not {first.basis}; use `qcsupanova run`")
+    return problem
 
 
 def _with_the_origin_of(old: Result, new: Result) -> Result:
@@ -94,10 +146,10 @@ def _with_the_origin_of(old: Result, new: Result) -> Result:
 
 def _carried_over(saved: Result | Difference) -> dict[str, Any]:
     """The tolerance is always stated: without it and the budgets, a composite scheme would not grow."""
-    first, tolerance = sums_of(saved)[0], Energy(saved.tolerance or 0)
-    tolerance.unit = first.unit
-    shaping = {name: value for name, value in first.settings.items() if name not in REFINING}
-    return shaping | {"tol": tolerance, "max_atoms": first.settings.get("max_atoms")}
+    tolerance = Energy(saved.tolerance or 0)
+    tolerance.unit = saved.unit
+    shaping = {name: value for name, value in saved.settings.items() if name not in REFINING}
+    return shaping | {"tol": tolerance, "max_atoms": saved.settings.get("max_atoms")}
 
 
 @contextmanager
@@ -112,49 +164,11 @@ def _saved_files(saved: Result, options: Options) -> Iterator[Options]:
         yield replace(options, levels=with_bases(options.levels, paths))
 
 
-def _find_cache(found: Result | Difference, options: ComputingOptions) -> tuple[str, list[str]]:
-    """The cache that holds most of the saved terms, and a notice if it lacks any."""
-    saved, places = sums_of(found)[0], [default_cache_path()]
-    if options.cache is not None:
-        places = [Path(options.cache).expanduser()]
-    elif saved.cache is not None:
-        # If a folder has moved with both files in it, the cache's path still ends as it did.
-        parts, folders = Path(saved.cache).parts, Path(saved._loaded_from or "file").absolute().parents
-        moved = [folder.joinpath(*parts[start:]) for folder in folders for start in range(len(parts) - 1, 0, -1)]
-        places = [Path(saved.cache), *moved, *places]
-    keys = sorted({term.key for each in sums_of(found) for term in each.terms if term.key})
-    best, most = places[-1], 0
-    for place in places:
-        if (held := _count_held(place, keys, options.backend)) > most:
-            best, most = place, held
-        if most == len(keys):
-            return str(best), []
-    outcome = "must be computed again" if options.backend != "fractal" else "will be asked of the server"
-    return str(best), [
-        f"The cache {best} lacks {len(keys) - most:,} of the {len(keys):,} records of the saved terms, which "
-        f"{outcome}; --cache names the first run's cache."
-    ]
-
-
-def _count_held(path: Path, keys: list[str], backend: str) -> int:
-    if not os.path.isfile(path):
-        return 0
-    try:
-        with open_records(path) if backend == "replay" else RecordCache(path, read_only=True) as records:
-            return len(records.look_up(keys))
-    except QCSupanovaError:  # if the run goes on to use this file, it says what is wrong
-        return 0
-
-
 def _change_notices(saved: Result | Difference, options: Options) -> list[str]:
     notices = []
-    limits = [name for name in (*BUDGETS, "memory") if name in sums_of(saved)[0].settings]
+    limits = [name for name in (*BUDGETS, "memory") if name in saved.settings]
     if dropped := [flag_of(name) for name in limits if name not in options.given()]:
-        notices.append(
-            f"The saved {' and '.join(dropped)} no longer applies; refine takes a new limit if you give one."
-        )
-    if saved.converged and options.growth.tolerance > (saved.tolerance or 0):
-        notices.append("This --tol is looser than the saved one, so the result may be less accurate than that was.")
-    if options.computing.backend == "local" and any(term.server for term in sums_of(saved)[0].terms):
-        notices.append("The saved run used a server, but new terms are computed here; --address sends them to one.")
+        notices.append(f"{_SAVED} {' and '.join(dropped)} no longer applies; refine takes a new limit if you give one.")
+    if options.computing.backend == "local" and any(term.server for term in saved._sums[0].terms):
+        notices.append(f"{_SAVED} run used a server, but new terms are computed here; --address sends them to one.")
     return notices

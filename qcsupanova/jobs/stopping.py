@@ -10,6 +10,7 @@ from qcsupanova.options.table import BUDGETS, Options, flag_of
 from qcsupanova.strategies.account import account
 from qcsupanova.units import in_unit
 
+STOPPED_SHORT = "The run stopped with an error estimate of"
 _BUDGET = {"cost": "max_cost", "time": "max_time", "elements": "max_elements"}
 
 
@@ -53,7 +54,4 @@ def _short_of_the_goal(growth: Growth, options: Options) -> str:
         unit, shown_unit = "hartree", "hartree/bohr"
     tolerance, estimate = (in_unit(each, unit) for each in (options.growth.tolerance, max(growth.estimates)))
     goal = f"the tolerance of {tolerance:.3g}" if tolerance else "the whole system"
-    return (
-        f"The run stopped with an error estimate of {estimate:.2g} {shown_unit}, short of {goal}; "
-        f"{way_on(growth, options)}."
-    )
+    return f"{STOPPED_SHORT} {estimate:.2g} {shown_unit}, short of {goal}; {way_on(growth, options)}."

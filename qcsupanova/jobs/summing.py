@@ -18,13 +18,14 @@ from qcsupanova.expansion import breakdown
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.potential import solver_noise
+from qcsupanova.jobs.computing import cache_path
 from qcsupanova.jobs.diagnosing import diagnose
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.planning import asked_properties, named_coefficients, term_of
 from qcsupanova.jobs.setups import setups_of
 from qcsupanova.jobs.vibrations import harmonic_frequencies
 from qcsupanova.posets import Element
-from qcsupanova.results.data import Contribution, Timing
+from qcsupanova.results.data import NO_EFFORT, Contribution, Timing
 from qcsupanova.results.inspection import describe
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import settings_of
@@ -70,7 +71,6 @@ def _summed(job: Job, evaluator: Evaluator) -> Result:
         tolerance=None,
         uncertainty=math.hypot(*(weights[each] * solver_noise(each.level) for each in records)),
         unit=job.options.growth.unit,
-        strategy=None,
         stop="top" if exact else "fixed",
         method=target.method,
         basis=target.basis,
@@ -86,6 +86,10 @@ def _summed(job: Job, evaluator: Evaluator) -> Result:
         ),
         contributions=(),
         history=(),
+        **NO_EFFORT,
+        cache=cache_path(job.options.computing),
+        basis_files={},
+        input_file=None,
         timings=_timings(expansion, evaluator),
         keywords=None if target.recipe else {k: v for k, v in target.lead.keywords.items() if "_text" not in k},
         setups=setups_of(expansion.cutter, records),

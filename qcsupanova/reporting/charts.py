@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 
 from qcsupanova.printable import printable
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sums_of
-from qcsupanova.results.layer_display import is_on_the_gradient, quantity_of, values_of
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
+from qcsupanova.results.layer_display import is_on_the_gradient
 from qcsupanova.results.result import ResultOrPath, as_result
 from qcsupanova.units import in_unit
 
@@ -43,12 +43,12 @@ def plot_convergence(result: AnswerOrPath) -> Figure:
     widest = _WIDEST_BAR * max(answer.tolerance, steps[-1].estimate)
     steps = [step for step in steps[:-2] if step.estimate <= widest] + steps[-2:]
 
-    quantity, unit = quantity_of(answer), sums_of(answer)[0].unit
+    quantity, unit = answer.quantity, answer.unit
     values, scale = np.array([step.value for step in steps]), in_unit(1, unit)
     label = f"{'relative' if quantity == 'rank' else quantity} energy ({unit})"
     if is_on_the_gradient(answer):
         values, scale, label = np.zeros_like(values), 1.0, "error of the gradient (hartree/bohr)"
-    elif len(values_of(answer)[0]) > 2:  # the history follows whichever structure has the largest estimate
+    elif len(answer.values) > 2:  # the history follows whichever structure has the largest estimate
         values, label = np.zeros_like(values), f"largest error of a structure ({unit})"
     elif quantity == "total":
         values, label = values - values[-1], f"energy less its last value ({unit})"
@@ -158,7 +158,7 @@ def _place_sizes(axes: Axes, by_level: Mapping[str, Mapping[int, object]]) -> di
 
 
 def _relative_energies(found: Difference) -> Figure:
-    names, values, estimates, unit = found.question.names, found.values, found.error_estimates, found._sums[0].unit
+    names, values, estimates, unit = found.question.names, found.values, found.error_estimates, found.unit
     order = sorted(range(len(values)), key=values.__getitem__)[:_MOST_ROWS]
     if found.question.quantity == "reaction":
         names, values, estimates, order = ("reactants", "products"), (0.0, *values), (0.0, *estimates), [0, 1]
@@ -183,7 +183,7 @@ def _relative_energies(found: Difference) -> Figure:
 def _shares(found: Difference) -> Figure:
     if not any(share.atoms for share in found.shares):
         raise NothingToDraw("a term of the whole system has no shares to draw; --breakdown gives them")
-    largest, unit = sorted(found.shares, key=lambda share: -abs(share.value))[:_MOST_ROWS], found._sums[0].unit
+    largest, unit = sorted(found.shares, key=lambda share: -abs(share.value))[:_MOST_ROWS], found.unit
     shown = sorted(largest, key=lambda share: (bool(share.atoms), -share.value))
     figure, axes = new_figure(WIDTH, 1 + 0.24 * len(shown))
     tints = [colour(0 if share.value < 0 else 5) if share.atoms else FAINT for share in shown]

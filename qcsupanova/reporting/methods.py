@@ -12,9 +12,9 @@ from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.levels.recipes import RECIPES
 from qcsupanova.reporting.citations import Bibliography
 from qcsupanova.reporting.theory import theory, typeset
-from qcsupanova.results.difference import Difference, sums_of
+from qcsupanova.results.difference import Difference
 from qcsupanova.results.display import diagnostic_lines, error_in_words
-from qcsupanova.results.layer_display import is_on_the_gradient, quantity_of
+from qcsupanova.results.layer_display import is_on_the_gradient
 from qcsupanova.results.level_words import approximations, in_brackets, is_correlated, level_of, listed, setups_in
 from qcsupanova.results.result import Result
 from qcsupanova.structure.elements import NUMBER_OF
@@ -27,7 +27,7 @@ _MARKS |= {"draft": "density fitting in a small auxiliary basis", "assembled": "
 
 def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
     """The paragraph, and its references in the order of their numbers."""
-    sums, sources = sums_of(answer), Bibliography()
+    sums, sources = answer._sums, Bibliography()
     said = [_opening(answer, sources), *_expansion(answer), *_programs(sums, sources)]
     said += [*theory(sums, sources), *_corrections(sums, sources)]
     if sums[0].optimization:
@@ -48,14 +48,14 @@ def has_link_atoms(sums: Sequence[Result]) -> bool:
 
 
 def _opening(answer: Result | Difference, sources: Bibliography) -> str:
-    sums = sums_of(answer)
+    sums = answer._sums
     first = sums[0]
     level = typeset(level_of(first.method, first.basis))
     if first.method in RECIPES:
         level += sources.cite(first.method)
     if _is_fixed(answer) and len({name for each in sums for _, name in each.coefficients}) > 1:
         level = f"levels up to {level}"
-    subject = _SUBJECTS.get(quantity_of(answer), "The energy was")
+    subject = _SUBJECTS.get(answer.quantity, "The energy was")
     return (
         f"{subject} computed at {level}{in_brackets(sums, all_electrons=False)} with "
         f"{_with_version('qcsupanova', first)}, which implements the ML-SUPANOVA expansion"
@@ -137,7 +137,7 @@ def _extents(sums: Sequence[Result]) -> dict[str, float]:
 
 
 def _expansion(answer: Result | Difference) -> list[str]:
-    sums = sums_of(answer)
+    sums = answer._sums
     first, extents, names = sums[0], _extents(sums), {1: "single fragments", math.inf: "the whole system"}
     is_fixed = _is_fixed(answer)
     if all(size == math.inf for size in extents.values()):
@@ -199,7 +199,7 @@ def _diagnostics(answer: Result | Difference) -> list[str]:
 
 
 def _estimate(answer: Result | Difference) -> list[str]:
-    first = sums_of(answer)[0]
+    first = answer._sums[0]
     if answer.error_estimate is None:
         return ["The error of this truncation was not estimated."]
     if answer.error_estimate == 0:
@@ -212,7 +212,7 @@ def _estimate(answer: Result | Difference) -> list[str]:
     if answer.tolerance is not None and answer.error_estimate > answer.tolerance:
         size += ", above the tolerance"
     target = "at the basis-set limit" if first.basis == LIMIT else "at that level"
-    if approximations(sums_of(answer)):
+    if approximations(answer._sums):
         target += ", without the approximations that it was approached with,"
     said = [f"The estimated error against the whole system {target} is {size}."]
     if any("sample" in layer.computed_on for layer in answer.layers):

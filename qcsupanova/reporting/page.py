@@ -19,8 +19,8 @@ from qcsupanova.reporting.methods import has_link_atoms, methods_section
 from qcsupanova.reporting.molecule import plot_molecule
 from qcsupanova.results import display
 from qcsupanova.results.blocks import render
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources, sums_of
-from qcsupanova.results.files import destinations, write_text
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
+from qcsupanova.results.files import destinations, sources, write_text
 from qcsupanova.results.layer_display import layers_table
 from qcsupanova.results.result import Result
 
@@ -48,7 +48,7 @@ def report(result: AnswerOrPath, *, output: Any, verbose: bool = False) -> None:
 
 
 def page(answer: Result | Difference, *, verbose: bool = False) -> str:
-    summary, sums = display.summary(answer), sums_of(answer)
+    summary, sums = display.summary(answer), answer._sums
     paragraph, works = methods_section(answer)
     shared = {
         "answer": answer,
@@ -81,7 +81,7 @@ def page(answer: Result | Difference, *, verbose: bool = False) -> str:
 
 def _settings(answer: Result | Difference) -> dict[str, str]:
     """By flag, all that was not at its default."""
-    first = sums_of(answer)[0]
+    first = answer._sums[0]
     given = {flag_of(name): value for name, value in first.settings.items()}
     if "--tol" in given:
         given["--tol"] = display.error_in_words(answer, given["--tol"], digits=3)

@@ -2,16 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Annotated, Any, Self
 
 import numpy as np
+from pydantic_core import CoreSchema, core_schema
 
 from qcsupanova.adaptive import Iteration
+from qcsupanova.results.settings import settings_from_json
 from qcsupanova.results.setup import Setup
 from qcsupanova.structure import Fragment
 from qcsupanova.units import USUAL_UNIT
+
+
+@dataclass(frozen=True)
+class _InJSON:
+    """Tells pydantic how to `read` and `write` a type that JSON lacks. Its own annotations are slow to import."""
+
+    read: Callable[[Any], Any]
+    write: Callable[[Any], Any]
+
+    def __get_pydantic_core_schema__(self, kind: Any, schema_of: Callable[[Any], CoreSchema]) -> CoreSchema:
+        schema = core_schema.any_schema() if kind is np.ndarray else schema_of(kind)
+        writer = core_schema.plain_serializer_function_ser_schema(self.write)
+        return core_schema.no_info_before_validator_function(self.read, schema, serialization=writer)
+
+
+Array = Annotated[np.ndarray, _InJSON(lambda rows: np.array(rows, dtype=float), lambda array: array.tolist())]
+_Step = Annotated[
+    Iteration, _InJSON(lambda step: step | {"estimate": math.inf} if step["estimate"] is None else step, vars)
+]
+_Coefficients = Annotated[
+    dict[tuple[frozenset[int], str], int],
+    _InJSON(
+        lambda rows: {(tuple(row["fragments"]), row["level"]): row["value"] for row in rows},
+        lambda own: [{"fragments": sorted(at[0]), "level": at[1], "value": value} for at, value in own.items()],
+    ),
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +59,7 @@ class InspectionData(_EqualByValue):
     name: str
     formula: str
     symbols: tuple[str, ...]
-    coordinates: np.ndarray
+    coordinates: Array
     charge: int
     multiplicity: int
     bonds: tuple[tuple[int, int], ...]
@@ -133,60 +162,91 @@ class Diagnostics:
         return {name: value for name, value in vars(self).items() if value is not None}
 
 
-def stop_if_unreliable(answer: Any) -> None:
-    """Whatever made a new answer, it is not converged if its method has broken down."""
-    if any(each.failure for each in answer.diagnostics):
-        object.__setattr__(answer, "stop", "unreliable")
-        object.__setattr__(answer, "converged", False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Outcome(_EqualByValue):
+    """The fields that a total and a difference share.
+
+    Both also have a `quantity`, its `values` and their `error_estimates`, a `unit`, `settings`, `diagnostics`, and in
+    `_sums` a total's fields for each system.
+    """
+
+    converged: bool | None
+    tolerance: float | None
+    stop: str
+    history: tuple[_Step, ...]
+    notices: tuple[str, ...]
+    computed: int
+    reused: int
+    seconds: float
+    strategy: str | None = None
+    layers: tuple[Layer, ...] = ()
+    _loaded_from: str = field(default="", compare=False)
+
+    def __post_init__(self: Any) -> None:
+        """Whatever made a new answer, it is not converged if its method has broken down."""
+        if any(each.failure for each in self.diagnostics):
+            self._fall_short("unreliable")
+
+    def _fall_short(self, stop: str) -> None:
+        object.__setattr__(self, "stop", stop)
+        object.__setattr__(self, "converged", False)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ResultData(_EqualByValue):
+class ResultData(Outcome):
     """The fields of a Result, which its text and its stored form are made from."""
 
     energy: float
-    gradient: np.ndarray | None
-    hessian: np.ndarray | None
-    dipole: np.ndarray | None
-    frequencies: np.ndarray | None
+    gradient: Array | None
+    hessian: Array | None
+    dipole: Array | None
+    frequencies: Array | None
     interaction_energy: float | None
     atomization_energy: float | None
     by_order: dict[int, float]
     by_level: dict[str, float]
-    point_charges: np.ndarray | None
-    converged: bool | None
+    point_charges: Array | None
     error_estimate: float | None
-    tolerance: float | None
     uncertainty: float
-    stop: str
     method: str
     basis: str | None
     driver: str
-    settings: Mapping[str, Any]
+    settings: Annotated[Mapping[str, Any], _InJSON(settings_from_json, dict)]
     system: InspectionData
-    basis_files: dict[str, str] = field(default_factory=dict)
+    basis_files: dict[str, str]
     subsets: str
     levels: dict[str, tuple[int, ...]]
-    coefficients: dict[tuple[frozenset[int], str], int]
-    terms: tuple[Term, ...]
+    coefficients: _Coefficients
+    terms: tuple[Annotated[Term, _InJSON(dict, Term.to_dict)], ...]
     contributions: tuple[Contribution, ...]
-    history: tuple[Iteration, ...]
     timings: tuple[Timing, ...]
-    layers: tuple[Layer, ...] = field(default=(), compare=False)
-    notices: tuple[str, ...] = ()
-    computed: int = 0
-    reused: int = 0
-    seconds: float = 0.0
-    cache: str | None = None
-    input_file: str | None = None
-    strategy: str | None = None
+    cache: str | None
+    input_file: str | None
     unit: str = USUAL_UNIT
     versions: dict[str, str] = field(default_factory=dict, compare=False)
     keywords: dict[str, Any] | None = field(default=None, compare=False)
     setups: tuple[Setup, ...] = field(default=(), compare=False)
     optimization: dict[str, Any] | None = None
-    diagnostics: tuple[Diagnostics, ...] = ()
-    _loaded_from: str = field(default="", compare=False)
+    diagnostics: tuple[Annotated[Diagnostics, _InJSON(dict, Diagnostics.to_dict)], ...] = ()
 
-    def __post_init__(self) -> None:
-        stop_if_unreliable(self)
+    @property
+    def quantity(self) -> str:
+        return self.settings.get("quantity", "total")
+
+    @property
+    def values(self) -> tuple[float]:
+        return (self.energy if self.quantity == "total" else self.by_order[max(self.by_order)],)
+
+    @property
+    def error_estimates(self) -> tuple[float | None]:
+        return (self.error_estimate,)
+
+    @property
+    def _sums(self) -> tuple[Self]:
+        return (self,)
+
+    def _with_sums(self, sums: Sequence[Self]) -> Self:
+        return sums[0]
+
+
+NO_EFFORT: Mapping[str, Any] = {"notices": (), "computed": 0, "reused": 0, "seconds": 0.0}

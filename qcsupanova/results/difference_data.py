@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, Self
 
-from qcsupanova.adaptive import Iteration
-from qcsupanova.results.data import Diagnostics, Layer, ResultData, stop_if_unreliable
+from qcsupanova.results.data import Diagnostics, Outcome, ResultData
 from qcsupanova.units import BOLTZMANN
 
 ROOM_TEMPERATURE = 298.15
@@ -34,7 +35,7 @@ class Relaxation:
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """What was asked, but for the structures and the options. `quantity` is "interaction", "reaction" or "rank".
+    """What was asked, but for the structures and the options. `quantity` is "total" or the name of the verb.
 
     A reaction has a coefficient for each of the structures in `names`. An interaction has the atoms of its `parts`,
     and for each atom the `labels` of a PDB file: its name, and its residue's chain, number and name.
@@ -55,30 +56,36 @@ class Question:
     same_energy: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class DifferenceData:
-    """The fields of a Difference. `_sums` has each system's terms."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DifferenceData(Outcome):
+    """The fields of a Difference. `_sums` has each system's terms, which need not add up to a total."""
 
     question: Question
     values: tuple[float, ...]
     error_estimates: tuple[float | None, ...]
     above_window: tuple[int, ...]
     shares: tuple[Share, ...]
-    converged: bool | None
-    tolerance: float | None
-    stop: str
-    strategy: str | None
-    history: tuple[Iteration, ...]
-    notices: tuple[str, ...] = ()
-    computed: int = 0
-    reused: int = 0
-    seconds: float = 0.0
-    layers: tuple[Layer, ...] = field(default=(), compare=False)
     _sums: tuple[ResultData, ...]
-    _loaded_from: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
-        stop_if_unreliable(self)
+        if self.question.relaxation and self.question.relaxation.unfinished and self.converged is not False:
+            self._fall_short("relaxation")
+        super().__post_init__()
+
+    def _with_sums(self, sums: Sequence[ResultData]) -> Self:
+        return replace(self, _sums=tuple(sums))
+
+    @property
+    def quantity(self) -> str:
+        return self.question.quantity
+
+    @property
+    def unit(self) -> str:
+        return self._sums[0].unit
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self._sums[0].settings
 
     @property
     def diagnostics(self) -> tuple[Diagnostics, ...]:
@@ -87,7 +94,7 @@ class DifferenceData:
 
     @property
     def value(self) -> float | list[float]:
-        return list(self.values) if self.question.quantity == "rank" else self.values[0]
+        return list(self.values) if self.quantity == "rank" else self.values[0]
 
     @property
     def error_estimate(self) -> float | None:
@@ -95,9 +102,10 @@ class DifferenceData:
         return None if None in kept else max((each or 0.0 for each in kept), default=0.0)
 
     @property
-    def totals(self) -> tuple[ResultData | None, ...]:
-        is_interaction = self.question.quantity == "interaction"
-        return tuple(None if is_interaction or each.error_estimate is None else each for each in self._sums)
+    def totals(self) -> tuple[Any, ...]:
+        return tuple(
+            None if self.quantity == "interaction" or each.error_estimate is None else each for each in self._sums
+        )
 
     @property
     def repeat_of(self) -> dict[int, int]:

@@ -17,9 +17,6 @@ from qcsupanova.results.layer_display import (
     layer_columns,
     layers_table,
     number,
-    quantity_of,
-    sums_of,
-    values_of,
 )
 from qcsupanova.results.level_words import level_line, level_of
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
@@ -78,13 +75,13 @@ def details(answer: AnswerData) -> list[Block]:
 
 def summary(answer: AnswerData) -> dict[str, str]:
     """The answer and how far to trust it, line by line."""
-    first, quantity = sums_of(answer)[0], quantity_of(answer)
-    lines = {"Level": level_line(sums_of(answer))}
+    first, quantity = answer._sums[0], answer.quantity
+    lines = {"Level": level_line(answer._sums)}
     if "layer" in first.settings or "scheme" in first.settings:
         lines["Level"] = f"up to {lines['Level']}, by {first.settings.get('scheme', 'layers')}"
     lines |= _facts_of_a_total(answer) if isinstance(answer, ResultData) else _facts_of_a_difference(answer)
     if quantity not in ("total", "rank"):
-        (value,), (estimate,) = values_of(answer)
+        (value,), (estimate,) = answer.values, answer.error_estimates
         said = _with_error(value, None if is_on_the_gradient(answer) else estimate, first.unit)
         lines[quantity.capitalize()] = f"{said} {first.unit} ({value:.8f} hartree)"
     if isinstance(answer, DifferenceData) and quantity == "interaction":
@@ -102,7 +99,7 @@ def _facts_of_a_total(result: ResultData) -> dict[str, str]:
     if result.dipole is not None:
         lines["Dipole"] = " ".join(f"{value:.6f}" for value in result.dipole) + " e bohr, about the origin"
     if result.error_estimate:
-        subject = "gradient" if is_on_the_gradient(result) else f"{quantity_of(result)} energy"
+        subject = "gradient" if is_on_the_gradient(result) else f"{result.quantity} energy"
         lines["Error estimate"] = f"{error_in_words(result, result.error_estimate)}, of the {subject}"
         if result.stop == "unreliable":
             lines["Error estimate"] += ", which does not cover the failure of the method"
@@ -137,7 +134,7 @@ def _by_species(remarks: Sequence[tuple[str, str]]) -> str:
 
 def status(answer: AnswerData) -> str:
     """Why the run ended. It names only the limits that the user set."""
-    settings = sums_of(answer)[0].settings
+    settings = answer.settings
     limits = [flag for name, flag in (("max_atoms", "--max-atoms"), ("cutoff", "--cutoff")) if name in settings]
     if answer.stop == "blocked" and limits:
         return f"NOT CONVERGED: stopped by {' or '.join(limits)}"
@@ -148,7 +145,7 @@ def error_in_words(answer: AnswerData, size: float, digits: int = 2) -> str:
     """An estimate or a tolerance, with its unit."""
     if is_on_the_gradient(answer):
         return f"{size:.1e} hartree/bohr"
-    unit = sums_of(answer)[0].unit
+    unit = answer.unit
     return f"{float(f'{in_unit(size, unit):.{digits}g}'):g} {unit}"  # twice, or 130 would be 1.3e+02
 
 
@@ -161,7 +158,7 @@ def _with_error(value: float, estimate: float | None, unit: str) -> str:
 
 
 def _shares_table(found: DifferenceData) -> Table:
-    unit, shares = found._sums[0].unit, sorted(found.shares, key=lambda share: (not share.atoms, share.value))
+    unit, shares = found.unit, sorted(found.shares, key=lambda share: (not share.atoms, share.value))
     rows = [[each.name, number(each.value, unit), brief(each.atoms)] for each in shares]
     is_shared = any(each.atoms for each in shares)
     return Table(["share of", unit, "atoms"], rows if is_shared else [], words=("share of", "atoms"))
@@ -193,7 +190,7 @@ def _species_table(found: DifferenceData) -> Table:
 
 def _ranking_table(found: DifferenceData) -> Table:
     """From the lowest structure up."""
-    asked, unit, populations, repeat_of = found.question, found._sums[0].unit, found.populations, found.repeat_of
+    asked, unit, populations, repeat_of = found.question, found.unit, found.populations, found.repeat_of
     has_spin, rows = any(each.system.multiplicity > 1 for each in found._sums), []
     for index in sorted(range(len(found.values)), key=found.values.__getitem__):
         weight = f"{populations[index]:.1%}"
@@ -236,7 +233,7 @@ def derivative_tables(result: ResultData) -> list[Block]:
 
 
 def breakdown_tables(result: ResultData) -> list[Block]:
-    heading = f"{quantity_of(result)} energy (hartree)"
+    heading = f"{result.quantity} energy (hartree)"
     return [
         Table([title, heading], [[str(at), f"{value:.8f}"] for at, value in values.items()])
         for title, values in (("through order", result.by_order), ("through level", result.by_level))
@@ -258,8 +255,8 @@ def verbose_blocks(answer: AnswerData) -> list[Block]:
     ]
     header = ["iteration", "added", "elements", "hartree", "indicator", "estimate", "noise", "cost", "seconds"]
     facts = {"Strategy": answer.strategy} if answer.strategy else {}
-    facts["Solver noise"] = f"{math.hypot(*(each.uncertainty for each in sums_of(answer))):.1e} hartree"
-    return [Table(header, rows), terms_table([term for each in sums_of(answer) for term in each.terms]), facts]
+    facts["Solver noise"] = f"{math.hypot(*(each.uncertainty for each in answer._sums)):.1e} hartree"
+    return [Table(header, rows), terms_table([term for each in answer._sums for term in each.terms]), facts]
 
 
 def terms_table(terms: Sequence[Term]) -> Table:

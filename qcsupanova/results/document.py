@@ -1,146 +1,60 @@
-"""The stored form of a result: a QCSchema AtomicResult, with all that is ours in `extras["qcsupanova"]`."""
+"""The stored form of an answer. Pydantic writes and reads the fields, and this file says where each one stands.
+
+A total is a QCSchema AtomicResult, with all that is ours in `extras["qcsupanova"]`. A difference has its own fields
+at the top, and such a record for each system.
+"""
 
 from __future__ import annotations
 
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, get_type_hints
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from qcsupanova._version import __version__
 from qcsupanova.errors import InputError
-from qcsupanova.results.data import ResultData
-from qcsupanova.results.display import STATUS
-from qcsupanova.results.inspection import Inspection
-from qcsupanova.results.settings import settings_from_json
-from qcsupanova.structure.elements import NUMBER_OF
+from qcsupanova.results.consistency import check_consistency
+from qcsupanova.results.data import Layer, ResultData
+from qcsupanova.results.difference_data import DifferenceData
 from qcsupanova.text_files import read_text
-from qcsupanova.units import USUAL_UNIT, in_unit
 
-if TYPE_CHECKING:
-    from qcelemental.models.v2 import AtomicResult
+Path = str | os.PathLike[str]
 
 FORMAT_VERSION = 1
-DIFFERENCE = "qcsupanova-difference"
-
-_PLAIN = (
-    *("converged", "tolerance", "uncertainty", "stop", "computed", "reused", "seconds", "cache", "method", "basis"),
-    *("interaction_energy", "atomization_energy", "by_level", "subsets", "basis_files", "input_file"),
-)
-_OPTIONAL = ("keywords", "optimization")
-_ARRAYS = ("dipole", "frequencies", "point_charges")
+_DIFFERENCE = "qcsupanova-difference"
+_IN_QCSCHEMA = {"energy", "gradient", "hessian", "driver"}
 _FRAGMENTATION = ("fragments", "edges", "cut_bonds")
-_STRUCTURE = (
-    *("name", "formula", "symbols", "charge", "multiplicity"),
-    *("bonds", "bond_orders", "formal_charges", "unpaired", "notices"),
-)
-_SAME_ENERGY = 1e-6  # hartree; more than a tool that rewrites JSON loses in rounding
 _WAY_OUT = "give a file that `qcsupanova run` wrote with --save or --json"
 
 
-def atomic_result(result: ResultData, system: Inspection) -> AtomicResult:
-    from qcelemental.models.v2 import AtomicResult
-
-    molecule = system.to_qcschema()
-    properties = {"return_energy": result.energy, "calcinfo_natom": result.system.atoms}
-    derivatives = {"return_gradient": result.gradient, "return_hessian": result.hessian}
-    specification = {
-        "program": "qcsupanova",
-        "driver": result.driver,
-        "model": {"method": result.method, "basis": result.basis},
-        "keywords": result.settings,
-    }
-    return AtomicResult(
-        input_data={"molecule": molecule, "specification": specification},
-        molecule=molecule,
-        properties=properties | {name: value for name, value in derivatives.items() if value is not None},
-        return_result=getattr(result, result.driver),
-        success=True,
-        provenance={"creator": "qcsupanova", "version": __version__, "routine": "qcsupanova.run"},
-        extras={"qcsupanova": _extras(result, system)},
-    )
+def json_data(data: Any) -> Any:
+    """Lists and text keys, as in the file. JSON has no infinity, so an estimate of which nothing is known is null."""
+    return json.loads(json.dumps(data), parse_constant=lambda name: None if name == "Infinity" else float(name))
 
 
-def decode_result(document: Any, path: str | os.PathLike[str]) -> ResultData:
-    if is_difference(document):
-        raise InputError(f"{path} holds an energy difference, and this needs a total; Difference.load opens it")
-    try:
-        version = document["extras"]["qcsupanova"]["format_version"]
-        ours = document["provenance"]["creator"] == "qcsupanova" and "return_result" in document
-    except (KeyError, TypeError):
-        ours = False
-    if not ours:
-        raise InputError(f"{path} is not a result of qcsupanova; {_WAY_OUT}")
-    check_version(version, FORMAT_VERSION, path)
-    with reporting_damage(path):
-        result = _decode(document)
-        _check_parts_agree(result)
-    return replace(result, _loaded_from=os.path.abspath(os.path.expanduser(path)))
+def extras_of(result: ResultData) -> dict[str, Any]:
+    """QCSchema rounds a geometry, which would change the cache keys, so ours is among them too."""
+    fields = _adapter(ResultData).dump_python(result, exclude={*_IN_QCSCHEMA, "_loaded_from"})
+    structure = fields.pop("system")
+    fields |= {name: structure.pop(name) for name in _FRAGMENTATION}
+    return json_data({"format_version": FORMAT_VERSION, **fields, "structure": structure})
 
 
-def is_difference(document: Any) -> bool:
-    return isinstance(document, dict) and document.get("format") == DIFFERENCE
+def top_level_of(found: DifferenceData) -> dict[str, Any]:
+    """All of a difference's document but the records of its systems."""
+    document = {"format": _DIFFERENCE, "format_version": FORMAT_VERSION}
+    document |= {"value": found.value, "error_estimate": found.error_estimate}
+    document |= _adapter(DifferenceData).dump_python(found, exclude={"values", "_sums", "_loaded_from"})
+    document["diagnostics"] = [each.to_dict() for each in found.diagnostics]
+    if found.quantity == "rank":
+        document |= {"populations": found.populations, "unresolved": found.unresolved}
+    return json_data(document)
 
 
-def check_version(version: Any, known: int, path: str | os.PathLike[str]) -> None:
-    if version != known:
-        raise InputError(
-            f"{path} has format version {version!r:.20}, and this qcsupanova reads {known}; upgrade qcsupanova"
-        )
-
-
-@contextmanager
-def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        cause = f"it lacks {error!s:.60}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:100]
-        raise InputError(f"{path} is damaged ({cause}); run again with --save, which reuses the cache") from None
-
-
-def _extras(result: ResultData, system: Inspection) -> dict[str, Any]:
-    arrays = {name: getattr(result, name) for name in _ARRAYS}
-    described = system.to_dict()
-    extras = {
-        "format_version": FORMAT_VERSION,
-        "error_estimate": finite(result.error_estimate),
-        **({"unit": result.unit} if result.unit != USUAL_UNIT else {}),
-        **({"versions": result.versions} if result.versions else {}),
-        **{name: value for name in _OPTIONAL if (value := getattr(result, name)) is not None},
-        **({"diagnostics": [each.to_dict() for each in result.diagnostics]} if result.diagnostics else {}),
-        **({"strategy": result.strategy} if result.strategy else {}),
-        **{name: getattr(result, name) for name in (*_PLAIN, "by_order", "notices", "settings", "levels")},
-        **{name: None if array is None else array.tolist() for name, array in arrays.items()},
-        **{name: described[name] for name in _FRAGMENTATION},
-        # QCSchema rounds a geometry, which would move the link atoms and so change the cache keys.
-        "structure": {name: getattr(system, name) for name in _STRUCTURE}
-        | {"coordinates": system.coordinates.tolist()},
-        "coefficients": [
-            {"fragments": sorted(fragments), "level": level, "value": value}
-            for (fragments, level), value in result.coefficients.items()
-        ],
-        "terms": [term.to_dict() for term in result.terms],
-        "contributions": [vars(each) for each in result.contributions],
-        "history": [vars(step) | {"estimate": finite(step.estimate)} for step in result.history],
-        "timings": [vars(each) for each in result.timings],
-        **({"setups": [vars(each) for each in result.setups]} if result.setups else {}),
-    }
-    return json.loads(json.dumps(extras))  # lists and text keys, in memory as in the file
-
-
-def finite(estimate: float | None) -> float | None:
-    """JSON has no infinity, so an estimate of which nothing is known yet is null."""
-    return None if estimate == math.inf else estimate
-
-
-def read_json(path: str | os.PathLike[str]) -> Any:
+def read_json(path: Path) -> Any:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a result cannot be a {type(path).__name__}; give a Result, or the path of a saved one")
     text = read_text(path, "the result")
@@ -152,79 +66,104 @@ def read_json(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{path} {fault}; {_WAY_OUT}") from None
 
 
-def _decode(document: Mapping[str, Any]) -> ResultData:
-    ours, properties = document["extras"]["qcsupanova"], document["properties"]
-    structure = ours["structure"]
-    described = {name: structure[name] for name in _STRUCTURE} | {name: ours[name] for name in _FRAGMENTATION}
-    atoms = len(structure["symbols"])
-    coordinates = np.array(structure["coordinates"], dtype=float).reshape(atoms, 3)
-    estimate = ours["error_estimate"]
-    stored = {name: ours[name] for name in (*_PLAIN, "by_order", "notices", "levels", "contributions", "timings")} | {
+def is_difference(document: Any) -> bool:
+    return isinstance(document, dict) and document.get("format") == _DIFFERENCE
+
+
+def decode(kind: type, document: Any, path: Path) -> Any:
+    """The Result or the Difference, as `kind` says, in a document that was read from `path`."""
+    if is_difference(document) and not issubclass(kind, DifferenceData):
+        raise InputError(f"{path} holds an energy difference, and this needs a total; Difference.load opens it")
+    try:
+        fields = _difference_fields(document, path) if is_difference(document) else _total_fields(document, path)
+        if issubclass(kind, DifferenceData) and not is_difference(document):
+            raise InputError(f"{path} holds a total energy; open it with Result.load")
+        answer = _adapter(kind).validate_python(fields)
+        check_consistency(answer)
+        return _with_layers(answer)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = _cause(error)
+        raise InputError(f"{path} is damaged ({cause}); run again with --save, which reuses the cache") from None
+
+
+@cache
+def _adapter(kind: type) -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(kind)
+
+
+def _total_fields(document: Any, path: Path) -> dict[str, Any]:
+    match document:
+        case {
+            "provenance": {"creator": "qcsupanova"},
+            "extras": {"qcsupanova": {"format_version": _} as ours},
+            "return_result": _,
+        }:
+            fields, properties = _shared_fields(ours, path), document["properties"]
+        case _:
+            raise InputError(f"{path} is not a result of qcsupanova; {_WAY_OUT}")
+    size = 3 * len(ours["structure"]["symbols"])
+    for name, shape in (("gradient", (-1, 3)), ("hessian", (size, size))):  # QCSchema has them flat
+        flat = properties.get(f"return_{name}")
+        fields[name] = None if flat is None else np.reshape(flat, shape)
+    return fields | {
         "energy": properties["return_energy"],
         "driver": document["input_data"]["specification"]["driver"],
-        "error_estimate": math.inf if estimate is None and ours["history"] else estimate,
-        "coefficients": {(tuple(each["fragments"]), each["level"]): each["value"] for each in ours["coefficients"]},
-        "terms": ours["terms"],
-        "unit": ours.get("unit", USUAL_UNIT),
-        "diagnostics": ours.get("diagnostics", ()),
-        "strategy": ours.get("strategy"),
-        "versions": ours.get("versions", {}),
-        "setups": ours.get("setups", ()),
-        **{name: ours.get(name) for name in _OPTIONAL},
-        "history": [step | {"estimate": math.inf} if step["estimate"] is None else step for step in ours["history"]],
+        "system": ours["structure"] | {name: ours[name] for name in _FRAGMENTATION},
     }
-    return ResultData(
-        **typed(ResultData, stored),
-        system=Inspection(**typed(Inspection, described), coordinates=coordinates),
-        settings=settings_from_json(ours["settings"]),
-        gradient=_array(properties.get("return_gradient"), atoms, 3),
-        hessian=_array(properties.get("return_hessian"), 3 * atoms, 3 * atoms),
-        dipole=_array(ours["dipole"], 3),
-        frequencies=_array(ours["frequencies"], -1),
-        point_charges=_array(ours["point_charges"], atoms),
+
+
+def _difference_fields(document: dict[str, Any], path: Path) -> dict[str, Any]:
+    fields, totals, value = _shared_fields(document, path), iter(document["records"]), document["value"]
+    sums = [_total_fields(each or next(totals, {}), path) for each in document["partial_sums"]]
+    return fields | {"values": value if isinstance(value, list) else [value], "_sums": sums}
+
+
+def _shared_fields(stored: dict[str, Any], path: Path) -> dict[str, Any]:
+    if (version := stored.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r:.20}, and this qcsupanova reads {FORMAT_VERSION}; upgrade qcsupanova"
+        )
+    fields = stored | {"_loaded_from": os.path.abspath(os.path.expanduser(path))}
+    if stored["tolerance"] is None:
+        return fields
+    # Where a tolerance was to be met, an estimate is never absent.
+    return _nulls_as_infinite(fields) | {"layers": [*map(_nulls_as_infinite, stored.get("layers", ()))]}
+
+
+def _nulls_as_infinite(stored: dict[str, Any]) -> dict[str, Any]:
+    def read(entry: Any) -> Any:
+        return math.inf if entry is None else [*map(read, entry)] if isinstance(entry, list) else entry
+
+    return stored | {name: read(stored[name]) for name in stored.keys() & {"error_estimate", "error_estimates"}}
+
+
+def _with_layers(answer: Any) -> Any:
+    """An answer that was saved without layers gets one, which holds all of it."""
+    if answer.layers:
+        return answer
+    sums, is_ranking = answer._sums, answer.quantity == "rank"
+    is_whole = all(len(own) in (0, len(each.system.fragments)) for each in sums for own, _ in each.coefficients)
+    layer = Layer(
+        name=max(sums[0].levels, key=sums[0].levels.get),
+        value=[*answer.values] if is_ranking else answer.values[0],
+        error_estimate=[*answer.error_estimates] if is_ranking else answer.error_estimates[0],
+        computed_on="the whole" if is_whole else "sets of fragments",
+        seconds=math.fsum(timing.seconds for timing in {timing for each in sums for timing in each.timings}),
     )
+    if isinstance(answer, DifferenceData):
+        answer = replace(answer, _sums=tuple(map(_with_layers, sums)))
+    return replace(answer, layers=(layer,))
 
 
-def _array(values: Any, *shape: int) -> np.ndarray | None:
-    return None if values is None else np.array(values, dtype=float).reshape(shape)
+def _cause(error: Exception) -> str:
+    from pydantic import ValidationError
 
-
-def typed(owner: type, stored: Mapping[str, Any]) -> dict[str, Any]:
-    """JSON's values, checked against the types that `owner` declares and turned into them."""
-    from pydantic import TypeAdapter, ValidationError
-
-    hints, typed = get_type_hints(owner), {}
-    for name, value in stored.items():
-        try:
-            typed[name] = TypeAdapter(hints[name]).validate_python(value)
-        except ValidationError:
-            raise ValueError(f"{name!r} has the wrong form") from None
-    return typed
-
-
-def _check_parts_agree(result: ResultData) -> None:
-    system = result.system
-    atoms, fragments = range(system.atoms), set(range(len(system.fragments)))
-    elements = [*result.coefficients, *((each.fragments, each.level) for each in result.contributions)]
-    subsets = [*(subset for subset, _ in elements), *(term.fragments for term in result.terms), *system.edges]
-    total = math.fsum(term.coefficient * (math.nan if term.energy is None else term.energy) for term in result.terms)
-    sound = {
-        "energy": abs(total - result.energy) < _SAME_ENERGY,
-        "symbols": bool(atoms) and NUMBER_OF.keys() >= set(system.symbols),
-        "coordinates": np.isfinite(system.coordinates).all(),
-        "fragments": sorted(atom for each in system.fragments for atom in each.atoms) == list(atoms)
-        and all(map(fragments.issuperset, subsets)),
-        "bonds": all(atom in atoms for bond in (*system.bonds, *system.cut_bonds) for atom in bond)
-        and len(system.bonds) == len(system.bond_orders),
-        "formal_charges": len(system.formal_charges) == len(system.unpaired) == system.atoms,
-        "levels": bool(result.coefficients) and all(level in result.levels for _, level in elements),
-        "stop": result.stop in STATUS,
-        "unit": in_unit(1, result.unit),
-    }
-    check_sound(sound)
-
-
-def check_sound(sound: Mapping[str, Any]) -> None:
-    for name, holds in sound.items():
-        if not holds:
-            raise ValueError(f"{name!r} does not fit the rest")
+    if not isinstance(error, ValidationError):
+        return f"it lacks {error!s:.60}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:100]
+    first = error.errors()[0]
+    names = [each for each in first["loc"] if isinstance(each, str) and each not in ("_sums", "system")]
+    return f"it lacks {names[-1]!r}" if first["type"] == "missing" else f"{names[0]!r} has the wrong form"

@@ -15,8 +15,8 @@ from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
 from qcsupanova.options import values as option_values
 from qcsupanova.printable import printable
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer, sources
-from qcsupanova.results.files import destinations, write_text
+from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
+from qcsupanova.results.files import destinations, sources, write_text
 from qcsupanova.results.inspection import system_of
 from qcsupanova.results.result import Result, as_result
 from qcsupanova.structure import BOHR_PER_ANGSTROM, symbol
@@ -88,7 +88,7 @@ def _terms(saved: Result | Difference) -> str:
 
 
 def _shares(found: Difference) -> str:
-    unit = found._sums[0].unit
+    unit = found.unit
     return _csv(
         [{"name": e.name, "hartree": e.value, unit: in_unit(e.value, unit), "atoms": e.atoms} for e in found.shares]
     )

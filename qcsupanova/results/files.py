@@ -1,18 +1,17 @@
-"""Output files: checked before the work, and written whole or not at all."""
+"""Output files: checked before the work, and written in full or not at all."""
 
 from __future__ import annotations
 
 import os
-import shutil
-import uuid
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from qcsupanova.errors import CalculationError, InputError
 from qcsupanova.options import values as option_values
 from qcsupanova.results.data import ResultData
+from qcsupanova.results.difference_data import DifferenceData
+from qcsupanova.text_files import replace_file
 
 Kept = Iterable[tuple[str, Any]]
 """What must not be overwritten: a description, and something that may be a path."""
@@ -40,35 +39,26 @@ def destinations(wanted: Mapping[str, Any], kept: Kept) -> dict[str, Path]:
     return paths
 
 
-def sources_of(result: ResultData) -> list[tuple[str, Any]]:
-    """The files that a result came from, as far as it knows them."""
-    return [
-        ("the input structure", result.input_file),
-        ("the cache", result.cache),
-        ("the file of --embedding", result.settings.get("embedding")),
-        *(("a basis file", name) for name in result.basis_files),
-    ]
+def sources(answer: ResultData | DifferenceData) -> Iterator[tuple[str, Any]]:
+    """The files that an answer came from, as far as it knows them."""
+    for each in answer._sums:
+        yield "the input structure", each.input_file
+        yield "the cache", each.cache
+        yield "the file of --embedding", each.settings.get("embedding")
+        yield from (("a basis file", name) for name in each.basis_files)
 
 
 def write_text(path: Path, text: str) -> None:
     data = text.encode("utf-8", errors="replace")
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         if _is_stream(path):
             path.write_bytes(data)
-            return
-        draft.write_bytes(data)
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        else:
+            replace_file(Path(os.path.realpath(path)), data)
     except OSError as error:
         raise CalculationError(
             f"{path} cannot be written: {error.strerror}; try another place, as no calculation was lost"
         ) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def _is_stream(path: Path) -> bool:

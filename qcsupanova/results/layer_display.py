@@ -15,23 +15,9 @@ AnswerData = ResultData | DifferenceData
 _PRECISION = 2e-6  # hartree
 
 
-def sums_of(answer: AnswerData) -> Sequence[ResultData]:
-    return answer._sums if isinstance(answer, DifferenceData) else (answer,)
-
-
-def quantity_of(answer: AnswerData) -> str:
-    return answer.question.quantity if isinstance(answer, DifferenceData) else answer.settings.get("quantity", "total")
-
-
-def values_of(answer: AnswerData) -> tuple[Sequence[float], Sequence[float | None]]:
-    if isinstance(answer, DifferenceData):
-        return answer.values, answer.error_estimates
-    return [getattr(answer, f"{quantity_of(answer)}_energy", answer.energy)], [answer.error_estimate]
-
-
 def is_on_the_gradient(answer: AnswerData) -> bool:
     """Whether the estimates and the tolerance are those of the gradient, in hartree/bohr."""
-    return sums_of(answer)[0].settings.get("adapt_on") == "gradient"
+    return answer.settings.get("adapt_on") == "gradient"
 
 
 def number(hartree: float, unit: str) -> str:
@@ -50,8 +36,8 @@ def error_number(estimate: float | None, unit: str) -> str:
 
 def layers_table(answer: AnswerData) -> Table:
     """A row for each layer, and one for their sum. A ranking has the range of its values, and their largest error."""
-    unit, shown = sums_of(answer)[0].unit, _shown(answer)
-    is_total, is_range = quantity_of(answer) == "total", len(shown) > 1
+    unit, shown = answer.unit, _shown(answer)
+    is_total, is_range = answer.quantity == "total", len(shown) > 1
     error_heading = "largest error" if is_range else "error"
 
     def cells(values: Any, errors: Any, *, is_step: bool) -> dict[str, str]:
@@ -76,7 +62,11 @@ def layers_table(answer: AnswerData) -> Table:
     ]
     seconds = math.fsum(each.seconds for each in answer.layers)
     rows.append(
-        {"layer": "sum", **cells(*values_of(answer), is_step=False), "seconds": f"{seconds:,.1f}" if seconds else ""}
+        {
+            "layer": "sum",
+            **cells(answer.values, answer.error_estimates, is_step=False),
+            "seconds": f"{seconds:,.1f}" if seconds else "",
+        }
     )
     return Table.of(rows, words=("layer", "computed on"), note=_note(answer), ends_in_a_sum=True)
 
@@ -85,12 +75,12 @@ def layer_columns(found: DifferenceData, index: int) -> dict[str, str]:
     """What each layer brings to one structure of a ranking, unless the table of layers says that already."""
     if not _has_layer_columns(found):
         return {}
-    unit, numbered = found._sums[0].unit, enumerate(found.layers, 1)
+    unit, numbered = found.unit, enumerate(found.layers, 1)
     return {f"layer {at}": number(_listed(layer.value)[index], unit) for at, layer in numbered}
 
 
 def _has_layer_columns(answer: AnswerData) -> bool:
-    return len(answer.layers) > 1 and len(values_of(answer)[0]) > 2
+    return len(answer.layers) > 1 and len(answer.values) > 2
 
 
 def _listed(entry: Any) -> Sequence[Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from qcsupanova._version import __version__
 from qcsupanova.results.blocks import as_text
 from qcsupanova.results.display import STATUS, effort
-from qcsupanova.results.document import finite
+from qcsupanova.results.document import json_data
 from qcsupanova.results.layer_display import number
 from qcsupanova.results.level_words import level_line
 from qcsupanova.results.result import Result
@@ -108,8 +108,9 @@ def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any], seco
         "level": level_line([last]),
         "unit": last.unit,
         "energy_change": walk.frames[-1].change,
-        "error_estimate": finite(last.error_estimate),
-        "force_estimate": finite(walk.estimate),
+        "error_estimate": last.error_estimate,
+        "force_estimate": walk.estimate,
+        "layers": [vars(each) for each in last.layers],
         "computed": walk.computed + last.computed,
         "reused": walk.reused + last.reused,
         "seconds": seconds,
@@ -129,7 +130,7 @@ def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any], seco
         },
         success=True,
         provenance=provenance,
-        extras={"qcsupanova": ours},
+        extras={"qcsupanova": json_data(ours)},
     )
 
 

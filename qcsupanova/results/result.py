@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import json
 import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from qcsupanova._version import __version__
 from qcsupanova.errors import InputError
-from qcsupanova.results.blocks import as_html, as_text
+from qcsupanova.results.answer import Answer
 from qcsupanova.results.data import ResultData
-from qcsupanova.results.display import answer_blocks
-from qcsupanova.results.document import atomic_result, decode_result, read_json
-from qcsupanova.results.files import destinations, sources_of, write_text
+from qcsupanova.results.document import extras_of
 from qcsupanova.results.inspection import Inspection
 
 if TYPE_CHECKING:
@@ -20,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(ResultData):
+class Result(ResultData, Answer):
     """The answer of `run`, in atomic units and in the input's atom order.
 
     `energy` and its derivatives are always the total's, and `frequencies` are in cm-1. `by_order`, `by_level`,
@@ -31,6 +29,8 @@ class Result(ResultData):
     system was reached), "fixed", or the limit "cost", "time", "elements" or "blocked" (by the size limit or
     the cutoff), or "unreliable", whose reason is in the one entry of `diagnostics`. `uncertainty` is the solvers'
     noise, propagated through the sum. `computed` and `reused` count calculations.
+
+    `layers` add up to the quantity, and say where its error comes from.
 
     `strategy` is the one that grew the ideal: "default", "all", "best" or "threshold". A fixed truncation has None,
     and so has a result that was saved before this was stored. `unit` is the one in which its text shows energies.
@@ -47,36 +47,29 @@ class Result(ResultData):
 
     def to_qcschema(self) -> AtomicResult:
         """A QCSchema v2 result for the whole molecule. All that is ours is in `extras["qcsupanova"]`."""
-        return atomic_result(self, self.system)
+        properties: dict[str, Any] = {"return_energy": self.energy, "calcinfo_natom": self.system.atoms}
+        derivatives = {"return_gradient": self.gradient, "return_hessian": self.hessian}
+        properties |= {name: value for name, value in derivatives.items() if value is not None}
+        extras = {"qcsupanova": extras_of(self)}
+        return self._record(self.driver, getattr(self, self.driver), properties=properties, extras=extras)
 
     def to_dict(self) -> dict[str, Any]:
         """`to_qcschema()` as plain JSON data."""
         return self.to_qcschema().model_dump(mode="json")  # model_dump_json refuses a path that is not UTF-8
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the document of `run --json`, from which `load` makes an equal result.
+    def _record(self, driver: str, value: Any, **fields: Any) -> AtomicResult:
+        from qcelemental.models.v2 import AtomicResult
 
-        `path` is the file, which is replaced if it exists.
-
-        >>> import qcsupanova
-        >>> result = qcsupanova.run("CO", method="hf", basis="sto-3g", strategy="all", quiet=True)
-        >>> result.save("methanol.json")
-        >>> qcsupanova.Result.load("methanol.json") == result
-        True
-        """
-        checked = destinations({"--save": path or ""}, sources_of(self))["--save"]
-        write_text(checked, json.dumps(self.to_dict(), allow_nan=False) + "\n")
-
-    @staticmethod
-    def load(path: str | os.PathLike[str]) -> Result:
-        """Read the saved result at `path`; see `save`. Any other file raises InputError."""
-        return Result(**vars(decode_result(read_json(path), path)))
-
-    def _repr_html_(self) -> str:
-        return as_html(answer_blocks(self), self.notices)
-
-    def __str__(self) -> str:
-        return as_text(answer_blocks(self))
+        molecule, model = self.system.to_qcschema(), {"method": self.method, "basis": self.basis}
+        specification = {"program": "qcsupanova", "driver": driver, "model": model, "keywords": self.settings}
+        return AtomicResult(
+            input_data={"molecule": molecule, "specification": specification},
+            molecule=molecule,
+            return_result=value,
+            success=True,
+            provenance={"creator": "qcsupanova", "version": __version__, "routine": "qcsupanova.run"},
+            **fields,
+        )
 
     def __repr__(self) -> str:
         return f"Result(energy={self.energy!r}, error_estimate={self.error_estimate!r}, stop={self.stop!r})"

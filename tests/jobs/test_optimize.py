@@ -50,6 +50,7 @@ def test_the_command_writes_its_files_and_a_rerun_computes_nothing(tmp_path, cap
     assert forces.max() < 1e-3 and found.properties.return_energy == pytest.approx(energy, abs=1e-7)
     assert found.extras["qcsupanova"]["reused"] >= 2 and "geomeTRIC" in (tmp_path / "page.html").read_text()
     assert "--max-force" in (page := (tmp_path / "page.html").read_text()) and "run with --tol" not in page
+    assert sum(each["value"] for each in found.extras["qcsupanova"]["layers"]) == pytest.approx(energy, abs=1e-7)
     steps = found.properties.optimization_iterations
     for path, frame in ((output, 0), (tmp_path / "water_trajectory.xyz", steps)):
         written = qcsupanova.inspect(path, frame=frame, quiet=True).coordinates

@@ -7,6 +7,7 @@ import pytest
 
 import qcsupanova
 from qcsupanova.levels.recipes import G4MP2, RECIPES
+from tests.layers import check_layers
 from tests.oracles import plain_energy
 
 A, A_OPEN, B, C, D = 9.472e-3, 9.769e-3, 3.179e-3, 9.741e-3, 2.115e-3
@@ -37,6 +38,7 @@ def test_a_radical_in_capped_pieces_has_the_correction_of_the_whole(here):
     assert recipe.energy - plain.energy == pytest.approx(whole, abs=1e-10)
     assert recipe.atomization_energy - plain.atomization_energy == pytest.approx(atoms - whole, abs=1e-10)
     assert recipe.by_order[2] == recipe.by_level["g4mp2"] == recipe.atomization_energy
+    check_layers(recipe)
 
 
 def test_a_region_has_the_correction_of_its_capped_model(here):
@@ -46,6 +48,7 @@ def test_a_region_has_the_correction_of_its_capped_model(here):
         qcsupanova.run("CO", layer=["lda/sto-3g", f"{high} atoms=0"], **here) for high in ("g4mp2", "hf/sto-3g")
     )
     assert recipe.energy - plain.energy == pytest.approx(-4 * A, abs=1e-10)
+    check_layers(recipe)
 
 
 def test_a_grown_result_is_saved_and_refined(here, written, tmp_path):
@@ -56,6 +59,7 @@ def test_a_grown_result_is_saved_and_refined(here, written, tmp_path):
     assert first.history[-1].value == pytest.approx(first.energy, abs=1e-10)
     assert math.fsum(each.value for each in first.contributions) == pytest.approx(first.energy, abs=1e-10)
     assert qcsupanova.Result.load(tmp_path / "saved.json") == first
+    check_layers(first)
     assert qcsupanova.refine(tmp_path / "saved.json", tol=0, **here).energy == pytest.approx(exact, abs=1e-8)
 
 
@@ -76,6 +80,7 @@ def test_an_interaction_is_the_whole_less_its_parts(here, written, extent, partn
     recipe, plain = (qcsupanova.interaction(path, **level, **extent, **here) for level in ({"method": "g4mp2"}, HF))
     assert recipe.value - plain.value == pytest.approx(left, abs=1e-10)
     assert any("at any distance" in notice for notice in recipe.notices) == bool(left)
+    check_layers(recipe)
     assert math.fsum(share.value for share in recipe.shares) == pytest.approx(recipe.value, abs=1e-10)
     if recipe.stop == "top" and not partner:
         whole = plain_energy(HYDROGENS, "hf", "sto-3g") - 3 * A
@@ -92,10 +97,12 @@ def test_terms_that_cancel_uncomputed_keep_their_change_of_parameter(here, writt
     recipe, plain = (qcsupanova.reaction(species, order=2, **level, **here) for level in ({"method": "g4mp2"}, HF))
     assert any("cancel uncomputed" in notice for notice in recipe.notices)
     assert recipe.value - plain.value == pytest.approx(8 * A - 7 * A_OPEN - B - D, abs=1e-10)
+    check_layers(recipe)
 
 
 def test_isomers_share_their_correction(here, written):
     paths = [written("near", HYDROGENS, "0 1"), written("far", HYDROGENS.replace(" 6 ", " 7 "), "0 1")]
     recipe, plain = (qcsupanova.rank(paths, tol=0, **level, **here) for level in ({"method": "g4mp2"}, HF))
     assert recipe.value == pytest.approx(plain.value, abs=1e-10)
+    check_layers(recipe)
     assert recipe.totals[1].energy - plain.totals[1].energy == pytest.approx(-3 * A, abs=1e-10)

@@ -8,6 +8,9 @@ from rdkit.Chem import AllChem
 import qcsupanova
 from qcsupanova import InputError, Result
 from qcsupanova.cli import main
+from qcsupanova.compute.cache import open_records
+from qcsupanova.compute.doubtful import is_doubtful
+from tests.oracles import plain_energy
 
 GROWN = {"method": "hf", "basis": "sto-3g", "strategy": "all"}
 CHAIN = "8\n\n" + "".join(f"H 0 0 {z}\nH 0.74 0 {z}\n" for z in (0, 2.1, 4.3, 6.6))
@@ -57,7 +60,9 @@ def test_basis_and_embedding_files_count_by_content(here, tmp_path):
 
 
 def test_the_cache_is_found_beside_a_moved_result_and_missed_aloud(here, tmp_path):
-    first = qcsupanova.run("in/chain.xyz", tol=1e-3, save="in/r.json", **GROWN, **here | {"cache": "in/c.sqlite"})
+    first = qcsupanova.run(
+        "in/chain.xyz", tol=0, max_atoms=4, save="in/r.json", **GROWN, **here | {"cache": "in/c.sqlite"}
+    )
     (tmp_path / "in").rename("moved")
     again = qcsupanova.refine("moved/r.json", quiet=True)
     assert (again.computed, again.energy, again.notices) == (0, first.energy, first.notices)
@@ -119,3 +124,37 @@ def test_an_auxiliary_basis_file_travels_with_the_result(tmp_path):
     exact = qcsupanova.run(line, tol=0, workers=1, **level)
     fitting.unlink()
     assert qcsupanova.refine(loose, tol=0, workers=1).energy == exact.energy != loose.energy
+
+
+def test_a_saved_answer_that_meets_the_tolerance_stands(here):
+    short = qcsupanova.run("in/chain.xyz", tol=1e-9, max_atoms=4, **GROWN, **here)
+    met = qcsupanova.refine(short, tol=2 * short.error_estimate, quiet=True)
+    assert (short.converged, met.converged, met.stop, met.tolerance) == (
+        False,
+        True,
+        "tolerance",
+        2 * short.error_estimate,
+    )
+    assert (met.terms, met.error_estimate, met.computed + met.reused) == (short.terms, short.error_estimate, 0)
+    assert ["short of" in " ".join(each.notices) for each in (short, met)] == [True, False]
+
+
+@pytest.mark.parametrize("ask", [qcsupanova.run, qcsupanova.interaction])
+def test_a_saved_answer_stands_if_a_new_growth_does_worse(here, ask):
+    saved = ask("in/chain.xyz", tol=1e-12, max_atoms=6, bsse="nocp", **GROWN, **here)
+    limited = qcsupanova.refine(saved, max_elements=1, quiet=True)
+    assert limited.stop == "elements" and "raise --max-elements" in limited.notices[-1]
+    qcsupanova.run("[He]", **GROWN, **here | {"cache": "other.sqlite"})
+    replayed = qcsupanova.refine(saved, backend="replay", cache="other.sqlite", quiet=True)
+    for each in (limited, replayed):
+        assert (each.values, each.error_estimate, each.converged) == (saved.values, saved.error_estimate, False)
+        assert "answer stands" in each.notices[-1]
+
+
+def test_a_saved_answer_that_rests_on_a_doubtful_record_does_not_stand(here, fixtures):
+    qcsupanova.import_records(fixtures / "formats/export_1_doubtful.jsonl", "old.db")
+    with open_records("old.db") as records:
+        key = next(record.key for calculation, record in records.entries() if is_doubtful(calculation, record))
+    sound = qcsupanova.run("[He]", **GROWN, **here | {"cache": "old.db"})
+    wrong = replace(sound, energy=-3.0, terms=(replace(sound.terms[0], key=key, energy=-3.0),))
+    assert qcsupanova.refine(wrong, quiet=True).energy == pytest.approx(plain_energy("He", "hf", "sto-3g"), abs=1e-8)

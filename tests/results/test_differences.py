@@ -74,9 +74,9 @@ def test_an_interaction_without_shares_shows_no_table_of_them(here, tmp_path, mo
 def test_format_1_opens_whole_and_its_run_replays(fixtures, name):
     path = fixtures / f"formats/difference_1_{name}.json"
     found, document = Difference.load(path), json.loads(path.read_text())
-    assert {key: value for key, value in found.to_dict().items() if key not in ("records", "partial_sums")} == {
-        key: value for key, value in document.items() if key not in ("records", "partial_sums")
-    }
+    again, keys = found.to_dict(), document.keys() - {"records", "partial_sums"}
+    again["question"] = {key: again["question"][key] for key in document["question"]}
+    assert {key: again[key] for key in keys} == {key: document[key] for key in keys}
     replayed = QUESTIONS[name](backend="replay", cache=fixtures / "formats/difference_1.jsonl")
     assert replayed.converged and replayed.value == pytest.approx(found.value, abs=found.tolerance)
 

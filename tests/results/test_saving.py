@@ -53,7 +53,8 @@ def test_equality_sees_arrays_and_the_system(saved):
 
 def test_format_1_opens_whole(saved):
     result, document = Result.load(saved), json.loads(saved.read_text())
-    assert result.to_dict()["extras"] == document["extras"]
+    ours, again = document["extras"]["qcsupanova"], result.to_dict()["extras"]["qcsupanova"]
+    assert {key: again[key] for key in ours} == ours
     assert (result.system.formula, result.stop, result.gradient.shape) == ("C3H8O", "elements", (12, 3))
     assert result.history[0].estimate == math.inf
     assert math.fsum(term.coefficient * term.energy for term in result.terms) == result.energy
