@@ -70,7 +70,9 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
     sums = _named_sums(request, expansions)
     clusters = list(dict.fromkeys(key for each in sums.values() for key in each if key[1].is_calculated))
     lead, said = next(iter(jobs.values())), [notice for job in jobs.values() for notice in job.notices]
-    notices = list(dict.fromkeys([*notices, *said, *[_EMBEDDING] * bool(request.charges)]))
+    notices = list(dict.fromkeys([*notices, *said]))
+    if request.charges:
+        notices.append(_EMBEDDING)
     reporter = Reporter(quiet=lead.options.computing.quiet)
     with engine_for([*jobs.values()], notices, reporter) as engine:
         reporter.tell(notices)
@@ -81,7 +83,7 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
             for name, labelled in sums.items()
             for kind, value in _values(evaluator, _unlabelled(labelled), request.driver).items()
         }
-        parts = {_label(*key): _values(evaluator, {key[1]: 1}, request.driver) for key in clusters}
+        by_cluster = {_label(*key): _values(evaluator, {key[1]: 1}, request.driver) for key in clusters}
         failures = failure_notices([diagnose(lead.expansion.cutter, records)])
         for failure in failures:
             warnings.warn(failure, stacklevel=2)
@@ -103,7 +105,7 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
         | {"nuclear_repulsion_energy": model.molecule.nuclear_repulsion_energy()},
         cluster_properties={
             label: atoms | {f"return_{kind}": value for kind, value in values.items()}
-            for label, values in parts.items()
+            for label, values in by_cluster.items()
         },
         cluster_results={
             _label(name, each): _atomic_result(lead.expansion.cutter, each, records[each], request.driver)
@@ -187,7 +189,7 @@ def _totals_by_order(request: Request, expansions: Mapping[str, Expansion], bsse
     total: Labelled = {}
     for order, name in request.levels.items():
         totals[order] = total = _combine(total, _combine(n_body(name, order), n_body(name, order - 1), -1))
-    if low := request.supersystem:  # QCManyBody never corrects this remainder
+    if low := request.of_the_whole:  # QCManyBody never corrects this remainder
         totals[count] = _combine(total, _combine(n_body(low, count, "nocp"), n_body(low, len(totals), "nocp"), -1))
     return totals
 

@@ -12,19 +12,22 @@ from qcsupanova.structure import load_system
 
 @dataclass(frozen=True)
 class Request:
-    """`levels` names the specification of each order from 1, and `bsse` starts with the treatment to return."""
+    """`levels` names the specification of each order from 1, and `of_the_whole` that of the remainder, if any.
+
+    `bsse` starts with the treatment to return.
+    """
 
     driver: str
     bsse: list[str]
     levels: dict[int, str]
-    supersystem: str | None
+    of_the_whole: str | None
     total: bool
     ends_only: bool
     charges: list[float] | None
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.levels.values(), *filter(None, [self.supersystem])]))
+        return list(dict.fromkeys([*self.levels.values(), *filter(None, [self.of_the_whole])]))
 
 
 def read_models(given: Any) -> tuple[Any, Any, list[str]]:
@@ -56,7 +59,7 @@ def _with_fragment_states(given: Mapping[str, Any]) -> tuple[Mapping[str, Any], 
     if all(molecule.get(name) is not None and None not in list(molecule[name]) for name in states):
         return given, []
     system = load_system(molecule)
-    found = [part.charge for part in system.fragments], [part.multiplicity for part in system.fragments]
+    found = [each.charge for each in system.fragments], [each.multiplicity for each in system.fragments]
     for name, values in zip(states, found, strict=True):
         stated = [] if molecule.get(name) is None else molecule[name]
         if any(own not in (None, value) for own, value in zip(stated, values, strict=False)):
@@ -72,11 +75,11 @@ def read_request(model: Any) -> Request:
         raise InputError(f"the driver {driver} has no many-body expansion here; use energy, gradient or hessian")
     if count < 2:
         raise InputError("the molecule is one fragment; list its fragments, or let qcsupanova.run find them")
-    levels, supersystem = _levels(keywords, list(model.specification.specification), count)
+    levels, of_the_whole = _levels(keywords, list(model.specification.specification), count)
     bsse = [each.value for each in keywords.bsse_type]
     if not bsse:
         raise InputError("bsse_type is empty; give some of nocp, cp and vmfc")
-    one_level = len(set(levels.values())) == 1 and supersystem is None
+    one_level = len(set(levels.values())) == 1 and of_the_whole is None
     if keywords.supersystem_ie_only and (len(levels) < count or "vmfc" in bsse or not one_level):
         raise InputError(f"supersystem_ie_only needs one level, max_nbody={count} and no vmfc; drop it or those")
     total = driver != "energy" if keywords.return_total_data is None else keywords.return_total_data
@@ -85,7 +88,7 @@ def read_request(model: Any) -> Request:
         raise InputError("embedding_charges give total, uncorrected data only; set return_total_data, bsse_type nocp")
     if "vmfc" in bsse and one_level:  # these need no further calculation, and QCManyBody reports them too
         bsse = list(dict.fromkeys([*bsse, "nocp", *["cp"] * (len(levels) == count)]))
-    return Request(driver, bsse, levels, supersystem, total, bool(keywords.supersystem_ie_only), charges)
+    return Request(driver, bsse, levels, of_the_whole, total, bool(keywords.supersystem_ie_only), charges)
 
 
 def _levels(keywords: Any, names: list[str], count: int) -> tuple[dict[int, str], str | None]:
@@ -97,12 +100,12 @@ def _levels(keywords: Any, names: list[str], count: int) -> tuple[dict[int, str]
         given = {highest: names[0] if len(names) == 1 else "(auto)"}
     for name in set(given.values()) - set(names):
         raise InputError(f"levels names {name!r}, which is no specification; choose from {', '.join(names)}")
-    supersystem = given.pop("supersystem", None)
+    of_the_whole = given.pop("supersystem", None)
     if not given or min(given) < 1 or max(given) > count:
         raise InputError(f"levels and max_nbody ask for the orders {sorted(given)}; give some from 1 to {count}")
     if keywords.max_nbody not in (None, max(given)):
         raise InputError(f"max_nbody is {keywords.max_nbody} but levels end at {max(given)}; drop max_nbody")
-    return {n: given[min(end for end in given if end >= n)] for n in range(1, max(given) + 1)}, supersystem
+    return {n: given[min(end for end in given if end >= n)] for n in range(1, max(given) + 1)}, of_the_whole
 
 
 def _charges(given: Mapping[int, list[float]] | None, fragments: list[Any]) -> list[float] | None:

@@ -1,4 +1,4 @@
-"""qcsupanova as a QCEngine program: a whole expansion behind one AtomicInput."""
+"""qcsupanova as a QCEngine program: an entire expansion behind one AtomicInput."""
 
 from __future__ import annotations
 

@@ -27,7 +27,7 @@ from qcsupanova.results.difference_data import Share
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
 
-_MEANINGFUL_TOTAL = 0.1  # hartree: a sum with a larger estimate of its own still lacks whole bonds
+_MEANINGFUL_TOTAL = 0.1  # hartree: a sum with a larger estimate of its own still lacks entire bonds
 _RETIRED = "The estimate of a structure that lies above the window was not brought to the tolerance."
 _REPULSIVE = (
     "The molecules repel each other at this level, though they lie at a minimum of the relaxation's. A very weak "
@@ -76,7 +76,7 @@ def _grown(problem: Problem, settled: Settled, growth: Growth, notices: list[str
     has_estimates, is_ranking = not problem.order or growth.stop == "top", problem.question.quantity == "rank"
     columns = [each.by_level if has_estimates else each.by_level._replace(errors=None) for each in values]
     layers = layer_table(settled.potentials, ideal.coefficients, ideal.contributions, columns, as_lists=is_ranking)
-    shared = _status(problem, settled, growth) | {"layers": layers}
+    shared: dict[str, Any] = {**_status(problem, settled, growth), "layers": layers}
     if problem.is_total:
         contributions = contributions_of(settled.jobs[0].expansion, ideal)
         return replace(sums[0], **shared, error_estimate=values[0].estimate, contributions=contributions)

@@ -26,7 +26,7 @@ def diagnose(cutter: Cutter, records: Mapping[Subproblem, Record]) -> Diagnostic
         if not found or all(ranks[fragment] > _RANK[method.family] for fragment in each.fragments):
             continue
         numbers, _, multiplicity = cutter.composition(each)
-        if "s_squared" in found:  # what is mixed into a part is mixed into the whole
+        if "s_squared" in found:  # what is mixed into a set of fragments is mixed into the system
             found["s_squared"] += pure - (multiplicity**2 - 1) / 4
         worst |= {name: max(value, worst.get(name, value)) for name, value in found.items()}
         electrons = 2 * records[each].sizes.n_correlated - (multiplicity - 1)

@@ -36,7 +36,7 @@ from qcsupanova.structure.readers.raw import NoSuchFrame
 from qcsupanova.units import parse_energy
 
 _NO_RELAXATION_TO_REPLAY = (
-    "The records hold no whole relaxation of the SMILES, so the force field's geometries were replayed, as with "
+    "The records hold no complete relaxation of the SMILES, so the force field's geometries were replayed, as with "
     "--no-relax. They may be several kcal/mol off."
 )
 
@@ -69,7 +69,7 @@ def interaction(
     """
     wanted = shares is not None or shares_pdb is not None
     options |= {"bsse": options.get("bsse") or "cp", "breakdown": options.get("breakdown") or wanted}
-    checked = _read("interaction", options)
+    checked = _checked_options("interaction", options)
     if checked.energy.bsse == "vmfc":
         raise InputError("interaction has --bsse cp and nocp; for vmfc use `qcsupanova run --quantity interaction`")
     outputs = Outputs(
@@ -78,7 +78,9 @@ def interaction(
     system = read_system(structure, checked)
     parts, notice = parts_of(system, between)
     question = Question(quantity="interaction", names=(system.structure.name,), parts=parts, labels=labels_of(system))
-    return _answered(question, [structure], [system], checked, [notice], outputs, _wants_relaxation(relax, no_relax))
+    return _relax_and_answer(
+        question, [structure], [system], checked, [notice], outputs, _wants_relaxation(relax, no_relax)
+    )
 
 
 @with_options(without=NOT_FOR["reaction"])
@@ -98,16 +100,16 @@ def reaction(
     >>> round(found.value, 2), found.question.relaxation.method
     (0.16, 'b3lyp-d3bj')
     """
-    checked, species = _read("reaction", options), read_equation(equation)
+    checked, species = _checked_options("reaction", options), read_equation(equation)
     if isinstance(checked.structure.fragments, list):
         raise InputError("--fragments cannot list the atoms of several species; name a rule, or give pairs in Python")
     sources, coefficients = [each.structure for each in species], tuple(each.coefficient for each in species)
     outputs = Outputs(checked, [("an input structure", each) for each in sources], save=save, report=report)
     systems = [_species_system(each, options) for each in species]
     notices = check_balance(coefficients, [system.structure for system in systems])
-    names = _distinct(_names_with_states(systems), sources)
+    names = _distinct_names(_names_with_states(systems), sources)
     question = Question(quantity="reaction", names=names, coefficients=coefficients)
-    return _answered(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
+    return _relax_and_answer(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
 
 
 @with_options(without=NOT_FOR["rank"])
@@ -134,7 +136,7 @@ def rank(
     >>> ranking.value[0], ranking.value[1] > 0
     (0.0, True)
     """
-    checked = _read("rank", options)
+    checked = _checked_options("rank", options)
     given = (
         list(structures[0])
         if len(structures) == 1 and isinstance(structures[0], list | tuple | Iterator)
@@ -147,7 +149,7 @@ def rank(
     if len(frames) < 2:
         raise InputError("rank needs two structures or more; give more files, or one with several frames")
     sources, titles, systems = map(list, zip(*frames, strict=True))
-    names, first = _distinct(titles, sources), systems[0].structure
+    names, first = _distinct_names(titles, sources), systems[0].structure
     for name, system in zip(names, systems, strict=True):
         if (system.structure.formula, system.structure.charge) != (first.formula, first.charge):
             raise InputError(
@@ -161,14 +163,15 @@ def rank(
             f"The window is {window:g} hartree, which is very wide; write its unit, as in --window 3kcal/mol."
         )
     question = Question(quantity="rank", names=names, window=window, temperature=kelvin)
-    return _answered(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
+    return _relax_and_answer(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
 
 
-def _read(quantity: str, options: dict[str, Any]) -> Options:
+def _checked_options(quantity: str, options: dict[str, Any]) -> Options:
     checked = read_options(options)
     for name in checked.given().keys() & set(NOT_FOR[quantity]):
-        own = '; state a species\' own in the equation, as in "o2.xyz{0,3}"' * (name in ("charge", "multiplicity"))
-        raise InputError(f"{quantity} has no use for {flag_of(name)}{own or '; drop it'}")
+        is_state = name in ("charge", "multiplicity")
+        way_out = 'state a species\' own in the equation, as in "o2.xyz{0,3}"' if is_state else "drop it"
+        raise InputError(f"{quantity} has no use for {flag_of(name)}; {way_out}")
     if checked.energy.embedding not in (None, *FOUND_CHARGES):
         raise InputError(f"{quantity} has several structures, so --embedding can only be computed or self-consistent")
     if checked.truncation.subsets in ("connected", "convex") or checked.levels.has_extents:
@@ -183,7 +186,7 @@ def _wants_relaxation(relax: Any, no_relax: Any) -> bool:
     return is_wanted and not (no_relax is not None and checks.switch(no_relax, "--no-relax"))
 
 
-def _answered(
+def _relax_and_answer(
     question: Question,
     sources: Sequence[Any],
     systems: Sequence[System],
@@ -252,7 +255,9 @@ def _frames(source: Any, options: Options) -> list[tuple[str, System]]:
         except NoSuchFrame:
             break
         systems.append(replace(system, notices=tuple(each for each in system.notices if "--frame picks" not in each)))
-    return [(each.structure.name + f" #{frame}" * (len(systems) > 1), each) for frame, each in enumerate(systems)]
+    if len(systems) == 1:
+        return [(systems[0].structure.name, systems[0])]
+    return [(f"{each.structure.name} #{frame}", each) for frame, each in enumerate(systems)]
 
 
 def _names_with_states(systems: Sequence[System]) -> list[str]:
@@ -262,7 +267,7 @@ def _names_with_states(systems: Sequence[System]) -> list[str]:
     return [f"{name}{{{charge},{spin}}}" if uses[name] > 1 else name for name, charge, spin in states]
 
 
-def _distinct(names: Sequence[str], sources: Sequence[Any]) -> tuple[str, ...]:
+def _distinct_names(names: Sequence[str], sources: Sequence[Any]) -> tuple[str, ...]:
     """Namesakes are told apart by their paths, or else by their places."""
     uses = Counter(names)
     names = [f"{os.fspath(s)}: {n}" if uses[n] > 1 and path_of(s) else n for n, s in zip(names, sources, strict=True)]

@@ -44,7 +44,8 @@ def read_equation(equation: Any) -> list[Species]:
         ]
         for index in same:
             merged[index] = each._replace(coefficient=merged[index].coefficient + each.coefficient)
-        merged += [each] * (not same)
+        if not same:
+            merged.append(each)
     merged = [each for each in merged if each.coefficient]
     if len({each.coefficient > 0 for each in merged}) < 2:
         raise InputError(
@@ -97,11 +98,11 @@ def _species(sign: int, term: str) -> Species:
     options = {}
     if not _is_file(term) and (stated := _STATE.fullmatch(term)):
         term, options = stated[1], {"charge": int(stated[2])} | ({"multiplicity": int(stated[3])} if stated[3] else {})
-    parts = _TERM.fullmatch(term)
-    joined_to_a_name = parts and parts[1] and term[len(parts[1])] not in " *\t" and re.search(r"\.\w{3,}$", term)
-    if not parts or not parts[1] or _is_file(term) or joined_to_a_name:
+    found = _TERM.fullmatch(term)
+    joined_to_a_name = found and found[1] and term[len(found[1])] not in " *\t" and re.search(r"\.\w{3,}$", term)
+    if not found or not found[1] or _is_file(term) or joined_to_a_name:
         return Species(float(sign), term, options)
-    return Species(sign * float(Fraction(parts[1])), parts[2], options)
+    return Species(sign * float(Fraction(found[1])), found[2], options)
 
 
 def _is_file(text: str) -> bool:

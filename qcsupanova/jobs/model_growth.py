@@ -25,7 +25,7 @@ def grow(structure: Any, potential: Model, **options: Any) -> tuple[adaptive.Ite
 
     `structure` and the options are those of `run`, less the levels of theory and the quantities.
     `potential` takes a non-empty set of fragments, numbered as `inspect` numbers them with the same options, and
-    returns its value and its positive cost. Nothing is cached, and the estimate has no through-space part.
+    returns its value and its positive cost. Nothing is cached, and the estimate has no through-space term.
 
     >>> grow("CCCC", lambda fragments: (len(fragments) ** 2, 1), tol=0, quiet=True)[-1].value
     16.0

@@ -44,8 +44,8 @@ def parts_of(system: System, between: Any) -> tuple[tuple[Atoms, ...], str]:
     if split or (inside[system.cut_bonds[:, 0]] != inside[system.cut_bonds[:, 1]]).any():
         what = f"the bond between atoms {crossing[0][0]} and {crossing[0][1]}" if crossing else f"fragment {min(split)}"
         raise InputError(
-            f"--between {between} would cut {what}; name whole molecules, with atoms counted from 0, or part a complex "
-            "with --fragments and --fragment-charges"
+            f"--between {between} would cut {what}; name entire molecules, with atoms counted from 0, or split a "
+            "complex with --fragments and --fragment-charges"
         )
     charge = sum(system.fragments[index].charge for index in set(system.fragment_of[inside].tolist()))
     rest = system.structure.charge - charge
@@ -67,7 +67,7 @@ def owners_of(system: System, parts: Sequence[Atoms], labels: Sequence[Label]) -
     owners = []
     for fragment in system.fragments:
         chain, number, name = Counter(labels[atom][1:] for atom in fragment.atoms).most_common(1)[0][0]
-        owners.append((part_of[fragment.atoms[0]], f"{chain}:" * bool(chain) + f"{name} {number}"))
+        owners.append((part_of[fragment.atoms[0]], f"{chain}:{name} {number}" if chain else f"{name} {number}"))
     return owners
 
 

@@ -94,7 +94,7 @@ class Plan:
         ]
         if self.cost and self.full_cost:
             blocks.append(
-                f"Abstract cost{' of this start alone' * self.adaptive}: {self.cost:.2e}, which is "
+                f"Abstract cost{' of this start alone' if self.adaptive else ''}: {self.cost:.2e}, which is "
                 f"{self.cost / self.full_cost:.2g} times that of the whole system at the target level."
             )
         return blocks
@@ -114,14 +114,20 @@ class Plan:
 def make_plan(job: Job) -> Plan:
     job.check_levels()
     adaptive, expansion, notices = job.fixed is None, job.expansion, list(job.notices)
-    parts: Any = {"_coefficients": job.fixed or expansion.starting_coefficients(), "_outputs": job.options.outputs}
+    coefficients = job.fixed or expansion.starting_coefficients()
     if adaptive:
         notices.append("The run is adaptive: these terms are only its start, and it grows until --tol is met.")
     if adaptive and job.policy.name == "default":
         notices.append(
             "It may also compute the whole system, at a cheaper level or at the target; --max-atoms bars that."
         )
-    return Plan(adaptive=adaptive, notices=tuple(notices), _expansion=expansion, **parts)
+    return Plan(
+        adaptive=adaptive,
+        notices=tuple(notices),
+        _expansion=expansion,
+        _outputs=job.options.outputs,
+        _coefficients=coefficients,
+    )
 
 
 def asked_properties(outputs: OutputOptions) -> tuple[str, ...]:

@@ -54,7 +54,7 @@ class Reporter:
 
     def iteration(self, last: Iteration) -> None:
         self._stage = f"iteration {last.index + 1}"
-        if last.estimate < 1:  # a larger one only says that whole bonds are still missing
+        if last.estimate < 1:  # a larger one only says that entire bonds are still missing
             size = (
                 f"{in_unit(last.estimate, self.unit):.3g} {self.unit}"
                 if self.unit

@@ -98,7 +98,8 @@ def _better_of_both(saved: Result | Difference, options: Options, records: Saved
         stop = "time" if isinstance(error, OutOfTime) else "blocked"
         standing = _standing(saved, options, f"{_SAVED} answer stands, as a new growth gave none ({error}).", stop)
         return replace(standing, seconds=time.monotonic() - started)
-    if records.are_doubtful or new.stop == "unreliable" or new.error_estimate <= saved.error_estimate:
+    may_stand = records.are_trusted or not (records.are_doubtful or new.converged)
+    if not may_stand or new.stop == "unreliable" or new.error_estimate <= saved.error_estimate:
         return new
     shift = max(abs(now - before) for now, before in zip(new.values, saved.values, strict=True))
     why = (

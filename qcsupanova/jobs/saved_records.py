@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
+from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.doubtful import is_doubtful
 from qcsupanova.compute.keywords import REVISION
-from qcsupanova.errors import QCSupanovaError
+from qcsupanova.compute.level import PYSCF_PROGRAM, keyed_level, make_level
+from qcsupanova.errors import InputError, QCSupanovaError
 from qcsupanova.options.table import ComputingOptions
 from qcsupanova.results.difference import Difference
 from qcsupanova.results.result import Result
@@ -62,6 +64,17 @@ def _look_into(path: Path, keys: list[str], backend: str) -> tuple[int, bool]:
         with open_records(path) if backend == "replay" else RecordCache(path, read_only=True) as records:
             held = records.look_up(keys)
             older = [key for key, record in held.items() if record.revision < REVISION]
-            return len(held), any(is_doubtful(*entry) for entry in records.entries(older))
+            return len(held), any(is_doubtful(*each) or _has_a_new_key(each[0]) for each in records.entries(older))
     except QCSupanovaError:  # if the run goes on to use this file, it says what is wrong
         return 0, False
+
+
+def _has_a_new_key(stored: Calculation) -> bool:
+    """What the first release got wrong is now refused, or asked for under another key."""
+    if (level := stored.level).program != PYSCF_PROGRAM or "revision" in level.keywords:
+        return False
+    try:
+        today = make_level(level.method, level.basis, keywords=level.keywords)
+    except InputError:
+        return True
+    return keyed_level(today, stored.numbers, stored.real is not None, stored.driver) != level

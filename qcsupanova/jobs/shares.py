@@ -35,7 +35,7 @@ def shares_of(
     sizes = Counter(part for part, _ in members)
     values = {owner: 0.0 for owner in members if len(sizes) > 2 or sizes[owner[0]] == max(sizes.values())}
     terms = {element: each.value for element, each in ideal.contributions.items()}
-    wholes = [*ideal.base_values, *[expansion.grid.top] * ideal.is_complete]
+    wholes = [*ideal.base_values, expansion.grid.top] if ideal.is_complete else [*ideal.base_values]
     if wholes:
         lowest = wholes[0] if ideal.base_values else wholes[0]._replace(level=expansion.levels.bottom)
         pairs = [Element(members[a] | members[b], lowest.level) for a, b in combinations(members, 2) if a[0] != b[0]]

@@ -24,7 +24,7 @@ def check_consistency(answer: ResultData | DifferenceData) -> None:
     fits = _of_a_total(answer) if isinstance(answer, ResultData) else _of_a_difference(answer)
     shape = (len(answer.values),) if answer.quantity == "rank" else ()
     fits["stop"] = answer.stop in STATUS
-    fits["layers"] = all(np.shape(each.value) == shape == np.shape(each.error_estimate) for each in answer.layers)
+    fits["layers"] = all(np.shape(each.value) == shape == np.array(each.error_estimate).shape for each in answer.layers)
     for name, holds in fits.items():
         if not holds:
             raise ValueError(f"{name!r} does not fit the rest")
@@ -48,7 +48,7 @@ def _of_a_total(result: ResultData) -> dict[str, Any]:
         "formal_charges": len(system.formal_charges) == len(system.unpaired) == system.atoms,
         "levels": bool(result.coefficients) and all(level in result.levels for _, level in elements),
         "unit": in_unit(1, result.unit),
-        "frequencies": np.ndim(result.frequencies) <= 1,
+        "frequencies": result.frequencies is None or result.frequencies.ndim == 1,
         **{name: getattr(result, name) is None or getattr(result, name).shape == shapes[name] for name in shapes},
     }
 

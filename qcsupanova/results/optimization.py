@@ -27,7 +27,7 @@ SHORT = {
     "steps": "stopped by --max-steps; raise it, and the run carries on",
     "time": "stopped by --max-time; the same command carries on",
     "terms": "a limit keeps the forces' error too large; raise it, or --max-force",
-    "apart": "the parts drift apart, so this level has no minimum near the start; --freeze can hold them",
+    "apart": "the molecules drift apart, so this level has no minimum near the start; --freeze can hold them",
     "bonds": "the bonds have changed, and the fragments no longer fit; check the geometry, and start again from it",
     "unreliable": "the method has broken down at the last geometry",
     "energy": "the forces are small, but a limit keeps the energy from --tol; raise either",
@@ -62,10 +62,10 @@ def largest_force(gradient: np.ndarray, frozen: Sequence[int]) -> float:
 
 
 def step_line(frames: Sequence[Frame], frozen: Sequence[int], unit: str, remark: str = "") -> str:
-    last = frames[-1]
+    last, terms = frames[-1], "terms" if frames[-1].terms > 1 else "term"
     line = (
         f"step {len(frames) - 1}: {in_unit(last.change, unit):+.4f} {unit}, largest force "
-        f"{largest_force(last.gradient, frozen):.1e} hartree/bohr, {last.terms:,} term{'s' * (last.terms > 1)}"
+        f"{largest_force(last.gradient, frozen):.1e} hartree/bohr, {last.terms:,} {terms}"
     )
     return f"{line}, {remark}" if remark else line
 

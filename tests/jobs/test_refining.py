@@ -9,7 +9,6 @@ import qcsupanova
 from qcsupanova import InputError, Result
 from qcsupanova.cli import main
 from qcsupanova.compute.cache import open_records
-from qcsupanova.compute.doubtful import is_doubtful
 from tests.oracles import plain_energy
 
 GROWN = {"method": "hf", "basis": "sto-3g", "strategy": "all"}
@@ -151,10 +150,15 @@ def test_a_saved_answer_stands_if_a_new_growth_does_worse(here, ask):
         assert "answer stands" in each.notices[-1]
 
 
-def test_a_saved_answer_that_rests_on_a_doubtful_record_does_not_stand(here, fixtures):
-    qcsupanova.import_records(fixtures / "formats/export_1_doubtful.jsonl", "old.db")
-    with open_records("old.db") as records:
-        key = next(record.key for calculation, record in records.entries() if is_doubtful(calculation, record))
-    sound = qcsupanova.run("[He]", **GROWN, **here | {"cache": "old.db"})
+@pytest.mark.parametrize(
+    ("export", "method", "stands"),
+    [("doubtful", "b3lyp", False), ("doubtful", "b3lyp5", True), ("second_release", "hf", False)],
+)
+def test_a_saved_answer_that_rests_on_a_doubtful_record_does_not_stand(here, fixtures, export, method, stands):
+    qcsupanova.import_records(fixtures / f"formats/export_1_{export}.jsonl", "old.db")
+    with open_records(fixtures / f"formats/export_1_{export}.jsonl") as records:
+        key = next(record.key for calculation, record in records.entries() if calculation.level.method == method)
+    sound = qcsupanova.run("[He]", **GROWN, **here)
     wrong = replace(sound, energy=-3.0, terms=(replace(sound.terms[0], key=key, energy=-3.0),))
-    assert qcsupanova.refine(wrong, quiet=True).energy == pytest.approx(plain_energy("He", "hf", "sto-3g"), abs=1e-8)
+    expected = -3.0 if stands else plain_energy("He", "hf", "sto-3g")
+    assert qcsupanova.refine(wrong, cache="old.db", workers=1, quiet=True).energy == pytest.approx(expected, abs=1e-8)

@@ -59,8 +59,7 @@ def test_a_ranking_gives_ranges_within_its_window_and_each_structures_layers(fix
         error_estimates=tuple(errors),
         layers=layers((low, [0.0] * 4), (step, errors)),
         above_window=(3,),
-        _sums=found._sums[:1] * 4,
-        _totals=(False,) * 4,
+        _sums=(replace(found._sums[0], error_estimate=None),) * 4,
     )
     assert cells(found, "2. step")[1:3] == ["-0.500 to 0.250", "0.200"]
     assert cells(found, "sum")[1:3] == ["0.500 to 3.250", "0.200"] and "2 structures within the window" in str(found)

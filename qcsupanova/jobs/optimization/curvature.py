@@ -99,7 +99,7 @@ def _lowest_on_a_line(along: Callable[[float], tuple[float, float]], strides: Se
 
 
 def _first_direction(modes: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """A part of every mode, so that no symmetry hides one; most of the soft ones, and of those that feel a force."""
+    """Some of every mode, so that no symmetry hides one; most of the soft ones, and of those that feel a force."""
     softness = np.linalg.norm(modes, axis=0)
     shares = softness / np.linalg.norm(softness) + np.abs(slope) / (2 * np.linalg.norm(slope) + 1e-6)
     return shares / np.linalg.norm(shares)
@@ -123,7 +123,7 @@ def _softest(times_hessian: Callable[[np.ndarray], np.ndarray], first: np.ndarra
 def _soft_modes(structure: Structure, frozen: Sequence[int]) -> np.ndarray:
     """The model's modes as columns, each as long as gives it a curvature of 1."""
     free, random = _free_motions(structure.coordinates, frozen), np.random.default_rng(0)
-    # Chance parts the modes that symmetry makes equal, and gives each its sign, so that every machine takes the same.
+    # Chance splits the modes that symmetry makes equal, and gives each its sign, so that all machines take the same.
     floor, signs = _BETWEEN_MOLECULES * random.uniform(1, 2, len(free)), random.normal(size=len(free))
     constants, mixes = np.linalg.eigh(free.T @ (_model_hessian(structure) + np.diag(floor)) @ free)
     modes = free @ mixes / np.sqrt(constants)
@@ -131,7 +131,7 @@ def _soft_modes(structure: Structure, frozen: Sequence[int]) -> np.ndarray:
 
 
 def _free_motions(coordinates: np.ndarray, frozen: Sequence[int]) -> np.ndarray:
-    """An orthonormal basis of the shifts that move no frozen atom, and that are no motion of the whole."""
+    """An orthonormal basis of the shifts that move no frozen atom, and that are no rigid motion."""
     from scipy.linalg import null_space
 
     centred, held = coordinates - coordinates.mean(axis=0), np.repeat(np.isin(range(len(coordinates)), frozen), 3)

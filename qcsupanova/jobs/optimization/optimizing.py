@@ -137,7 +137,9 @@ def _walk(
     system: System, options: Options, goal: Goal, outputs: Outputs, reporter: Reporter
 ) -> tuple[Walk, GrowingSurface]:
     job = first_job(system, options, goal.max_force)
-    said = [*job.notices, *[_HELD_CHARGES] * (options.energy.embedding in FOUND_CHARGES)]
+    said = list(job.notices)
+    if options.energy.embedding in FOUND_CHARGES:
+        said.append(_HELD_CHARGES)
 
     def tell(walker: Walker, remark: str) -> None:
         reporter.line(step_line(walker.frames, goal.frozen, options.growth.unit, remark))

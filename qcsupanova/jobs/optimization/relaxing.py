@@ -195,7 +195,7 @@ def _energy(walker: Walker) -> float:
 def _fault(system: System, walker: Walker) -> str | None:
     """Bonds may form, as when an acid meets a base or H3+ closes its ring. None of the SMILES may break."""
     if walker.stop == "apart":
-        return "its parts drift apart"
+        return "its molecules drift apart"
     broken = broken_bonds(system.structure.numbers, embedded_bonds(system), walker.frames[-1].coordinates)
     return f"a bond between atoms {broken[0, 0]} and {broken[0, 1]} has broken" if len(broken) else None
 

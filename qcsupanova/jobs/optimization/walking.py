@@ -143,7 +143,7 @@ class Walker:
         self._tell(self, remark)
 
     def _is_apart(self) -> bool:
-        """Frozen atoms may hold the parts at any distance."""
+        """Frozen atoms may hold the molecules at any distance."""
         return not self._goal.frozen and bool(self._groups().any())
 
     def _groups(self) -> np.ndarray:
