@@ -47,11 +47,11 @@ def plot_convergence(result: AnswerOrPath) -> Figure:
     values, scale = np.array([step.value for step in steps]), in_unit(1, unit)
     label = f"{'relative' if quantity == 'rank' else quantity} energy ({unit})"
     if is_on_the_gradient(answer):
-        values, scale, label = np.zeros_like(values), 1.0, "error of the gradient (hartree/bohr)"
+        values, scale, label = np.zeros_like(values), 1.0, "gradient's error (hartree/bohr)"
     elif len(answer.values) > 2:  # the history follows whichever structure has the largest estimate
-        values, label = np.zeros_like(values), f"largest error of a structure ({unit})"
+        values, label = np.zeros_like(values), f"largest error ({unit})"
     elif quantity == "total":
-        values, label = values - values[-1], f"energy less its last value ({unit})"
+        values, label = values - values[-1], f"energy less the last ({unit})"
 
     figure, axes = new_figure(height=3.0)
     seconds, bars = [step.seconds for step in steps], [scale * step.estimate for step in steps]

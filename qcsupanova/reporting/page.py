@@ -65,9 +65,7 @@ def page(answer: Result | Difference, *, verbose: bool = False) -> str:
         "draw": _draw,
     }
     if isinstance(answer, Difference):
-        return render(
-            "difference.html", title=display.title(answer), details=display.details(answer), sums=sums, **shared
-        )
+        return render("difference.html", title=display.title(answer), details=display.details(answer), **shared)
     return render(
         "total.html",
         title=answer.system.name,

@@ -7,6 +7,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 
+from qcsupanova.options.table import flag_of
 from qcsupanova.results.blocks import Block, Table
 from qcsupanova.results.data import InspectionData, ResultData, Term
 from qcsupanova.results.difference_data import DifferenceData
@@ -134,8 +135,7 @@ def _by_species(remarks: Sequence[tuple[str, str]]) -> str:
 
 def status(answer: AnswerData) -> str:
     """Why the run ended. It names only the limits that the user set."""
-    settings = answer.settings
-    limits = [flag for name, flag in (("max_atoms", "--max-atoms"), ("cutoff", "--cutoff")) if name in settings]
+    limits = [flag_of(name) for name in ("max_atoms", "cutoff") if name in answer.settings]
     if answer.stop == "blocked" and limits:
         return f"NOT CONVERGED: stopped by {' or '.join(limits)}"
     return STATUS[answer.stop]
@@ -145,8 +145,8 @@ def error_in_words(answer: AnswerData, size: float, digits: int = 2) -> str:
     """An estimate or a tolerance, with its unit."""
     if is_on_the_gradient(answer):
         return f"{size:.1e} hartree/bohr"
-    unit = answer.unit
-    return f"{float(f'{in_unit(size, unit):.{digits}g}'):g} {unit}"  # twice, or 130 would be 1.3e+02
+    rounded = float(f"{in_unit(size, answer.unit):.{digits}g}")  # as text, 130 would be 1.3e+02
+    return f"{rounded:g} {answer.unit}"
 
 
 def effort(computed: int, reused: int, seconds: float) -> str:
@@ -210,11 +210,13 @@ def _ranking_table(found: DifferenceData) -> Table:
                 "total (hartree)": f"{total.energy:.8f}" if (total := found.totals[index]) else "",
             }
         )
-    note = ""
+    notes = []
     pairs = [f"{low} and {high}" for low, high in found.unresolved if high not in found.above_window]
     if pairs and found.stop != "fixed":
-        note = f"The estimates cannot tell these neighbours apart: {'; '.join(pairs)}."
-    return Table.of(rows, words=("structure",), note=note)
+        notes.append(f"The estimates cannot tell these neighbours apart: {'; '.join(pairs)}.")
+    if largest := max((each.error_estimate for each in found.totals if each), default=0):
+        notes.append(f"The totals have errors of up to {error_in_words(found, largest)}, which largely cancel.")
+    return Table.of(rows, words=("structure",), note=" ".join(notes))
 
 
 def derivative_tables(result: ResultData) -> list[Block]:

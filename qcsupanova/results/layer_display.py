@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from qcsupanova.results.blocks import Table
-from qcsupanova.results.data import ResultData
+from qcsupanova.results.data import Layer, ResultData
 from qcsupanova.results.difference_data import DifferenceData
 from qcsupanova.units import in_unit
 
@@ -35,72 +36,60 @@ def error_number(estimate: float | None, unit: str) -> str:
 
 
 def layers_table(answer: AnswerData) -> Table:
-    """A row for each layer, and one for their sum. A ranking has the range of its values, and their largest error."""
-    unit, shown = answer.unit, _shown(answer)
-    is_total, is_range = answer.quantity == "total", len(shown) > 1
-    error_heading = "largest error" if is_range else "error"
+    """A ranking's rows have the range of its values, and their largest error. Those above its window are left rough."""
+    if isinstance(answer, ResultData) or answer.quantity != "rank":
+        kind: dict[str, Any] = {"is_total": answer.quantity == "total", "on_gradient": is_on_the_gradient(answer)}
+        return sum_table(answer.layers, answer.values, answer.error_estimates, answer.unit, **kind)
+    layers, others = answer.layers, range(1, len(answer.values))
+    if layer_columns(answer, 0):
+        layers = tuple(replace(each, name=f"{at}. {each.name}") for at, each in enumerate(layers, 1))
+    shown = [index for index in others if index not in answer.above_window] or others
+    table = sum_table(layers, answer.values, answer.error_estimates, answer.unit, shown=shown)
+    subject = f"{len(shown)} structures" if len(shown) > 1 else f"structure {shown[0]}"
+    within = " within the window" if len(shown) < len(others) else ""
+    return replace(table, note=f"The rows are for {subject}{within}, relative to structure 0. {table.note}".strip())
 
-    def cells(values: Any, errors: Any, *, is_step: bool) -> dict[str, str]:
-        values, errors = [_listed(values)[at] for at in shown], [_listed(errors)[at] for at in shown]
+
+def sum_table(
+    layers: Sequence[Layer],
+    values: Sequence[float],
+    estimates: Sequence[float | None],
+    unit: str,
+    *,
+    is_total: bool = False,
+    on_gradient: bool = False,
+    shown: Sequence[int] = (0,),
+) -> Table:
+    """A row for each layer, and one for the `values` that they add up to. It covers those that are `shown`."""
+    seconds, rows = math.fsum(each.seconds for each in layers), []
+    total = Layer(name="sum", value=[*values], error_estimate=[*estimates], computed_on="", seconds=seconds)
+    error_heading = f"error ({unit})" if is_total else "largest error" if len(shown) > 1 else "error"
+    for index, layer in enumerate([*layers, total]):
+        own, errors = ([_listed(entry)[at] for at in shown] for entry in (layer.value, layer.error_estimate))
         error = None if None in errors else max(errors)
-        found = {"hartree": f"{values[0]:z.8f}"} if is_total else {}
-        if not is_total or unit != "hartree":
-            span = " to ".join(dict.fromkeys(number(each, unit) for each in (min(values), max(values))))
-            found[unit] = span if is_step or not is_total else ""  # nobody reads a total in kcal/mol
-        if error is not None and is_on_the_gradient(answer):
-            return found | {"error (hartree/bohr)": f"{error:.1e}"}
-        return found | {f"{error_heading} ({unit})" if is_total else error_heading: error_number(error, unit)}
-
-    rows = [
-        {
-            "layer": f"{index}. {layer.name}" if _has_layer_columns(answer) else layer.name,
-            **cells(layer.value, layer.error_estimate, is_step=index > 1),
-            "seconds": f"{layer.seconds:,.1f}" if any(each.seconds for each in answer.layers) else "",
-            "computed on": layer.computed_on,
-        }
-        for index, layer in enumerate(answer.layers, 1)
-    ]
-    seconds = math.fsum(each.seconds for each in answer.layers)
-    rows.append(
-        {
-            "layer": "sum",
-            **cells(answer.values, answer.error_estimates, is_step=False),
-            "seconds": f"{seconds:,.1f}" if seconds else "",
-        }
-    )
-    return Table.of(rows, words=("layer", "computed on"), note=_note(answer), ends_in_a_sum=True)
+        low, high = number(min(own), unit), number(max(own), unit)
+        row = {"layer": layer.name}
+        if is_total:  # only the steps between totals mean something in another unit
+            row["hartree"] = f"{own[0]:z.8f}"
+            row.setdefault(unit, low if 0 < index < len(layers) else "")
+        else:
+            row[unit] = low if low == high else f"{low} to {high}"
+        if on_gradient and error is not None:
+            row["error (hartree/bohr)"] = f"{error:.1e}"
+        else:
+            row[error_heading] = error_number(error, unit)
+        rows.append(row | {"seconds": f"{layer.seconds:,.1f}" if seconds else "", "computed on": layer.computed_on})
+    has_several = sum(any(_listed(layer.error_estimate)) for layer in layers) > 1
+    note = "Errors combine partly as squares, so the last need not be the sum of those above it." if has_several else ""
+    return Table.of(rows, words=("layer", "computed on"), note=note, ends_in_a_sum=True)
 
 
 def layer_columns(found: DifferenceData, index: int) -> dict[str, str]:
     """What each layer brings to one structure of a ranking, unless the table of layers says that already."""
-    if not _has_layer_columns(found):
+    if len(found.layers) < 2 or len(found.values) < 3:
         return {}
-    unit, numbered = found.unit, enumerate(found.layers, 1)
-    return {f"layer {at}": number(_listed(layer.value)[index], unit) for at, layer in numbered}
-
-
-def _has_layer_columns(answer: AnswerData) -> bool:
-    return len(answer.layers) > 1 and len(answer.values) > 2
+    return {f"layer {at}": number(_listed(each.value)[index], found.unit) for at, each in enumerate(found.layers, 1)}
 
 
 def _listed(entry: Any) -> Sequence[Any]:
     return entry if isinstance(entry, Sequence) else [entry]
-
-
-def _shown(answer: AnswerData) -> list[int]:
-    """The values that the table covers. A ranking's first is zero, and those above its window are left rough."""
-    if not isinstance(answer, DifferenceData) or len(answer.values) == 1:
-        return [0]
-    others = list(range(1, len(answer.values)))
-    return [index for index in others if index not in answer.above_window] or others
-
-
-def _note(answer: AnswerData) -> str:
-    said, shown = [], _shown(answer)
-    if isinstance(answer, DifferenceData) and len(answer.values) > 1:
-        subject = f"structure {shown[0]}" if len(shown) == 1 else f"{len(shown)} structures"
-        within = " within the window" if len(shown) < len(answer.values) - 1 else ""
-        said.append(f"The rows are for {subject}{within}, relative to structure 0.")
-    if sum(any(_listed(layer.error_estimate)) for layer in answer.layers) > 1:
-        said.append("Errors combine partly as squares, so the last need not be the sum of those above it.")
-    return " ".join(said)

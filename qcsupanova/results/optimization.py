@@ -10,9 +10,10 @@ import numpy as np
 
 from qcsupanova._version import __version__
 from qcsupanova.results.blocks import as_text
+from qcsupanova.results.data import Layer
 from qcsupanova.results.display import STATUS, effort
 from qcsupanova.results.document import json_data
-from qcsupanova.results.layer_display import number
+from qcsupanova.results.layer_display import number, sum_table
 from qcsupanova.results.level_words import level_line
 from qcsupanova.results.result import Result
 from qcsupanova.structure import Structure
@@ -153,4 +154,6 @@ def optimization_text(found: OptimizationResult) -> str:
         "Status": done if ours["converged"] else f"NOT CONVERGED: {SHORT[ours['stop']]}",
         "Calculations": effort(ours["computed"], ours["reused"], ours["seconds"]),
     }
-    return as_text([lines])
+    layers = [Layer(**each) for each in ours["layers"]]
+    table = sum_table(layers, [properties.return_energy], [ours["error_estimate"]], unit, is_total=True)
+    return as_text([table, lines])
