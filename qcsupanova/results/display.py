@@ -99,7 +99,7 @@ def _facts_of_a_total(result: ResultData) -> dict[str, str]:
         lines["Energy"] += f", with the {result.settings.get('bsse')} correction"
     if result.dipole is not None:
         lines["Dipole"] = " ".join(f"{value:.6f}" for value in result.dipole) + " e bohr, about the origin"
-    if result.error_estimate:
+    if result.error_estimate is not None:
         subject = "gradient" if is_on_the_gradient(result) else f"{result.quantity} energy"
         lines["Error estimate"] = f"{error_in_words(result, result.error_estimate)}, of the {subject}"
         if result.stop == "unreliable":
