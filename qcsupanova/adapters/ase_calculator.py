@@ -61,7 +61,7 @@ class ASECalculator(Calculator):
         if changes:
             return changes
         respun = any(atoms.info.get(name) != self.atoms.info.get(name) for name in _OTHER_SPIN_NAMES)
-        return ["info"] * (respun or _state(atoms) != _state(self.atoms))
+        return ["info"] if respun or _state(atoms) != _state(self.atoms) else []
 
     def calculate(
         self, atoms: Any = None, properties: Sequence[str] = ("energy",), system_changes: Sequence[str] = ()

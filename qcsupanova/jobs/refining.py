@@ -29,9 +29,10 @@ from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
 from qcsupanova.results.display import error_in_words
 from qcsupanova.results.files import destinations, sources
 from qcsupanova.results.inspection import system_of
+from qcsupanova.results.layer_display import number
 from qcsupanova.results.result import Result
 from qcsupanova.results.settings import settings_of, with_bases
-from qcsupanova.units import Energy, in_unit
+from qcsupanova.units import Energy
 
 _SAVED = "The saved"  # how each note on the refining itself begins
 
@@ -103,8 +104,8 @@ def _better_of_both(saved: Result | Difference, options: Options, records: Saved
         return new
     shift = max(abs(now - before) for now, before in zip(new.values, saved.values, strict=True))
     why = (
-        f"{_SAVED} answer stands, as a new growth ended {in_unit(shift, options.growth.unit):.2g} "
-        f"{options.growth.unit} from it with a larger error estimate, {error_in_words(new, new.error_estimate)}"
+        f"{_SAVED} answer stands, as a new growth ended {number(shift, new.unit)} {new.unit} from it "
+        f"with a larger error estimate, {error_in_words(new, new.error_estimate)}"
     )
     if settled.growth and not _meets(saved, options):
         why += f"; {way_on(settled.growth, options)}"

@@ -43,6 +43,7 @@ def test_the_command_writes_its_files_and_a_rerun_computes_nothing(tmp_path, cap
     assert main([*command, "--max-steps", "1", "--report", str(tmp_path / "page.html")]) == 3
     assert "that did NOT converge" in (tmp_path / "page.html").read_text()
     printed = capsys.readouterr()
+    assert re.search(r"^sum +(\S+)", printed.out, re.M)[1] == re.search(r"^Energy: +(\S+)", printed.out, re.M)[1]
     assert "NOT CONVERGED" in printed.out and "step 1: " in printed.err and "did NOT converge" in printed.err
     assert main([*command, "--json", "--report", str(tmp_path / "page.html")]) == 0
     found = OptimizationResult(**json.loads(capsys.readouterr().out))

@@ -27,13 +27,7 @@ from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.results.files import write_text
-from qcsupanova.results.optimization import (
-    Walk,
-    optimization_result,
-    short_notices,
-    step_line,
-    trajectory_text,
-)
+from qcsupanova.results.optimization import Walk, optimization_result, short_notices, step_line, trajectory_text
 from qcsupanova.structure import System
 from qcsupanova.structure.preparation.writing import check_suffix, structure_text
 from qcsupanova.structure.starts import in_contact
