@@ -21,7 +21,7 @@ from qcsupanova.jobs.job import read_system
 from qcsupanova.jobs.optimization.relaxing import Relaxed, can_relax, relaxed
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import labels_of, parts_of
-from qcsupanova.jobs.problem import difference_jobs, difference_problem
+from qcsupanova.jobs.problem import difference_problem
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.repeats import with_repeats
 from qcsupanova.jobs.shared_skeletons import share_skeletons, skeleton_notices
@@ -225,10 +225,10 @@ def _geometries(
     """A SMILES has no geometry of its own. It is relaxed, or else keeps the force field's."""
     said = []
     if relax and any(map(can_relax, systems)):
-        jobs = difference_jobs(systems, options)
+        problem = difference_problem(question, systems, options, ())  # so that bad options cost no relaxation
         starts, rebuilt = share_skeletons(question, sources, systems, among_smiles=False)
         try:
-            found = relaxed(question.names, jobs, starts, rebuilt, reporter)
+            found = relaxed(problem, starts, rebuilt, reporter)
             return found._replace(notices=[*skeleton_notices(question, rebuilt), *found.notices])
         except RecordMissing:
             said.append(_NO_RELAXATION_TO_REPLAY)

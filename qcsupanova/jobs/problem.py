@@ -71,7 +71,7 @@ def difference_problem(
 ) -> Problem:
     computed = computed_ones(question)
     names, systems = [question.names[index] for index in computed], [systems[index] for index in computed]
-    jobs = difference_jobs(systems, options)
+    jobs = _difference_jobs(systems, options)
     said = _species_notices(question, names, jobs)
     if question.quantity == "interaction":
         jobs = [_between_parts(jobs[0], question.parts, said)]
@@ -79,7 +79,7 @@ def difference_problem(
     return _with_what_cancels(Problem(question, jobs, said), names)
 
 
-def difference_jobs(systems: Sequence[System], options: Options) -> list[Job]:
+def _difference_jobs(systems: Sequence[System], options: Options) -> list[Job]:
     """They have the same levels and the same strategy."""
     for flag in options.steering_flags if options.truncation.order else ():
         if flag != "--max-time":
@@ -89,7 +89,7 @@ def difference_jobs(systems: Sequence[System], options: Options) -> list[Job]:
     purpose = Purpose(systems, difference=True, fixed=bool(options.truncation.order))
     jobs = [make_job(system, options.changed(order=None, bsse="nocp"), (), purpose) for system in systems]
     if len({job.policy.name for job in jobs}) > 1:  # one is too large for the default strategy
-        return difference_jobs(systems, options.changed(strategy="threshold"))
+        return _difference_jobs(systems, options.changed(strategy="threshold"))
     return [replace(job, options=options) for job in jobs]
 
 

@@ -49,7 +49,9 @@ def test_each_is_what_its_level_adds_in_plain_pyscf(here):
 
 def test_a_structure_above_the_window_keeps_the_column_that_it_retired_with(here):
     options = {"window": 1e-3, "tol": 1e-9, "max_atoms": 6, "strategy": "all"}
-    found = qcsupanova.rank(row(4, 4), row(4, 3), row(4, 4.001), row(4, 3), **options, **TWO_LEVELS, **here)
+    found = qcsupanova.rank(
+        row(4, 4), row(4, 3), row(4, 4.001), row(4, 3), **options, method="hf", basis="sto-3g", **here
+    )
     assert found.above_window == (1, 3) and any("above the window" in each for each in found.notices)
     check_layers(found)
     assert sum(each.error_estimate[1] for each in found.layers) >= found.error_estimates[1] > 0

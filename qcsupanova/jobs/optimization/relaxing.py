@@ -19,6 +19,7 @@ from qcsupanova.jobs.computing import engine_for
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job
 from qcsupanova.jobs.optimization.walking import Goal, Walker
+from qcsupanova.jobs.problem import Problem
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import ComputingOptions, Options, StructureOptions, names_in, read_options
 from qcsupanova.results.difference_data import Relaxation
@@ -55,23 +56,19 @@ def can_relax(system: System) -> bool:
 
 
 def relaxed(
-    names: Sequence[str],
-    asked: Sequence[Job],
-    systems: Sequence[System],
-    keep_conformer: Collection[int],
-    reporter: Reporter,
+    problem: Problem, systems: Sequence[System], keep_conformer: Collection[int], reporter: Reporter
 ) -> Relaxed:
-    """The `systems`, with those that had no geometry of their own at a minimum. They are for the jobs `asked`.
+    """The `systems`, with those that had no geometry of their own at a minimum. `problem` is what they are for.
 
     Those in `keep_conformer` start where they are, and the others from the best of a few conformers.
     """
-    chosen = [index for index, each in enumerate(systems) if can_relax(each)]
-    options, has_time = _options_for([systems[index] for index in chosen], asked[0].options), _clock()
+    chosen, names = [index for index, each in enumerate(systems) if can_relax(each)], problem.question.names
+    options, has_time = _options_for([systems[index] for index in chosen], problem.options), _clock()
     method, basis = options.levels.method[0], options.levels.basis[0]
     jobs = [_job(systems[index], options) for index in chosen]
     found, stops, notices = list(systems), dict[int, str](), []
     # The question's own levels are checked too, so that a slip in them costs no relaxation.
-    with engine_for([*asked, *jobs], (), reporter) as engine:
+    with engine_for([*problem.jobs, *jobs], (), reporter) as engine:
         for index in chosen:
             system, doing = systems[index], f"relaxing {names[index]:.60} at {method}/{basis}"
             is_set = index in keep_conformer
@@ -91,7 +88,7 @@ def relaxed(
             except OutOfTime as error:
                 raise _no_answer_yet(doing, error.seconds, len(chosen) - len(stops)) from None
             except (CalculationError, InputError) as error:
-                for job in asked:
+                for job in problem.jobs:
                     job.check_levels()  # a fault of the question's own is none of the relaxation's
                 raise type(error)(f"{doing}: {str(error).rstrip('.')}; {_WAY_OUT}") from None
             found[index] = at_own_geometry(system, end)
