@@ -26,6 +26,10 @@ class CalculationsPending(CalculationError):
         self.server_ids = server_ids
 
 
+class RecordMissing(CalculationError):
+    """The file being replayed lacks a record."""
+
+
 class OutOfTime(QCSupanovaError):
     """`max_time` ran out before there was any answer. The command line exits with 3.
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from qcsupanova.compute.backends.pool import _BRIEF_SPINNING
-from qcsupanova.fitted import CURRENT
+from qcsupanova.strategies.ways import Assembled, assembled
 
 # The processes of `pytest -n` inherit these. Their thread pools would otherwise spin against each other.
 os.environ.update(_BRIEF_SPINNING | os.environ)
@@ -44,7 +44,19 @@ def saved(fixtures):
 
 
 @pytest.fixture
-def as_if_large(monkeypatch):
-    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
-    monkeypatch.setattr(CURRENT.route, "free_share", 0)
-    monkeypatch.setattr(CURRENT.route, "worthwhile_share", 0)
+def priced(monkeypatch):
+    """Lets a test scale all the offers of a way, so that a small system takes the way of a large one."""
+
+    def scale(way, factor):
+        offers = way.offers
+        monkeypatch.setattr(
+            way, "offers", lambda own: [each._replace(seconds=factor * each.seconds) for each in offers(own)]
+        )
+
+    return scale
+
+
+@pytest.fixture
+def as_if_large(monkeypatch, priced):
+    monkeypatch.setattr(assembled, "MOST_FUNCTIONS_IN_MEMORY", 0)
+    priced(Assembled, 1e-9)

@@ -7,13 +7,15 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.adaptive.potential import Potential
-from qcsupanova.errors import OutOfRoom, OutOfTime
+from qcsupanova.errors import OutOfRoom, OutOfTime, QCSupanovaError, RecordMissing
 from qcsupanova.posets import Element, Steps
+
+INTERRUPTIONS = (OutOfTime, OutOfRoom, RecordMissing)
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,10 @@ class Strategy(ABC):
         """Once a limit has stopped the growth, a step that drops unfinished work which spoils the answer."""
         return None
 
+    def notices(self) -> list[str]:
+        """What the user should know of how it went about the answer."""
+        return []
+
 
 class _Answer(NamedTuple):
     ideal: GrowingIdeal
@@ -125,15 +131,15 @@ class Growth:
 
     `stop` is None until it is "top", "tolerance", "cost", "time", "elements" or "blocked". No limit applies while the
     estimate is infinite, but for the clock once it has been finite. `estimates` has one entry for each of
-    `ideal.values`. If the potential runs out of time or room, the best answer so far stands, and `interruption` has the
-    error; without an answer it is raised.
+    `ideal.values`. If the potential runs out of time, room or records, the best answer so far stands, and
+    `interruption` has the error; without an answer it is raised.
     """
 
     def __init__(self, potential: Potential, strategy: Strategy, limits: Limits, base: Sequence[Element] = ()) -> None:
         self.strategy, self._limits, self._started = strategy, limits, time.monotonic()
         self.history: list[Iteration] = []
         self.stop: str | None = None
-        self.interruption: OutOfTime | OutOfRoom | None = None
+        self.interruption: QCSupanovaError | None = None
         self._has_answered = False
         self._given_up: list[_Answer] = []  # those of the ideals before a restart
         self.estimates: Sequence[float]
@@ -159,19 +165,19 @@ class Growth:
         """Do one iteration. None returns if the ideal stays as it is, with nothing to add or no time for it."""
         try:
             iteration = self._advance()
-        except (OutOfTime, OutOfRoom) as error:
+        except INTERRUPTIONS as error:
             if not self.has_answer:
                 raise
-            iteration, self.interruption = None, error
-            self.stop = "time" if isinstance(error, OutOfTime) else "blocked"
-        is_cut_short = self.interruption or self.stop in ("cost", "time", "elements")
+            iteration = None
+            self._interrupt(error)
+        is_cut_short = self.stop and not self.converged
         while is_cut_short and (retreat := self.strategy.retreat()):
             held = len(self.ideal.contributions)
             self._widen(retreat, None)
             self.estimates = self.strategy.estimates()
             if len(self.ideal.contributions) < held or self.history[-1].estimate != max(self.estimates):
                 self.history.append(iteration := self._snapshot(0))
-        if (self.interruption or self.stop == "time") and self._go_back_to_a_better_ideal():
+        if is_cut_short and self._go_back_to_a_better_ideal():
             self.history.append(iteration := self._snapshot(0))
         if self.interruption and max(self.estimates) == math.inf:
             raise self.interruption
@@ -185,35 +191,44 @@ class Growth:
         if max(self.estimates) < self._limits.tolerance or not self.ideal.potential.systems:
             self.stop = "tolerance"
 
+    def judge(self, tolerance: float, lack: QCSupanovaError) -> None:
+        """Once it has gone on for as long as it could, say whether that was enough, or else what it lacked."""
+        if self.stop != "top" and max(self.estimates) < tolerance:
+            self.stop, self.interruption = "tolerance", None
+        elif self.stop in ("blocked", "time"):
+            self._interrupt(lack)
+
+    def follow(self, earlier: Growth) -> None:
+        """Take the place of an `earlier` growth, as one more iteration of its history."""
+        last = replace(self.history[-1], index=len(earlier.history), seconds=time.monotonic() - earlier._started)
+        self.history = [*earlier.history, last]
+
+    def _interrupt(self, error: QCSupanovaError) -> None:
+        self.stop, self.interruption = "time" if isinstance(error, OutOfTime) else "blocked", error
+
     def _advance(self) -> Iteration | None:
         self._has_answered |= max(self.estimates) < math.inf  # a new layer may make the estimate infinite again
-        elements = self._next_step()
-        if not elements and not self.ideal.is_complete:
+        step = [] if self.ideal.is_complete else self.strategy.next_step()
+        if not step and not self.ideal.is_complete:
             self.stop = "time" if self.strategy.needs_more_time else "blocked"
             return None
-        if isinstance(elements, Widen):
-            added = self._widen(elements, self._deadline())
+        if isinstance(step, Restart):
+            added = self._restart(step)
+        elif isinstance(step, Widen):
+            added = self._widen(step, self._deadline())
         else:
-            added = self._add(elements if isinstance(elements, Sample) else Sample(elements, ()), self._deadline())
+            added = self._add(step if isinstance(step, Sample) else Sample(step, ()), self._deadline())
         self.estimates = [0.0] * len(self.estimates) if self.ideal.is_complete else self.strategy.estimates()
         self.history.append(self._snapshot(added))
         self.stop = "top" if self.ideal.is_complete else self._reason_to_stop(self.history[-1])
         return self.history[-1]
 
-    def _next_step(self) -> Sequence[Element] | Sample | Widen:
-        """Restarts are carried out on the way. If one is interrupted, the strategy is again that of the ideal."""
-        while not self.ideal.is_complete:
-            before = _Answer(self.ideal, copy(self.strategy), self.estimates)
-            try:
-                if not isinstance(step := self.strategy.next_step(), Restart):
-                    return step
-                if max(self.estimates) < math.inf:
-                    self._given_up.append(before)
-                self._begin(step, float(self.ideal.cost))
-            except (OutOfTime, OutOfRoom):
-                self.ideal, self.strategy, self.estimates = before
-                raise
-        return []
+    def _restart(self, step: Restart) -> int:
+        before = _Answer(self.ideal, copy(self.strategy), self.estimates)
+        self._begin(step, float(self.ideal.cost))
+        if max(before.estimates) < math.inf:
+            self._given_up.append(before)
+        return len(step.base)
 
     def _deadline(self) -> float | None:
         due = min(self._started + self._limits.seconds, self._limits.due)

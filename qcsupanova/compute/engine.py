@@ -6,8 +6,8 @@ import json
 import math
 import os
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Protocol, Self
@@ -26,7 +26,7 @@ from qcsupanova.compute.instability import UNSTABLE_SCF, instability_notices
 from qcsupanova.compute.level import revised
 from qcsupanova.compute.record import Record
 from qcsupanova.compute.time_needed import out_of_time
-from qcsupanova.errors import CalculationError, CalculationsPending, InputError
+from qcsupanova.errors import CalculationError, CalculationsPending, InputError, RecordMissing
 
 __all__ = ["DeadlineReached", "Engine", "Progress", "open_engine"]
 
@@ -84,7 +84,12 @@ def open_engine(
 
 
 class Engine:
-    """Answers calculations, each always with the same record. Made by `open_engine`."""
+    """Answers calculations, each always with the same record. Made by `open_engine`.
+
+    While `only_held` is set it computes nothing, and a calculation that the cache lacks raises RecordMissing.
+    """
+
+    only_held = False
 
     def __init__(
         self,
@@ -153,6 +158,17 @@ class Engine:
         self._unstable.update(each.formula for each in asked if UNSTABLE_SCF in self._answers[each.key].energies)
         return [self._answers[calculation.key] for calculation in asked]
 
+    def holds(self, calculations: Sequence[Calculation]) -> bool:
+        return not self._unanswered(calculations)
+
+    @contextmanager
+    def computing_nothing(self) -> Iterator[None]:
+        before, self.only_held = self.only_held, True
+        try:
+            yield
+        finally:
+            self.only_held = before
+
     def collect(self, dataset: str) -> Collected:
         """Gather the records behind all answers so far in a dataset on the server, and say what it holds."""
         if not isinstance(self._backend, FractalBackend):
@@ -194,6 +210,8 @@ class Engine:
     ) -> None:
         if deadline is not None and time.monotonic() >= deadline:
             raise DeadlineReached(f"time ran out with {len(batch)} calculation(s) to go")
+        if self.only_held:
+            raise RecordMissing(f"the cache has no record of {batch[0]}")
         self._backend.prepare(batch)
         if not self._cleared_to_compute:
             self._cache.check_writable()

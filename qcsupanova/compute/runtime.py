@@ -20,7 +20,7 @@ from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
 from qcsupanova.compute.sizes import Sizes
-from qcsupanova.fitted import CURRENT, Constants
+from qcsupanova.fitted import ASSUMED_GIBIBYTES, FITTED
 
 # Basis functions on H, on Li to Ne, and on a heavier atom, by the name of the basis.
 _FUNCTIONS = (
@@ -36,9 +36,12 @@ _FUNCTIONS = (
     (r"t\)?z|^pc\w*-2", (14, 30, 34)),
     (r"", (5, 14, 18)),
 )
+MOST_FUNCTIONS_IN_MEMORY = round((ASSUMED_GIBIBYTES / 2 * 2**30) ** 0.25, -1)  # N^4 bytes of integrals, in half of it
 _LONGEST = 1e100
+_BYTES_FOR_AN_AMPLITUDE = 100  # with the copies that speed up convergence
 _USUAL_OCCUPATION = 1e-5
-_OVERLAPPING = 0.3  # pairs of basis functions that are stored, over the square of their number
+# Pairs of basis functions that are stored, over the square of their number: usually, and at the least.
+_OVERLAPPING, SURELY_OVERLAPPING = 0.3, 0.1
 
 
 class Demand(NamedTuple):
@@ -104,10 +107,20 @@ def has_analytic_gradient(level: Level, open_shell: bool = False) -> bool:
     return level.method in ("mp2", "ccsd", "ccsd(t)") and "solvent" not in keywords and not (open_shell and unusual)
 
 
-def most_natural_virtuals(active: float, occupation: float, constants: Constants = CURRENT) -> float:
-    """How many lie above an `occupation`, however large the basis."""
-    fitted = constants.seconds
-    return fitted.natural_orbitals * active * (_USUAL_OCCUPATION / occupation) ** fitted.natural_orbitals_growth
+def most_natural_virtuals(active: float, occupation: float) -> float:
+    """How many lie above an `occupation`, however large the basis. Occupations fall with the cube of their count."""
+    return FITTED.seconds.natural_orbitals * active * (_USUAL_OCCUPATION / occupation) ** (1 / 3)
+
+
+class _Size(NamedTuple):
+    """Counts of functions and orbitals, which need not be integers."""
+
+    functions: int
+    fitting: float
+    occupied: float
+    active: float
+    virtual: float
+    heavy_atoms: int
 
 
 def demand(
@@ -116,79 +129,102 @@ def demand(
     ghosts: Sequence[int] = (),
     point_charges: int = 0,
     driver: str = "energy",
-    constants: Constants = CURRENT,
     open_shell: bool = False,
 ) -> Demand:
     """What these neutral atoms take on one core. Memory counts amplitudes, and the integrals that must stay in it."""
-    fitted, centres, info = constants.seconds, [*numbers, *ghosts], method_info(level.method)
-    heavy = sum(z > 2 for z in centres)
-    functions = _count_functions(level, centres)
-    occupied = sum(min(z, 18) for z in numbers) / 2
-    virtual = max(0.0, functions - occupied)
-    active = occupied - (sum((z > 2) + 4 * (z > 10) for z in numbers) if level.keywords.get("frozen_core") else 0)
-
-    iterations = fitted.assembled_builds if is_assembled(level) else 1.0
-    stored, fitting = 0.0, fitted.cholesky_factors * functions
-    ours = fitted.own_kernels and level.program == PYSCF_PROGRAM and not open_shell
-    if level.keywords.get("density_fit"):
-        coarse = level.keywords.get("auxiliary_basis") == COARSE
-        fitting = _count_fitting(level, centres)
-        seconds = fitting * functions**2 * (fitted.fitted_integrals + fitted.fitted_exchange * occupied)
-        seconds *= fitted.draft_iterations if coarse else 1
-        correlation = fitted.fitted_mp2 * fitting * (active * virtual) ** 2
-        stored = 4.0 * fitting * functions**2 * coarse
-        if ours and not coarse:
-            width = 4 if level.keywords.get("single_precision") else 8
-            per_factor = fitted.factor_integrals + fitted.factor_metric * fitting
-            exchange = fitted.factor_exchange * occupied * (width / 8) ** 1.5 * iterations
-            seconds = fitting * functions**2 * (per_factor + exchange)
-            correlation *= width / 8
-            stored = (
-                width * fitting * (fitted.factors_in_memory * functions**2 + active * virtual * bool(info.excitations))
-            )
-    else:
-        seconds = fitted.scf * (functions * (functions + fitted.deep_functions * heavy)) ** 2
-        if functions > fitted.most_functions_in_memory:
-            seconds *= fitted.direct_scf * (fitted.most_functions_in_memory / functions) ** 1.5
-            seconds *= fitted.assembled_direct if iterations < 1 else 1
-        correlation = fitted.mp2 * active * functions**4
-    seconds += fitted.dft_grid * len(centres) * functions * is_functional(level.method) * iterations
-    seconds += correlation * (info.family != "scf")
-    amplitudes = 0.0
-    if (
-        ours
-        and info.family == "cc"
-        and info.excitations == 2
-        and driver == "energy"
-        and "cc_kernel" not in level.keywords
-    ):
-        most_kept = virtual
-        if "fno_threshold" in level.keywords and active * virtual:
-            most = most_natural_virtuals(active, level.keywords["fno_threshold"], constants)
-            most_kept, virtual = min(virtual, most), 1 / math.hypot(1 / virtual, 1 / most)
-        iterative = (active * virtual) ** 2 * (
-            fitted.kernel_ladder * virtual**2 + fitted.kernel_ring * active * virtual
-        )
-        seconds += iterative + fitted.kernel_bookkeeping * (active * virtual) ** 2
-        ladder_is_kept = sum(kernel_bytes(active, virtual, fitting, 1, 4)) <= fitted.kernel_gibibytes * 2**30
-        seconds += fitted.kernel_integrals * fitting * virtual**4 * (1 if ladder_is_kept else fitted.kernel_rebuilds)
-        seconds += fitted.kernel_triples * (active * virtual) ** 3 * (virtual + active + 40) * info.perturbative
-        stored += kernel_bytes(active, most_kept, fitting, 1, 4)[0]
-    elif info.family == "cc":
-        amplitudes = (active * virtual) ** info.excitations
-        iterative = amplitudes * (fitted.cc_ladder * virtual**2 + fitted.cc_ring * active * virtual)
-        seconds += iterative + fitted.cc_bookkeeping * (active * virtual) ** 2
-        seconds += fitted.cc_perturbative * amplitudes * active * virtual**2 * info.perturbative
+    fitted, centres, info = FITTED.seconds, [*numbers, *ghosts], method_info(level.method)
+    functions, occupied = _count_functions(level, centres), sum(min(z, 18) for z in numbers) / 2
+    core = sum((z > 2) + 4 * (z > 10) for z in numbers) if level.keywords.get("frozen_core") else 0
+    # Conventional integrals become Cholesky factors, of which there are about twelve for each function.
+    fitting = _count_fitting(level, centres) if level.keywords.get("density_fit") else 12 * functions
+    size = _Size(
+        functions, fitting, occupied, occupied - core, max(0.0, functions - occupied), sum(z > 2 for z in centres)
+    )
+    is_ours = level.program == PYSCF_PROGRAM and not open_shell
+    share = fitted.few_builds if is_assembled(level) else 1.0
+    steps = [_fitted(level, size, share, is_ours) if level.keywords.get("density_fit") else _conventional(level, size)]
+    if is_functional(level.method):
+        steps.append(Demand(fitted.dft_grid * len(centres) * functions * share, 0.0))
+    if info.family == "cc":
+        has_kernel = is_ours and info.excitations == 2 and driver == "energy" and "cc_kernel" not in level.keywords
+        steps.append(_our_coupled_cluster(level, size) if has_kernel else _other_coupled_cluster(level, size))
     if info.family == "fci":
-        orbitals = round(active + virtual)
-        amplitudes = float(min(math.comb(orbitals, math.ceil(active)) * math.comb(orbitals, int(active)), _LONGEST))
-        seconds += fitted.fci * amplitudes * orbitals**4
+        steps.append(_full_ci(size))
+    seconds, stored = map(math.fsum, zip(*steps, strict=True))
     seconds += fitted.point_charge * point_charges * functions**2
     if driver != "energy":
         displacements = 6 * (len(centres) + point_charges)
-        analytic = has_analytic_gradient(level, open_shell)
-        seconds *= 1 + (fitted.gradient if analytic else fitted.displaced_energy * displacements)
-        if level.method == "mp2" and level.keywords.get("density_fit"):
-            stored += 8 * fitted.mp2_gradient_arrays * occupied * functions * fitting * (1 + open_shell)
-        seconds *= 1 + fitted.hessian * len(centres) * (driver == "hessian")
-    return Demand(min(fitted.overhead + seconds, _LONGEST), (stored + 100 * amplitudes) / 2**30)
+        seconds *= 1 + (fitted.gradient if has_analytic_gradient(level, open_shell) else displacements)
+        if level.method == "mp2" and level.keywords.get("density_fit"):  # four arrays for each spin
+            stored += 4 * 8 * occupied * functions * fitting * (1 + open_shell) / 2**30
+    if driver == "hessian":
+        seconds *= 1 + len(centres)
+    return Demand(min(fitted.overhead + seconds, _LONGEST), stored)
+
+
+def _conventional(level: Level, size: _Size) -> Demand:
+    """The SCF, and MP2 if the method is correlated."""
+    fitted, functions = FITTED.seconds, size.functions
+    seconds = fitted.four_centre * (functions * (functions + 6 * size.heavy_atoms)) ** 2  # a core has six primitives
+    if functions > MOST_FUNCTIONS_IN_MEMORY:  # the integrals are then computed anew in each iteration, and screened
+        seconds *= fitted.direct * (MOST_FUNCTIONS_IN_MEMORY / functions) ** 1.5
+        if is_assembled(level):  # only its first build needs every integral
+            seconds /= fitted.iterations
+    if method_info(level.method).family != "scf":
+        seconds += 2 * fitted.flop * 4 * size.active * functions**4
+    return Demand(seconds, 0.0)
+
+
+def _fitted(level: Level, size: _Size, share: float, is_ours: bool) -> Demand:
+    """The same with density fitting, and this `share` of the usual iterations."""
+    fitted, factors = FITTED.seconds, size.fitting * size.functions**2
+    is_draft, is_correlated = level.keywords.get("auxiliary_basis") == COARSE, method_info(level.method).family != "scf"
+    width = 4 if level.keywords.get("single_precision") and is_ours else 8
+    flop = fitted.flop * width / 4
+    seconds = factors * flop * 4 * size.occupied * fitted.iterations * share
+    if is_correlated:
+        seconds += flop * size.fitting * (size.active * size.virtual) ** 2
+    if is_draft or not is_ours:
+        return Demand(seconds + fitted.pyscf * fitted.three_centre * factors, 4 * factors / 2**30 if is_draft else 0.0)
+    stored = SURELY_OVERLAPPING * factors + (size.fitting * size.active * size.virtual if is_correlated else 0)
+    return Demand(seconds + factors * (fitted.three_centre + fitted.flop * size.fitting / 2), width * stored / 2**30)
+
+
+def _our_coupled_cluster(level: Level, size: _Size) -> Demand:
+    fitted, active, virtual, most_kept = FITTED.seconds, size.active, size.virtual, size.virtual
+    if "fno_threshold" in level.keywords and active * virtual:
+        most = most_natural_virtuals(active, level.keywords["fno_threshold"])
+        most_kept, virtual = min(virtual, most), 1 / math.hypot(1 / virtual, 1 / most)
+    integrals = size.fitting * virtual**4 / 2
+    if sum(kernel_bytes(active, virtual, size.fitting, 1, 4)) > ASSUMED_GIBIBYTES / 2 * 2**30:
+        integrals *= fitted.iterations  # those over four virtual orbitals cannot be kept
+    operations = integrals + _iterative(active, virtual, 2) + _perturbative(level, active, virtual)
+    seconds = fitted.flop * operations + fitted.amplitude * (active * virtual) ** 2
+    return Demand(seconds, kernel_bytes(active, most_kept, size.fitting, 1, 4)[0] / 2**30)
+
+
+def _other_coupled_cluster(level: Level, size: _Size) -> Demand:
+    fitted, active, virtual, order = FITTED.seconds, size.active, size.virtual, method_info(level.method).excitations
+    # It iterates in double precision, and with twice the operations, as it does not pack pairs.
+    operations = 4 * _iterative(active, virtual, order) + _perturbative(level, active, virtual)
+    seconds = fitted.pyscf * fitted.flop * operations + fitted.pyscf_amplitude * (active * virtual) ** 2
+    return Demand(seconds, _BYTES_FOR_AN_AMPLITUDE * (active * virtual) ** order / 2**30)
+
+
+def _iterative(active: float, virtual: float, order: int) -> float:
+    """The operations of the packed ladder term, and of the ring terms."""
+    return FITTED.seconds.iterations * (active * virtual) ** order * (virtual**2 / 2 + 4 * active * virtual)
+
+
+def _perturbative(level: Level, active: float, virtual: float) -> float:
+    info = method_info(level.method)
+    if not info.perturbative:
+        return 0.0
+    return 2 * (active * virtual) ** (info.excitations + 1) * (active + virtual + 40)  # 40 for adding the products up
+
+
+def _full_ci(size: _Size) -> Demand:
+    orbitals, fitted = round(size.active + size.virtual), FITTED.seconds
+    count = float(min(math.comb(orbitals, math.ceil(size.active)) * math.comb(orbitals, int(size.active)), _LONGEST))
+    seconds = fitted.pyscf * 2 * fitted.flop * fitted.iterations * count * orbitals**4
+    return Demand(seconds, _BYTES_FOR_AN_AMPLITUDE * count / 2**30)

@@ -1,14 +1,17 @@
-"""Several systems as one potential, whose values are differences of their energies."""
+"""The systems of a question as one potential, whose values are weighted sums of their energies."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from qcsupanova.adaptive import Contribution, Potential
 from qcsupanova.compute.engine import Engine
+from qcsupanova.expansion.evaluator import Evaluator
+from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.levels.grid import LevelGrid
-from qcsupanova.posets import Element, Grid
+from qcsupanova.posets import Element, Grid, Steps
 
 
 class Combination(Potential):
@@ -19,23 +22,33 @@ class Combination(Potential):
         omitted: Sequence[Element],
         engine: Engine,
     ) -> None:
-        self.potentials, self.weights, self.omitted, self._engine = potentials, [*map(list, weights)], omitted, engine
+        self.potentials, self.weights, self.omitted, self.engine = potentials, [*map(list, weights)], omitted, engine
         expansions = [one.expansion for one in potentials]
         self.grids = [Grid(each.axis.poset, each.levels.chains, system) for system, each in enumerate(expansions)]
+        self.levels = expansions[0].levels
         self.noise = max(one.noise for one in potentials)
         self.offsets = [one.offsets[0] for one in potentials]
 
     def with_levels(self, levels: LevelGrid) -> Combination:
-        """It shares the weights, so a value that is retired in one is retired in both."""
-        omitted = [each._replace(level=levels.top) for each in self.omitted]
-        other = Combination([one.with_levels(levels) for one in self.potentials], (), omitted, self._engine)
-        other.weights = self.weights
-        return other
+        potentials = [replace(one, expansion=replace(one.expansion, levels=levels)) for one in self.potentials]
+        return self._with(potentials)
+
+    def with_expansion(self, expansion: Expansion) -> Combination:
+        """Its one system, with other fragments or charges."""
+        (only,) = self.potentials
+        return self._with([replace(only, expansion=expansion, evaluator=Evaluator(expansion.cutter, self.engine))])
+
+    def wholes_at(self, level: Steps) -> list[Element]:
+        """Of the systems that some value needs."""
+        return [self.grids[system].top._replace(level=level) for system in self.systems]
+
+    def is_held(self, elements: Sequence[Element]) -> bool:
+        return all(self.potentials[each.system].is_held(each) for each in elements)
 
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
         shares = list(zip(self.potentials, self._by_system(elements), strict=True))
         if len(shares) > 1:  # as one batch, so that no system's calculations wait for another's
-            self._engine.records([each for one, own in shares for each in one.calculations(own)], deadline)
+            self.engine.records([each for one, own in shares for each in one.calculations(own)], deadline)
         values = {e: value for one, own in shares for e, value in zip(own, one.evaluate(own, deadline), strict=True)}
         return [values[element] for element in elements]
 
@@ -51,10 +64,12 @@ class Combination(Potential):
     def unseen_errors(self, added: Sequence[Element]) -> list[float]:
         return [one.unseen_errors(own)[0] for one, own in zip(self.potentials, self._by_system(added), strict=True)]
 
+    def _with(self, potentials: Sequence[ChemicalPotential]) -> Combination:
+        """It shares the weights, so a value that is retired in one is retired in both."""
+        omitted = [each._replace(level=potentials[0].expansion.levels.top) for each in self.omitted]
+        other = Combination(potentials, (), omitted, self.engine)
+        other.weights = self.weights
+        return other
+
     def _by_system(self, elements: Sequence[Element]) -> list[list[Element]]:
         return [[each for each in elements if each.system == system] for system in range(len(self.potentials))]
-
-
-def potentials_of(potential: ChemicalPotential | Combination) -> Sequence[ChemicalPotential]:
-    """The potential of each system."""
-    return potential.potentials if isinstance(potential, Combination) else [potential]

@@ -50,6 +50,10 @@ class Expansion:
     def fits(self, fragments: Subset) -> bool:
         return self.cutter.fits(fragments, self.max_atoms)
 
+    def allows(self, fragments: Subset) -> bool:
+        """Whether the cutoff and the size limit let a set be computed."""
+        return self.axis.passes(fragments) and self.fits(fragments)
+
     def starting_coefficients(self) -> dict[Element, int]:
         """The first ideal of an adaptive run that holds every fragment: the smallest sets at the lowest level."""
         smallest = [*map(self.axis.poset.smallest_holding, range(len(self.system.fragments)))]

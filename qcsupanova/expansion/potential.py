@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +14,14 @@ from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
-from qcsupanova.fitted import CURRENT
-from qcsupanova.levels.grid import LevelGrid
+from qcsupanova.fitted import FITTED
 from qcsupanova.levels.ladder import Ladder
 from qcsupanova.options.table import OutputOptions
 from qcsupanova.posets import Element
 from qcsupanova.subproblems.cost import abstract_cost
 from qcsupanova.subproblems.through_space import ThroughSpace
+
+BOND = 1.0  # hartree: about what a bond contributes, for a term of which nothing else is known
 
 
 def solver_noise(level: Level) -> float:
@@ -43,20 +44,17 @@ class ChemicalPotential(Potential):
     outputs: OutputOptions | None = None
 
     def __post_init__(self) -> None:
-        self.constants = CURRENT
         self.grids, self.noise = [self.expansion.grid], max(map(solver_noise, self.expansion.levels.levels))
         self._asked = self.expansion.energy
         empirical = self.expansion.empirical(self._asked.quantity)
         self.offsets = [self.evaluator.energy(empirical) if empirical else 0.0]
         self._costs: dict[Element, float] = {}
+        self._held: dict[Element, bool] = {}
         self._link_artefacts: dict[Element, float] = {}  # by the chain that will cancel each
 
     @cached_property
     def through_space(self) -> ThroughSpace:
-        return ThroughSpace(self.expansion.system, self.constants)
-
-    def with_levels(self, levels: LevelGrid) -> ChemicalPotential:
-        return replace(self, expansion=replace(self.expansion, levels=levels))
+        return ThroughSpace(self.expansion.system)
 
     def calculations(self, elements: Sequence[Element]) -> list[Calculation]:
         """Those of the energies of some elements."""
@@ -65,33 +63,35 @@ class ChemicalPotential(Potential):
 
     def evaluate(self, elements: Sequence[Element], deadline: float | None) -> list[float]:
         expansion, quantity = self.expansion, self._asked.quantity
-        parts = [expansion.weights({element: 1}, quantity) for element in elements]
+        asked = [expansion.weights({element: 1}, quantity) for element in elements]
         # A monomer's interaction energy is zero by definition, but its total is needed and tells its cost.
-        totals = parts if quantity == "total" else [expansion.weights({each: 1}) for each in elements]
+        totals = asked if quantity == "total" else [expansion.weights({each: 1}) for each in elements]
         if self.outputs:
             properties = ("dipole",) if self.outputs.dipole else ()
             terms = [each for total in totals for each in total]
             self.evaluator.records(terms, self.outputs.driver, properties, deadline)
-        wanted = [each for part in (*parts, *totals) for each in part]
+        wanted = [each for terms in (*asked, *totals) for each in terms]
         records = self.evaluator.records(wanted, self._asked.adapt_on, deadline=deadline)
         for element, total in zip(elements, totals, strict=True):
             own = [each for each in total if each.is_calculated and each.fragments | each.ghosts >= element.fragments]
             self._costs[element] = sum(abstract_cost(each.level.method, records[each].sizes) for each in own)
-        return [*map(self.evaluator.energy, parts)]
+        return [*map(self.evaluator.energy, asked)]
 
     def contribution(self, element: Element, value: float, moebius: Mapping[Element, int]) -> Contribution:
-        norm, fragments, asked, least = abs(value), element.fragments, self._asked, self.constants.least_norm
+        norm, fragments, asked = abs(value), element.fragments, self._asked
         if asked.adapt_on == "gradient":
             gradient = self.evaluator.totals(self.expansion.weights(moebius, asked.quantity), "gradient").gradient
-            # A pair at its own minimum feels no force, however strongly it acts on a third.
-            norm = max(float(np.linalg.norm(np.asarray(gradient))), norm / least.decay_length)
+            # A pair at its own minimum feels no force, however strongly it acts on a third. Its size changes
+            # over about a bohr.
+            norm = max(float(np.linalg.norm(np.asarray(gradient))), norm)
         if len(fragments) == 1 and (asked.adapt_on, asked.quantity) != ("energy", "total"):
-            # A part's own contribution can be zero by definition or by symmetry, which says nothing of its pairs.
-            norm = max(norm, least.lone_fragment)
+            # A fragment's own contribution can be zero by definition or by symmetry, which says nothing of its pairs.
+            norm = max(norm, BOND)
         scaled_by_layer = isinstance(self.expansion.levels, Ladder) and any(element.level)
         if len(fragments) == 2 and asked.bsse != "nocp" and not scaled_by_layer:
             # Once corrected, a pair's attraction in a small basis can all but cancel its repulsion.
-            norm = max(norm, self.through_space.pair_size(*fragments) * least.decay_by_level ** sum(element.level))
+            decay = FITTED.errors.steepest_decay ** sum(element.level)
+            norm = max(norm, decay * self.through_space.pair_size(*fragments))
         if len(fragments) == 2 and (between := self.expansion.cutter.bridge(fragments)):
             # Link atoms that face each other across one bond are an error until that bond is filled in.
             chain = element._replace(fragments=fragments | between)
@@ -102,7 +102,23 @@ class ChemicalPotential(Potential):
         return self._costs[element]
 
     def allows(self, element: Element) -> bool:
-        return self.expansion.axis.passes(element.fragments) and self.expansion.fits(element.fragments)
+        if not self.expansion.allows(element.fragments):
+            return False
+        if not self.evaluator.engine.only_held:
+            return True
+        return self.is_held(element) and all(map(self.is_held, self.expansion.grid.moebius_vector(element)))
+
+    def is_held(self, element: Element) -> bool:
+        """Whether the cache has all the records that evaluating an element needs."""
+        if (element := element._replace(system=0)) not in self._held:
+            expansion, wanted = self.expansion, [(self._asked.adapt_on, tuple[str, ...]())]
+            if self.outputs:
+                wanted.append((self.outputs.driver, ("dipole",) if self.outputs.dipole else ()))
+            terms = expansion.weights({element: 1}) | expansion.weights({element: 1}, self._asked.quantity)
+            calculated = [each for each in terms if each.is_calculated]
+            needed = [expansion.cutter.calculation(each, *how) for each in calculated for how in wanted]
+            self._held[element] = self.evaluator.engine.holds(needed)
+        return self._held[element]
 
     def unseen_errors(self, added: Sequence[Element]) -> list[float]:
         self._link_artefacts = {
@@ -113,12 +129,13 @@ class ChemicalPotential(Potential):
         return [math.fsum(self._link_artefacts.values()) + self._pairs_left_out(added)]
 
     def _pairs_left_out(self, added: Sequence[Element]) -> float:
-        axis, target, fitted = self.expansion.axis, self.expansion.levels.top, self.constants.through_space
+        axis, target, owed = self.expansion.axis, self.expansion.levels.top, FITTED.pairs.owed_to_neighbours
         if axis.reaches_every_pair:
             return 0.0
         # Along a graph, a pair first meets at the two ends of a set, with none of their other neighbours.
-        self.through_space.hold((each.fragments for each in added), 0.0 if axis.screen else fitted.owed_to_neighbours)
+        self.through_space.hold((each.fragments for each in added), 0.0 if axis.screen else owed)
         if not axis.screen:
             inner = (low for each in added if each.level == target for low in axis.poset.lower_covers(each.fragments))
-            self.through_space.hold(inner, fitted.owed_in_a_joined_graph * axis.graph.joined)
+            # A tree of contacts puts close fragments far apart, so there the same share again stays open for good.
+            self.through_space.hold(inner, owed**2 if axis.graph.joined else 0.0)
         return float(self.through_space)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from qcsupanova.adaptive import Growth
+from qcsupanova.compute.engine import Engine
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.jobs.computing import engine_for, in_dataset
@@ -17,7 +18,7 @@ from qcsupanova.jobs.parts import owners_of
 from qcsupanova.jobs.problem import Problem
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.repeats import places_among_computed
-from qcsupanova.jobs.settling import Settled, Value, above_window, settle, values_of
+from qcsupanova.jobs.settling import Settled, Value, above_window, or_from_all_records, settle, values_of
 from qcsupanova.jobs.shares import shares_of
 from qcsupanova.jobs.stopping import closing_notices, way_on
 from qcsupanova.jobs.summing import contributions_of, sum_of
@@ -40,19 +41,22 @@ def answer(problem: Problem, reporter: Reporter) -> tuple[Any, Settled]:
     started, options, notices = time.monotonic(), problem.options, list(problem.notices)
     files = basis_files(options.levels, problem.jobs[0].expansion.levels.levels)  # they may be edited in a long run
     with engine_for(problem.jobs, notices, reporter, problem.omitted) as engine:
-        settled = settle(problem, engine, reporter, notices)
-        found: Any
-        if settled.growth:
-            found = _grown(problem, settled, settled.growth, notices)
-        else:
-            found = _fixed_sum(settled.jobs[0], settled.potentials[0], notices)
-        notices += engine.notices
+        found, settled, said = or_from_all_records(lambda: _settled_and_summed(problem, engine, reporter), engine)
+        notices += [*said, *engine.notices]
         sums = [replace(each, basis_files=files) for each in found._sums]
         if dataset := options.computing.dataset:
             sums = in_dataset(sums, engine, dataset, notices)
         reporter.tell(notices)
     effort = {"computed": engine.computed, "reused": engine.reused, "seconds": time.monotonic() - started}
     return replace(found._with_sums(sums), **effort, notices=tuple(dict.fromkeys(notices))), settled
+
+
+def _settled_and_summed(problem: Problem, engine: Engine, reporter: Reporter) -> tuple[Any, Settled, list[str]]:
+    notices: list[str] = []
+    settled = settle(problem, engine, reporter, notices)
+    if settled.growth:
+        return _grown(problem, settled, settled.growth, notices), settled, notices
+    return _fixed_sum(settled.jobs[0], settled.potentials[0], notices), settled, notices
 
 
 def _fixed_sum(job: Job, potential: ChemicalPotential, notices: list[str]) -> Result:
@@ -75,8 +79,10 @@ def _grown(problem: Problem, settled: Settled, growth: Growth, notices: list[str
     values, ideal = _values(problem, settled, growth), growth.ideal
     has_estimates, is_ranking = not problem.order or growth.stop == "top", problem.question.quantity == "rank"
     columns = [each.by_level if has_estimates else each.by_level._replace(errors=None) for each in values]
-    layers = layer_table(settled.potentials, ideal.coefficients, ideal.contributions, columns, as_lists=is_ranking)
-    shared: dict[str, Any] = {**_status(problem, settled, growth), "layers": layers}
+    layers = layer_table(
+        settled.potentials, ideal.coefficients, ideal.contributions, columns, probes=ideal.probed, as_lists=is_ranking
+    )
+    shared: dict[str, Any] = _status(problem, settled, growth) | {"layers": layers}
     if problem.is_total:
         contributions = contributions_of(settled.jobs[0].expansion, ideal)
         return replace(sums[0], **shared, error_estimate=values[0].estimate, contributions=contributions)

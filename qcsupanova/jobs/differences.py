@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from qcsupanova.compute import checks
-from qcsupanova.compute.backends.replay import RecordMissing
-from qcsupanova.errors import InputError
+from qcsupanova.errors import InputError, RecordMissing
 from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import path_of, with_options
 from qcsupanova.jobs.equation import Species, check_balance, read_equation

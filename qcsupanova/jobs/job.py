@@ -1,4 +1,4 @@
-"""From options to a job. They are resolved here, once, and each layer is handed its own group."""
+"""From options to a job. They are resolved here, once, and each package is handed its own group."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from qcsupanova.expansion.point_charges import given_charges
 from qcsupanova.expansion.schemes.catalogue import scheme_of
 from qcsupanova.expansion.schemes.context import Context
 from qcsupanova.expansion.schemes.fixed import fixed_coefficients
-from qcsupanova.fitted import CURRENT
+from qcsupanova.fitted import FITTED
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.ladder import LIMIT
@@ -29,7 +29,7 @@ from qcsupanova.options.table import Options
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.posets import Element
 from qcsupanova.quantities.energies import check_quantity
-from qcsupanova.strategies.choosing_levels import Purpose, choose_levels, with_its_freedom
+from qcsupanova.strategies.choosing_levels import Purpose, choose_levels, leeway_of
 from qcsupanova.strategies.policy import Policy, choose_policy
 from qcsupanova.structure import System, load_system
 from qcsupanova.structure.readers.waiting import telling
@@ -127,16 +127,16 @@ def make_job(
     purpose: Purpose | None = None,
 ) -> Job:
     scheme, asked, embedding = scheme_of(options), options.truncation, options.energy.embedding
-    policy = choose_policy(options, system, CURRENT)
+    policy = choose_policy(options, system)
     aim = purpose or Purpose([system])
     levels = choose_levels(options, policy, aim)
-    policy = with_its_freedom(policy, options, levels, aim)
+    policy = replace(policy, leeway=leeway_of(options, policy, levels, aim))
     axis = policy.axis(system, scheme.subsets or asked.subsets, asked.cutoff)
     said = [*system.notices, *axis.notices, *levels.notices, *notices]
     said += finite_difference_notices(system, levels, options.outputs.driver)
     said += [
         "With scf_residual the SCF is not converged: a large calculation may lie some "
-        f"{CURRENT.assembly.residuals * residual:.0e} hartree too high, and no error estimate counts that."
+        f"{FITTED.assembled.residuals * residual:.0e} hartree too high, and no error estimate counts that."
         for residual in sorted({level.keywords["scf_residual"] for level in filter(is_assembled, levels.levels)})
     ]
     charges = np.zeros(len(system.fragment_of)) if embedding in FOUND_CHARGES else None

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
+from qcsupanova.expansion.layer_sums import sets_at
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.limit_bases import LIMIT
@@ -49,30 +50,25 @@ def values_by_level(
     return values
 
 
-def sets_at(coefficients: Mapping[Element, int], system: int, level: Steps) -> dict[Subset, int]:
-    """The coefficients of the ideal of one system's sets that have reached a level."""
-    sets: dict[Subset, int] = {}
-    for (fragments, own_level, own_system), coefficient in coefficients.items():
-        if own_system == system and all(map(int.__ge__, own_level, level)):
-            add_weighted(sets, {fragments: coefficient})
-    return sets
-
-
 def layer_table(
     potentials: Sequence[ChemicalPotential],
     coefficients: Mapping[Element, int],
     members: Collection[Element],
     columns: Sequence[ByLevel],
     *,
+    probes: Collection[Element] = (),
     as_lists: bool = False,
 ) -> tuple[Layer, ...]:
-    """A row for each layer, and in it an entry for each of the `columns`. `members` are the sets that were computed."""
+    """A row for each layer, and in it an entry for each of the `columns`.
+
+    `members` are the sets in the sum, and `probes` those that were drawn at random for its error.
+    """
     levels = potentials[0].expansion.levels
     ends = max((column.values.keys() for column in columns), key=len)
     rows: list[tuple[list[Steps], str]] = []
     is_open = False
     for level in levels:
-        where = _computed_on(potentials, coefficients, members, level)
+        where = _computed_on(potentials, coefficients, members, probes, level)
         is_empty = where == _NOTHING and not any((each.errors or {}).get(level) for each in columns)
         is_empty &= not any(each.values.get(level) for each in columns)
         goes_on = rows and where == rows[-1][1] in (_WHOLE, _NOTHING) and rows[-1][0][-1][:1] == level[:1]
@@ -113,6 +109,7 @@ def _computed_on(
     potentials: Sequence[ChemicalPotential],
     coefficients: Mapping[Element, int],
     members: Collection[Element],
+    probes: Collection[Element],
     level: Steps,
 ) -> str:
     reached = [sets_at(coefficients, system, level).keys() - {frozenset()} for system in range(len(potentials))]
@@ -121,15 +118,21 @@ def _computed_on(
         return _WHOLE
     sets = {(e.system, e.fragments) for e in members if all(map(int.__ge__, e.level, level)) and e.fragments}
     sizes = Counter(len(fragments) for system, fragments in sets if not is_whole[system])
-    said = [_sets_text(size, count) for size, count in sorted(sizes.items()) if size > 1 or len(sizes) == 1]
+    said = [_counted(sizes[size], noun) for size, noun in ((2, "pair"), (3, "triple")) if sizes[size]]
+    if larger := sorted(size for size in sizes if size > 3):
+        span = f"{larger[0]} to {larger[-1]}" if larger[1:] else larger[0]
+        said.append(f"{_counted(sum(sizes[size] for size in larger), 'set')} of {span}")
+    if sizes and not said:
+        said.append(_counted(sizes[1], "fragment"))
     if wholes := sum(is_whole):
         said.append(f"{wholes} whole species")
+    if sampled := sum(each.level == level and each not in members for each in probes):
+        said.append(f"and a sample of {sampled:,}")
     return ", ".join(said) or _NOTHING
 
 
-def _sets_text(size: int, count: int) -> str:
-    noun = {1: "fragment", 2: "pair", 3: "triple"}.get(size, "set") + ("s" if count > 1 else "")
-    return f"{count:,} {noun}" + (f" of {size}" if size > 3 else "")
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}s" if count > 1 else f"1 {noun}"
 
 
 def _name(levels: LevelGrid, own: Sequence[Steps], where: str) -> str:
@@ -142,9 +145,16 @@ def _name(levels: LevelGrid, own: Sequence[Steps], where: str) -> str:
     raised = [axis for axis, step in enumerate(first) if step]
     axis = raised[0]
     lower = levels[(*last[:axis], first[axis] - 1, *last[axis + 1 :])]
-    if len(raised) == 1:
-        return f"from {lower.name} to {point.name}"
-    return f"what {point.name.partition('/')[2] or point.name} changes in the step from {lower.method}"
+    basis, lower_basis = (each.name.partition("/")[2] for each in (point, lower))
+    if raised[1:] and lower.method != point.method:
+        return f"what {basis} changes from {lower.method} to {point.method}"
+    if raised[1:]:
+        return f"what the other steps change from {lower.name} to {point.name}"
+    if basis and lower.basis == point.basis and lower.method != point.method:
+        return f"from {lower.method} to {point.method} in {basis}"
+    if basis and lower.method == point.method:
+        return f"from {lower_basis} to {basis} at {point.method}"
+    return f"from {lower.name} to {point.name}"
 
 
 def _seconds_by_level(potentials: Sequence[ChemicalPotential]) -> Counter[Steps]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+import math
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
-from qcsupanova.adaptive import Growth
+from qcsupanova.adaptive import INTERRUPTIONS, GrowingIdeal, Growth
 from qcsupanova.compute.command import command_deadline, interruptible
 from qcsupanova.compute.engine import Engine
-from qcsupanova.expansion.combination import Combination, potentials_of
+from qcsupanova.errors import OutOfTime, QCSupanovaError, RecordMissing
+from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.point_charges import with_found_charges
 from qcsupanova.expansion.potential import ChemicalPotential
@@ -23,6 +25,8 @@ from qcsupanova.strategies.up_to_order import UpToOrder
 
 _SURELY = 2.0  # estimates by which a structure must clear the window, since an estimate is no bound
 
+Found = TypeVar("Found")
+
 
 class Value(NamedTuple):
     """What one row of weights has come to."""
@@ -30,6 +34,11 @@ class Value(NamedTuple):
     value: float
     estimate: float
     by_level: ByLevel
+
+
+class Grown(NamedTuple):
+    growth: Growth
+    retired: dict[int, Value]
 
 
 @dataclass(frozen=True)
@@ -50,14 +59,22 @@ def settle(problem: Problem, engine: Engine, reporter: Reporter, notices: list[s
     potentials = [_potential_of(job, engine, notices) for job in problem.jobs]
     if problem.is_total and problem.jobs[0].fixed is not None:
         return Settled([replace(problem.jobs[0], expansion=potentials[0].expansion)], potentials, None, {})
-    with interruptible():
-        growth = _growth_of(problem, Combination(potentials, problem.weights, problem.omitted, engine))
-    retired = _grow(growth, problem.question.window, reporter)
+    growth, retired = _best_growth(problem, potentials, reporter)
     jobs, ideal = [], growth.ideal
     for system, (job, potential) in enumerate(zip(problem.jobs, _potentials(growth), strict=True)):
         own = {each._replace(system=0): value for each, value in ideal.coefficients.items() if each.system == system}
         jobs.append(replace(job, expansion=potential.expansion, fixed=own))
     return Settled(jobs, _potentials(growth), growth, retired)
+
+
+def or_from_all_records(attempt: Callable[[], Found], engine: Engine) -> Found:
+    """For work that goes on from settled terms. A replay may have its records only for all the terms that it holds."""
+    try:
+        return attempt()
+    except RecordMissing:
+        with suppress(RecordMissing), engine.computing_nothing():
+            return attempt()
+        raise
 
 
 def values_of(growth: Growth, rows: Sequence[int]) -> dict[int, Value]:
@@ -89,22 +106,65 @@ def _potential_of(job: Job, engine: Engine, notices: list[str]) -> ChemicalPoten
     return ChemicalPotential(expansion, Evaluator(expansion.cutter, engine), job.options.outputs if is_timed else None)
 
 
-def _growth_of(problem: Problem, combination: Combination) -> Growth:
+def _best_growth(problem: Problem, potentials: Sequence[ChemicalPotential], reporter: Reporter) -> Grown:
+    """If time or records run out, the same strategy starts again with all that the cache lacks priced as impossible."""
+    if potentials[0].evaluator.engine.only_held:
+        if best := _from_the_cache(problem, potentials, RecordMissing()):
+            return best
+        raise RecordMissing
+    try:
+        first = _grow(problem, potentials, reporter)
+    except (OutOfTime, RecordMissing) as error:
+        if best := _from_the_cache(problem, potentials, error):
+            return best
+        raise
+    growth = first.growth
+    if growth.stop != "time" and not isinstance(growth.interruption, RecordMissing):
+        return first
+    best = _from_the_cache(problem, potentials, growth.interruption or OutOfTime())
+    if not best or not _is_better(best.growth, growth):
+        return first
+    best.growth.follow(growth)
+    return best
+
+
+def _is_better(new: Growth, old: Growth) -> bool:
+    """More terms of the same layers are better knowledge, even where they raise the estimate."""
+    kinds = {(each.ideal.lists_border, *_combination(each.ideal).levels.levels) for each in (new, old)}
+    if len(kinds) == 1 and all(map(new.ideal.holds, old.ideal.coefficients)):
+        return new.ideal.coefficients != old.ideal.coefficients or new.converged
+    return max(new.estimates) < max(old.estimates)
+
+
+def _from_the_cache(problem: Problem, potentials: Sequence[ChemicalPotential], lack: QCSupanovaError) -> Grown | None:
+    """The best answer that the records hold, if any. If that is short of the tolerance, it is for this `lack`."""
     if problem.order:
-        return Growth(combination, UpToOrder(problem.order), limits_of(problem.options.growth))
-    potential = combination.potentials[0] if problem.is_total else combination
-    return problem.jobs[0].policy.growth_of(potential, problem.matching)
+        return None
+    with potentials[0].evaluator.engine.computing_nothing(), suppress(*INTERRUPTIONS), interruptible():
+        best = _grow(problem, [*map(replace, potentials)], Reporter(quiet=True))
+        if best.growth.history and max(best.growth.estimates) < math.inf:
+            best.growth.judge(problem.options.growth.tolerance, lack)
+            return best
+    return None
 
 
 def _potentials(growth: Growth) -> Sequence[ChemicalPotential]:
     """The strategy may have brought its own levels or fragments."""
-    potential: Any = growth.ideal.potential
-    return potentials_of(potential)
+    return _combination(growth.ideal).potentials
 
 
-def _grow(growth: Growth, window: float | None, reporter: Reporter) -> dict[int, Value]:
-    """Step to the end, and return the rows that were retired on the way."""
-    retired: dict[int, Value] = {}
+def _combination(ideal: GrowingIdeal) -> Combination:
+    return cast(Combination, ideal.potential)
+
+
+def _grow(problem: Problem, potentials: Sequence[ChemicalPotential], reporter: Reporter) -> Grown:
+    combination = Combination(potentials, problem.weights, problem.omitted, potentials[0].evaluator.engine)
+    with interruptible():
+        if problem.order:
+            growth = Growth(combination, UpToOrder(problem.order), limits_of(problem.options.growth))
+        else:
+            growth = problem.jobs[0].policy.growth_of(combination, problem.matching)
+    window, retired = problem.question.window, dict[int, Value]()
     while not growth.stop:
         with nullcontext() if growth.has_answer else interruptible():
             iteration = growth.step()
@@ -118,4 +178,4 @@ def _grow(growth: Growth, window: float | None, reporter: Reporter) -> dict[int,
             if row not in retired and not growth.converged:
                 retired |= values_of(growth, [row])
                 growth.retire(row)
-    return retired
+    return Grown(growth, retired)

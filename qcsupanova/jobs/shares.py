@@ -12,7 +12,7 @@ from qcsupanova.errors import OutOfRoom, OutOfTime
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.posets import Element
 from qcsupanova.results.difference_data import Share
-from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.strategies.prices import demand_of
 
 Owner = tuple[int, str]
 
@@ -39,8 +39,9 @@ def shares_of(
     if wholes:
         lowest = wholes[0] if ideal.base_values else wholes[0]._replace(level=expansion.levels.bottom)
         pairs = [Element(members[a] | members[b], lowest.level) for a, b in combinations(members, 2) if a[0] != b[0]]
-        forecaster = ChemicalForecaster(potential)
-        seconds, whole = (sum(forecaster.demand(each).seconds for each in group) for group in (pairs, wholes))
+        seconds, whole = (
+            sum(demand_of(expansion, each, known=()).seconds for each in group) for group in (pairs, wholes)
+        )
         if len(pairs) == 1:
             terms = {pairs[0]: value}
         elif seconds <= max(most_seconds, _SECONDS_FOR_FREE, _SHARE_FOR_FREE * whole):

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from qcsupanova.adaptive import Growth
-from qcsupanova.errors import OutOfRoom
-from qcsupanova.fitted import CURRENT
+from qcsupanova.errors import OutOfRoom, RecordMissing
+from qcsupanova.fitted import ASSUMED_GIBIBYTES
 from qcsupanova.jobs.job import Job
 from qcsupanova.options.table import BUDGETS, Options, flag_of
-from qcsupanova.strategies.account import account
 from qcsupanova.units import in_unit
 
 STOPPED_SHORT = "The run stopped with an error estimate of"
@@ -20,7 +19,7 @@ def closing_notices(job: Job, growth: Growth) -> list[str]:
     if order := options.truncation.order:
         beyond = "" if options.truncation.cutoff is None else " Those that reach beyond --cutoff were left out."
         return [f"The terms are the {job.expansion.axis.name} sets of at most {order} fragments.{beyond}"]
-    notices = account(job.expansion, growth, options.growth.unit) if job.policy.name == "default" else []
+    notices = [] if growth.stop == "top" else growth.strategy.notices()
     if not growth.converged:
         notices.append(_short_of_the_goal(growth, options))
     if growth.stop != "top" and options.given().keys() & {"quantity", "adapt_on", "driver", "dipole"}:
@@ -35,6 +34,8 @@ def way_on(growth: Growth, options: Options) -> str:
     """What has stopped a growth short, and the way out. It advises only on limits that were given."""
     if isinstance(growth.interruption, OutOfRoom):
         return str(growth.interruption)
+    if isinstance(growth.interruption, RecordMissing):
+        return "the records hold no more and a replay computes nothing, so run with --backend local to carry on"
     if growth.strategy.has_no_larger_basis and growth.stop == "blocked":
         return "there is no larger basis to go to, so only a looser --tol can be met"
     # A budget blocks a run where it rules out the whole system.
@@ -43,7 +44,7 @@ def way_on(growth: Growth, options: Options) -> str:
         if flags := [flag_of(name) for name in names if name in options.given()]:
             return f"raise {' or '.join(flags)} to carry on"
     return (
-        f"what would improve it needs more than the {CURRENT.route.assumed_gibibytes:g} GiB that a run plans with, "
+        f"what would improve it needs more than the {ASSUMED_GIBIBYTES} GiB that a run plans with, "
         "so give --memory if you have more, or a looser --tol"
     )
 

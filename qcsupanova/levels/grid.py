@@ -11,7 +11,7 @@ from typing import Any
 from qcsupanova.compute.draft import DRAFT
 from qcsupanova.compute.functional_names import functional_notices
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level, make_level
-from qcsupanova.compute.methods import METHODS, canonical_method
+from qcsupanova.compute.methods import METHODS, canonical_method, method_info
 from qcsupanova.compute.spellings import could_be_halves, has_two_halves, read_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.extrapolation import two_point_weights
@@ -48,6 +48,8 @@ class GridLevel:
 class LevelGrid:
     """A product of chains. Each step of a chain sets a program, a method, a basis or keywords."""
 
+    to_the_limit = False
+
     def __init__(self, program: str, keywords: Settings, axes: Sequence[Sequence[Settings]]) -> None:
         self._given = program, keywords, axes
         self.drafted = bool(axes) and list(axes[-1]) == [DRAFT, {}]
@@ -82,6 +84,17 @@ class LevelGrid:
         """The same grid with a last axis, which leads from each level's draft to the level itself."""
         program, keywords, axes = self._given
         return LevelGrid(program, keywords, [*axes, [DRAFT, {}]])
+
+    def changes(self, level: Steps) -> list[str]:
+        """What the layer at this point corrects, as names of fitted shares, if it is only a small correction.
+
+        A step from HF or from a smaller basis is none, as it may bring all dispersion.
+        """
+        if self.drafted:
+            return ["draft"] if any(level) else []
+        lower = self[_with_step(level, 0, max(0, level[0] - 1))]
+        is_small = level[0] and method_info(lower.method).family != "scf" and lower.basis == self[level].basis
+        return ["correlation"] if is_small else []
 
     def distinguishing_keywords(self, level: Level) -> dict[str, Any]:
         """The keywords that tell a level from others of the grid with its method and basis."""

@@ -18,7 +18,7 @@ from qcsupanova.levels.limit_bases import LIMIT, basis_prefix, elements_of, limi
 from qcsupanova.posets import Steps
 from qcsupanova.structure import Structure
 
-# These enter the keys of the records, so a change needs an edition of its own.
+# These enter the keys of the records, so a change would leave stored ones unused.
 _NATURAL_ORBITALS = {"fno_threshold": 1e-5}
 _LOOSE = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": True}
 # Each size's change, and the occupation of its last natural orbital: a fixed one would undo half of their gain.
@@ -33,7 +33,7 @@ _HEAVIEST_IN_EVERY_SIZE, _HEAVIEST_IN_DEF2 = 18, 56
 
 
 class Rung(NamedTuple):
-    """One step towards the target's basis. `change` names what it brings: a table of `fitted/constants.toml`.
+    """One step towards the target's basis. `change` names what it brings: a share in `fitted/constants.toml`.
 
     `frozen_core` marks one that freezes a core which the target correlates.
     """
@@ -66,12 +66,8 @@ class Ladder(LevelGrid):
 
     def changes(self, level: Steps) -> list[str]:
         """What the layer at this point corrects. The lowest corrects nothing."""
-        return ["correlation"] * level[0] + [self.rungs[level[1]].change] * (level[1] > 0)
-
-    def new_calculation(self, level: Steps) -> Level | None:
-        """The one that a set needs at this point, once it has those at the points below."""
-        own = self[level].lead
-        return None if level[1] and own == self[level[0], level[1] - 1].lead else own
+        method, rung = level
+        return [change for change in ("correlation" if method else "", self.rungs[rung].change) if change]
 
     def lag_the_triples(self) -> None:
         """Beyond triple zeta, take (T) from the rung below, as W1 and W2 do: it costs most and converges soonest."""
@@ -102,7 +98,7 @@ def ladder_below(method: str, target: Level, keywords: Settings, large: bool, he
     steps = [(cheap | {"basis": each}, " FNO" if truncates else " DF", freezes) for each in smaller]
     steps += [(cheap | own, " FNO", freezes)] * truncates + [(fitted | own, " DF", freezes)] * fits + [(own, "", False)]
     changes = ["", *["basis", *["far_basis"] * 4][: len(smaller)], *["natural_orbitals"] * truncates]
-    changes += ["core" if freezes else "fit"] * fits
+    changes += ["fit"] * fits
     rungs = [Rung(change, *step) for change, step in zip(changes, steps, strict=True)]
     return Ladder(method, keywords, rungs) if rungs[1:] or dear else None
 

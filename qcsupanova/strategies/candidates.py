@@ -11,6 +11,7 @@ from itertools import combinations, count
 
 import numpy as np
 
+from qcsupanova.fitted import FITTED
 from qcsupanova.posets import Subset
 
 Rows = Callable[[int], np.ndarray]
@@ -22,10 +23,11 @@ _FIRST_PARTNERS = 16
 class Ranking:
     """The sets of `order` fragments by falling size, found as they are asked for.
 
-    `rows` gives the size of each pair. A further fragment multiplies a set's by its pair with a member, over `scale`.
+    `rows` gives the size of each pair. A further fragment multiplies a set's in proportion to its pair with a member.
     """
 
-    def __init__(self, rows: Rows, n_fragments: int, scale: float) -> None:
+    def __init__(self, rows: Rows, n_fragments: int) -> None:
+        scale = FITTED.coupling.bonded / FITTED.errors.polarisation
         self._rows, self._count, self._scale = rows, n_fragments, scale
         self._partners: list[list[tuple[float, int]]] = [[] for _ in range(n_fragments)]
         self._strongest = max(self._partner(fragment, 0)[0] for fragment in range(n_fragments)) / scale
@@ -42,9 +44,8 @@ class Ranking:
         return found[place] if place < len(found) else None
 
     def _search(self, order: int) -> Iterator[tuple[float, Subset]]:
-        heap: list[
-            tuple[float, int, int, int]
-        ] = []  # less the size; the smaller set's place, its member, whose partner
+        # Less the size; the smaller set's place, its member, and the rank of that one's partner.
+        heap: list[tuple[float, int, int, int]] = []
         seen: set[Subset] = set()
         places = count()
 

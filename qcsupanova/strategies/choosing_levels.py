@@ -10,12 +10,15 @@ from qcsupanova.compute.assembled import is_assembled
 from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.runtime import guessed_sizes, has_analytic_gradient
+from qcsupanova.compute.runtime import MOST_FUNCTIONS_IN_MEMORY, guessed_sizes, has_analytic_gradient
 from qcsupanova.errors import InputError
+from qcsupanova.fitted import FITTED
+from qcsupanova.levels.chain import TIGHTEST_ROUGH_TOLERANCE
 from qcsupanova.levels.grid import LevelGrid, level_grid
 from qcsupanova.levels.ladder import LIMIT, Ladder, ladder_below, ladder_to_the_limit
 from qcsupanova.levels.recipes import recipe_named
 from qcsupanova.options.table import LevelOptions, Options
+from qcsupanova.strategies.model import Leeway
 from qcsupanova.strategies.policy import Policy
 from qcsupanova.structure import System
 
@@ -44,30 +47,33 @@ def choose_levels(options: Options, policy: Policy, purpose: Purpose) -> LevelGr
     if LIMIT in (str(basis).lower() for basis in (*asked.basis, *(step.get("basis") for step in steps))):
         if forces and open_shell and not asked.density_fit:  # fitted coupled cluster would have no analytic gradient
             options = options.changed(keyword={"density_fit": False, **(asked.keyword or {})})
-        return _to_the_limit(options, policy, purpose, ours)
+        return _to_the_limit(options, purpose, ours)
     if not ours or len(asked.method) != 1:
         return level_grid(asked)
-    if ladder := _below_the_target(options, policy, purpose):
+    if ladder := _below_the_target(options, purpose):
         return ladder
     if method_info(asked.method[0]).family not in ("cc", "fci"):
         return level_grid(asked)
     # MP2 is far cheaper than coupled cluster, and our harness finds it on the way.
     levels = level_grid(replace(asked, method=("mp2", *asked.method)))
     serves = not forces or has_analytic_gradient(levels[levels.bottom].lead, open_shell)
-    return levels if serves or policy.constants.scope.lower_levels_by_differences else level_grid(asked)
+    return levels if serves else level_grid(asked)
 
 
-def with_its_freedom(policy: Policy, options: Options, levels: LevelGrid, purpose: Purpose) -> Policy:
-    """The default strategy has a free hand where only an energy, one plain level and a tolerance were asked for."""
-    asked, energy, (target, *others) = options.levels, options.energy, levels[levels.top].weighted
-    lone = len(asked.method) == 1 and len(asked.basis) <= 1 and not (asked.axis or others or levels[levels.top].recipe)
-    ours = policy.name == "default" and target[0].program == PYSCF_PROGRAM and levels[levels.top].basis != LIMIT
-    plain = (energy.quantity, energy.bsse, options.truncation.cutoff) == ("total", "nocp", None)
-    rough = not (_is_smooth(options, purpose) or purpose.fixed or is_assembled(target[0]))
-    structure = options.structure
-    own_cuts = structure.fragments not in (None, "auto") or structure.cut or energy.embedding
-    free = lone and ours and plain and rough and options.growth.tolerance > 0
-    return replace(policy, has_free_hand=free, coarsens=not own_cuts, by_atom=purpose.by_atom)
+def leeway_of(options: Options, policy: Policy, levels: LevelGrid, purpose: Purpose) -> Leeway:
+    asked, energy, top = options.levels, options.energy, levels[levels.top]
+    is_lone = len(asked.method) == 1 and len(asked.basis) <= 1 and not (asked.axis or top.weighted[1:] or top.recipe)
+    has_one_target = is_lone and policy.name == "default" and top.lead.program == PYSCF_PROGRAM and top.basis != LIMIT
+    is_plain = (energy.quantity, energy.bsse, options.truncation.cutoff) == ("total", "nocp", None)
+    may_be_rough = not (_is_smooth(options, purpose) or purpose.fixed or is_assembled(top.lead))
+    has_own_cuts = options.structure.fragments not in (None, "auto") or options.structure.cut or energy.embedding
+    return Leeway(
+        is_total=not purpose.difference,
+        has_one_target=has_one_target,
+        may_approximate=has_one_target and is_plain and may_be_rough and options.growth.tolerance > 0,
+        may_join_fragments=not has_own_cuts,
+        by_atom=purpose.by_atom,
+    )
 
 
 def _is_smooth(options: Options, purpose: Purpose) -> bool:
@@ -75,10 +81,10 @@ def _is_smooth(options: Options, purpose: Purpose) -> bool:
     return purpose.smooth or outputs.driver != "energy" or outputs.dipole or options.energy.adapt_on != "energy"
 
 
-def _below_the_target(options: Options, policy: Policy, purpose: Purpose) -> Ladder | None:
-    asked, energy, fitted = options.levels, options.energy, policy.constants.ladder
+def _below_the_target(options: Options, purpose: Purpose) -> Ladder | None:
+    asked, energy = options.levels, options.energy
     plain = energy.bsse == "nocp" and not energy.embedding and not purpose.smooth and not purpose.fixed
-    if not (fitted.is_built and plain and options.growth.tolerance) or asked.axis or len(asked.basis) != 1:
+    if not (plain and options.growth.tolerance) or asked.axis or len(asked.basis) != 1:
         return None
     named = level_grid(asked)
     (target, _), *others = named[named.top].weighted
@@ -88,12 +94,12 @@ def _below_the_target(options: Options, policy: Policy, purpose: Purpose) -> Lad
     if not purpose.difference and can_be_drafted(target, numbers[0]):
         return None
     dear = method_info(target.method).family in ("cc", "fci")
-    least = fitted.fitted_below_coupled_cluster if dear else fitted.fitted_below_others
+    least = FITTED.prices.fitted_below_coupled_cluster if dear else MOST_FUNCTIONS_IN_MEMORY
     large = max(guessed_sizes(target, each).n_ao for each in numbers) > least
     return ladder_below(asked.method[0], target, _shared_keywords(asked), large, max(map(max, numbers)))
 
 
-def _to_the_limit(options: Options, policy: Policy, purpose: Purpose, ours: bool) -> Ladder:
+def _to_the_limit(options: Options, purpose: Purpose, ours: bool) -> Ladder:
     asked = options.levels
     if len(asked.basis) != 1 or len(asked.method) != 1 or asked.axis or asked.layer:
         raise InputError(f"--basis {LIMIT} builds its own levels; give it alone with one --method, {_NAME_A_BASIS}")
@@ -108,7 +114,7 @@ def _to_the_limit(options: Options, policy: Policy, purpose: Purpose, ours: bool
         raise InputError(f"no basis reaches the limit exactly; give --tol above 0, {_NAME_A_BASIS}")
     level_grid(replace(asked, basis=("cc-pvdz",)))  # refuses what is wrong in any basis
     structures = [system.structure for system in purpose.systems]
-    rough = not purpose.smooth and options.growth.tolerance >= policy.constants.ladder.tightest_rough_tolerance
+    rough = not purpose.smooth and options.growth.tolerance >= TIGHTEST_ROUGH_TOLERANCE
     return ladder_to_the_limit(asked.method[0], _shared_keywords(asked), structures, rough)
 
 

@@ -1,108 +1,170 @@
-"""Our strategy: pay for an element only if its predicted contribution is worth its predicted time.
+"""Our strategy: an answer is a sum of layers, and each step buys the improvement that removes most error for its time.
 
-The paper's algorithm judges an element by what lies below it. Here each element of the border has a prediction of its
-own. A *route* is one way to the answer, and is given up when the next one promises to be quicker.
+A *layer* is what one level adds to those below it. A *way* is one manner of computing layers, such as on the whole or
+on sets of fragments. Each way tells the errors that it has left, and offers a price for finishing some layers.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
 
-from qcsupanova.adaptive import GrowingIdeal, Limits, Restart, Step, Strategy
-from qcsupanova.fitted import CURRENT, Constants
-from qcsupanova.posets import Element
-from qcsupanova.strategies.giving_way import is_too_slow
-from qcsupanova.strategies.predictions import Forecaster, Forecasts, Predictions
+from qcsupanova.adaptive import GrowingIdeal, Limits, Potential, Step, Strategy, Widen
+from qcsupanova.posets import Element, Steps
 
 
-class Route(NamedTuple):
-    """Growth from `start` with a `forecaster`; or, without one, the full calculation of every system.
+class Offer(NamedTuple):
+    """A way's price in modelled seconds for finishing the layers at some levels. Infinite is a last resort.
 
-    `seconds` is what it is expected to take.
+    `choice` is the way's own note of what it would do, if it has several offers for those layers.
     """
 
+    way: Way
+    levels: frozenset[Steps]
     seconds: float
-    start: Restart
-    forecaster: Forecaster | None = None
+    choice: Any = None
 
 
-class OwnRoute(NamedTuple):
-    """A route with a strategy of its own. `begin` is told the seconds of the next route."""
+class Way:
+    """Made anew for each potential. A way has to say only what applies to it."""
 
-    seconds: float
-    begin: Callable[[float], tuple[Restart, Strategy]]
+    # Why it has no offer:
+    needs_more_time = False
+    has_no_larger_basis = False
+
+    def __init__(self, layers: Layers) -> None:
+        self.layers = layers
+
+    def observe(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        """As for a strategy. Nothing is `added` when the ideal is a new one."""
+
+    def errors(self, row: int) -> Mapping[Steps, float]:
+        """What it leaves of each layer, for one of `layers.rows`."""
+        return {}
+
+    def offers(self) -> Iterable[Offer]:
+        return ()
+
+    def step(self, accepted: Sequence[Offer]) -> Step:
+        """Begin on those of its offers that were the cheapest. No elements mean that it has to wait."""
+        return []
+
+    def retreat(self) -> Widen | None:
+        """As for a strategy."""
+        return None
+
+    def notices(self) -> list[str]:
+        return []
+
+
+class Layers:
+    """The layers of one potential, each known by its level, and what the ways share.
+
+    Work goes only to the `open` ones. Those in `wholes` are exact. The errors of `independent` ones add as squares,
+    and the others add up. `rows` weigh the systems: first for each value, and then for each system alone.
+    """
+
+    ideal: GrowingIdeal
+
+    def __init__(self, potential: Potential, limits: Limits, model: Any, ways: Iterable[Callable[..., Way]]) -> None:
+        self.potential, self.limits, self.model = potential, limits, model
+        self.top = potential.grids[0].top.level
+        self.open, self.wholes, self.independent = self.below(self.top), set[Steps](), set[Steps]()
+        count = len(potential.grids)
+        alone = [[int(other == system) for other in range(count)] for system in range(count) if count > 1]
+        self.rows = [*potential.weights, *alone]
+        self.values = range(len(potential.weights))
+        self.ways = [way(self) for way in ways]
+
+    @staticmethod
+    def below(level: Steps) -> set[Steps]:
+        return set(product(*(range(step + 1) for step in level)))
+
+    @property
+    def unfinished(self) -> frozenset[Steps]:
+        return frozenset(self.open - self.wholes)
+
+    def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+        self.ideal, self._errors = ideal, dict[int, Mapping[Steps, float]]()
+        self.wholes = {level for base in ideal.base for whole in base for level in self.below(whole.level)}
+        for way in self.ways:
+            way.observe(added, bordering)
+
+    def errors(self, row: int) -> Mapping[Steps, float]:
+        if not any(self.rows[row]):
+            return {}
+        if row not in self._errors:
+            errors = Counter[Steps]()
+            for way in self.ways:
+                errors.update(way.errors(row))  # type: ignore[arg-type]
+            self._errors[row] = errors
+        return self._errors[row]
+
+    def error(self, row: int, levels: Iterable[Steps] | None = None) -> float:
+        """Of some layers together, or of all."""
+        errors = self.errors(row)
+        counted = errors.keys() if levels is None else errors.keys() & set(levels)
+        added_up = math.fsum(errors[level] for level in counted - self.independent)
+        return math.hypot(added_up, *(errors[level] for level in sorted(counted & self.independent)))
+
+    def worst(self, levels: Iterable[Steps]) -> float:
+        """Their error in the value that suffers most from them."""
+        return max(self.error(row, levels) for row in self.values)
+
+    def worth(self, offer: Offer) -> tuple[float, float]:
+        """The squared error that it removes in a second. Where errors are not known yet, the quickest goes first."""
+        if offer.seconds == math.inf:
+            return 0.0, -math.inf
+        return self.worst(offer.levels) ** 2 / offer.seconds if offer.seconds else math.inf, -offer.seconds
 
 
 class Default(Strategy):
-    """Takes `routes` in turn. `route` is the one that it is on, and `own` that route's strategy, if it has one."""
+    """`model_of` gives what the ways know of a potential before they compute: its `prices` and its `priors`."""
 
-    def __init__(self, routes: Sequence[Route | OwnRoute], limits: Limits, constants: Constants = CURRENT) -> None:
-        self._ahead, self._limits, self._constants = list(routes), limits, constants
-        self.route: Route | OwnRoute | None = None
-        self.own: Strategy | None = None
-        self._by_value: list[Predictions] = []
-        self._spent = 0.0
+    layers: Layers
+
+    def __init__(self, ways: Sequence[Callable[..., Way]], model_of: Callable[[Any], Any], limits: Limits) -> None:
+        self._ways, self._model_of, self._limits = ways, model_of, limits
 
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
-        self._potential = ideal.potential
-        if self.own:
-            self.own.observe(ideal, added, bordering)
-        if not isinstance(self.route, Route) or self.route.forecaster is None:
-            return
-        if not added:
-            rows, count, self._spent = ideal.potential.weights, len(ideal.base), 0.0
-            alone = [[int(other == system) for other in range(count)] for system in range(count)] * (count > 1)
-            self._forecasts = Forecasts(ideal, self.route.forecaster, self._constants)
-            self._by_value = [Predictions(self._forecasts, row, self._constants) for row in rows]
-            self._by_system = [Predictions(self._forecasts, row, self._constants) for row in alone]
-        self._update(added, bordering)
-        if not any(predictions.can_grow for predictions in self._by_value):
-            self._update([], ideal.complete_border())
-
-    def estimates(self) -> Sequence[float]:
-        return self.own.estimates() if self.own else [predictions.estimate for predictions in self._by_value]
-
-    def estimate_of(self, system: int) -> float:
-        return self.own.estimate_of(system) if self.own else (self._by_system or self._by_value)[system].estimate
+        if not hasattr(self, "layers") or ideal.potential is not self.layers.potential:
+            self.layers = Layers(ideal.potential, self._limits, self._model_of(ideal.potential), self._ways)
+        self.layers.observe(ideal, added, bordering)
 
     def next_step(self) -> Step:
-        if step := self.own.next_step() if self.own else self._by_value and self._worthwhile_batch():
-            return step
-        if not self._ahead:
-            return []
-        self.route = route = self._ahead.pop(0)
-        if isinstance(route, OwnRoute):
-            start, self.own = route.begin(self._ahead[0].seconds if self._ahead else math.inf)
-            return start
-        if not route.forecaster:
-            return [self._potential.grids[system].top for system in self._potential.systems]
-        return route.start._replace(base=[each for each in route.start.base if each.system in self._potential.systems])
+        plan = cheapest(offer for way in self.layers.ways for offer in way.offers())
+        for best in sorted(plan, key=self.layers.worth, reverse=True):
+            if step := best.way.step([offer for offer in plan if offer.way is best.way]):
+                return step
+        self.needs_more_time = any(way.needs_more_time for way in self.layers.ways)
+        self.has_no_larger_basis = any(way.has_no_larger_basis for way in self.layers.ways)
+        return []
 
-    def _update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
-        self._forecasts.update(added, bordering)
-        for each in (*self._by_value, *self._by_system):
-            each.update(added, bordering)
+    def estimates(self) -> list[float]:
+        return [self.layers.error(row) for row in self.layers.values]
 
-    def _worthwhile_batch(self) -> list[Element]:
-        fitted, tolerance, estimate = self._constants.route, self._limits.tolerance, max(self.estimates())
-        if not self._forecasts.ideal.contributions:  # a model alone may be below the tolerance, and is no answer
-            tolerance = min(tolerance, estimate / 2)
-        most_seconds = max(
-            self._constants.batch.share_of_a_time_limit * self._limits.seconds,
-            self._constants.batch.share_of_the_past * self._spent,
-        )
-        batch: dict[Element, float] = {}
-        later: dict[Element, float] = {}
-        for predictions in self._by_value:
-            if predictions.estimate >= tolerance and predictions.can_grow:
-                predictions.choose(tolerance, most_seconds, batch, later)
-        trend = self._spent * (estimate / tolerance) ** fitted.trend if estimate < math.inf and tolerance else 0.0
-        self._spent += math.fsum(batch.values())
-        forecast = sum(seconds for element, seconds in later.items() if element not in batch)
-        outlook = max(self._spent + fitted.forecast_margin * forecast, trend)
-        other_way = self._ahead[0].seconds if self._ahead else math.inf
-        potential = self._forecasts.ideal.potential
-        other_way *= len(potential.systems) / len(potential.grids)
-        return [] if is_too_slow(self._spent, outlook, other_way, self._constants) else list(batch)
+    def estimate_of(self, system: int) -> float:
+        return self.layers.error(system - len(self.layers.potential.grids))
+
+    def errors_by_level(self) -> list[Mapping[Steps, float]]:
+        return [self.layers.errors(row) for row in self.layers.values]
+
+    def retreat(self) -> Widen | None:
+        return next(filter(None, (way.retreat() for way in self.layers.ways)), None)
+
+    def notices(self) -> list[str]:
+        return [notice for way in self.layers.ways for notice in way.notices()]
+
+
+def cheapest(offers: Iterable[Offer]) -> list[Offer]:
+    """Those that finish all layers soonest. A wide offer is held against the sum of the narrower ones within it."""
+    plan: list[Offer] = []
+    for offer in sorted(offers, key=lambda each: len(each.levels)):
+        within = [each for each in plan if each.levels <= offer.levels]
+        is_the_only_one = not offer.levels <= frozenset().union(*(each.levels for each in plan))
+        if is_the_only_one or (within and offer.seconds <= sum(each.seconds for each in within)):
+            plan = [*(each for each in plan if each not in within), offer]
+    return plan

@@ -11,6 +11,8 @@ from collections.abc import Collection
 
 from qcsupanova.posets import Element, Steps
 
+_SMOOTH_MAXIMUM = 8  # the norm of this power is within a third of the largest of ten equal terms
+
 
 def as_squares(sizes: dict[Element, float], levels: Collection[Steps]) -> dict[Element, float]:
     """Scaled so that they add up to the root of the squares of these levels' sums and of the sum of the rest."""
@@ -22,8 +24,10 @@ def as_squares(sizes: dict[Element, float], levels: Collection[Steps]) -> dict[E
     return {each: size * (sums[each.level if each.level in levels else None] / root) for each, size in sizes.items()}
 
 
-def on_the_worst_fragment(sizes: dict[Element, float], power: float) -> dict[Element, float]:
-    """Forces point every way, so those on one fragment add as squares. This is the norm of a `power` over fragments."""
+def on_the_worst_atom(norms: dict[Element, float]) -> dict[Element, float]:
+    """From the `norms` of terms' forces. Those point every way, so the ones on one fragment add as squares."""
+    sizes = {each: norm / math.sqrt(2) for each, norm in norms.items()}  # a force mostly acts between two atoms
+    power = _SMOOTH_MAXIMUM
     squares: dict[int, float] = defaultdict(float)
     for element, size in sizes.items():
         for fragment in element.fragments:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import heapq
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from qcsupanova.adaptive import GrowingIdeal, Strategy
 from qcsupanova.adaptive.exact_sum import ExactSum
-from qcsupanova.fitted import CURRENT, Constants
-from qcsupanova.posets import Element
+from qcsupanova.fitted import FITTED
+from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.from_subsets import FromSubsets
 
 # Priorities are rounded above solver noise, so that the same run takes the same path on any machine.
@@ -27,8 +28,8 @@ class QueueStrategy(Strategy):
     element of the border, and nothing cancels in it.
     """
 
-    def __init__(self, alpha: float = 0.1, constants: Constants = CURRENT) -> None:
-        self.alpha, self._tail, self._from_subsets = alpha, constants.from_subsets.tail, FromSubsets(constants)
+    def __init__(self, alpha: float = 0.1) -> None:
+        self.alpha, self._from_subsets = alpha, FromSubsets()
         self._ratios: dict[Element, float] = {}
         self._heap: list[tuple[float, Any, Element]] = []
         self._covers: dict[Element, list[Element]] = {}
@@ -79,7 +80,16 @@ class QueueStrategy(Strategy):
         ]
 
     def estimate_of(self, system: int) -> float:
-        return self._tail * float(self._predicted[system]) + self._unseen[system]
+        return FITTED.errors.safety * float(self._predicted[system]) + self._unseen[system]
+
+    def errors_by_level(self) -> Sequence[Mapping[Steps, float]]:
+        errors = [defaultdict[Steps, float](float) for _ in self._potential.weights]
+        for own, row in zip(errors, self._potential.weights, strict=True):
+            own[()] = sum(abs(weight) * unseen for weight, unseen in zip(row, self._unseen, strict=True))
+            for element, size in self._from_subsets.predictions():
+                if weight := row[element.system]:
+                    own[element.level] += abs(weight) * FITTED.errors.safety * size
+        return errors
 
     def _offer(self, ideal: GrowingIdeal, covers: Sequence[Element]) -> None:
         """Count elements that now border the ideal, and make their lower covers expandable."""

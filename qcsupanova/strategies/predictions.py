@@ -8,17 +8,19 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qcsupanova.adaptive import GrowingIdeal
-from qcsupanova.fitted import Constants
+from qcsupanova.fitted import FITTED, NEGLIGIBLE
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.from_subsets import FromSubsets
-from qcsupanova.strategies.norms import as_squares, on_the_worst_fragment
+from qcsupanova.strategies.norms import as_squares, on_the_worst_atom
+
+_SAMPLES = 2  # of a new stratum: the fewest that are not one accident
 
 
 class Prior(NamedTuple):
@@ -33,21 +35,13 @@ class Prior(NamedTuple):
     until_sampled: float = 0.0
 
 
-class Forecaster(ABC):
+class Priors(ABC):
     """What can be said of an element before it is evaluated. With `by_atom` it matters only to its own fragments."""
 
     by_atom = False
 
     @abstractmethod
-    def seconds(self, element: Element) -> float:
-        """Infinite for an element that may not be evaluated. It still counts in the estimate."""
-
-    @abstractmethod
     def stratum(self, element: Element) -> Hashable: ...
-
-    @abstractmethod
-    def is_small_correction(self, element: Element) -> bool:
-        """Whether a level below the element's has the same physics, so that little is left to correct."""
 
     @abstractmethod
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
@@ -56,6 +50,10 @@ class Forecaster(ABC):
     def takes_either_sign(self, element: Element) -> bool:
         """Whether the element's kind of term is as likely to add as to take away."""
         return False
+
+    def drift(self, ideal: GrowingIdeal, row: Sequence[float], level: Steps) -> float:
+        """What the terms of either sign that a layer leaves out may still add with one sign."""
+        return math.inf
 
     def matched(self, element: Element) -> Sequence[Element]:
         """The same term in every system that has it. They are computed together, and judged by their weighted sum."""
@@ -68,15 +66,16 @@ class Forecaster(ABC):
 
 @dataclass(eq=False)
 class _Stratum:
-    unsampled: float
     samples: int = 0
     predicted: float = 0.0
     observed: float = 0.0
 
-    def factor(self, fitted: Any) -> float:
-        measured = self.observed / self.predicted if self.predicted else self.unsampled
+    @property
+    def factor(self) -> float:
+        fitted = FITTED.errors
+        measured = self.observed / self.predicted if self.predicted else fitted.unsampled
         # A few samples can be unlike the rest, so the expectation counts as that many more.
-        blended = (self.samples * measured + fitted.samples * self.unsampled) / (self.samples + fitted.samples)
+        blended = (self.samples * measured + _SAMPLES * fitted.unsampled) / (self.samples + _SAMPLES)
         return max(measured, blended, fitted.least_calibration)
 
 
@@ -87,22 +86,22 @@ class _Forecast(NamedTuple):
 
 
 class Forecasts:
-    """What the forecaster says of each element of the border, whichever value it serves."""
+    """The prior and the seconds of each element of the border, whichever value it serves."""
 
-    def __init__(self, ideal: GrowingIdeal, forecaster: Forecaster, constants: Constants) -> None:
-        self.ideal, self.forecaster, self._from_subsets = ideal, forecaster, FromSubsets(constants)
+    def __init__(self, ideal: GrowingIdeal, priors: Priors, seconds: Callable[[Element], float]) -> None:
+        self.ideal, self.priors, self._seconds, self._from_subsets = ideal, priors, seconds, FromSubsets()
         self.of: dict[Element, _Forecast] = {}
 
     def update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
-        ideal, forecaster, known = self.ideal, self.forecaster, self.ideal.contributions
+        ideal, priors, known = self.ideal, self.priors, self.ideal.contributions
         for element in added:
             del self.of[element]
             self._from_subsets.observe(element, known[element].norm if ideal.potential.cost(element) else None)
         for element in bordering:
             lowers = ideal.border[element]
             norms = {lower: known[lower].norm if lower in known else 0.0 for lower in lowers}
-            prior = forecaster.prior(element, self._from_subsets.expect(element, lowers), norms)
-            self.of[element] = _Forecast(prior, forecaster.stratum(element), forecaster.seconds(element))
+            prior = priors.prior(element, self._from_subsets.expect(element, lowers), norms)
+            self.of[element] = _Forecast(prior, priors.stratum(element), self._seconds(element))
 
 
 class _Candidate(NamedTuple):
@@ -122,19 +121,8 @@ class Predictions:
     The error of each of the `independent_levels` adds to that of the others as a square.
     """
 
-    def __init__(
-        self,
-        forecasts: Forecasts,
-        weights: Sequence[float],
-        constants: Constants,
-        independent_levels: Collection[Steps] = (),
-    ) -> None:
+    def __init__(self, forecasts: Forecasts, weights: Sequence[float], independent_levels: Collection[Steps]) -> None:
         self._forecasts, self._ideal, self._weights = forecasts, forecasts.ideal, weights
-        self._fitted, self._batch, self._changed = (
-            constants.estimate,
-            constants.batch,
-            constants.difference.changed_share,
-        )
         self._candidates: dict[Element, _Candidate] = {}
         self._strata: dict[Hashable, _Stratum] = {}
         self._drifts: dict[Steps, float] = {}
@@ -148,19 +136,24 @@ class Predictions:
     def estimate(self) -> float:
         return math.fsum(self._sizes.values()) if any(self._weights) else 0.0
 
-    def estimate_at(self, level: Steps) -> float:
-        """The part of the estimate that one level's elements make."""
-        return math.fsum(size for each, size in self._sizes.items() if each.level == level and any(self._weights))
+    def by_level(self) -> dict[Steps, float]:
+        sizes = defaultdict(list)
+        for element, size in self._errors.items():
+            sizes[element.level].append(size)
+        return {level: math.fsum(own) for level, own in sizes.items()}
 
-    def samples_at(self, level: Steps) -> dict[Element, float]:
-        """A few of the largest elements of one level that may be computed, with their seconds."""
+    def largest_at(self, level: Steps) -> dict[Element, float]:
+        """A few elements of one level that may be computed, with their seconds."""
+        if not any(self._weights):
+            return {}
         own = [e for e, each in self._candidates.items() if e.level == level and each.seconds < math.inf]
         own.sort(key=lambda each: (-round(self._sizes[each], 9), self._ideal.potential.sort_key(each)))
-        return self._with_seconds(own[: self._fitted.samples] * any(self._weights))
+        return self._with_seconds(own[:_SAMPLES])
 
     @cached_property
-    def _sizes(self) -> dict[Element, float]:
-        factors = {stratum: stratum.factor(self._fitted) for stratum in self._strata.values()}
+    def _errors(self) -> dict[Element, float]:
+        """Each element's share of the error of its layer."""
+        factors = {stratum: stratum.factor for stratum in self._strata.values()}
         sizes = {
             element: max(tail * factors[stratum] * (own + waiting), 0 if stratum.samples else until_sampled)
             for element, ((own, waiting, tail, until_sampled), stratum, *_) in self._candidates.items()
@@ -170,22 +163,24 @@ class Predictions:
             scatter, total = math.hypot(*own.values()), math.fsum(own.values())
             if scatter + drift < total < math.inf:
                 sizes |= {each: size * (size / scatter + drift / total) for each, size in own.items()}
-        if self._forecasts.forecaster.by_atom:
-            on_one_atom = {each: self._fitted.share_of_an_atom * size for each, size in sizes.items()}
-            return on_the_worst_fragment(on_one_atom, self._fitted.worst_atom)
-        return as_squares(sizes, self._independent_levels) if self._independent_levels else sizes
+        return on_the_worst_atom(sizes) if self._forecasts.priors.by_atom else sizes
 
-    def can_scatter(self, level: Steps) -> bool:
-        return any(element.level == level and each.scatters for element, each in self._candidates.items())
+    @cached_property
+    def _sizes(self) -> dict[Element, float]:
+        """Each element's share of the estimate."""
+        return as_squares(self._errors, self._independent_levels) if self._independent_levels else self._errors
+
+    def scattering_levels(self) -> set[Steps]:
+        return {element.level for element, each in self._candidates.items() if each.scatters and any(self._weights)}
 
     def let_scatter(self, level: Steps, drift: float) -> None:
         """At this level, let the terms of either sign add as squares, but for a `drift` of one sign."""
         self._drifts[level] = drift
-        vars(self).pop("_sizes", None)
 
     def update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         known, weights = self._ideal.contributions, self._weights
-        vars(self).pop("_sizes", None)
+        for name in ("_errors", "_sizes"):
+            vars(self).pop(name, None)
         for element in filter(self._candidates.__contains__, added) if any(weights) else ():
             prior, stratum, _, members, *_ = self._candidates.pop(element)
             if prior.own < math.inf:
@@ -197,7 +192,7 @@ class Predictions:
                 stratum.observed += abs(math.fsum(terms))
         for element in bordering:
             if weights[element.system]:
-                together = [each for each in self._forecasts.forecaster.matched(element) if each in self._forecasts.of]
+                together = [each for each in self._forecasts.priors.matched(element) if each in self._forecasts.of]
                 if (members := [each for each in together if weights[each.system]])[0] == element:
                     self._candidates[element] = self._candidate(members, together)
 
@@ -205,7 +200,7 @@ class Predictions:
         self, tolerance: float, most_seconds: float, batch: dict[Element, float], later: dict[Element, float]
     ) -> None:
         """Add the next elements to `batch`, and those that the tolerance needs after them to `later`, with seconds."""
-        fitted, candidates, sizes, order = self._fitted, self._candidates, self._sizes, self._ideal.potential.sort_key
+        fitted, candidates, sizes, order = FITTED.errors, self._candidates, self._sizes, self._ideal.potential.sort_key
         allowed = [element for element, candidate in candidates.items() if candidate.seconds < math.inf]
         if unknown := [each for each in allowed if sizes[each] == math.inf or not candidates[each].seconds]:
             batch |= self._with_seconds(sorted(unknown, key=order))
@@ -216,8 +211,8 @@ class Predictions:
         )
         left = math.fsum(sizes[element] for element in allowed)
         blocked = self.estimate - left
-        aim = self._batch.aim * (tolerance - blocked) if blocked < tolerance else self._batch.step * blocked
-        step = max(aim, self._batch.step * left)
+        aim = FITTED.prices.aim * (tolerance - blocked) if blocked < tolerance else FITTED.prices.step * blocked
+        step = max(aim, FITTED.prices.step * left)
         members = Counter(candidates[element].stratum for element in allowed)
         taken: Counter[_Stratum] = Counter()
         spent = 0.0
@@ -226,15 +221,15 @@ class Predictions:
                 break
             _, stratum, seconds, *_ = candidates[element]
             needed_anyway = sizes[element] * fitted.least_calibration > fitted.unsampled * tolerance
-            unsampled = stratum.samples < fitted.samples and not needed_anyway
-            enough = unsampled and taken[stratum] >= max(fitted.samples, self._batch.sampled_share * members[stratum])
-            full = spent > most_seconds and len(batch) >= self._batch.least_elements
+            unsampled = stratum.samples < _SAMPLES and not needed_anyway
+            enough = unsampled and taken[stratum] >= max(_SAMPLES, NEGLIGIBLE * members[stratum])
+            full = spent > most_seconds
             if element in batch or ((left >= step or needed_anyway or not batch) and not enough and not full):
                 batch |= self._with_seconds([element])
                 spent += seconds
                 taken[stratum] += 1
             else:
-                later |= self._with_seconds([element], self._batch.step if unsampled else 1)
+                later |= self._with_seconds([element], FITTED.prices.step if unsampled else 1)
             left -= sizes[element]
 
     def _with_seconds(self, leads: Sequence[Element], share: float = 1) -> dict[Element, float]:
@@ -243,10 +238,10 @@ class Predictions:
         return {each: share * forecasts[each].seconds for each in elements if each.system in needed}
 
     def _candidate(self, members: Sequence[Element], together: Sequence[Element]) -> _Candidate:
-        forecaster, lead = self._forecasts.forecaster, members[0]
+        priors, lead = self._forecasts.priors, members[0]
         forecasts, weights = [self._forecasts.of[each] for each in members], [self._weights[e.system] for e in members]
         cancel = len(members) == 2 and not sum(weights)
-        kept, behind = forecaster.uncancelled(*members) if cancel else (1.0, 0.0)
+        kept, behind = priors.uncancelled(*members) if cancel else (1.0, 0.0)
         own, waiting, tail, until_sampled = forecasts[0].prior
         if weights != [1]:
             pairs = [(abs(weight), each.prior) for weight, each in zip(weights, forecasts, strict=True)]
@@ -254,10 +249,9 @@ class Predictions:
         if cancel and own < math.inf:
             own, waiting = kept * own, min(1, kept + behind) * waiting + behind * own
             until_sampled *= kept
-        if (name := (forecasts[0].stratum, cancel, kept < self._changed)) not in self._strata:
-            is_local = self._ideal.base[lead.system] and forecaster.is_small_correction(lead)
-            self._strata[name] = _Stratum(self._fitted.unsampled_correction if is_local else self._fitted.unsampled)
+        if (name := (forecasts[0].stratum, cancel, kept < FITTED.errors.next_order)) not in self._strata:
+            self._strata[name] = _Stratum()
         seconds = sum(self._forecasts.of[each].seconds for each in together)
         prior = Prior(own, waiting, tail, until_sampled)
-        scatters = cancel or forecaster.takes_either_sign(lead)
+        scatters = cancel or priors.takes_either_sign(lead)
         return _Candidate(prior, self._strata[name], seconds, members, together, scatters)

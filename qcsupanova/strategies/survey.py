@@ -1,4 +1,4 @@
-"""Our strategy for many polar fragments: compute the largest terms, and sample all the rest with their signs.
+"""For many polar fragments: compute the largest terms, and sample all the rest with their signs.
 
 A *stratum* holds the sets of one order at one level. Its *probes* are random sets outside the ideal. Their terms over
 their chances add up to an unbiased estimate of the stratum's missing sum (Horvitz and Thompson), whatever the model
@@ -14,12 +14,14 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from qcsupanova.adaptive import GrowingIdeal, Limits, Sample, Strategy
-from qcsupanova.fitted import Constants
+from qcsupanova.adaptive import GrowingIdeal, Limits, Sample
+from qcsupanova.expansion.potential import BOND
+from qcsupanova.fitted import FITTED
 from qcsupanova.posets import Element, Steps
 from qcsupanova.posets.subsets import EMPTY
 from qcsupanova.strategies.candidates import Lottery, Ranking, Rows
-from qcsupanova.strategies.giving_way import is_too_slow
+
+_DRAWS_FOR_A_PROBE = 200  # after which the ideal holds nearly all that could be drawn
 
 
 @dataclass(eq=False)
@@ -36,78 +38,70 @@ class _Stratum:
         return ((each, 1 - (1 - chance) ** self.draws) for each, chance in self.chances.items())
 
 
-class Survey(Strategy):
+class Survey:
     """`levels` is a chain, less any that the base holds whole. If it is `drafted`, its last level corrects a draft.
 
-    `seconds` is infinite for an element that is barred, and `notices` has what to say of the way here.
-    It gives up once the `other_way`, in modelled seconds, promises to be quicker. `floor` gives the base's own error.
+    `seconds` is infinite for an element that is barred, and `notices` has what to say of the way here. `batch` is the
+    last that was planned, and `spent` the modelled seconds before and after it.
     """
 
     def __init__(
-        self,
-        rows: Rows,
-        levels: Sequence[Steps],
-        seconds: Callable[[Element], float],
-        limits: Limits,
-        constants: Constants,
-        other_way: float = math.inf,
-        floor: Callable[[], float] = float,
-        *,
-        drafted: bool = False,
+        self, rows: Rows, levels: Sequence[Steps], seconds: Callable[[Element], float], limits: Limits, *, drafted: bool
     ) -> None:
-        self._rows, self._seconds, self._limits, self._constants = rows, seconds, limits, constants
-        self._fitted, self._other_way, self._floor, self._spent = constants.survey, other_way, floor, 0.0
-        last, self._shares = dict.fromkeys(levels, self._fitted.first_order), dict.fromkeys(levels, 1.0)
+        self._rows, self._seconds, self._limits, self._fitted = rows, seconds, limits, FITTED.sample
+        last, self._shares = dict.fromkeys(levels, 3), dict.fromkeys(levels, 1.0)  # pairs and triples, to begin with
         if drafted:  # what it leaves lies within bonds and contacts, and the target's triples are the slowest
             last[levels[-1]] -= 1
-            self._shares[levels[-1]] = self._fitted.left_by_a_draft
+            self._shares[levels[-1]] = FITTED.shares.draft
         self._strata = [_Stratum(level, order) for level in levels for order in range(2, last[level] + 1)]
         self._sums: dict[tuple[Steps, int], list[float]] = defaultdict(lambda: [0.0, 0.0])  # of terms, and of squares
         self._paid: set[Element] = set()
-        self._open_bonds = 0
+        self._open_bonds, self._spent = 0, 0.0
+        self.batch, self.spent = Sample([], []), (0.0, 0.0)
         self.notices: Sequence[str] = ()
 
-    def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
+    def observe(self, ideal: GrowingIdeal, added: Sequence[Element]) -> None:
         if not ideal.contributions:
             self._ideal, self._grid = ideal, ideal.potential.grids[0]
             self._sets: Any = self._grid.subsets
-            self._ranking = Ranking(self._rows, self._sets.n_vertices, self._constants.coupling.scale)
+            self._ranking = Ranking(self._rows, self._sets.n_vertices)
             self._lottery = Lottery(self._rows, self._sets.n_vertices, self._fitted.power)
         for element in added:
             sums, value = self._sums[element.level, len(element.fragments)], ideal.contributions[element].value
             sums[:] = sums[0] + value, sums[1] + value**2
 
-    def estimates(self) -> list[float]:
+    def errors(self) -> dict[Steps, float]:
+        """The strata's missing sums may cancel, so each level has its share of what they come to together."""
         if not self._ideal.contributions:
-            return [math.inf]
+            return dict.fromkeys(self._shares, math.inf)
         means, deviations = zip(*map(self._tail, self._strata), strict=True)
-        missing = abs(math.fsum(means)) + self._fitted.deviations * math.hypot(*deviations)
-        return [missing + math.fsum(self._beyond(*each) for each in self._last_orders()) + self._out_of_reach()]
+        missing = abs(math.fsum(means)) + FITTED.errors.safety * math.hypot(*deviations)
+        errors = {level: self._beyond(level, order) for level, order in self._last_orders()}
+        errors[self._strata[0].level] += BOND * self._open_bonds
+        alone = {stratum: self._error_of(stratum) for stratum in self._strata}
+        for stratum, own in alone.items():
+            errors[stratum.level] += missing * own / (sum(alone.values()) or 1) + self._barred(stratum)
+        return errors
 
-    def next_step(self) -> Sequence[Element] | Sample:
-        estimate, spent = self.estimates()[0], self._spent
-        while growing := self._strata if estimate == math.inf else self._worst():
+    def next_batch(self) -> Sample | None:
+        is_first, before = not self._ideal.contributions, self._spent
+        while growing := self._strata if is_first else self._worst():
             chosen: set[Element] = set()
-            for index in range(self._sets.n_vertices) if estimate == math.inf else ():
+            for index in range(self._sets.n_vertices) if is_first else ():
                 self._admit(Element(self._sets.smallest_holding(index), self._strata[-1].level), chosen)
             for stratum in growing:
-                self._take(stratum, chosen, enlarge=estimate < math.inf and bool(stratum.draws))
+                self._take(stratum, chosen, enlarge=not is_first and bool(stratum.draws))
             probes = [probe for stratum in self._strata for probe in self._draw(stratum, chosen)]
             if chosen or any(each not in self._ideal.probed for each in probes):
-                # The error falls about as the time grows.
-                trend = spent * estimate / self._limits.tolerance if spent and self._limits.tolerance else 0.0
-                outlook = max(trend, self._spent) if spent else math.inf
-                if not is_too_slow(self._spent, outlook, self._other_way, self._constants):
-                    return Sample(sorted(chosen, key=self._grid.sort_key), probes)
+                self.batch, self.spent = Sample(sorted(chosen, key=self._grid.sort_key), probes), (before, self._spent)
+                return self.batch
+            if is_first:
                 break
-        return []
+        return None
 
-    def is_worth_starting(self) -> bool:
-        """Whether the first step is cheap, and the other way would be slower even if the survey went well."""
-        steps = self._fitted.first_error * self._sets.n_vertices / self._limits.tolerance
-        return (
-            bool(self.next_step()) and steps * self._spent <= self._constants.route.worthwhile_share * self._other_way
-        )
+    def _error_of(self, stratum: _Stratum) -> float:
+        mean, deviation = self._tail(stratum)
+        return abs(mean) + FITTED.errors.safety * deviation
 
     def _tail(self, stratum: _Stratum) -> tuple[float, float]:
         """The sum of the stratum's terms outside the ideal, and its standard error."""
@@ -124,35 +118,27 @@ class Survey(Strategy):
         (stratum,) = (each for each in self._strata if (each.level, each.order) == (level, order))
         total, squares = self._sums[level, order]
         squares += math.fsum(self._ideal.probed[each] ** 2 / chance for each, chance in stratum.probes())
-        return self._fitted.next_order * (abs(total + self._tail(stratum)[0]) + math.sqrt(squares))
+        return FITTED.errors.next_order * (abs(total + self._tail(stratum)[0]) + math.sqrt(squares))
 
-    def _out_of_reach(self) -> float:
-        """The base's error, and the sets that are barred. They count as the probes do, and none cancels."""
-        size = self._floor() + self._constants.least_norm.lone_fragment * self._open_bonds
-        for stratum in filter(lambda each: each.barred, self._strata):
-            probed = [abs(self._ideal.probed[each]) / chance for each, chance in stratum.probes()]
-            if len(probed) >= self._fitted.least_probes / 2:
-                size += stratum.barred * math.fsum(probed) / len(probed)
-            elif stratum.order > 2:
-                size += self._beyond(stratum.level, stratum.order - 1)
-            else:
-                size += self._constants.least_norm.lone_fragment
-        return size
+    def _barred(self, stratum: _Stratum) -> float:
+        """The sets that a limit bars count as the probes do, and none cancels."""
+        if not stratum.barred:
+            return 0.0
+        probed = [abs(self._ideal.probed[each]) / chance for each, chance in stratum.probes()]
+        if len(probed) >= self._fitted.least_probes / 2:
+            return stratum.barred * math.fsum(probed) / len(probed)
+        return self._beyond(stratum.level, stratum.order - 1) if stratum.order > 2 else BOND
 
     def _worst(self) -> list[_Stratum]:
         """The strata with most of the error that work can still take off, new orders among them."""
-        errors = {}
-        for stratum in self._strata:
-            mean, deviation = self._tail(stratum)
-            if stratum.chances:
-                errors[stratum] = abs(mean) + self._fitted.deviations * deviation
+        errors = {stratum: self._error_of(stratum) for stratum in self._strata if stratum.chances}
         for level, order in self._last_orders():
             if self._has_room(level, order + 1):
                 errors[_Stratum(level, order + 1)] = self._beyond(level, order)
-        blocked = self.estimates()[0] - math.fsum(errors.values())
-        if blocked >= self._limits.tolerance > 0 and math.fsum(errors.values()) < self._constants.batch.step * blocked:
+        blocked = math.fsum(self.errors().values()) - math.fsum(errors.values())
+        if blocked >= self._limits.tolerance > 0 and math.fsum(errors.values()) < FITTED.prices.step * blocked:
             return []
-        worst = [each for each, error in errors.items() if error >= self._fitted.refined_share * max(errors.values())]
+        worst = [each for each, error in errors.items() if 2 * error >= max(errors.values())]
         self._strata += [each for each in worst if not each.draws]
         return worst
 
@@ -167,7 +153,7 @@ class Survey(Strategy):
         """Go on down the ranking: to the end of the terms that no sample may be trusted with, or further."""
         fitted, least = self._fitted, 0
         if enlarge:
-            growth = fitted.growth if self._limits.seconds == math.inf else fitted.growth_against_the_clock
+            growth = 2 if self._limits.seconds == math.inf else fitted.growth_against_the_clock
             least = max(
                 math.ceil(growth * stratum.taken), stratum.taken + self._sets.n_vertices // 2, fitted.least_probes
             )
@@ -175,7 +161,7 @@ class Survey(Strategy):
             stratum.taken < least or self._shares[stratum.level] * found[0] >= fitted.always_computed
         ):
             stratum.taken += 1
-            is_bond = stratum.order == 2 and found[0] > 0.99 * self._constants.coupling.bonded
+            is_bond = stratum.order == 2 and found[0] > 0.99 * FITTED.coupling.bonded
             if not self._admit(Element(self._sets.closure(found[1]), stratum.level), chosen):
                 self._open_bonds += is_bond
 
@@ -188,16 +174,17 @@ class Survey(Strategy):
         if not all(self._admit(lower, chosen) for lower in self._grid.lower_covers(element)):
             return False
         chosen.add(element)
-        self._spent += seconds * (element not in self._paid)
-        self._paid.add(element)
+        if element not in self._paid:
+            self._spent += seconds
+            self._paid.add(element)
         return True
 
     def _draw(self, stratum: _Stratum, chosen: set[Element]) -> Iterable[Element]:
         """The first draws that lie outside the next ideal. The sequence is fixed, so earlier probes serve again."""
         fitted, known = self._fitted, stratum.chances
-        wanted = min(fitted.most_probes, max(fitted.least_probes, round(fitted.probed_share * stratum.taken)))
+        wanted = min(fitted.most_probes, max(fitted.least_probes, round(stratum.taken / 2)))
         stratum.draws, stratum.barred, stratum.chances, seen = 0, 0, {}, {EMPTY}
-        for subset in islice(self._lottery.draws(stratum.order), fitted.draws_for_a_probe * wanted):
+        for subset in islice(self._lottery.draws(stratum.order), _DRAWS_FOR_A_PROBE * wanted):
             stratum.draws += 1
             if subset in seen:
                 continue

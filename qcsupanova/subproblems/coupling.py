@@ -9,13 +9,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from qcsupanova.fitted import Constants
+from qcsupanova.fitted import FITTED
 from qcsupanova.structure import System, close_pairs, covalent_radii
 
 
 class Coupling:
-    def __init__(self, system: System, constants: Constants) -> None:
-        structure, owner, self._fitted = system.structure, system.fragment_of, constants.coupling
+    def __init__(self, system: System) -> None:
+        structure, owner, self._fitted = system.structure, system.fragment_of, FITTED.coupling
         fitted, positions = self._fitted, structure.coordinates
         atoms = np.bincount(owner)
         self._centres = np.column_stack([np.bincount(owner, axis) / atoms for axis in positions.T])

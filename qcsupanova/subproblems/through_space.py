@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from qcsupanova.fitted import CURRENT, Constants
+from qcsupanova.fitted import FITTED
 from qcsupanova.structure import Structure, System, covalent_radii
 
 # Pauling's electronegativities, and dispersion coefficients of atoms in molecules (atomic units), rounded.
@@ -25,8 +25,8 @@ _ROWS_AT_ONCE = 64
 class ThroughSpace:
     """The modelled size of all the pair interactions that are still left out."""
 
-    def __init__(self, system: System, constants: Constants = CURRENT) -> None:
-        structure, self._fitted = system.structure, constants.through_space
+    def __init__(self, system: System) -> None:
+        structure, self._fitted = system.structure, FITTED.pairs
         order = np.argsort(system.fragment_of, kind="stable")
         self._starts = np.searchsorted(system.fragment_of[order], np.arange(len(system.fragments) + 1))
         self._positions = structure.coordinates[order]
@@ -68,7 +68,7 @@ class ThroughSpace:
             return 0.0
         # Electrostatic terms have either sign, and the model gets each of them only roughly right.
         electrostatic, squares, attractive = self._sums.tolist()
-        return self._fitted.safety_factor * (abs(electrostatic) + math.sqrt(abs(squares)) + abs(attractive))
+        return FITTED.errors.safety * (abs(electrostatic) + math.sqrt(abs(squares)) + abs(attractive))
 
     def _interactions(self, fragment: int, first: int, stop: int) -> np.ndarray:
         """Summed over the partners in range(first, stop): electrostatics, its square, and all attraction."""

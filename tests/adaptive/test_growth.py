@@ -75,7 +75,7 @@ def test_a_restart_keeps_the_history_and_the_cost_and_a_jump_to_the_top_is_exact
     script = [None, None, Restart(potential, [top._replace(level=(0,))]), None, None, [top]]
     growth = Growth(potential, Scripted(script), Limits()).run()
     costs = [step.cost for step in growth.history]
-    assert (growth.stop, growth.ideal.coefficients, len(costs)) == ("top", {top: 1}, 5) and costs == sorted(costs)
+    assert (growth.stop, growth.ideal.coefficients, len(costs)) == ("top", {top: 1}, 6) and costs == sorted(costs)
     parts = [*growth.ideal.base_values.values(), *(each.value for each in growth.ideal.contributions.values())]
     assert math.fsum(parts) == pytest.approx(potential.exact[0]) == growth.history[-1].value
 

@@ -4,16 +4,16 @@ import pytest
 
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
-from qcsupanova.fitted import CURRENT, FOLDER
+from qcsupanova.fitted import FILE, FITTED
 
 WATER, LEVEL = (8, 1, 1), make_level("mp2", "cc-pvdz")
 
 
 def test_each_constant_says_what_it_means_and_is_used():
-    lines = re.findall(r"^(\w+) = [^#\n]*(# \w.*)?$", (FOLDER / "constants.toml").read_text(), re.MULTILINE)
-    source = "".join(path.read_text() for path in FOLDER.parent.rglob("*.py"))
-    assert len(lines) == sum(map(len, CURRENT.tables.values()))
-    assert [name for name, meaning in lines if not meaning or not re.search(rf"\.{name}\b", source)] == []
+    lines = re.findall(r"^(\w+) = [^#\n]*(# \w.*)?$", FILE.read_text(), re.MULTILINE)
+    source = "".join(path.read_text() for path in FILE.parents[1].rglob("*.py"))
+    assert len(lines) == sum(len(vars(table)) for table in vars(FITTED).values()) <= 80
+    assert [name for name, meaning in lines if not meaning or not re.search(rf'[."]{name}\b', source)] == []
 
 
 @pytest.mark.parametrize("more", [{"ghosts": WATER}, {"point_charges": 500}, {"driver": "gradient"}])

@@ -13,13 +13,12 @@ import qcsupanova
 from qcsupanova.cli import main
 from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.engine import open_engine
-from qcsupanova.fitted import CURRENT
 from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job, surface_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import read_options
 from qcsupanova.posets import Element
 from qcsupanova.reporting.methods import methods_section
-from qcsupanova.strategies.norms import on_the_worst_fragment
+from qcsupanova.strategies.norms import on_the_worst_atom
 from qcsupanova.structure import load_system
 from tests.oracles import plain_hf
 
@@ -194,7 +193,7 @@ def test_a_missing_record_is_not_blamed_on_the_optimiser(tmp_path):
 def test_the_estimate_of_a_force_follows_the_worst_fragment_and_not_the_length():
     def estimate(length):
         pairs = {Element(frozenset((index, index + 1)), (0,)): 1.0 for index in range(length)}
-        return sum(on_the_worst_fragment(pairs, CURRENT.estimate.worst_atom).values())
+        return sum(on_the_worst_atom(pairs).values()) * 2**0.5
 
     assert estimate(100) == pytest.approx((99 * 2**4 + 2) ** (1 / 8))
     assert 2**0.5 < estimate(10) < estimate(100) < 3

@@ -14,7 +14,7 @@ from qcsupanova.compute.backends.local import LocalBackend
 from qcsupanova.errors import OutOfRoom, OutOfTime
 from tests import oracles
 from tests.models import Chains
-from tests.strategies.test_default import full_calculation, grow, growth_on
+from tests.strategies.test_default import grow
 
 TIMED = {"method": "hf", "basis": "sto-3g", "max_time": "1h", "workers": 1, "quiet": True}
 
@@ -79,7 +79,7 @@ def test_an_answer_is_not_given_up_for_its_breakdown(too_slow, fixtures):
 
 
 @pytest.mark.parametrize(("error", "stop"), [(OutOfTime, "time"), (OutOfRoom, "blocked")])
-def test_a_route_that_cannot_begin_leaves_the_answer_of_the_one_before(error, stop):
+def test_a_way_that_cannot_begin_leaves_the_answer_of_the_one_before(error, stop):
     class NoWhole(Chains):
         def evaluate(self, elements, deadline):
             if any(len(each.fragments) == 6 for each in elements):
@@ -87,15 +87,14 @@ def test_a_route_that_cannot_begin_leaves_the_answer_of_the_one_before(error, st
             return super().evaluate(elements, deadline)
 
     potential = NoWhole([6])
-    dearer = growth_on(potential, full_calculation(potential).start.base, seconds=1e9)
-    growth = grow(potential, 1e-9, growth_on(potential, largest=2), dearer, seconds=1e6)
+    growth = grow(potential, 1e-9, {"seconds": 1e6}, largest=2, wholes=[(0,)])
     assert growth.stop == stop and growth.ideal.values == pytest.approx([6 + 5 / 5])
     assert growth.history[-1].estimate == max(growth.estimates) < math.inf
 
 
 def test_known_values_still_join_when_the_time_is_up():
-    assert grow(Chains([6]), 1e-3, seconds=1e6, due=0).converged
-    assert grow(Chains([6]), 1e-3, seconds=1e6, due=0, cut_off=0).stop == "time"
+    assert grow(Chains([6]), 1e-3, {"seconds": 1e6, "due": 0}).converged
+    assert grow(Chains([6]), 1e-3, {"seconds": 1e6, "due": 0, "cut_off": 0}).stop == "time"
 
 
 def test_the_command_line_breaks_off_its_own_work_too(monkeypatch, capsys):

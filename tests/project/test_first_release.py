@@ -12,7 +12,7 @@ import pytest
 
 import qcsupanova
 from qcsupanova.cli import _parser
-from qcsupanova.fitted import CURRENT
+from qcsupanova.fitted import FITTED
 from tests.manual import ROOT
 from tests.oracles import plain_energy
 
@@ -57,18 +57,17 @@ def replay(name, records=None):
 def test_a_default_call_replays_from_its_export_and_from_a_cache(name, tmp_path):
     qcsupanova.import_records(SAMPLES / CALLS[name]["records"], tmp_path / "cache")
     for result in (replay(name), replay(name, tmp_path / "cache")):
-        assert result.converged
-        same_choices = any("earlier release" in notice for notice in result.notices)
-        assert result.energy == pytest.approx(CALLS[name]["energy"], abs=1e-9 if same_choices else result.tolerance)
+        assert result.converged and result.energy == pytest.approx(CALLS[name]["energy"], abs=result.tolerance)
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_it_does_so_however_the_strategy_changes(name, monkeypatch):
-    monkeypatch.setattr(CURRENT.estimate, "tail", 3000.0)
-    monkeypatch.setattr(CURRENT.ladder, "tail", 3000.0)
-    monkeypatch.setattr(CURRENT.route, "free_share", 1.0)
+def test_a_strategy_that_wants_far_more_finds_the_old_answer_in_the_records(name, monkeypatch):
+    monkeypatch.setattr(FITTED.errors, "safety", 3000.0)
+    monkeypatch.setattr(FITTED.prices, "effort", 0.0)
     result = replay(name)
-    assert result.converged and result.energy == pytest.approx(CALLS[name]["energy"], abs=1e-9)
+    has_other_sets = "cutoff" in CALLS[name]["options"]  # it had pairs whose link atoms face each other
+    assert result.energy == pytest.approx(CALLS[name]["energy"], abs=result.tolerance if has_other_sets else 1e-9)
+    assert result.stop == "top" or (not result.converged and "the records hold no more" in " ".join(result.notices))
 
 
 def test_the_hook_as_it_was_installed_still_registers_our_programs():
@@ -88,8 +87,8 @@ def test_a_saved_result_opens_and_refines_after_its_folder_has_moved(tmp_path, o
     loose = qcsupanova.Result.load(path)
     assert (loose.strategy, loose.stop) == (None, "tolerance")
     again = qcsupanova.refine(opened(path), quiet=True)
-    assert again.strategy == "default"
-    assert (again.computed, again.energy, again.cache) == (0, loose.energy, str(path.parents[1] / "records/cache.db"))
+    assert (again.computed, again.energy, again.converged) == (0, loose.energy, True)
     tight = qcsupanova.refine(opened(path), tol=0, max_atoms=9, workers=1, quiet=True)
     exact = plain_energy(str(ROOT / "fixtures/structures/water3.xyz"), "hf", "sto-3g")
     assert tight.energy == pytest.approx(exact, abs=1e-7)
+    assert (tight.strategy, tight.cache) == ("default", str(path.parents[1] / "records/cache.db"))

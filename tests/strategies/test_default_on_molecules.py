@@ -12,13 +12,14 @@ import qcsupanova
 from qcsupanova.compute.backends.room import Room
 from qcsupanova.compute.draft import coarse_shells
 from qcsupanova.compute.runtime import basis_functions
+from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.expansion.subset_axis import subset_axis
-from qcsupanova.fitted import CURRENT
+from qcsupanova.fitted import FITTED
 from qcsupanova.jobs.job import make_job
 from qcsupanova.options.table import read_options
 from qcsupanova.posets import Element
-from qcsupanova.strategies.forecasting import ChemicalForecaster
+from qcsupanova.strategies.priors import ChemicalPriors
 from qcsupanova.structure import load_system
 from tests.oracles import plain_energy, plain_hf
 
@@ -58,11 +59,13 @@ def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures)
     assert max(len(term.fragments) for term in result.terms if term.method == "ccsd") <= 3
     assert [(t.method, t.coefficient) for t in result.terms if len(t.fragments) == 6] == [("mp2", 1)]
     assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
-    assert "the whole system at mp2/6-31g, then sets of up to" in result.notices[-1]
+    assert [each.name for each in result.layers] == ["mp2/6-31g", "from mp2 to ccsd in 6-31g"]
+    assert result.layers[0].computed_on == "the whole" and "pairs" in result.layers[1].computed_on
+    assert [each.error_estimate for each in result.layers] == [0, result.error_estimate]
     assert result.energy == pytest.approx(qcsupanova.run(path, tol=0, **options).energy, abs=1.6e-3)
 
 
-def test_a_supersystem_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_path):
+def test_a_whole_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_path):
     corners = "Ar 0 0 0\nAr 0 2.8 2.8\nAr 2.8 0 2.8\nAr 2.8 2.8 0"
     (tmp_path / "argon.xyz").write_text(f"4\n0 1\n{corners}\n")
     result = qcsupanova.run(tmp_path / "argon.xyz", method="mp2", basis="sto-3g,aug-cc-pvdz")
@@ -70,7 +73,7 @@ def test_a_supersystem_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluste
     assert result.energy == pytest.approx(plain_energy(corners, "mp2", "aug-cc-pvdz"), abs=1.6e-3)
 
 
-def test_a_run_on_a_supersystem_samples_the_pairs_before_it_trusts_them_to_be_small(fixtures):
+def test_a_run_on_a_whole_samples_the_pairs_before_it_trusts_them_to_be_small(fixtures):
     result = qcsupanova.run(fixtures / "structures/water6.xyz", method="ccsd", basis="6-31g", tol=0.05)
     assert result.stop == "tolerance"
     assert max(len(term.fragments) for term in result.terms if term.method == "ccsd") == 2
@@ -87,18 +90,23 @@ def test_a_run_on_a_supersystem_samples_the_pairs_before_it_trusts_them_to_be_sm
     ],
 )
 def test_only_a_step_from_a_correlated_method_is_a_small_correction_and_not_for_two_pi_systems(smiles, level, expected):
-    options = read_options({"method": "hf,mp2,ccsd", "basis": "sto-3g,6-31g"})
-    forecaster = ChemicalForecaster(ChemicalPotential(make_job(load_system(smiles), options).expansion, None))
-    assert forecaster.is_small_correction(Element(frozenset({0, 1}), level)) == expected
+    expansion = make_job(
+        load_system(smiles), read_options({"method": "hf,mp2,ccsd", "basis": "sto-3g,6-31g"})
+    ).expansion
+    priors = ChemicalPriors(Combination([ChemicalPotential(expansion, None)], [[1]], (), None), None)
+    own, lowest = (priors.prior(Element(frozenset({0, 1}), each), 0.0, {}).own for each in (level, (0, 0)))
+    attraction = priors.pair_sizes(0, level)[0, 1]
+    assert (own < 0.3 * attraction) == expected and own <= lowest
 
 
-def test_fragments_have_a_try_before_a_long_supersystem(fixtures, monkeypatch):
+def test_fragments_have_a_try_where_they_promise_to_be_quicker_than_the_whole(fixtures, monkeypatch):
     path, options = fixtures / "structures/water6.xyz", {"method": "mp2,ccsd", "basis": "6-31g"}
     options["keyword"] = {"cc_kernel": "pyscf"}  # ours would be quicker whole
     prompt = qcsupanova.run(path, **options)
-    monkeypatch.setattr(CURRENT.route, "prompt_supersystem", 0)
+    monkeypatch.setattr(FITTED.prices, "effort", 1e-3)
     put_off = qcsupanova.run(path, **options)
-    assert put_off.energy == prompt.energy and len(put_off.history) > len(prompt.history)
+    assert put_off.layers[0].computed_on == "the whole" and len(put_off.history) > len(prompt.history)
+    assert put_off.energy == pytest.approx(prompt.energy, abs=prompt.tolerance)
 
 
 def test_a_long_chain_does_not_start_with_days_of_mp2(tmp_path):
@@ -171,7 +179,7 @@ def test_hartree_fock_of_a_polar_molecule_is_expanded_on_a_draft(fixtures, tmp_p
     name = "sugar-acetylglucosamine"
     reference = json.loads((fixtures / "validation/references.json").read_text())["systems"][name]
     result = qcsupanova.run(fixtures / f"validation/{name}.xyz", method="hf", basis="6-31g")
-    assert result.stop == "tolerance" and "on top of a draft" in result.notices[-1]
+    assert result.stop == "tolerance" and "corrected a draft" in result.notices[-1]
     assert result.energy == pytest.approx(reference["energy"]["hf"], abs=1.6e-3)
     (whole,) = [term for term in result.terms if term.atoms == result.system.atoms]
     assert (whole.coefficient, whole.keywords["auxiliary_basis"]) == (1, "coarse")

@@ -1,4 +1,4 @@
-"""The routes of large systems, on small ones that lower thresholds let in, against plain PySCF."""
+"""The ways of large systems, on small ones that lower thresholds let in, against plain PySCF."""
 
 import json
 import math
@@ -13,10 +13,10 @@ from qcsupanova.compute.harness import few_builds
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solution import solve
 from qcsupanova.compute.level import make_level
-from qcsupanova.fitted import CURRENT
+from qcsupanova.fitted import FITTED
 from qcsupanova.posets import ClosureSystem
 from qcsupanova.reporting.methods import methods_section
-from qcsupanova.strategies.large_systems import LargeSystems
+from qcsupanova.strategies.ways import Whole, assembled
 from qcsupanova.structure import load_system
 from qcsupanova.structure.coarsening import coarsened
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem
@@ -28,7 +28,7 @@ ZWITTERION = "[NH3+]CCCC(=O)[O-]"
 
 @pytest.fixture
 def as_if_crowded(monkeypatch):
-    monkeypatch.setattr(CURRENT.survey, "least_polar_atoms", 0)
+    monkeypatch.setattr(FITTED.sample, "least_polar_atoms", 0)
 
 
 def whole_problem(source, method, basis, **keywords):
@@ -128,8 +128,8 @@ def test_an_assembled_estimate_holds_with_ecps_diffuse_functions_and_basis_files
 
 
 def test_a_radical_is_surveyed_and_never_assembled(as_if_crowded, monkeypatch):
-    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
-    monkeypatch.setattr(CURRENT.survey, "most_atoms", 4)
+    monkeypatch.setattr(assembled, "MOST_FUNCTIONS_IN_MEMORY", 0)
+    monkeypatch.setattr(FITTED.sample, "most_atoms", 4)
     structure = load_system(radical := "[CH2]CO.O.O").structure
     result = qcsupanova.run(radical, tol=0.01, max_atoms=13, **MINIMAL)
     exact = plain_energy(
@@ -177,15 +177,30 @@ def test_a_crowded_peptide_is_surveyed_in_joined_and_embedded_fragments(as_if_cr
     assert (again.energy, again.computed) == (result.energy, 0)
 
 
-def test_correlation_is_surveyed_on_an_assembled_scf(as_if_crowded, monkeypatch, fixtures):
-    monkeypatch.setattr(CURRENT.assembly, "least_functions", 0)
-    monkeypatch.setattr(CURRENT.assembly, "beside_mp2", 0)
-    monkeypatch.setattr(CURRENT.route, "prompt_supersystem", 0)
-    monkeypatch.setattr(CURRENT.route, "free_share", math.inf)
-    monkeypatch.setattr(LargeSystems, "_survey_can_start", lambda *_: False)
+def test_a_survey_is_not_begun_for_a_tolerance_out_of_its_reach(as_if_crowded, priced, fixtures):
+    priced(Whole, 100)
+    path = fixtures / "structures/water6.xyz"
+    loose, tight = (qcsupanova.run(path, tol=tol, fragments="molecules", **MINIMAL) for tol in (1e-2, 1e-6))
+    assert "random sample" in loose.notices[-1] and (tight.stop, tight.computed + tight.reused) == ("top", 1)
+
+
+def test_a_survey_gives_way_to_a_quicker_whole(as_if_crowded, priced, monkeypatch, fixtures):
+    monkeypatch.setattr(FITTED.sample, "first_error", 0)
+    priced(Whole, 100)
+    result = qcsupanova.run(path := fixtures / "structures/water6.xyz", tol=1e-6, fragments="molecules", **MINIMAL)
+    assert result.stop == "top" and len(result.history) > 1
+    assert result.energy == pytest.approx(plain_energy(str(path), "hf", "sto-3g"), abs=1e-7)
+
+
+def test_correlation_is_surveyed_on_an_assembled_scf(as_if_crowded, priced, monkeypatch, fixtures):
+    monkeypatch.setattr(assembled, "MOST_FUNCTIONS_IN_MEMORY", 0)
+    monkeypatch.setattr(FITTED.sample, "first_error", 1e3)  # of a survey that has the SCF's error too
+    priced(Whole, 1e9)
     reference = json.loads((fixtures / "validation/references.json").read_text())["systems"]["hbond-water9"]
     result = qcsupanova.run(fixtures / "validation/hbond-water9.xyz", method="mp2", basis="6-31g", quiet=True)
-    assert result.stop == "tolerance" and "assembled" in result.notices[-2]
+    assert (
+        result.stop == "tolerance" and "assembled" in result.notices[-1] and "sample" in result.layers[-1].computed_on
+    )
     assert [term.method for term in result.terms if term.atoms == 27] == ["hf"]
     assert abs(result.energy - reference["energy"]["mp2"]) < result.error_estimate
 
@@ -208,7 +223,7 @@ def test_self_consistent_charges_keep_those_of_charged_groups_across_cut_bonds()
 
 
 def test_a_draft_goes_below_a_survey_and_is_corrected(as_if_crowded, monkeypatch):
-    monkeypatch.setattr(CURRENT.survey, "draft_seconds", math.inf)
+    monkeypatch.setattr(FITTED.sample, "draft_seconds", math.inf)
     waters = [
         [[3 * k, 0.4 * k**2, 0], [3 * k + 0.96, 0.4 * k**2, 0], [3 * k - 0.24, 0.4 * k**2, 0.93]] for k in range(4)
     ]

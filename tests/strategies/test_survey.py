@@ -5,12 +5,9 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-import pytest
 
-from qcsupanova.adaptive import GrowingIdeal, Growth, Limits, Potential, Restart
-from qcsupanova.fitted import CURRENT
+from qcsupanova.adaptive import Growth, Limits, Potential, Restart, Strategy
 from qcsupanova.posets import AllSubsets, Chain, Grid
-from qcsupanova.strategies.default import Default, OwnRoute, Route
 from qcsupanova.strategies.survey import Survey
 
 
@@ -46,19 +43,28 @@ class Dipoles(Potential):
         return 0.3 * self.lengths[fragment] ** -3
 
 
-def surveyed(potential, tolerance, largest=99, base=(), other_way=math.inf, drafted=False):
+class SurveyAlone(Strategy):
+    def __init__(self, survey, start):
+        self.survey, self.start = survey, [start]
+
+    def observe(self, ideal, added, bordering):
+        self.survey.observe(ideal, added)
+
+    def next_step(self):
+        return self.start.pop() if self.start else self.survey.next_batch() or []
+
+    def estimates(self):
+        return [sum(self.survey.errors().values())]
+
+
+def surveyed(potential, tolerance, largest=99, base=(), drafted=False):
     def seconds(element):
         return potential.cost(element) if len(element.fragments) <= largest else math.inf
 
     limits, grid = Limits(tolerance), potential.grids[0]
     levels = [(step,) for step in range(len(base), grid.top.level[0] + 1)]
-
-    def begin(patience):
-        survey = Survey(potential.row, levels, seconds, limits, CURRENT, patience, drafted=drafted)
-        return Restart(potential, base, lists_border=False), survey
-
-    routes = [OwnRoute(0.0, begin), *[Route(other_way, Restart(potential))] * (other_way < math.inf)]
-    growth = Growth(potential, Default(routes, limits), limits).run()
+    survey = Survey(potential.row, levels, seconds, limits, drafted=drafted)
+    growth = Growth(potential, SurveyAlone(survey, Restart(potential, base, lists_border=False)), limits).run()
     return growth, growth.ideal.values[0] - potential.number(grid.top)
 
 
@@ -105,17 +111,3 @@ def test_what_a_size_limit_bars_stays_in_the_estimate():
     growth, error = surveyed(potential := Dipoles(2, 2), 1e-7, largest=3)
     assert growth.stop == "blocked" and 1e-7 < abs(error) < growth.estimates[0]
     assert max(len(each.fragments) for each in potential.evaluated) == 3
-
-
-@pytest.mark.parametrize(("tolerance", "worth"), [(1e-2, True), (1e-5, False)])
-def test_a_cheap_first_step_is_not_taken_if_the_tolerance_is_out_of_its_reach(tolerance, worth):
-    potential = Dipoles(3, 0)
-    survey = Survey(potential.row, [(0,)], potential.cost, Limits(tolerance), CURRENT, other_way=500_000)
-    survey.observe(GrowingIdeal(potential, lists_border=False), [], [])
-    assert survey.is_worth_starting() == worth and survey.next_step() and not potential.evaluated
-
-
-def test_it_gives_way_to_a_quicker_whole():
-    growth, error = surveyed(potential := Dipoles(3, 3), 1e-6, other_way=50_000)
-    assert growth.stop == "top" and error == pytest.approx(0, abs=1e-12) and len(growth.history) > 1
-    assert sum(map(potential.cost, potential.evaluated)) < 50_000

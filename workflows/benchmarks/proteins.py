@@ -1,38 +1,30 @@
 """Time the reading of proteins, and adaptive growth on a large one with a MODEL potential (no quantum chemistry).
 
-python -m workflows.benchmarks.proteins TRP_CAGE.xyz SPIKE.cif
-
 The files are Trp-cage (PDB 1L2Y) as bare XYZ and the spike protein (PDB 6VXX). Each step runs in its own process.
 """
 
 from __future__ import annotations
 
-import json
 import math
 import resource
 import sys
-import tempfile
 import time
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 import qcsupanova
-from qcsupanova.adaptive import Growth, Limits, Restart
-from qcsupanova.compute.engine import open_engine
-from qcsupanova.expansion.evaluator import Evaluator
-from qcsupanova.expansion.potential import ChemicalPotential
-from qcsupanova.fitted import CURRENT
-from qcsupanova.jobs.job import make_job, read_system
+from qcsupanova.adaptive import GrowingIdeal, Limits
+from qcsupanova.expansion.subset_axis import subset_axis
+from qcsupanova.fitted import FITTED
 from qcsupanova.jobs.model_growth import Model, ModelPotential
-from qcsupanova.options.table import read_options
-from qcsupanova.strategies.default import Default, OwnRoute
-from qcsupanova.strategies.large_systems import LargeSystems
+from qcsupanova.posets import Chain, Grid
 from qcsupanova.strategies.survey import Survey
-from qcsupanova.structure import Fragment
+from qcsupanova.structure import Fragment, load_system
+from qcsupanova.structure.coarsening import coarsened
 from qcsupanova.subproblems.coupling import Coupling
-from workflows.common import timed
+from workflows.benchmarks.timing import timed_in_new_process
+from workflows.common import parser_for
 
 SPIKE = {"add_hydrogens": True, "cutoff": 2.5, "subsets": "convex", "quiet": True}
 
@@ -44,9 +36,9 @@ def read(path: str, **options: object) -> dict[str, float]:
     return {"seconds": seconds, "atoms": found.atoms, "fragments": len(found.fragments), "edges": len(found.edges)}
 
 
-def model_of(coordinates: np.ndarray, parts: Sequence[Fragment]) -> Model:
-    centres = [tuple(coordinates[list(each.atoms)].mean(axis=0).tolist()) for each in parts]
-    sizes = [len(each.atoms) for each in parts]
+def model_of(coordinates: np.ndarray, pieces: Sequence[Fragment]) -> Model:
+    centres = [tuple(coordinates[list(each.atoms)].mean(axis=0).tolist()) for each in pieces]
+    sizes = [len(each.atoms) for each in pieces]
 
     def model_potential(fragments: frozenset[int]) -> tuple[float, float]:
         """An embedded-atom form on the fragments' centres, which has many-body terms of every order."""
@@ -68,36 +60,40 @@ def grow(path: str, elements: int) -> dict[str, float]:
 
 def survey(path: str, elements: int) -> dict[str, float]:
     """The default strategy's fragments, sets and survey for HF/STO-3G, with a tolerance that it never meets."""
-    options = read_options({"method": "hf", "basis": "sto-3g", "add_hydrogens": True, "max_elements": elements})
-    job, limits = make_job(read_system(path, options), options), Limits(1e-12, elements=elements)
-    with tempfile.TemporaryDirectory() as folder, open_engine(cache=Path(folder) / "cache") as engine:
-        chemical = ChemicalPotential(job.expansion, Evaluator(job.expansion.cutter, engine), CURRENT)
-        large = LargeSystems(chemical, limits, None, job.policy.coarsens)
-        coarse = large.coarse(large.plain.expansion.levels).expansion
-    model = model_of(coarse.system.structure.coordinates, coarse.system.fragments)
-    potential, started = ModelPotential(coarse.grid, model, lambda _: True), time.perf_counter()
-    strategy = Survey(Coupling(coarse.system, CURRENT).row, [coarse.levels.top], lambda _: 1.0, limits, CURRENT)
-    route = OwnRoute(0.0, lambda _: (Restart(potential, lists_border=False), strategy))
-    last = Growth(potential, Default([route], limits), limits).run().history[-1]
-    figures = {"seconds": time.perf_counter() - started, "elements": last.elements, "iterations": last.index}
-    return figures | {"fragments": len(coarse.system.fragments)}
+    system = coarsened(load_system(path, add_hydrogens=True), FITTED.sample.most_atoms)
+    grid = Grid(subset_axis(system, "bridge-safe", None).poset, [Chain(1)])
+    model, started = model_of(system.structure.coordinates, system.fragments), time.perf_counter()
+    ideal, batches = GrowingIdeal(ModelPotential(grid, model, lambda _: True), lists_border=False), 0
+    sampling = Survey(Coupling(system).row, [(0,)], lambda _: 1.0, Limits(1e-12), drafted=False)
+    sampling.observe(ideal, [])
+    while len(ideal.contributions) < elements and (batch := sampling.next_batch()):
+        ideal.add(batch.elements, None, batch.probes)
+        sampling.observe(ideal, batch.elements)
+        batches += 1
+    figures = {"seconds": time.perf_counter() - started, "elements": len(ideal.contributions), "iterations": batches}
+    return figures | {"fragments": len(system.fragments)}
 
 
-def measure(step: str, path: str, elements: str = "0") -> None:
+def measure(step: str, path: str, elements: int) -> dict[str, float]:
     steps = {
         "small": lambda: read(path, quiet=True),
         "large": lambda: read(path, **SPIKE),
-        "grow": lambda: grow(path, int(elements)),
-        "survey": lambda: survey(path, int(elements)),
+        "grow": lambda: grow(path, elements),
+        "survey": lambda: survey(path, elements),
     }
     figures = steps[step]()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps(figures | {"peak GB": peak / 1e9}))
+    return figures | {"peak GB": peak / 1e9}
 
 
-def main(trp_cage: str, spike: str) -> int:
-    def step(title: str, *arguments: object) -> dict[str, float]:
-        figures = json.loads(timed([sys.executable, "-m", __spec__.name, "--step", *arguments])[1])
+def main() -> int:
+    parser = parser_for(__doc__)
+    parser.add_argument("trp_cage")
+    parser.add_argument("spike")
+    trp_cage, spike = vars(parser.parse_args()).values()
+
+    def step(title: str, name: str, path: str, elements: int = 0) -> dict[str, float]:
+        _, figures = timed_in_new_process(measure, {"step": name, "path": path, "elements": elements})
         print(f"{title}: " + ", ".join(f"{name} {round(value, 2):,}" for name, value in figures.items()), flush=True)
         return figures
 
@@ -116,7 +112,4 @@ def main(trp_cage: str, spike: str) -> int:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--step"]:
-        measure(*sys.argv[2:])
-    else:
-        sys.exit(main(*sys.argv[1:]) if len(sys.argv) == 3 else __doc__)
+    sys.exit(main())

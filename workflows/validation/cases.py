@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import qcsupanova
+from qcsupanova.compute.cache.passing_down import highest
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.engine import Engine
+from qcsupanova.compute.level import lower_levels
+from qcsupanova.compute.record import Record
+from qcsupanova.strategies.prices import Prices
 from workflows.common import FIXTURES, KCAL_PER_MOL
 
 Answer = qcsupanova.Result | qcsupanova.Difference
@@ -37,10 +43,25 @@ DGRTL = -1894.524719  # at CCSD(T)/6-31G with all electrons
 
 def without_coupled_cluster_on_the_whole() -> AbstractContextManager:
     """Prices it as impossible. --max-atoms would bar MP2 on the whole as well."""
-    from qcsupanova.strategies import climbing
+    price = Prices.of_whole
+    return mock.patch.object(Prices, "of_whole", lambda own, level, *a: math.inf if level[0] else price(own, level, *a))
 
-    seconds = climbing.seconds_of_whole
-    return mock.patch.object(climbing, "seconds_of_whole", lambda *a: math.inf if a[1].level[0] else seconds(*a))
+
+@contextmanager
+def modelled_seconds() -> Iterator[dict[str, float]]:
+    """By key, those of the calculations that are asked for meanwhile, as if the cache were empty."""
+    records, seconds = Engine.records, {}
+
+    def counting(engine: Engine, calculations: Iterable[Calculation], deadline: float | None = None) -> list[Record]:
+        found = records(engine, asked := list(calculations), deadline)
+        for each in highest([each for each in dict.fromkeys(asked) if each.key not in seconds]):
+            for level in lower_levels(each.level):
+                seconds.setdefault(each.energy_key(level), 0.0)
+            seconds[each.key] = each.modelled_seconds
+        return found
+
+    with mock.patch.object(Engine, "records", counting):
+        yield seconds
 
 
 @dataclass(frozen=True)
@@ -80,11 +101,6 @@ def ask(command: str, terms: Terms, **options: Any) -> Answer:
 def value_of(answer: Answer) -> float:
     """Of a ranking, the last structure less the first."""
     return answer.energy if isinstance(answer, qcsupanova.Result) else answer.values[-1]
-
-
-def own_seconds(answer: Answer) -> float:
-    """The sum of its records' own times, cached or not."""
-    return math.fsum(layer.seconds for layer in answer.layers)
 
 
 def atoms_in(xyz: Path) -> int:

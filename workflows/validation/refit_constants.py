@@ -1,154 +1,217 @@
-"""Refit the constants of qcsupanova/fitted/constants.toml on the tuning half of the validation set.
+"""Refit the constants of qcsupanova/fitted/constants.toml. Each table has cases of its own to be fitted on.
 
-python -m workflows.validation.refit_constants seconds --cache FILE [--only NAME ...] [--write]
-python -m workflows.validation.refit_constants strategy --cache FILE [--only ...] [--systems NAME ...] [--write]
-
-`seconds` times pieces of those systems at several levels, so it needs a quiet machine and a cache of its own. The
-machine's speed is fitted beside the constants, and divided out. `strategy` tries each constant of the estimate, the
-batches and the routes a step up and down, and keeps what lowers the modelled time without costing a run its tolerance.
-`--write` stores the new values, and keeps the old ones in earlier.toml so that stored runs still replay.
-Afterwards run trust.py, which measures on the other half.
+[seconds] is fitted by least squares to the times of calculations, so it needs a quiet machine and a new cache. The
+machine's speed is divided out. Every other constant is tried a step up and down. A step is kept if it lowers the
+modelled time of its cases, in which a run that misses its tolerance counts as many times slower.
+Afterwards run workflows.validation.trust, which measures on the other halves.
 """
 
 from __future__ import annotations
 
-import argparse
-import json
 import math
 import re
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from itertools import product
+from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy.optimize import least_squares
 
+import qcsupanova
+from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
-from qcsupanova.fitted import CURRENT, FOLDER, Constants
-from qcsupanova.jobs.answering import answer
-from qcsupanova.jobs.job import make_job, read_system
-from qcsupanova.jobs.problem import total_problem
-from qcsupanova.jobs.progress import Reporter
-from qcsupanova.options.table import read_options
+from qcsupanova.fitted import FILE, FITTED
 from qcsupanova.structure import load_system
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem
-from workflows.common import FIXTURES
+from workflows.common import FIXTURES, KCAL_PER_MOL, parser_for
+from workflows.geometries import water_grid, write_waters
+from workflows.validation.cases import Case, cases, in_hartree, modelled_seconds
 
-VALIDATION = FIXTURES / "validation"
-REFERENCES = json.loads((VALIDATION / "references.json").read_text())
-TUNING = [name for name, system in REFERENCES["systems"].items() if system["half"] == "tuning"]
+VALUES = {f"{table}.{name}": value for table, own in vars(FITTED).items() for name, value in vars(own).items()}
 PULL = 0.3  # towards today's values, for those that the timings hardly tell apart
-STEP, LEAST_GAIN = 1.5, 0.02
-PRICE_OF_A_MISS = 3.0  # in the logarithm of the time, for each tolerance by which a converged run is off
+STEP, LEAST_GAIN = 1.25, 0.02
+SAFE = 0.8  # of the tolerance: a larger error counts as a miss
+PRICE_OF_A_MISS = 10.0  # in the logarithm of the time, for each tolerance beyond that
+MAX_FORCE = 1e-3
+
+ORDINARY = ("totals", "totals-free", "differences", "cc-totals", "cc-differences", "limit")
+CASES_OF = {
+    "errors": (*ORDINARY, "minima"),
+    "pairs": (*ORDINARY, "convex"),
+    "shares": ORDINARY,
+    "basis": ("limit",),
+    "prices": ORDINARY,
+    "assembled": ("drops",),
+    "sample": ("drops",),
+    "coupling": ("drops",),
+    "optimize": ("minima",),
+}
+Trial = Callable[[], float]  # a run, which returns its error over its tolerance
 
 
-def floats_in(*tables: str) -> list[str]:
-    return [f"{t}.{name}" for t in tables for name, value in CURRENT.tables[t].items() if isinstance(value, float)]
+@contextmanager
+def set_to(values: Mapping[str, float]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for name, value in values.items():
+            table, key = name.split(".")
+            stack.enter_context(mock.patch.object(getattr(FITTED, table), key, value))
+        yield
 
 
-def value_of(name: str) -> float:
-    table, key = name.split(".")
-    return CURRENT.tables[table][key]
+def drop(folder: Path, shape: Sequence[int]) -> Path:
+    return write_waters(folder / f"water{math.prod(shape)}.xyz", water_grid(shape))
 
 
-def with_values(values: dict[str, float]) -> Constants:
-    tables: dict[str, dict[str, float]] = {}
-    for name, value in values.items():
-        tables.setdefault(name.split(".")[0], {})[name.split(".")[1]] = value
-    return CURRENT.but(tables)
+def drops(folder: Path, cache: str) -> Iterator[Case]:
+    """Crowded systems, for a sample under a size limit and for an assembled SCF. The reference is the whole."""
+    for shape, method, basis in product([(4, 3, 2), (3, 3, 3)], ["hf", "mp2"], ["sto-3g", "6-31g"]):
+        path, level = drop(folder, shape), {"method": method, "basis": basis, "density_fit": True}
+        whole = qcsupanova.run(path, tol=0, cache=cache, quiet=True, **level).energy
+        case = Case("drops", path.stem, "tuning", whole, in_hartree(6, 2), "run", [(1, path)], level)
+        yield from (case, replace(case, options=level | {"max_atoms": 15, "max_time": "1d"}))
 
 
-def timed_calculations(systems: list[str]):
-    """The first fragments of each system, at levels and with extras that take turns."""
-    methods = product(("hf", "b3lyp", "mp2", "ccsd(t)"), (False, True))
-    levels = [make_level(method, "6-31g", density_fit=fitted) for method, fitted in methods]
-    for turn, name in enumerate(systems):
-        system = load_system(VALIDATION / f"{name}.xyz")
-        cutter, level = Cutter(system, np.full(len(system.fragment_of), 0.01)), levels[turn % len(levels)]
-        part = Subproblem(frozenset(range(2)), level, in_vacuum=True)
-        plain = cutter.calculation(part)
-        far = 30 + 20 * np.random.default_rng(turn).random((1000, 3))
-        yield plain
-        yield plain.replace(point_charges=np.column_stack([far, np.full(len(far), 1e-3)]))
-        # Another threshold gives another key, or the cache would answer the energy with the gradient's record.
-        tighter = make_level(level.method, level.basis, keywords={**level.keywords, "scf_convergence": 9e-11})
-        yield plain.replace(level=tighter, driver="gradient")
-        if not len(system.cut_bonds):
-            yield cutter.calculation(part._replace(ghosts=frozenset({2})))
+def energy_error(case: Case, tolerance: float, cache: str) -> float:
+    found = case.answer(tol=tolerance, cache=cache)
+    return abs(case.error(found)) / tolerance if found.converged else 1.0
 
 
-def refit_seconds(names: list[str], systems: list[str], cache: str) -> dict[str, float]:
-    calculations = list(timed_calculations(systems))
+def force_left(case: Case, cache: str) -> float:
+    """At a minimum that fragments have found."""
+    level = {"method": "hf", "basis": "sto-3g", "cache": cache, "quiet": True}
+    found = qcsupanova.optimize(case.terms[0][1], max_atoms=case.options["max_atoms"], max_force=MAX_FORCE, **level)
+    exact = qcsupanova.run(found.final_molecule, driver="gradient", tol=0, **level)
+    return float(np.linalg.norm(exact.gradient, axis=1).max()) / MAX_FORCE
+
+
+def trials_of(name: str, folder: Path, cache: str, only: Sequence[str], tightest: float) -> list[Trial]:
+    if name == "drops":
+        found = list(drops(folder, cache))
+    else:
+        found = cases({"minima": "totals", "convex": "totals"}.get(name, name), "tuning")
+    found = [case for case in found if not only or case.name in only]
+    if name == "minima":
+        return [partial(force_left, case, cache) for case in found if case.name.startswith(("chain", "hbond"))]
+    if name == "convex":  # the paper's strategy, on sets that leave pairs out
+        found = [replace(case, options=case.options | {"subsets": "convex"}) for case in found]
+    runs = [(case, each) for case in found for each in case.tolerances if each >= tightest * KCAL_PER_MOL]
+    return [partial(energy_error, case, tolerance, cache) for case, tolerance in runs]
+
+
+def loss(trials: Sequence[Trial]) -> float:
+    losses = []
+    for trial in trials:
+        with modelled_seconds() as spent:
+            error = trial()
+        losses.append(math.log(sum(spent.values())) + PRICE_OF_A_MISS * max(0.0, error - SAFE))
+    return float(np.mean(losses))
+
+
+def refit_by_steps(names: Sequence[str], trials: Sequence[Trial]) -> dict[str, float]:
+    values: dict[str, float] = {}
+    best = loss(trials)
+    print(f"On {len(trials)} runs, today's loss is {best:.3f}", flush=True)
+    for name, factor in product(names, (STEP, 1 / STEP)):
+        tried = values | {name: rounded(name, factor * VALUES[name])}
+        with set_to(tried):
+            found = loss(trials)
+        print(f"{name} = {tried[name]:g}: {found:.3f}", flush=True)
+        if found < best - LEAST_GAIN:
+            best, values = found, tried
+    return values
+
+
+def timed_calculations(folder: Path) -> Iterator[Calculation]:
+    """Pieces of a molecule, a radical and a drop, so that every term of the model has its turn."""
+
+    def first(cutter: Cutter, count: int, method: str, basis: str, **keywords: Any) -> Calculation:
+        level = make_level(method, basis, keywords=keywords)
+        return cutter.calculation(Subproblem(frozenset(range(count)), level))
+
+    molecules = [Cutter(load_system(FIXTURES / f"validation/{each}.xyz")) for each in ("chain-decane", "radical-nonyl")]
+    water = Cutter(load_system(drop(folder, (4, 3, 2))))
+    for cutter, count, fitted in product([*molecules, water], (1, 2, 4), (False, True)):
+        yield first(cutter, count, "b3lyp", "6-31g", density_fit=fitted)
+        yield first(cutter, count, "mp2", "cc-pvdz", density_fit=fitted)
+        yield first(cutter, count, "ccsd(t)", "6-31g", density_fit=fitted)
+        yield first(cutter, count, "hf", "6-31g*", density_fit=fitted).replace(driver="gradient")
+    far = np.column_stack([30 + 20 * np.random.default_rng(0).random((2000, 3)), np.full(2000, 1e-3)])
+    for count in (1, 2):
+        yield first(water, count, "hf", "cc-pvtz").replace(point_charges=far)
+        yield first(water, count, "ccsd", "polar-cc-pvqz", density_fit=True, frozen_core=True, fno_threshold=1e-6)
+        yield first(water, count, "ccsd(t)", "cc-pvdz", cc_kernel="pyscf")
+    yield first(water, 24, "hf", "6-31g")
+    for fitted in (False, True):
+        yield first(water, 24, "hf", "6-31g", density_fit=fitted, scf_residual=1e-4)
+
+
+def refit_seconds(names: Sequence[str], folder: Path, cache: str) -> dict[str, float]:
+    calculations = list(timed_calculations(folder))
     with open_engine(cache=cache) as engine:
         measured = np.log([record.seconds for record in engine.records(calculations)])
-    start = np.log([value_of(name) for name in names])
+    start = np.log([VALUES[name] for name in names])
 
     def misfit(logarithms: np.ndarray) -> np.ndarray:
-        constants = with_values(dict(zip(names, np.exp(logarithms), strict=True)))
-        ratios = np.log([demand(*each.modelled, constants).seconds for each in calculations]) - measured
+        with set_to(dict(zip(names, np.exp(logarithms), strict=True))):
+            modelled = [demand(*each.modelled, open_shell=each.multiplicity > 1).seconds for each in calculations]
+        ratios = np.log(modelled) - measured
         return ratios - ratios.mean()
 
     fit = least_squares(lambda x: np.concatenate([misfit(x), PULL * (x - start)]), start).x
     before, after = (math.exp(misfit(x).std()) for x in (start, fit))
     print(f"{len(calculations)} calculations: the model is off by a factor of {before:.2f} today, {after:.2f} refitted")
-    return dict(zip(names, np.exp(fit).tolist(), strict=True))
+    return {name: rounded(name, value) for name, value in zip(names, np.exp(fit).tolist(), strict=True)}
 
 
-def loss(constants: Constants, systems: list[str], cache: str) -> float:
-    """The mean logarithm of the modelled time of runs with and without a size limit, plus a price for each miss."""
-    losses = []
-    for name, tolerance, share in product(systems, (1e-2, 1.6e-3), (0.75, 1)):
-        path, method = VALIDATION / f"{name}.xyz", REFERENCES["systems"][name]["method"]
-        most_atoms = int(share * int(path.read_text().split()[0]))
-        level = {"method": method, "basis": REFERENCES["basis"]}
-        options = read_options(level | {"tol": tolerance, "max_atoms": most_atoms, "cache": cache})
-        job = make_job(read_system(path, options), options, constants=constants)
-        result, _ = answer(total_problem(job), Reporter(quiet=True))
-        error = abs(result.energy - REFERENCES["systems"][name]["energy"][method]) / tolerance
-        miss = max(0.0, error - 0.8) if result.converged else 1.0
-        losses.append(math.log(sum(each.seconds for each in result.timings)) + PRICE_OF_A_MISS * miss)
-    return float(np.mean(losses))
+def rounded(name: str, value: float) -> float:
+    """A count stays an integer."""
+    return type(VALUES[name])(float(f"{value:.2g}"))
 
 
-def refit_strategy(names: list[str], systems: list[str], cache: str) -> dict[str, float]:
-    values = {name: value_of(name) for name in names}
-    best = loss(CURRENT, systems, cache)
-    print(f"today's loss is {best:.3f}", flush=True)
-    for name, factor in product(names, (STEP, 1 / STEP)):
-        trial = values | {name: values[name] * factor}
-        found = loss(with_values(trial), systems, cache)
-        print(f"{name} = {trial[name]:.2g}: {found:.3f}", flush=True)
-        if found < best - LEAST_GAIN:
-            best, values = found, trial
-    return values
-
-
-def write(changes: dict[str, float]) -> None:
-    text = (FOLDER / "constants.toml").read_text()
+def write(changes: Mapping[str, float]) -> None:
+    text = FILE.read_text()
     for name, value in changes.items():
         table, key = name.split(".")
         text = re.sub(rf"(?ms)(^\[{table}\].*?^{key} = )\S+", rf"\g<1>{value!r}", text, count=1)
-    (FOLDER / "constants.toml").write_text(text)
-    with (FOLDER / "earlier.toml").open("a") as earlier:
-        earlier.write("\n[[edition]]\n" + "".join(f"{name} = {value_of(name)!r}\n" for name in changes))
+    FILE.write_text(text)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=("seconds", "strategy"))
-    parser.add_argument("--cache", required=True)
-    parser.add_argument("--only", nargs="+", metavar="TABLE.NAME", choices=floats_in(*CURRENT.tables))
-    parser.add_argument("--systems", nargs="+", metavar="NAME", choices=TUNING, default=TUNING)
-    parser.add_argument("--write", action="store_true")
-    arguments = parser.parse_args()
-    refit, tables = refit_seconds, ["seconds"]
-    if arguments.part == "strategy":
-        refit, tables = refit_strategy, ["from_subsets", "through_space", "estimate", "batch", "route"]
-    values = refit(arguments.only or floats_in(*tables), arguments.systems, arguments.cache)
-    changes = {name: new for name, value in values.items() if (new := float(f"{value:.2g}")) != value_of(name)}
+def main(words: Sequence[str] | None = None) -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("names", nargs="*", metavar="TABLE[.NAME]", help="without any, all are refitted")
+    parser.add_argument("--cache", required=True, metavar="FILE")
+    parser.add_argument("--sets", nargs="+", metavar="SET", help="in place of those of each table")
+    parser.add_argument("--only", nargs="+", default=(), metavar="NAME", help="these cases alone")
+    parser.add_argument("--tightest", type=float, default=0.0, metavar="KCAL", help="leave out tighter tolerances")
+    parser.add_argument("--write", action="store_true", help="store the new values")
+    asked = parser.parse_args(words)
+    if unknown := set(asked.names) - VALUES.keys() - vars(FITTED).keys():
+        parser.error(f"{FILE.name} has no {min(unknown)}")
+    chosen = [name for name in VALUES if not asked.names or {name, name.partition(".")[0]} & set(asked.names)]
+    values: dict[str, float] = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for table in vars(FITTED):
+            if not (names := [name for name in chosen if name.startswith(f"{table}.")]):
+                continue
+            if table == "seconds":
+                values |= refit_seconds(names, Path(scratch), asked.cache)
+                continue
+            with set_to(values):
+                sets, chosen_cases = asked.sets or CASES_OF[table], (asked.cache, asked.only, asked.tightest)
+                trials = [each for name in sets for each in trials_of(name, Path(scratch), *chosen_cases)]
+                values |= refit_by_steps(names, trials)
+    changes = {name: value for name, value in values.items() if value != VALUES[name]}
     for name, value in changes.items():
-        print(f"{name}: {value_of(name):g} -> {value:g}")
-    if arguments.write and changes:
+        print(f"{name}: {VALUES[name]:g} -> {value:g}")
+    if asked.write:
         write(changes)
 
 

@@ -28,8 +28,8 @@ def main() -> int:
         whole = qcsupanova.run(path, order=len(found.fragments), keyword={"scf_residual": 1e-4}, **options)
         for tolerance in (each * found.atoms / 1000 for each in arguments.tolerances):
             result = qcsupanova.run(path, tol=tolerance, max_atoms=MOST_ATOMS, **options)
-            errors = [abs(step.value - whole.energy) / step.estimate for step in result.history]
-            misses += [abs(result.energy - whole.energy) / tolerance] * result.converged
+            errors = [abs(step.value - whole.energy) / step.estimate for step in result.history if step.elements]
+            misses += [abs(result.energy - whole.energy) / tolerance] if result.converged else []
             print(
                 f"{path.name}, {found.atoms} atoms, to {1e3 * tolerance:.1f} mEh: {result.stop} after "
                 f"{result.seconds:.0f} s, error {1e3 * (result.energy - whole.energy):+.2f}, estimate "

@@ -7,8 +7,8 @@ cc-differences  CCSD(T) conformers and reactions, with the same bar
 limit           differences of small molecules at CCSD(T)/CBS
 published       published CCSD(T) energies, on the geometries in --folder
 
-A set that ends in -free has nothing ruled out. Energies are in kcal/mol. A run's seconds are the sum of its records'
-own times, cached or not. The exit status is 1 if a set does not earn trust.
+A set that ends in -free has nothing ruled out. Energies are in kcal/mol. A run's seconds are those of the model
+of one core, cached or not. The exit status is 1 if a set does not earn trust.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import qcsupanova
 from workflows.common import KCAL_PER_MOL, accurate_from, parser_for, scratch_cache
-from workflows.validation.cases import SETS, Case, cases, in_hartree, own_seconds
+from workflows.validation.cases import SETS, Case, cases, in_hartree, modelled_seconds
 
 LEAST_WITHIN, WORST_RATIO = 0.95, 2  # of the converged runs' errors over their tolerances
 ROUNDING = 1e-6  # of the references, in hartree
@@ -45,12 +45,13 @@ def runs_of(case: Case, arguments: argparse.Namespace) -> Iterator[Run]:
         for tolerance in in_hartree(*arguments.tolerances) or case.tolerances:
             line = f"{case.set} {case.name:36} tol {tolerance / KCAL_PER_MOL:4.2f}"
             try:
-                found = case.answer(tol=tolerance, cache=cache, **options)
+                with modelled_seconds() as spent:
+                    found = case.answer(tol=tolerance, cache=cache, **options)
             except qcsupanova.QCSupanovaError as error:
                 print(f"{line}  no answer: {error}", flush=True)
                 yield Run(tolerance, False, float("nan"), float("nan"), float("nan"))
                 continue
-            run = Run(tolerance, bool(found.converged), case.error(found), found.error_estimate, own_seconds(found))
+            run = Run(tolerance, bool(found.converged), case.error(found), found.error_estimate, sum(spent.values()))
             line += f"  {found.stop:9}  error {run.error / KCAL_PER_MOL:+.3f}"
             line += f"  estimate {run.estimate / KCAL_PER_MOL:.3f}  {run.seconds:.0f} s"
             if not found.reused:  # the clock says nothing of a run that the cache has helped

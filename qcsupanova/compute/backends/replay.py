@@ -7,11 +7,7 @@ from pathlib import Path
 
 from qcsupanova.compute.backends import Outcomes
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.errors import CalculationError
-
-
-class RecordMissing(CalculationError):
-    """The file being replayed lacks a record."""
+from qcsupanova.errors import CalculationError, RecordMissing
 
 
 class ReplayBackend:

@@ -14,12 +14,11 @@ from qcsupanova.compute.harness.basis import auxiliary_shells, count_element, or
 from qcsupanova.compute.kernel_memory import kernel_bytes
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
-from qcsupanova.compute.runtime import has_analytic_gradient, most_natural_virtuals
+from qcsupanova.compute.runtime import SURELY_OVERLAPPING, has_analytic_gradient, most_natural_virtuals
 
 _GIB = 2**30
 _POINTS_OF_AN_ATOM = 10_000  # of a functional's grid
 _SURELY_KEPT = 0.6  # of the natural orbitals that the model of seconds expects
-_SURELY_OVERLAPPING = 0.1  # pairs of basis functions, over the square of their number
 _PYSCFS_SOLVER = 1.5e7  # bytes, for its modules and the buffers of its files
 _VAST = 1e30
 
@@ -86,7 +85,7 @@ def _footprint(level: Level, counts: _Counts, driver: str, gibibytes: float) -> 
 def _scf(level: Level, counts: _Counts, room: float) -> tuple[float, float]:
     """Memory and scratch space in bytes, as in the next two."""
     width = 4 if level.keywords.get("single_precision") else 8
-    factors = width * _SURELY_OVERLAPPING * counts.fitting * counts.functions**2
+    factors = width * SURELY_OVERLAPPING * counts.fitting * counts.functions**2
     return 8 * (20 * counts.functions**2 + 2 * counts.fitting**2), factors if factors > room else 0.0
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from qcsupanova.compute.engine import Engine
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.evaluator import Evaluator
-from qcsupanova.fitted import CURRENT
+from qcsupanova.fitted import FITTED
 from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.problem import at_geometry, total_problem
 from qcsupanova.jobs.progress import Reporter
@@ -33,7 +33,7 @@ def first_job(system: System, options: Options, max_force: float) -> Job:
     """The user's fixed terms, or growth on the forces to their share of `max_force`. The clock has no say in it."""
     forces = options.changed(driver="gradient", max_time=None, dataset=None)
     if make_job(system, forces).fixed is None:
-        tolerance = (1 - CURRENT.optimize.force_share) * max_force if options.growth.tolerance else 0
+        tolerance = (1 - FITTED.optimize.force_share) * max_force if options.growth.tolerance else 0
         forces = forces.changed(adapt_on="gradient", tol=tolerance)
     return surface_job(system, forces)
 
@@ -118,7 +118,7 @@ class GrowingSurface:
         return settled
 
     def _has_new_contact(self, old: np.ndarray, new: np.ndarray) -> bool:
-        fitted, owner = CURRENT.optimize, self._fragmented.fragment_of
+        fitted, owner = FITTED.optimize, self._fragmented.fragment_of
         first, second = close_pairs(new, fitted.contact).T
         before, now = (np.linalg.norm(each[first] - each[second], axis=1) for each in (old, new))
         return bool(np.any((owner[first] != owner[second]) & (now < fitted.closer * before)))

@@ -22,6 +22,7 @@ from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import named_atoms
 from qcsupanova.jobs.problem import total_problem
 from qcsupanova.jobs.progress import Reporter
+from qcsupanova.jobs.settling import or_from_all_records
 from qcsupanova.jobs.summing import installed
 from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
@@ -140,12 +141,18 @@ def _walk(
         if path := outputs.paths.get("--trajectory"):
             write_text(path, trajectory_text(system.structure, walker.frames))
 
-    with engine_for([job], said, reporter) as engine:
+    def walk_to_the_end() -> Walker:
         walker = Walker(GrowingSurface(job, engine, reporter), goal, lambda: not time_is_up(), tell)
         while not walker.stop:
             reporter.begin(f"step {len(walker.frames)}")
             walker.step()
+        return walker
+
+    with engine_for([job], said, reporter) as engine:
+        walker = or_from_all_records(walk_to_the_end, engine)
         surface = walker.surface
         estimate = surface.estimate if walker.stop not in _CUT_SHORT or surface.is_exact else None
         notices = (*said, *walker.notices, *surface.notices, *engine.notices)
-    return Walk(walker.frames, walker.force, estimate, walker.stop, notices, engine.computed, engine.reused), surface
+    return Walk(
+        walker.frames, walker.force, estimate, str(walker.stop), notices, engine.computed, engine.reused
+    ), surface

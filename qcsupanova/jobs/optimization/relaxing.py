@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.engine import Engine
 from qcsupanova.compute.keywords import parse_keywords
-from qcsupanova.errors import CalculationError, CalculationsPending, InputError, OutOfTime
+from qcsupanova.errors import CalculationError, CalculationsPending, InputError, OutOfTime, RecordMissing
 from qcsupanova.jobs.computing import engine_for
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job

@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qcsupanova.compute.backends.replay import RecordMissing
-from qcsupanova.errors import OutOfTime
-from qcsupanova.fitted import CURRENT
+from qcsupanova.errors import OutOfTime, RecordMissing
+from qcsupanova.fitted import FITTED
 from qcsupanova.jobs.optimization.curvature import lower_place
 from qcsupanova.jobs.optimization.descent import Descent
 from qcsupanova.jobs.optimization.growing_surface import GrowingSurface
@@ -47,7 +46,7 @@ class Walker:
         self.notices: list[str] = []
         start = surface.job.expansion.system
         self._start, self._grows = start.structure, surface.grows
-        self._force = CURRENT.optimize.force_share * goal.max_force
+        self._force = FITTED.optimize.force_share * goal.max_force
         self._may_dock = start.embedded is None and molecules_of(start.structure).any()
         self._descent: Descent | None = None
         self._steps = 0

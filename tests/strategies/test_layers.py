@@ -14,8 +14,9 @@ from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.potential import ChemicalPotential
-from qcsupanova.fitted import CURRENT
+from qcsupanova.fitted import FITTED
 from qcsupanova.jobs import settling
+from qcsupanova.strategies import choosing_levels, prices
 from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.up_to_order import UpToOrder
 from tests.models import Chains
@@ -24,6 +25,10 @@ KCAL_PER_MOL = 1 / 627.5094740631
 HYDROGEN = {"symbols": ["H", "H"], "geometry": [[0, 0, 0], [0, 0, 1.4]]}
 ROW = {"symbols": ["He"] * 8, "geometry": [[4.5 * index, 0.7 * (index % 2), 0] for index in range(8)]}
 CLOSE = {"symbols": ["He"] * 4, "geometry": [[3.5 * index, 0.7 * (index % 2), 0] for index in range(4)]}
+
+
+def with_only_the_lowest_layer_whole(monkeypatch):
+    monkeypatch.setattr(prices.Prices, "of_whole", lambda _, level, known: math.inf if any(level) else 1e-9)
 
 
 class PairsThenAWhole(UpToOrder):
@@ -81,7 +86,7 @@ def test_no_basis_is_taken_for_the_limit_itself(here):
 
 def test_a_basis_that_the_time_limit_cannot_pay_for_is_not_begun(here, monkeypatch):
     too_long = demand(make_level("mp2", "polar-cc-pv5z", density_fit=True), [10]).seconds
-    monkeypatch.setattr(CURRENT.route, "assumed_cores", 0.8 * too_long / 3600)
+    monkeypatch.setattr(prices, "ASSUMED_CORES", 0.8 * too_long / 3600)
     result = qcsupanova.run("[Ne]", method="mp2", basis="cbs", tol=1e-6, max_time="1h", **here)
     assert result.stop == "time" and "raise --max-time" in result.notices[-1]
     assert {term.basis for term in result.terms} == {"polar-cc-pvtz", "polar-cc-pvqz"}
@@ -89,7 +94,7 @@ def test_a_basis_that_the_time_limit_cannot_pay_for_is_not_begun(here, monkeypat
 
 def test_a_layer_that_raises_the_error_of_the_basis_is_not_dropped_for_that(here, monkeypatch):
     monkeypatch.setattr(BasisError, "by_method", lambda error, row: [1e-3 * error._rungs[0] ** 3])
-    result = qcsupanova.run(CLOSE, method="mp2", basis="cbs", tol=5e-4, max_elements=24, **here)
+    result = qcsupanova.run(CLOSE, method="mp2", basis="cbs", tol=5e-4, max_elements=32, **here)
     assert result.stop == "elements" and result.error_estimate > min(each.estimate for each in result.history)
     assert "polar-cc-pv5z" in {term.basis for term in result.terms}
 
@@ -103,7 +108,7 @@ def test_a_layer_that_the_clock_cuts_short_is_left_out(here, monkeypatch):
         return evaluate(potential, elements, deadline)
 
     monkeypatch.setattr(ChemicalPotential, "evaluate", slow_on_the_last_pairs)
-    result = qcsupanova.run(CLOSE, method="mp2", basis="cbs", tol=2e-3, max_elements=200, max_time="1h", **here)
+    result = qcsupanova.run(CLOSE, method="mp2", basis="cbs", tol=1.5e-3, max_elements=200, max_time="1h", **here)
     *_, cut_short, last = result.history
     before = next(each for each in result.history if each.elements == last.elements)
     assert result.stop == "time" and cut_short.estimate == math.inf
@@ -136,7 +141,7 @@ def test_a_retired_structure_does_not_vouch_for_a_layer_that_is_left_out(here, m
 def test_a_tighter_tolerance_climbs_on_and_says_where_it_arrived(here, tmp_path):
     loose = qcsupanova.run(HYDROGEN, method="ccsd", basis="cbs", tol=1e-2, save=tmp_path / "loose.json", **here)
     tight = qcsupanova.refine(tmp_path / "loose.json", tol=1e-3, **here)
-    assert "whole system at mp2/polar-cc-pv[dt]z" in " ".join(loose.notices)
+    assert (loose.layers[0].name, loose.layers[0].computed_on) == ("mp2/polar-cc-pv[dt]z", "the whole")
     assert "q" in "".join(term.basis for term in tight.terms) and "q" not in "".join(t.basis for t in loose.terms)
     assert sum(each.value for each in tight.contributions) == pytest.approx(tight.energy, abs=1e-9)
     assert list(loose.by_level)[-1] == "ccsd/cbs" and not any("q" in name for name in loose.by_level)
@@ -172,11 +177,10 @@ def test_large_sets_stay_low_below_a_named_basis(here):
 def test_an_interaction_stands_on_a_fitted_whole(fixtures, here, monkeypatch):
     path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "6-31g", "between": "0-2"}
     exact = qcsupanova.interaction(path, tol=0, **level, **here).value
-    monkeypatch.setattr(CURRENT.ladder, "fitted_below_others", 10)
-    monkeypatch.setattr(CURRENT.ladder, "effort", math.inf)
-    monkeypatch.setattr(CURRENT.route, "free_share", math.inf)
+    monkeypatch.setattr(choosing_levels, "MOST_FUNCTIONS_IN_MEMORY", 10)
+    with_only_the_lowest_layer_whole(monkeypatch)
     found = qcsupanova.interaction(path, tol=1e-4, **level, **here)
-    assert "the whole system at hf/6-31g DF, then sets of up to" in " ".join(found.notices)
+    assert [each.computed_on == "the whole" for each in found.layers] == [True, False] and "DF" in found.layers[0].name
     assert found.stop == "tolerance" and found.value == pytest.approx(exact, abs=1e-4)
     assert sum(share.value for share in found.shares) == pytest.approx(found.value)
 
@@ -207,12 +211,10 @@ def test_the_differences_of_matched_corrections_may_cancel_each_other(here, monk
         gto.M(atom=list(zip(*each.values(), strict=True)), unit="bohr", basis="cc-pvdz", verbose=0) for each in shaken
     ]
     first, second = (cc.CCSD(scf.RHF(each).run()).run().e_tot for each in molecules)
-    monkeypatch.setattr(CURRENT.correlation, "effort", 0)  # so that neither turns to the whole system
-    monkeypatch.setattr(CURRENT.route, "free_share", math.inf)
-    monkeypatch.setattr(CURRENT.ladder, "effort", math.inf)
+    with_only_the_lowest_layer_whole(monkeypatch)
     asked = {"method": "ccsd", "basis": "cc-pvdz", "tol": 5e-5, **here}
     as_squares = qcsupanova.rank(shaken, **asked)
-    monkeypatch.setattr(CURRENT.scatter, "of_scf", 1e9)
+    monkeypatch.setattr(FITTED.errors, "drift_of_scf", 1e9)
     as_sizes = qcsupanova.rank(shaken, **asked)
     assert as_squares.stop == "tolerance" and as_squares.values[1] == pytest.approx(second - first, abs=5e-5)
     assert as_squares.history[-1].cost < as_sizes.history[-1].cost

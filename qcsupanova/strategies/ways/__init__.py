@@ -1,0 +1,12 @@
+"""The ways to compute a layer. A new one is a class in this folder and an entry in `WAYS`; the later wins a tie."""
+
+from qcsupanova.strategies.default import Way
+from qcsupanova.strategies.ways.assembled import Assembled
+from qcsupanova.strategies.ways.draft import Draft
+from qcsupanova.strategies.ways.fragments import Fragments
+from qcsupanova.strategies.ways.larger_basis import LargerBasis
+from qcsupanova.strategies.ways.no_ladder import NoLadder
+from qcsupanova.strategies.ways.sample import Sampled
+from qcsupanova.strategies.ways.whole import Whole
+
+WAYS: list[type[Way]] = [Fragments, NoLadder, Sampled, Draft, Assembled, Whole, LargerBasis]
