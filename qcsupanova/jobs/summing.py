@@ -89,7 +89,6 @@ def _summed(job: Job, evaluator: Evaluator) -> Result:
         **NO_EFFORT,
         cache=cache_path(job.options.computing),
         basis_files={},
-        input_file=None,
         timings=_timings(expansion, evaluator),
         keywords=None if target.recipe else {k: v for k, v in target.lead.keywords.items() if "_text" not in k},
         setups=setups_of(expansion.cutter, records),

@@ -221,7 +221,7 @@ class ResultData(Outcome):
     contributions: tuple[Contribution, ...]
     timings: tuple[Timing, ...]
     cache: str | None
-    input_file: str | None
+    input_file: str | None = None
     unit: str = USUAL_UNIT
     versions: dict[str, str] = field(default_factory=dict, compare=False)
     keywords: dict[str, Any] | None = field(default=None, compare=False)

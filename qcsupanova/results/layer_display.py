@@ -67,6 +67,8 @@ def sum_table(
     for index, layer in enumerate([*layers, total]):
         own, errors = ([_listed(entry)[at] for at in shown] for entry in (layer.value, layer.error_estimate))
         error = None if None in errors else max(errors)
+        if error == 0 and layer is not total and layer.computed_on != "the whole":
+            error = None  # its missing sets wait for a lower layer, and count there
         low, high = number(min(own), unit), number(max(own), unit)
         row = {"layer": layer.name}
         if is_total:  # only the steps between totals mean something in another unit
