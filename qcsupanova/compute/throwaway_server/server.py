@@ -23,7 +23,7 @@ from qcsupanova.errors import InputError
 if TYPE_CHECKING:
     from qcportal import PortalClient
 
-_SERVER = (sys.executable, "-c", "from qcfractal.qcfractal_server_cli import main; main()", "--config", "server.yaml")
+_SERVER = (sys.executable, "-m", "qcsupanova.compute.throwaway_server.serving")
 _MANAGER = (sys.executable, "-u", "-m", "qcfractalcompute.compute_manager_cli", "--config", "manager.yaml")
 _MANAGER_USER = "throwaway_manager"
 
@@ -73,7 +73,7 @@ class ThrowawayServer:
             database = stack.enter_context(private_postgresql(programs, self.folder, self._environment))
             self._port = free_port()
             self.address = f"http://{LOOPBACK}:{self._port}"
-            self._initialise(database)
+            self._configure(database)
             stack.callback(self.stop_server)
             stack.callback(self.stop_manager)
             self.start_server()
@@ -91,7 +91,8 @@ class ThrowawayServer:
     def start_server(self) -> None:
         """Start the server, on the same port and database as before, unless it is running."""
         if self._server is None:
-            self._server = Service("server", [*_SERVER, "start"], self.folder, self._environment)
+            files = [self.folder / "server.yaml", self._scratch / "accounts.json"]
+            self._server = Service("server", [*_SERVER, *files], self.folder, self._environment)
             self._server.wait_until(self._is_listening)
 
     def stop_server(self) -> None:
@@ -137,7 +138,7 @@ class ThrowawayServer:
             "no_proxy": LOOPBACK,
         }
 
-    def _initialise(self, database: Mapping[str, Any]) -> None:
+    def _configure(self, database: Mapping[str, Any]) -> None:
         keys = {"secret_key": secrets.token_hex(32), "jwt_secret_key": secrets.token_hex(32)}
         configuration = {
             "name": "qcsupanova throwaway server",
@@ -151,13 +152,10 @@ class ThrowawayServer:
             "api_limits": self._api_limits,
         }
         self._write("server.yaml", configuration)
-        commands = [["init-db"]]
         accounts = [(name, password, "submit") for name, password in self._users.items()]
         if self._users:
             accounts.append((_MANAGER_USER, self._manager_login["password"], "admin"))
-        commands += [["user", "add", name, f"--password={word}", f"--role={role}"] for name, word, role in accounts]
-        for command in commands:
-            Service("setup", [*_SERVER, *command], self.folder, self._environment).finish()
+        (self._scratch / "accounts.json").write_text(json.dumps(accounts))
 
     def _write(self, name: str, configuration: Mapping[str, Any]) -> None:
         path = self.folder / name

@@ -13,11 +13,17 @@ def server_requirements():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(missing)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def server(server_requirements):
     """A server for all tests. Its stock manager serves only the tag "compute", so records with other tags wait."""
     with ThrowawayServer() as running:
         running.start_manager(tags=("compute",))
+        yield running
+
+
+@pytest.fixture(scope="module")
+def server_with_users(server_requirements):
+    with ThrowawayServer(users={"ada": "the-right-password"}) as running:
         yield running
 
 

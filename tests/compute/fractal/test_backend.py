@@ -12,13 +12,15 @@ from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import make_level
 from tests.compute.fractal.backend_support import Job, Proxy, SteeredManager, in_background, no_server_of_the_user  # noqa: F401
+from tests.molecules import molecule
 
 pytestmark = pytest.mark.xdist_group("fractal")
 
 
 def test_an_adaptive_multilevel_run_through_a_stock_manager_equals_the_local_one(server, fixtures, tmp_path):
-    water, options = fixtures / "structures/water3.xyz", {"method": "hf,mp2", "basis": "6-31g", "tol": 1e-4}
-    options["strategy"] = "threshold"
+    rows = (fixtures / "structures/water3.xyz").read_text().splitlines()[2:]
+    water = molecule(";".join(rows[:6]))  # a dimer, since the manager starts a Python for each calculation
+    options = {"method": "hf,mp2", "basis": "6-31g", "tol": 1e-4, "strategy": "threshold"}
     local = qcsupanova.run(water, **options, workers=1)
     cache = tmp_path / "remote.sqlite"
     remote = qcsupanova.run(water, **options, address=server.address, tag="compute", cache=cache)

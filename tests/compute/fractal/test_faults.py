@@ -163,8 +163,10 @@ def test_the_run_outlasts_a_restart_of_a_server_with_tight_limits(make_server, t
     assert_is_right(running.result(60), job)
 
 
-def test_a_wrong_password_gets_a_plain_message_and_the_right_one_is_never_written(make_server, job, monkeypatch, capfd):
-    server = make_server(users={"ada": "the-right-password"})
+def test_a_wrong_password_gets_a_plain_message_and_the_right_one_is_never_written(
+    server_with_users, job, monkeypatch, capfd
+):
+    server = server_with_users
     command = job.arguments(server.address, "--json")
     assert main(command) == 1
     monkeypatch.setenv("QCPORTAL_USERNAME", "ada")
@@ -237,12 +239,12 @@ def test_a_long_running_record_is_reported_with_its_manager(server, job, monkeyp
         running.result(60)
 
 
-def test_a_nameless_client_moves_records_only_where_there_are_no_users(server, make_server, job):
+def test_a_nameless_client_moves_records_only_where_there_are_no_users(server, server_with_users, job):
     ids = job.submit(server.address)
     job.submit(server.address, tag="moved")
     assert {each.task.compute_tag for each in server.client().get_records(ids, include=["task"])} == {"moved"}
 
-    client = make_server(users={"ada": "the-right-password"}).client("ada", "the-right-password")
+    client = server_with_users.client("ada", "the-right-password")
     ids = job.submit(None, client=client)
     client.username = None
     job.submit(None, client=client, tag="moved")
