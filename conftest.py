@@ -1,5 +1,7 @@
 import pytest
 
+pytest_plugins = ["tests.stored"]
+
 
 @pytest.fixture(autouse=True)
 def private_default_cache(request, tmp_path, monkeypatch):

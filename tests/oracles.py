@@ -3,6 +3,8 @@
 import numpy as np
 from pyscf import cc, gto, mp, scf
 
+from tests.stored import STORE
+
 TIGHT = {"scf_convergence": 1e-12, "cc_convergence": 1e-11}
 
 _SIDE = 3.7794522509156563
@@ -42,7 +44,14 @@ MIXED_EMBEDDED = {2: -203.33800560627736, 3: -203.32602370522727, 4: -203.325313
 
 
 def plain_energy(atoms, method, basis, **molecule):
-    solver = scf.HF(gto.M(atom=atoms, basis=basis, verbose=0, **molecule)).run(conv_tol=1e-11)
+    built = gto.M(atom=atoms, basis=basis, verbose=0, **molecule)
+    symbols = [built.atom_symbol(atom) for atom in range(built.natm)]
+    description = [symbols, built.atom_coords().round(9).tolist(), method, basis, repr(molecule)]
+    return STORE.plain_energy(description, lambda: _solved(built, method))
+
+
+def _solved(molecule, method):
+    solver = scf.HF(molecule).run(conv_tol=1e-11)
     assert solver.converged
     if method == "hf":
         return solver.e_tot

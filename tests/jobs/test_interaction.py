@@ -60,6 +60,7 @@ def test_a_cluster_gets_the_value_of_boys_and_bernardi(fixtures, here, bsse):
 
 
 @pytest.mark.parametrize("strategy", ["auto", "threshold"])
+@pytest.mark.stored
 def test_cut_sides_meet_the_tolerance_and_no_set_within_a_side_is_computed(pocket, tmp_path, strategy):
     options = {"cache": tmp_path / "cache", "workers": 1, "max_atoms": 24, "tol": "0.3 kcal/mol", "strategy": strategy}
     found = qcsupanova.interaction(pocket, between="lig", **MINIMAL, **options)
@@ -72,6 +73,7 @@ def test_cut_sides_meet_the_tolerance_and_no_set_within_a_side_is_computed(pocke
             assert nearest.min() < 14 <= nearest.max() and len(nearest) <= 24
 
 
+@pytest.mark.stored
 def test_shares_go_to_a_table_a_csv_file_and_the_b_factors(pocket, here, tmp_path, capsys):
     files = {"shares": tmp_path / "shares.csv", "shares-pdb": tmp_path / "shares.pdb", "cache": here["cache"]}
     words = [word for name, path in files.items() for word in (f"--{name}", str(path))]
@@ -99,6 +101,7 @@ def test_order_two_is_the_sum_of_the_pairs_each_in_its_own_basis(fixtures, here)
     assert found.value == pytest.approx(pairwise.interaction_energy, abs=1e-9)
 
 
+@pytest.mark.stored
 def test_a_dear_method_stands_on_the_whole_cluster_at_mp2(here):
     line = {"symbols": ["H"] * 12, "geometry": [[4.5 * (atom // 2), 1.4 * (atom % 2), 0] for atom in range(12)]}
     options = {"method": "fci", "basis": "sto-3g", "tol": "0.2 kcal/mol", **here}

@@ -34,6 +34,7 @@ def shuffled(molecule):
     return Chem.RenumberAtoms(molecule, random.Random(0).sample(range(molecule.GetNumAtoms()), molecule.GetNumAtoms()))
 
 
+@pytest.mark.stored
 def test_rotamers_meet_the_tolerance_whatever_their_atoms_order(here):
     molecules = [octane(), octane(65.0), octane(180.0, 180.0, 65.0)]
     options = {"max_atoms": 20, "tol": "0.25 kcal/mol", **MINIMAL, **here}
@@ -46,6 +47,7 @@ def test_rotamers_meet_the_tolerance_whatever_their_atoms_order(here):
     assert mixed.error_estimates == pytest.approx(found.error_estimates, rel=1e-2)
 
 
+@pytest.mark.stored
 def test_frames_and_records_are_all_taken_and_near_neighbours_are_named(tmp_path, here, capsys):
     molecules = [octane(), octane(65.0), octane(-65.0)]
     (tmp_path / "frames.xyz").write_text("".join(map(Chem.MolToXYZBlock, molecules[:2])))
@@ -63,6 +65,7 @@ def test_frames_and_records_are_all_taken_and_near_neighbours_are_named(tmp_path
 
 
 @pytest.mark.parametrize("strategy", ["auto", "threshold"])
+@pytest.mark.stored
 def test_nothing_more_is_spent_on_a_structure_above_the_window(here, strategy):
     molecules = [octane(), octane(65.0), octane(0.0, 0.0)]
     options = {"max_atoms": 23, "tol": "0.1 kcal/mol", "strategy": strategy, **MINIMAL, **here}
@@ -83,6 +86,7 @@ def test_isomers_get_their_totals(here, tmp_path):
     assert found.value == pytest.approx([each - totals[0] for each in totals], abs=1e-9)
 
 
+@pytest.mark.stored
 def test_twins_give_no_total_that_lacks_its_bonds(here):
     found = qcsupanova.rank(octane(), shuffled(octane()), max_atoms=20, **MINIMAL, **here)
     assert found.converged and abs(found.value[1]) < 1e-7 and found.repeat_of == {1: 0}

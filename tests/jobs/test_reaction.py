@@ -49,6 +49,7 @@ def test_each_species_has_its_own_charge_and_spin_and_a_record(tmp_path, here):
     assert qcsupanova.reaction(pairs, **MINIMAL, **here).value == found.value
 
 
+@pytest.mark.stored
 def test_a_shared_skeleton_cancels_uncomputed(here):
     chain = "C" * 12
     found = qcsupanova.reaction(f"{chain}O -> {chain}=O + [H][H]", max_atoms=28, **UNRELAXED, **here)
@@ -57,6 +58,7 @@ def test_a_shared_skeleton_cancels_uncomputed(here):
     assert any("cancel uncomputed" in notice for notice in found.notices)
 
 
+@pytest.mark.stored
 def test_the_full_calculation_brings_back_what_was_to_cancel(here):
     found = qcsupanova.reaction("CCCCCCCCCCO -> CCCCCCCCCC=O + [H][H]", tol=1e-4, **UNRELAXED, **here)
     assert any("cancel uncomputed" in notice for notice in found.notices) and found.stop == "top" and all(found.totals)
@@ -64,6 +66,7 @@ def test_the_full_calculation_brings_back_what_was_to_cancel(here):
 
 
 @pytest.mark.parametrize("centre", ["[C@H]", "[C@@H]"])
+@pytest.mark.stored
 def test_a_borrowed_skeleton_never_changes_a_stereocentre(here, centre):
     product = f"C{centre}(F)CCCCCCC=O"
     found = qcsupanova.reaction(f"C[C@H](F)CCCCCCCO -> {product} + [H][H]", order=1, **UNRELAXED, **here)
@@ -103,6 +106,7 @@ def test_what_cannot_be_answered_is_refused(equation, options, message):
 
 
 @pytest.mark.parametrize("equation", ["OC(=O)CCCCCCCCO -> O=C1CCCCCCCCO1 + O", "BrCCCCCCCCBr -> C1CCCCCCC1 + BrBr"])
+@pytest.mark.stored
 def test_a_ring_is_not_closed_on_the_conformer_of_an_open_chain(equation, here):
     found = qcsupanova.reaction(equation, order=1, **UNRELAXED, **here)
     ring = qcsupanova.inspect(found.question.names[1], quiet=True)

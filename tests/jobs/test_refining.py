@@ -41,6 +41,7 @@ def check_against_a_direct_run(source, here, **options):
 
 
 @pytest.mark.parametrize("source", ["[NH3+]CC[O-]", "in/ion.sdf", "in/ion.pdb"])
+@pytest.mark.stored
 def test_refining_pays_for_new_terms_alone(source, here):
     molecule = Chem.AddHs(Chem.MolFromSmiles("[NH3+]CCO"))
     AllChem.EmbedMolecule(molecule, randomSeed=1)
@@ -90,6 +91,7 @@ def test_what_cannot_be_refined_is_refused(here):
         qcsupanova.refine(fixed, basis="6-31g")
 
 
+@pytest.mark.stored
 def test_the_default_strategy_is_refined_as_it_is_run(here, fixtures):
     water, level = fixtures / "structures" / "water6.xyz", {"method": "ccsd(t)", "basis": "6-31g"}
     first = qcsupanova.run(water, tol="3 kcal/mol", **level, **here)

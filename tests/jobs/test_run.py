@@ -83,6 +83,7 @@ def test_the_result_is_a_qcschema_record_of_the_whole_molecule(fixtures):
     ],
 )
 @pytest.mark.parametrize("strategy", ["auto", "threshold"])
+@pytest.mark.stored
 def test_a_limit_gives_the_best_result_so_far(fixtures, limit, stop, strategy):
     path = fixtures / "structures" / "butane.xyz"
     result = qcsupanova.run(path, strategy=strategy, **MINIMAL, **limit)
@@ -98,6 +99,7 @@ def test_a_limit_on_a_run_with_no_tolerance_names_what_was_missed(fixtures):
 
 
 @pytest.mark.parametrize("options", [{"subsets": "convex", "max_atoms": 9}, {"cutoff": 1.5}])
+@pytest.mark.stored
 def test_pairs_that_were_left_out_count_in_the_estimate(fixtures, options):
     path = fixtures / "structures" / "water6.xyz"
     result = qcsupanova.run(path, **MINIMAL, **options)
