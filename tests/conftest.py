@@ -1,8 +1,13 @@
+import copy
+import gc
 import os
+import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from qcsupanova.compute.backends.pool import _BRIEF_SPINNING
 from qcsupanova.strategies.ways import Assembled, assembled
@@ -16,6 +21,46 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported now stays to the end, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests of a file go to one process of `pytest -n`, so that what they share is computed once."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def small_matrices_on_one_thread():
+    """More only wait for each other. A test that needs them asks for them."""
+    threadpool_limits(1, user_api="blas")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plain_pyscf_spares_the_disk():
+    """For each SCF it would parse the large basis of its first guess anew, and write a file at every iteration."""
+    if "pyscf" not in sys.modules:
+        return
+    from pyscf import gto, scf
+
+    load, parsed = gto.basis.load, cache(gto.basis.load)
+
+    def load_the_guess_once(name, *more, **options):
+        return copy.deepcopy(parsed(name, *more, **options)) if name == "ano" else load(name, *more, **options)
+
+    gto.basis.load, scf.hf.MUTE_CHKFILE = load_the_guess_once, True
 
 
 @pytest.fixture(scope="session")

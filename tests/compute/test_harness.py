@@ -215,6 +215,7 @@ def test_it_is_silent_and_tidy_and_keeps_to_its_cores(tmp_path, monkeypatch, cap
         return original(*args, **kwargs)
 
     monkeypatch.setattr(scf.hf, "kernel", counting)
+    monkeypatch.setattr(scf.hf, "MUTE_CHKFILE", False)  # as it is outside these tests
     config = {"scratch_directory": str(tmp_path), "memory": 1}
     with threadpoolctl.threadpool_limits(2):
         run(WATER, "mp2", driver="gradient", config=config)

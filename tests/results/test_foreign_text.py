@@ -18,7 +18,7 @@ def is_plain(text):
     return not set(text) & set("\x1b\x07\r\x08\x9b\u202e")
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def result(fixtures):
     path, records = fixtures / "structures/heptane.xyz", fixtures / "heptane.jsonl"
     level = {"method": "hf,mp2", "basis": "6-31g,cc-pvdz", "strategy": "all"}

@@ -4,6 +4,7 @@ import gzip
 import json
 import lzma
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -190,7 +191,7 @@ TRAJECTORIES = {  # the head, and frame k with a helium atom at x = k Å
 def test_a_long_trajectory_is_not_read_to_its_end(suffix, file):
     head, frame = TRAJECTORIES[suffix]
     text = head + "".join(frame(k).replace("\n", " " * 200 + "\n") + " " * 200 * (suffix == "json") for k in range(50))
-    pack = lzma.compress if suffix == "xyz" else gzip.compress
+    pack = partial(lzma.compress, preset=0) if suffix == "xyz" else partial(gzip.compress, compresslevel=1)
     # The file's end is damaged, so reading it would be an error.
     path = file(f"a.{suffix}", pack((head + text[len(head) :] * 900).encode())[:-30])
     for wanted in (0, 7):
