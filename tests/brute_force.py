@@ -6,7 +6,10 @@ from itertools import combinations, product
 import networkx
 from hypothesis import strategies
 
-from qcsupanova import posets
+from qcsupanova.posets import AllSubsets, Element, Grid
+from qcsupanova.posets.closure import CapSafeSets
+from qcsupanova.posets.connected import ConnectedSets
+from qcsupanova.posets.convex import ConvexSets
 
 
 def powerset(n):
@@ -89,14 +92,14 @@ def subset_axes(draw, max_vertices=7):
     axis, belongs = draw(
         strategies.sampled_from(
             [
-                (posets.ConvexSets(neighbours), lambda s: is_convex(graph, s)),
-                (posets.CapSafeSets(n, sites), lambda s: is_cap_safe(sites, s)),
+                (ConvexSets(neighbours), lambda s: is_convex(graph, s)),
+                (CapSafeSets(n, sites), lambda s: is_cap_safe(sites, s)),
                 (
-                    posets.ClosureIntersection(posets.ConvexSets(neighbours), posets.CapSafeSets(n, sites)),
+                    ConvexSets(neighbours, also=CapSafeSets(n, sites)),
                     lambda s: is_convex(graph, s) and is_cap_safe(sites, s),
                 ),
-                (posets.ConnectedSets(neighbours), lambda s: is_connected(graph, s)),
-                (posets.AllSubsets(n), lambda s: True),
+                (ConnectedSets(neighbours), lambda s: is_connected(graph, s)),
+                (AllSubsets(n), lambda s: True),
             ]
         )
     )
@@ -104,16 +107,11 @@ def subset_axes(draw, max_vertices=7):
 
 
 @strategies.composite
-def grids(draw, max_vertices=4):
-    axis, listed = draw(subset_axes(max_vertices))
-    lengths = draw(strategies.lists(strategies.integers(1, 3), max_size=2))
-    return posets.Product(axis, *map(posets.Chain, lengths)), listed.times_chains(*lengths)
-
-
-@strategies.composite
-def element_grids(draw, system=0):
-    """The same, as the grid of one system."""
-    flat, listed = draw(grids())
-    elements = [posets.Element(each[0], each[1:], system) for each in listed.elements]
-    grid = posets.Grid(flat.axes[0], flat.axes[1:], system)
+def element_grids(draw, system=0, max_vertices=4, max_chains=2):
+    """The grid of one system, with the same poset listed from its definition."""
+    axis, subsets = draw(subset_axes(max_vertices))
+    lengths = draw(strategies.lists(strategies.integers(1, 3), max_size=max_chains))
+    listed = subsets.times_chains(*lengths)
+    elements = [Element(each[0], each[1:], system) for each in listed.elements]
+    grid = Grid(axis, tuple(length - 1 for length in lengths), system)
     return grid, Listed(elements, lambda a, b: listed.leq((a.fragments, *a.level), (b.fragments, *b.level)))

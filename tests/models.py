@@ -3,7 +3,8 @@
 import networkx
 
 from qcsupanova.adaptive import Potential
-from qcsupanova.posets import Chain, ConvexSets, Grid
+from qcsupanova.posets import Grid
+from qcsupanova.posets.convex import ConvexSets
 from tests.brute_force import adjacency
 
 
@@ -24,7 +25,7 @@ class Chains(Table):
 
     def __init__(self, lengths, levels=1, weights=((1,),), decay=5.0):
         paths = [ConvexSets(adjacency(networkx.path_graph(length))) for length in lengths]
-        self.grids = [Grid(path, [Chain(levels)], system) for system, path in enumerate(paths)]
+        self.grids = [Grid(path, (levels - 1,), system) for system, path in enumerate(paths)]
         self.weights, self.decay, self.evaluated = weights, decay, []
 
     def number(self, element):

@@ -24,7 +24,7 @@ class Combination(Potential):
     ) -> None:
         self.potentials, self.weights, self.omitted, self.engine = potentials, [*map(list, weights)], omitted, engine
         expansions = [one.expansion for one in potentials]
-        self.grids = [Grid(each.axis.poset, each.levels.chains, system) for system, each in enumerate(expansions)]
+        self.grids = [Grid(each.axis.poset, each.levels.top, system) for system, each in enumerate(expansions)]
         self.levels = expansions[0].levels
         self.noise = max(one.noise for one in potentials)
         self.offsets = [one.offsets[0] for one in potentials]

@@ -41,7 +41,7 @@ class Expansion:
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid(self.axis.poset, self.levels.chains)
+        return Grid(self.axis.poset, self.levels.top)
 
     @cached_property
     def cutter(self) -> Cutter:

@@ -8,9 +8,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
-from qcsupanova import posets
 from qcsupanova.errors import InputError
-from qcsupanova.posets import Subset, SubsetPoset
+from qcsupanova.posets import AllSubsets, Subset, SubsetPoset
+from qcsupanova.posets.closure import CapSafeSets
+from qcsupanova.posets.connected import ConnectedSets
+from qcsupanova.posets.convex import ConvexSets
+from qcsupanova.posets.subsets import Screen
 from qcsupanova.structure import Graph, System, interaction_graph
 
 MAX_TERMS = 5_000_000
@@ -30,7 +33,7 @@ class SubsetAxis:
     cap_safe: SubsetPoset | None
     """The sets whose link atoms stay apart, if any set's could collide."""
     grows_into_collisions: bool
-    screen: posets.Screen | None
+    screen: Screen | None
     """The sets that the cutoff lets through."""
 
     @property
@@ -58,7 +61,7 @@ class SubsetAxis:
 
     def forced_partners(self, fragment: int) -> Iterable[int]:
         """The fragments that make no element with this one, unless those between them join in."""
-        return self.poset.partners(fragment) if isinstance(self.poset, posets.CapSafeSets) else ()
+        return self.poset.partners(fragment) if isinstance(self.poset, CapSafeSets) else ()
 
     def collision_notices(self, subsets: Iterable[Subset] | None) -> list[str]:
         """A warning if link atoms collide in one of these sets or, for None, in one that growth could reach."""
@@ -96,15 +99,13 @@ def subset_axis(system: System, name: str, cutoff: float | None) -> SubsetAxis:
     count, sites = len(system.fragments), _shared_sites(system)
     graph = interaction_graph(system, cutoff, join=name in ("connected", "convex"))
     notices = list(graph.notices)
-    cap_safe = posets.CapSafeSets(count, sites) if sites else None
+    cap_safe = CapSafeSets(count, sites) if sites else None
     poset: SubsetPoset
     unsafe = name == "all"
     if name == "convex":
-        poset = posets.ConvexSets(graph.neighbours)
-        if cap_safe:
-            poset = posets.ClosureIntersection(poset, cap_safe)
+        poset = ConvexSets(graph.neighbours, also=cap_safe)
     elif name == "connected":
-        poset = posets.ConnectedSets(graph.neighbours)
+        poset = ConnectedSets(graph.neighbours)
         unsafe = bool(cutoff)
         if not poset.is_intersection_closed():
             unsafe = True
@@ -116,11 +117,11 @@ def subset_axis(system: System, name: str, cutoff: float | None) -> SubsetAxis:
         screen = None
         if cutoff is not None:
             bonded = interaction_graph(system, join=False).neighbours
-            screen = posets.Screen([frozenset(near) for near in graph.neighbours], bonded)
+            screen = Screen([frozenset(near) for near in graph.neighbours], bonded)
         if name == "bridge-safe":
             sites = sites + _bridges(system)
         closed = name != "all" and sites
-        poset = posets.CapSafeSets(count, sites, screen) if closed else posets.AllSubsets(count, screen)
+        poset = CapSafeSets(count, sites, screen) if closed else AllSubsets(count, screen)
     return SubsetAxis(name, poset, graph, tuple(notices), cap_safe, unsafe and bool(sites), poset.screen)
 
 

@@ -18,7 +18,7 @@ from qcsupanova.levels.extrapolation import two_point_weights
 from qcsupanova.levels.recipes import RECIPES, Recipe, recipe_named
 from qcsupanova.options.table import LevelOptions
 from qcsupanova.options.values import LAYER_EXTENTS
-from qcsupanova.posets import Chain, Steps
+from qcsupanova.posets.chains import Steps, with_step
 
 Settings = Mapping[str, Any]
 
@@ -53,9 +53,8 @@ class LevelGrid:
     def __init__(self, program: str, keywords: Settings, axes: Sequence[Sequence[Settings]]) -> None:
         self._given = program, keywords, axes
         self.drafted = bool(axes) and list(axes[-1]) == [DRAFT, {}]
-        self.chains = [Chain(len(axis)) for axis in axes]
         self.bottom: Steps = (0,) * len(axes)
-        self.top: Steps = tuple(chain.top for chain in self.chains)
+        self.top: Steps = tuple(len(axis) - 1 for axis in axes)
         self._points: dict[Steps, GridLevel] = {}
         for index in product(*(range(len(axis)) for axis in axes)):
             own = {name: value for axis, step in zip(axes, index, strict=True) for name, value in axis[step].items()}
@@ -92,7 +91,7 @@ class LevelGrid:
         """
         if self.drafted:
             return ["draft"] if any(level) else []
-        lower = self[_with_step(level, 0, max(0, level[0] - 1))]
+        lower = self[with_step(level, 0, max(0, level[0] - 1))]
         is_small = level[0] and method_info(lower.method).family != "scf" and lower.basis == self[level].basis
         return ["correlation"] if is_small else []
 
@@ -106,7 +105,7 @@ class LevelGrid:
         if self.top not in used:
             notices.append(f"No term is computed at {self[self.top].name}: the sum estimates it from cheaper levels.")
         skipped = [
-            self[_with_step(self.top, axis, step)].name
+            self[with_step(self.top, axis, step)].name
             for axis, last in enumerate(self.top)
             for step in range(last)
             if all(index[axis] != step for index in used)
@@ -118,7 +117,7 @@ class LevelGrid:
     def _check_steps_differ(self) -> None:
         for axis, last in enumerate(self.top):
             for lower, upper in combinations(range(last + 1), 2):
-                pairs = [(self[i], self[_with_step(i, axis, upper)]) for i in self if i[axis] == lower]
+                pairs = [(self[i], self[with_step(i, axis, upper)]) for i in self if i[axis] == lower]
                 if all(first.weighted == second.weighted for first, second in pairs):
                     raise InputError(
                         f"{pairs[-1][0].name} and {pairs[-1][1].name} are the same calculation; "
@@ -137,10 +136,6 @@ class LevelGrid:
         for index, point in self._points.items():
             if highest[point.name] != index:
                 self._points[index] = replace(point, name=f"{point.name} at steps {','.join(map(str, index))}")
-
-
-def _with_step(index: Steps, axis: int, step: int) -> Steps:
-    return (*index[:axis], step, *index[axis + 1 :])
 
 
 def _shared_keyword_notices(program: str, keywords: Settings, levels: Sequence[Level]) -> list[str]:

@@ -16,8 +16,7 @@ from qcsupanova.compute.methods import canonical_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.extrapolation import exponential, inverse_cube, mixed_gaussian
 from qcsupanova.levels.higher_level import atomic_spin_orbit, higher_level_correction
-from qcsupanova.posets import Chain, Steps
-from qcsupanova.posets.product import Product
+from qcsupanova.posets import Steps, chains
 from qcsupanova.structure.elements import atom_label
 
 Settings = Mapping[str, Any]
@@ -58,7 +57,7 @@ class Recipe:
     def weighted(self, keywords: Settings) -> list[tuple[Level, float]]:
         """The weighted levels, the first generator's first, with the user's `keywords` in each."""
         given, weights = self._checked(keywords), defaultdict[Level, float](float)
-        coefficients = Product[Steps](*(Chain(len(axis)) for axis in self.axes)).coefficients(self.generators)
+        coefficients = chains.coefficients(self.generators)
         for steps in dict.fromkeys([*self.generators, *sorted(coefficients)]):
             own: dict[str, Any] = {"frozen_core": "noble-gas"}
             for axis, step in zip(self.axes, steps, strict=True):

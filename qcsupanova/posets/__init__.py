@@ -1,30 +1,8 @@
 """Lazy partially ordered sets, their Möbius functions and the combination coefficients of their ideals."""
 
-from qcsupanova.posets.base import Poset, add_weighted
-from qcsupanova.posets.chain import Chain
-from qcsupanova.posets.closure import CapSafeSets, ClosureIntersection, ClosureSystem
-from qcsupanova.posets.connected import ConnectedSets
-from qcsupanova.posets.convex import ConvexSets
-from qcsupanova.posets.grid import Element, Grid, Steps
-from qcsupanova.posets.product import Product
-from qcsupanova.posets.subsets import EMPTY, AllSubsets, Screen, Subset, SubsetPoset
+from qcsupanova.posets.chains import Steps
+from qcsupanova.posets.grid import Element, Grid
+from qcsupanova.posets.inclusion_exclusion import Subset, add_weighted
+from qcsupanova.posets.subsets import EMPTY, AllSubsets, SubsetPoset
 
-__all__ = [
-    "EMPTY",
-    "AllSubsets",
-    "CapSafeSets",
-    "Chain",
-    "ClosureIntersection",
-    "ClosureSystem",
-    "ConnectedSets",
-    "ConvexSets",
-    "Element",
-    "Grid",
-    "Poset",
-    "Product",
-    "Screen",
-    "Steps",
-    "Subset",
-    "SubsetPoset",
-    "add_weighted",
-]
+__all__ = ["EMPTY", "AllSubsets", "Element", "Grid", "Steps", "Subset", "SubsetPoset", "add_weighted"]

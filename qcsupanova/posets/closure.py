@@ -11,10 +11,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations, combinations_with_replacement
 
-from qcsupanova.posets.base import add_weighted
-from qcsupanova.posets.connected import boundary
-from qcsupanova.posets.inclusion_exclusion import boolean_coefficients
-from qcsupanova.posets.subsets import EMPTY, Screen, Subset, SubsetPoset, walk_upwards
+from qcsupanova.posets.inclusion_exclusion import Subset, add_weighted
+from qcsupanova.posets.subsets import EMPTY, Screen, SubsetPoset
 
 # In a large graph one added vertex can force thousands of others. Such a hull is all but never admissible,
 # so growth abandons it early unless it is asked to be exhaustive.
@@ -38,9 +36,6 @@ class _Row(dict[int, tuple[int, ...]]):
 class ClosureSystem(SubsetPoset):
     """The sets that hold `forced_by(a, b)` for all their vertices a and b."""
 
-    neighbours: Sequence[Subset] | None = None
-    """A graph in which every closed set is connected, if known. It keeps the search for covers local."""
-
     def __init__(self, n_vertices: int) -> None:
         super().__init__(n_vertices)
         self._rows = [_Row(vertex, self.forced_by) for vertex in range(n_vertices)]
@@ -52,18 +47,6 @@ class ClosureSystem(SubsetPoset):
 
     def __contains__(self, subset: Subset) -> bool:
         return self._inner(subset) <= subset
-
-    def closure(self, vertices: Iterable[int]) -> Subset:
-        """The least closed set that holds `vertices`."""
-        return self._hull(EMPTY, vertices, math.inf) or EMPTY
-
-    def smallest_holding(self, vertex: int) -> Subset:
-        return self.closure((vertex,))
-
-    def upper_covers(self, element: Subset) -> list[Subset]:
-        steps = boundary(self.neighbours, element) if self.neighbours else self.top - element
-        hulls = set(self._hulls(element, steps, math.inf))
-        return [hull for hull in hulls if len(hull) == len(element) + 1 or not any(h < hull for h in hulls)]
 
     def lower_covers(self, element: Subset) -> list[Subset]:
         return self._lower_covers_within(element, self._inner(element), lambda _: True) or []
@@ -77,16 +60,6 @@ class ClosureSystem(SubsetPoset):
                 meets[subset & lower] += value
             add_weighted(vector, meets, -1)
         return vector
-
-    def coefficients(self, generators: Iterable[Subset]) -> dict[Subset, int]:
-        return boolean_coefficients(list(generators))
-
-    def up_to_size(self, max_size: int) -> Iterator[Subset]:
-        if not self.neighbours:
-            return super().up_to_size(max_size)
-        return walk_upwards(
-            lambda subset: self._hulls(subset, self._steps(subset), max_size) if len(subset) < max_size else ()
-        )
 
     def admissible_covers(
         self, element: Subset, in_ideal: Callable[[Subset], bool], *, exhaustive: bool = False
@@ -112,12 +85,6 @@ class ClosureSystem(SubsetPoset):
                 if lowers and element in lowers:
                     yield hull, lowers
 
-    def exits(self, element: Subset, bound: Subset) -> set[Subset]:
-        return set(self._hulls(element, self.top - bound, math.inf))
-
-    def _steps(self, element: Subset) -> Iterable[int]:
-        return boundary(self.neighbours, element) if self.neighbours else super()._steps(element)
-
     def _jump(self, element: Subset, vertex: int, limit: float, settled: Callable[[Subset], bool]) -> Subset | None:
         """The hull of `element` and `vertex`, or None if a smaller hull already shows it to be inadmissible."""
         row = self._rows[vertex]
@@ -140,13 +107,7 @@ class ClosureSystem(SubsetPoset):
 
         return check
 
-    def _hulls(self, closed: Subset, vertices: Iterable[int], limit: float) -> Iterator[Subset]:
-        for vertex in vertices:
-            if hull := self._hull(closed, (vertex,), limit):
-                yield hull
-
     def _hull(self, closed: Subset, vertices: Iterable[int], limit: float) -> Subset | None:
-        """The closure of `closed` and further `vertices`, or None once it has more than `limit` vertices."""
         done, pending = list(closed), list(vertices)
         members = {*closed, *pending}
         for vertex in pending:
@@ -225,15 +186,3 @@ class CapSafeSets(ClosureSystem):
 
     def forced_by(self, first: int, second: int) -> tuple[int, ...]:
         return self._forced[first].get(second, ())
-
-
-class ClosureIntersection(ClosureSystem):
-    """The sets that are closed in both of two closure systems on the same vertices."""
-
-    def __init__(self, first: ClosureSystem, second: ClosureSystem) -> None:
-        super().__init__(first.n_vertices)
-        self.neighbours = first.neighbours or second.neighbours
-        self._first, self._second = first.forced_by, second.forced_by
-
-    def forced_by(self, first: int, second: int) -> tuple[int, ...]:
-        return self._first(first, second) + self._second(first, second)

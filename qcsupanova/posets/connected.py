@@ -2,16 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
-from qcsupanova.posets.subsets import EMPTY, Subset, SubsetPoset, walk_upwards
-
-
-def boundary(neighbours: Sequence[Iterable[int]], subset: Subset) -> Iterable[int]:
-    """The outside vertices next to `subset`. Every vertex is next to the empty set."""
-    if not subset:
-        return range(len(neighbours))
-    return set().union(*(neighbours[vertex] for vertex in subset)) - subset
+from qcsupanova.posets.inclusion_exclusion import Subset, add_weighted
+from qcsupanova.posets.subsets import EMPTY, SubsetPoset, reachable
 
 
 def is_connected(neighbours: Sequence[Iterable[int]], subset: Iterable[int]) -> bool:
@@ -28,7 +22,7 @@ class ConnectedSets(SubsetPoset):
     """The sets that induce a connected subgraph of a connected graph.
 
     They are closed under intersection only where every cycle of the graph lies in a clique. Elsewhere some
-    ideals count a many-body term twice or negatively: see `miscounted`.
+    ideals count a many-body term twice or negatively.
     """
 
     def __init__(self, neighbours: Sequence[Iterable[int]]) -> None:
@@ -40,28 +34,26 @@ class ConnectedSets(SubsetPoset):
     def __contains__(self, subset: Subset) -> bool:
         return is_connected(self.neighbours, subset)
 
-    def upper_covers(self, element: Subset) -> list[Subset]:
-        return [element | {vertex} for vertex in boundary(self.neighbours, element)]
-
-    def lower_covers(self, element: Subset) -> list[Subset]:
-        return [lower for vertex in element if (lower := element - {vertex}) in self]
-
     def moebius_vector(self, element: Subset) -> dict[Subset, int]:
         # Above a non-empty set the order is join-distributive: μ is ±1 where `element` is a join of that
         # set's covers, which means that all its other vertices are neighbours of the set, and else 0.
-        vector, pending = {element: 1}, [element]
-        while pending:
-            upper = pending.pop()
-            for lower in self.lower_covers(upper):
-                if lower not in vector and all(self.neighbours[v] & lower for v in element - lower):
-                    vector[lower] = -vector[upper]
-                    pending.append(lower)
+        def lowers(upper: Subset) -> list[Subset]:
+            return [own for own in self.lower_covers(upper) if all(self.neighbours[v] & own for v in element - own)]
+
+        vector = {lower: (-1) ** (len(element) - len(lower)) for lower in reachable([element], lowers)}
         if element and (total := sum(vector.values())):
             vector[EMPTY] = -total
         return vector
 
-    def up_to_size(self, max_size: int) -> Iterator[Subset]:
-        return walk_upwards(lambda subset: self.upper_covers(subset) if len(subset) < max_size else ())
+    def coefficients(self, generators: Iterable[Subset]) -> dict[Subset, int]:
+        total: dict[Subset, int] = {}
+        for element in reachable(generators, self.lower_covers):
+            add_weighted(total, self.moebius_vector(element))
+        return total
+
+    def exits(self, element: Subset, bound: Subset) -> set[Subset]:
+        above = reachable([element], lambda own: self.upper_covers(own) if own <= bound else ())
+        return {own for own in above if not own <= bound}
 
     def is_intersection_closed(self) -> bool:
         """Whether no ideal can miscount, which holds when each biconnected component of the graph is a clique."""

@@ -9,7 +9,7 @@ from qcsupanova.posets.connected import is_connected
 
 
 class ConvexSets(ClosureSystem):
-    """The sets that hold every shortest path between their vertices, in a connected graph.
+    """The sets that hold every shortest path between their vertices in a connected graph, and are closed in `also`.
 
     Distances are found on demand by growing a ball around a vertex, so the work depends on how far apart two
     vertices are and not on the size of the graph.
@@ -19,10 +19,10 @@ class ConvexSets(ClosureSystem):
     [3, 3, 3, 3, 3, 3]
     """
 
-    def __init__(self, neighbours: Sequence[Iterable[int]]) -> None:
+    def __init__(self, neighbours: Sequence[Iterable[int]], also: ClosureSystem | None = None) -> None:
         super().__init__(len(neighbours))
-        self.neighbours = self._adjacent = [frozenset(adjacent) for adjacent in neighbours]
-        if not is_connected(self._adjacent, range(self.n_vertices)):
+        self.neighbours, self._also = [frozenset(adjacent) for adjacent in neighbours], also
+        if not is_connected(self.neighbours, range(self.n_vertices)):
             raise ValueError("convex subsets need a connected graph")
         self._shells = [[frozenset((vertex,))] for vertex in range(self.n_vertices)]
 
@@ -30,13 +30,14 @@ class ConvexSets(ClosureSystem):
         """The vertices at exactly `radius` edges from `centre`."""
         shells = self._shells[centre]
         while len(shells) <= radius:
-            reached = frozenset().union(*(self._adjacent[vertex] for vertex in shells[-1]))
+            reached = frozenset().union(*(self.neighbours[vertex] for vertex in shells[-1]))
             shells.append(reached.difference(*shells[-2:]))
         return shells[radius]
 
     def forced_by(self, first: int, second: int) -> tuple[int, ...]:
-        if first == second or second in self._adjacent[first]:
-            return ()
+        forced = self._also.forced_by(first, second) if self._also else ()
+        if first == second or second in self.neighbours[first]:
+            return forced
         # Grow both balls until they touch, then walk back from the middle to each end.
         distance = 2
         while not (middle := self._shell(first, distance // 2) & self._shell(second, distance - distance // 2)):
@@ -45,6 +46,6 @@ class ConvexSets(ClosureSystem):
         for end, radius in ((first, distance // 2), (second, distance - distance // 2)):
             reached = middle
             for shell in reversed(self._shells[end][1:radius]):
-                reached = frozenset().union(*(self._adjacent[vertex] & shell for vertex in reached))
+                reached = frozenset().union(*(self.neighbours[vertex] & shell for vertex in reached))
                 between |= reached
-        return tuple(between - {first, second})
+        return (*between - {first, second}, *forced)

@@ -7,14 +7,25 @@ generators (the paper's theorem on combination-consistency).
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from itertools import combinations
 from math import comb
+from typing import TypeVar
 
 Subset = frozenset[int]
+T = TypeVar("T", bound=Hashable)
 
 # Listing the ideal is the faster way as long as it is no more than this many times its generators.
 _LISTING_FACTOR = 16
+
+
+def add_weighted(total: dict[T, int], weights: Mapping[T, int], factor: int = 1) -> None:
+    """Add `factor * weights` to the sparse vector `total`, which never holds a zero."""
+    for element, weight in weights.items():
+        if updated := total.get(element, 0) + factor * weight:
+            total[element] = updated
+        else:
+            total.pop(element, None)
 
 
 def boolean_coefficients(generators: Collection[Subset]) -> dict[Subset, int]:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from qcsupanova.posets.base import Poset
-from qcsupanova.posets.inclusion_exclusion import boolean_coefficients
+from qcsupanova.posets.inclusion_exclusion import Subset, boolean_coefficients
 
-Subset = frozenset[int]
 EMPTY: Subset = frozenset()
 
 
@@ -51,66 +50,106 @@ class Screen:
                 yield from extend(frozenset((vertex,)), sorted(v for v in near if v > vertex))
 
 
-class SubsetPoset(Poset[Subset]):
-    """Some of the subsets of range(n_vertices), the empty and the full one among them."""
+class SubsetPoset(ABC):
+    """Some of the subsets of range(n_vertices), the empty and the full one among them, made on demand.
+
+    As they stand, the methods serve a family in which a cover has one vertex more.
+    """
 
     screen: Screen | None = None
+    neighbours: Sequence[Subset] = ()
+    """A graph in which every element is connected, if known. It keeps the search for covers local."""
 
     def __init__(self, n_vertices: int) -> None:
-        self.n_vertices = n_vertices
+        self.n_vertices, self.top = n_vertices, frozenset(range(n_vertices))
 
     @abstractmethod
     def __contains__(self, subset: Subset) -> bool: ...
 
-    @property
-    def bottom(self) -> Subset:
-        return EMPTY
+    @abstractmethod
+    def moebius_vector(self, element: Subset) -> dict[Subset, int]:
+        """The non-zero values of μ(lower, element), by `lower`."""
 
-    @property
-    def top(self) -> Subset:
-        return frozenset(range(self.n_vertices))
+    def coefficients(self, generators: Iterable[Subset]) -> dict[Subset, int]:
+        """The non-zero combination coefficients of an ideal, if the family is closed under intersection."""
+        return boolean_coefficients(list(generators))
 
-    def leq(self, lower: Subset, upper: Subset) -> bool:
-        return lower <= upper
-
-    def height(self, element: Subset) -> int:
-        return len(element)
-
-    def sort_key(self, element: Subset) -> tuple[int, ...]:
-        return (len(element), *sorted(element))
+    def closure(self, vertices: Iterable[int]) -> Subset:
+        """The `vertices`, with all that they force into a set."""
+        return self._hull(EMPTY, vertices, math.inf) or EMPTY
 
     def smallest_holding(self, vertex: int) -> Subset:
         """The least element that holds `vertex`."""
-        return frozenset((vertex,))
+        return self.closure((vertex,))
+
+    def upper_covers(self, element: Subset) -> list[Subset]:
+        hulls = set(self._hulls(element, self._boundary(element), math.inf))
+        return [hull for hull in hulls if len(hull) == len(element) + 1 or not any(h < hull for h in hulls)]
+
+    def lower_covers(self, element: Subset) -> list[Subset]:
+        return [lower for vertex in element if (lower := element - {vertex}) in self]
+
+    def admissible_covers(
+        self, element: Subset, in_ideal: Callable[[Subset], bool], *, exhaustive: bool = False
+    ) -> Iterator[tuple[Subset, Sequence[Subset]]]:
+        """As `Grid.admissible_covers`, at one level."""
+        settled = self._settled(in_ideal)
+        for vertex in self._steps(element):
+            cover = element | {vertex}
+            lowers = (cover - {other} for other in element)
+            if not in_ideal(cover) and all(settled(lower) or lower not in self for lower in lowers):
+                yield cover, self.lower_covers(cover)
+
+    def exits(self, element: Subset, bound: Subset) -> set[Subset]:
+        """Elements above `element` and not within `bound`, among them every minimal one."""
+        return set(self._hulls(element, self.top - bound, math.inf))
 
     def up_to_size(self, max_size: int) -> Iterator[Subset]:
         """Yield once each element of at most `max_size` vertices that the screen, if any, passes."""
-        yield EMPTY
-        if self.screen:
+        if self.neighbours:
+            yield from reachable(
+                [EMPTY], lambda own: self._hulls(own, self._boundary(own), max_size) if len(own) < max_size else ()
+            )
+        elif self.screen:
+            yield EMPTY
             yield from filter(self.__contains__, self.screen.cliques(max_size))
-            return
-        for size in range(1, min(max_size, self.n_vertices) + 1):
-            yield from filter(self.__contains__, map(frozenset, combinations(range(self.n_vertices), size)))
+        else:
+            for size in range(min(max_size, self.n_vertices) + 1):
+                yield from filter(self.__contains__, map(frozenset, combinations(range(self.n_vertices), size)))
+
+    def _boundary(self, element: Subset) -> Iterable[int]:
+        """The outside vertices next to `element`. Without a graph all are, and all are next to the empty set."""
+        if self.neighbours and element:
+            return set().union(*(self.neighbours[vertex] for vertex in element)) - element
+        return (vertex for vertex in range(self.n_vertices) if vertex not in element)
 
     def _steps(self, element: Subset) -> Iterable[int]:
         """The outside vertices that growth tries to add to `element`."""
-        if self.screen and element:
-            return self.screen.steps(element)
-        return (vertex for vertex in range(self.n_vertices) if vertex not in element)
+        return self.screen.steps(element) if self.screen and element else self._boundary(element)
 
     def _settled(self, in_ideal: Callable[[Subset], bool]) -> Callable[[Subset], bool]:
         """A test for the lower covers that a set need not wait for: members, and those screened out."""
         screen = self.screen
         return (lambda subset: in_ideal(subset) or not screen.passes(subset)) if screen else in_ideal
 
+    def _hulls(self, closed: Subset, vertices: Iterable[int], limit: float) -> Iterator[Subset]:
+        for vertex in vertices:
+            if hull := self._hull(closed, (vertex,), limit):
+                yield hull
 
-def walk_upwards(larger: Callable[[Subset], Iterable[Subset]]) -> Iterator[Subset]:
-    """Yield once each set that repeated use of `larger` reaches from the empty set."""
-    seen, pending = {EMPTY}, [EMPTY]
+    def _hull(self, closed: Subset, vertices: Iterable[int], limit: float) -> Subset | None:
+        """The closure of `closed` and further `vertices`, or None once they force more than `limit` in all."""
+        return closed.union(vertices)
+
+
+def reachable(starts: Iterable[Subset], following: Callable[[Subset], Iterable[Subset]]) -> Iterator[Subset]:
+    """Yield once each of the `starts`, and each set that repeated use of `following` reaches from them."""
+    seen = set(starts)
+    pending = list(seen)
     while pending:
         subset = pending.pop()
         yield subset
-        for successor in larger(subset):
+        for successor in following(subset):
             if successor not in seen:
                 seen.add(successor)
                 pending.append(successor)
@@ -131,33 +170,9 @@ class AllSubsets(SubsetPoset):
     def __contains__(self, subset: Subset) -> bool:
         return True
 
-    def closure(self, vertices: Iterable[int]) -> Subset:
-        return frozenset(vertices)
-
-    def upper_covers(self, element: Subset) -> list[Subset]:
-        return [element | {vertex} for vertex in range(self.n_vertices) if vertex not in element]
-
-    def lower_covers(self, element: Subset) -> list[Subset]:
-        return [element - {vertex} for vertex in element]
-
     def moebius_vector(self, element: Subset) -> dict[Subset, int]:
         return {
             frozenset(lower): (-1) ** (len(element) - size)
             for size in range(len(element) + 1)
             for lower in combinations(element, size)
         }
-
-    def coefficients(self, generators: Iterable[Subset]) -> dict[Subset, int]:
-        return boolean_coefficients(list(generators))
-
-    def admissible_covers(
-        self, element: Subset, in_ideal: Callable[[Subset], bool], *, exhaustive: bool = False
-    ) -> Iterator[tuple[Subset, Sequence[Subset]]]:
-        settled = self._settled(in_ideal)
-        for vertex in self._steps(element):
-            cover = element | {vertex}
-            if not in_ideal(cover) and all(settled(cover - {other}) for other in element):
-                yield cover, self.lower_covers(cover)
-
-    def exits(self, element: Subset, bound: Subset) -> set[Subset]:
-        return {element | {vertex} for vertex in self.top - bound}

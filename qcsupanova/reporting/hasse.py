@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from qcsupanova.expansion.subset_axis import subset_axis
-from qcsupanova.posets import Chain, Element, Grid
+from qcsupanova.posets import Element, Grid
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
 from qcsupanova.results.inspection import system_of
 from qcsupanova.results.result import Result, ResultOrPath, as_result
@@ -77,7 +77,7 @@ def _all_elements(result: Result, generators: Collection[Element]) -> set[Elemen
     if max(len(element.fragments) for element in generators) > _MOST_FRAGMENTS_TO_LIST:
         return None
     poset = subset_axis(system_of(result.system), result.subsets, result.settings.get("cutoff")).poset
-    grid = Grid(poset, [Chain(max(steps) + 1) for steps in zip(*result.levels.values(), strict=True)])
+    grid = Grid(poset, tuple(map(max, zip(*result.levels.values(), strict=True))))
     found, pending = set(generators), list(generators)
     while pending:
         lowers = set(grid.lower_covers(pending.pop())) - found

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from qcsupanova.posets.base import add_weighted
-from qcsupanova.posets.inclusion_exclusion import boolean_coefficients
-from qcsupanova.posets.subsets import Subset, SubsetPoset
+from qcsupanova.posets import Subset, SubsetPoset
+from qcsupanova.posets.inclusion_exclusion import add_weighted, boolean_coefficients
 
 
 def miscounted(poset: SubsetPoset, generators: Iterable[Subset]) -> dict[Subset, int]:

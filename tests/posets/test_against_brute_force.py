@@ -1,11 +1,16 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qcsupanova.posets import AllSubsets, Poset, Screen
+from qcsupanova.posets import AllSubsets, chains
 from qcsupanova.posets.inclusion_exclusion import _by_intersections, _by_listing
-from tests.brute_force import Listed, adjacency, connected_graphs, grids, powerset, subset_axes
+from qcsupanova.posets.subsets import Screen
+from tests.brute_force import Listed, adjacency, connected_graphs, element_grids, powerset, subset_axes
 
-any_poset = st.one_of(subset_axes(), grids())
+any_poset = st.one_of(element_grids(max_vertices=7, max_chains=0), element_grids())
+
+
+def by_size(subset):
+    return len(subset), sorted(subset)
 
 
 def some_elements(data, listed):
@@ -16,9 +21,8 @@ def some_elements(data, listed):
 def test_covers(pair):
     poset, listed = pair
     for element in listed.elements:
-        lowers, uppers = poset.lower_covers(element), poset.upper_covers(element)
+        lowers = poset.lower_covers(element)
         assert len(lowers) == len(set(lowers)) and set(lowers) == listed.lower_covers(element)
-        assert len(uppers) == len(set(uppers)) and set(uppers) == listed.upper_covers(element)
         assert all(poset.sort_key(lower) < poset.sort_key(element) for lower in lowers)
 
 
@@ -28,7 +32,6 @@ def test_moebius_function(pair, data):
     for upper in [poset.top, *some_elements(data, listed)]:
         expected = {a: listed.moebius(a, upper) for a in listed.elements if listed.moebius(a, upper)}
         assert poset.moebius_vector(upper) == expected
-        assert Poset.moebius_vector(poset, upper) == expected
         assert poset.moebius_vector(upper).get(poset.bottom, 0) == listed.moebius(poset.bottom, upper)
 
 
@@ -37,7 +40,6 @@ def test_moebius_function(pair, data):
 def test_coefficients_from_generators(pair, data):
     poset, listed = pair
     generators = some_elements(data, listed)
-    assert poset.order_ideal(generators) == listed.ideal(generators)
     coefficients = poset.coefficients(generators)
     assert coefficients == listed.coefficients(listed.ideal(generators))
     assert all(type(value) is int for value in coefficients.values())
@@ -56,10 +58,25 @@ def test_admissibility(pair, data):
         assert found == {c: listed.lower_covers(c) for c in outside if element in listed.lower_covers(c)}
 
 
+@given(subset_axes())
+def test_upper_covers(pair):
+    axis, listed = pair
+    for element in listed.elements:
+        uppers = axis.upper_covers(element)
+        assert len(uppers) == len(set(uppers)) and set(uppers) == listed.upper_covers(element)
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 3)), max_size=4))
+def test_coefficients_of_levels_alone(generators):
+    listed = Listed(range(3)).times_chains(4)
+    assert set(chains.order_ideal(generators)) == listed.ideal(generators)
+    assert chains.coefficients(generators) == listed.coefficients(listed.ideal(generators))
+
+
 @given(subset_axes(), st.integers(0, 8))
 def test_listing_by_size(pair, size):
     axis, listed = pair
-    assert sorted(axis.up_to_size(size), key=axis.sort_key) == [s for s in listed.elements if len(s) <= size]
+    assert sorted(axis.up_to_size(size), key=by_size) == [s for s in listed.elements if len(s) <= size]
     assert [s for s in powerset(axis.n_vertices) if s in axis] == listed.elements
 
 
@@ -78,4 +95,4 @@ def test_a_screen_lists_the_cliques(graph, size):
     cliques = [
         s for s in powerset(len(graph)) if len(s) <= size and all(graph.has_edge(a, b) for a in s for b in s if a < b)
     ]
-    assert sorted(axis.up_to_size(size), key=axis.sort_key) == cliques
+    assert sorted(axis.up_to_size(size), key=by_size) == cliques

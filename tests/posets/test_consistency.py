@@ -4,13 +4,9 @@ from itertools import combinations
 import networkx
 from hypothesis import given
 
-from qcsupanova.posets import (
-    AllSubsets,
-    Chain,
-    ConnectedSets,
-    ConvexSets,
-    Product,
-)
+from qcsupanova.posets import AllSubsets, Element, Grid
+from qcsupanova.posets.connected import ConnectedSets
+from qcsupanova.posets.convex import ConvexSets
 from tests.brute_force import Listed, adjacency, connected_graphs, powerset, subset_axes
 from tests.posets.consistency import is_combination_consistent, miscounted
 
@@ -59,9 +55,9 @@ def test_the_graph_alone_tells_whether_connected_subsets_miscount(graph):
 
 
 def test_huge_posets_are_never_listed():
-    grid = Product(AllSubsets(5000), Chain(4))
-    whole, core = grid.top[0], frozenset(range(100))
-    assert grid.coefficients([(whole, 1), (core, 3)]) == {(whole, 1): 1, (core, 3): 1, (core, 1): -1}
-    assert grid.minimal_outside([(whole, 1)]) == [(frozenset(), 2)]
+    grid = Grid(AllSubsets(5000), (3,))
+    whole, core = Element(grid.top.fragments, (1,)), Element(frozenset(range(100)), (3,))
+    assert grid.coefficients([whole, core]) == {whole: 1, core: 1, core._replace(level=(1,)): -1}
+    assert grid.minimal_outside([whole]) == [Element(frozenset(), (2,))]
     path = ConvexSets(adjacency(networkx.path_graph(20000)))
     assert set(path.upper_covers(frozenset({7, 8}))) == {frozenset({6, 7, 8}), frozenset({7, 8, 9})}

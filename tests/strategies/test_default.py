@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qcsupanova.adaptive import Growth, Limits
-from qcsupanova.posets import AllSubsets, Chain, Grid
+from qcsupanova.posets import AllSubsets, Grid
 from qcsupanova.strategies.default import Default, Offer, cheapest
 from qcsupanova.strategies.predictions import Prior, Priors
 from qcsupanova.strategies.ways import Fragments, Whole
@@ -98,7 +98,7 @@ def test_what_may_not_be_computed_still_counts():
 
 def cluster(count, pair):
     """Separate pieces whose pairs, and nothing larger, interact."""
-    potential = Table([Grid(AllSubsets(count), [Chain(1)])], [(1,)], {})
+    potential = Table([Grid(AllSubsets(count), (0,))], [(1,)], {})
     potential.number = lambda each: sum(pair(a, b) for a in each.fragments for b in each.fragments if a < b)
     return potential, {frozenset((a, b)): pair(a, b) for a in range(count) for b in range(a)}
 

@@ -14,7 +14,7 @@ from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solution import solve
 from qcsupanova.compute.level import make_level
 from qcsupanova.fitted import FITTED
-from qcsupanova.posets import ClosureSystem
+from qcsupanova.posets.closure import ClosureSystem
 from qcsupanova.reporting.methods import methods_section
 from qcsupanova.strategies.ways import Whole, assembled
 from qcsupanova.structure import load_system

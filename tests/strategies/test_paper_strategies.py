@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qcsupanova.adaptive import Growth, Limits, OutOfTime, Potential
-from qcsupanova.posets import AllSubsets, Chain, ConvexSets, Element, Grid, Screen
+from qcsupanova.posets import AllSubsets, Element, Grid
+from qcsupanova.posets.convex import ConvexSets
+from qcsupanova.posets.subsets import Screen
 from qcsupanova.strategies.paper import PAPER_STRATEGIES
 from tests.brute_force import adjacency, element_grids
 
@@ -99,7 +101,7 @@ def test_growth_from_a_base(pair, strategy, data):
 
 
 def chain_grid(n, *lengths):
-    return Grid(ConvexSets(adjacency(networkx.path_graph(n))), [*map(Chain, lengths)])
+    return Grid(ConvexSets(adjacency(networkx.path_graph(n))), tuple(length - 1 for length in lengths))
 
 
 def decaying(element):

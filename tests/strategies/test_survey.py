@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from qcsupanova.adaptive import Growth, Limits, Potential, Restart, Strategy
-from qcsupanova.posets import AllSubsets, Chain, Grid
+from qcsupanova.posets import AllSubsets, Grid
 from qcsupanova.strategies.survey import Survey
 
 
@@ -22,7 +22,7 @@ class Dipoles(Potential):
         unit = apart / self.lengths[..., None]
         self.field = (np.eye(3) - 3 * unit[..., None] * unit[..., None, :]) / self.lengths[..., None, None] ** 3
         self.moments = generator.normal(0, 0.4, (self.count, 3))
-        self.grids, self.evaluated = [Grid(AllSubsets(self.count), [Chain(levels)])], []
+        self.grids, self.evaluated = [Grid(AllSubsets(self.count), (levels - 1,))], []
 
     def number(self, element):
         own = sorted(element.fragments)
@@ -85,7 +85,8 @@ def test_the_estimate_holds_and_lets_terms_cancel():
 def test_the_sum_is_that_of_an_ideal_and_the_probes_are_not_in_it():
     growth, _ = surveyed(potential := Dipoles(3, 0), 3e-3)
     ideal, grid = growth.ideal, potential.grids[0]
-    assert grid.order_ideal(ideal.contributions) == ideal.contributions.keys() and not ideal.border
+    assert all(lower in ideal.contributions for each in ideal.contributions for lower in grid.lower_covers(each))
+    assert not ideal.border
     assert ideal.coefficients == grid.coefficients(ideal.contributions)
     assert ideal.probed.keys() - ideal.contributions.keys() and len(set(potential.evaluated)) == len(
         potential.evaluated

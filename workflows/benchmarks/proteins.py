@@ -18,7 +18,7 @@ from qcsupanova.adaptive import GrowingIdeal, Limits
 from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.fitted import FITTED
 from qcsupanova.jobs.model_growth import Model, ModelPotential
-from qcsupanova.posets import Chain, Grid
+from qcsupanova.posets import Grid
 from qcsupanova.strategies.survey import Survey
 from qcsupanova.structure import Fragment, load_system
 from qcsupanova.structure.coarsening import coarsened
@@ -61,7 +61,7 @@ def grow(path: str, elements: int) -> dict[str, float]:
 def survey(path: str, elements: int) -> dict[str, float]:
     """The default strategy's fragments, sets and survey for HF/STO-3G, with a tolerance that it never meets."""
     system = coarsened(load_system(path, add_hydrogens=True), FITTED.sample.most_atoms)
-    grid = Grid(subset_axis(system, "bridge-safe", None).poset, [Chain(1)])
+    grid = Grid(subset_axis(system, "bridge-safe", None).poset, (0,))
     model, started = model_of(system.structure.coordinates, system.fragments), time.perf_counter()
     ideal, batches = GrowingIdeal(ModelPotential(grid, model, lambda _: True), lists_border=False), 0
     sampling = Survey(Coupling(system).row, [(0,)], lambda _: 1.0, Limits(1e-12), drafted=False)
