@@ -10,11 +10,16 @@ from tests.stored import RECORDS
 ADVICE = "delete fixtures/stored, and run `pytest --store`"
 
 
+def kind_of(calculation):
+    level = calculation.level
+    return level.method, *sorted(level.keywords), calculation.driver, calculation.real is None
+
+
 def test_the_cheapest_record_of_each_kind_is_computed_alike():
     entries = sorted(read_fixture(RECORDS), key=lambda entry: -entry[0].modelled_seconds)
     assert {record.revision for _, record in entries} == {REVISION}, ADVICE
-    kinds = {(each.level.method, each.driver, each.real is None): (each, record) for each, record in entries}
-    cheap = [entry for entry in kinds.values() if entry[0].modelled_seconds < 0.3]
+    kinds = {kind_of(each): (each, record) for each, record in entries}
+    cheap = [entry for entry in kinds.values() if entry[0].modelled_seconds < 0.2]
     assert len(cheap) >= 5
     with open_engine(workers=1) as engine:
         for calculation, stored in cheap:

@@ -52,6 +52,7 @@ def test_a_small_molecule_is_computed_whole(fixtures):
     assert sum(each.value for each in result.contributions) == pytest.approx(result.energy, abs=1e-9)
 
 
+@pytest.mark.stored
 def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures):
     path, options = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "6-31g"}
     result = qcsupanova.run(path, **options)
@@ -65,6 +66,7 @@ def test_coupled_cluster_is_expanded_on_top_of_the_whole_system_at_mp2(fixtures)
     assert result.energy == pytest.approx(qcsupanova.run(path, tol=0, **options).energy, abs=1.6e-3)
 
 
+@pytest.mark.stored
 def test_a_whole_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_path):
     corners = "Ar 0 0 0\nAr 0 2.8 2.8\nAr 2.8 0 2.8\nAr 2.8 2.8 0"
     (tmp_path / "argon.xyz").write_text(f"4\n0 1\n{corners}\n")
@@ -73,6 +75,7 @@ def test_a_whole_in_a_small_basis_does_not_hide_the_dispersion_of_a_cluster(tmp_
     assert result.energy == pytest.approx(plain_energy(corners, "mp2", "aug-cc-pvdz"), abs=1.6e-3)
 
 
+@pytest.mark.stored
 def test_a_run_on_a_whole_samples_the_pairs_before_it_trusts_them_to_be_small(fixtures):
     result = qcsupanova.run(fixtures / "structures/water6.xyz", method="ccsd", basis="6-31g", tol=0.05)
     assert result.stop == "tolerance"
@@ -99,6 +102,7 @@ def test_only_a_step_from_a_correlated_method_is_a_small_correction_and_not_for_
     assert (own < 0.3 * attraction) == expected and own <= lowest
 
 
+@pytest.mark.stored
 def test_fragments_have_a_try_where_they_promise_to_be_quicker_than_the_whole(fixtures, monkeypatch):
     path, options = fixtures / "structures/water6.xyz", {"method": "mp2,ccsd", "basis": "6-31g"}
     options["keyword"] = {"cc_kernel": "pyscf"}  # ours would be quicker whole
@@ -121,7 +125,7 @@ def test_a_long_chain_does_not_start_with_days_of_mp2(tmp_path):
 
 def test_full_ci_is_held_against_memory_by_its_determinants(fixtures):
     path = fixtures / "structures/water3.xyz"
-    result = qcsupanova.run(path, method="fci", basis="sto-3g", memory=1, tol=0.09)
+    result = qcsupanova.run(path, method="fci", basis="sto-3g", keyword={"frozen_core": True}, memory=1, tol=0.09)
     assert result.converged and "fci" in {term.method for term in result.terms}
     assert result.settings["memory"] == 1
     with pytest.raises(qcsupanova.InputError, match=r"fragment 0 alone needs about .* more than --memory 1;"):
@@ -139,6 +143,7 @@ def test_a_lone_fragment_is_not_barred_by_memory_that_the_disk_can_replace(memor
     assert qcsupanova.run("O", method="ccsd", basis="sto-3g", memory=1e-4, workers=1).stop == "top"
 
 
+@pytest.mark.stored
 def test_the_memory_granted_to_a_surface_does_not_choose_its_terms(fixtures, memory_only_steers):
     path, level = fixtures / "structures/water6.xyz", {"method": "ccsd", "basis": "sto-3g"}
     usual = qcsupanova.run(path, **level)
@@ -167,6 +172,7 @@ def test_the_choices_do_not_depend_on_the_workers_or_the_cache(fixtures, tmp_pat
 
 
 @pytest.mark.parametrize("name", ["radical-nonyl", "dispersion-methane7"])
+@pytest.mark.stored
 def test_a_system_of_the_validation_set_without_the_full_calculation(fixtures, name):
     reference = json.loads((fixtures / "validation/references.json").read_text())["systems"][name]
     method = reference["method"]
@@ -175,6 +181,7 @@ def test_a_system_of_the_validation_set_without_the_full_calculation(fixtures, n
     assert result.energy == pytest.approx(reference["energy"][method], abs=1.6e-3)
 
 
+@pytest.mark.stored
 def test_hartree_fock_of_a_polar_molecule_is_expanded_on_a_draft(fixtures, tmp_path):
     name = "sugar-acetylglucosamine"
     reference = json.loads((fixtures / "validation/references.json").read_text())["systems"][name]
@@ -193,6 +200,7 @@ def test_hartree_fock_of_a_polar_molecule_is_expanded_on_a_draft(fixtures, tmp_p
     assert surface.run(result.system.coordinates).energy == surface.run().energy == result.energy
 
 
+@pytest.mark.stored
 def test_budgets_bar_the_full_calculation_only_if_it_would_pass_them(fixtures, memory_only_steers):
     path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g", "tol": 0}
     assert len(qcsupanova.run(path, max_cost=1e30, **level).contributions) == 1
@@ -226,6 +234,7 @@ def test_a_tolerance_that_lacks_its_unit_draws_a_notice():
     ],
     ids=str,
 )
+@pytest.mark.stored
 def test_the_default_strategy_serves_these_options_too(options):
     line = {"symbols": ["H"] * 10, "geometry": [[4.5 * (atom // 2), 1.4 * (atom % 2), 0] for atom in range(10)]}
     options = {"method": "ccsd", "basis": "6-31g", "workers": 1} | options
@@ -237,6 +246,7 @@ def test_the_default_strategy_serves_these_options_too(options):
     assert result.gradient is None or np.linalg.norm(result.gradient - exact.gradient) < 1e-3
 
 
+@pytest.mark.stored
 def test_a_cutoff_bars_distant_sets_and_they_still_count(fixtures):
     path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g"}
     result = qcsupanova.run(path, cutoff=1.0, **level)
@@ -252,6 +262,7 @@ def test_a_result_keeps_the_strategy_that_ran(asked, tmp_path):
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 3e-5, 1e-5])
+@pytest.mark.stored
 def test_a_gradient_does_not_converge_while_a_gapped_set_hides_the_one_that_fills_it(tolerance, here):
     row = {"symbols": ["H"] * 12, "geometry": [[4.72 * (atom // 2) + 1.4 * (atom % 2), 0, 0] for atom in range(12)]}
     result = qcsupanova.run(row, method="hf", basis="6-31g", adapt_on="gradient", tol=tolerance, max_atoms=10, **here)

@@ -138,6 +138,7 @@ def test_a_radical_is_surveyed_and_never_assembled(as_if_crowded, monkeypatch):
     assert "random sample" in result.notices[-1] and abs(result.energy - exact) < result.error_estimate
 
 
+@pytest.mark.stored
 def test_a_ranking_in_a_window_is_assembled(as_if_large):
     found, exact = (
         qcsupanova.rank("CCCO", "CC(C)O", "CCOC", relax=False, **MINIMAL | each)
@@ -164,6 +165,7 @@ def test_an_interaction_is_assembled_with_its_ghosts(as_if_large, fixtures):
     assert sum(share.value for share in found.shares) == pytest.approx(found.value)
 
 
+@pytest.mark.stored
 def test_a_crowded_peptide_is_surveyed_in_joined_and_embedded_fragments(as_if_crowded, fixtures, tmp_path):
     path, options = fixtures / "validation/peptide-tetraglycine.xyz", MINIMAL | {"cache": tmp_path / "cache"}
     result = qcsupanova.run(path, tol=0.01, max_atoms=28, **options)
@@ -177,6 +179,7 @@ def test_a_crowded_peptide_is_surveyed_in_joined_and_embedded_fragments(as_if_cr
     assert (again.energy, again.computed) == (result.energy, 0)
 
 
+@pytest.mark.stored
 def test_a_survey_is_not_begun_for_a_tolerance_out_of_its_reach(as_if_crowded, priced, fixtures):
     priced(Whole, 100)
     path = fixtures / "structures/water6.xyz"
@@ -184,6 +187,7 @@ def test_a_survey_is_not_begun_for_a_tolerance_out_of_its_reach(as_if_crowded, p
     assert "random sample" in loose.notices[-1] and (tight.stop, tight.computed + tight.reused) == ("top", 1)
 
 
+@pytest.mark.stored
 def test_a_survey_gives_way_to_a_quicker_whole(as_if_crowded, priced, monkeypatch, fixtures):
     monkeypatch.setattr(FITTED.sample, "first_error", 0)
     priced(Whole, 100)
@@ -192,6 +196,7 @@ def test_a_survey_gives_way_to_a_quicker_whole(as_if_crowded, priced, monkeypatc
     assert result.energy == pytest.approx(plain_energy(str(path), "hf", "sto-3g"), abs=1e-7)
 
 
+@pytest.mark.stored
 def test_correlation_is_surveyed_on_an_assembled_scf(as_if_crowded, priced, monkeypatch, fixtures):
     monkeypatch.setattr(assembled, "MOST_FUNCTIONS_IN_MEMORY", 0)
     monkeypatch.setattr(FITTED.sample, "first_error", 1e3)  # of a survey that has the SCF's error too

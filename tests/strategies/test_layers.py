@@ -20,6 +20,7 @@ from qcsupanova.strategies import choosing_levels, prices
 from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.up_to_order import UpToOrder
 from tests.models import Chains
+from tests.oracles import plain_energy
 
 KCAL_PER_MOL = 1 / 627.5094740631
 HYDROGEN = {"symbols": ["H", "H"], "geometry": [[0, 0, 0], [0, 0, 1.4]]}
@@ -117,6 +118,7 @@ def test_a_layer_that_the_clock_cuts_short_is_left_out(here, monkeypatch):
     assert "leaves out mp2/polar-cc-pv[q5]z, which a limit cut short" in " ".join(result.notices)
 
 
+@pytest.mark.stored
 def test_a_retired_structure_does_not_vouch_for_a_layer_that_is_left_out(here, monkeypatch):
     evaluate, reached = Combination.evaluate, []
 
@@ -162,11 +164,11 @@ def test_a_reaction_at_the_limit(fixtures, here, tmp_path):
     assert all(total.error_estimate > found.error_estimate for total in found.totals)
 
 
+@pytest.mark.stored
 def test_large_sets_stay_low_below_a_named_basis(here):
     result = qcsupanova.run(ROW, method="ccsd", basis="cc-pvtz", tol=2e-4, max_atoms=5, **here)
-    molecule = gto.M(atom=list(zip(*ROW.values(), strict=True)), unit="bohr", basis="cc-pvtz", verbose=0)
-    assert result.stop == "tolerance"
-    assert result.energy == pytest.approx(cc.CCSD(scf.RHF(molecule).run()).run().e_tot, abs=2e-4)
+    exact = plain_energy(list(zip(*ROW.values(), strict=True)), "ccsd", "cc-pvtz", unit="bohr")
+    assert result.stop == "tolerance" and result.energy == pytest.approx(exact, abs=2e-4)
     sizes = [
         max(len(each.fragments) for each in result.contributions if each.level == level)
         for level in ("mp2/cc-pvdz DF", "ccsd/cc-pvtz")
@@ -174,6 +176,7 @@ def test_large_sets_stay_low_below_a_named_basis(here):
     assert sizes[0] > sizes[1]
 
 
+@pytest.mark.stored
 def test_an_interaction_stands_on_a_fitted_whole(fixtures, here, monkeypatch):
     path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "6-31g", "between": "0-2"}
     exact = qcsupanova.interaction(path, tol=0, **level, **here).value
@@ -202,6 +205,7 @@ def test_a_structure_above_the_window_keeps_its_terms_while_the_others_climb(her
     assert found._sums[1].energy - found._sums[0].energy == pytest.approx(found.value[1], abs=5e-3)
 
 
+@pytest.mark.stored
 def test_the_differences_of_matched_corrections_may_cancel_each_other(here, monkeypatch):
     cube = np.array(list(product((0, 4.2), repeat=3)))
     shaken = [
