@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from qcsupanova.compute.backends.pool import _BRIEF_SPINNING
+from qcsupanova.compute.backends.resources import core_limit
 from qcsupanova.strategies.ways import Assembled, assembled
 
 # The processes of `pytest -n` inherit these. Their thread pools would otherwise spin against each other.
@@ -81,6 +82,14 @@ def fixtures():
 def here(tmp_path_factory):
     """Where these tests compute: one worker, and one cache for all."""
     return {"cache": tmp_path_factory.mktemp("results") / "cache.sqlite", "workers": 1, "quiet": True}
+
+
+@pytest.fixture(autouse=True)
+def one_core_for_one_worker(request):
+    """Its threads would only wait for the core that the other process of `pytest -n` holds."""
+    token = core_limit.set(1 if "here" in request.fixturenames else None)
+    yield
+    core_limit.reset(token)
 
 
 @pytest.fixture(scope="session")
