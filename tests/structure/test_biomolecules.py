@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure import BOHR_PER_ANGSTROM, load_system
-from qcsupanova.structure.readers import READERS, read_structure
+from qcsupanova.structure.readers import read_structure
+from qcsupanova.structure.readers.formats import READERS
+from qcsupanova.structure.readers.text import Stream
 
 
 @pytest.mark.parametrize(
@@ -90,7 +92,7 @@ def test_damaged_files(structures, tmp_path, name, spoil, message):
 def test_parsers_raise_only_input_errors(structures, name, start, length, insert):
     text = (structures / name).read_text()
     try:
-        raw = READERS[name[-4:]](text[:start] + insert + text[start + length :], name, 0)
+        raw = READERS[name[-4:]](Stream([text[:start] + insert + text[start + length :]], name))
     except InputError as error:
         assert "\n" not in str(error)
     else:
@@ -103,17 +105,20 @@ def test_every_cut_within_an_atom_line_is_refused(structures, name):
     start = text.rindex("\nATOM") + 1
     for end in range(start + 1, start + len(text[start:].split("\n")[0].rstrip())):
         with pytest.raises(InputError, match="truncated"):
-            READERS[name[-4:]](text[:end], name, 0)
+            READERS[name[-4:]](Stream([text[:end]], name))
 
 
-def test_mmcif_cut_in_or_after_its_last_value():
+def test_mmcif_cut_in_or_after_its_last_value(tmp_path):
     tags = "".join(f"_atom_site.{tag}\n" for tag in ("type_symbol", "Cartn_x", "Cartn_y", "Cartn_z"))
     text = f"data_argon\nloop_\n{tags}Ar 0.000 0.000 0.000\nAr 0.000 0.000 13.755\n"
-    assert "truncated" not in " ".join(READERS[".cif"](text, "argon", 0).notices)
-    assert "may be truncated" in " ".join(READERS[".cif"](text[:-1], "argon", 0).notices)
+    path = tmp_path / "argon.cif"
+    path.write_text(text)
+    assert "truncated" not in " ".join(read_structure(path).notices)
+    path.write_text(text[:-1])
+    assert "may be truncated" in " ".join(read_structure(path).notices)
     for lost in range(2, 7):
         with pytest.raises(InputError, match="truncated"):
-            READERS[".cif"](text[:-lost], "argon", 0)
+            READERS[".cif"](Stream([text[:-lost]], "argon"))
 
 
 def _write_pdb(path, atoms, head=""):

@@ -3,22 +3,22 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.readers.formats import READERS, reader_for
+from qcsupanova.structure.readers.formats import reader_for
 from qcsupanova.structure.readers.qcschema import from_mapping, from_model
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
-from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles, read_smi
+from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles
 from qcsupanova.structure.readers.state_keys import in_fields
-from qcsupanova.structure.readers.state_words import in_title
 from qcsupanova.structure.readers.statements import beside, with_settled_state
+from qcsupanova.structure.readers.text import Stream
 from qcsupanova.text_files import read_blocks
 
-__all__ = ["READERS", "read_structure"]
+_START = 1 << 17  # the characters that tell the format
 
 
 def read_structure(
@@ -35,7 +35,9 @@ def _read(source: Any, frame: int) -> RawStructure:
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
         if os.path.exists(path) and not os.path.isdir(path):
-            return _read_file(path, frame)
+            with suppress(MemoryError):  # leaving the block frees what was read
+                return _read_file(path, frame)
+            raise InputError(f"{path} holds a structure that does not fit in memory: give a smaller one")
         return _read_missing_file(source, frame)
     if hasattr(source, "GetConformers"):
         fields = in_fields((name, source.GetProp(name)) for name in source.GetPropNames())
@@ -55,22 +57,14 @@ def _read(source: Any, frame: int) -> RawStructure:
 
 def _read_file(path: Path, frame: int) -> RawStructure:
     plain = path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst") else path
-    blocks = read_blocks(path, "")
-    start = list(islice(blocks, 2))
-    if not "".join(start).strip() and len(start) < 2:
+    stream = Stream(read_blocks(path, ""), str(path), frame)
+    start = stream.peek(_START)
+    if not start.strip() and len(start) <= _START:
         raise InputError(f"{path} is empty: give a file with a structure")
-    try:
-        reader = reader_for(plain, "".join(start), str(path))
-        raw = reader(chain(start, blocks), str(path), frame)
-    except MemoryError:
-        raw = None  # leaving the handler frees what was read
-    if raw is None:
-        raise InputError(f"{path} holds a structure that does not fit in memory: give a smaller one")
-    if reader is read_smi and raw.name != str(path):
-        raw = replace(raw, statements=tuple(in_title(raw.name, raw.numbers.tolist(), "the line's title")))
-    raw = replace(raw, statements=(*raw.statements, *beside(plain)))
-    printable = os.fsencode(plain.stem).decode(errors="replace")
-    return replace(raw, name=printable) if raw.name == str(path) else raw
+    raw = reader_for(plain, start, str(path))(stream)
+    name = os.fsencode(plain.stem).decode(errors="replace") if raw.name == str(path) else raw.name
+    statements = (*stream.statements, *raw.statements, *beside(plain))
+    return replace(raw, name=name, statements=statements, notices=(*dict.fromkeys(stream.notices), *raw.notices))
 
 
 def _read_missing_file(source: str | os.PathLike[str], frame: int) -> RawStructure:

@@ -1,7 +1,5 @@
 """The atoms and bonds that SDF and MOL2 files list, checked and turned into a RawStructure."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,34 +7,23 @@ import numpy as np
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.connectivity import stretches
-from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, ION_CHARGE, METALS, NUMBER_OF, TRANSITION_METALS
+from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, ION_CHARGE, METALS, TRANSITION_METALS
+from qcsupanova.structure.readers.atom_list import HEAVY_HYDROGEN, check_position
+from qcsupanova.structure.readers.labels import NUMBERS
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure
-from qcsupanova.structure.readers.text import Line, malformed
+from qcsupanova.structure.readers.text import Stream
 
 DATIVE, AROMATIC = 0, 4
-_NUMBERS = NUMBER_OF | {"D": 1, "T": 1}
 _MAX_FORMAL_CHARGE = 15
 _MAX_BONDS = 24
 _DOUBLE_BOND_STRETCH = -0.1  # Å
-
-
-@contextmanager
-def reading(place: str, line: Line, expected: str) -> Iterator[None]:
-    """Turn a failure to convert or look up a line's fields into a message."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}, line {line[0]}: {error}") from None
-    except (ValueError, LookupError):
-        raise malformed(place, line, expected) from None
 
 
 @dataclass
 class BondTable:
     """Positions are in Å. `index` maps the file's atom numbers to ours, by which all else is keyed."""
 
-    place: str
-    notices: list[str]
+    stream: Stream
     is_2d: bool = False
     multiplicity: int | None = None
     index: dict[int, int] = field(default_factory=dict)
@@ -50,20 +37,19 @@ class BondTable:
 
     def check_count(self, atoms: int) -> None:
         if not 0 < atoms <= MAX_ATOMS:
-            raise InputError(f"{self.place} has {atoms} atoms: give from 1 to {MAX_ATOMS:,}")
+            raise InputError(f"{self.stream.place} has {atoms} atoms: give from 1 to {MAX_ATOMS:,}")
 
-    def add_atom(self, serial: int, label: str, position: tuple[str, str, str]) -> int:
+    def add_atom(self, serial: int, label: str, position: list[str]) -> int:
         angstrom = [float(value) for value in position]
-        if not all(abs(value) < 1e8 for value in angstrom):
-            raise InputError("a coordinate is NaN, infinite or huge: correct it")
-        if label.capitalize() not in _NUMBERS:
+        check_position(angstrom)
+        if label.capitalize() not in NUMBERS:
             raise InputError(f"{label!r:.20} is no element from H to Cm: give every atom, with no queries or R groups")
         if serial in self.index:
             raise InputError(f"atom number {serial} is used twice: renumber the atoms")
-        if label.upper() in ("D", "T") and not any("Deuterium" in notice for notice in self.notices):
-            self.notices.append("Deuterium and tritium were read as hydrogen, with its mass.")
+        if label.upper() in ("D", "T"):
+            self.stream.notices.append(HEAVY_HYDROGEN)
         self.index[serial] = len(self.numbers)
-        self.numbers.append(_NUMBERS[label.capitalize()])
+        self.numbers.append(NUMBERS[label.capitalize()])
         self.positions.append(angstrom)
         return self.index[serial]
 
@@ -92,15 +78,14 @@ class BondTable:
         self.check_count(len(self.numbers))
         bonds = np.array(list(self.bonds), dtype=int).reshape(-1, 2)
         for atom in np.flatnonzero(np.bincount(bonds.ravel()) > _MAX_BONDS)[:1]:
-            raise InputError(f"{self.place}: atom {atom} has over {_MAX_BONDS} bonds: correct them")
+            raise InputError(f"{self.stream.place}: atom {atom} has over {_MAX_BONDS} bonds: correct them")
         return RawStructure(
-            self.place,
+            self.stream.place,
             np.array(self.numbers),
             np.array(self.positions) * BOHR_PER_ANGSTROM,
             charge,
             self.multiplicity,
             bonds=bonds if len(bonds) else None,
-            notices=tuple(self.notices),
             is_drawing=self.is_drawing(),
         )
 
@@ -110,16 +95,16 @@ class BondTable:
         total = sum(self.charges.values())
         if self._lacks_orders(raw):
             notice = "The file lacks bonds or bond orders that its geometry shows, so the geometry's were used."
-            return replace(raw, charge=total or None, notices=(*raw.notices, notice))
+            return replace(raw, charge=total or None, notices=(notice,))
         molecule = self._to_rdkit()
         if fault := _kekulize(molecule):
             if self.is_drawing() or (6 in self.numbers and 1 not in self.numbers):
                 raise InputError(
-                    f"{self.place} has no valid Lewis structure ({fault}): correct its bonds and charges, and "
+                    f"{self.stream.place} has no valid Lewis structure ({fault}): correct its bonds and charges, and "
                     "draw the hydrogens on aromatic nitrogens"
                 )
             notice = f"The file's bond orders and charges break a rule ({fault}), so the geometry's were used."
-            return replace(raw, charge=total or None, notices=(*raw.notices, notice))
+            return replace(raw, charge=total or None, notices=(notice,))
         atoms = [molecule.GetAtomWithIdx(index) for index in range(len(self.numbers))]
         orders = [
             order if order != AROMATIC else int(molecule.GetBondBetweenAtoms(*pair).GetBondTypeAsDouble())

@@ -16,12 +16,11 @@ from qcsupanova.structure.readers.qcschema import read_json
 from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.readers.sdf import read_sdf
 from qcsupanova.structure.readers.smiles import read_smi
-from qcsupanova.structure.readers.text import Text
+from qcsupanova.structure.readers.text import Stream
 from qcsupanova.structure.readers.turbomole import read_turbomole
 from qcsupanova.structure.readers.xyz import read_xyz
 
-# A reader takes the text, the name that messages use, and the index of the wanted structure.
-Reader = Callable[[Text, str, int], RawStructure]
+Reader = Callable[[Stream], RawStructure]
 READERS: dict[str, Reader] = {
     **dict.fromkeys((".xyz", ".extxyz", ".allxyz"), read_xyz),
     **dict.fromkeys((".pdb", ".ent"), read_pdb),

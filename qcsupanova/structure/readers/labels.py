@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, NUMBER_OF, SYMBOLS
 from qcsupanova.structure.readers.residue_cell import neighbours
 
-_NUMBERS = NUMBER_OF | {"D": 1, "T": 1}
+NUMBERS = NUMBER_OF | {"D": 1, "T": 1}
 _FORCE_FIELD_IONS = {"SOD": 11, "POT": 19, "CLA": 17, "CAL": 20, "LIT": 3, "CES": 55}
 _VIRTUAL_SITE = re.compile(r"(MW|M|EPW?|LP|DA|DU|DUM|DUMMY|XX?)\d*", re.IGNORECASE)
 # As Gaussian, ORCA, Psi4, PySCF, NWChem, Q-Chem, ADF and CFOUR write a centre with a basis set and no nucleus.
@@ -27,16 +28,17 @@ _BEYOND_CURIUM = frozenset({"Cf", "No", "Sg", "Hs", "Cn", "Nh", "Og"})  # symbol
 _REACH_ANGSTROM = {"H": 1.2, "C": 1.65, "N": 1.6, "O": 1.7, "P": 1.75}
 
 VIRTUAL, UNKNOWN = 0, -1
+NO_GHOSTS = "remove it, and use --bsse for counterpoise corrections"
 
 
-def refuse_ghost(label: str, where: str, is_name: bool = False) -> None:
+@lru_cache
+def refuse_ghost(label: str, where: str = "", is_name: bool = False) -> None:
     """A ligand's atom may well have the name CBQ, which as a label would be a ghost."""
     if _GHOST.search(label) or (not is_name and _FUSED_GHOST.match(label)):
-        raise InputError(
-            f"{where}: {label!r:.20} marks a ghost atom: remove it, and use --bsse for counterpoise corrections"
-        )
+        raise InputError(f"{where}{label!r:.20} marks a ghost atom: {NO_GHOSTS}")
 
 
+@lru_cache
 def element_of(label: str) -> int:
     """The atomic number (or VIRTUAL or UNKNOWN) that a label suggests by itself: CA is carbon and Ca calcium."""
     letters = _letters(label)
@@ -78,8 +80,8 @@ def _read(label: str) -> tuple[int, bool]:
     if _VIRTUAL_SITE.fullmatch(label):
         return VIRTUAL, False
     letters = _letters(label)
-    if letters.capitalize() in _NUMBERS:
-        return _NUMBERS[letters.capitalize()], False
+    if letters.capitalize() in NUMBERS:
+        return NUMBERS[letters.capitalize()], False
     if letters in _FORCE_FIELD_IONS:
         return _FORCE_FIELD_IONS[letters], True
     if 0 < len(letters) <= 3 and letters[0] in _ORGANIC and label not in _BEYOND_CURIUM:

@@ -2,30 +2,24 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.raw import RawStructure, Residue, frame_notices
 from qcsupanova.structure.readers.residue_atoms import AtomRecord, from_records
 from qcsupanova.structure.readers.residue_cell import cell_vectors
-from qcsupanova.structure.readers.text import LOOK_AHEAD, Line, Stream, Text
+from qcsupanova.structure.readers.text import LOOK_AHEAD, Line, Stream
 
 _MODEL = "_atom_site.pdbx_pdb_model_num"
 _CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 
 
-def read_mmcif(text: Text, place: str, frame: int) -> RawStructure:
-    blocks, start, size = iter([text] if isinstance(text, str) else text), [], 0
-    for block in blocks:
-        start.append(block)
-        if (size := size + len(block)) > LOOK_AHEAD:  # gemmi parses all that it is given, so it gets one model
-            stream = Stream(chain(start, blocks), place)
-            lines, notices = stream.pick(_models(stream.lines()), frame, "has no _atom_site: give an mmCIF file")
-            raw = _parse("\n".join(chain(*lines)), place, 0)
-            return replace(raw, notices=notices + raw.notices)
-    return _parse("".join(start), place, frame)
+def read_mmcif(stream: Stream) -> RawStructure:
+    if len(text := stream.peek(LOOK_AHEAD)) <= LOOK_AHEAD:
+        return _parse(text, stream, stream.frame)
+    # gemmi parses all that it is given, so of a long file it gets one model.
+    head, rows = stream.pick(_models(stream.lines()), "has no _atom_site: give an mmCIF file")
+    return _parse("\n".join(head + rows), stream, 0)
 
 
 def _models(lines: Iterator[Line]) -> Iterator[tuple[list[str], list[str]]]:
@@ -54,9 +48,10 @@ def _models(lines: Iterator[Line]) -> Iterator[tuple[list[str], list[str]]]:
         yield head, rows
 
 
-def _parse(text: str, place: str, frame: int) -> RawStructure:
+def _parse(text: str, stream: Stream, frame: int) -> RawStructure:
     from gemmi import cif
 
+    place, notices = stream.place, stream.notices
     try:
         blocks = [block for block in cif.read_string(text) if len(block.find_values("_atom_site.Cartn_x"))]
     except (ValueError, RuntimeError) as error:
@@ -68,7 +63,7 @@ def _parse(text: str, place: str, frame: int) -> RawStructure:
             "give mmCIF, or export the molecule as XYZ"
         )
     models = [(block, model) for block in blocks for model in dict.fromkeys(_column(block, "pdbx_PDB_model_num"))]
-    notices = frame_notices(frame, len(models), place)
+    notices += frame_notices(frame, len(models), place)
     block, wanted = models[frame]
     if block is blocks[-1] and _ends_within_atoms(text):
         if _last_value_is_cut(block):
@@ -76,7 +71,7 @@ def _parse(text: str, place: str, frame: int) -> RawStructure:
                 f"{place} looks truncated within the last value of _atom_site: "
                 "fetch it again or, if it is complete, end the line"
             )
-        notices = (*notices, "The last atom's row has no line end, so the file may be truncated; check the formula.")
+        notices.append("The last atom's row has no line end, so the file may be truncated; check the formula.")
     rows = zip(
         _column(block, "pdbx_PDB_model_num"),
         _column(block, "label_atom_id", "auth_atom_id", "type_symbol"),
@@ -93,13 +88,12 @@ def _parse(text: str, place: str, frame: int) -> RawStructure:
     records = []
     for row, (model, name, location, asym, number, insertion, kind, element, charge, *xyz) in enumerate(rows):
         if model == wanted:
-            x, y, z = map(cif.as_number, xyz)
-            stated = cif.as_number(charge)
+            stated, *position = map(cif.as_number, (charge, *xyz))
             residue = Residue(asym, number + insertion, kind.upper())
             where, formal = f"row {row + 1} of _atom_site", int(stated) if abs(stated) < 10 else 0
-            records.append(AtomRecord(where, name.upper(), location, residue, (x, y, z), element, formal))
+            records.append(AtomRecord(where, name.upper(), residue, position, element, location, formal))
     cell = [cif.as_number(block.find_value(f"_cell.{key}") or "?") for key in _CELL]
-    return from_records(records, cell_vectors(cell), place, notices)
+    return from_records(records, cell_vectors(cell), stream)
 
 
 def _ends_within_atoms(text: str) -> bool:

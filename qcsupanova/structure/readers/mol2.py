@@ -15,12 +15,13 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.structure.geometry import close_pairs, neighbour_lists
-from qcsupanova.structure.readers.bond_table import AROMATIC, BondTable, reading
+from qcsupanova.structure.readers.atom_list import real_atoms
+from qcsupanova.structure.readers.bond_table import AROMATIC, BondTable
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.raw import RawStructure, Residue, charge_from_partial
 from qcsupanova.structure.readers.residue_cell import IGNORED_CELL
 from qcsupanova.structure.readers.state_words import in_title
-from qcsupanova.structure.readers.text import Line, Stream, Text
+from qcsupanova.structure.readers.text import Line, Stream
 
 _ORDERS = {"1": 1, "2": 2, "3": 3, "am": 1, "ar": AROMATIC, "un": 1, "du": 1}
 _ORGANIC_BOND = 1.65  # Å
@@ -31,19 +32,16 @@ _FORCE_FIELD_TYPE = re.compile(r"[23]C|[HCNOSP][A-Z\d*+-]{0,3}")
 _AMBER_IONS = {"IP": "NA", "IM": "CL", "C0": "CA"}
 
 
-def read_mol2(text: Text, place: str, frame: int) -> RawStructure:
-    stream = Stream(text, place)
-    sections, notices = stream.pick(
-        _molecules(stream.lines()), frame, "has no line @<TRIPOS>MOLECULE: give a MOL2 file"
-    )
-    table = BondTable(place, list(notices))
+def read_mol2(stream: Stream) -> RawStructure:
+    sections = stream.pick(_molecules(stream.lines()), "has no line @<TRIPOS>MOLECULE: give a MOL2 file")
+    table = BondTable(stream)
     atoms, bonds = sections.get("ATOM", []), sections.get("BOND", [])
     _check_counts(table, sections["MOLECULE"], len(atoms), len(bonds))
     rows, partial_charges = _read_atoms(table, atoms, bonds)
-    has_formal_charges = _read_formal_charges(table, sections.get("UNITY_ATOM_ATTR", []))
+    _read_formal_charges(table, sections.get("UNITY_ATOM_ATTR", []))
     if "CRYSIN" in sections:
-        table.notices.append(IGNORED_CELL)
-    charge = sum(table.charges.values()) if has_formal_charges else charge_from_partial(partial_charges, table.notices)
+        stream.notices.append(IGNORED_CELL)
+    charge = sum(table.charges.values()) if table.charges else charge_from_partial(partial_charges, stream.notices)
     if _is_complete(table, [row[5] for row in rows]):
         raw = table.as_skeleton(charge)
     else:
@@ -51,12 +49,9 @@ def read_mol2(text: Text, place: str, frame: int) -> RawStructure:
         raw = table.as_stated()
     residues = tuple(Residue("", row[6], row[7]) for row in rows if len(row) > 7)
     header = " ; ".join(line for _, line in (*sections["MOLECULE"], *sections.get("COMMENT", [])))
-    return replace(
-        raw,
-        statements=tuple(in_title(header, table.numbers, "the molecule's header")),
-        atom_names=tuple(row[1] for row in rows),
-        residues=residues if len(residues) == len(rows) and len(set(residues)) > 1 else None,
-    )
+    stream.statements += in_title(header, table.numbers, "the molecule's header")
+    has_residues = len(residues) == len(rows) and len(set(residues)) > 1
+    return replace(raw, atom_names=tuple(row[1] for row in rows), residues=residues if has_residues else None)
 
 
 def _molecules(lines: Iterator[Line]) -> Iterator[dict[str, list[Line]]]:
@@ -79,13 +74,15 @@ def _check_counts(table: BondTable, header: list[Line], atoms: int, bonds: int) 
     # The title may be blank, or a number itself.
     numeric = [line for line in header[:2] if re.fullmatch(r"\s*\d{1,12}(\s+\d{1,12})*\s*", line[1])]
     if not numeric:
-        raise InputError(f"{table.place} is truncated or malformed: give the atom count below the molecule's name")
+        raise InputError(
+            f"{table.stream.place} is truncated or malformed: give the atom count below the molecule's name"
+        )
     number, line = numeric[-1]
     counts = [int(field) for field in line.split()[:2]]
     table.check_count(counts[0])
     if counts != [atoms, bonds][: len(counts)]:
         raise InputError(
-            f"{table.place} is truncated or miscounted: it lists {atoms} atoms and {bonds} bonds, which line "
+            f"{table.stream.place} is truncated or miscounted: it lists {atoms} atoms and {bonds} bonds, which line "
             f"{number} must announce"
         )
 
@@ -95,7 +92,7 @@ def _read_atoms(table: BondTable, atoms: list[Line], bonds: list[Line]) -> tuple
     rows = [line.split() for _, line in atoms]
     positions, partial_charges = np.zeros((len(rows), 3)), []
     for atom, (line, row) in enumerate(zip(atoms, rows, strict=True)):
-        with reading(table.place, line, "a number, a name, three finite coordinates, a type and a finite charge"):
+        with table.stream.reading(line, "a number, a name, three finite coordinates, a type and a finite charge"):
             _, _, x, y, z, _ = row[:6]
             positions[atom] = float(x), float(y), float(z)
             partial_charges.append(float(row[8]) if len(row) > 8 else 0.0)
@@ -105,20 +102,19 @@ def _read_atoms(table: BondTable, atoms: list[Line], bonds: list[Line]) -> tuple
     sybyl = any("." in row[5] for row in rows)
     kept, virtual = [], set()
     for atom, (line, row) in enumerate(zip(atoms, rows, strict=True)):
-        for label in (row[1], row[5]):
-            if not label.isdigit():
-                refuse_ghost(label, f"{table.place}, line {line[0]}", is_name=True)
-        with reading(table.place, line, "a new atom number"):
+        with table.stream.reading(line, "a new atom number"):
+            for label in (row[1], row[5]):
+                if not label.isdigit():
+                    refuse_ghost(label, is_name=True)
             if _VIRTUAL_TYPE.fullmatch(row[5]):
                 virtual.add(int(row[0]))
             else:
                 element = _element(row[5].upper(), row[1].upper(), sybyl, atom in crowded)
-                table.add_atom(int(row[0]), element, (row[2], row[3], row[4]))
+                table.add_atom(int(row[0]), element, row[2:5])
                 kept.append(row)
-    if virtual:
-        table.notices.append(f"{len(virtual)} dummy atoms or virtual sites were left out, and are not counted.")
+    real_atoms(np.array([not _VIRTUAL_TYPE.fullmatch(row[5]) for row in rows]), table.stream)
     for line in bonds:
-        with reading(table.place, line, "a number, two atoms of the molecule and a bond type"):
+        with table.stream.reading(line, "a number, two atoms of the molecule and a bond type"):
             _, first, second, kind = line[1].lower().split()[:4]
             if kind != "nc" and not virtual & {int(first), int(second)}:
                 table.add_bond(int(first), int(second), _ORDERS[kind])
@@ -137,16 +133,15 @@ def _element(kind: str, name: str, sybyl: bool, has_short_bond: bool) -> str:
     return kind.lstrip("23")[0] if _FORCE_FIELD_TYPE.fullmatch(kind) else letters
 
 
-def _read_formal_charges(table: BondTable, lines: list[Line]) -> bool:
+def _read_formal_charges(table: BondTable, lines: list[Line]) -> None:
     serial = None
     for line in lines:
-        with reading(table.place, line, "an atom's number, or its integer charge"):
+        with table.stream.reading(line, "an atom's number, or its integer charge"):
             key, *values = line[1].lower().split()
             if key.isdigit():
                 serial = int(key)
             elif key == "charge":
                 table.set_charge(table.index[serial or 0], int(values[0]))
-    return bool(table.charges)
 
 
 def _is_complete(table: BondTable, kinds: list[str]) -> bool:

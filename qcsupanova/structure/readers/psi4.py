@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.ground_states import ground_state
-from qcsupanova.structure.readers.atom_list import ONLY_GEOMETRY, AtomList, number
+from qcsupanova.structure.readers.atom_list import NO_ISOTOPES, ONLY_GEOMETRY, AtomList, number
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.raw import RawStructure
-from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
-from qcsupanova.structure.readers.zmatrix import position_of
+from qcsupanova.structure.readers.text import Line, Stream
+from qcsupanova.structure.readers.zmatrix import ATOM_ROW, position_of
 
 OPENING = re.compile(r"""^[ \t]*molecule\b[ \t\w]*\{|\bgeometry\(\s*(\"\"\"|''')""", re.IGNORECASE | re.MULTILINE)
 _STATE = re.compile(r"([+-]?\d{1,4})(?:\.0*)?[\s,]+(\d{1,4})")
@@ -20,16 +20,16 @@ _VARIABLE = re.compile(r"([A-Za-z]\w*)\s*=\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][
 _CHANGE = re.compile(r"\.(set_(molecular_charge|multiplicity|geometry|units|ghost_\w+|variable))\s*\(")
 
 
-def read_psi4(text: Text, place: str, frame: int) -> RawStructure:
-    stream = Stream(text, place)
+def read_psi4(stream: Stream) -> RawStructure:
     lines = [(row, content) for row, line in stream.lines() if (content := line.partition("#")[0].strip())]
-    block, said = stream.pick(_molecules(lines, place), frame, "holds no molecule: give one")
-    atoms = AtomList(place, [*said, ONLY_GEOMETRY], "write 'units bohr' or 'units angstrom' in the molecule")
+    block = stream.pick(_molecules(lines, stream.place), "holds no molecule: give one")
+    stream.notices.append(ONLY_GEOMETRY)
+    atoms = AtomList(stream, "write 'units bohr' or 'units angstrom' in the molecule")
     variables = {match[1].lower(): number(match[2]) for _, line in block if (match := _VARIABLE.fullmatch(line))}
     for row, code in lines:
         assigned = re.match(r"\w+\.(\w+)\s*=", code)
         if _CHANGE.search(code) or (assigned and assigned[1].lower() in variables):
-            raise InputError(f"{place}, line {row}: code changes the molecule, and is not run: put it in the molecule")
+            raise stream.error(row, "code changes the molecule, and is not run: put it in the molecule")
     states: dict[int, tuple[int, int]] = {}
     fragment = 0
     for line in block:
@@ -39,17 +39,18 @@ def read_psi4(text: Text, place: str, frame: int) -> RawStructure:
             atoms.unit, atoms.unit_advice = ("bohr", atoms.unit_advice) if units[1] else ("Å", "")
         elif state := _STATE.fullmatch(line[1]):
             if fragment in states:
-                raise malformed(place, line, "one charge and multiplicity in a fragment, and '--' before the next")
+                raise stream.malformed(line, "one charge and multiplicity in a fragment, and '--' before the next")
             states[fragment] = int(state[1]), int(state[2])
         elif re.match(r"(?i)pubchem|efp\b", line[1]):
-            raise InputError(f"{place}, line {line[0]}: PubChem names and EFP fragments are not read: give the atoms")
+            raise stream.error(line[0], "PubChem names and EFP fragments are not read: give the atoms")
         elif not (_IGNORED.fullmatch(line[1]) or _VARIABLE.fullmatch(line[1])):
             label, *words = line[1].replace(",", " ").split() or [","]
-            refuse_ghost(label, f"{place}, line {line[0]}")
             label, masses = re.subn(r"@\d[\d.]*$", "", label)
-            if masses and (notice := "Isotopes were ignored.") not in atoms.notices:
-                atoms.notices.append(notice)
-            atoms.add(line[0], label, position_of(atoms, line, words, variables), fragment)
+            if masses:
+                stream.notices.append(NO_ISOTOPES)
+            with stream.reading(line, ATOM_ROW):
+                refuse_ghost(label)
+                atoms.add(label, position_of(atoms, words, variables), fragment)
     _set_charges(atoms, states)
     return _with_spins(atoms.as_raw(), states)
 
@@ -75,16 +76,18 @@ def _set_charges(atoms: AtomList, states: dict[int, tuple[int, int]]) -> None:
     fragments = {fragment for fragment in atoms.fragment_of if fragment is not None}
     total = None if 0 in fragments else states.pop(0, None)
     if states.keys() - fragments:
-        raise InputError(f"{atoms.place} has a charge and multiplicity for a fragment with no atoms: remove them")
+        raise InputError(
+            f"{atoms.stream.place} has a charge and multiplicity for a fragment with no atoms: remove them"
+        )
     silent = fragments - states.keys()
     left = total[0] - sum(charge for charge, _ in states.values()) if total else 0
     if not (left and len(silent) > 1):
         atoms.fragment_states = {**dict.fromkeys(silent, (left, None)), **states}
     elif states:
-        raise InputError(f"{atoms.place} leaves a charge of {left} to several fragments: give each its own")
+        raise InputError(f"{atoms.stream.place} leaves a charge of {left} to several fragments: give each its own")
     atoms.charge, atoms.multiplicity = total or (sum(charge for charge, _ in states.values()), None)
     if silent and not total:
-        atoms.notices.append(
+        atoms.stream.notices.append(
             "What the input gives no state was taken as neutral and of the lowest spin, as in Psi4, except that "
             "atoms and well-known diatomics are in their ground states."
         )

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -16,7 +15,7 @@ from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.length_unit import check_unit
 from qcsupanova.structure.readers.raw import RawStructure, as_integer
 from qcsupanova.structure.readers.state_keys import in_fields
-from qcsupanova.structure.readers.text import Stream, Text
+from qcsupanova.structure.readers.text import Stream
 
 _AFTER_ENTRY = re.compile(r"\s*([,\]])")
 _FIELDS = (
@@ -25,14 +24,12 @@ _FIELDS = (
 )
 
 
-def read_json(text: Text, place: str, frame: int) -> RawStructure:
-    stream = Stream(text, place)
+def read_json(stream: Stream) -> RawStructure:
     try:
-        record, notices = stream.pick(_records(stream.blocks()), frame, "is no QCSchema molecule: the list is empty")
+        record = stream.pick(_records(stream.blocks()), "is no QCSchema molecule: the list is empty")
     except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{place} is truncated or is not JSON: {error}") from None
-    raw = from_mapping(record, place)
-    return replace(raw, notices=notices + raw.notices)
+        raise InputError(f"{stream.place} is truncated or is not JSON: {error}") from None
+    return from_mapping(record, stream.place)
 
 
 def _records(blocks: Iterator[str]) -> Iterator[Any]:
@@ -71,17 +68,17 @@ def from_mapping(record: object, place: str) -> RawStructure:
         record = record["molecule"]
     if not isinstance(record, Mapping) or record.get("symbols") is None or record.get("geometry") is None:
         raise InputError(f"{place} is no QCSchema molecule: it needs 'symbols' and 'geometry'")
-    symbols = _entries(record, "symbols", place) or []
+    symbols = _entries(record, "symbols", place)
     numbers = [NUMBER_OF.get(str(name).capitalize(), 0) for name in symbols]
     if 0 in numbers:
         atom = numbers.index(0)
-        refuse_ghost(str(symbols[atom]), f"{place}, atom {atom}")
+        refuse_ghost(str(symbols[atom]), f"{place}, atom {atom}: ")
         raise InputError(f"{place}: symbol {str(symbols[atom])!r:.20} of atom {atom} is no element from H to Cm")
     try:
         coordinates = np.array(record["geometry"], dtype=float).reshape(len(numbers), 3)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{place}: 'geometry' must hold 3 numbers for each of {len(numbers)} atoms") from None
-    if any(str(flag).lower() not in ("true", "1", "1.0") for flag in _entries(record, "real", place) or []):
+    if any(str(flag).lower() not in ("true", "1", "1.0") for flag in _entries(record, "real", place)):
         raise InputError(f"{place} has ghost atoms: remove them, and use --bsse for counterpoise corrections")
     if not re.fullmatch(r"(?i)bohrs?|a\.?u\.?", str(record.get("units", "bohr"))):
         raise InputError(f"{place} has 'units' other than bohr: QCSchema's geometry is in bohr, so convert it")
@@ -91,13 +88,13 @@ def from_mapping(record: object, place: str) -> RawStructure:
         return None if record.get(key) is None else as_integer(record[key], f"{place}: '{key}'")
 
     def per_fragment(key: str) -> dict[int, int]:
-        values = _entries(record, key, place) or []
+        values = _entries(record, key, place)
         if len(values) not in (0, max(len(fragments), 1)):
             raise InputError(f"{place}: '{key}' needs one value for each of the {max(len(fragments), 1)} fragments")
         what = f"{place}: an entry of '{key}'"
         return {index: as_integer(value, what) for index, value in enumerate(values) if value is not None}
 
-    fragments = _entries(record, "fragments", place) or []
+    fragments = _entries(record, "fragments", place)
     charge, multiplicity = number("molecular_charge"), number("molecular_multiplicity")
     charges, multiplicities = per_fragment("fragment_charges"), per_fragment("fragment_multiplicities")
     if charge is None and charges:  # as in qcelemental, a fragment with no charge is neutral
@@ -121,18 +118,16 @@ def from_mapping(record: object, place: str) -> RawStructure:
     )
 
 
-def _entries(record: Mapping[str, Any], key: str, place: str) -> list[Any] | None:
+def _entries(record: Mapping[str, Any], key: str, place: str) -> list[Any]:
     value = record.get(key)
-    if value is None:
-        return None
-    if not isinstance(value, list | tuple | np.ndarray):
+    if not isinstance(value, list | tuple | np.ndarray | None):
         raise InputError(f"{place}: '{key}' must be a list")
-    return list(value)
+    return [] if value is None else list(value)
 
 
 def _connectivity(record: Mapping[str, Any], count: int, place: str) -> np.ndarray | None:
     pairs = []
-    for bond in _entries(record, "connectivity", place) or []:
+    for bond in _entries(record, "connectivity", place):
         ends = bond[:2] if isinstance(bond, list | tuple | np.ndarray) else ()
         pair = {as_integer(atom, f"{place}: an atom in 'connectivity'") for atom in ends}
         if len(pair) != 2 or min(pair) < 0 or max(pair) >= count:

@@ -71,13 +71,13 @@ class NoSuchFrame(InputError):
     """The input holds fewer structures."""
 
 
-def frame_notices(frame: int, count: int, place: str) -> tuple[str, ...]:
+def frame_notices(frame: int, count: int, place: str, is_counted: bool = True) -> tuple[str, ...]:
     """Check that structure `frame` is among the input's `count`, and say which of several is taken."""
     if not 0 <= frame < count:
         raise NoSuchFrame(f"{place} holds {count} structure(s): give --frame from 0 to {count - 1}")
-    if count == 1:
-        return ()
-    return (f"{place} holds {count} structures; number {frame} was taken, and --frame picks another.",)
+    extent = f"holds {count} structures" if is_counted else "was not read to its end"
+    notice = f"{place} {extent}; number {frame} was taken, and --frame picks another."
+    return () if count == 1 and is_counted else (notice,)
 
 
 def charge_from_partial(charges: list[float], notices: list[str]) -> int | None:

@@ -10,10 +10,12 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, NUMBER_OF
 from qcsupanova.structure.geometry import close_pairs
+from qcsupanova.structure.readers.atom_list import real_atoms
 from qcsupanova.structure.readers.labels import UNKNOWN, VIRTUAL, elements_of, refuse_ghost
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Residue, Statement
 from qcsupanova.structure.readers.residue_cell import rejoin
 from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES, WATERS, residue_indices
+from qcsupanova.structure.readers.text import Stream
 
 _ELEMENTS = {symbol.upper(): number for symbol, number in NUMBER_OF.items()} | {"D": 1}
 _VIRTUAL_NAME = re.compile(r"M|EP|LP|OM$|D[CNOS]")  # massless sites, lone pairs and Drude particles
@@ -23,22 +25,22 @@ _RIVAL_REACH = 2.2  # Å
 class AtomRecord(NamedTuple):
     where: str
     name: str
-    location: str
     residue: Residue
-    position: tuple[float, float, float]  # Å
-    element: str
-    charge: int
+    position: list[float]  # Å
+    element: str = ""
+    location: str = ""
+    charge: int = 0
 
 
 def from_records(
-    records: list[AtomRecord], cell: np.ndarray | None, place: str, said: tuple[str, ...], may_be_crystal: bool = True
+    records: list[AtomRecord], cell: np.ndarray | None, stream: Stream, may_be_crystal: bool = True
 ) -> RawStructure:
     """One model's atoms. `cell` holds the edges as rows, in Å."""
+    place, notices = stream.place, stream.notices
     if len(records) > MAX_ATOMS:
         raise InputError(f"{place} has {len(records):,} atoms: give at most {MAX_ATOMS:,}")
     for atom in np.flatnonzero(~(np.abs(_positions(records)) < 1e8).all(axis=1))[:1]:
         raise InputError(f"{place}, {records[atom].where}: a coordinate is NaN, missing or huge: correct it")
-    notices = list(said)
     if any(record.location for record in records):
         count, records = len(records), _first_locations(records)
         notices.append(
@@ -49,12 +51,8 @@ def from_records(
         notices.append("Elements were inferred from atom names; check the formula.")
     if any(record.element.upper() == "D" for record in records):
         notices.append("Deuterium was read as hydrogen, with its mass.")
-    if virtual := np.count_nonzero(numbers == VIRTUAL):
-        notices.append(f"{virtual} dummy atoms or virtual sites were left out, and are not counted.")
-        records = [record for record, number in zip(records, numbers, strict=True) if number != VIRTUAL]
-        numbers = numbers[numbers != VIRTUAL]
-    if not records:
-        raise InputError(f"{place} has only virtual sites: give a file with atoms")
+    real = real_atoms(numbers != VIRTUAL, stream)
+    numbers, records = numbers[real], [records[atom] for atom in real]
     names, residues = tuple(record.name for record in records), tuple(record.residue for record in records)
     positions = _positions(records)
     if cell is not None:
@@ -73,7 +71,6 @@ def from_records(
         atom_names=names,
         residues=residues,
         statements=(total,) if charges.any() and len(set(residues)) == 1 else (),
-        notices=tuple(notices),
     )
 
 
@@ -104,7 +101,7 @@ def _first_locations(records: list[AtomRecord]) -> list[AtomRecord]:
 def _elements(records: list[AtomRecord], cell: np.ndarray | None, place: str) -> np.ndarray:
     for label, where in {label: r.where for r in reversed(records) for label in (r.name, r.element)}.items():
         if not label.lstrip("-").isdigit():  # old files have line numbers in the element's columns
-            refuse_ghost(label, f"{place}, {where}", is_name=True)
+            refuse_ghost(label, f"{place}, {where}: ", is_name=True)
     sizes = Counter(record.residue for record in records)
     numbers = np.array([_plain_element(record, sizes[record.residue] == 1) for record in records])
     # In any amino acid these are carbons, even at the end of a long bond as in selenomethionine.

@@ -17,9 +17,9 @@ IGNORED_CELL = "The periodic cell was ignored: the atoms are treated as a finite
 _LINKS = (("C", "N"), ("O3'", "P"))
 
 
-def cell_vectors(cell: list[float] | None) -> np.ndarray | None:
+def cell_vectors(cell: list[float]) -> np.ndarray | None:
     """The cell's edges as rows, or None for a placeholder."""
-    if cell is None or len(cell) != 6 or not all(_SMALLEST_CELL < value < 1e6 for value in cell):
+    if len(cell) != 6 or not all(_SMALLEST_CELL < value < 1e6 for value in cell):
         return None
     alpha, beta, gamma = np.cos(np.radians(cell[3:]))
     metric = np.array([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]])

@@ -8,15 +8,14 @@ recognised as such. Queries, R groups and abbreviations are refused, and isotope
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import takewhile
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.readers.bond_table import AROMATIC, DATIVE, BondTable, reading
+from qcsupanova.structure.readers.bond_table import AROMATIC, DATIVE, BondTable
 from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.readers.state_keys import in_fields
 from qcsupanova.structure.readers.state_words import in_comment, in_title
-from qcsupanova.structure.readers.text import Line, Stream, Text, sections
+from qcsupanova.structure.readers.text import Line, Stream
 
 _COUNTS = re.compile(r"\s*\d+\s+\d[\d\s]*(V[23]000)?\s*|[\d\s]*V[23]000\s*", re.IGNORECASE)
 _END = re.compile(r"\s*M\s+END\b", re.IGNORECASE)
@@ -31,12 +30,10 @@ _SINGLET, _TRIPLET = 1, 3
 _V3000_WEDGES = {0: 0, 1: 1, 2: 4, 3: 6}
 
 
-def read_sdf(text: Text, place: str, frame: int) -> RawStructure:
-    stream = Stream(text, place)
-    records = sections(stream.lines(), "$$$$")
-    record, notices = stream.pick(records, frame, "holds no molecule: give an SDF or MOL file with atoms")
-    table = BondTable(place, list(notices))
-    header, counts, body = _split(record, place)
+def read_sdf(stream: Stream) -> RawStructure:
+    record = stream.pick(stream.sections("$$$$"), "holds no molecule: give an SDF or MOL file with atoms")
+    table = BondTable(stream)
+    header, counts, body = _split(record, stream.place)
     table.is_2d = any(re.search(r"(\d{10}|\s)2D(\s|$)", line, re.IGNORECASE) for _, line in header[-2:-1])
     radicals: dict[int, int] = {}
     if "V3000" in counts[1].upper():
@@ -46,12 +43,12 @@ def read_sdf(text: Text, place: str, frame: int) -> RawStructure:
     table.unpaired = {atom: _UNPAIRED[code] for atom, code in radicals.items()}
     spins = [code for code in radicals.values() if code]
     table.multiplicity = spins[0] if spins in ([_SINGLET], [_TRIPLET]) else None
-    statements = in_fields(_data_fields(record))
+    stream.statements += in_fields(_data_fields(record))
     for _, title in header[-3:-2] or header[:1]:
-        statements += in_title(title, table.numbers, "the record's title")
+        stream.statements += in_title(title, table.numbers, "the record's title")
     for _, comment in header[1:][-1:]:
-        statements += in_comment(comment, table.numbers, "the record's comment line")
-    return replace(table.as_stated(), statements=tuple(statements))
+        stream.statements += in_comment(comment, table.numbers, "the record's comment line")
+    return table.as_stated()
 
 
 def _data_fields(record: list[Line]) -> Iterator[tuple[str, str]]:
@@ -87,22 +84,24 @@ def _integers(line: str) -> list[int]:
 
 
 def _read_v2000(table: BondTable, counts: Line, body: list[Line], radicals: dict[int, int]) -> None:
-    with reading(table.place, counts, "the counts of atoms and bonds"):
+    with table.stream.reading(counts, "the counts of atoms and bonds"):
         atoms, bonds = _integers(re.sub("[Vv]2000", "", counts[1]))[:2]
     if len(body) < atoms + bonds:
-        raise InputError(f"{table.place} is truncated: line {counts[0]} announces {atoms} atoms and {bonds} bonds")
+        raise InputError(
+            f"{table.stream.place} is truncated: line {counts[0]} announces {atoms} atoms and {bonds} bonds"
+        )
     for atom, line in enumerate(body[:atoms]):
-        with reading(table.place, line, "three coordinates and an element"):
+        with table.stream.reading(line, "three coordinates and an element"):
             fixed = _FIXED_POSITION.fullmatch(line[1])
             x, y, z, label, *flags = (" ".join(fixed.groups()) if fixed else line[1]).split()
-            table.add_atom(atom + 1, label, (x, y, z))
+            table.add_atom(atom + 1, label, [x, y, z])
             _, code, _, _, _, valence = map(int, (flags + ["0"] * 6)[:6])
             table.charges[atom] = _CHARGE_CODES[code]
             radicals[atom] = 2 if code == _DOUBLET_CODE else 0
             if valence:
                 table.valences[atom] = valence % 15
     for line in body[atoms : atoms + bonds]:
-        with reading(table.place, line, "two atoms of the molecule and a bond type of 1 to 4 or 9"):
+        with table.stream.reading(line, "two atoms of the molecule and a bond type of 1 to 4 or 9"):
             first, second, kind, wedge = [*_integers(line[1]), 0][:4]
             if kind != _HYDROGEN_BOND:
                 table.add_bond(first, second, _ORDERS[kind], wedge)
@@ -111,19 +110,21 @@ def _read_v2000(table: BondTable, counts: Line, body: list[Line], radicals: dict
 
 def _read_properties(table: BondTable, lines: list[Line], radicals: dict[int, int]) -> None:
     if lines and re.match(r"\s*[\d-]", lines[0][1]):
-        raise InputError(f"{table.place}, line {lines[0][0]}: more atoms or bonds than the counts say: correct them")
+        raise table.stream.error(lines[0][0], "more atoms or bonds than the counts say: correct them")
     replaced = False
     for (number, line), (_, following) in zip(lines, [*lines[1:], (0, "")], strict=False):
         fields = line.upper().split()
         if fields[0] == "A" and len(fields) == 2 and fields[1].isdigit():
-            table.notices.append(f"The label {following.strip()!r:.20} on line {number + 1} was not expanded to atoms.")
+            table.stream.notices.append(
+                f"The label {following.strip()!r:.20} on line {number + 1} was not expanded to atoms."
+            )
         if fields[:2] not in (["M", "CHG"], ["M", "RAD"]):
             continue
         if not replaced:  # the first such line voids all of the atom block's values
             table.charges.clear()
             radicals.clear()
             replaced = True
-        with reading(table.place, (number, line), "a count, and that many pairs of an atom and a value"):
+        with table.stream.reading((number, line), "a count, and that many pairs of an atom and a value"):
             count, *values = map(int, fields[2:])
             for _, serial, value in zip(range(count), values[::2], values[1::2], strict=True):
                 if fields[1] == "CHG":
@@ -144,11 +145,6 @@ def _v3000_lines(body: list[Line]) -> Iterator[Line]:
                 pending = ""
 
 
-def _v3000_wedge(code: int, kind: int) -> int:
-    """V2000's code, which tells a crossed double bond from a wavy single one."""
-    return 3 if code == kind == 2 else _V3000_WEDGES[code]
-
-
 def _read_v3000(table: BondTable, body: list[Line], radicals: dict[int, int]) -> None:
     block, counts, bonds = "", None, 0
     for line in _v3000_lines(body):
@@ -157,24 +153,25 @@ def _read_v3000(table: BondTable, body: list[Line], radicals: dict[int, int]) ->
         if fields[0] in ("BEGIN", "END"):
             block = " ".join(fields)
         elif fields[0] == "COUNTS":
-            with reading(table.place, line, "the counts of atoms and bonds"):
+            with table.stream.reading(line, "the counts of atoms and bonds"):
                 counts = int(fields[1]), int(fields[2])
             table.check_count(counts[0])
         elif block == "BEGIN ATOM":
-            with reading(table.place, line, "a new atom number, an element, three coordinates and integer values"):
-                atom = table.add_atom(int(fields[0]), fields[1], (fields[2], fields[3], fields[4]))
+            with table.stream.reading(line, "a new atom number, an element, three coordinates and integer values"):
+                atom = table.add_atom(int(fields[0]), fields[1], [fields[2], fields[3], fields[4]])
                 table.set_charge(atom, int(options.get("CHG", 0)))
                 radicals[atom] = range(4).index(int(options.get("RAD", 0)))
                 if valence := int(options.get("VAL", 0)):
                     table.valences[atom] = max(valence, 0)
         elif block == "BEGIN BOND":
             bonds += 1
-            with reading(table.place, line, "a number, a bond type of 1 to 4 or 9, and two atoms of the molecule"):
+            with table.stream.reading(line, "a number, a bond type of 1 to 4 or 9, and two atoms of the molecule"):
                 kind, first, second = map(int, fields[1:4])
                 if kind != _HYDROGEN_BOND:
-                    table.add_bond(first, second, _ORDERS[kind], _v3000_wedge(int(options.get("CFG", 0)), kind))
+                    code = int(options.get("CFG", 0))  # V2000's tell a crossed double bond from a wavy single one
+                    table.add_bond(first, second, _ORDERS[kind], 3 if code == kind == 2 else _V3000_WEDGES[code])
     if counts != (len(table.numbers), bonds):
         raise InputError(
-            f"{table.place} is truncated or miscounted: it lists {len(table.numbers)} atoms and {bonds} bonds, "
+            f"{table.stream.place} is truncated or miscounted: it lists {len(table.numbers)} atoms and {bonds} bonds, "
             "which its COUNTS line must announce"
         )

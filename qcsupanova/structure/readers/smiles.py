@@ -1,7 +1,6 @@
 """SMILES and RDKit molecules, with a reproducible 3D geometry for those that have none."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from qcsupanova.errors import InputError
 from qcsupanova.structure.conformers import first_conformer
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, symbol
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
-from qcsupanova.structure.readers.text import Stream, Text
+from qcsupanova.structure.readers.state_words import in_title
+from qcsupanova.structure.readers.text import Stream
 from qcsupanova.structure.readers.waiting import waiting
 
 ONE_CONFORMER = "The input geometry is one conformer made by RDKit"
@@ -20,16 +20,16 @@ MAX_EMBEDDED_ATOMS = 1000
 _ATOM = re.compile(r"\[[^][]*]|[BCNOPSFIbcnops*]")
 
 
-def read_smi(text: Text, place: str, frame: int) -> RawStructure:
-    stream = Stream(text, place)
+def read_smi(stream: Stream) -> RawStructure:
     records = (line.split() for _, line in stream.lines() if line.strip() and not line.startswith("#"))
     records = (fields for fields in records if fields[0].lower() != "smiles")
-    (smiles, *title), notices = stream.pick(records, frame, "holds no SMILES: write one on each line")
-    molecule = parse_smiles(smiles, place)
-    if molecule is None:
+    smiles, *words = stream.pick(records, "holds no SMILES: write one on each line")
+    title, place = " ".join(words), stream.place
+    if (molecule := parse_smiles(smiles, place)) is None:
         raise InputError(f"{place}: {smiles!r:.80} is not valid SMILES: check its rings, brackets and valences")
-    raw = from_rdkit(molecule, " ".join(title) or place)
-    return replace(raw, notices=notices + raw.notices)
+    raw = from_rdkit(molecule, title or place)
+    stream.statements += in_title(title, raw.numbers.tolist(), "the line's title")
+    return raw
 
 
 def parse_smiles(smiles: str, name: str) -> Any:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from contextlib import contextmanager
+from itertools import chain, groupby, tee
 from typing import TypeVar
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.readers.raw import MAX_ATOMS, frame_notices
+from qcsupanova.structure.readers.raw import MAX_ATOMS, Statement, frame_notices
 
 MAX_BYTES = 1 << 30  # of one structure
 LOOK_AHEAD = 1 << 22  # how far beyond the wanted structure the others are counted
@@ -14,7 +15,6 @@ _MAX_LINES = 4 * MAX_ATOMS  # of one structure; short lines take far more memory
 _LONGEST_LINE = 1 << 24
 
 Line = tuple[int, str]  # with its number in the file
-Text = Iterable[str]  # in one piece, or in blocks
 _Frame = TypeVar("_Frame")
 
 
@@ -23,11 +23,24 @@ class _FarEnough(Exception):
 
 
 class Stream:
-    def __init__(self, text: Text, place: str) -> None:
-        self._text, self._place = [text] if isinstance(text, str) else text, place
+    """What a reader is given: the text, its `place` in messages and the wanted `frame`, and lists for what it finds."""
+
+    def __init__(self, blocks: Iterable[str], place: str, frame: int = 0) -> None:
+        self._text, self.place, self.frame = iter(blocks), place, frame
         self._size = self._frame_start = self._frame_lines = 0
         self._stop = math.inf
+        self.notices: list[str] = []
+        self.statements: list[Statement] = []
+        self.passed = 0  # the frames that are complete so far
         self.last_line = 0  # the number of the line with no line end, once it is reached
+
+    def peek(self, size: int) -> str:
+        """All of the text, or over `size` characters of its start, which are still left to be read."""
+        self._text, ahead = tee(self._text)
+        start = ""
+        while len(start) <= size and (block := next(ahead, None)) is not None:
+            start += block
+        return start
 
     def blocks(self) -> Iterator[str]:
         for block in self._text:
@@ -35,7 +48,7 @@ class Stream:
                 raise _FarEnough
             self._size += len(block)
             if self._size - self._frame_start > MAX_BYTES:
-                raise InputError(f"{self._place} is over the limit of {MAX_BYTES >> 30} GiB: save a smaller structure")
+                raise InputError(f"{self.place} is over the limit of {MAX_BYTES >> 30} GiB: save a smaller structure")
             yield block
 
     def lines(self) -> Iterator[Line]:
@@ -47,47 +60,50 @@ class Stream:
             *lines, rest = (rest + block).split("\n")
             count += len(lines)
             if len(rest) > _LONGEST_LINE:
-                raise InputError(f"{self._place}, line {count + 1} is too long for a structure file: check the file")
+                raise InputError(f"{self.place}, line {count + 1} is too long for a structure file: check the file")
             self._frame_lines += len(lines)
             if self._frame_lines > _MAX_LINES:
-                raise InputError(f"{self._place} has over {_MAX_LINES:,} lines in one structure: save a smaller one")
+                raise InputError(f"{self.place} has over {_MAX_LINES:,} lines in one structure: save a smaller one")
             yield lines
         self.last_line = count + 1
         yield [rest]
 
-    def pick(self, frames: Iterable[_Frame], wanted: int, if_none: str) -> tuple[_Frame, tuple[str, ...]]:
-        """The wanted one of the frames that a reader makes of this stream, and a notice if there are others."""
-        taken: list[_Frame] = []
-        count, is_counted = 0, True
+    def sections(self, separator: str) -> Iterator[list[Line]]:
+        """The runs of lines between those that start with `separator`, in any case, but for blank runs."""
+        for is_between, lines in groupby(self.lines(), lambda line: line[1].lstrip().lower().startswith(separator)):
+            run = list(lines)
+            if not is_between and any(text.strip() for _, text in run):
+                yield run
+
+    def pick(self, frames: Iterable[_Frame], if_none: str) -> _Frame:
+        """The wanted one of the frames that a reader makes of this stream, with a notice if there are others."""
+        is_counted = True
         try:
-            for count, frame in enumerate(frames, 1):
+            for frame in frames:
                 self._frame_start, self._frame_lines = self._size, 0
-                if count > wanted and not taken:
-                    taken.append(frame)
-                    self._stop = self._size + LOOK_AHEAD
+                if self.passed == max(self.frame, 0):
+                    taken, self._stop = frame, self._size + LOOK_AHEAD
+                self.passed += 1
         except _FarEnough:
             is_counted = False
-        if not count:
-            raise InputError(f"{self._place} {if_none}")
-        notices = frame_notices(wanted, count, self._place)
-        if not is_counted:
-            notices = (f"{self._place} was not read to its end; number {wanted} was taken, and --frame picks another.",)
-        return taken[0], notices
+        if not self.passed:
+            raise InputError(f"{self.place} {if_none}")
+        self.notices += frame_notices(self.frame, self.passed, self.place, is_counted)
+        return taken
 
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.place}, line {row}: {message}")
 
-def sections(lines: Iterable[Line], separator: str) -> Iterator[list[Line]]:
-    """The runs of lines between those that start with `separator`, in any case, but for blank runs."""
-    run: list[Line] = []
-    for line in chain(lines, [(0, separator)]):
-        if not line[1].lstrip().lower().startswith(separator):
-            run.append(line)
-            continue
-        if any(text.strip() for _, text in run):
-            yield run
-        run = []
+    def malformed(self, line: Line, expected: str) -> InputError:
+        found = f"{line[1].strip()!r:.70}"
+        return InputError(f"{self.place}, line {line[0]} is truncated or malformed: expected {expected}, found {found}")
 
-
-def malformed(place: str, line: Line, expected: str) -> InputError:
-    return InputError(
-        f"{place}, line {line[0]} is truncated or malformed: expected {expected}, found {line[1].strip()!r:.70}"
-    )
+    @contextmanager
+    def reading(self, line: Line, expected: str) -> Iterator[None]:
+        """Give a refusal its place, and turn a failure to convert or look up the line's fields into a message."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(line[0], str(error)) from None
+        except (ValueError, LookupError):
+            raise self.malformed(line, expected) from None

@@ -8,35 +8,31 @@ from pathlib import Path
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.atom_list import MARKED_AS_FIXED, AtomList, number
+from qcsupanova.structure.readers.labels import NO_GHOSTS
 from qcsupanova.structure.readers.raw import RawStructure
-from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
+from qcsupanova.structure.readers.text import Line, Stream
 from qcsupanova.structure.readers.turbomole_control import Groups, file_of, stated_in
 from qcsupanova.text_files import read_blocks
 
+_NO_COORD = "has no $coord: give a Turbomole coord file"
 
-def read_turbomole(text: Text, place: str, frame: int) -> RawStructure:
+
+def read_turbomole(stream: Stream) -> RawStructure:
     """A control file and the coord file that it names are read together, whichever of the two is given."""
-    folder = Path(place).parent
-    groups, said = _pick(text, place, frame)
-    coord, coord_place = groups, place
+    place, folder = stream.place, Path(stream.place).parent
+    groups = stream.pick(_structures(stream.lines()), _NO_COORD)
     if path := file_of(groups["coord"], folder):
-        coord, _ = _pick(read_blocks(path, f"{place}: its coord file"), str(path), 0)
-        others, coord_place, other_name = coord, str(path), path.name
+        coord = Stream(read_blocks(path, f"{place}: its coord file"), str(path))
+        others, other_name = coord.pick(_structures(coord.lines()), _NO_COORD), path.name
+        coord.notices = stream.notices
     else:
         others, other_name = _control_of(Path(place)), "control"
     for each in (groups, others):
-        _refuse_unsupported(each, place)
-    raw = _structure(coord, coord_place, said)
-    statements = (
-        *stated_in(groups, raw.numbers, folder, ""),
-        *stated_in(others, raw.numbers, folder, f" in {other_name}"),
-    )
-    return replace(raw, name=place, statements=statements)
-
-
-def _pick(text: Text, place: str, frame: int) -> tuple[Groups, tuple[str, ...]]:
-    stream = Stream(text, place)
-    return stream.pick(_structures(stream.lines()), frame, "has no $coord: give a Turbomole coord file")
+        _refuse_unsupported(each, stream)
+    raw = _structure(others, coord) if path else _structure(groups, stream)
+    stream.statements += stated_in(groups, raw.numbers, folder, "")
+    stream.statements += stated_in(others, raw.numbers, folder, f" in {other_name}")
+    return replace(raw, name=place)
 
 
 def _control_of(coord: Path) -> Groups:
@@ -49,40 +45,34 @@ def _control_of(coord: Path) -> Groups:
     return groups if named and named.resolve() == coord.resolve() else {}
 
 
-def _refuse_unsupported(groups: Groups, place: str) -> None:
+def _refuse_unsupported(groups: Groups, stream: Stream) -> None:
     for row, setting in groups.get("periodic", [])[:1]:
         if setting.split()[1:] != ["0"]:
-            raise InputError(f"{place}, line {row}: the system is periodic: remove $periodic to take it as a cluster")
+            raise stream.error(row, "the system is periodic: remove $periodic to take it as a cluster")
     if any(re.search(r"(?i)\bcharge\s*=", line) for _, line in groups.get("atoms", [])):
-        raise InputError(
-            f"{place}: $atoms changes a nuclear charge, as for a ghost atom: remove that, and use --bsse for "
-            "counterpoise corrections"
-        )
+        raise InputError(f"{stream.place}: $atoms changes a nuclear charge, as for a ghost atom: {NO_GHOSTS}")
 
 
-def _structure(groups: Groups, place: str, said: tuple[str, ...]) -> RawStructure:
+def _structure(groups: Groups, stream: Stream) -> RawStructure:
     heading, *rows = groups["coord"]
     options = re.sub(r"natoms\s*=\s*\d+", "", heading[1].lower()).split()[1:]
     if options not in ([], ["bohr"], ["angs"], ["angstrom"]):
-        raise InputError(
-            f"{place}, line {heading[0]}: {heading[1]!r:.40} is not supported: give the file with the atoms, "
-            "in bohr or with $coord angs"
-        )
+        way_out = "give the file with the atoms, in bohr or with $coord angs"
+        raise stream.error(heading[0], f"{heading[1]!r:.40} is not supported: {way_out}")
     if list(groups)[-1] == "coord":
-        raise InputError(f"{place} is truncated after line {groups['coord'][-1][0]}: fetch it again, or add $end")
+        raise InputError(
+            f"{stream.place} is truncated after line {groups['coord'][-1][0]}: fetch it again, or add $end"
+        )
     in_bohr = options in ([], ["bohr"])
-    atoms = AtomList(place, list(said), "write $coord angs for Å" if in_bohr else "", "bohr" if in_bohr else "Å")
+    atoms = AtomList(stream, "write $coord angs for Å" if in_bohr else "", "bohr" if in_bohr else "Å")
     for line in rows:
-        try:
+        with stream.reading(line, "three coordinates, an element and at most the flag f"):
             x, y, z, label, *flags = line[1].lower().split()
-            position = [number(word) for word in (x, y, z)]
             if not re.fullmatch(r"f?[xyz]*", "".join(flags)):
                 raise ValueError
-        except ValueError:
-            raise malformed(place, line, "three coordinates, an element and at most the flag f") from None
-        atoms.add(line[0], label.capitalize(), position)
+            atoms.add(label.capitalize(), [number(word) for word in (x, y, z)])
     if "fix" in groups or any(line.split()[4:] for _, line in rows):
-        atoms.notices.append(MARKED_AS_FIXED)
+        stream.notices.append(MARKED_AS_FIXED)
     return atoms.as_raw()
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -14,10 +13,9 @@ from qcsupanova.structure.readers.atom_list import MARKED_AS_FIXED, AtomList, nu
 from qcsupanova.structure.readers.labels import refuse_ghost
 from qcsupanova.structure.readers.length_unit import fits_only_scaled
 from qcsupanova.structure.readers.raw import MAX_ATOMS, RawStructure, Statement
-from qcsupanova.structure.readers.residue_cell import IGNORED_CELL
 from qcsupanova.structure.readers.state_keys import in_field, in_remark
 from qcsupanova.structure.readers.state_words import in_comment, in_title
-from qcsupanova.structure.readers.text import Line, Stream, Text, malformed
+from qcsupanova.structure.readers.text import Line, Stream
 from qcsupanova.structure.readers.xyz_columns import add_plain_rows, fields_of
 
 _COUNT = re.compile(r"\s*(\d{1,12})(\s+[A-Za-z#!].*)?\s*")
@@ -37,37 +35,19 @@ class _Frame(NamedTuple):
     shared_comment: str = ""  # the first frame's, if it has the same atoms
 
 
-def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
-    stream = Stream(text, place)
-    picked, said = stream.pick(_frames(stream.lines(), place, frame), frame, "is empty: give atoms")
-    comment, lines = picked.comment, picked.rows
+def read_xyz(stream: Stream) -> RawStructure:
+    picked = stream.pick(_frames(stream), "is empty: give atoms")
+    comment, lines, place, notices = picked.comment, picked.rows, stream.place, stream.notices
     if lines[-1][0] == stream.last_line and _ends_within_a_number([line for _, line in lines[-20:]]):
         raise InputError(
             f"{place}, line {stream.last_line} looks truncated, with fewer digits than the others and no line end: "
             "fetch the file again, or end the line"
         )
-    unit = xyz_comment.stated_unit(comment)
-    if unit is None and xyz_comment.mentions_bohr(comment):  # in passing, so the distances must agree
-        trial = _atoms(AtomList(place, [], "", "bohr"), comment, lines).as_raw()
-        if fits_only_scaled(trial.numbers, trial.coordinates * BOHR_PER_ANGSTROM, 1 / BOHR_PER_ANGSTROM):
-            unit = "bohr"
-        else:
-            said = (*said, f"The comment line mentions bohr, yet the coordinates were read in Å: {_ADVICE}.")
-    elif unit == "bohr" and "bohr" not in comment.lower():  # "units=au" may speak of the energy alone
-        trial = _atoms(AtomList(place, [], "", "Å"), comment, lines).as_raw()
-        if fits_only_scaled(trial.numbers, trial.coordinates / BOHR_PER_ANGSTROM, BOHR_PER_ANGSTROM):
-            unit = None
-            said = (
-                *said,
-                f"The comment line says atomic units, yet the bonds fit Å alone, which was taken: {_ADVICE}.",
-            )
-    atoms = _atoms(AtomList(place, list(said), "" if unit == "Å" else _ADVICE, unit or "Å"), comment, lines)
+    unit = _unit(picked, stream)
+    atoms = _atoms(AtomList(stream, "" if unit == "Å" else _ADVICE, unit or "Å"), picked)
     atoms.cell = xyz_comment.periodic_edges(comment, place)
-    if atoms.cell is not None:
-        atoms.notices.append(IGNORED_CELL)
     raw = atoms.as_raw()
-    statements = _statements(picked, raw.numbers.tolist(), place)
-    notices = list(raw.notices)
+    stream.statements = statements = _statements(picked, raw.numbers.tolist(), place)
     word = re.search(r"(?i)(?<![\w:])(charge|cation|anion)(ic)?\b", comment)
     if word and all(each.what in _SPINS for each in statements):
         notices.append(f"The comment line's {word[1]!r} was not read as the total charge; use --charge.")
@@ -76,7 +56,28 @@ def read_xyz(text: Text, place: str, frame: int) -> RawStructure:
         notices.append(f"The comment line's {word[0]!r} was not read as a spin; use --multiplicity.")
     if not statements and re.match(r"\s*[+-]?\d\s+\d(?![\w.])", comment):
         notices.append("The comment line's first numbers were not read as a charge and a multiplicity.")
-    return replace(raw, statements=tuple(statements), notices=tuple(notices))
+    return raw
+
+
+def _unit(frame: _Frame, stream: Stream) -> str | None:
+    """The unit that the comment states. Where it speaks of bohr only in passing, the distances must agree."""
+
+    def fits_only(unit: str, scale: float) -> bool:
+        trial = _atoms(AtomList(Stream([], stream.place), "", unit), frame).as_raw()
+        return fits_only_scaled(trial.numbers, trial.coordinates / scale, scale)
+
+    unit = xyz_comment.stated_unit(frame.comment)
+    if unit is None and xyz_comment.MAY_BE_BOHR.search(frame.comment):
+        if fits_only("bohr", 1 / BOHR_PER_ANGSTROM):
+            return "bohr"
+        stream.notices.append(f"The comment line mentions bohr, yet the coordinates were read in Å: {_ADVICE}.")
+    # "units=au" may speak of the energy alone.
+    if unit == "bohr" and "bohr" not in frame.comment.lower() and fits_only("Å", BOHR_PER_ANGSTROM):
+        stream.notices.append(
+            f"The comment line says atomic units, yet the bonds fit Å alone, which was taken: {_ADVICE}."
+        )
+        return None
+    return unit
 
 
 def _statements(frame: _Frame, numbers: list[int], place: str) -> list[Statement]:
@@ -116,34 +117,26 @@ def _inherited(first: list[Statement], own: list[Statement]) -> list[Statement]:
     return inherited
 
 
-def _atoms(atoms: AtomList, comment: str, lines: list[Line]) -> AtomList:
-    if columns := xyz_comment.named_columns(comment, atoms.place):
-        _add_named_rows(atoms, lines, columns)
-    else:
-        add_plain_rows(atoms, lines)
-    return atoms
-
-
-def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[_Frame]:
+def _frames(stream: Stream) -> Iterator[_Frame]:
     """Each frame, once what follows has shown that its count was not too low."""
-    filled = (line for line in lines if line[1].strip())
-    start, index, first = next(filled, None), 0, None
+    filled = (line for line in stream.lines() if line[1].strip())
+    start, first = next(filled, None), None
     if start and not _COUNT.fullmatch(start[1]):
-        raise InputError(f"{place}, line {start[0]}: an XYZ file starts with its number of atoms")
+        raise stream.error(start[0], "an XYZ file starts with its number of atoms")
     while start and (header := _COUNT.fullmatch(start[1])):
         row, count = start[0], int(header[1])
         if not 0 < count <= MAX_ATOMS:
-            raise InputError(f"{place}, line {row}: {count} atoms; give from 1 to {MAX_ATOMS:,}")
+            raise stream.error(row, f"{count} atoms; give from 1 to {MAX_ATOMS:,}")
         rows, comment = list(islice(filled, 2)), ""
         if rows and (rows[0][0] == row + 1 or _is_double_spaced_comment(rows, row)):
             comment = rows.pop(0)[1]
         following = chain(rows, filled)
         rows = list(islice(following, count))
         if len(rows) < count:
-            if index > wanted:  # a trajectory that is still being written
+            if stream.passed > stream.frame:  # a trajectory that is still being written
                 return
             raise InputError(
-                f"{place} is truncated, or lacks its comment line: line {row} announces {count} atoms "
+                f"{stream.place} is truncated, or lacks its comment line: line {row} announces {count} atoms "
                 f"and {len(rows)} follow"
             )
         start = next((line for line in following if line[1].strip() != ">"), None)  # ORCA's separator
@@ -151,14 +144,13 @@ def _frames(lines: Iterator[Line], place: str, wanted: int) -> Iterator[_Frame]:
         if start and (not _COUNT.fullmatch(start[1]) or _looks_like_atom(start[1])):
             rest = [start, *islice(filled, _CLOSING_LINES)]
             if any(_looks_like_atom(line) for _, line in chain(rest, filled)):
-                raise InputError(f"{place}, line {start[0]}: more atoms follow than the atom count says: correct it")
+                raise stream.error(start[0], "more atoms follow than the atom count says: correct it")
             start, closing = None, " ; ".join(line for _, line in rest)
         frame = _Frame(header[2] or "", comment, rows, closing)
         first = first or frame
-        if 0 < index == wanted and _labels(first) == _labels(frame):
+        if 0 < stream.passed == stream.frame and _labels(first) == _labels(frame):
             frame = frame._replace(shared_comment=first.comment)
         yield frame
-        index += 1
 
 
 def _labels(frame: _Frame) -> list[str]:
@@ -174,28 +166,27 @@ def _looks_like_atom(line: str) -> bool:
     return bool(re.match(rf"\s*((\d+\s+)?\S{{1,8}}([\s,;]+[TF])*[\s,;]+{three}|{three}\s+[A-Za-z]{{1,2}}\s*$)", line))
 
 
-def _add_named_rows(atoms: AtomList, lines: list[Line], columns: dict[str, int]) -> None:
+def _atoms(atoms: AtomList, frame: _Frame) -> AtomList:
+    stream, lines = atoms.stream, frame.rows
+    if not (columns := xyz_comment.named_columns(frame.comment, stream.place)):
+        return add_plain_rows(atoms, lines)
     x = columns["pos"]
     marks = {name: columns[name] for name in ("ghost", "ghosts", "is_ghost", "real") if name in columns}
     table = [fields_of(re.sub(r'"[^"]*"', lambda text: text[0].replace(" ", "_")[1:-1] or "_", t)) for _, t in lines]
     if (columns["species"], x, columns[""]) == (0, 1, 4) and any(len(fields) > 4 for fields in table):
-        add_plain_rows(atoms, lines)  # columns were added, and not declared
-        return
+        return add_plain_rows(atoms, lines)  # columns were added, and not declared
     for line, fields in zip(lines, table, strict=True):
-        try:
-            label, position = fields[columns["species"]], [number(fields[x + k]) for k in range(3)]
-            is_ghost = any((fields[column][:1] in "Tt1") != (name == "real") for name, column in marks.items())
-        except (IndexError, ValueError):
-            raise malformed(atoms.place, line, "an element and three coordinates") from None
-        if len(fields) != columns[""] and (len(fields) > columns[""] or x > 1):
-            raise malformed(atoms.place, line, f"the {columns['']} columns that Properties names")
-        if is_ghost:
-            refuse_ghost("ghost", f"{atoms.place}, line {line[0]}")
-        atoms.add(line[0], label, position)
+        with stream.reading(line, f"the {columns['']} columns that Properties names, with an element and coordinates"):
+            if len(fields) != columns[""] and (len(fields) > columns[""] or x > 1):
+                raise ValueError
+            if any((fields[column][:1] in "Tt1") != (name == "real") for name, column in marks.items()):
+                refuse_ghost("ghost")
+            atoms.add(fields[columns["species"]], [number(fields[x + k]) for k in range(3)])
     if (mask := columns.get("move_mask")) is not None:
         end = min(column for column in columns.values() if column > mask)
         if any(word[:1] in "Ff0" for fields in table for word in fields[mask:end]):
-            atoms.notices.append(MARKED_AS_FIXED)
+            stream.notices.append(MARKED_AS_FIXED)
+    return atoms
 
 
 def _ends_within_a_number(lines: list[str]) -> bool:

@@ -14,12 +14,13 @@ import numpy as np
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import SYMBOLS
 from qcsupanova.structure.readers.atom_list import BOHR_PER_UNIT, AtomList, number
-from qcsupanova.structure.readers.labels import element_of, refuse_ghost
+from qcsupanova.structure.readers.labels import NO_GHOSTS, element_of, refuse_ghost
 from qcsupanova.structure.readers.length_unit import BOND_FORMERS, nearest_ratios
-from qcsupanova.structure.readers.text import Line, malformed
+from qcsupanova.structure.readers.text import Line, Stream
 
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(([ed]|\*\^)[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _SWITCH = re.compile(r"[TF]|true|false", re.IGNORECASE)
+_ROW = "an element and three coordinates"
 _SAMPLE = 500  # atoms whose distances are judged
 _MOST_COLUMNS = 12
 _NOISE = 0.03  # a misfit that sound molecules reach
@@ -32,7 +33,7 @@ def fields_of(line: str) -> list[str]:
     return fields[0].split(",") if len(fields) == 1 else fields
 
 
-def add_plain_rows(atoms: AtomList, lines: list[Line]) -> None:
+def add_plain_rows(atoms: AtomList, lines: list[Line]) -> AtomList:
     table = [fields_of(text) for _, text in lines]
     column = _label_column(table)
     labels, runs = [], []
@@ -43,16 +44,18 @@ def add_plain_rows(atoms: AtomList, lines: list[Line]) -> None:
         run = list(takewhile(_NUMBER.fullmatch, after))
         for word in after[len(run) :]:
             if not _NUMBER.fullmatch(word):
-                refuse_ghost(word, f"{atoms.place}, line {line[0]}")
+                refuse_ghost(word, f"{atoms.stream.place}, line {line[0]}: ")
         if len(run) < 3 and column >= 3:
             run = list(takewhile(_NUMBER.fullmatch, fields[:column]))
         if len(run) < 3 or column >= len(fields):
-            raise malformed(atoms.place, line, "an element and three coordinates")
+            raise atoms.stream.malformed(line, _ROW)
         labels.append(fields[column])
         runs.append(run[:_MOST_COLUMNS])
     starts = _starts(atoms, lines, labels, runs)
-    for (row, _), label, run, start in zip(lines, labels, runs, starts, strict=True):
-        atoms.add(row, label, [number(word) for word in run[start : start + 3]])
+    for line, label, run, start in zip(lines, labels, runs, starts, strict=True):
+        with atoms.stream.reading(line, _ROW):
+            atoms.add(label, [number(word) for word in run[start : start + 3]])
+    return atoms
 
 
 def _label_column(table: list[list[str]]) -> int:
@@ -83,15 +86,14 @@ def _starts(atoms: AtomList, lines: list[Line], labels: list[str], runs: list[li
     starts = np.zeros(len(runs), dtype=int)
     if not groups:
         return starts.tolist()
-    known = {label: element_of(label) for label in set(labels)}
-    numbers = np.array([known[label] for label in labels])
+    numbers = np.array([element_of(label) for label in labels])
     values = np.zeros((len(runs), max(groups)))
     for atom, run in enumerate(runs):
         values[atom, : len(run)] = [number(word) for word in run]
     values = np.clip(np.nan_to_num(values), -1e9, 1e9)
     written = {}
     for width, group in groups.items():
-        _refuse_ghost_charges(values[group, :width], numbers[group], [lines[atom] for atom in group], atoms.place)
+        _refuse_ghost_charges(values[group, :width], numbers[group], [lines[atom] for atom in group], atoms.stream)
         written[width] = _start_as_written([runs[atom] for atom in group], values[group, :width], numbers[group])
         starts[group] = written[width] or 0
     for width, group in groups.items():
@@ -102,36 +104,27 @@ def _starts(atoms: AtomList, lines: list[Line], labels: list[str], runs: list[li
             starts[group] = start
             readings.append(values[judged[:, None], starts[judged, None] + np.arange(3)] * BOHR_PER_UNIT[atoms.unit])
         chosen = _choose(written[width], readings, numbers[judged], values[group, :width], numbers[group])
-        row = lines[group[0]][0]
         doubt = ""
-        if chosen is None and _may_come_first(
-            [runs[atom] for atom in group], numbers[group], readings, numbers[judged]
-        ):
-            chosen, doubt = (
-                0,
-                " Others would also fit: if they are meant, name them with Properties= in the comment line.",
-            )
         if chosen is None:
-            raise InputError(
-                f"{atoms.place}, line {row} has {width} numbers, and it is not clear which are the coordinates: "
-                "remove the other columns, or name them with Properties= in the comment line"
-            )
-        starts[group] = chosen
-        notice = f"Of the numbers beside each element, those at {chosen + 1} to {chosen + 3} were read as x, y and z."
-        if notice + doubt not in atoms.notices:
-            atoms.notices.append(notice + doubt)
+            if not _may_come_first([runs[atom] for atom in group], numbers[group], readings, numbers[judged]):
+                raise InputError(
+                    f"{atoms.stream.place}, line {lines[group[0]][0]} has {width} numbers, and it is not clear which "
+                    "are the coordinates: remove the other columns, or name them with Properties= in the comment line"
+                )
+            doubt = " Others would also fit: if they are meant, name them with Properties= in the comment line."
+        starts[group] = start = chosen or 0
+        notice = f"Of the numbers beside each element, those at {start + 1} to {start + 3} were read as x, y and z."
+        atoms.stream.notices.append(notice + doubt)
     return starts.tolist()
 
 
-def _refuse_ghost_charges(values: np.ndarray, numbers: np.ndarray, lines: list[Line], place: str) -> None:
+def _refuse_ghost_charges(values: np.ndarray, numbers: np.ndarray, lines: list[Line], stream: Stream) -> None:
     """In a column of nuclear charges, zero or a minus sign marks a ghost."""
     for column in values.T:
         own, ghost = column == numbers, (numbers > 0) & ((column == 0) | (column == -numbers))
         if (own | ghost).all() and ghost.any() and (numbers[own] > 1).any() and len(numbers) > 2:
-            raise InputError(
-                f"{place}, line {lines[ghost.argmax()][0]}: a nuclear charge of {column[ghost][0]:g} marks a ghost "
-                "atom: remove it, and use --bsse for counterpoise corrections"
-            )
+            row, _ = lines[ghost.argmax()]
+            raise stream.error(row, f"a nuclear charge of {column[ghost][0]:g} marks a ghost atom: {NO_GHOSTS}")
 
 
 def _start_as_written(runs: list[list[str]], values: np.ndarray, numbers: np.ndarray) -> int | None:

@@ -15,7 +15,7 @@ _UNIT = re.compile(
     r"(?![\w*^/])",
     re.IGNORECASE,
 )
-_MAY_BE_BOHR = re.compile(r"(?<![/*])(\bbohrs?\b|\batomic units|^\s*a\.?u\.?\s*$)(?![*^/])", re.IGNORECASE)
+MAY_BE_BOHR = re.compile(r"(?<![/*])(\bbohrs?\b|\batomic units|^\s*a\.?u\.?\s*$)(?![*^/])", re.IGNORECASE)
 _SAYS_BOHR = re.compile(r"(^\s*|\bin\s+|[(\[])bohrs?\b(?![*^/])|[a-z,;]\s+bohrs?\s*$", re.IGNORECASE)
 
 
@@ -23,10 +23,6 @@ def stated_unit(comment: str) -> str | None:
     if match := _UNIT.search(comment):
         return match.lastgroup
     return "bohr" if _SAYS_BOHR.search(comment) and not re.search("(?i)[aå]ngstr", comment) else None
-
-
-def mentions_bohr(comment: str) -> bool:
-    return bool(_MAY_BE_BOHR.search(comment))
 
 
 def named_columns(comment: str, place: str) -> dict[str, int] | None:

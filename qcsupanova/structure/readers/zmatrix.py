@@ -7,15 +7,17 @@ import numpy as np
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.atom_list import AtomList, number
-from qcsupanova.structure.readers.text import Line, malformed
+
+ATOM_ROW = "an element with three coordinates or a row of a Z-matrix"
 
 
 def position_of(
-    atoms: AtomList, line: Line, words: list[str], variables: Mapping[str, float], radians: bool = False, side: int = 0
+    atoms: AtomList, words: list[str], variables: Mapping[str, float], radians: bool = False, side: int = 0
 ) -> list[float]:
     """From x, y and z, or from up to three pairs of an earlier atom and a value. Variables' names are lower case.
 
     With a `side` of 1 or -1, the last value is no dihedral but a second angle at the first of those atoms.
+    A malformed row raises ValueError.
     """
 
     def value(word: str) -> float:
@@ -23,36 +25,25 @@ def position_of(
         if name in variables:
             return -variables[name] if word[0] == "-" else variables[name]
         if name.isidentifier():
-            raise InputError(f"{atoms.place}, line {line[0]}: {word!r:.20} has no value: define it, or give a number")
+            raise InputError(f"{word!r:.20} has no value: define it, or give a number")
         return number(word)
 
-    try:
-        if len(words) == 3:
-            return [value(word) for word in words]
-        if len(words) != 2 * min(len(atoms.labels), 3):
-            raise ValueError
-        partners, values = [_partner(atoms, word) for word in words[::2]], [value(word) for word in words[1::2]]
-        if len(set(partners)) < len(partners) or not all(abs(each) < 1e8 for each in values):
-            raise ValueError
-        if values and values[0] <= 0:
-            raise ValueError
-    except InputError:
-        raise
-    except ValueError:
-        raise malformed(atoms.place, line, "an element with three coordinates or a row of a Z-matrix") from None
+    if len(words) == 3:
+        return [value(word) for word in words]
+    if len(words) != 2 * min(len(atoms.labels), 3):
+        raise ValueError
     if not words:
         return [0.0, 0.0, 0.0]
+    partners, values = [_partner(atoms, word) for word in words[::2]], [value(word) for word in words[1::2]]
+    if len(set(partners)) < len(partners) or values[0] <= 0 or not all(abs(each) < 1e8 for each in values):
+        raise ValueError
     angles = [each if radians else math.radians(each) for each in values[1:]]
     points = [np.array(atoms.positions[atom]) for atom in partners]
     if side:
-        if (dihedral := _dihedral_of(points, *angles)) is None:
-            raise InputError(f"{atoms.place}, line {line[0]}: no position has both these bond angles: correct them")
-        angles[1] = -side * dihedral
-    position = _placed(points, values[0], *angles)
-    if position is None:
+        angles[1] = -side * _dihedral_of(points, *angles)
+    if (position := _placed(points, values[0], *angles)) is None:
         raise InputError(
-            f"{atoms.place}, line {line[0]}: the atoms that place this one lie on a line: "
-            "refer to a dummy atom, or give Cartesian coordinates"
+            "the atoms that place this one lie on a line: refer to a dummy atom, or give Cartesian coordinates"
         )
     return position.tolist()
 
@@ -65,7 +56,7 @@ def _partner(atoms: AtomList, word: str) -> int:
     return atom
 
 
-def _dihedral_of(points: list[np.ndarray], first: float, second: float) -> float | None:
+def _dihedral_of(points: list[np.ndarray], first: float, second: float) -> float:
     """The size of the dihedral that goes with these angles to the other two points: the spherical law of cosines."""
     u, v = points[1] - points[0], points[2] - points[0]
     between = math.atan2(np.linalg.norm(np.cross(u, v)), u @ v)
@@ -73,8 +64,9 @@ def _dihedral_of(points: list[np.ndarray], first: float, second: float) -> float
     if abs(sines) < 1e-6:
         return 0.0
     cosine = (math.cos(second) - math.cos(first) * math.cos(between)) / sines
-    # Rounded angles around a planar atom add up to a little over a full turn.
-    return math.acos(np.clip(cosine, -1, 1)) if abs(cosine) < 1.005 else None
+    if abs(cosine) >= 1.005:  # rounded angles around a planar atom add up to a little over a full turn
+        raise InputError("no position has both these bond angles: correct them")
+    return math.acos(np.clip(cosine, -1, 1))
 
 
 def _placed(points: list[np.ndarray], length: float, angle: float = 0, dihedral: float = 0) -> np.ndarray | None:
