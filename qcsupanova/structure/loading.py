@@ -108,8 +108,7 @@ def load_system(
     if listed:
         own_multiplicities: dict[int, int] = {}
         if from_file:
-            own_charges = _per_fragment(raw.fragment_charges, count, f"{raw.name}: 'fragment_charges'")
-            own = _per_fragment(raw.fragment_multiplicities, count, f"{raw.name}: 'fragment_multiplicities'")
+            own_charges, own = raw.fragment_charges or {}, raw.fragment_multiplicities or {}
             own_multiplicities = {k: m for k, m in own.items() if charges.get(k) in (None, own_charges.get(k))}
             charges = own_charges | charges
         lewis, said = _lewis_of_lists(raw, fragment_of, charges, own_multiplicities | multiplicities)

@@ -22,13 +22,11 @@ _SAMPLE = 100
 
 def nearest_ratios(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """Each atom's distance in bohr to its closest partner, over the sum of their covalent radii."""
-    radii = covalent_radii(numbers)
     if len(numbers) <= ALL_PAIRS_LIMIT:
-        lengths = np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in coordinates.T))
-        np.fill_diagonal(lengths, np.inf)
-        return (lengths / (radii[:, None] + radii)).min(axis=1, initial=np.inf)
+        return _all_ratios(numbers, coordinates).min(axis=1, initial=np.inf)
     from scipy.spatial import KDTree
 
+    radii = covalent_radii(numbers)
     lengths, partners = KDTree(coordinates).query(coordinates, k=range(2, 7))
     return (lengths / (radii[:, None] + radii[partners])).min(axis=1)
 
@@ -63,9 +61,9 @@ def may_be_in_bohr(numbers: np.ndarray, coordinates: np.ndarray) -> bool:
     return not (_has_left_its_only_partner(numbers, scaled) & (ratios < _NO_BOND)).any()
 
 
-def _ratios_among_first(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-    radii, sample = covalent_radii(numbers[:_SAMPLE]), coordinates[:_SAMPLE]
-    ratios = np.linalg.norm(sample[:, None] - sample, axis=2) / (radii[:, None] + radii)
+def _all_ratios(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    radii = covalent_radii(numbers)
+    ratios = np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in coordinates.T)) / (radii[:, None] + radii)
     np.fill_diagonal(ratios, np.inf)
     return ratios
 
@@ -79,7 +77,7 @@ def _is_squeezed(numbers: np.ndarray, coordinates: np.ndarray) -> bool:
     limits[np.outer(sample == 1, sample == 9) | np.outer(sample == 9, sample == 1)] = _SHORTEST_HF
     is_metal = np.isin(sample, list(METALS))
     limits[is_metal, :] = limits[:, is_metal] = _SHORTEST_TO_METAL
-    is_too_close = (_ratios_among_first(numbers, coordinates) < limits).any(axis=1)
+    is_too_close = (_all_ratios(sample, coordinates[:_SAMPLE]) < limits).any(axis=1)
     return bool(np.mean(is_too_close) > 0.25)
 
 
@@ -87,7 +85,7 @@ def _has_left_its_only_partner(numbers: np.ndarray, coordinates: np.ndarray) -> 
     """The hydrogens with a long bond to a non-metal, and no second atom near that would explain it."""
     found = np.zeros(len(numbers), dtype=bool)
     if 2 < len(numbers) <= _SAMPLE:
-        ratios = _ratios_among_first(numbers, coordinates)
+        ratios = _all_ratios(numbers, coordinates)
         nearest, second = np.sort(ratios, axis=1)[:, :2].T
         is_on_non_metal = np.isin(numbers[ratios.argmin(axis=1)], BOND_FORMERS)
         found = (numbers == 1) & is_on_non_metal & (nearest > _LONGEST_TO_HYDROGEN) & (second > _NO_BOND)

@@ -96,13 +96,10 @@ def _set_charges(atoms: AtomList, states: dict[int, tuple[int, int]]) -> None:
 def _with_spins(raw: RawStructure, states: dict[int, tuple[int, int]]) -> RawStructure:
     """A fragment with no state has what a stated total leaves it, or else its lowest spin. Spins are parallel."""
     if raw.fragments is None:
-        if states and raw.multiplicity is None:
-            [(_, multiplicity), *_] = states.values()
-            return replace(raw, multiplicity=multiplicity)
-        is_known = ground_state(raw.numbers.tolist(), raw.charge or 0) is not None
-        if raw.multiplicity is None and not is_known:
-            return replace(raw, multiplicity=1 + int(raw.numbers.sum()) % 2)
-        return raw
+        if raw.multiplicity is not None or (not states and ground_state(raw.numbers.tolist(), 0)):
+            return raw
+        stated = [multiplicity for _, multiplicity in states.values()]
+        return replace(raw, multiplicity=stated[0] if stated else 1 + int(raw.numbers.sum()) % 2)
     if raw.fragment_charges is None:
         return raw
     spins = dict(raw.fragment_multiplicities or {})
@@ -112,9 +109,6 @@ def _with_spins(raw: RawStructure, states: dict[int, tuple[int, int]]) -> RawStr
     for index in silent:
         numbers, charge = raw.numbers[raw.fragments[index]].tolist(), raw.fragment_charges[index]
         spins.setdefault(index, ground_state(numbers, charge) or 1 + (sum(numbers) - charge) % 2)
-    total = 1 + sum(spin - 1 for spin in spins.values())
-    return replace(
-        raw,
-        multiplicity=total if states and raw.multiplicity is None else raw.multiplicity,
-        fragment_multiplicities=spins,
-    )
+    if states and raw.multiplicity is None:
+        raw = replace(raw, multiplicity=1 + sum(spin - 1 for spin in spins.values()))
+    return replace(raw, fragment_multiplicities=spins)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import ION_CHARGE, RADII_ANGSTROM
-from qcsupanova.structure.geometry import close_pairs, groups_of, neighbour_lists, pair_lengths
+from qcsupanova.structure.geometry import close_pairs, component_labels, groups_of, neighbour_lists, pair_lengths
 
 _SMALLEST_CELL = 4.0  # Å; structures with no cell are given one of 1 Å
 _STRETCH = 0.3  # Å beyond a single bond
@@ -108,16 +108,27 @@ def _are_intact_in_a_snug_box(
 
 
 def _rejoining_shifts(fractions: np.ndarray, bonds: np.ndarray, place: str) -> np.ndarray:
+    """The cell translation that brings each atom to the rest of its molecule."""
     crossings = np.round(fractions[bonds[:, 1]] - fractions[bonds[:, 0]])
+    shifts = np.zeros_like(fractions)
     if not crossings.any():
-        return np.zeros_like(fractions)
-    shifts, molecule_of = _shifts(fractions, bonds)
+        return shifts
+    partners, molecules = neighbour_lists(len(shifts), bonds), groups_of(component_labels(len(shifts), bonds))
+    front = [atoms[0] for atoms in molecules]
+    reached = set(front)
+    while front:
+        atom = front.pop()
+        for other in partners[atom]:
+            if other not in reached:
+                shifts[other] = shifts[atom] - np.round(fractions[other] - fractions[atom])
+                reached.add(other)
+                front.append(other)
     for i, _ in bonds[(shifts[bonds[:, 0]] - shifts[bonds[:, 1]] != crossings).any(axis=1)][:1]:
         raise InputError(
             f"{place}: the molecule of atom {i} is bonded to its own periodic image: "
             "cut out a finite piece, or remove the cell"
         )
-    for atoms in groups_of(molecule_of):  # beyond water, the largest piece stays where it is
+    for atoms in molecules:  # beyond water, the largest piece stays where it is
         if shifts[atoms].any():
             images, counts = np.unique(shifts[atoms], axis=0, return_counts=True)
             shifts[atoms] -= images[counts.argmax()] if len(atoms) > 3 else 0
@@ -147,22 +158,3 @@ def _periodic_pairs(fractions: np.ndarray, vectors: np.ndarray, reach: float) ->
         atoms.append(near)
         points.append((inside[near] + shift) @ vectors)
     return np.sort(np.concatenate(atoms)[close_pairs(np.vstack(points), reach)], axis=1)
-
-
-def _shifts(fractions: np.ndarray, bonds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cell translation that brings each atom to its molecule's first, and each atom's molecule."""
-    partners = neighbour_lists(len(fractions), bonds)
-    shifts, molecule_of, count = np.zeros_like(fractions), np.full(len(fractions), -1), 0
-    for start in range(len(fractions)):
-        if molecule_of[start] >= 0:
-            continue
-        molecule_of[start], front = count, [start]
-        while front:
-            atom = front.pop()
-            for other in partners[atom]:
-                if molecule_of[other] < 0:
-                    molecule_of[other] = count
-                    shifts[other] = shifts[atom] - np.round(fractions[other] - fractions[atom])
-                    front.append(other)
-        count += 1
-    return shifts, molecule_of
