@@ -9,60 +9,33 @@ from typing import TYPE_CHECKING, Any
 from qcsupanova._version import __version__
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError, QCSupanovaError
 
-if TYPE_CHECKING:
-    from qcsupanova.adapters.ase_calculator import ASECalculator
-    from qcsupanova.adapters.manybody import run_manybody
-    from qcsupanova.compute.cache import export_records, import_records
-    from qcsupanova.jobs.api import inspect, plan, run
-    from qcsupanova.jobs.differences import interaction, rank, reaction
-    from qcsupanova.jobs.model_growth import grow
-    from qcsupanova.jobs.optimization.optimizing import optimize
-    from qcsupanova.jobs.planning import Plan
-    from qcsupanova.jobs.refining import refine
-    from qcsupanova.jobs.surface import Surface
-    from qcsupanova.registration import register_programs
-    from qcsupanova.reporting.charts import plot_contributions, plot_convergence, plot_time
-    from qcsupanova.reporting.hasse import plot_ideal
-    from qcsupanova.reporting.molecule import plot_molecule
-    from qcsupanova.reporting.page import report
-    from qcsupanova.results.difference import Difference
-    from qcsupanova.results.exporting import export
-    from qcsupanova.results.inspection import Inspection
-    from qcsupanova.results.result import Result
-
-__all__ = [
-    "ASECalculator",
-    "CalculationError",
-    "CalculationsPending",
-    "Difference",
-    "InputError",
-    "Inspection",
-    "Plan",
-    "QCSupanovaError",
-    "Result",
-    "Surface",
-    "__version__",
-    "export",
-    "export_records",
-    "grow",
-    "import_records",
-    "inspect",
-    "interaction",
-    "optimize",
-    "plan",
-    "plot_contributions",
-    "plot_convergence",
-    "plot_ideal",
-    "plot_molecule",
-    "plot_time",
-    "rank",
-    "reaction",
-    "refine",
-    "register_programs",
-    "report",
-    "run",
-    "run_manybody",
-]
+if TYPE_CHECKING:  # "as" tells a type checker that the name is public
+    from qcsupanova.adapters.ase_calculator import ASECalculator as ASECalculator
+    from qcsupanova.adapters.manybody import run_manybody as run_manybody
+    from qcsupanova.compute.cache import export_records as export_records
+    from qcsupanova.compute.cache import import_records as import_records
+    from qcsupanova.jobs.api import inspect as inspect
+    from qcsupanova.jobs.api import plan as plan
+    from qcsupanova.jobs.api import run as run
+    from qcsupanova.jobs.differences import interaction as interaction
+    from qcsupanova.jobs.differences import rank as rank
+    from qcsupanova.jobs.differences import reaction as reaction
+    from qcsupanova.jobs.model_growth import grow as grow
+    from qcsupanova.jobs.optimization.optimizing import optimize as optimize
+    from qcsupanova.jobs.planning import Plan as Plan
+    from qcsupanova.jobs.refining import refine as refine
+    from qcsupanova.jobs.surface import Surface as Surface
+    from qcsupanova.registration import register_programs as register_programs
+    from qcsupanova.reporting.charts import plot_contributions as plot_contributions
+    from qcsupanova.reporting.charts import plot_convergence as plot_convergence
+    from qcsupanova.reporting.charts import plot_time as plot_time
+    from qcsupanova.reporting.hasse import plot_ideal as plot_ideal
+    from qcsupanova.reporting.molecule import plot_molecule as plot_molecule
+    from qcsupanova.reporting.page import report as report
+    from qcsupanova.results.answer import Difference as Difference
+    from qcsupanova.results.answer import Result as Result
+    from qcsupanova.results.exporting import export as export
+    from qcsupanova.results.inspection import Inspection as Inspection
 
 # Loaded on first use, so that `--help` and the worker processes start quickly.
 _MODULES = {
@@ -81,11 +54,12 @@ _MODULES = {
     "reporting.hasse": "plot_ideal",
     "reporting.molecule": "plot_molecule",
     "reporting.page": "report",
-    "results.difference": "Difference",
+    "results.answer": "Difference Result",
     "results.exporting": "export",
     "results.inspection": "Inspection",
-    "results.result": "Result",
 }
+__all__ = ["CalculationError", "CalculationsPending", "InputError", "QCSupanovaError", "__version__"]
+__all__ += [name for names in _MODULES.values() for name in names.split()]
 
 
 def __getattr__(name: str) -> Any:
@@ -96,4 +70,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted(__all__)

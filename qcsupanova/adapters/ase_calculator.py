@@ -7,10 +7,9 @@ from typing import Any, ClassVar
 
 from qcsupanova.adapters.following import Follower
 from qcsupanova.errors import InputError
-from qcsupanova.jobs.surface import DEFAULT_REACH
 from qcsupanova.options.table import PYTHON_ONLY
 from qcsupanova.options.values import without_paths
-from qcsupanova.results.result import Result
+from qcsupanova.results.answer import Result
 
 try:
     from ase import units
@@ -44,9 +43,7 @@ class ASECalculator(Calculator):
 
     def set(self, **options: Any) -> dict[str, Any]:
         """Change options. This starts a new surface."""
-        merged = {**self.parameters, **options}
-        reach = merged.pop("reach", DEFAULT_REACH)
-        self._follower = Follower(merged, reach)
+        self._follower = Follower({**self.parameters, **options})
         self.parameters.update(options)
         self.reset()
         return options

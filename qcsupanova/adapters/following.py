@@ -14,7 +14,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.jobs.diagnosing import failure_notices
 from qcsupanova.jobs.surface import DEFAULT_REACH, Surface
 from qcsupanova.options.table import read_options
-from qcsupanova.results.result import Result
+from qcsupanova.results.answer import Result
 
 _NOT_OURS_TO_SET = ("add_hydrogens", "make_3d", "frame", "driver")
 _UNCONVERGED = "The expansion stopped at a limit, short of its tolerance; the result's notices say by how much."
@@ -23,13 +23,13 @@ _UNCONVERGED = "The expansion stopped at a limit, short of its tolerance; the re
 class Follower:
     """Stays on one surface while the molecules resemble its first, and warns when it has to start another.
 
-    A molecule is a QCSchema dictionary of plain data. With a `reference` geometry in bohr the surface is always the
-    one chosen there.
+    The `options` are those of `run`, and `reach`. A molecule is a QCSchema dictionary of plain data. With a `reference`
+    geometry in bohr the surface is always the one chosen there.
     """
 
-    def __init__(
-        self, options: Mapping[str, Any], reach: float = DEFAULT_REACH, reference: ArrayLike | None = None
-    ) -> None:
+    def __init__(self, options: Mapping[str, Any], reference: ArrayLike | None = None) -> None:
+        options = dict(options)
+        reach = options.pop("reach", DEFAULT_REACH)
         for name in _NOT_OURS_TO_SET:
             if options.get(name):
                 raise InputError(f"the caller sets the atoms and the driver, so {name!r} has no place here; drop it")
@@ -37,7 +37,7 @@ class Follower:
             raise InputError(f"reach cannot be {reach!r}; give a positive distance in Å")
         if read_options(options).growth.max_time is not None and reference is not None:
             raise InputError("max_time would choose other terms in each process, reference_geometry or not; drop one")
-        self._options, self._reach, self._reference = dict(options), reach, reference
+        self._options, self._reach, self._reference = options, reach, reference
         self._surface: Surface | None = None
         self._identity: dict[str, Any] = {}
 

@@ -81,9 +81,9 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
         properties = {
             name.format(kind): value
             for name, labelled in sums.items()
-            for kind, value in _values(evaluator, _unlabelled(labelled), request.driver).items()
+            for kind, value in _values(evaluator, labelled, request.driver).items()
         }
-        by_cluster = {_label(*key): _values(evaluator, {key[1]: 1}, request.driver) for key in clusters}
+        by_cluster = {_label(*key): _values(evaluator, {key: 1}, request.driver) for key in clusters}
         failures = failure_notices([diagnose(lead.expansion.cutter, records)])
         for failure in failures:
             warnings.warn(failure, stacklevel=2)
@@ -94,15 +94,13 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
 
     atoms = {"calcinfo_natom": len(system.fragment_of)}
     counts = {"calcinfo_nmc": len(expansions), "calcinfo_nfr": len(system.fragments), "calcinfo_nmbe": len(clusters)}
+    repulsion = {"nuclear_repulsion_energy": model.molecule.nuclear_repulsion_energy()}
     kept = clusters if model.specification.protocols.cluster_results == "all" else []
     ours = {"format_version": FORMAT_VERSION, "notices": notices, "computed": engine.computed, "reused": engine.reused}
     result = ManyBodyResult(
         input_data=model,
         molecule=model.molecule,
-        properties=properties
-        | atoms
-        | counts
-        | {"nuclear_repulsion_energy": model.molecule.nuclear_repulsion_energy()},
+        properties=properties | atoms | counts | repulsion,
         cluster_properties={
             label: atoms | {f"return_{kind}": value for kind, value in values.items()}
             for label, values in by_cluster.items()
@@ -199,14 +197,10 @@ def _combine(first: Labelled, second: Labelled, sign: int = 1) -> Labelled:
     return {key: weight for key, weight in weights.items() if weight}
 
 
-def _unlabelled(labelled: Labelled) -> Weights:
+def _values(evaluator: Evaluator, labelled: Labelled, driver: str) -> dict[str, Any]:
     weights: Weights = {}
     for (_, subproblem), weight in labelled.items():
         weights[subproblem] = weights.get(subproblem, 0) + weight
-    return weights
-
-
-def _values(evaluator: Evaluator, weights: Weights, driver: str) -> dict[str, Any]:
     totals = evaluator.totals(weights, driver)
     return {kind: value for kind in ("energy", "gradient", "hessian") if (value := getattr(totals, kind)) is not None}
 

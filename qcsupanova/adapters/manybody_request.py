@@ -87,7 +87,7 @@ def read_request(model: Any) -> Request:
     if charges and (bsse != ["nocp"] or not total):
         raise InputError("embedding_charges give total, uncorrected data only; set return_total_data, bsse_type nocp")
     if "vmfc" in bsse and one_level:  # these need no further calculation, and QCManyBody reports them too
-        bsse = list(dict.fromkeys([*bsse, "nocp", *["cp"] * (len(levels) == count)]))
+        bsse = list(dict.fromkeys([*bsse, "nocp", "cp"] if len(levels) == count else [*bsse, "nocp"]))
     return Request(driver, bsse, levels, of_the_whole, total, bool(keywords.supersystem_ie_only), charges)
 
 

@@ -80,17 +80,8 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     if result.frequencies is not None and not np.allclose(molecule.masses, usual, rtol=1e-5):
         notice = "No frequencies are given, as the molecule has its own masses; compute them from the Hessian."
         result = replace(result, frequencies=None, notices=(*result.notices, notice))
-    record = result.to_qcschema()
-    return AtomicResult(
-        input_data=request,
-        molecule=molecule,
-        properties=record.properties,
-        return_result=record.return_result,
-        extras=record.extras,
-        provenance=record.provenance,
-        stdout="\n".join([str(result), *(f"note: {notice}" for notice in result.notices)]),
-        success=True,
-    )
+    text = "\n".join([str(result), *(f"note: {notice}" for notice in result.notices)])
+    return result.to_qcschema().model_copy(update={"input_data": request, "molecule": molecule, "stdout": text})
 
 
 def _options(model: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -111,11 +102,7 @@ def _options(model: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
 def _follower(settings: str, symbols: tuple[str, ...]) -> Follower:
     """QCEngine keeps nothing between calls, so each job's surface is remembered by its settings and atoms."""
     from qcsupanova.adapters.following import Follower
-    from qcsupanova.jobs.surface import DEFAULT_REACH
 
     options = json.loads(settings)
-    for name in ("fragment_charges", "fragment_multiplicities"):
-        if isinstance(options.get(name), dict):  # JSON turns the fragments' indices into text
-            options[name] = {int(key) if key.isdecimal() else key: value for key, value in options[name].items()}
-    reach, reference = options.pop("reach", DEFAULT_REACH), options.pop("reference_geometry", None)
-    return Follower(options, reach, reference)
+    reference = options.pop("reference_geometry", None)
+    return Follower(options, reference)

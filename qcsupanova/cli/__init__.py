@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import qcsupanova
 from qcsupanova.cli import cache, results, structures, workers
-from qcsupanova.cli.status import BAD_INPUT, FAILED, INTERRUPTED
+from qcsupanova.cli.parsers import BAD_INPUT, FAILED, INTERRUPTED
 from qcsupanova.compute.command import command_line
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.lacking import lacking_option

@@ -1,4 +1,4 @@
-"""What the commands' parsers share."""
+"""What the commands share: their exit statuses, and the pieces of their parsers."""
 
 from __future__ import annotations
 
@@ -7,6 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qcsupanova.options.table import GROUPS, OPTIONS, OUTPUT_FILES, PYTHON_ONLY, USUAL, flag_of, names_in
+
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+STOPPED_SHORT = 3
+PENDING = 4
+INTERRUPTED = 130
 
 
 class _Once(argparse.Action):

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import qcsupanova
-from qcsupanova.cli.parsers import add_command, add_option, add_outputs
-from qcsupanova.cli.status import DONE
-from qcsupanova.cli.structures import answer
+from qcsupanova.cli.parsers import DONE, add_command, add_option, add_outputs
+from qcsupanova.cli.structures import call_and_print
 from qcsupanova.options.table import REFINING, ComputingOptions, names_in
 from qcsupanova.printable import printable
 
@@ -23,7 +22,7 @@ def add_commands(commands: Any) -> None:
         parser.add_argument("source", metavar="RESULT.json", help="a result that was written with --save or --json")
         return parser
 
-    refine = command("refine", "continue a saved run to a tighter tolerance", "--tol ENERGY [options]", answer)
+    refine = command("refine", "continue a saved run to a tighter tolerance", "--tol ENERGY [options]", call_and_print)
     refine.epilog = "The saved --max-atoms carries over. The saved --max-cost, --max-time and --max-elements do not."
     limits, where = (refine.add_argument_group(title) for title in ("limits", ComputingOptions.title))
     for name in REFINING:

@@ -9,8 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import qcsupanova
-from qcsupanova.cli.parsers import add_command, add_options, add_outputs
-from qcsupanova.cli.status import DONE, PENDING, STOPPED_SHORT
+from qcsupanova.cli.parsers import DONE, PENDING, STOPPED_SHORT, add_command, add_options, add_outputs
 from qcsupanova.errors import CalculationsPending, OutOfTime
 from qcsupanova.options.table import GROUPS, NOT_FOR, StructureOptions
 
@@ -31,7 +30,7 @@ _HELP_OF_OPTIMIZE = {
 
 def add_commands(commands: Any) -> None:
     def command(name: str, about: str, usage: str, own_help: Mapping[str, str], source: str = _STRUCTURE) -> Any:
-        parser = add_command(commands, name, about, f"{usage} [options]", handler=answer, command=name)
+        parser = add_command(commands, name, about, f"{usage} [options]", handler=call_and_print, command=name)
         metavar, several, _ = usage.split()[0].partition("...")
         parser.add_argument("source", metavar=metavar, help=source, nargs="+" if several else None)
         hidden = dict.fromkeys(NOT_FOR.get(name, ()), argparse.SUPPRESS)
@@ -79,10 +78,11 @@ def add_commands(commands: Any) -> None:
         add_outputs(command(name, about, "STRUCTURE", {}), files_shown=name == "run")
 
 
-def answer(command: str, source: str | list[str], as_json: bool, verbose: bool = False, **options: object) -> int:
+def call_and_print(
+    command: str, source: str | list[str], as_json: bool, verbose: bool = False, **options: object
+) -> int:
     from qcsupanova.results.blocks import as_text
     from qcsupanova.results.display import verbose_blocks
-    from qcsupanova.results.optimization import optimization_text
 
     try:
         found = getattr(qcsupanova, command)(source, **options)
@@ -98,7 +98,7 @@ def answer(command: str, source: str | list[str], as_json: bool, verbose: bool =
             print(json.dumps({"format_version": 1, **stopped}))
         return STOPPED_SHORT
     if command == "optimize":  # its answer is QCSchema's own class
-        print(json.dumps(found.model_dump(mode="json"), allow_nan=False) if as_json else optimization_text(found))
+        print(json.dumps(found.model_dump(mode="json"), allow_nan=False) if as_json else found.stdout)
         return DONE if found.extras["qcsupanova"]["converged"] else STOPPED_SHORT
     if verbose and not as_json and hasattr(found, "history"):
         print(as_text(verbose_blocks(found)), end="\n\n")

@@ -10,16 +10,13 @@ import sys
 import time
 from pathlib import Path
 
-from qcsupanova.cli.parsers import add_command
-from qcsupanova.cli.status import DONE
+from qcsupanova.cli.parsers import DONE, add_command
 
 
 def add_commands(commands: argparse._SubParsersAction) -> None:
     summary = "let QCFractal compute managers in this Python environment run our PySCF harness"
-    register = add_command(commands, "register", summary)
-    summary = "remove the files that an earlier call wrote"
-    register.add_argument("--undo", action="store_const", dest="handler", const=_unregister, help=summary)
-    register.set_defaults(handler=_register)
+    register = add_command(commands, "register", summary, handler=_register)
+    register.add_argument("--undo", action="store_true", help="remove the files that an earlier call wrote")
 
     summary = "run a throwaway QCFractal server and compute manager on this machine until Ctrl-C"
     server = add_command(commands, "server", summary, handler=_serve)
@@ -27,18 +24,13 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     server.add_argument("--no-manager", action="store_true", help="start the server alone, for a manager of your own")
 
 
-def _unregister() -> int:
-    from qcsupanova.registration import remove_hook, site_folder
+def _register(undo: bool) -> int:
+    from qcsupanova.registration import install_hook, remove_hook, site_folder
 
     folder = site_folder()
-    print("\n".join(f"removed {path}" for path in remove_hook(folder)) or f"nothing is registered in {folder}")
-    return DONE
-
-
-def _register() -> int:
-    from qcsupanova.registration import install_hook, site_folder
-
-    folder = site_folder()
+    if undo:
+        print("\n".join(f"removed {path}" for path in remove_hook(folder)) or f"nothing is registered in {folder}")
+        return DONE
     print("\n".join(f"wrote {path}" for path in install_hook(folder)) or f"already registered in {folder}")
     print("Compute managers started from now on offer qcsupanova-pyscf. `qcsupanova register --undo` reverts this.")
     found, programs = shutil.which("python3"), Path(sys.executable).parent

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -14,18 +12,15 @@ from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.jobs.computing import engine_for, in_dataset
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.layer_table import ByLevel, layer_table, values_by_level
-from qcsupanova.jobs.parts import owners_of
 from qcsupanova.jobs.problem import Problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.repeats import places_among_computed
+from qcsupanova.jobs.repeats import job_of_each
 from qcsupanova.jobs.settling import Settled, Value, above_window, or_from_all_records, settle, values_of
 from qcsupanova.jobs.shares import shares_of
-from qcsupanova.jobs.stopping import closing_notices, way_on
+from qcsupanova.jobs.stopping import closing_notices, how_to_carry_on
 from qcsupanova.jobs.summing import contributions_of, sum_of
+from qcsupanova.results.answer import Difference, Result
 from qcsupanova.results.data import NO_EFFORT
-from qcsupanova.results.difference import Difference
-from qcsupanova.results.difference_data import Share
-from qcsupanova.results.result import Result
 from qcsupanova.results.settings import basis_files
 
 _MEANINGFUL_TOTAL = 0.1  # hartree: a sum with a larger estimate of its own still lacks entire bonds
@@ -38,25 +33,26 @@ _REPULSIVE = (
 
 def answer(problem: Problem, reporter: Reporter) -> tuple[Any, Settled]:
     """The Result of a total or else a Difference, and the terms that were settled on."""
-    started, options, notices = time.monotonic(), problem.options, list(problem.notices)
+    options, notices = problem.options, list(problem.notices)
     files = basis_files(options.levels, problem.jobs[0].expansion.levels.levels)  # they may be edited in a long run
     with engine_for(problem.jobs, notices, reporter, problem.omitted) as engine:
-        found, settled, said = or_from_all_records(lambda: _settled_and_summed(problem, engine, reporter), engine)
-        notices += [*said, *engine.notices]
+        found, settled = or_from_all_records(lambda: _settled_and_summed(problem, engine, reporter), engine)
+        notices += [*found.notices, *engine.notices]
         sums = [replace(each, basis_files=files) for each in found._sums]
         if dataset := options.computing.dataset:
             sums = in_dataset(sums, engine, dataset, notices)
         reporter.tell(notices)
-    effort = {"computed": engine.computed, "reused": engine.reused, "seconds": time.monotonic() - started}
-    return replace(found._with_sums(sums), **effort, notices=tuple(dict.fromkeys(notices))), settled
+    return replace(found._with_sums(sums), **reporter.effort(), notices=tuple(dict.fromkeys(notices))), settled
 
 
-def _settled_and_summed(problem: Problem, engine: Engine, reporter: Reporter) -> tuple[Any, Settled, list[str]]:
+def _settled_and_summed(problem: Problem, engine: Engine, reporter: Reporter) -> tuple[Any, Settled]:
     notices: list[str] = []
     settled = settle(problem, engine, reporter, notices)
     if settled.growth:
-        return _grown(problem, settled, settled.growth, notices), settled, notices
-    return _fixed_sum(settled.jobs[0], settled.potentials[0], notices), settled, notices
+        found = _grown_answer(problem, settled, settled.growth, notices)
+    else:
+        found = _fixed_sum(settled.jobs[0], settled.potentials[0], notices)
+    return replace(found, notices=tuple(notices)), settled
 
 
 def _fixed_sum(job: Job, potential: ChemicalPotential, notices: list[str]) -> Result:
@@ -65,10 +61,10 @@ def _fixed_sum(job: Job, potential: ChemicalPotential, notices: list[str]) -> Re
     return replace(result, layers=layer_table([potential], coefficients, coefficients, [column]))
 
 
-def _grown(problem: Problem, settled: Settled, growth: Growth, notices: list[str]) -> Result | Difference:
+def _grown_answer(problem: Problem, settled: Settled, growth: Growth, notices: list[str]) -> Result | Difference:
     if not growth.history:
-        way_out = "raise --order" if problem.order == 1 else way_on(growth, problem.options)
-        raise InputError(f"no pair of fragments may be computed; {way_out}")
+        advice = "raise --order" if problem.order == 1 else how_to_carry_on(growth, problem.options)
+        raise InputError(f"no pair of fragments may be computed; {advice}")
     if settled.retired:
         notices.append(_RETIRED)
     notices += closing_notices(settled.jobs[0], growth)
@@ -88,7 +84,7 @@ def _grown(problem: Problem, settled: Settled, growth: Growth, notices: list[str
         return replace(sums[0], **shared, error_estimate=values[0].estimate, contributions=contributions)
     if problem.question.relaxation and problem.question.quantity == "interaction" and values[0].value > 0:
         notices.append(_REPULSIVE)
-    places = places_among_computed(problem.question)
+    job_of = job_of_each(problem.question)  # a ranking's first structure has no row, so job n has row n - 1
     above = above_window(problem.question.window, [each[:2] for each in values[1:]])
     return Difference(
         **shared,
@@ -96,9 +92,9 @@ def _grown(problem: Problem, settled: Settled, growth: Growth, notices: list[str
         question=problem.question,
         values=tuple(each.value for each in values),
         error_estimates=tuple(each.estimate if has_estimates else None for each in values),
-        above_window=tuple(at for at, place in enumerate(places) if at - 1 in above or place - 1 in settled.retired),
-        shares=_shares(problem, settled, growth, notices),
-        _sums=tuple(sums[place] for place in places),
+        above_window=tuple(at for at, job in enumerate(job_of) if at - 1 in above or job - 1 in settled.retired),
+        shares=shares_of(problem, growth.ideal, settled.potentials[0], notices),
+        _sums=tuple(sums[job] for job in job_of),
     )
 
 
@@ -109,7 +105,7 @@ def _values(problem: Problem, settled: Settled, growth: Growth) -> list[Value]:
     if problem.question.quantity != "rank":
         return [found[0]]
     first = Value(0.0, 0.0, ByLevel({}, {}))
-    return [found[place - 1] if place else first for place in places_among_computed(problem.question)]
+    return [found[job - 1] if job else first for job in job_of_each(problem.question)]
 
 
 def _status(problem: Problem, settled: Settled, growth: Growth) -> dict[str, Any]:
@@ -137,11 +133,3 @@ def _species_sum(system: int, settled: Settled, growth: Growth) -> Result:
     if result.stop != "top" and has_all_terms and (estimate := growth.strategy.estimate_of(system)) < _MEANINGFUL_TOTAL:
         return replace(result, error_estimate=estimate, stop="difference")
     return result
-
-
-def _shares(problem: Problem, settled: Settled, growth: Growth, notices: list[str]) -> tuple[Share, ...]:
-    if problem.question.quantity != "interaction":
-        return ()
-    owners = owners_of(problem.jobs[0].expansion.system, problem.question.parts, problem.question.labels)
-    most_seconds = math.inf if problem.options.outputs.breakdown else 0
-    return shares_of(growth.ideal, settled.potentials[0], owners, most_seconds, notices)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import wraps
 from inspect import Parameter, signature
@@ -18,36 +18,39 @@ from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.planning import Plan, make_plan
 from qcsupanova.jobs.problem import moving_charge_notices, total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.options.table import OPTIONS, OUTPUT_FILES, Options, flag_of, read_options
+from qcsupanova.options.table import OPTIONS, OUTPUT_FILES, Options, flag_of, read_option, read_options
+from qcsupanova.results.answer import Result
 from qcsupanova.results.inspection import Inspection, describe
-from qcsupanova.results.result import Result
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Verb = TypeVar("Verb", bound=Callable[..., Any])
 
 
-def within_max_time(command: Function) -> Function:
+def within_max_time(command: Verb) -> Verb:
     """Make `max_time` count from the call, and hold for all that the command computes."""
 
     @wraps(command)
     def timed(*arguments: Any, **options: Any) -> Any:
-        given, read = options.get("max_time"), OPTIONS["max_time"].metadata["reader"]
-        with time_limit(None if given is None else read(given, flag_of("max_time"))):
+        with time_limit(read_option("max_time", options.get("max_time"))):
             return command(*arguments, **options)
 
-    return cast(Function, timed)
+    return cast(Verb, timed)
 
 
-def with_options(without: Collection[str] = (), **defaults: Any) -> Callable[[Function], Function]:
-    """Show the options as keywords in `help()` and in a notebook's completions, and keep to `max_time`."""
+def with_options(
+    without: Collection[str] = (), also: Mapping[str, str] = {}, **defaults: Any
+) -> Callable[[Verb], Verb]:
+    """Show the options as keywords in `help()` and in a notebook's completions, and keep to `max_time`.
+
+    `also` describes further keywords that the verb finds among its options.
+    """
     about = {name: each.metadata["about"] for name, each in OPTIONS.items() if name not in without}
-    about |= {name: text for name, (_, text) in OUTPUT_FILES.items()}
+    about |= {name: text for name, (_, text) in OUTPUT_FILES.items()} | dict(also)
     defaults = {name: each.default for name, each in OPTIONS.items()} | defaults
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: Verb) -> Verb:
         declared = signature(function)
-        own = [
-            each for each in declared.parameters.values() if each.kind != each.VAR_KEYWORD and each.name not in about
-        ]
+        *named, _ = declared.parameters.values()  # the last is **options
+        own = [each for each in named if each.name not in about]
         keywords = [Parameter(name, Parameter.KEYWORD_ONLY, default=defaults.get(name)) for name in about]
         function.__signature__ = declared.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
         listed = "".join(f"\n    {name}: {text}" for name, text in about.items())

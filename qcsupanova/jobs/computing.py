@@ -18,8 +18,8 @@ from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import ComputingOptions
 from qcsupanova.posets import Element
+from qcsupanova.results.answer import Result
 from qcsupanova.results.data import Term
-from qcsupanova.results.result import Result
 
 
 def cache_path(where: ComputingOptions) -> str:
@@ -52,7 +52,11 @@ def engine_for(
 
     try:
         with reporter, open_engine(**resources, server=server, progress=reporter, preflight=preflight) as engine:
-            yield engine
+            try:
+                yield engine
+            finally:
+                reporter.computed += engine.computed
+                reporter.reused += engine.reused
     except OutOfTime as error:
         if error.seconds is None or (later := _seconds_at_the_target(jobs)) <= error.seconds:
             raise
@@ -94,8 +98,8 @@ def in_dataset(results: list[Result], engine: Engine, dataset: str, notices: lis
     notices.append(found.notice)
 
     def placed(term: Term) -> Term:
-        return (
-            replace(term, server=found.server, server_id=found.ids[term.key]) if term.key and not term.server else term
-        )
+        if term.server or not term.key:
+            return term
+        return replace(term, server=found.server, server_id=found.ids[term.key])
 
     return [replace(result, terms=tuple(map(placed, result.terms))) for result in results]

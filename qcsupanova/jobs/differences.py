@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,54 +11,42 @@ from pathlib import Path
 from typing import Any
 
 from qcsupanova.compute import checks
-from qcsupanova.errors import InputError, RecordMissing
+from qcsupanova.errors import InputError
 from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import path_of, with_options
 from qcsupanova.jobs.equation import Species, check_balance, read_equation
 from qcsupanova.jobs.job import read_system
-from qcsupanova.jobs.optimization.relaxing import Relaxed, can_relax, relaxed
+from qcsupanova.jobs.optimization.relaxing import geometries
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.parts import labels_of, parts_of
 from qcsupanova.jobs.problem import difference_problem
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.repeats import with_repeats
-from qcsupanova.jobs.shared_skeletons import share_skeletons, skeleton_notices
-from qcsupanova.options.table import NOT_FOR, Options, flag_of, read_options
+from qcsupanova.options.table import NOT_FOR, OUTPUT_FILES, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
-from qcsupanova.results.difference import Difference
-from qcsupanova.results.difference_data import ROOM_TEMPERATURE, Question
+from qcsupanova.results.answer import Difference
+from qcsupanova.results.data import ROOM_TEMPERATURE, Question
 from qcsupanova.results.files import write_text
 from qcsupanova.structure import System
 from qcsupanova.structure.preparation.writing import structure_text
 from qcsupanova.structure.readers.raw import NoSuchFrame
 from qcsupanova.units import parse_energy
 
-_NO_RELAXATION_TO_REPLAY = (
-    "The records hold no complete relaxation of the SMILES, so the force field's geometries were replayed, as with "
-    "--no-relax. They may be several kcal/mol off."
-)
+_RELAXING = {
+    "relax": "False keeps the force field's geometry of what came as SMILES, which is else relaxed at a cheap level",
+    "no_relax": "the same as relax=False",
+}
 
 
-@with_options(without=NOT_FOR["interaction"], bsse="cp")
+@with_options(NOT_FOR["interaction"], _RELAXING, bsse="cp")
 def interaction(
-    structure: Any,
-    *,
-    between: Any = None,
-    shares: Any = None,
-    shares_pdb: Any = None,
-    relax: Any = None,
-    no_relax: Any = None,
-    save: Any = None,
-    report: Any = None,
-    **options: Any,
+    structure: Any, *, between: Any = None, shares: Any = None, shares_pdb: Any = None, **options: Any
 ) -> Difference:
     """The energy of a `structure` minus that of its parts as they lie, to the tolerance `tol`.
 
     The parts are its molecules; or else the atoms or residues that `between` names, such as "39-46" or "LIG", and the
     rest. Counterpoise is on unless `bsse` is "nocp". Each residue's or molecule's share goes to the CSV file `shares`,
     and to the B-factor column of the PDB file `shares_pdb`.
-
-    What came as SMILES is first relaxed at a cheap level, unless `relax` is False or `no_relax` is True.
 
     >>> import qcsupanova
     >>> found = qcsupanova.interaction("O.O", method="hf", basis="sto-3g", relax=False, quiet=True)
@@ -68,83 +55,55 @@ def interaction(
     """
     wanted = shares is not None or shares_pdb is not None
     options |= {"bsse": options.get("bsse") or "cp", "breakdown": options.get("breakdown") or wanted}
-    checked = _checked_options("interaction", options)
-    if checked.energy.bsse == "vmfc":
-        raise InputError("interaction has --bsse cp and nocp; for vmfc use `qcsupanova run --quantity interaction`")
-    outputs = Outputs(
-        checked, [("the input structure", structure)], save=save, report=report, shares=shares, shares_pdb=shares_pdb
-    )
-    system = read_system(structure, checked)
+    call = _Call("interaction", [structure], options, shares=shares, shares_pdb=shares_pdb)
+    system = read_system(structure, call.options)
     parts, notice = parts_of(system, between)
     question = Question(quantity="interaction", names=(system.structure.name,), parts=parts, labels=labels_of(system))
-    return _relax_and_answer(
-        question, [structure], [system], checked, [notice], outputs, _wants_relaxation(relax, no_relax)
-    )
+    return call.relax_and_answer(question, [structure], [system], [notice])
 
 
-@with_options(without=NOT_FOR["reaction"])
-def reaction(
-    equation: Any, *, relax: Any = None, no_relax: Any = None, save: Any = None, report: Any = None, **options: Any
-) -> Difference:
+@with_options(NOT_FOR["reaction"], _RELAXING)
+def reaction(equation: Any, **options: Any) -> Difference:
     """The energy of the products minus that of the reactants, to the tolerance `tol`.
 
     `equation` is text such as "a.xyz + 2 O -> b.xyz", whose species are files or SMILES. "oh.xyz{-1}" and "o2.xyz{0,3}"
     state a charge and a multiplicity. It may also be a list of pairs of a coefficient and a structure, negative for a
     reactant; a third entry, such as {"charge": -1}, gives that structure options of its own.
 
-    What came as SMILES is first relaxed at a cheap level, unless `relax` is False or `no_relax` is True.
-
     >>> import qcsupanova
     >>> found = qcsupanova.reaction("[H][H] -> 2 [H]", method="ccsd", basis="6-31g", quiet=True)
     >>> round(found.value, 2), found.question.relaxation.method
     (0.16, 'b3lyp-d3bj')
     """
-    checked, species = _checked_options("reaction", options), read_equation(equation)
-    if isinstance(checked.structure.fragments, list):
-        raise InputError("--fragments cannot list the atoms of several species; name a rule, or give pairs in Python")
+    species = read_equation(equation)
     sources, coefficients = [each.structure for each in species], tuple(each.coefficient for each in species)
-    outputs = Outputs(checked, [("an input structure", each) for each in sources], save=save, report=report)
-    systems = [_species_system(each, options) for each in species]
+    call = _Call("reaction", sources, options)
+    systems = [_species_system(each, call.keywords) for each in species]
     notices = check_balance(coefficients, [system.structure for system in systems])
     names = _distinct_names(_names_with_states(systems), sources)
     question = Question(quantity="reaction", names=names, coefficients=coefficients)
-    return _relax_and_answer(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
+    return call.relax_and_answer(question, sources, systems, notices)
 
 
-@with_options(without=NOT_FOR["rank"])
-def rank(
-    *structures: Any,
-    window: Any = None,
-    temperature: Any = None,
-    relax: Any = None,
-    no_relax: Any = None,
-    save: Any = None,
-    report: Any = None,
-    **options: Any,
-) -> Difference:
+@with_options(NOT_FOR["rank"], _RELAXING)
+def rank(*structures: Any, window: Any = None, temperature: Any = None, **options: Any) -> Difference:
     """The energy of each of some conformers or isomers minus that of the first, each to the tolerance `tol`.
 
     `structures` are files or molecules, or one list of them. A file with several frames or records gives them all. No
     more is spent on one that surely lies more than `window` above the lowest. `temperature` is that of the Boltzmann
     weights, in K. Repeats of a conformer are weighed once.
 
-    What came as SMILES is first relaxed at a cheap level, unless `relax` is False or `no_relax` is True.
-
     >>> import qcsupanova
     >>> ranking = qcsupanova.rank("CCO", "COC", method="hf", basis="6-31g", relax=False, quiet=True)
     >>> ranking.value[0], ranking.value[1] > 0
     (0.0, True)
     """
-    checked = _checked_options("rank", options)
-    given = (
-        list(structures[0])
-        if len(structures) == 1 and isinstance(structures[0], list | tuple | Iterator)
-        else structures
-    )
+    if len(structures) == 1 and isinstance(structures[0], list | tuple | Iterator):
+        structures = tuple(structures[0])
+    call = _Call("rank", structures, options)
     window = None if window is None else float(parse_energy(window, "--window"))
     kelvin = ROOM_TEMPERATURE if temperature is None else checks.number(1e-3)(temperature, "--temperature")
-    outputs = Outputs(checked, [("an input structure", each) for each in given], save=save, report=report)
-    frames = [(source, *frame) for source in given for frame in _frames(source, checked)]
+    frames = [(source, *frame) for source in structures for frame in _frames(source, call.options)]
     if len(frames) < 2:
         raise InputError("rank needs two structures or more; give more files, or one with several frames")
     sources, titles, systems = map(list, zip(*frames, strict=True))
@@ -162,77 +121,55 @@ def rank(
             f"The window is {window:g} hartree, which is very wide; write its unit, as in --window 3kcal/mol."
         )
     question = Question(quantity="rank", names=names, window=window, temperature=kelvin)
-    return _relax_and_answer(question, sources, systems, checked, notices, outputs, _wants_relaxation(relax, no_relax))
+    return call.relax_and_answer(question, sources, systems, notices)
 
 
-def _checked_options(quantity: str, options: dict[str, Any]) -> Options:
+class _Call:
+    """One call of a verb. Its `keywords` and the `files` to write are checked here, before any work."""
+
+    def __init__(self, verb: str, sources: Sequence[Any], keywords: dict[str, Any], **files: Any) -> None:
+        self.keywords = {name: value for name, value in keywords.items() if name not in (*OUTPUT_FILES, *_RELAXING)}
+        self.options = _checked_options(verb, self.keywords)
+        files = {name: keywords.get(name) for name in OUTPUT_FILES} | files
+        what = "an input structure" if sources[1:] else "the input structure"
+        self._outputs = Outputs(self.options, [(what, each) for each in sources], **files)
+        relax, no_relax = keywords.get("relax"), keywords.get("no_relax")
+        self._relax = relax is None or checks.switch(relax, "relax")
+        if no_relax is not None and checks.switch(no_relax, "--no-relax"):
+            self._relax = False
+
+    def relax_and_answer(
+        self, question: Question, sources: Sequence[Any], systems: Sequence[System], notices: list[str]
+    ) -> Difference:
+        options, reporter = self.options, Reporter(quiet=self.options.computing.quiet)
+        systems, relaxation, of_the_geometries = geometries(question, sources, systems, options, self._relax, reporter)
+        question = replace(question, relaxation=relaxation)
+        if relaxation and (path := options.structure.write_prepared):
+            write_text(Path(path).expanduser(), structure_text(".xyz", systems[0].structure, None, None))
+        if question.quantity == "rank":
+            question = with_repeats(question, [each.structure for each in systems], options.growth.tolerance)
+        found, _ = answer(difference_problem(question, systems, options, [*of_the_geometries, *notices]), reporter)
+        sums = [replace(each, input_file=path_of(source)) for each, source in zip(found._sums, sources, strict=True)]
+        return self._outputs.write(found._with_sums(sums))
+
+
+def _checked_options(verb: str, options: dict[str, Any]) -> Options:
     checked = read_options(options)
-    for name in checked.given().keys() & set(NOT_FOR[quantity]):
-        is_state = name in ("charge", "multiplicity")
-        way_out = 'state a species\' own in the equation, as in "o2.xyz{0,3}"' if is_state else "drop it"
-        raise InputError(f"{quantity} has no use for {flag_of(name)}; {way_out}")
+    if useless := [name for name in checked.given() if name in NOT_FOR[verb]]:
+        is_state = useless[0] in ("charge", "multiplicity")
+        advice = 'state a species\' own in the equation, as in "o2.xyz{0,3}"' if is_state else "drop it"
+        raise InputError(f"{verb} has no use for {flag_of(useless[0])}; {advice}")
+    if checked.energy.bsse == "vmfc":
+        raise InputError("interaction has --bsse cp and nocp; for vmfc use `qcsupanova run --quantity interaction`")
+    if verb == "reaction" and isinstance(checked.structure.fragments, list):
+        raise InputError("--fragments cannot list the atoms of several species; name a rule, or give pairs in Python")
     if checked.energy.embedding not in (None, *FOUND_CHARGES):
-        raise InputError(f"{quantity} has several structures, so --embedding can only be computed or self-consistent")
+        raise InputError(f"{verb} has several structures, so --embedding can only be computed or self-consistent")
     if checked.truncation.subsets in ("connected", "convex") or checked.levels.has_extents:
         raise InputError(
-            f"{quantity} chooses its own sets, distant pairs among them; drop --subsets and any layer's extent"
+            f"{verb} chooses its own sets, distant pairs among them; drop --subsets and any layer's extent"
         )
     return checked
-
-
-def _wants_relaxation(relax: Any, no_relax: Any) -> bool:
-    is_wanted = relax is None or checks.switch(relax, "relax")
-    return is_wanted and not (no_relax is not None and checks.switch(no_relax, "--no-relax"))
-
-
-def _relax_and_answer(
-    question: Question,
-    sources: Sequence[Any],
-    systems: Sequence[System],
-    options: Options,
-    notices: list[str],
-    outputs: Outputs,
-    relax: bool,
-) -> Difference:
-    started, reporter = time.monotonic(), Reporter(quiet=options.computing.quiet)
-    ready = _geometries(question, sources, systems, options, relax, reporter)
-    question = replace(question, relaxation=ready.relaxation)
-    if ready.relaxation and (path := options.structure.write_prepared):
-        write_text(Path(path).expanduser(), structure_text(".xyz", ready.systems[0].structure, None, None))
-    if question.quantity == "rank":
-        question = with_repeats(question, [each.structure for each in ready.systems], options.growth.tolerance)
-    found, _ = answer(difference_problem(question, ready.systems, options, [*ready.notices, *notices]), reporter)
-    sums = (replace(each, input_file=path_of(source)) for each, source in zip(found._sums, sources, strict=True))
-    found = replace(
-        found,
-        computed=found.computed + ready.computed,
-        reused=found.reused + ready.reused,
-        seconds=time.monotonic() - started,
-        _sums=tuple(sums),
-    )
-    return outputs.write(found)
-
-
-def _geometries(
-    question: Question,
-    sources: Sequence[Any],
-    systems: Sequence[System],
-    options: Options,
-    relax: bool,
-    reporter: Reporter,
-) -> Relaxed:
-    """A SMILES has no geometry of its own. It is relaxed, or else keeps the force field's."""
-    said = []
-    if relax and any(map(can_relax, systems)):
-        problem = difference_problem(question, systems, options, ())  # so that bad options cost no relaxation
-        starts, rebuilt = share_skeletons(question, sources, systems, among_smiles=False)
-        try:
-            found = relaxed(problem, starts, rebuilt, reporter)
-            return found._replace(notices=[*skeleton_notices(question, rebuilt), *found.notices])
-        except RecordMissing:
-            said.append(_NO_RELAXATION_TO_REPLAY)
-    shared, rebuilt = share_skeletons(question, sources, systems, among_smiles=True)
-    return Relaxed(shared, notices=[*said, *skeleton_notices(question, rebuilt)])
 
 
 def _species_system(species: Species, options: dict[str, Any]) -> System:

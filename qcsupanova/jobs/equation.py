@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Real
@@ -35,18 +35,12 @@ def read_equation(equation: Any) -> list[Species]:
     [(-2.0, '[H][H]', {}), (-1.0, 'o2.xyz', {'charge': 0, 'multiplicity': 3}), (2.0, 'O', {})]
     """
     species = _from_text(equation) if isinstance(equation, str) else _from_pairs(equation)
-    merged: list[Species] = []
-    for each in species:
-        same = [
-            i
-            for i, other in enumerate(merged)
-            if all(isinstance(one.structure, str | os.PathLike) for one in (each, other)) and other[1:] == each[1:]
-        ]
-        for index in same:
-            merged[index] = each._replace(coefficient=merged[index].coefficient + each.coefficient)
-        if not same:
-            merged.append(each)
-    merged = [each for each in merged if each.coefficient]
+    distinct: dict[Any, Species] = {}
+    for index, (coefficient, structure, options) in enumerate(species):
+        key = (structure, repr(sorted(options.items()))) if isinstance(structure, str | os.PathLike) else index
+        earlier = distinct[key].coefficient if key in distinct else 0
+        distinct[key] = Species(earlier + coefficient, structure, options)
+    merged = [each for each in distinct.values() if each.coefficient]
     if len({each.coefficient > 0 for each in merged}) < 2:
         raise InputError(
             f"a reaction needs reactants and other products, {_EXAMPLE}; in pairs, a reactant's coefficient is negative"
@@ -56,29 +50,22 @@ def read_equation(equation: Any) -> list[Species]:
 
 def check_balance(coefficients: Sequence[float], structures: Sequence[Structure]) -> list[str]:
     """Refuse an equation that does not balance in atoms. Return a notice if it changes the charge."""
-    made: Counter[int] = Counter()
+    made, change = defaultdict[int, float](float), 0.0
     for coefficient, structure in zip(coefficients, structures, strict=True):
+        change += coefficient * structure.charge
         for number, count in Counter(structure.numbers.tolist()).items():
-            made[number] += coefficient * count  # type: ignore[assignment]
-    lacking = [
-        f"the {side} lack {', '.join(atoms)}"
-        for side, sign in (("reactants", 1), ("products", -1))
-        if (
-            atoms := [
-                f"{sign * count:g} {symbol(number)}" for number, count in sorted(made.items()) if sign * count > 1e-9
-            ]
-        )
-    ]
+            made[number] += coefficient * count
+    lacking = []
+    for side, sign in (("reactants", 1), ("products", -1)):
+        if missing := sorted(number for number, count in made.items() if sign * count > 1e-9):
+            lacking.append(f"the {side} lack " + ", ".join(f"{sign * made[each]:g} {symbol(each)}" for each in missing))
     if lacking:
         formulas = ", ".join(f"{structure.name:.40} is {structure.formula}" for structure in structures)
         raise InputError(
             f"the equation does not balance: {' and '.join(lacking)} ({formulas}); add a species or a coefficient"
         )
-    change = sum(
-        coefficient * structure.charge for coefficient, structure in zip(coefficients, structures, strict=True)
-    )
     notice = f"The charge changes by {change:+g}. Electrons that are given off or taken up count as free and at rest."
-    return [notice] * (abs(change) > 1e-9)
+    return [notice] if abs(change) > 1e-9 else []
 
 
 def _from_text(equation: str) -> list[Species]:
@@ -86,12 +73,10 @@ def _from_text(equation: str) -> list[Species]:
     sides = equation.split("->") if len(sides) == 1 else sides
     if len(sides) != 2:
         raise InputError(f"the equation {equation!r:.200} needs one arrow, {_EXAMPLE}, and quotes around it in a shell")
-    terms = [
-        (sign, term.strip()) for sign, side in zip((-1, 1), sides, strict=True) for term in re.split(r"\s\+\s", side)
-    ]
-    if not all(term for _, term in terms):
+    reactants, products = ([term.strip() for term in re.split(r"\s\+\s", side)] for side in sides)
+    if not all(reactants + products):
         raise InputError(f"the equation {equation!r:.200} lacks a species; write it {_EXAMPLE}")
-    return [_species(sign, term) for sign, term in terms]
+    return [_species(-1, term) for term in reactants] + [_species(1, term) for term in products]
 
 
 def _species(sign: int, term: str) -> Species:
@@ -118,7 +103,7 @@ def _from_pairs(pairs: Any) -> list[Species]:
             raise InputError(
                 f'{pair!r:.80} is no pair of a coefficient and a structure; give [(-1, "a.xyz"), (1, "b.xyz")]'
             )
-        for name in options.keys() - set(_OWN_OPTIONS):
-            raise InputError(f"{name!r} is no option of one species; those are {', '.join(_OWN_OPTIONS)}")
+        if others := options.keys() - set(_OWN_OPTIONS):
+            raise InputError(f"{others.pop()!r} is no option of one species; those are {', '.join(_OWN_OPTIONS)}")
         species.append(Species(float(coefficient), structure, options))
     return species

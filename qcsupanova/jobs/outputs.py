@@ -6,10 +6,9 @@ from typing import Any, TypeVar
 
 from qcsupanova.jobs.computing import cache_path
 from qcsupanova.options.table import Options, flag_of
-from qcsupanova.results.difference import Difference
+from qcsupanova.results.answer import Difference, Result
 from qcsupanova.results.exporting import export
 from qcsupanova.results.files import Kept, destinations, write_text
-from qcsupanova.results.result import Result
 from qcsupanova.results.settings import named_bases
 
 Answer = TypeVar("Answer", Result, Difference)

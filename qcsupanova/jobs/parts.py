@@ -1,10 +1,8 @@
-"""The parts between which an interaction is taken, and the residues or molecules that share it."""
+"""The parts between which an interaction is taken, and the atoms or residues that a user names."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
@@ -24,7 +22,8 @@ def parts_of(system: System, between: Any) -> tuple[tuple[Atoms, ...], str]:
     """The atoms of each part, and a notice that names them."""
     if between is None:
         parts = tuple(map(tuple, groups_of(_molecule_of(system))))
-        for first, second in system.cut_bonds.tolist() if len(parts) == 1 else ():
+        if len(parts) == 1 and len(system.cut_bonds):
+            first, second = system.cut_bonds[0]
             raise InputError(
                 f"{system.structure.name:.60} is one molecule, whose fragments are bonded, as at atoms {first} and "
                 f"{second}; for the energy of a bond, use `qcsupanova reaction`"
@@ -59,16 +58,6 @@ def labels_of(system: System) -> tuple[Label, ...]:
     residues = system.residues or [("", str(molecule), "MOL") for molecule in molecules]
     names = system.atom_names or system.structure.symbols
     return tuple((name, *residue) for name, residue in zip(names, residues, strict=True))
-
-
-def owners_of(system: System, parts: Sequence[Atoms], labels: Sequence[Label]) -> list[tuple[int, str]]:
-    """For each fragment: its part, and the name of the residue that has most of its atoms, the first if it is a tie."""
-    part_of = {atom: index for index, atoms in enumerate(parts) for atom in atoms}
-    owners = []
-    for fragment in system.fragments:
-        chain, number, name = Counter(labels[atom][1:] for atom in fragment.atoms).most_common(1)[0][0]
-        owners.append((part_of[fragment.atoms[0]], f"{chain}:{name} {number}" if chain else f"{name} {number}"))
-    return owners
 
 
 def _molecule_of(system: System) -> np.ndarray:

@@ -12,10 +12,10 @@ from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.jobs.job import Job
-from qcsupanova.options.table import EnergyOptions, OutputOptions
+from qcsupanova.options.table import EnergyOptions
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.posets import Element
-from qcsupanova.results.blocks import Block, as_html, as_text
+from qcsupanova.results.blocks import Block, Shown
 from qcsupanova.results.data import Term
 from qcsupanova.results.display import terms_table
 from qcsupanova.subproblems.cost import abstract_cost, planned_sizes
@@ -28,24 +28,23 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan:
+class Plan(Shown):
     """The answer of `plan`. For an `adaptive` run the terms are those that it starts from."""
 
     adaptive: bool
     notices: tuple[str, ...]
-    _expansion: Expansion
-    _outputs: OutputOptions
+    _job: Job
     _coefficients: dict[Element, int]
 
     @cached_property
     def coefficients(self) -> dict[tuple[frozenset[int], str], int]:
         """The ideal's non-zero combination coefficients, by set of fragments and name of the level."""
-        return named_coefficients(self._expansion, self._coefficients)
+        return named_coefficients(self._job.expansion, self._coefficients)
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         """The calculations whose weighted energies add up to the total energy."""
-        return tuple(term_of(self._expansion, each, weight) for each, weight in self._weights.items())
+        return tuple(term_of(self._job.expansion, each, weight) for each, weight in self._weights.items())
 
     @cached_property
     def cost(self) -> float | None:
@@ -55,17 +54,16 @@ class Plan:
     @cached_property
     def full_cost(self) -> float | None:
         """The same for the whole system at the target level."""
-        plain = replace(self._expansion, energy=EnergyOptions())
+        plain = replace(self._job.expansion, energy=EnergyOptions())
         return self._cost(plain.weights({plain.grid.top: 1}))
 
     def inputs(self) -> Iterator[AtomicInput]:
         """The QCSchema v2 input of each term that has fragments, in order."""
-        cutter, options = self._expansion.cutter, self._outputs
-        if self._expansion.energy.embedding in FOUND_CHARGES:
+        cutter, asked = self._job.expansion.cutter, self._job.options.outputs
+        if self._job.expansion.energy.embedding in FOUND_CHARGES:
             raise InputError("these inputs depend on charges that only a run computes; give embedding a list of them")
-        properties = asked_properties(options)
         subproblems = (each for each in self._weights if each.is_calculated)
-        return (cutter.calculation(each, options.driver, properties).to_atomic_input() for each in subproblems)
+        return (cutter.calculation(each, asked.driver, asked.properties).to_atomic_input() for each in subproblems)
 
     def to_dict(self) -> dict[str, Any]:
         """The document of `qcsupanova plan --json`."""
@@ -77,12 +75,6 @@ class Plan:
             "full_cost": self.full_cost,
             "notices": list(self.notices),
         }
-
-    def _repr_html_(self) -> str:
-        return as_html(self._blocks(), self.notices)
-
-    def __str__(self) -> str:
-        return as_text(self._blocks())
 
     def __repr__(self) -> str:
         return f"Plan({len(self._coefficients)} coefficients, adaptive={self.adaptive})"
@@ -101,13 +93,13 @@ class Plan:
 
     @cached_property
     def _weights(self) -> Weights:
-        return self._expansion.terms(self._coefficients)
+        return self._job.expansion.terms(self._coefficients)
 
     def _cost(self, weights: Weights) -> float | None:
         if any(each.level.program != PYSCF_PROGRAM for each in weights):
             return None
         bare = (each._replace(in_vacuum=True) for each in weights if each.is_calculated)
-        calculations = map(self._expansion.cutter.calculation, bare)
+        calculations = map(self._job.expansion.cutter.calculation, bare)
         return math.fsum(abstract_cost(each.level.method, planned_sizes(each)) for each in calculations)
 
 
@@ -121,17 +113,7 @@ def make_plan(job: Job) -> Plan:
         notices.append(
             "It may also compute the whole system, at a cheaper level or at the target; --max-atoms bars that."
         )
-    return Plan(
-        adaptive=adaptive,
-        notices=tuple(notices),
-        _expansion=expansion,
-        _outputs=job.options.outputs,
-        _coefficients=coefficients,
-    )
-
-
-def asked_properties(outputs: OutputOptions) -> tuple[str, ...]:
-    return ("dipole",) if outputs.dipole else ()
+    return Plan(adaptive=adaptive, notices=tuple(notices), _job=job, _coefficients=coefficients)
 
 
 def named_coefficients(expansion: Expansion, coefficients: dict[Element, int]) -> dict[tuple[frozenset[int], str], int]:

@@ -12,13 +12,13 @@ from qcsupanova.expansion.matching import Matching, shared_by_isomers, shared_in
 from qcsupanova.fitted import NEGLIGIBLE
 from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.notes import Noted, merged_notes
-from qcsupanova.jobs.repeats import computed_ones, repeat_notices
+from qcsupanova.jobs.repeats import repeat_notices, structures_to_compute
 from qcsupanova.options.table import Options
 from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.posets import Element
 from qcsupanova.quantities.empirical import leftover_notices
 from qcsupanova.quantities.energies import check_corrections
-from qcsupanova.results.difference_data import Question
+from qcsupanova.results.data import Question
 from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import System
 
@@ -58,7 +58,7 @@ class Problem:
         if self.question.quantity != "rank":
             return [list(self.question.coefficients or [1])]
         systems = range(len(self.jobs))
-        return [[(system == row) - (system == 0) for system in systems] for row in systems[1:]]
+        return [[int(system == row) - int(system == 0) for system in systems] for row in systems[1:]]
 
 
 def total_problem(job: Job) -> Problem:
@@ -67,23 +67,23 @@ def total_problem(job: Job) -> Problem:
 
 
 def difference_problem(
-    question: Question, systems: Sequence[System], options: Options, notices: Sequence[str]
+    question: Question, systems: Sequence[System], options: Options, earlier_notices: Sequence[str]
 ) -> Problem:
-    computed = computed_ones(question)
+    """The jobs of an interaction, a reaction or a ranking, and what cancels between them. It computes nothing."""
+    computed = structures_to_compute(question)
     names, systems = [question.names[index] for index in computed], [systems[index] for index in computed]
     jobs = _difference_jobs(systems, options)
-    said = _species_notices(question, names, jobs)
+    notices = _species_notices(question, names, jobs)
     if question.quantity == "interaction":
-        jobs = [_between_parts(jobs[0], question.parts, said)]
-    said += [*_relaxation_notices(question), *notices, *repeat_notices(question)]
-    return _with_what_cancels(Problem(question, jobs, said), names)
+        jobs = [_between_parts(jobs[0], question.parts, notices)]
+    notices += [*_relaxation_notices(question), *earlier_notices, *repeat_notices(question)]
+    return _with_what_cancels(Problem(question, jobs, notices), names)
 
 
 def _difference_jobs(systems: Sequence[System], options: Options) -> list[Job]:
     """They have the same levels and the same strategy."""
-    for flag in options.steering_flags if options.truncation.order else ():
-        if flag != "--max-time":
-            raise InputError(f"--order fixes the terms, while {flag} steers growth; drop one")
+    if options.truncation.order and (steering := [flag for flag in options.steering_flags if flag != "--max-time"]):
+        raise InputError(f"--order fixes the terms, while {steering[0]} steers growth; drop one")
     if options.truncation.order and options.truncation.max_atoms:
         raise InputError("--order fixes the terms, while --max-atoms would leave some out; drop one")
     purpose = Purpose(systems, difference=True, fixed=bool(options.truncation.order))
@@ -118,8 +118,8 @@ def _between_parts(job: Job, atoms_of_parts: Sequence[Sequence[int]], notices: l
 
 def _with_what_cancels(problem: Problem, names: Sequence[str]) -> Problem:
     question, options, expansions = problem.question, problem.options, [job.expansion for job in problem.jobs]
-    if isinstance(lone := expansions[0], Interaction):
-        return replace(problem, omitted=[Element(part, lone.levels.top) for part in lone.parts])
+    if isinstance(between := expansions[0], Interaction):
+        return replace(problem, omitted=[Element(part, between.levels.top) for part in between.parts])
     systems = [each.system for each in expansions]
     if question.quantity == "rank":
         matching = Matching(expansions, shared_by_isomers(systems))

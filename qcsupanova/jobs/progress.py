@@ -1,4 +1,4 @@
-"""Progress and notices, on standard error."""
+"""Progress and notices, on standard error, and the count of what a verb has taken."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from qcsupanova.printable import printable
 from qcsupanova.units import USUAL_UNIT, in_unit
@@ -27,11 +27,19 @@ class Reporter:
         self._quiet = quiet or sys.stderr is None
         self.unit: str | None = USUAL_UNIT  # of the estimates; None for those of a gradient
         self._told: set[str] = set()
-        self._stage = "calculating"
+        self.stage = "calculating"
         self._done = self._total = 0
         self._last_line = self._batch_started = time.monotonic()
         self._bar: Progress | None = None
         self._left = threading.Event()
+        self.count_anew()
+
+    def count_anew(self) -> None:
+        self.computed, self.reused, self._started = 0, 0, time.monotonic()
+
+    def effort(self) -> dict[str, Any]:
+        """The fields of an answer that say what it took, over all the engines that have reported here."""
+        return {"computed": self.computed, "reused": self.reused, "seconds": time.monotonic() - self._started}
 
     def __enter__(self) -> Self:
         self._left = threading.Event()
@@ -53,24 +61,18 @@ class Reporter:
                 self.note(notice)
 
     def iteration(self, last: Iteration) -> None:
-        self._stage = f"iteration {last.index + 1}"
-        if last.estimate < 1:  # a larger one only says that entire bonds are still missing
-            size = (
-                f"{in_unit(last.estimate, self.unit):.3g} {self.unit}"
-                if self.unit
-                else f"{last.estimate:.1e} hartree/bohr"
-            )
-            self._stage += f", error estimate {size}"
-
-    def begin(self, stage: str) -> None:
-        self._stage = stage
+        self.stage = f"iteration {last.index + 1}"
+        if last.estimate >= 1:  # that only says that entire bonds are still missing
+            return
+        size = f"{in_unit(last.estimate, self.unit):.3g}" if self.unit else f"{last.estimate:.1e}"
+        self.stage += f", error estimate {size} {self.unit or 'hartree/bohr'}"
 
     def start(self, total: int) -> None:
         self._done, self._total, self._batch_started = 0, total, time.monotonic()
         if not self._quiet and self._bar is None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
             self._bar = _open_bar()
         if self._bar:
-            self._bar.reset(self._bar.task_ids[0], total=total, description=self._stage)
+            self._bar.reset(self._bar.task_ids[0], total=total, description=self.stage)
 
     def advance(self) -> None:
         self._done += 1
@@ -88,7 +90,7 @@ class Reporter:
             print(printable(line), file=sys.stderr, flush=True)
 
     def _count(self) -> str:
-        return f"{self._stage}: {self._done} of {self._total} calculations done"
+        return f"{self.stage}: {self._done} of {self._total} calculations done"
 
     def _break_silences(self, left: threading.Event) -> None:
         while not left.wait(_LONGEST_SILENCE / 10):

@@ -1,18 +1,19 @@
-"""Carrying a saved run on to a tighter tolerance."""
+"""Carrying a saved run on to a tighter tolerance, from the records that lie behind it."""
 
 from __future__ import annotations
 
 import os
 import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from qcsupanova.compute.backends.replay import RecordMissing
-from qcsupanova.errors import InputError, OutOfRoom, OutOfTime
+from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.doubtful import is_doubtful
+from qcsupanova.compute.keywords import REVISION
+from qcsupanova.compute.level import PYSCF_PROGRAM, keyed_level, make_level
+from qcsupanova.errors import InputError, OutOfRoom, OutOfTime, QCSupanovaError, RecordMissing
 from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.api import within_max_time
 from qcsupanova.jobs.computing import cache_path
@@ -20,21 +21,29 @@ from qcsupanova.jobs.job import make_job
 from qcsupanova.jobs.outputs import Outputs
 from qcsupanova.jobs.problem import Problem, difference_problem, moving_charge_notices, total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.jobs.saved_records import SavedRecords, find_records
-from qcsupanova.jobs.stopping import STOPPED_SHORT, way_on
-from qcsupanova.options.table import BUDGETS, REFINING, Options, flag_of, read_options
+from qcsupanova.jobs.stopping import STOPPED_SHORT, how_to_carry_on
+from qcsupanova.options.table import BUDGETS, REFINING, ComputingOptions, Options, flag_of, read_options
 from qcsupanova.options.values import FOUND_CHARGES
-from qcsupanova.results.data import NO_EFFORT
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
-from qcsupanova.results.display import error_in_words
+from qcsupanova.results.answer import AnswerOrPath, Difference, Result, as_answer
+from qcsupanova.results.display import error_in_words, number
 from qcsupanova.results.files import destinations, sources
 from qcsupanova.results.inspection import system_of
-from qcsupanova.results.layer_display import number
-from qcsupanova.results.result import Result
 from qcsupanova.results.settings import settings_of, with_bases
 from qcsupanova.units import Energy
 
 _SAVED = "The saved"  # how each note on the refining itself begins
+
+
+class SavedRecords(NamedTuple):
+    """The cache of a saved answer, and the standing of its records.
+
+    They may be neither trusted nor doubtful: those of an answer that has no diagnostics, if the cache lacks some.
+    """
+
+    cache: str
+    are_trusted: bool
+    are_doubtful: bool
+    notices: list[str]
 
 
 @within_max_time
@@ -54,8 +63,8 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
     >>> first.converged, qcsupanova.refine(first, tol="1 kcal/mol", quiet=True).converged
     (False, True)
     """
-    for name in sorted(options.keys() - set(REFINING)):
-        raise InputError(f"refine keeps the saved settings and has no {name!r}; it takes {', '.join(REFINING)}")
+    if others := options.keys() - set(REFINING):
+        raise InputError(f"refine keeps the saved settings and has no {min(others)!r}; it takes {', '.join(REFINING)}")
     saved = as_answer(result)
     if saved.tolerance is None:
         raise InputError(
@@ -64,7 +73,7 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
         )
     given = {name: value for name, value in options.items() if value is not None}
     checked = read_options(_carried_over(saved) | given)
-    records = find_records(saved, checked.computing)
+    records = _find_records(saved, checked.computing)
     checked = checked.changed(cache=records.cache)
     destinations({"--report": report}, [("the saved result", saved._loaded_from)])  # which --save may replace
     outputs = Outputs(checked, sources(saved), save=save, report=report)
@@ -81,12 +90,12 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
         replace(_with_the_origin_of(old, new), settings=settings, unit=checked.growth.unit, cache=cache)
         for new, old in zip(refined._sums, saved._sums, strict=True)
     ]
-    return outputs.write(refined._with_sums(sums))
+    return outputs.write(replace(refined._with_sums(sums), **reporter.effort()))
 
 
 def _better_of_both(saved: Result | Difference, options: Options, records: SavedRecords, reporter: Reporter) -> Any:
     """A new growth's answer, unless the saved one is better. One that rests on a doubtful record never is."""
-    started, notices = time.monotonic(), [*records.notices, *_change_notices(saved, options)]
+    notices = [*records.notices, *_change_notices(saved, options)]
     if records.are_doubtful:
         notices.append(f"{_SAVED} answer rests on records of an earlier release that may be wrong, so it is replaced.")
     try:
@@ -97,8 +106,7 @@ def _better_of_both(saved: Result | Difference, options: Options, records: Saved
         if records.are_doubtful:
             raise
         stop = "time" if isinstance(error, OutOfTime) else "blocked"
-        standing = _standing(saved, options, f"{_SAVED} answer stands, as a new growth gave none ({error}).", stop)
-        return replace(standing, seconds=time.monotonic() - started)
+        return _standing(saved, options, f"{_SAVED} answer stands, as a new growth gave none ({error}).", stop)
     may_stand = records.are_trusted or not (records.are_doubtful or new.converged)
     if not may_stand or new.stop == "unreliable" or new.error_estimate <= saved.error_estimate:
         return new
@@ -108,9 +116,8 @@ def _better_of_both(saved: Result | Difference, options: Options, records: Saved
         f"with a larger error estimate, {error_in_words(new, new.error_estimate)}"
     )
     if settled.growth and not _meets(saved, options):
-        why += f"; {way_on(settled.growth, options)}"
-    standing = _standing(saved, options, f"{why}.", new.stop)
-    return replace(standing, computed=new.computed, reused=new.reused, seconds=new.seconds)
+        why += f"; {how_to_carry_on(settled.growth, options)}"
+    return _standing(saved, options, f"{why}.", new.stop)
 
 
 def _meets(saved: Result | Difference, options: Options) -> bool:
@@ -123,17 +130,23 @@ def _standing(saved: Result | Difference, options: Options, why: str, limit: str
     converged = _meets(saved, options)
     stop = saved.stop if saved.stop == "top" else "tolerance" if converged else limit
     notices = (*(each for each in saved.notices if not each.startswith((STOPPED_SHORT, _SAVED))), why)
-    status = {"converged": converged, "stop": stop, "tolerance": options.growth.tolerance, "notices": notices}
-    return replace(saved, **{**NO_EFFORT, **status})
+    return replace(saved, converged=converged, stop=stop, tolerance=options.growth.tolerance, notices=notices)
 
 
 def _problem_of(saved: Result | Difference, options: Options, notices: list[str]) -> Problem:
+    """The saved content stands in place of every file that the options name."""
     systems, first = [system_of(each.system) for each in saved._sums], saved._sums[0]
-    with _saved_files(first, options) as complete:
+    if options.energy.embedding not in (None, *FOUND_CHARGES) and first.point_charges is not None:
+        options = options.changed(embedding=tuple(first.point_charges.tolist()))
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {name: os.path.join(folder, f"{index}.nw") for index, name in enumerate(first.basis_files)}
+        for name, path in paths.items():
+            Path(path).write_text(first.basis_files[name], encoding="utf-8")
+        options = replace(options, levels=with_bases(options.levels, paths))
         if isinstance(saved, Difference):
-            problem = difference_problem(saved.question, systems, complete, notices)
+            problem = difference_problem(saved.question, systems, options, notices)
         else:
-            problem = total_problem(make_job(systems[0], complete, [*notices, *moving_charge_notices(options)]))
+            problem = total_problem(make_job(systems[0], options, [*notices, *moving_charge_notices(options)]))
     levels = problem.jobs[0].expansion.levels
     if (basis := levels[levels.top].basis) != first.basis:
         raise InputError(f"the saved settings now give the basis {basis}, not {first.basis}; use `qcsupanova run`")
@@ -154,18 +167,6 @@ def _carried_over(saved: Result | Difference) -> dict[str, Any]:
     return shaping | {"tol": tolerance, "max_atoms": saved.settings.get("max_atoms")}
 
 
-@contextmanager
-def _saved_files(saved: Result, options: Options) -> Iterator[Options]:
-    """The options with the saved content in place of every file."""
-    if options.energy.embedding not in (None, *FOUND_CHARGES) and saved.point_charges is not None:
-        options = options.changed(embedding=tuple(saved.point_charges.tolist()))
-    with tempfile.TemporaryDirectory() as folder:
-        paths = {name: os.path.join(folder, f"{index}.nw") for index, name in enumerate(saved.basis_files)}
-        for name, path in paths.items():
-            Path(path).write_text(saved.basis_files[name], encoding="utf-8")
-        yield replace(options, levels=with_bases(options.levels, paths))
-
-
 def _change_notices(saved: Result | Difference, options: Options) -> list[str]:
     notices = []
     limits = [name for name in (*BUDGETS, "memory") if name in saved.settings]
@@ -174,3 +175,57 @@ def _change_notices(saved: Result | Difference, options: Options) -> list[str]:
     if options.computing.backend == "local" and any(term.server for term in saved._sums[0].terms):
         notices.append(f"{_SAVED} run used a server, but new terms are computed here; --address sends them to one.")
     return notices
+
+
+def _find_records(saved: Result | Difference, options: ComputingOptions) -> SavedRecords:
+    """Of the caches that may be meant, the one that holds most of the saved terms."""
+    keys = sorted({term.key for each in saved._sums for term in each.terms if term.key})
+    places = _places(saved._sums[0].cache, saved._loaded_from, options)
+    best, most, are_doubtful = places[-1], 0, False
+    for place in places:
+        held, any_doubtful = _look_into(place, keys, options.backend)
+        if held > most:
+            best, most, are_doubtful = place, held, any_doubtful
+        if most == len(keys):
+            return SavedRecords(str(best), not are_doubtful, are_doubtful, [])
+    outcome = "must be computed again" if options.backend != "fractal" else "will be asked of the server"
+    notice = (
+        f"The cache {best} lacks {len(keys) - most:,} of the {len(keys):,} records of the saved terms, which "
+        f"{outcome}; --cache names the first run's cache."
+    )
+    return SavedRecords(str(best), bool(saved.diagnostics) and not are_doubtful, are_doubtful, [notice])
+
+
+def _places(first_cache: str | None, saved_path: str, options: ComputingOptions) -> list[Path]:
+    if options.cache is not None:
+        return [Path(options.cache).expanduser()]
+    if first_cache is None:
+        return [default_cache_path()]
+    # If a folder has moved with both files in it, the cache's path still ends as it did.
+    names, folders = Path(first_cache).parts, Path(saved_path or "file").absolute().parents
+    moved = [folder.joinpath(*names[start:]) for folder in folders for start in range(len(names) - 1, 0, -1)]
+    return [Path(first_cache), *moved, default_cache_path()]
+
+
+def _look_into(path: Path, keys: list[str], backend: str) -> tuple[int, bool]:
+    """How many of the records a cache holds, and whether any of those may be wrong."""
+    if not os.path.isfile(path):
+        return 0, False
+    try:
+        with open_records(path) if backend == "replay" else RecordCache(path, read_only=True) as records:
+            held = records.look_up(keys)
+            older = [key for key, record in held.items() if record.revision < REVISION]
+            return len(held), any(is_doubtful(*each) or _has_a_new_key(each[0]) for each in records.entries(older))
+    except QCSupanovaError:  # if the run goes on to use this file, it says what is wrong
+        return 0, False
+
+
+def _has_a_new_key(stored: Calculation) -> bool:
+    """What the first release got wrong is now refused, or asked for under another key."""
+    if (level := stored.level).program != PYSCF_PROGRAM or "revision" in level.keywords:
+        return False
+    try:
+        today = make_level(level.method, level.basis, keywords=level.keywords)
+    except InputError:
+        return True
+    return keyed_level(today, stored.numbers, stored.real is not None, stored.driver) != level

@@ -30,8 +30,8 @@ def closing_notices(job: Job, growth: Growth) -> list[str]:
     return notices
 
 
-def way_on(growth: Growth, options: Options) -> str:
-    """What has stopped a growth short, and the way out. It advises only on limits that were given."""
+def how_to_carry_on(growth: Growth, options: Options) -> str:
+    """What has stopped a growth short, and what to do about it. It advises only on limits that were given."""
     if isinstance(growth.interruption, OutOfRoom):
         return str(growth.interruption)
     if isinstance(growth.interruption, RecordMissing):
@@ -55,4 +55,4 @@ def _short_of_the_goal(growth: Growth, options: Options) -> str:
         unit, shown_unit = "hartree", "hartree/bohr"
     tolerance, estimate = (in_unit(each, unit) for each in (options.growth.tolerance, max(growth.estimates)))
     goal = f"the tolerance of {tolerance:.3g}" if tolerance else "the whole system"
-    return f"{STOPPED_SHORT} {estimate:.2g} {shown_unit}, short of {goal}; {way_on(growth, options)}."
+    return f"{STOPPED_SHORT} {estimate:.2g} {shown_unit}, short of {goal}; {how_to_carry_on(growth, options)}."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -12,6 +13,9 @@ from typing import Any
 
 from qcsupanova._version import __version__
 from qcsupanova.adaptive import GrowingIdeal
+from qcsupanova.compute import harness
+from qcsupanova.compute.assembled import converged, is_assembled
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import OutOfTime
 from qcsupanova.expansion import breakdown
@@ -21,14 +25,14 @@ from qcsupanova.expansion.potential import solver_noise
 from qcsupanova.jobs.computing import cache_path
 from qcsupanova.jobs.diagnosing import diagnose
 from qcsupanova.jobs.job import Job
-from qcsupanova.jobs.planning import asked_properties, named_coefficients, term_of
-from qcsupanova.jobs.setups import setups_of
+from qcsupanova.jobs.planning import named_coefficients, term_of
 from qcsupanova.jobs.vibrations import harmonic_frequencies
 from qcsupanova.posets import Element
-from qcsupanova.results.data import NO_EFFORT, Contribution, Timing
+from qcsupanova.results.answer import Result
+from qcsupanova.results.data import NO_EFFORT, Contribution, Setup, Timing
 from qcsupanova.results.inspection import describe
-from qcsupanova.results.result import Result
 from qcsupanova.results.settings import settings_of
+from qcsupanova.subproblems.subsystem import Cutter, Subproblem
 
 
 def sum_of(job: Job, evaluator: Evaluator, notices: list[str]) -> Result:
@@ -48,7 +52,7 @@ def sum_of(job: Job, evaluator: Evaluator, notices: list[str]) -> Result:
 
 def _summed(job: Job, evaluator: Evaluator) -> Result:
     expansion, coefficients, asked = job.expansion, job.fixed or {}, job.options.outputs
-    weights, properties = expansion.terms(coefficients), asked_properties(asked)
+    weights, properties = expansion.terms(coefficients), asked.properties
     totals = evaluator.totals(weights, asked.driver, properties)
     records = evaluator.records(weights, asked.driver, properties)
     by_order, structure = breakdown.by_order(expansion, evaluator, coefficients, asked), expansion.system.structure
@@ -91,7 +95,7 @@ def _summed(job: Job, evaluator: Evaluator) -> Result:
         basis_files={},
         timings=_timings(expansion, evaluator),
         keywords=None if target.recipe else {k: v for k, v in target.lead.keywords.items() if "_text" not in k},
-        setups=setups_of(expansion.cutter, records),
+        setups=_setups(expansion.cutter, records),
         diagnostics=(diagnose(expansion.cutter, records),),
         versions={"qcsupanova": __version__, **installed("pyscf", "qcengine")},
     )
@@ -147,10 +151,37 @@ def _timings(expansion: Expansion, evaluator: Evaluator) -> tuple[Timing, ...]:
     names = {point.lead: point.name for point in points if len(point.weighted) == 1}
     timings = []
     for level, size in sorted(groups, key=lambda group: (places.get(group[0], -1), group[1])):
-        keywords = [
-            f"{name}={value}".lower() for name, value in expansion.levels.distinguishing_keywords(level).items()
-        ]
         times = groups[level, size]
+        own = expansion.levels.distinguishing_keywords(level)
+        keywords = [f"{name}={value}".lower() for name, value in own.items()]
         name = names.get(level) or " ".join([str(level), *keywords])  # a basis of an extrapolation is no point
         timings.append(Timing(level=name, size=size, calculations=len(times), seconds=math.fsum(times)))
     return tuple(timings)
+
+
+def _setups(cutter: Cutter, records: Mapping[Subproblem, Record]) -> tuple[Setup, ...]:
+    """What the calculations really used, which may differ from what the target names."""
+    elements = defaultdict[tuple[Level, bool], set[int]](set)
+    with_ecp = set()
+    for subproblem, record in records.items():
+        numbers, charge, multiplicity = cutter.composition(subproblem)
+        level = subproblem.level
+        if is_assembled(level) and not cutter.assembles(subproblem):
+            level = converged(level)
+        elements[level, multiplicity > 1].update(numbers)
+        # The record's count of electrons gives an ECP away, so that other runs need not import PySCF to ask.
+        alpha_electrons = (sum(numbers) - charge + multiplicity - 1) // 2
+        if level.program == PYSCF_PROGRAM and record.sizes.n_occupied < alpha_electrons:
+            with_ecp.add(level)
+    return tuple(
+        Setup(
+            method=level.method,
+            basis=level.basis,
+            program=None if level.program == PYSCF_PROGRAM else level.program,
+            keywords={name: value for name, value in level.keywords.items() if not name.endswith("_text")},
+            open_shell=open_shell,
+            elements=tuple(sorted(numbers)),
+            ecp=tuple(z for z in sorted(numbers) if level in with_ecp and harness.element_sizes(level, z)[1] < z),
+        )
+        for (level, open_shell), numbers in elements.items()
+    )

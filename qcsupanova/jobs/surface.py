@@ -13,9 +13,9 @@ from qcsupanova.jobs.answering import answer
 from qcsupanova.jobs.job import Job, finite_difference_notices, make_job, read_system
 from qcsupanova.jobs.problem import at_geometry, total_problem
 from qcsupanova.jobs.progress import Reporter
-from qcsupanova.options.table import OPTIONS, flag_of, read_options
+from qcsupanova.options.table import read_option, read_options
 from qcsupanova.options.values import FOUND_CHARGES
-from qcsupanova.results.result import Result
+from qcsupanova.results.answer import Result
 from qcsupanova.strategies.choosing_levels import Purpose
 from qcsupanova.structure import BOHR_PER_ANGSTROM
 from qcsupanova.structure.connectivity import changed_bond
@@ -39,6 +39,9 @@ class Surface:
     -1.1167
     """
 
+    converged: bool | None = None
+    """Whether growth met its tolerance at the first geometry. None before that, and for a fixed truncation."""
+
     def __init__(self, structure: Any, **options: Any) -> None:
         checked = read_options(options)
         system = read_system(structure, checked)
@@ -46,12 +49,6 @@ class Surface:
         self._reporter = Reporter(quiet=checked.computing.quiet)
         self._settled: Job | None = None  # with the terms, grid and charges that the first run chose
         self._notices: list[str] = []
-        self._converged: bool | None = None
-
-    @property
-    def converged(self) -> bool | None:
-        """Whether growth met its tolerance at the first geometry. None before that, and for a fixed truncation."""
-        return self._converged
 
     def run(
         self,
@@ -72,16 +69,12 @@ class Surface:
         (2, 3)
         """
         given = {"driver": driver, "dipole": dipole, "workers": workers, "memory": memory}
-        outputs = {
-            name: OPTIONS[name].metadata["reader"](v, flag_of(name)) for name, v in given.items() if v is not None
-        }
-        expansion = self._job.expansion
-        self._reporter.tell(
-            finite_difference_notices(expansion.system, expansion.levels, outputs.get("driver", "energy"))
-        )
+        outputs = {name: read_option(name, value) for name, value in given.items() if value is not None}
+        system, levels = self._job.expansion.system, self._job.expansion.levels
+        self._reporter.tell(finite_difference_notices(system, levels, outputs.get("driver", "energy")))
         if coordinates is None:
             return self._at_the_reference(outputs)
-        shrunk = _looks_like_angstrom(self._job.expansion.system.structure.coordinates, self._checked(coordinates))
+        shrunk = _looks_like_angstrom(system.structure.coordinates, self._checked(coordinates))
         if self._settled is None and (self._job.fixed is None or self._job.options.energy.embedding in FOUND_CHARGES):
             self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
         job = self._settled or self._job
@@ -117,6 +110,7 @@ class Surface:
         return self._job.expansion.system.with_coordinates(numbers).structure.coordinates
 
     def _answer(self, job: Job, outputs: dict[str, Any]) -> tuple[Result, Job]:
+        self._reporter.count_anew()
         problem = total_problem(replace(job, options=self._job.options.changed(**outputs)))
         result, settled = answer(problem, self._reporter)
         return result, settled.jobs[0]
@@ -127,8 +121,8 @@ class Surface:
         result, self._settled = self._answer(job, outputs)
         if result.history:
             # A method that has broken down is told of at each geometry, and is no fault of the terms.
-            self._converged = result.converged or (result.error_estimate or 0) <= (result.tolerance or 0)
-            met = "met" if self._converged else "did NOT meet"
+            self.converged = result.converged or (result.error_estimate or 0) <= (result.tolerance or 0)
+            met = "met" if self.converged else "did NOT meet"
             self._notices = [
                 f"The terms are those chosen at the first geometry, where the error estimate of "
                 f"{result.error_estimate:.2g} {met} the tolerance."

@@ -180,6 +180,10 @@ class OutputOptions:
     dipole: bool = flag("compute the dipole moment too")
     breakdown: bool = flag("compute whatever else the results by order and by level need")
 
+    @property
+    def properties(self) -> tuple[str, ...]:
+        return ("dipole",) if self.dipole else ()
+
 
 @dataclass(frozen=True)
 class ComputingOptions:
@@ -221,9 +225,8 @@ class Options:
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults, by name."""
         every = {name: value for group in vars(self).values() for name, value in vars(group).items()}
-        return {
-            n: v for n, v in every.items() if v is not None and (OPTIONS[n].default is None or v != OPTIONS[n].default)
-        }
+        stated = {name: value for name, value in every.items() if value is not None}
+        return {n: v for n, v in stated.items() if OPTIONS[n].default is None or v != OPTIONS[n].default}
 
     def changed(self, **values: Any) -> Options:
         return _grouped(self.given() | values)
@@ -266,6 +269,10 @@ OUTPUT_FILES = {
 }
 
 
+def read_option(name: str, value: Any) -> Any:
+    return None if value is None else OPTIONS[name].metadata["reader"](value, flag_of(name))
+
+
 def read_options(given: Mapping[str, Any]) -> Options:
     """Check each option and their combination. None stands for an option's default."""
     values = {}
@@ -278,7 +285,7 @@ def read_options(given: Mapping[str, Any]) -> Options:
             hint = did_you_mean(name, [*OPTIONS, *OUTPUT_FILES]) or f"; the options are {', '.join(OPTIONS)}"
             raise InputError(f"unknown option {name!r}{hint}")
         if value is not None:
-            values[name] = OPTIONS[name].metadata["reader"](value, flag_of(name))
+            values[name] = read_option(name, value)
     _add_implied(values)
     _choose_backend(values)
     return _grouped(values)

@@ -67,13 +67,13 @@ def settings(value: Any, option: str) -> dict[str, Any]:
 
 
 def by_fragment(value: Any, option: str) -> Any:
-    """A value for each fragment as "0,-1,0", or for some as "1=-1"; lists and mappings pass as they are."""
-    if not isinstance(value, str):
-        return value
-    if "=" not in value:
+    """A value for each fragment, as a list or "0,-1,0"; or for some, as a mapping or "1=-1"."""
+    if isinstance(value, str) and "=" not in value:
         return [_INTEGER(each, option) for each in value.split(",")]
-    given = settings(value.split(","), option)
-    return {_INTEGER(index, option): _INTEGER(each, option) for index, each in given.items()}
+    given = settings(value.split(","), option) if isinstance(value, str) else value
+    if isinstance(given, Mapping):  # JSON turns the indices into text
+        return {_INTEGER(index, option): _INTEGER(each, option) for index, each in given.items()}
+    return value
 
 
 def index_lists(value: Any, option: str) -> list[list[int]]:

@@ -14,9 +14,8 @@ from matplotlib.lines import Line2D
 
 from qcsupanova.printable import printable
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
-from qcsupanova.results.layer_display import is_on_the_gradient
-from qcsupanova.results.result import ResultOrPath, as_result
+from qcsupanova.results.answer import AnswerOrPath, Difference, ResultOrPath, as_answer, as_result
+from qcsupanova.results.display import is_on_the_gradient
 from qcsupanova.units import in_unit
 
 _MOST_TICKS, _MOST_ROWS = 12, 30
@@ -99,18 +98,9 @@ def plot_contributions(result: AnswerOrPath) -> Figure:
             for size, values in sizes[name].items()
             for rank, value in enumerate(values)
         ]
-        many = len(points) > 300
-        tint = colour(list(sizes).index(name))
-        axes.semilogy(
-            *zip(*points, strict=True),
-            "o",
-            color=tint,
-            markersize=2 if many else 5,
-            markeredgewidth=0,
-            alpha=0.8,
-            rasterized=many,
-            label=name,
-        )
+        many, tint = len(points) > 300, colour(list(sizes).index(name))
+        (dots,) = axes.semilogy(*zip(*points, strict=True), "o", color=tint, label=name)
+        dots.set(markersize=2 if many else 5, markeredgewidth=0, alpha=0.8, rasterized=many)
         entries.append((Line2D([], [], color=tint, marker="o", linestyle=""), name))
     axes.set_ylabel("|contribution| in hartree")
     add_legend(figure, entries)
@@ -165,9 +155,8 @@ def _relative_energies(found: Difference) -> Figure:
     figure, axes = new_figure()
     for place, index in enumerate(order):
         value, estimate = in_unit(values[index], unit), in_unit(estimates[index] or 0, unit)
-        axes.hlines(
-            value, place - 0.35, place + 0.35, FAINT if index in found.above_window else colour(0), linewidth=2.5
-        )
+        tint = FAINT if index in found.above_window else colour(0)
+        axes.hlines(value, place - 0.35, place + 0.35, tint, linewidth=2.5)
         if 0 < estimate < math.inf:
             axes.errorbar(place, value, estimate, color=INK, capsize=3, linewidth=1)
     if found.question.window is not None:

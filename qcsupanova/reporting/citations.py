@@ -9,6 +9,7 @@ from typing import Any
 
 from qcsupanova.compute.functional_names import split_dispersion
 from qcsupanova.compute.methods import is_functional
+from qcsupanova.results.level_words import listed
 
 AUTOAUX = "AutoAux"
 
@@ -62,8 +63,7 @@ class Bibliography:
     """Numbers the works in the order in which they are first cited."""
 
     def __init__(self) -> None:
-        self.works: list[str] = []
-        self._places: dict[str, int] = {}
+        self.works: dict[str, str] = {}  # by DOI, since two libraries may spell one work differently
 
     def cite(self, *topics: str) -> str:
         """Such as " [2, 3]", or nothing if we know no work on any of these."""
@@ -83,11 +83,9 @@ class Bibliography:
     def _numbers(self, works: Iterable[str]) -> str:
         numbers = set()
         for work in works:
-            identity = work.rpartition("doi:")[2].lower()  # two libraries may spell one work differently
-            if identity not in self._places:
-                self.works.append(work)
-                self._places[identity] = len(self.works)
-            numbers.add(self._places[identity])
+            identity = work.rpartition("doi:")[2].lower()
+            self.works.setdefault(identity, work)
+            numbers.add(list(self.works).index(identity) + 1)
         return f" [{', '.join(map(str, sorted(numbers)))}]" if numbers else ""
 
 
@@ -130,8 +128,7 @@ def _squeezed(name: str) -> str:
 
 
 def _formatted(work: Mapping[str, Any]) -> str:
-    *others, last = map(_with_initials, work["authors"])
-    authors = f"{', '.join(others)} and {last}" if others else last
+    authors = listed(map(_with_initials, work["authors"]))
     doi = f", doi:{work['doi']}" if "doi" in work else ""
     return f"{authors}, {work['journal']} {work['volume']}, {work['pages'].split('-')[0]} ({work['year']}){doi}."
 

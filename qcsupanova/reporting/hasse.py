@@ -15,8 +15,8 @@ from matplotlib.patches import Patch
 from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.posets import Element, Grid
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
+from qcsupanova.results.answer import Result, ResultOrPath, as_result
 from qcsupanova.results.inspection import system_of
-from qcsupanova.results.result import Result, ResultOrPath, as_result
 from qcsupanova.subproblems.subsystem import as_ranges
 
 _MOST_ELEMENTS = 80

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from qcsupanova.compute.methods import is_functional
@@ -12,11 +12,10 @@ from qcsupanova.levels.ladder import LIMIT
 from qcsupanova.levels.recipes import RECIPES
 from qcsupanova.reporting.citations import Bibliography
 from qcsupanova.reporting.theory import theory, typeset
-from qcsupanova.results.difference import Difference
-from qcsupanova.results.display import diagnostic_lines, error_in_words
-from qcsupanova.results.layer_display import is_on_the_gradient
+from qcsupanova.results.answer import Difference, Result
+from qcsupanova.results.data import Relaxation
+from qcsupanova.results.display import diagnostic_lines, error_in_words, is_on_the_gradient
 from qcsupanova.results.level_words import approximations, in_brackets, is_correlated, level_of, listed, setups_in
-from qcsupanova.results.result import Result
 from qcsupanova.structure.elements import NUMBER_OF
 
 _SUBJECTS = {"interaction": "The interaction energy was", "reaction": "The reaction energy was"}
@@ -28,13 +27,15 @@ _MARKS |= {"draft": "density fitting in a small auxiliary basis", "assembled": "
 def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
     """The paragraph, and its references in the order of their numbers."""
     sums, sources = answer._sums, Bibliography()
-    said = [_opening(answer, sources), *_expansion(answer), *_programs(sums, sources)]
-    said += [*theory(sums, sources), *_corrections(sums, sources)]
+    sentences = [_opening(answer, sources), *_expansion(answer), *_programs(sums, sources)]
+    sentences += [*theory(sums, sources), *_corrections(sums, sources)]
     if sums[0].optimization:
-        said.append(_geometry(sums[0].optimization, _with_version("geomeTRIC", sums[0]) + sources.cite("geometric")))
-    if isinstance(answer, Difference):
-        said += _relaxation(answer, sources)
-    return " ".join([*said, *_estimate(answer), *_diagnostics(answer)]), sources.works
+        sentences.append(
+            _geometry(sums[0].optimization, _with_version("geomeTRIC", sums[0]) + sources.cite("geometric"))
+        )
+    if isinstance(answer, Difference) and answer.question.relaxation:
+        sentences += _relaxation(answer, answer.question.relaxation, sources)
+    return " ".join([*sentences, *_estimate(answer), *_diagnostics(answer)]), list(sources.works.values())
 
 
 def has_link_atoms(sums: Sequence[Result]) -> bool:
@@ -71,7 +72,7 @@ def _with_version(program: str, first: Result) -> str:
     return f"{program} {first.versions.get(program.lower(), '')}".strip()
 
 
-def _programs(sums: Sequence[Result], sources: Bibliography) -> list[str]:
+def _programs(sums: Sequence[Result], sources: Bibliography) -> Iterator[str]:
     first, setups = sums[0], setups_in(sums)
     ours = [each for each in setups if not each.program]
     programs = [_with_version("PySCF", first) + sources.cite("pyscf")] if ours else []
@@ -79,12 +80,11 @@ def _programs(sums: Sequence[Result], sources: Bibliography) -> list[str]:
         programs.append(f"Libxc{sources.cite('libxc')}")
     programs += sorted({each.program for each in setups if each.program})
     engine = _with_version("QCEngine", first) + sources.cite("qcengine")
-    said = [f"The calculations ran on {listed(programs)}, through {engine}."]
+    yield f"The calculations ran on {listed(programs)}, through {engine}."
     closed = [each for each in ours if each.method in ("ccsd", "ccsd(t)") and not each.open_shell]
     if first.driver == "energy" and first.dipole is None and any("cc_kernel" not in each.keywords for each in closed):
         # A record does not say which solver ended its work.
-        said.append("Closed-shell coupled cluster used qcsupanova's own kernel, with PySCF's as a fallback.")
-    return said
+        yield "Closed-shell coupled cluster used qcsupanova's own kernel, with PySCF's as a fallback."
 
 
 def _geometry(how: Mapping[str, Any], optimiser: str) -> str:
@@ -95,9 +95,7 @@ def _geometry(how: Mapping[str, Any], optimiser: str) -> str:
     return f"The geometry was optimised with {optimiser} on {forces}{frozen}, to {how['max_force']:g} hartree/bohr."
 
 
-def _relaxation(found: Difference, sources: Bibliography) -> list[str]:
-    if not (relaxation := found.question.relaxation):
-        return []
+def _relaxation(found: Difference, relaxation: Relaxation, sources: Bibliography) -> Iterator[str]:
     is_reaction = found.question.quantity == "reaction"  # a SMILES such as O would be read as a formula
     names = [each.system.formula for each in found._sums] if is_reaction else found.question.names
     elements = {NUMBER_OF[symbol] for index in relaxation.species for symbol in found._sums[index].system.symbols}
@@ -107,13 +105,12 @@ def _relaxation(found: Difference, sources: Bibliography) -> list[str]:
     is_solvated = any("solvent" in each.keywords for each in setups_in(found._sums) if not each.program)
     using = "density fitting and the solvent" if is_solvated else "density fitting"
     some = "" if len(relaxation.species) == len(names) else f" of {listed(names[at] for at in relaxation.species)}"
-    said = [
+    yield (
         f"The geometries{some} were relaxed at {level}, with {using}, "
         f"by geomeTRIC{sources.cite('geometric')} from conformers of RDKit's ETKDG{sources.cite('etkdg')}."
-    ]
+    )
     if relaxation.unfinished:
-        said.append(f"That did NOT reach a minimum for {listed(names[index] for index in relaxation.unfinished)}.")
-    return said
+        yield f"That did NOT reach a minimum for {listed(names[index] for index in relaxation.unfinished)}."
 
 
 def _extents(sums: Sequence[Result]) -> dict[str, float]:
@@ -136,17 +133,15 @@ def _extents(sums: Sequence[Result]) -> dict[str, float]:
     return {level: most[level] for level in sorted(most, key=levels.__getitem__) if not is_covered(level)}
 
 
-def _expansion(answer: Result | Difference) -> list[str]:
+def _expansion(answer: Result | Difference) -> Iterator[str]:
     sums = answer._sums
     first, extents, names = sums[0], _extents(sums), {1: "single fragments", math.inf: "the whole system"}
     is_fixed = _is_fixed(answer)
     if all(size == math.inf for size in extents.values()):
-        said = [
-            "Each system was computed whole." if isinstance(answer, Difference) else "The system was computed whole."
-        ]
-        if [*extents] == [max(first.levels, key=first.levels.__getitem__)]:
-            return said
-        return [*said, f"The answer rests on {listed(map(typeset, extents))}.", *_marks(extents)]
+        yield f"{'Each' if isinstance(answer, Difference) else 'The'} system was computed whole."
+        if [*extents] != [max(first.levels, key=first.levels.__getitem__)]:
+            yield from (f"The answer rests on {listed(map(typeset, extents))}.", *_marks(extents))
+        return
     steps = []
     for level, size in extents.items():
         reached = {index for fragments, own in first.coefficients if own == level for index in fragments}
@@ -162,13 +157,13 @@ def _expansion(answer: Result | Difference) -> list[str]:
     grown = "fixed beforehand" if is_fixed else "grown adaptively"
     grown = "grown on the forces" if is_fixed and (first.optimization or {}).get("grown") else grown
     split = f"The structures were split into up to {count}" if sums[1:] else f"The structure was split into {count}"
-    said = [f"{split} fragments{cut}.", f"The expansion, over {how} and {grown}, combined {listed(steps)}."]
+    yield f"{split} fragments{cut}. The expansion, over {how} and {grown}, combined {listed(steps)}."
     layers = first.settings.get("layer", ())
     if cutoffs := sorted({each["cutoff"] for each in (first.settings, *layers) if each.get("cutoff")}):
-        said.append(f"Distant fragments were screened at {listed(f'{each:g}' for each in cutoffs)} Å.")
+        yield f"Distant fragments were screened at {listed(f'{each:g}' for each in cutoffs)} Å."
     if first.point_charges is not None:
-        said.append("Each set of fragments was embedded in point charges.")
-    return said + _marks(extents)
+        yield "Each set of fragments was embedded in point charges."
+    yield from _marks(extents)
 
 
 def _marks(levels: Mapping[str, float]) -> list[str]:
@@ -177,18 +172,16 @@ def _marks(levels: Mapping[str, float]) -> list[str]:
     return [f"Here {listed(meanings)}."] if meanings else []
 
 
-def _corrections(sums: Sequence[Result], sources: Bibliography) -> list[str]:
-    said = []
+def _corrections(sums: Sequence[Result], sources: Bibliography) -> Iterator[str]:
     if any("]z" in level for each in sums for _, level in each.coefficients):
         sentence = f"Brackets mark two-point extrapolations: exponential for the SCF energy{sources.cite('scf limit')}"
         if any(each.program or is_correlated(each) for each in setups_in(sums)):
             cited = sources.cite("correlation limit")
             sentence += f", and by the inverse cube of the cardinal number for the correlation energy{cited}"
-        said.append(f"{sentence}.")
+        yield f"{sentence}."
     if any(term.ghosts for each in sums for term in each.terms):
         form = " in the form of Valiron and Mayer" if sums[0].settings.get("bsse") == "vmfc" else ""
-        said.append(f"The counterpoise correction{sources.cite('counterpoise')} was applied{form}.")
-    return said
+        yield f"The counterpoise correction{sources.cite('counterpoise')} was applied{form}."
 
 
 def _diagnostics(answer: Result | Difference) -> list[str]:
@@ -214,7 +207,7 @@ def _estimate(answer: Result | Difference) -> list[str]:
     target = "at the basis-set limit" if first.basis == LIMIT else "at that level"
     if approximations(answer._sums):
         target += ", without the approximations that it was approached with,"
-    said = [f"The estimated error against the whole system {target} is {size}."]
+    sentences = [f"The estimated error against the whole system {target} is {size}."]
     if any("sample" in layer.computed_on for layer in answer.layers):
-        said.append("The estimate comes partly from a random sample of the sets left out, with a fixed seed.")
-    return said
+        sentences.append("The estimate comes partly from a random sample of the sets left out, with a fixed seed.")
+    return sentences

@@ -9,14 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy.spatial.transform import Rotation
 
 from qcsupanova.reporting.figures import COLOURS, INK, WIDTH, add_legend, new_figure
+from qcsupanova.results.answer import ResultOrPath, as_result
 from qcsupanova.results.inspection import Inspection, system_of
-from qcsupanova.results.result import ResultOrPath, as_result
 
 _MOST_LABELLED, _MOST_WITH_HYDROGENS, _MOST_AS_VECTORS = 90, 300, 300
 _MARGIN, _LEAST_SPAN = 1.8, 13.0  # bohr
-_TILTS = np.radians([0, 15, -15, 30, -30])
+_TILTS = (0, 15, -15, 30, -30)  # degrees
 
 
 def plot_molecule(result: ResultOrPath | Inspection) -> Figure:
@@ -74,15 +75,11 @@ def _view(coordinates: np.ndarray, untangle: bool) -> np.ndarray:
     if not untangle:
         return aligned
 
-    def turn(angle: float, first: int) -> np.ndarray:
-        matrix = np.eye(3)
-        matrix[np.ix_([first, 2], [first, 2])] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
-        return matrix
-
     def crowding(view: np.ndarray) -> float:
         return float(np.exp(-((view[:, None, :2] - view[:, :2]) ** 2).sum(axis=2)).sum())
 
-    return min((aligned @ turn(a, 0) @ turn(b, 1) for a in _TILTS for b in _TILTS), key=crowding)
+    tilts = Rotation.from_euler("YX", [(-a, b) for a in _TILTS for b in _TILTS], degrees=True)
+    return min(aligned @ tilts.as_matrix(), key=crowding)
 
 
 def _fragment_colours(found: Inspection, owner: np.ndarray) -> np.ndarray:

@@ -6,6 +6,8 @@ import base64
 import io
 import json
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import matplotlib.style
@@ -18,19 +20,11 @@ from qcsupanova.reporting.hasse import plot_ideal
 from qcsupanova.reporting.methods import has_link_atoms, methods_section
 from qcsupanova.reporting.molecule import plot_molecule
 from qcsupanova.results import display
+from qcsupanova.results.answer import AnswerOrPath, Difference, Result, as_answer
 from qcsupanova.results.blocks import render
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
 from qcsupanova.results.files import destinations, sources, write_text
-from qcsupanova.results.layer_display import layers_table
-from qcsupanova.results.result import Result
 
-_PLOTS = {
-    "contributions": plot_contributions,
-    "convergence": plot_convergence,
-    "ideal": plot_ideal,
-    "molecule": plot_molecule,
-    "time": plot_time,
-}
+_PLOTS = (plot_contributions, plot_convergence, plot_ideal, plot_molecule, plot_time)
 
 
 def report(result: AnswerOrPath, *, output: Any, verbose: bool = False) -> None:
@@ -48,32 +42,19 @@ def report(result: AnswerOrPath, *, output: Any, verbose: bool = False) -> None:
 
 
 def page(answer: Result | Difference, *, verbose: bool = False) -> str:
-    summary, sums = display.summary(answer), answer._sums
+    """The templates take their tables from `display`, and their figures from the plots, by name."""
     paragraph, works = methods_section(answer)
-    shared = {
-        "answer": answer,
-        "status": summary.pop("Status"),
-        "is_unfinished_geometry": sums[0].optimization and not sums[0].optimization["converged"],
-        "layers": layers_table(answer),
-        "summary": summary,
-        "has_link_atoms": has_link_atoms(sums),
-        "settings": _settings(answer),
-        "paragraph": paragraph,
-        "works": works,
-        "verbose": display.verbose_blocks(answer) if verbose else [],
-        "version": __version__,
-        "draw": _draw,
-    }
-    if isinstance(answer, Difference):
-        return render("difference.html", title=display.title(answer), details=display.details(answer), **shared)
     return render(
-        "total.html",
-        title=answer.system.name,
-        terms=display.terms_table(answer.terms),
-        fragments=display.fragments_table(answer.system),
-        derivatives=display.derivative_tables(answer),
-        breakdown=display.breakdown_tables(answer),
-        **shared,
+        "difference.html" if isinstance(answer, Difference) else "total.html",
+        answer=answer,
+        display=display,
+        has_link_atoms=has_link_atoms(answer._sums),
+        settings=_settings(answer),
+        paragraph=paragraph,
+        works=works,
+        verbose=verbose,
+        version=__version__,
+        **{plot.__name__: partial(_draw, plot) for plot in _PLOTS},
     )
 
 
@@ -94,19 +75,19 @@ def _settings(answer: Result | Difference) -> dict[str, str]:
 
 
 def _setting(value: Any) -> str:
-    if isinstance(value, tuple) and all(isinstance(each, str) for each in value):
+    if isinstance(value, list) and all(isinstance(each, str) for each in value):
         value = ", ".join(value)
     text = f"{value:g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
     return text if len(text) <= 300 else f"{text[:300]}..."
 
 
-def _draw(plot: str, answer: Any) -> dict[str, Any]:
+def _draw(plot: Callable[[Any], Any], answer: Any) -> dict[str, Any]:
     """A figure as an SVG image, which keeps its ids and styles to itself; or else the reason why there is none."""
     drawing = io.BytesIO()
     with matplotlib.style.context(["default", {"svg.hashsalt": "qcsupanova"}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         try:
-            figure = _PLOTS[plot](answer)
+            figure = plot(answer)
         except NothingToDraw as nothing:
             reason = str(nothing).replace("`", "")
             return {"svg": None, "excuse": f"{reason[0].upper()}{reason[1:]}."}

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 from qcsupanova.compute import harness
 from qcsupanova.compute.draft import COARSE
@@ -14,6 +15,8 @@ from qcsupanova.compute.polar_basis import OWN_SET_ECPS, adds_diffuse_shells, is
 from qcsupanova.errors import InputError
 from qcsupanova.levels.recipes import RECIPES
 from qcsupanova.reporting.citations import AUTOAUX, Bibliography
+from qcsupanova.results.answer import Result
+from qcsupanova.results.data import Setup
 from qcsupanova.results.level_words import (
     has_natural_orbitals,
     is_correlated,
@@ -23,8 +26,6 @@ from qcsupanova.results.level_words import (
     solvent_model,
     symbols,
 )
-from qcsupanova.results.result import Result
-from qcsupanova.results.setup import Setup
 
 _IN_CAPITALS = (
     r"(?:(?<=cc-p)|(?<=cc-pw))c?v[^-\s]*(-pp|-dk)?",
@@ -34,16 +35,15 @@ _IN_CAPITALS = (
 _BY_SIZE = str.maketrans("dtq", "234")
 
 
-def theory(sums: Sequence[Result], sources: Bibliography) -> list[str]:
+def theory(sums: Sequence[Result], sources: Bibliography) -> Iterator[str]:
     """Nothing is said of another program's calculations, whose defaults we do not know."""
-    setups = [each for each in setups_in(sums) if not each.program]
-    if not setups:
-        return []
-    said = _methods_and_bases(sums[0].method, setups, sources)
+    if not (setups := [each for each in setups_in(sums) if not each.program]):
+        return
+    yield from _methods_and_bases(sums[0].method, setups, sources)
     is_known = all(each.setups for each in sums)  # else the saved file does not tell all that its terms used
     if is_known:
-        said += [*_references(setups, sources), *_core(setups), *_relativity(setups, sources)]
-    return said + _fitting(setups, sources, name_the_sets=is_known) + _solvents(setups, sources) + _grids(setups)
+        yield from (_references(setups, sources), *_core(setups), *_relativity(setups, sources))
+    yield from (*_fitting(setups, sources, name_the_sets=is_known), *_solvents(setups, sources), *_grids(setups))
 
 
 def typeset(level: str) -> str:
@@ -58,11 +58,8 @@ def typeset(level: str) -> str:
 
 def _typeset_method(method: str) -> str:
     name, space, remark = method.partition(" ")
-    if name in RECIPES:
-        return RECIPES[name].title + space + remark
-    return (
-        re.sub(r"^W(?=B97)|^R(?=2?SCAN)|^REV|(?<=-3)C$", lambda found: found[0].lower(), name.upper()) + space + remark
-    )
+    title = re.sub(r"^W(?=B97)|^R(?=2?SCAN)|^REV|(?<=-3)C$", lambda found: found[0].lower(), name.upper())
+    return (RECIPES[name].title if name in RECIPES else title) + space + remark
 
 
 def _typeset_basis(basis: str) -> str:
@@ -73,7 +70,7 @@ def _typeset_basis(basis: str) -> str:
     return re.sub("|".join(_IN_CAPITALS), lambda found: found[0].upper(), basis).replace("+D)", "+d)")
 
 
-def _methods_and_bases(target: str, setups: Sequence[Setup], sources: Bibliography) -> list[str]:
+def _methods_and_bases(target: str, setups: Sequence[Setup], sources: Bibliography) -> Iterator[str]:
     methods = dict.fromkeys(each.method for each in setups)
     named = listed(_typeset_method(each) + sources.cite_method(each) for each in methods)
     recipe = RECIPES.get(target)
@@ -81,14 +78,13 @@ def _methods_and_bases(target: str, setups: Sequence[Setup], sources: Bibliograp
     uses = [(str(each.basis), number) for each in setups if each.basis not in of_the_recipe for number in each.elements]
     bases = [f"the basis sets of {recipe.title}"] if recipe else []
     bases += _sets_by_element([(standard_name(*use), use[1]) for use in uses], sources)
-    said = [f"The terms used {named}, with {'; '.join(bases)}."]
+    yield f"The terms used {named}, with {'; '.join(bases)}."
     if any(is_polar(basis) and number in OWN_SET_ECPS for basis, number in uses):
-        said.append("The metal- sets are qcsupanova's own even-tempered series.")
+        yield "The metal- sets are qcsupanova's own even-tempered series."
     if diffuse := symbols(number for basis, number in uses if adds_diffuse_shells(basis, number)):
-        said.append(f"One diffuse shell of each angular momentum was added on {diffuse}.")
+        yield f"One diffuse shell of each angular momentum was added on {diffuse}."
     if recipe:
-        said.append(f"{recipe.title} was taken without zero-point or thermal energy. {recipe.assumed}")
-    return said
+        yield f"{recipe.title} was taken without zero-point or thermal energy. {recipe.assumed}"
 
 
 def _sets_by_element(uses: Sequence[tuple[str, int]], sources: Bibliography) -> list[str]:
@@ -107,18 +103,15 @@ def _sets_by_element(uses: Sequence[tuple[str, int]], sources: Bibliography) -> 
     return phrases
 
 
-def _references(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
-    shells = []
+def _references(setups: Sequence[Setup], sources: Bibliography) -> str:
+    shells = {}
     for kind, is_open in (("closed", False), ("open", True)):
         if names := sorted({reference(each) for each in setups if each.open_shell == is_open}):
-            shells.append((listed(name + sources.cite(name) for name in names), kind))
-    if len(shells) == 1:
-        said = f"The reference was {shells[0][0]}"
-    else:
-        said = f"The reference was {listed(f'{names} for {kind} shells' for names, kind in shells)}"
+            shells[kind] = listed(name + sources.cite(name) for name in names)
+    used = listed(f"{names} for {kind} shells" if len(shells) > 1 else names for kind, names in shells.items())
     if any(is_correlated(each) and reference(each) == "ROHF" for each in setups):
-        said += ", and the correlation of open shells was spin-unrestricted"
-    return [f"{said}."]
+        used += ", and the correlation of open shells was spin-unrestricted"
+    return f"The reference was {used}."
 
 
 def _core(setups: Sequence[Setup]) -> list[str]:
@@ -154,29 +147,19 @@ def _source_of_the_ecp(setup: Setup, number: int) -> str:
     return setup.keywords.get("ecp", standard_name(str(setup.basis), number))
 
 
-def _relativity(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
-    said = []
+def _relativity(setups: Sequence[Setup], sources: Bibliography) -> Iterator[str]:
     if with_ecp := [each for each in setups if each.ecp]:
         uses = [(_source_of_the_ecp(each, number), number) for each in with_ecp for number in each.ecp]
         named = sorted({each.keywords["ecp"] for each in with_ecp if "ecp" in each.keywords})
-        said.append(
+        yield (
             f"Effective core potentials ({listed(named) or 'those of the basis sets'}){sources.cite_bases(uses)} "
             f"replaced the inner electrons of {symbols(number for _, number in uses)}."
         )
     if any(each.keywords.get("relativity") for each in setups):
         where = _where(setups, lambda each: each.keywords.get("relativity"))
-        said.append(f"Scalar relativity was treated by spin-free one-electron X2C{sources.cite('x2c')}{where}.")
+        yield f"Scalar relativity was treated by spin-free one-electron X2C{sources.cite('x2c')}{where}."
     else:
-        said.append(f"The Hamiltonian was {'otherwise ' if with_ecp else ''}non-relativistic.")
-    return said
-
-
-def _auxiliary_sets(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
-    try:
-        uses = [(_auxiliary_set(each, number), number) for each in setups for number in each.elements]
-    except InputError:  # the basis was a file
-        return []
-    return [f"The auxiliary functions were {'; '.join(_sets_by_element(uses, sources))}."] if uses else []
+        yield f"The Hamiltonian was {'otherwise ' if with_ecp else ''}non-relativistic."
 
 
 def _auxiliary_set(setup: Setup, number: int) -> str:
@@ -193,38 +176,35 @@ def _level(setup: Setup) -> Level:
     return Level(setup.method, setup.basis, keywords=setup.keywords)
 
 
-def _fitting(setups: Sequence[Setup], sources: Bibliography, *, name_the_sets: bool) -> list[str]:
-    said = []
+def _fitting(setups: Sequence[Setup], sources: Bibliography, *, name_the_sets: bool) -> Iterator[str]:
     if fitted := [each for each in setups if each.keywords.get("density_fit")]:
         sentence = f"Density fitting{sources.cite('fitting')} was used{_where(setups, lambda each: each in fitted)}"
         if any(map(is_correlated, fitted)):
             sentence += ", in one auxiliary basis for the SCF and the correlation"
-        said.append(f"{sentence}.")
-        if name_the_sets:
-            said += _auxiliary_sets(fitted, sources)
+        yield f"{sentence}."
+        with suppress(InputError):  # the basis was a file
+            if name_the_sets and (uses := [(_auxiliary_set(each, z), z) for each in fitted for z in each.elements]):
+                yield f"The auxiliary functions were {'; '.join(_sets_by_element(uses, sources))}."
     if truncated := [*filter(has_natural_orbitals, setups)]:
         coupled = [each for each in setups if each.method.startswith("cc") and not each.open_shell]
         cuts = sorted({float(each.keywords["fno_threshold"]) for each in truncated}, reverse=True)
-        said.append(
+        yield (
             f"Closed-shell coupled cluster used frozen natural orbitals{sources.cite('fno')}"
             f"{_where(coupled, has_natural_orbitals)}, down to an occupation of "
             f"{' or '.join(f'{each:g}' for each in cuts)}, with the rest at MP2."
         )
-    return said
 
 
-def _solvents(setups: Sequence[Setup], sources: Bibliography) -> list[str]:
-    said = []
+def _solvents(setups: Sequence[Setup], sources: Bibliography) -> Iterator[str]:
     solvated = [each for each in setups if each.keywords.get("solvent")]
     for solvent, model in dict.fromkeys((each.keywords["solvent"], solvent_model(each)) for each in solvated):
         name = solvent if isinstance(solvent, str) else f"of dielectric constant {solvent:g}"
-        said.append(
+        yield (
             f"The solvent, {name}, was modelled by {model}{sources.cite(model, 'swig')}"
             f"{_where(setups, lambda each: each in solvated)}, without cavitation or dispersion terms."
         )
     if any(map(is_correlated, solvated)):
-        said.append("The correlation energy was computed in the fixed reaction field of the SCF.")
-    return said
+        yield "The correlation energy was computed in the fixed reaction field of the SCF."
 
 
 def _grids(setups: Sequence[Setup]) -> list[str]:

@@ -59,9 +59,17 @@ def as_text(blocks: Iterable[Block], most_rows: float = math.inf) -> str:
     return "\n\n".join(paragraphs)
 
 
-def as_html(blocks: Iterable[Block], notices: Sequence[str]) -> str:
-    """For a notebook. It draws nothing and brings no style sheet, so it is quick and takes the notebook's theme."""
-    return render("notebook.html", blocks=blocks, notices=notices, most_rows=_MOST_IN_A_NOTEBOOK)
+class Shown:
+    """What has `_blocks` and `notices` prints as text, and shows as HTML in a notebook."""
+
+    _most_rows_in_text = math.inf
+
+    def __str__(self: Any) -> str:
+        return as_text(self._blocks(), self._most_rows_in_text)
+
+    def _repr_html_(self: Any) -> str:
+        """It draws nothing and brings no style sheet, so it is quick and takes the notebook's theme."""
+        return render("notebook.html", blocks=self._blocks(), notices=self.notices, most_rows=_MOST_IN_A_NOTEBOOK)
 
 
 def render(template: str, **context: Any) -> str:

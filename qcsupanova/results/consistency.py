@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qcsupanova.results.data import ResultData
-from qcsupanova.results.difference_data import DifferenceData
+from qcsupanova.results.data import AnswerData, DifferenceData, ResultData
 from qcsupanova.results.display import STATUS
 from qcsupanova.structure.elements import NUMBER_OF
 from qcsupanova.units import in_unit
@@ -16,7 +15,7 @@ from qcsupanova.units import in_unit
 _SAME_ENERGY = 1e-6  # hartree; more than a tool that rewrites JSON loses in rounding
 
 
-def check_consistency(answer: ResultData | DifferenceData) -> None:
+def check_consistency(answer: AnswerData) -> None:
     """Raise a ValueError that names the first field that does not fit."""
     if isinstance(answer, DifferenceData):
         for each in answer._sums:

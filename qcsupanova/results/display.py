@@ -6,25 +6,19 @@ import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from qcsupanova.options.table import flag_of
 from qcsupanova.results.blocks import Block, Table
-from qcsupanova.results.data import InspectionData, ResultData, Term
-from qcsupanova.results.difference_data import DifferenceData
-from qcsupanova.results.layer_display import (
-    AnswerData,
-    error_number,
-    is_on_the_gradient,
-    layer_columns,
-    layers_table,
-    number,
-)
+from qcsupanova.results.data import AnswerData, DifferenceData, InspectionData, Layer, ResultData, Term
 from qcsupanova.results.level_words import level_line, level_of
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
 from qcsupanova.subproblems.subsystem import as_ranges
 from qcsupanova.units import in_unit
 
 _MOST_REMARKS = 4
+_PRECISION = 2e-6  # hartree
 STATUS = {
     "tolerance": "converged",
     "top": "exact: the whole system was computed at the target level",
@@ -80,17 +74,21 @@ def summary(answer: AnswerData) -> dict[str, str]:
     lines = {"Level": level_line(answer._sums)}
     if "layer" in first.settings or "scheme" in first.settings:
         lines["Level"] = f"up to {lines['Level']}, by {first.settings.get('scheme', 'layers')}"
-    lines |= _facts_of_a_total(answer) if isinstance(answer, ResultData) else _facts_of_a_difference(answer)
+    if isinstance(answer, ResultData):
+        lines |= _facts_of_a_total(answer)
+    elif relaxation := answer.question.relaxation:
+        some = " where they came from SMILES" if len(relaxation.species) < len(answer.question.names) else ""
+        lines["Geometries"] = f"relaxed at {level_of(relaxation.method, relaxation.basis)}{some}"
     if quantity not in ("total", "rank"):
         (value,), (estimate,) = answer.values, answer.error_estimates
-        said = _with_error(value, None if is_on_the_gradient(answer) else estimate, first.unit)
-        lines[quantity.capitalize()] = f"{said} {first.unit} ({value:.8f} hartree)"
+        error = f" ± {_error_number(estimate, first.unit)}" if estimate and not is_on_the_gradient(answer) else ""
+        lines[quantity.capitalize()] = f"{number(value, first.unit)}{error} {first.unit} ({value:.8f} hartree)"
     if isinstance(answer, DifferenceData) and quantity == "interaction":
         lines["Counterpoise"] = "yes" if any(term.ghosts for term in first.terms) else "no"
     if answer.tolerance is not None:
         lines["Tolerance"] = error_in_words(answer, answer.tolerance, digits=3)
     lines |= diagnostic_lines(answer)
-    return lines | {"Status": status(answer), "Calculations": effort(answer.computed, answer.reused, answer.seconds)}
+    return lines | {"Status": status(answer), "Calculations": effort(answer)}
 
 
 def _facts_of_a_total(result: ResultData) -> dict[str, str]:
@@ -105,13 +103,6 @@ def _facts_of_a_total(result: ResultData) -> dict[str, str]:
         if result.stop == "unreliable":
             lines["Error estimate"] += ", which does not cover the failure of the method"
     return lines
-
-
-def _facts_of_a_difference(found: DifferenceData) -> dict[str, str]:
-    if not (relaxation := found.question.relaxation):
-        return {}
-    some = " where they came from SMILES" if len(relaxation.species) < len(found.question.names) else ""
-    return {"Geometries": f"relaxed at {level_of(relaxation.method, relaxation.basis)}{some}"}
 
 
 def diagnostic_lines(answer: AnswerData) -> dict[str, str]:
@@ -149,12 +140,78 @@ def error_in_words(answer: AnswerData, size: float, digits: int = 2) -> str:
     return f"{rounded:g} {answer.unit}"
 
 
-def effort(computed: int, reused: int, seconds: float) -> str:
-    return f"{computed:,} computed, {reused:,} reused, in {seconds:.1f} s"
+def effort(answer: AnswerData) -> str:
+    return f"{answer.computed:,} computed, {answer.reused:,} reused, in {answer.seconds:.1f} s"
 
 
-def _with_error(value: float, estimate: float | None, unit: str) -> str:
-    return f"{number(value, unit)} ± {error_number(estimate, unit)}" if estimate else number(value, unit)
+def is_on_the_gradient(answer: AnswerData) -> bool:
+    """Whether the estimates and the tolerance are those of the gradient, in hartree/bohr."""
+    return answer.settings.get("adapt_on") == "gradient"
+
+
+def number(hartree: float, unit: str) -> str:
+    """To about a thousandth of a kcal/mol, whatever the unit."""
+    return f"{in_unit(hartree, unit):z.{max(0, math.ceil(-math.log10(in_unit(_PRECISION, unit))))}f}"
+
+
+def _error_number(estimate: float | None, unit: str) -> str:
+    """Only an exact value has an error that reads as 0, and one without an estimate has none at all."""
+    if estimate is None:
+        return ""
+    if estimate == math.inf:
+        return "unknown"
+    return number(max(estimate, _PRECISION), unit) if estimate else "0"
+
+
+def layers_table(answer: AnswerData) -> Table:
+    """A row for each layer, and one for their sum.
+
+    A ranking's rows have the range of its values, and their largest error. Those above its window are left rough.
+    """
+    layers, unit, shown, notes = answer.layers, answer.unit, [0], []
+    if isinstance(answer, DifferenceData) and answer.quantity == "rank":
+        others = list(range(1, len(answer.values)))
+        shown = [index for index in others if index not in answer.above_window] or others
+        subject = f"{len(shown)} structures" if len(shown) > 1 else f"structure {shown[0]}"
+        within = " within the window" if len(shown) < len(others) else ""
+        notes.append(f"The rows are for {subject}{within}, relative to structure 0.")
+        if _layer_columns(answer, 0):
+            layers = tuple(replace(each, name=f"{at}. {each.name}") for at, each in enumerate(layers, 1))
+    if sum(any(_listed(layer.error_estimate)) for layer in layers) > 1:
+        notes.append("Errors combine partly as squares, so the last need not be the sum of those above it.")
+    seconds, is_total, rows = math.fsum(each.seconds for each in layers), answer.quantity == "total", []
+    values, estimates = list(answer.values), list(answer.error_estimates)
+    total = Layer(name="sum", value=values, error_estimate=estimates, computed_on="", seconds=seconds)
+    error_heading = f"error ({unit})" if is_total else "largest error" if len(shown) > 1 else "error"
+    for index, layer in enumerate([*layers, total]):
+        own, errors = ([_listed(entry)[at] for at in shown] for entry in (layer.value, layer.error_estimate))
+        error = None if None in errors else max(errors)
+        if error == 0 and layer is not total and layer.computed_on != "the whole":
+            error = None  # its missing sets wait for a lower layer, and count there
+        low, high = number(min(own), unit), number(max(own), unit)
+        row = {"layer": layer.name}
+        if is_total:  # only the steps between totals mean something in another unit
+            row["hartree"] = f"{own[0]:z.8f}"
+            row.setdefault(unit, low if 0 < index < len(layers) else "")
+        else:
+            row[unit] = low if low == high else f"{low} to {high}"
+        if is_on_the_gradient(answer):
+            row["error (hartree/bohr)"] = "" if error is None else f"{error:.1e}"
+        else:
+            row[error_heading] = _error_number(error, unit)
+        rows.append(row | {"seconds": f"{layer.seconds:,.1f}" if seconds else "", "computed on": layer.computed_on})
+    return Table.of(rows, words=("layer", "computed on"), note=" ".join(notes), ends_in_a_sum=True)
+
+
+def _layer_columns(found: DifferenceData, index: int) -> dict[str, str]:
+    """What each layer brings to one structure of a ranking, unless the table of layers says that already."""
+    if len(found.layers) < 2 or len(found.values) < 3:
+        return {}
+    return {f"layer {at}": number(_listed(each.value)[index], found.unit) for at, each in enumerate(found.layers, 1)}
+
+
+def _listed(entry: Any) -> Sequence[Any]:
+    return entry if isinstance(entry, Sequence) else [entry]
 
 
 def _shares_table(found: DifferenceData) -> Table:
@@ -164,26 +221,21 @@ def _shares_table(found: DifferenceData) -> Table:
     return Table(["share of", unit, "atoms"], rows if is_shared else [], words=("share of", "atoms"))
 
 
-def _total_cells(total: ResultData | None) -> dict[str, str]:
-    if total is None:
-        return {"total (hartree)": "not computed", "error": ""}
-    error = f"{error_number(total.error_estimate, total.unit)} {total.unit}" if total.error_estimate else ""
-    return {"total (hartree)": f"{total.energy:.8f}", "error": error}
-
-
 def _species_table(found: DifferenceData) -> Table:
-    species = zip(found.question.coefficients, found.question.names, found._sums, found.totals, strict=True)
-    rows = [
-        {
-            "": f"{coefficient:+g}",
-            "species": name,
-            "formula": own.system.formula,
-            "charge": str(own.system.charge),
-            "multiplicity": str(own.system.multiplicity),
-            **_total_cells(total),
-        }
-        for coefficient, name, own, total in species
-    ]
+    rows = []
+    for index, (own, total) in enumerate(zip(found._sums, found.totals, strict=True)):
+        error = total and total.error_estimate
+        rows.append(
+            {
+                "": f"{found.question.coefficients[index]:+g}",
+                "species": found.question.names[index],
+                "formula": own.system.formula,
+                "charge": str(own.system.charge),
+                "multiplicity": str(own.system.multiplicity),
+                "total (hartree)": f"{total.energy:.8f}" if total else "not computed",
+                "error": f"{_error_number(error, own.unit)} {own.unit}" if error else "",
+            }
+        )
     note = "The totals' errors largely cancel in the reaction." if any(row["error"] for row in rows) else ""
     return Table.of(rows, words=("species", "formula"), note=note)
 
@@ -204,9 +256,9 @@ def _ranking_table(found: DifferenceData) -> Table:
                 "structure": asked.names[index],
                 "multiplicity": str(found._sums[index].system.multiplicity) if has_spin else "",
                 unit: number(found.values[index], unit),
-                "error": error_number(found.error_estimates[index] or None, unit),
+                "error": _error_number(found.error_estimates[index] or None, unit),
                 f"weight at {asked.temperature:g} K": weight,
-                **layer_columns(found, index),
+                **_layer_columns(found, index),
                 "total (hartree)": f"{total.energy:.8f}" if (total := found.totals[index]) else "",
             }
         )
@@ -271,15 +323,11 @@ def terms_table(terms: Sequence[Term]) -> Table:
 
 
 def fragments_table(found: InspectionData) -> Table:
-    rows = [
-        [str(index), formula_of(found, each.atoms), str(each.charge), str(each.multiplicity), brief(each.atoms)]
-        for index, each in enumerate(found.fragments)
-    ]
+    rows = []
+    for index, each in enumerate(found.fragments):
+        formula = hill_formula(SYMBOLS.index(found.symbols[atom]) for atom in each.atoms)
+        rows.append([str(index), formula, str(each.charge), str(each.multiplicity), brief(each.atoms)])
     return Table(["fragment", "formula", "charge", "multiplicity", "atoms"], rows, words=("formula", "atoms"))
-
-
-def formula_of(found: InspectionData, atoms: Sequence[int]) -> str:
-    return hill_formula(SYMBOLS.index(found.symbols[atom]) for atom in atoms)
 
 
 def brief(atoms: Sequence[int]) -> str:

@@ -17,8 +17,7 @@ import numpy as np
 
 from qcsupanova.errors import InputError
 from qcsupanova.results.consistency import check_consistency
-from qcsupanova.results.data import Layer, ResultData
-from qcsupanova.results.difference_data import DifferenceData
+from qcsupanova.results.data import DifferenceData, Layer, ResultData
 from qcsupanova.text_files import read_text
 
 Path = str | os.PathLike[str]
@@ -27,7 +26,7 @@ FORMAT_VERSION = 1
 _DIFFERENCE = "qcsupanova-difference"
 _IN_QCSCHEMA = {"energy", "gradient", "hessian", "driver"}
 _FRAGMENTATION = ("fragments", "edges", "cut_bonds")
-_WAY_OUT = "give a file that `qcsupanova run` wrote with --save or --json"
+_ADVICE = "give a file that `qcsupanova run` wrote with --save or --json"
 
 
 def json_data(data: Any) -> Any:
@@ -54,7 +53,24 @@ def top_level_of(found: DifferenceData) -> dict[str, Any]:
     return json_data(document)
 
 
-def read_json(path: Path) -> Any:
+def read(path: Path, total: type, difference: type) -> Any:
+    """The answer that was saved at `path`, as whichever of the two classes it is."""
+    document = _read_json(path)
+    try:
+        if isinstance(document, dict) and document.get("format") == _DIFFERENCE:
+            answer = _adapter(difference).validate_python(_difference_fields(document, path))
+        else:
+            answer = _adapter(total).validate_python(_total_fields(document, path))
+        check_consistency(answer)
+        return _with_layers(answer)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = _cause(error)
+        raise InputError(f"{path} is damaged ({cause}); run again with --save, which reuses the cache") from None
+
+
+def _read_json(path: Path) -> Any:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a result cannot be a {type(path).__name__}; give a Result, or the path of a saved one")
     text = read_text(path, "the result")
@@ -63,29 +79,7 @@ def read_json(path: Path) -> Any:
     except (ValueError, RecursionError):
         opens = text.lstrip().startswith("{")
         fault = "is cut short, or is not one JSON document" if opens else "is not JSON" if text else "is empty"
-        raise InputError(f"{path} {fault}; {_WAY_OUT}") from None
-
-
-def is_difference(document: Any) -> bool:
-    return isinstance(document, dict) and document.get("format") == _DIFFERENCE
-
-
-def decode(kind: type, document: Any, path: Path) -> Any:
-    """The Result or the Difference, as `kind` says, in a document that was read from `path`."""
-    if is_difference(document) and not issubclass(kind, DifferenceData):
-        raise InputError(f"{path} holds an energy difference, and this needs a total; Difference.load opens it")
-    try:
-        fields = _difference_fields(document, path) if is_difference(document) else _total_fields(document, path)
-        if issubclass(kind, DifferenceData) and not is_difference(document):
-            raise InputError(f"{path} holds a total energy; open it with Result.load")
-        answer = _adapter(kind).validate_python(fields)
-        check_consistency(answer)
-        return _with_layers(answer)
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        cause = _cause(error)
-        raise InputError(f"{path} is damaged ({cause}); run again with --save, which reuses the cache") from None
+        raise InputError(f"{path} {fault}; {_ADVICE}") from None
 
 
 @cache
@@ -104,7 +98,7 @@ def _total_fields(document: Any, path: Path) -> dict[str, Any]:
         }:
             fields, properties = _shared_fields(ours, path), document["properties"]
         case _:
-            raise InputError(f"{path} is not a result of qcsupanova; {_WAY_OUT}")
+            raise InputError(f"{path} is not a result of qcsupanova; {_ADVICE}")
     size = 3 * len(ours["structure"]["symbols"])
     for name, shape in (("gradient", (-1, 3)), ("hessian", (size, size))):  # QCSchema has them flat
         flat = properties.get(f"return_{name}")

@@ -15,10 +15,9 @@ from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
 from qcsupanova.options import values as option_values
 from qcsupanova.printable import printable
-from qcsupanova.results.difference import AnswerOrPath, Difference, as_answer
+from qcsupanova.results.answer import AnswerOrPath, Difference, Result, as_answer, as_result
 from qcsupanova.results.files import destinations, sources, write_text
 from qcsupanova.results.inspection import system_of
-from qcsupanova.results.result import Result, as_result
 from qcsupanova.structure import BOHR_PER_ANGSTROM, symbol
 from qcsupanova.structure.preparation.writing import pdb_lines
 from qcsupanova.structure.readers.raw import Residue
@@ -73,7 +72,7 @@ def export(
             raise InputError("a fixed truncation has no history; drop --history")
         texts["--history"] = _csv([*map(vars, saved.history)])
     if xyz is not None:
-        total = as_result(saved)  # type: ignore[arg-type]
+        total = as_result(saved)
         texts |= _subproblem(total, _subset(fragments, len(total.system.fragments)), point_charges is not None)
     for option, path in paths.items():
         write_text(path, texts[option])
@@ -88,19 +87,15 @@ def _terms(saved: Result | Difference) -> str:
 
 
 def _shares(found: Difference) -> str:
-    unit = found.unit
-    return _csv(
-        [{"name": e.name, "hartree": e.value, unit: in_unit(e.value, unit), "atoms": e.atoms} for e in found.shares]
-    )
+    unit, shares = found.unit, found.shares
+    return _csv([{"name": s.name, "hartree": s.value, unit: in_unit(s.value, unit), "atoms": s.atoms} for s in shares])
 
 
 def _shares_pdb(found: Difference) -> str:
     structure, labels = system_of(found._sums[0].system).structure, found.question.labels
     by_atom = {atom: share.value / KCAL_PER_MOL for share in found.shares for atom in share.atoms}
-    names, residues = (
-        [printable(label[0]) for label in labels],
-        [Residue(*map(printable, label[1:])) for label in labels],
-    )
+    names = [printable(label[0]) for label in labels]
+    residues = [Residue(*map(printable, label[1:])) for label in labels]
     lines = pdb_lines(structure, names, residues, [by_atom.get(atom, 0.0) for atom in range(len(labels))])
     return "\n".join(["REMARK 250 B-FACTORS ARE SHARES OF THE INTERACTION ENERGY IN KCAL/MOL", *lines, ""])
 
@@ -143,9 +138,8 @@ def _subproblem(result: Result, subset: frozenset[int], with_charges: bool) -> d
     if charges and not with_charges:
         raise InputError(f"fragments {name} lie among point charges, which XYZ cannot hold; add --point-charges FILE")
     links = len(calculation.numbers) - sum(len(result.system.fragments[index].atoms) for index in subset)
-    comment = (
-        f'charge={calculation.charge} multiplicity={calculation.multiplicity} fragments="{name}" link_atoms={links} '
-    )
+    state = f"charge={calculation.charge} multiplicity={calculation.multiplicity}"
+    comment = f'{state} fragments="{name}" link_atoms={links} '
     if any(ghosts):
         comment += 'ghosts="none; the terms that have some are not shown" '
     comment += 'origin="exported by qcsupanova, format 1"'

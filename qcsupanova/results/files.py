@@ -9,8 +9,7 @@ from typing import Any
 
 from qcsupanova.errors import CalculationError, InputError
 from qcsupanova.options import values as option_values
-from qcsupanova.results.data import ResultData
-from qcsupanova.results.difference_data import DifferenceData
+from qcsupanova.results.data import AnswerData
 from qcsupanova.text_files import replace_file
 
 Kept = Iterable[tuple[str, Any]]
@@ -39,7 +38,7 @@ def destinations(wanted: Mapping[str, Any], kept: Kept) -> dict[str, Path]:
     return paths
 
 
-def sources(answer: ResultData | DifferenceData) -> Iterator[tuple[str, Any]]:
+def sources(answer: AnswerData) -> Iterator[tuple[str, Any]]:
     """The files that an answer came from, as far as it knows them."""
     for each in answer._sums:
         yield "the input structure", each.input_file

@@ -9,7 +9,7 @@ import numpy as np
 
 from qcsupanova.expansion.subset_axis import SubsetAxis
 from qcsupanova.printable import printable
-from qcsupanova.results.blocks import as_html, as_text
+from qcsupanova.results.blocks import Block, Shown
 from qcsupanova.results.data import InspectionData
 from qcsupanova.results.display import fragments_table, headline
 from qcsupanova.structure import Structure, System
@@ -23,12 +23,14 @@ _MOST_ATOMS_TO_VALIDATE = 2000  # qcelemental's checks are quadratic, and ours h
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Inspection(InspectionData):
+class Inspection(InspectionData, Shown):
     """The answer of `inspect`. `coordinates` are in bohr; indices count from 0, in the input's atom order.
 
     `edges` are pairs of fragments, and `bonds` and `cut_bonds` pairs of atoms. `bond_orders`, and each atom's
     `formal_charges` and `unpaired` electrons, are those of one Lewis structure.
     """
+
+    _most_rows_in_text = 40
 
     def to_dict(self) -> dict[str, Any]:
         """The document of `qcsupanova inspect --json`."""
@@ -60,11 +62,8 @@ class Inspection(InspectionData):
             validate=self.atoms <= _MOST_ATOMS_TO_VALIDATE,
         )
 
-    def _repr_html_(self) -> str:
-        return as_html([headline(self), fragments_table(self)], self.notices)
-
-    def __str__(self) -> str:
-        return as_text([headline(self), fragments_table(self)], most_rows=40)
+    def _blocks(self) -> list[Block]:
+        return [headline(self), fragments_table(self)]
 
     def __repr__(self) -> str:
         return f"Inspection({printable(self.formula)}, charge={self.charge}, {len(self.fragments)} fragments)"

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from qcsupanova.compute.methods import is_functional, method_info
-from qcsupanova.results.data import ResultData
-from qcsupanova.results.setup import Setup
+from qcsupanova.results.data import ResultData, Setup
 from qcsupanova.structure.elements import NUMBER_OF, SYMBOLS
 
 _ORDER = ("program", "core", "fitting", "virtuals", "reference", "relativity", "functions", "solvent")

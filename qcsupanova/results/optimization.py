@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from qcsupanova._version import __version__
+from qcsupanova.results.answer import Result
 from qcsupanova.results.blocks import as_text
-from qcsupanova.results.data import Layer
-from qcsupanova.results.display import STATUS, effort
+from qcsupanova.results.display import STATUS, effort, error_in_words, layers_table, number
 from qcsupanova.results.document import json_data
-from qcsupanova.results.layer_display import number, sum_table
 from qcsupanova.results.level_words import level_line
-from qcsupanova.results.result import Result
 from qcsupanova.structure import Structure
 from qcsupanova.structure.preparation.writing import xyz_lines
 from qcsupanova.units import in_unit
@@ -45,8 +43,7 @@ class Frame(NamedTuple):
     terms: int
 
 
-@dataclass(frozen=True)
-class Walk:
+class Walk(NamedTuple):
     """The steps that were kept. `force` is the largest on a free atom at the last, and `estimate` its error."""
 
     frames: Sequence[Frame]
@@ -54,8 +51,6 @@ class Walk:
     estimate: float | None
     stop: str
     notices: Sequence[str]
-    computed: int
-    reused: int
 
 
 def largest_force(gradient: np.ndarray, frozen: Sequence[int]) -> float:
@@ -76,29 +71,14 @@ def trajectory_text(structure: Structure, frames: Sequence[Frame]) -> str:
     return "".join(f"{line}\n" for each, energy in moved for line in xyz_lines(each, f"energy_hartree={energy:.8f}"))
 
 
-def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any], seconds: float) -> OptimizationResult:
-    """`last` is the run at the last geometry. All that is ours is in `extras["qcsupanova"]`."""
+def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any]) -> OptimizationResult:
+    """`last` is the run at the last geometry. Our fields are in `extras["qcsupanova"]`, and our text in `stdout`."""
     from qcelemental.models.v2 import OptimizationResult
 
-    provenance = {"creator": "qcsupanova", "version": __version__, "routine": "qcsupanova.optimize"}
-    model = {"method": last.method, "basis": last.basis}
-    level = {"program": "qcsupanova", "driver": "gradient", "model": model, "keywords": last.settings}
-    molecules = [replace(last.system, coordinates=each.coordinates).to_qcschema() for each in walk.frames]
-    properties = [
-        {"return_energy": each.energy, "return_gradient": each.gradient, "calcinfo_natom": last.system.atoms}
-        for each in walk.frames
-    ]
-    steps = [
-        {
-            "input_data": {"molecule": molecule, "specification": level},
-            "molecule": molecule,
-            "properties": own,
-            "return_result": own["return_gradient"],
-            "success": True,
-            "provenance": provenance,
-        }
-        for molecule, own in zip(molecules, properties, strict=True)
-    ]
+    steps = []
+    for frame in walk.frames:
+        there = replace(last, system=replace(last.system, coordinates=frame.coordinates))
+        steps.append(replace(there, energy=frame.energy, gradient=frame.gradient, driver="gradient")._record())
     stop = walk.stop
     if stop == "converged" and last.converged is False:
         stop = "unreliable" if last.stop == "unreliable" else "energy"
@@ -112,25 +92,27 @@ def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any], seco
         "error_estimate": last.error_estimate,
         "force_estimate": walk.estimate,
         "layers": [vars(each) for each in last.layers],
-        "computed": walk.computed + last.computed,
-        "reused": walk.reused + last.reused,
-        "seconds": seconds,
+        "computed": last.computed,
+        "reused": last.reused,
+        "seconds": last.seconds,
         "notices": [*dict.fromkeys([*last.notices, *short_notices(stop)])],
     }
-    specification = {"program": "geometric", "keywords": dict(asked), "protocols": {"trajectory_results": "all"}}
+    specification: dict[str, Any] = {"program": "geometric", "keywords": dict(asked)}
+    specification |= {"protocols": {"trajectory_results": "all"}, "specification": steps[0].input_data.specification}
     return OptimizationResult(
-        input_data={"initial_molecule": molecules[0], "specification": specification | {"specification": level}},
-        final_molecule=molecules[-1],
+        input_data={"initial_molecule": steps[0].molecule, "specification": specification},
+        final_molecule=steps[-1].molecule,
         trajectory_results=steps,
-        trajectory_properties=properties,
+        trajectory_properties=[step.properties for step in steps],
         properties={
             "return_energy": last.energy,
             "return_gradient": walk.frames[-1].gradient,
             "optimization_iterations": len(steps) - 1,
             "final_max_force": walk.force,
         },
+        stdout=as_text([layers_table(last), _summary(walk, last, stop)]),
         success=True,
-        provenance=provenance,
+        provenance={"creator": "qcsupanova", "version": __version__, "routine": "qcsupanova.optimize"},
         extras={"qcsupanova": json_data(ours)},
     )
 
@@ -139,21 +121,15 @@ def short_notices(stop: str) -> list[str]:
     return [f"The optimisation did NOT converge: {SHORT[stop]}."] if stop in SHORT else []
 
 
-def optimization_text(found: OptimizationResult) -> str:
-    ours, properties = found.extras["qcsupanova"], found.properties
-    unit = ours["unit"]
-    energy, force = f"{properties.return_energy:.8f} hartree", f"{properties.final_max_force:.1e}"
-    energy += f" ± {in_unit(ours['error_estimate'], unit):.2g} {unit}" if ours["error_estimate"] else ""
-    force += f" ± {ours['force_estimate']:.1e}" if ours["force_estimate"] else ""
-    done = "converged" if ours["force_estimate"] is not None else f"converged on {STATUS['fixed']}"
-    lines = {
-        "Level": ours["level"],
-        "Energy": energy,
-        "Change": f"{number(ours['energy_change'], unit)} {unit} in {properties.optimization_iterations} steps",
-        "Largest force": f"{force} hartree/bohr",
-        "Status": done if ours["converged"] else f"NOT CONVERGED: {SHORT[ours['stop']]}",
-        "Calculations": effort(ours["computed"], ours["reused"], ours["seconds"]),
+def _summary(walk: Walk, last: Result, stop: str) -> dict[str, str]:
+    energy_error = f" ± {error_in_words(last, last.error_estimate)}" if last.error_estimate else ""
+    force_error = f" ± {walk.estimate:.1e}" if walk.estimate else ""
+    done = "converged" if walk.estimate is not None else f"converged on {STATUS['fixed']}"
+    return {
+        "Level": level_line([last]),
+        "Energy": f"{last.energy:.8f} hartree{energy_error}",
+        "Change": f"{number(walk.frames[-1].change, last.unit)} {last.unit} in {len(walk.frames) - 1} steps",
+        "Largest force": f"{walk.force:.1e}{force_error} hartree/bohr",
+        "Status": done if stop == "converged" else f"NOT CONVERGED: {SHORT[stop]}",
+        "Calculations": effort(last),
     }
-    layers = [Layer(**each) for each in ours["layers"]]
-    table = sum_table(layers, [properties.return_energy], [ours["error_estimate"]], unit, is_total=True)
-    return as_text([table, lines])

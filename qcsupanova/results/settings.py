@@ -13,28 +13,12 @@ from qcsupanova.compute.level import Level
 from qcsupanova.errors import InputError
 from qcsupanova.options.table import ComputingOptions, LevelOptions, Options, names_in
 
-_TUPLES = ("cut", "keep", "method", "basis", "layer", "embedding")
-_BY_FRAGMENT = ("fragment_charges", "fragment_multiplicities")
-
 
 def settings_of(options: Options, memory: float | None) -> dict[str, Any]:
     """The options that were not at their defaults. Of where to compute, only the `memory` that shaped it counts."""
     chosen = {name: value for name, value in options.given().items() if name not in names_in(ComputingOptions)}
     chosen |= {"memory": memory} if memory else {}
-    return settings_from_json(json.loads(json.dumps(_plain(chosen))))
-
-
-def settings_from_json(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Give back the tuples and the integer keys."""
-    settings = dict(stored)
-    for name, value in stored.items():
-        if name in _TUPLES and isinstance(value, list):
-            settings[name] = tuple(value)
-        elif name == "axis":
-            settings[name] = tuple(map(tuple, value))
-        elif name in _BY_FRAGMENT and isinstance(value, dict):
-            settings[name] = {int(float(index)): each for index, each in value.items()}
-    return settings
+    return json.loads(json.dumps(chosen, default=_as_plain_data))
 
 
 def named_bases(options: LevelOptions) -> list[str]:
@@ -74,9 +58,5 @@ def _names_a_basis(keyword: str) -> bool:
     return str(keyword).lower().replace("-", "_") in ("basis", "auxiliary_basis", "ecp")
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {_plain(name): _plain(each) for name, each in value.items()}
-    return [*map(_plain, value)] if isinstance(value, Collection) and not isinstance(value, str) else value
+def _as_plain_data(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else list(value)

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import qcsupanova
 from qcsupanova.jobs.repeats import with_repeats
-from qcsupanova.results.difference_data import Question
+from qcsupanova.results.data import Question
 from qcsupanova.structure import load_system
 from tests.oracles import plain_hf
 

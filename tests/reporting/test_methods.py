@@ -7,8 +7,7 @@ import yaml
 import qcsupanova
 from qcsupanova.reporting.methods import methods_section
 from qcsupanova.reporting.page import page
-from qcsupanova.results.data import Diagnostics
-from qcsupanova.results.difference_data import Relaxation
+from qcsupanova.results.data import Diagnostics, Relaxation
 from tests.manual import ROOT
 
 

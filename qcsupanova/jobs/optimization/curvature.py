@@ -11,10 +11,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from qcsupanova.jobs.optimization.descent import Evaluate
 from qcsupanova.structure import BOHR_PER_ANGSTROM, Structure
 from qcsupanova.structure.connectivity import stretches
-
-Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 _MOST_PROBES = 6
 _UNEXPLAINED = 0.1  # the share of the first direction in which a soft mode may still hide
@@ -52,21 +51,21 @@ def lower_place(
     curvatures, directions = _softest(times_hessian, _first_direction(modes, slope))
     slopes = directions.T @ slope
     if curvatures[0] <= 0:
-        way = modes @ directions[:, 0] * (-1 if slopes[0] > 0 else 1)
+        downhill = modes @ directions[:, 0] * (-1 if slopes[0] > 0 else 1)
     elif np.sum(slopes**2 / curvatures) / 2 > least_gain:
-        way = -modes @ directions @ (slopes / curvatures)
+        downhill = -modes @ directions @ (slopes / curvatures)
     else:
         return None
-    longest = np.linalg.norm(way.reshape(-1, 3), axis=1).max()
-    way /= longest
+    longest = np.linalg.norm(downhill.reshape(-1, 3), axis=1).max()
+    downhill /= longest
 
     def along(stride: float) -> tuple[float, float]:
-        height, forces = evaluate(moved(_on_arcs(structure, stride * way)))
-        return height, float(way @ forces.ravel())
+        height, forces = evaluate(moved(_on_arcs(structure, stride * downhill)))
+        return height, float(downhill @ forces.ravel())
 
     strides = [longest] if curvatures[0] > 0 and longest < _STRIDES[0] else _STRIDES
     height, stride = _lowest_on_a_line(along, strides)
-    return moved(_on_arcs(structure, stride * way)) if height < energy - least_gain else None
+    return moved(_on_arcs(structure, stride * downhill)) if height < energy - least_gain else None
 
 
 def _on_arcs(structure: Structure, shift: np.ndarray) -> np.ndarray:
@@ -90,8 +89,8 @@ def _lowest_on_a_line(along: Callable[[float], tuple[float, float]], strides: Se
         seen[stride] = along(stride)
         (old_height, old_slope), (height, slope) = seen[before], seen[stride]
         if before and old_slope < 0 < slope:
-            level = before + (stride - before) * old_slope / (old_slope - slope)
-            seen[level] = along(level)
+            flat = before + (stride - before) * old_slope / (old_slope - slope)
+            seen[flat] = along(flat)
         if slope > 0 or height >= old_height:
             break
         before = stride
@@ -135,10 +134,9 @@ def _free_motions(coordinates: np.ndarray, frozen: Sequence[int]) -> np.ndarray:
     from scipy.linalg import null_space
 
     centred, held = coordinates - coordinates.mean(axis=0), np.repeat(np.isin(range(len(coordinates)), frozen), 3)
-    rigid = [np.tile(axis, len(centred)) for axis in np.eye(3)] + [
-        np.cross(axis, centred).ravel() for axis in np.eye(3)
-    ]
-    motions, sizes, _ = np.linalg.svd(np.transpose(rigid), full_matrices=False)
+    shifts = [np.tile(axis, len(centred)) for axis in np.eye(3)]
+    turns = [np.cross(axis, centred).ravel() for axis in np.eye(3)]
+    motions, sizes, _ = np.linalg.svd(np.transpose(shifts + turns), full_matrices=False)
     motions = motions[:, sizes > _LINEAR]
     if held.any():
         motions = motions @ null_space(motions[held], rcond=1e-4)

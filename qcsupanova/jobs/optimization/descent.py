@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,17 +18,14 @@ _CRITERIA = {"grms": 3e-4, "gmax": _USUAL_FORCE, "molpro_gmax": 3e-4, "drms": 1.
 _USUAL_CHANGE = 1e-6  # hartree, in the last step
 _DECIMALS = 7  # of a bohr: so that rounding in the optimiser does not change the keys of a resumed run
 
+Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray]]
+"""The energy and the gradient at coordinates in bohr."""
+
 
 class Descent:
-    """`evaluate` gives the energy and the gradient at coordinates in bohr. At the end no free atom feels `force`."""
+    """At the end no free atom feels `force`."""
 
-    def __init__(
-        self,
-        structure: Structure,
-        frozen: Collection[int],
-        force: float,
-        evaluate: Callable[[np.ndarray], tuple[float, np.ndarray]],
-    ) -> None:
+    def __init__(self, structure: Structure, frozen: Collection[int], force: float, evaluate: Evaluate) -> None:
         logging.getLogger("geometric.nifty").disabled = True
         self._first, self._frozen, self._evaluate = structure.coordinates, sorted(frozen), evaluate
         self._symbols, self._force = list(structure.symbols), force
@@ -87,7 +85,7 @@ class Descent:
         criteria = {f"convergence_{name}": value * self._force / _USUAL_FORCE for name, value in _CRITERIA.items()}
         criteria["convergence_energy"] = _USUAL_CHANGE * max(1.0, self._force / _USUAL_FORCE) ** 2
         settings = OptParams(**criteria, molcnv=True, maxiter=10**9, subfrctor=0)
-        self._optimiser = Optimizer(coordinates.ravel().copy(), molecule, system, _Engine(self._at), "", settings)
+        self._optimiser = Optimizer(coordinates.ravel().copy(), molecule, system, self._engine(), "", settings)
         self._optimiser.calcEnergyForce()
         self._optimiser.prepareFirstStep()
 
@@ -98,7 +96,12 @@ class Descent:
         coordinates[self._frozen] = self._first[self._frozen]
         return coordinates
 
-    def _at(self, flat: np.ndarray) -> dict[str, Any]:
+    def _engine(self) -> SimpleNamespace:
+        """What geomeTRIC asks of one. Its own base class would make a folder, and remember an earlier surface."""
+        idle = dict.fromkeys(("clearCalcs", "save_guess_files", "load_guess_files"), lambda *_: None)
+        return SimpleNamespace(calc=self._at, **idle)
+
+    def _at(self, flat: np.ndarray, *_: Any, **__: Any) -> dict[str, Any]:
         energy, gradient = self._evaluate(self._placed(flat))
         gradient = gradient.copy()
         gradient[self._frozen] = 0
@@ -106,7 +109,7 @@ class Descent:
 
 
 @contextmanager
-def _or_advise(way_out: str) -> Iterator[None]:
+def _or_advise(advice: str) -> Iterator[None]:
     from geometric.errors import Error
 
     try:
@@ -114,12 +117,4 @@ def _or_advise(way_out: str) -> Iterator[None]:
     except QCSupanovaError:
         raise
     except (Error, np.linalg.LinAlgError, ValueError, RuntimeError) as error:
-        raise CalculationError(f"geomeTRIC found no next step ({str(error).strip()[:200]}); {way_out}") from error
-
-
-class _Engine:
-    """What geomeTRIC asks of one. Its own base class would make a folder, and remember an earlier surface."""
-
-    def __init__(self, at: Callable[[np.ndarray], dict[str, Any]]) -> None:
-        self.calc = lambda flat, *_, **__: at(flat)
-        self.clearCalcs = self.save_guess_files = self.load_guess_files = lambda *_: None
+        raise CalculationError(f"geomeTRIC found no next step ({str(error).strip()[:200]}); {advice}") from error

@@ -15,7 +15,7 @@ from qcsupanova.jobs.job import Job, make_job
 from qcsupanova.jobs.problem import at_geometry, total_problem
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.jobs.settling import settle
-from qcsupanova.jobs.stopping import way_on
+from qcsupanova.jobs.stopping import how_to_carry_on
 from qcsupanova.options.table import Options
 from qcsupanova.posets import Element
 from qcsupanova.strategies.choosing_levels import Purpose
@@ -57,10 +57,6 @@ class GrowingSurface:
         self.job = self._settled(job)
 
     @property
-    def is_exact(self) -> bool:
-        return self.job.is_exact
-
-    @property
     def terms(self) -> int:
         return len(self.job.expansion.terms(self.job.fixed or {}))
 
@@ -78,7 +74,7 @@ class GrowingSurface:
 
     def energy_job(self, system: System, options: Options, *, at_once: bool) -> Job:
         """An ordinary run. The terms in hand stand if they are the whole system, or if the answer is due `at_once`."""
-        if self.is_exact or at_once:
+        if self.job.is_exact or at_once:
             return replace(at_geometry(self.job, system), options=options)
         return make_job(system, replace(options, structure=self._options.structure))
 
@@ -91,13 +87,13 @@ class GrowingSurface:
     def follow(self, coordinates: np.ndarray, *, at_the_end: bool) -> bool:
         """Choose the terms again `at_the_end`, or if a bond or a contact has formed. Return whether that was done."""
         cut_anew, chosen_at = self._cut_anew(coordinates), self.job.expansion.system.structure.coordinates
-        if self.is_exact and not cut_anew:
+        if self.job.is_exact and not cut_anew:
             return False
         moved = at_the_end and not np.array_equal(coordinates, chosen_at)
         if not (cut_anew or moved or self._has_new_contact(chosen_at, coordinates)):
             return False
         job = surface_job(self.system_at(coordinates), self._options)
-        if self.is_exact:
+        if self.job.is_exact:
             self.job = replace(job, fixed={job.expansion.grid.top: 1})
             return False
         old, self.job = self.job, self._settled(job)
@@ -113,7 +109,7 @@ class GrowingSurface:
         if growth and not growth.converged and job.options.growth.tolerance:
             self._reporter.note(
                 f"A limit leaves the forces an estimated error of {self.estimate:.1e} hartree/bohr, above their "
-                f"share of --max-force, so the run may not converge; {way_on(growth, job.options)}."
+                f"share of --max-force, so the run may not converge; {how_to_carry_on(growth, job.options)}."
             )
         return settled
 

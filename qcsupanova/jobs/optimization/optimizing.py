@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +40,7 @@ _CUT_SHORT = ("steps", "time", "apart")
 _HELD_CHARGES = "The forces hold the computed point charges fixed, and leave out how those follow the atoms."
 
 
-@with_options(without=NOT_FOR["optimize"])
+@with_options(NOT_FOR["optimize"])
 def optimize(
     structure: Any,
     *,
@@ -69,29 +68,28 @@ def optimize(
     >>> round(float(found.final_molecule.measure([0, 1])), 2), round(found.properties.return_energy, 4)
     (1.35, -1.1175)
     """
-    started, checked = time.monotonic(), _checked(options)
+    checked = _checked(options)
+    reporter = Reporter(quiet=checked.computing.quiet)
     if trajectory is None and output is not None:
         trajectory = os.path.splitext(checks.text(output, "--output"))[0] + "_trajectory.xyz"
     files = {"output": output, "trajectory": trajectory, "save": save, "report": report}
     outputs = Outputs(checked, [("the input structure", structure)], **files)
-    system, reporter = in_contact(read_system(structure, checked)), Reporter(quiet=checked.computing.quiet)
-    if output is not None:
-        check_suffix(
-            outputs.paths["--output"], "--output", system.structure.name, system.residues and system.atom_names
-        )
+    system, output = in_contact(read_system(structure, checked)), outputs.paths.get("--output")
+    if output:
+        check_suffix(output, "--output", system.structure.name, system.residues and system.atom_names)
     goal = _goal(system, freeze, max_force, max_steps)
     untimed = checked.changed(max_time=None)
     # This refuses now what the last run would refuse.
     for_energy = checked if make_job(system, untimed).fixed is None else untimed
     walk, surface = _walk(system, checked, goal, outputs, reporter)
     last = surface.system_at(walk.frames[-1].coordinates)
-    if path := outputs.paths.get("--output"):
-        write_text(path, structure_text(path.suffix, last.structure, last.atom_names, last.residues))
+    if output:
+        write_text(output, structure_text(output.suffix, last.structure, last.atom_names, last.residues))
     try:
         job = surface.energy_job(last, for_energy, at_once=walk.stop in _CUT_SHORT)
         result, _ = answer(total_problem(job), reporter)
     except OutOfTime:
-        walk = replace(walk, stop="time")
+        walk = walk._replace(stop="time")
         result, _ = answer(total_problem(surface.energy_job(last, for_energy, at_once=True)), reporter)
     how = {"converged": walk.stop == "converged", "max_force": goal.max_force, "frozen": list(goal.frozen)}
     result = replace(
@@ -99,19 +97,19 @@ def optimize(
         input_file=path_of(structure),
         notices=tuple(dict.fromkeys([*walk.notices, *result.notices, *short_notices(walk.stop)])),
         versions=result.versions | installed("geometric"),
-        optimization=how | {"exact": surface.is_exact, "grown": for_energy is checked},
+        optimization=how | {"exact": surface.job.is_exact, "grown": for_energy is checked},
     )
     outputs.write(result)
     asked = {"max_force": goal.max_force, "max_steps": goal.max_steps, "freeze": list(goal.frozen)}
-    found = optimization_result(walk, result, asked, time.monotonic() - started)
+    found = optimization_result(walk, result, asked)
     reporter.tell(found.extras["qcsupanova"]["notices"])
     return found
 
 
 def _checked(options: dict[str, Any]) -> Options:
     checked = read_options(options)
-    for name in checked.given().keys() & set(NOT_FOR["optimize"]):
-        raise InputError(f"{flag_of(name)} is not for optimize; drop it, and give it to run at the minimum")
+    if useless := [name for name in checked.given() if name in NOT_FOR["optimize"]]:
+        raise InputError(f"{flag_of(useless[0])} is not for optimize; drop it, and give it to run at the minimum")
     if LIMIT in map(str.lower, checked.levels.basis):
         raise InputError(
             f"--basis {LIMIT} is for energies; optimize in a named basis, such as cc-pvtz, and then use run or rank"
@@ -132,9 +130,9 @@ def _walk(
     system: System, options: Options, goal: Goal, outputs: Outputs, reporter: Reporter
 ) -> tuple[Walk, GrowingSurface]:
     job = first_job(system, options, goal.max_force)
-    said = list(job.notices)
+    notices = list(job.notices)
     if options.energy.embedding in FOUND_CHARGES:
-        said.append(_HELD_CHARGES)
+        notices.append(_HELD_CHARGES)
 
     def tell(walker: Walker, remark: str) -> None:
         reporter.line(step_line(walker.frames, goal.frozen, options.growth.unit, remark))
@@ -144,15 +142,13 @@ def _walk(
     def walk_to_the_end() -> Walker:
         walker = Walker(GrowingSurface(job, engine, reporter), goal, lambda: not time_is_up(), tell)
         while not walker.stop:
-            reporter.begin(f"step {len(walker.frames)}")
+            reporter.stage = f"step {len(walker.frames)}"
             walker.step()
         return walker
 
-    with engine_for([job], said, reporter) as engine:
+    with engine_for([job], notices, reporter) as engine:
         walker = or_from_all_records(walk_to_the_end, engine)
         surface = walker.surface
-        estimate = surface.estimate if walker.stop not in _CUT_SHORT or surface.is_exact else None
-        notices = (*said, *walker.notices, *surface.notices, *engine.notices)
-    return Walk(
-        walker.frames, walker.force, estimate, str(walker.stop), notices, engine.computed, engine.reused
-    ), surface
+        estimate = surface.estimate if walker.stop not in _CUT_SHORT or surface.job.is_exact else None
+        notices += [*walker.notices, *surface.notices, *engine.notices]
+    return Walk(walker.frames, walker.force, estimate, str(walker.stop), notices), surface

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,17 +14,20 @@ from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.engine import Engine
 from qcsupanova.compute.keywords import parse_keywords
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError, OutOfTime, RecordMissing
+from qcsupanova.expansion.matching import skeletons
+from qcsupanova.jobs.api import path_of
 from qcsupanova.jobs.computing import engine_for
 from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job
 from qcsupanova.jobs.optimization.walking import Goal, Walker
-from qcsupanova.jobs.problem import Problem
+from qcsupanova.jobs.problem import Problem, difference_problem
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import ComputingOptions, Options, StructureOptions, names_in, read_options
-from qcsupanova.results.difference_data import Relaxation
+from qcsupanova.results.data import Question, Relaxation
 from qcsupanova.structure import BOHR_PER_ANGSTROM, System
 from qcsupanova.structure.connectivity import broken_bonds, formed_bonds, long_bonds
 from qcsupanova.structure.geometry import pair_lengths
+from qcsupanova.structure.preparation.skeleton_copy import on_skeleton
 from qcsupanova.structure.starts import at_own_geometry, atoms_in_twin, embedded_bonds, embedded_molecules, starts_of
 from qcsupanova.units import KCAL_PER_MOL
 
@@ -37,49 +40,64 @@ _MOST_STARTS = 3
 _MARGINS = (3.0, 1.5, 0.7, 0.3)  # kcal/mol: how far above the lowest a start may lie and still take each next step
 _USUAL_GRADIENTS = 10  # for one species
 _SHARE_OF_TIME = 2 / 3  # of --max-time; the rest is for the energies
-_WAY_OUT = "give a file with the geometry that you mean, or keep the force field's with --no-relax"
+_ADVICE = "give a file with the geometry that you mean, or keep the force field's with --no-relax"
+_NO_RELAXATION_TO_REPLAY = (
+    "The records hold no complete relaxation of the SMILES, so the force field's geometries were replayed, as with "
+    "--no-relax. They may be several kcal/mol off."
+)
 
 
-class Relaxed(NamedTuple):
-    """`computed` and `reused` count the calculations that it took."""
-
+class Geometries(NamedTuple):
     systems: Sequence[System]
-    relaxation: Relaxation | None = None
-    notices: Sequence[str] = ()
-    computed: int = 0
-    reused: int = 0
+    relaxation: Relaxation | None
+    notices: Sequence[str]
 
 
-def can_relax(system: System) -> bool:
+def geometries(
+    question: Question,
+    sources: Sequence[Any],
+    systems: Sequence[System],
+    options: Options,
+    relax: bool,
+    reporter: Reporter,
+) -> Geometries:
+    """A SMILES has no geometry of its own. It is relaxed, or else keeps the force field's."""
+    notices = []
+    if relax and any(map(_can_relax, systems)):
+        problem = difference_problem(question, systems, options, ())  # so that bad options cost no relaxation
+        try:
+            return _relaxed(problem, *_on_shared_skeletons(question, sources, systems, among_smiles=False), reporter)
+        except RecordMissing:
+            notices.append(_NO_RELAXATION_TO_REPLAY)
+    systems, donors = _on_shared_skeletons(question, sources, systems, among_smiles=True)
+    return Geometries(systems, None, notices + _skeleton_notices(question, donors))
+
+
+def _can_relax(system: System) -> bool:
     return system.embedded is not None and len(system.fragment_of) > 1
 
 
-def relaxed(
-    problem: Problem, systems: Sequence[System], keep_conformer: Collection[int], reporter: Reporter
-) -> Relaxed:
+def _relaxed(problem: Problem, systems: Sequence[System], donors: Mapping[int, int], reporter: Reporter) -> Geometries:
     """The `systems`, with those that had no geometry of their own at a minimum. `problem` is what they are for.
 
-    Those in `keep_conformer` start where they are, and the others from the best of a few conformers.
+    Those that have a conformer from one of the `donors` start there, and the others from the best of a few.
     """
-    chosen, names = [index for index, each in enumerate(systems) if can_relax(each)], problem.question.names
+    chosen, names = [index for index, each in enumerate(systems) if _can_relax(each)], problem.question.names
     options, has_time = _options_for([systems[index] for index in chosen], problem.options), _clock()
     method, basis = options.levels.method[0], options.levels.basis[0]
     jobs = [_job(systems[index], options) for index in chosen]
-    found, stops, notices = list(systems), dict[int, str](), []
+    found, stops, notices = list(systems), dict[int, str](), _skeleton_notices(problem.question, donors)
     # The question's own levels are checked too, so that a slip in them costs no relaxation.
     with engine_for([*problem.jobs, *jobs], (), reporter) as engine:
         for index in chosen:
             system, doing = systems[index], f"relaxing {names[index]:.60} at {method}/{basis}"
-            is_set = index in keep_conformer
             twins = [(other, atoms) for other in stops if (atoms := atoms_in_twin(system, systems[other]))]
-            if twins and not is_set:
+            if twins and index not in donors:
                 other, atoms = twins[0]
-                found[index], stops[index] = (
-                    at_own_geometry(system, found[other].structure.coordinates[atoms]),
-                    stops[other],
-                )
+                found[index] = at_own_geometry(system, found[other].structure.coordinates[atoms])
+                stops[index] = stops[other]
                 continue
-            starts = [system.structure.coordinates] if is_set else starts_of(system, _MOST_STARTS, has_time)
+            starts = [system.structure.coordinates] if index in donors else starts_of(system, _MOST_STARTS, has_time)
             try:
                 end, stops[index] = _best_walk(system, starts, options, engine, reporter, doing, has_time)
             except (CalculationsPending, RecordMissing):
@@ -89,12 +107,40 @@ def relaxed(
             except (CalculationError, InputError) as error:
                 for job in problem.jobs:
                     job.check_levels()  # a fault of the question's own is none of the relaxation's
-                raise type(error)(f"{doing}: {str(error).rstrip('.')}; {_WAY_OUT}") from None
+                raise type(error)(f"{doing}: {str(error).rstrip('.')}; {_ADVICE}") from None
             found[index] = at_own_geometry(system, end)
             notices += _surprises(names[index], system, starts[0], end)
     unfinished = tuple(index for index in chosen if stops[index] != "converged")
     relaxation = Relaxation(method=method, basis=basis, species=tuple(chosen), unfinished=unfinished)
-    return Relaxed(found, relaxation, notices, engine.computed, engine.reused)
+    return Geometries(found, relaxation, notices)
+
+
+def _on_shared_skeletons(
+    question: Question, sources: Sequence[Any], systems: Sequence[System], *, among_smiles: bool
+) -> tuple[list[System], dict[int, int]]:
+    """A SMILES in a reaction has no conformer of its own, so it takes that of a skeleton on the other side.
+
+    Returns the systems, and the donor of each that was rebuilt. One SMILES gives to another only `among_smiles`.
+    """
+    is_smiles = [isinstance(each, str) and not path_of(each) for each in sources]
+    found, donors = list(systems), dict[int, int]()
+    if question.quantity != "reaction" or not any(is_smiles):
+        return found, donors
+    for made, used, piece in skeletons(systems, question.coefficients):
+        for taker, donor, atoms in ((made, used, piece), (used, made, {b: a for a, b in piece.items()})):
+            is_settled = taker in donors or taker in donors.values()
+            if is_smiles[taker] and not is_settled and (among_smiles or systems[donor].embedded is None):
+                moved = on_skeleton(found[taker].structure, sources[taker], found[donor].structure, atoms)
+                if moved is not None:
+                    found[taker], donors[taker] = found[taker].with_coordinates(moved), donor
+                    break
+    return found, donors
+
+
+def _skeleton_notices(question: Question, donors: Mapping[int, int]) -> list[str]:
+    names = question.names
+    each = [f"{names[taker]} was rebuilt on the conformer of {names[donor]}" for taker, donor in donors.items()]
+    return [f"{', and '.join(each)}, as far as they share a skeleton."] if each else []
 
 
 def _no_answer_yet(doing: str, seconds_for_a_step: float | None, species_left: int) -> OutOfTime:
@@ -102,7 +148,7 @@ def _no_answer_yet(doing: str, seconds_for_a_step: float | None, species_left: i
     need = f" The relaxations alone need about {math.ceil(seconds / 60)} min more." if seconds else ""
     return OutOfTime(
         f"no answer yet: --max-time ran out while {doing}.{need} What has finished is in the cache, so run the same "
-        f"command with a longer --max-time; or {_WAY_OUT}",
+        f"command with a longer --max-time; or {_ADVICE}",
         seconds,
     )
 
@@ -116,12 +162,8 @@ def _options_for(systems: Sequence[System], asked: Options) -> Options:
     if not asked.levels.program:
         given = parse_keywords(asked.levels.keyword or {})
         keywords |= {name: given[name] for name in ("solvent", "solvent_model") if name in given}
-    level = {
-        "method": _METHOD,
-        "basis": _BASIS_TO_NEON if is_light else _BASIS,
-        "density_fit": True,
-        "keyword": keywords,
-    }
+    basis = _BASIS_TO_NEON if is_light else _BASIS
+    level = {"method": _METHOD, "basis": basis, "density_fit": True, "keyword": keywords}
     kept = {*names_in(StructureOptions, ComputingOptions), "max_atoms"}
     return read_options(level).changed(**{name: value for name, value in asked.given().items() if name in kept})
 
@@ -159,13 +201,13 @@ def _best_walk(
     """Where it ends, and why. All starts take the first steps, and then the lowest goes on alone."""
 
     def tell(walker: Walker, remark: str) -> None:
-        reporter.begin(f"{doing}, step {len(walker.frames)}")
+        reporter.stage = f"{doing}, step {len(walker.frames)}"
 
     def walker_from(start: np.ndarray) -> Walker:
         job = _job(system.with_coordinates(start), options)
         return Walker(GrowingSurface(job, engine, reporter), _goal(system, options), has_time, tell)
 
-    reporter.begin(doing)
+    reporter.stage = doing
     walkers = [walker_from(start) for start in starts if has_time()]
     if not walkers:
         return starts[0], "time"

@@ -18,7 +18,7 @@ from qcsupanova.structure import Structure
 from qcsupanova.structure.docking import docked, molecules_of, touching_groups
 
 _LEAST_GAIN = 5e-3  # bohr: a fall in energy counts if it exceeds the largest force allowed times this
-BROUGHT_TOGETHER = "The molecules lay too far apart to feel each other, and were brought into contact."
+_BROUGHT_TOGETHER = "The molecules lay too far apart to feel each other, and were brought into contact."
 _UNCHECKED = "The records hold no gradients around the last geometry, so it is not known to be a minimum."
 
 
@@ -45,7 +45,7 @@ class Walker:
         self.frames: list[Frame] = []
         self.notices: list[str] = []
         start = surface.job.expansion.system
-        self._start, self._grows = start.structure, surface.grows
+        self._start = start.structure
         self._force = FITTED.optimize.force_share * goal.max_force
         self._may_dock = start.embedded is None and molecules_of(start.structure).any()
         self._descent: Descent | None = None
@@ -74,14 +74,14 @@ class Walker:
             if not self._may_dock:
                 return "apart"
             self._may_dock = False
-            self.notices.append(BROUGHT_TOGETHER)
+            self.notices.append(_BROUGHT_TOGETHER)
             self._jump(docked(self._here(), self._groups())[0], "in contact")
             return None
         if not self._descend() or self._is_apart():
             return None
         if self.force + (surface.estimate or 0.0) >= goal.max_force:
             return "terms" if self.force < self._force else None
-        if surface.stale_bond and not surface.is_exact:
+        if surface.stale_bond and not surface.job.is_exact:
             return "bonds"
         if (lower := self._lower_place()) is None:
             return "converged"
@@ -91,16 +91,15 @@ class Walker:
     def _descend(self) -> bool:
         """Try one step of the optimiser. Return whether it has come to rest."""
         surface = self.surface
-        self._descent = descent = self._descent or Descent(
-            self._here(), self._goal.frozen, self._force, surface.evaluate
-        )
+        descent = self._descent or Descent(self._here(), self._goal.frozen, self._force, surface.evaluate)
+        self._descent = descent
         at_the_end = descent.step()
         if not np.array_equal(descent.coordinates, self.frames[-1].coordinates):
             self._keep(descent.coordinates)
         elif not at_the_end:
             self._tell(self, "the next went uphill, and is tried shorter")
         at_the_end |= self._goal.energy_alone and self.force < self._force
-        if not self._has_time() and self._grows and not surface.is_exact:  # there is no time to check the terms
+        if not self._has_time() and surface.grows and not surface.job.is_exact:  # no time is left to check the terms
             surface.notice_a_changed_bond(descent.coordinates)
             return False
         if surface.follow(descent.coordinates, at_the_end=at_the_end):

@@ -1,8 +1,0 @@
-"""Exit statuses."""
-
-DONE = 0
-FAILED = 1
-BAD_INPUT = 2
-STOPPED_SHORT = 3
-PENDING = 4
-INTERRUPTED = 130
