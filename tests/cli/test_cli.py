@@ -63,10 +63,10 @@ def test_a_limit_exits_with_3_and_still_writes_the_result(command):
     assert "--max-atoms" in errors
 
 
-def test_run_ends_with_a_table_of_iterations(command):
-    status, output, _ = command("run water3.xyz --method hf --basis sto-3g --tol 0 --strategy all")
+def test_a_verbose_run_has_a_table_of_iterations(command):
+    status, output, _ = command("run water3.xyz --method hf --basis sto-3g --tol 0 --strategy all --verbose")
     assert status == 0
-    assert re.search(r"iteration +sets +energy \(kcal/mol\).*\n +1 +4 +-141\d{3}\.", output)
+    assert re.search(r"iteration +added +elements +hartree.*\n +1 +\d +4 +-224\.\d{8} ", output)
     assert "exact" in output
 
 

@@ -90,11 +90,12 @@ def test_the_hasse_diagram_of_pairs_along_a_chain(here):
         qcsupanova.plot_convergence(result)
 
 
-def test_the_whole_is_told_apart_from_contributions(here, fixtures, tmp_path):
-    water = fixtures / "structures" / "water6.xyz"
-    result = qcsupanova.run(water, method="ccsd", basis="6-31g", report=tmp_path / "page.html", **here)
-    (seed,) = [each for each in result.contributions if each.inclusive]
-    assert f"at {seed.level} adds {seed.value:.8f}" in (tmp_path / "page.html").read_text(encoding="utf-8")
+def test_the_whole_is_told_apart_from_contributions(saved, tmp_path):
+    result = Result.load(saved)
+    small = replace(result.contributions[-1], value=0.01, inclusive=False)
+    result = replace(result, contributions=(replace(small, value=-150.25, inclusive=True), small))
+    qcsupanova.report(result, output=tmp_path / "page.html")
+    assert f"at {small.level} adds -150.25000000" in (tmp_path / "page.html").read_text(encoding="utf-8")
     assert max(y for line in qcsupanova.plot_contributions(result).axes[0].lines for y in line.get_ydata()) < 1
 
 
