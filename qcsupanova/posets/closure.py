@@ -9,6 +9,7 @@ import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 from itertools import combinations, combinations_with_replacement
 
 from qcsupanova.posets.inclusion_exclusion import Subset, add_weighted
@@ -20,25 +21,13 @@ _SMALL_GRAPH = 64
 _HULL_MARGIN = 8
 
 
-class _Row(dict[int, tuple[int, ...]]):
-    """What one vertex forces together with each other one, found on first use."""
-
-    __slots__ = ("_forced_by", "_vertex")
-
-    def __init__(self, vertex: int, forced_by: Callable[[int, int], tuple[int, ...]]) -> None:
-        self._vertex, self._forced_by = vertex, forced_by
-
-    def __missing__(self, other: int) -> tuple[int, ...]:
-        forced = self[other] = self._forced_by(self._vertex, other)
-        return forced
-
-
 class ClosureSystem(SubsetPoset):
     """The sets that hold `forced_by(a, b)` for all their vertices a and b."""
 
     def __init__(self, n_vertices: int) -> None:
         super().__init__(n_vertices)
-        self._rows = [_Row(vertex, self.forced_by) for vertex in range(n_vertices)]
+        # What one vertex forces together with each other one, found on first use.
+        self._rows = [cache(partial(self.forced_by, vertex)) for vertex in range(n_vertices)]
         self._obstacles: dict[Subset, Subset] = {}
 
     @abstractmethod
@@ -71,7 +60,7 @@ class ClosureSystem(SubsetPoset):
         jumps: set[Subset] = set()
         for vertex in self._steps(element):
             row = self._rows[vertex]
-            forced = set(row[vertex]).union(*[row[other] for other in element])
+            forced = set(row(vertex)).union(*map(row, element))
             cover = element | {vertex}
             if forced <= cover:
                 if not in_ideal(cover) and (lowers := self._lower_covers_within(cover, inner | forced, settled)):
@@ -89,7 +78,7 @@ class ClosureSystem(SubsetPoset):
         """The hull of `element` and `vertex`, or None if a smaller hull already shows it to be inadmissible."""
         row = self._rows[vertex]
         for other in element:
-            if not element.issuperset(row[other]):
+            if not element.issuperset(row(other)):
                 pair = self._hull(EMPTY, (other, vertex), limit)
                 if pair is None or element <= pair:
                     return pair
@@ -114,7 +103,7 @@ class ClosureSystem(SubsetPoset):
             done.append(vertex)
             row = self._rows[vertex]
             for other in done:
-                for forced in row[other]:
+                for forced in row(other):
                     if forced not in members:
                         members.add(forced)
                         pending.append(forced)
@@ -125,7 +114,7 @@ class ClosureSystem(SubsetPoset):
     def _inner(self, subset: Subset) -> set[int]:
         """All that the vertices of `subset` force."""
         rows = self._rows
-        return set().union(*[rows[first][second] for first, second in combinations_with_replacement(subset, 2)])
+        return set().union(*[rows[first](second) for first, second in combinations_with_replacement(subset, 2)])
 
     def _lower_covers_within(
         self, element: Subset, inner: set[int], wanted: Callable[[Subset], bool]

@@ -34,20 +34,15 @@ class Screen:
         return steps.union(*(self.linked[vertex] for vertex in subset)) - subset
 
     def cliques(self, max_size: int) -> Iterator[Subset]:
-        """Yield every non-empty set of at most `max_size` vertices that passes."""
+        """Every non-empty set of at most `max_size` vertices that passes."""
 
-        def extend(clique: Subset, candidates: list[int]) -> Iterator[Subset]:
-            for position, vertex in enumerate(candidates):
-                larger = clique | {vertex}
-                yield larger
+        def extend(clique: Subset, candidates: set[int]) -> Iterator[Subset]:
+            for vertex in sorted(candidates):
+                yield (larger := clique | {vertex})
                 if len(larger) < max_size:
-                    near = self.near[vertex]
-                    yield from extend(larger, [v for v in candidates[position + 1 :] if v in near])
+                    yield from extend(larger, {other for other in candidates & self.near[vertex] if other > vertex})
 
-        for vertex, near in enumerate(self.near if max_size else ()):
-            yield frozenset((vertex,))
-            if max_size > 1:
-                yield from extend(frozenset((vertex,)), sorted(v for v in near if v > vertex))
+        return extend(EMPTY, set(range(len(self.near))) if max_size else set())
 
 
 class SubsetPoset(ABC):
@@ -96,8 +91,7 @@ class SubsetPoset(ABC):
         settled = self._settled(in_ideal)
         for vertex in self._steps(element):
             cover = element | {vertex}
-            lowers = (cover - {other} for other in element)
-            if not in_ideal(cover) and all(settled(lower) or lower not in self for lower in lowers):
+            if not in_ideal(cover) and all(settled(low := cover - {other}) or low not in self for other in element):
                 yield cover, self.lower_covers(cover)
 
     def exits(self, element: Subset, bound: Subset) -> set[Subset]:
