@@ -5,7 +5,7 @@ from itertools import combinations
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.errors import InputError
-from qcsupanova.subproblems.subsystem import NOTHING, Subproblem, Subset
+from qcsupanova.subproblems.subsystem import EMPTY, Subproblem, Subset
 
 Weighted = Iterator[tuple[Subproblem, int]]
 
@@ -31,9 +31,9 @@ def in_the_cluster_basis(fragments: Subset, level: Level, cluster: Subset) -> We
 def between_parts(pieces: Iterable[Subset], level: Level, bsse: str) -> Weighted:
     """The pieces together minus each alone. With "cp" each has the basis of all these pieces, and of no others."""
     if len(pieces := [piece for piece in pieces if piece]) > 1:
-        together = NOTHING.union(*pieces)
+        together = EMPTY.union(*pieces)
         yield Subproblem(together, level), 1
-        yield from ((Subproblem(piece, level, together - piece if bsse == "cp" else NOTHING), -1) for piece in pieces)
+        yield from ((Subproblem(piece, level, together - piece if bsse == "cp" else EMPTY), -1) for piece in pieces)
 
 
 def each_term_in_its_own_basis(fragments: Subset, level: Level) -> Weighted:

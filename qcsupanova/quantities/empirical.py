@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from qcsupanova.compute.level import Level
 from qcsupanova.quantities.counterpoise import Weighted
-from qcsupanova.subproblems.subsystem import NOTHING, Cutter, Formula, Subproblem, Weights
+from qcsupanova.subproblems.subsystem import EMPTY, Cutter, Formula, Subproblem, Weights
 from qcsupanova.units import in_unit
 
 _ROUNDING = 1e-10  # hartree
@@ -21,7 +21,7 @@ def empirical_weights(
     for each, weight in species:
         for name, rule in rules.items():
             if energy := rule(*cutter.composition(each)):
-                weights[Subproblem(NOTHING, Level(name, None), in_vacuum=True, formula=Formula(energy, each))] = weight
+                weights[Subproblem(EMPTY, Level(name, None), in_vacuum=True, formula=Formula(energy, each))] = weight
     return weights
 
 

@@ -13,7 +13,7 @@ from qcsupanova.errors import InputError
 from qcsupanova.options.table import EnergyOptions
 from qcsupanova.quantities.counterpoise import Weighted, check_ghosts, each_term_in_its_own_basis, in_the_cluster_basis
 from qcsupanova.structure import System
-from qcsupanova.subproblems.subsystem import NOTHING, Cutter, Subproblem, Subset
+from qcsupanova.subproblems.subsystem import EMPTY, Cutter, Subproblem, Subset
 
 
 def total(cutter: Cutter, fragments: Subset, level: Level, bsse: str) -> Weighted:
@@ -36,7 +36,7 @@ def interaction(cutter: Cutter, fragments: Subset, level: Level, bsse: str) -> W
 def atomization(cutter: Cutter, fragments: Subset, level: Level, bsse: str) -> Weighted:
     yield from ((each, -weight) for each, weight in total(cutter, fragments, level, bsse))
     for number, count in Counter(cutter.numbers(fragments)).items():
-        yield Subproblem(NOTHING, level, free_atom=number), count
+        yield Subproblem(EMPTY, level, free_atom=number), count
 
 
 QUANTITIES = {"total": total, "interaction": interaction, "atomization": atomization}

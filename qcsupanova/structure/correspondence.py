@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from qcsupanova.structure.geometry import neighbour_lists
 from qcsupanova.structure.model import Structure
 
 AtomMap = dict[int, int]
@@ -26,7 +25,6 @@ class Correspondence:
 
     def __init__(self, first: Structure, second: Structure) -> None:
         self._structures = first, second
-        self._neighbours = [neighbour_lists(len(each.numbers), each.bonds) for each in self._structures]
         self._colours = self._refined_colours()
 
     def pieces(self, first_free: Collection[int], second_free: Collection[int]) -> Iterator[AtomMap]:
@@ -60,27 +58,16 @@ class Correspondence:
 
     def _refined_colours(self) -> list[np.ndarray]:
         """For each structure and atom, a colour for each radius in bonds (Weisfeiler and Leman's)."""
-
-        def numbered(keys: list[list[tuple]]) -> list[list[int]]:
-            numbers = {key: index for index, key in enumerate(sorted({key for each in keys for key in each}))}
-            return [[numbers[key] for key in each] for each in keys]
-
-        keys = []
-        for structure, neighbours in zip(self._structures, self._neighbours, strict=True):
-            numbers = structure.numbers.tolist()
-            keys.append(
-                [
-                    (z, len(near), sum(numbers[n] == 1 for n in near))
-                    for z, near in zip(numbers, neighbours, strict=True)
-                ]
-            )
-        rounds = [numbered(keys)]
+        # As one graph, so that the two have the same colours.
+        first, second = self._structures
+        count, numbers = len(first.numbers), [*first.numbers.tolist(), *second.numbers.tolist()]
+        neighbours = first.neighbours + [[count + other for other in near] for near in second.neighbours]
+        keys = [(numbers[a], len(near), sum(numbers[n] == 1 for n in near)) for a, near in enumerate(neighbours)]
+        rounds = [_ranks(keys)]
         while len(rounds) < _MOST_ROUNDS and (len(rounds) < 2 or rounds[-1] != rounds[-2]):
-            sides = zip(rounds[-1], self._neighbours, strict=True)
-            rounds.append(
-                numbered([[(c[a], *sorted(c[n] for n in near)) for a, near in enumerate(nb)] for c, nb in sides])
-            )
-        return [np.array([colours[side] for colours in rounds]).T for side in (0, 1)]
+            last = rounds[-1]
+            rounds.append(_ranks([(last[a], *sorted(last[n] for n in near)) for a, near in enumerate(neighbours)]))
+        return np.split(np.array(rounds).T, [count])
 
     def _starts(self, free: tuple[set[int], set[int]]) -> list[tuple[int, int]]:
         """Pairs from the rarest class of heavy atoms that both structures have, at the largest radius that has one."""
@@ -96,7 +83,7 @@ class Correspondence:
         return []
 
     def _grow(self, start: tuple[int, int], free: tuple[set[int], set[int]], found: AtomMap) -> AtomMap:
-        (ours, theirs), (first, second) = self._neighbours, (each.coordinates for each in self._structures)
+        (ours, first), (theirs, second) = ((each.neighbours, each.coordinates) for each in self._structures)
         matched, images, order = dict(found), set(found.values()), []
 
         def join(atom: int, other: int) -> None:
@@ -115,12 +102,16 @@ class Correspondence:
             return -alike, round(float(np.abs(lengths[near] - others).sum()), 4)
 
         join(*start)
+        numbers = self._structures[0].numbers
         for atom in order:
             pairs = [(a, b) for a in ours[atom] for b in theirs[matched[atom]] if a not in matched and b not in images]
             pairs = [(a, b) for a, b in pairs if self._colours[0][a, 0] == self._colours[1][b, 0]]
             for is_hydrogen in (False, True):
-                for pair in sorted(
-                    (p for p in pairs if (self._structures[0].numbers[p[0]] == 1) == is_hydrogen), key=rank
-                ):
+                for pair in sorted((p for p in pairs if (numbers[p[0]] == 1) == is_hydrogen), key=rank):
                     join(*pair)
         return {atom: matched[atom] for atom in order}
+
+
+def _ranks(keys: Sequence[tuple[int, ...]]) -> list[int]:
+    places = {key: index for index, key in enumerate(sorted(set(keys)))}
+    return [places[key] for key in keys]

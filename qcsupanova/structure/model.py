@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.elements import SYMBOLS, hill_formula
+from qcsupanova.structure.geometry import neighbour_lists
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,10 @@ class Structure:
     @cached_property
     def symbols(self) -> tuple[str, ...]:
         return tuple(SYMBOLS[number] for number in self.numbers.tolist())
+
+    @cached_property
+    def neighbours(self) -> list[list[int]]:
+        return neighbour_lists(len(self.numbers), self.bonds)
 
     @cached_property
     def formula(self) -> str:

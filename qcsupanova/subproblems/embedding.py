@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qcsupanova.structure import System
-from qcsupanova.structure.geometry import neighbour_lists
 
 _ROWS_AT_ONCE = 256
 
@@ -31,7 +30,7 @@ class Embedding:
     def __init__(self, system: System, charges: np.ndarray) -> None:
         self.charges = charges
         self._positions = system.structure.coordinates
-        self._neighbours = neighbour_lists(len(charges), system.structure.bonds)
+        self._neighbours = system.structure.neighbours
         self._potential = np.concatenate(
             [_inverse_distances(self._positions, rows)[1] @ charges for rows in _row_blocks(len(charges))]
         )

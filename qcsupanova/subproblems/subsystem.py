@@ -11,14 +11,12 @@ import numpy as np
 from qcsupanova.compute.assembled import Subsystem, converged, is_assembled, with_subsystems
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level, keyed_level
+from qcsupanova.posets import EMPTY, Subset
 from qcsupanova.structure import System, covalent_radii, ground_state_multiplicity, symbol
-from qcsupanova.structure.geometry import neighbour_lists
 from qcsupanova.subproblems.density_sets import density_coefficients
 from qcsupanova.subproblems.embedding import Change, Embedding
 from qcsupanova.subproblems.sites import Sites
 
-Subset = frozenset[int]
-NOTHING: Subset = frozenset()
 _ASSEMBLED_SHARE = 0.6  # of the fragments
 
 
@@ -37,7 +35,7 @@ class Subproblem(NamedTuple):
 
     fragments: Subset
     level: Level
-    ghosts: Subset = NOTHING
+    ghosts: Subset = EMPTY
     in_vacuum: bool = False
     free_atom: int = 0
     formula: Formula | None = None
@@ -104,11 +102,8 @@ class Cutter:
     def bridge(self, fragments: Subset) -> Subset:
         """The outside fragments with two bonded atoms that link atoms both replace, as between a 1,4 pair."""
         owners = {link.removed: link.removed_fragment for link in self._cuts(fragments)}
-        return frozenset(owner for atom, owner in owners.items() if not owners.keys().isdisjoint(self._bonded[atom]))
-
-    @cached_property
-    def _bonded(self) -> list[list[int]]:
-        return neighbour_lists(len(self.system.fragment_of), self.system.structure.bonds)
+        bonded = self.system.structure.neighbours
+        return frozenset(owner for atom, owner in owners.items() if not owners.keys().isdisjoint(bonded[atom]))
 
     def change(self, fragments: Subset) -> Change:
         """How the point charges around these fragments differ from the whole system's."""
@@ -121,11 +116,8 @@ class Cutter:
     def sites(self, subproblem: Subproblem) -> Sites:
         """Where the rows of the calculation's derivatives lie: its atoms, and then its point charges."""
         charged = self.embedding.field(self.change(subproblem.fragments))[0].tolist() if self.embeds(subproblem) else []
-        return _sites(
-            self._atoms(subproblem.fragments | subproblem.ghosts),
-            self._cuts(subproblem.fragments | subproblem.ghosts),
-            charged,
-        )
+        present = subproblem.fragments | subproblem.ghosts
+        return _sites(self._atoms(present), self._cuts(present), charged)
 
     def calculation(
         self, subproblem: Subproblem, driver: str = "energy", properties: tuple[str, ...] = ()
@@ -184,8 +176,8 @@ class Cutter:
         return with_subsystems(level, subsystems)
 
     def _state(self, fragments: Subset) -> tuple[int, int]:
-        parts = [self.system.fragments[index] for index in fragments]
-        return sum(part.charge for part in parts), 1 + sum(part.multiplicity - 1 for part in parts)
+        chosen = [self.system.fragments[index] for index in fragments]
+        return sum(each.charge for each in chosen), 1 + sum(each.multiplicity - 1 for each in chosen)
 
     def _atoms(self, fragments: Subset) -> list[int]:
         return sorted([atom for index in fragments for atom in self.system.fragments[index].atoms])

@@ -8,7 +8,7 @@ import numpy as np
 
 from qcsupanova.structure.correspondence import AtomMap
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
-from qcsupanova.structure.geometry import component_labels, neighbour_lists, pair_lengths
+from qcsupanova.structure.geometry import component_labels, pair_lengths
 from qcsupanova.structure.model import Structure
 from qcsupanova.structure.valence_shell import impossible_pair, misshapen_centres
 
@@ -27,7 +27,7 @@ def on_skeleton(structure: Structure, smiles: str, donor: Structure, shared: Ato
     from rdkit.Chem import rdForceFieldHelpers as fields
 
     count, bonds = len(structure.numbers), structure.bonds.tolist()
-    ours, theirs = neighbour_lists(count, structure.bonds), neighbour_lists(len(donor.numbers), donor.bonds)
+    ours, theirs = structure.neighbours, donor.neighbours
     free, images = set(range(count)) - shared.keys(), set(shared.values())
     for _ in range(_FREE_BONDS):
         free |= {other for atom in free for other in ours[atom]}
