@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, METALS, RADII_ANGSTROM
+from qcsupanova.structure.elements import METALS, RADII_ANGSTROM
 from qcsupanova.structure.mending import mended
-from qcsupanova.structure.superposition import Shape
+from qcsupanova.structure.superposition import distinct
 from qcsupanova.structure.valence_shell import impossible_pair, misshapen_centres, neighbours_of
 
 _MAX_SECONDS = 600
@@ -55,14 +56,9 @@ def low_conformers(molecule: Any, name: str, most: int, has_time: Callable[[], b
         if conformer and not impossible_pair(molecule, conformer.positions):
             found.append(conformer)
     found.sort(key=lambda each: (_TREATMENTS.index(each.treatment), round(each.energy, 2)))
-    numbers, kept = np.array([atom.GetAtomicNum() for atom in molecule.GetAtoms()]), list[tuple[Shape, np.ndarray]]()
-    for each in found:
-        if len(kept) == most or each.treatment != found[0].treatment or each.energy > found[0].energy + _WINDOW:
-            break
-        shape = Shape(numbers, each.positions * BOHR_PER_ANGSTROM)
-        if not any(shape.is_like(other) for other, _ in kept):
-            kept.append((shape, each.positions))
-    return [positions for _, positions in kept]
+    numbers, best = np.array([atom.GetAtomicNum() for atom in molecule.GetAtoms()]), found[0]
+    low = takewhile(lambda each: each.treatment == best.treatment and each.energy <= best.energy + _WINDOW, found)
+    return list(islice(distinct(numbers, (each.positions for each in low)), most))
 
 
 def _conformer(molecule: Any, seed: int, name: str) -> Conformer | None:

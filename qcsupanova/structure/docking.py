@@ -10,7 +10,7 @@ from qcsupanova.structure.electronegativity import ELECTRONEGATIVITY
 from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, METALS, RADII_ANGSTROM
 from qcsupanova.structure.geometry import close_pairs, component_labels, groups_of, pair_lengths
 from qcsupanova.structure.model import Structure
-from qcsupanova.structure.superposition import Shape
+from qcsupanova.structure.superposition import distinct
 
 # In Å and kcal/mol.
 _REACH = 3.7  # beyond two covalent radii, which is about 2 beyond two van der Waals radii
@@ -55,13 +55,8 @@ def docked(structure: Structure, labels: np.ndarray, most: int = 1) -> list[np.n
         tries = [_attached(positions, placed, group, energy, random) for _ in range(_TRIES)]
         tries.sort(key=lambda each: round(each[0], 2))
         positions, placed = tries[0][1], placed + group
-    kept: list[tuple[Shape, np.ndarray]] = []
-    for height, found in tries:
-        coordinates = np.round(found, 4) * BOHR_PER_ANGSTROM
-        shape = Shape(structure.numbers, coordinates)
-        if height < tries[0][0] + _WINDOW and not any(shape.is_like(other) for other, _ in kept):
-            kept.append((shape, coordinates))
-    return [coordinates for _, coordinates in kept[:most]]
+    low = [np.round(found, 4) for height, found in tries if height < tries[0][0] + _WINDOW]
+    return [found * BOHR_PER_ANGSTROM for found in distinct(structure.numbers, low)][:most]
 
 
 def _charges_and_sizes(structure: Structure) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -40,10 +40,6 @@ class Shape:
         target = -other.points if mirrored else other.points
         fits = (self._fit(target, rotation) for rotation in self._rotations(target, other.radii))
         return min((each for each in fits if each is not None), default=None)
-
-    def is_like(self, other: Shape) -> bool:
-        """Whether `other` or its mirror image has this shape."""
-        return self.misfit(other) is not None or self.misfit(other, mirrored=True) is not None
 
     def is_copy_of(self, other: Shape, misfit: float) -> bool:
         """Whether `other` or its mirror image lies within this `misfit`."""
@@ -88,6 +84,16 @@ class Shape:
         before, after = pair_lengths(self.points, pairs), pair_lengths(moved, pairs)
         bonded = np.minimum(before, after) < _BONDED * radii[pairs].sum(axis=1)
         return bool(np.all(np.abs(before - after)[bonded] <= _ANY_BOND))
+
+
+def distinct(numbers: np.ndarray, geometries: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Those of the geometries, in Å, that have the shape of no earlier one, nor of its mirror image."""
+    seen: list[Shape] = []
+    for positions in geometries:
+        shape = Shape(numbers, positions * BOHR_PER_ANGSTROM)
+        if not any(shape.is_copy_of(other, np.inf) for other in seen):
+            seen.append(shape)
+            yield positions
 
 
 def may_be_alike(extents: np.ndarray, own: np.ndarray) -> np.ndarray:
