@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qcsupanova.structure.electronegativity import ELECTRONEGATIVITY
-from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, METALS, RADII_ANGSTROM
+from qcsupanova.structure.elements import BOHR_PER_ANGSTROM, ELECTRONEGATIVITY, METALS, RADII_ANGSTROM
 from qcsupanova.structure.geometry import close_pairs, component_labels, groups_of, pair_lengths
 from qcsupanova.structure.model import Structure
 from qcsupanova.structure.superposition import distinct

@@ -45,6 +45,15 @@ VALENCE_ELECTRONS = (
     {1: 1, 2: 8} | {gas - missing: 8 - missing for gas in NOBLE_GASES - {2} for missing in range(6)} | ION_CHARGE
 )
 
+# Pauling's, as far as a rough geometry needs them.
+_ELECTRONEGATIVITIES = """
+H 2.20 B 2.04 C 2.55 N 3.04 O 3.44 F 3.98 Si 1.90 P 2.19 S 2.58 Cl 3.16
+Ge 2.01 As 2.18 Se 2.55 Br 2.96 Kr 3.00 Sb 2.05 Te 2.10 I 2.66 Xe 2.60
+""".split()  # noqa: SIM905
+_S_BLOCK, _OTHER_METALS = 1.0, 1.7
+ELECTRONEGATIVITY = np.where(np.isin(range(len(SYMBOLS)), list(ION_CHARGE)), _S_BLOCK, _OTHER_METALS)
+ELECTRONEGATIVITY[[NUMBER_OF[name] for name in _ELECTRONEGATIVITIES[::2]]] = [*map(float, _ELECTRONEGATIVITIES[1::2])]
+
 
 def symbol(number: int) -> str:
     """The symbol of the element with this atomic number."""

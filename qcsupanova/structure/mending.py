@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from qcsupanova.structure import valence_shell as shell
-from qcsupanova.structure.electronegativity import ELECTRONEGATIVITY
-from qcsupanova.structure.elements import METALS, RADII_ANGSTROM
+from qcsupanova.structure.elements import ELECTRONEGATIVITY, METALS, RADII_ANGSTROM
 
 _BOND, _ANGLE, _TORSION, _REPULSION = 10.0, 2.0, 0.5, 0.2  # the springs' stiffnesses
 _ROOM = 1.4  # beyond their covalent radii, for atoms that no spring joins

@@ -6,7 +6,7 @@ import numpy as np
 
 from qcsupanova.structure.connectivity import is_stretched, stretches
 from qcsupanova.structure.elements import TRANSITION_METALS
-from qcsupanova.structure.geometry import component_labels
+from qcsupanova.structure.geometry import component_labels, neighbour_lists
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES, residue_indices
@@ -28,10 +28,8 @@ class Protection:
 
     def __init__(self, raw: RawStructure, lewis: Lewis) -> None:
         self._lewis, self._skeleton = lewis, lewis.skeleton
-        self._multiple: dict[int, list[int]] = {}
-        for i, j in lewis.bonds[lewis.orders > 1].tolist():
-            self._multiple.setdefault(i, []).append(j)
-            self._multiple.setdefault(j, []).append(i)
+        partners = neighbour_lists(len(raw.numbers), lewis.bonds[lewis.orders > 1])
+        self._multiple = {atom: own for atom, own in enumerate(partners) if own}
         self._sites = np.flatnonzero((lewis.charges != 0) | (lewis.open_valences > 0)).tolist()
         self.always = dict.fromkeys(self._ring_bonds(raw), "in an aromatic or conjugated ring")
         bonds = lewis.bonds

@@ -11,6 +11,7 @@ from qcsupanova.structure.elements import (
     NOBLE_GASES,
     TRANSITION_METALS,
 )
+from qcsupanova.structure.geometry import component_labels
 from qcsupanova.structure.ground_states import ground_state
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.skeleton import CHALCOGENS, Skeleton
@@ -76,11 +77,7 @@ def find_sites(lewis: Lewis) -> list[Site]:
         else:
             kind = _kind_of_open_valence(skeleton, atom) if valences == 1 else Kind.DOUBTFUL
         sites.append(Site(atom, kind, valences, unpaired))
-    if (
-        [site.kind for site in sites] == [Kind.ANION]
-        and not lewis.charges.any()
-        and _may_be_radical(skeleton, sites[0].atom)
-    ):
+    if [site.kind for site in sites] == [Kind.ANION] and _may_be_radical(lewis, sites[0].atom):
         return [replace(sites[0], kind=Kind.DOUBTFUL)]
     return sites
 
@@ -113,21 +110,17 @@ def _kind_of_open_valence(skeleton: Skeleton, atom: int) -> Kind:
     return Kind.DOUBTFUL if carbonyl and not skeleton.is_linear(partner) else Kind.ANION
 
 
-def _may_be_radical(skeleton: Skeleton, atom: int) -> bool:
+def _may_be_radical(lewis: Lewis, atom: int) -> bool:
     """SH, ClO or a lone alkoxide or thiolate: without a solvent or a counter-ion, as likely radicals as anions."""
-    if skeleton.elements[atom] not in CHALCOGENS:
+    skeleton, count = lewis.skeleton, len(lewis.charges)
+    if skeleton.elements[atom] not in CHALCOGENS or lewis.charges.any():
         return False
     (partner,) = skeleton.neighbours[atom]
     if skeleton.degree(partner) == 1:
         plain = (skeleton.elements[atom], skeleton.elements[partner]) != (8, 1)
     else:
         plain = skeleton.elements[partner] == 6 and skeleton.degree(partner) == 4
-    if not plain or len(skeleton.elements) > _SMALL_MOLECULE:
-        return False
-    molecule = {atom}
-    for _ in skeleton.elements:
-        molecule = molecule.union(*(skeleton.neighbours[member] for member in molecule))
-    return len(molecule) == len(skeleton.elements)
+    return plain and count <= _SMALL_MOLECULE and not component_labels(count, lewis.bonds[lewis.orders > 0]).any()
 
 
 def usual_charges(lewis: Lewis, sites: list[Site]) -> np.ndarray:

@@ -7,8 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from qcsupanova.structure.electronegativity import ELECTRONEGATIVITY
-from qcsupanova.structure.elements import METALS, RADII_ANGSTROM, TRANSITION_METALS, VALENCE_ELECTRONS, atom_label
+from qcsupanova.structure.elements import (
+    ELECTRONEGATIVITY,
+    METALS,
+    RADII_ANGSTROM,
+    TRANSITION_METALS,
+    VALENCE_ELECTRONS,
+    atom_label,
+)
 
 _SHORTENING = {1.5: 0.12, 2.0: 0.18, 3.0: 0.3}  # by bond order
 _POLAR_SHORTENING = 0.05  # for each unit of difference in electronegativity

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from qcsupanova.structure.elements import ION_CHARGE, TRANSITION_METALS
+from qcsupanova.structure.elements import METALS
 from qcsupanova.structure.preparation.protonation import Protonation
 
 _REACH = 4.2
@@ -25,8 +25,9 @@ def place_hydrogens(protonation: Protonation) -> tuple[np.ndarray, np.ndarray]:
     old = np.array(skeleton.positions)
     positions = np.vstack([old, *(_ideal(protonation, atom) for atom in np.flatnonzero(lacking).tolist())])
     numbers = np.concatenate([skeleton.elements, np.ones_like(parents)])
-    metal = np.isin(numbers, [*ION_CHARGE, *TRANSITION_METALS])
-    acceptor = np.isin(numbers, (8, 9, 17)) | ((numbers == 7) & np.pad(_has_lone_pair(protonation), (0, len(parents))))
+    metal = np.isin(numbers, list(METALS))
+    has_lone_pair = np.array([len(around) for around in skeleton.neighbours]) + lacking < 3
+    acceptor = np.isin(numbers, (8, 9, 17)) | ((numbers == 7) & np.pad(has_lone_pair, (0, len(parents))))
     contact = np.select([metal, numbers == 1, numbers > 10], [3.0, 2.1, 2.8], 2.5)
     tree, first = KDTree(np.vstack([old, old[parents]])), count + np.cumsum(lacking) - lacking
     movable = []
@@ -47,11 +48,6 @@ def place_hydrogens(protonation: Protonation) -> tuple[np.ndarray, np.ndarray]:
     return parents, positions[count:]
 
 
-def _has_lone_pair(protonation: Protonation) -> np.ndarray:
-    degrees = np.array([len(around) for around in protonation.skeleton.neighbours])
-    return np.asarray(degrees + protonation.lacking < 3)
-
-
 def _is_trigonal(protonation: Protonation, atom: int) -> bool:
     skeleton, multiple = protonation.skeleton, protonation.multiple
     around = skeleton.neighbours[atom]
@@ -67,15 +63,8 @@ def _ideal(protonation: Protonation, atom: int) -> np.ndarray:
 
     skeleton, count = protonation.skeleton, int(protonation.lacking[atom])
     around = skeleton.neighbours[atom]
-    molecule = Chem.RWMol()
-    for index in range(len(around) + 1):
-        member = Chem.Atom(6)
-        member.SetNoImplicit(True)
-        molecule.AddAtom(member)
-        if index:
-            molecule.AddBond(0, index, Chem.BondType.SINGLE)
+    molecule = Chem.MolFromSmiles(f"[CH{count}]" + "([C])" * len(around), sanitize=False)
     centre, kinds = molecule.GetAtomWithIdx(0), Chem.HybridizationType
-    centre.SetNumExplicitHs(count)
     trigonal = kinds.SP if protonation.multiple[atom] > 1 else kinds.SP2
     centre.SetHybridization(trigonal if _is_trigonal(protonation, atom) else kinds.SP3)
     origin = np.array(skeleton.positions[atom])
