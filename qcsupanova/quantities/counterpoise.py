@@ -5,7 +5,8 @@ from itertools import combinations
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.errors import InputError
-from qcsupanova.subproblems.subsystem import EMPTY, Subproblem, Subset
+from qcsupanova.posets import EMPTY, Subset
+from qcsupanova.subproblems.subsystem import Subproblem
 
 Weighted = Iterator[tuple[Subproblem, int]]
 

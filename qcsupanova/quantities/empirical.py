@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from qcsupanova.compute.level import Level
+from qcsupanova.posets import EMPTY
 from qcsupanova.quantities.counterpoise import Weighted
-from qcsupanova.subproblems.subsystem import EMPTY, Cutter, Formula, Subproblem, Weights
+from qcsupanova.subproblems.subsystem import Cutter, Formula, Subproblem, Weights
 from qcsupanova.units import in_unit
 
 _ROUNDING = 1e-10  # hartree

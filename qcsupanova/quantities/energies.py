@@ -11,9 +11,10 @@ from collections.abc import Sequence
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.errors import InputError
 from qcsupanova.options.table import EnergyOptions
+from qcsupanova.posets import EMPTY, Subset
 from qcsupanova.quantities.counterpoise import Weighted, check_ghosts, each_term_in_its_own_basis, in_the_cluster_basis
 from qcsupanova.structure import System
-from qcsupanova.subproblems.subsystem import EMPTY, Cutter, Subproblem, Subset
+from qcsupanova.subproblems.subsystem import Cutter, Subproblem
 
 
 def total(cutter: Cutter, fragments: Subset, level: Level, bsse: str) -> Weighted:
