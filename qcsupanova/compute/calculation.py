@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable
-from functools import cache, lru_cache
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from qcsupanova.compute.runtime import demand, factor_gibibytes
 from qcsupanova.errors import InputError
 
 if TYPE_CHECKING:
-    from qcelemental.models.v2 import AtomicInput, AtomicSpecification
+    from qcelemental.models.v2 import AtomicInput, Molecule
 
 DRIVERS = ("energy", "gradient", "hessian")
 PROPERTIES = ("charges", "dipole")
@@ -32,21 +32,6 @@ class Calculation:
     ghost, as is an empty `point_charges`. `label` names the atoms in errors, through `str()`, and is not
     in `key`.
     """
-
-    __slots__ = (
-        "_system",
-        "charge",
-        "driver",
-        "geometry",
-        "key",
-        "label",
-        "level",
-        "multiplicity",
-        "numbers",
-        "point_charges",
-        "properties",
-        "real",
-    )
 
     def __init__(
         self,
@@ -103,7 +88,7 @@ class Calculation:
     @property
     def formula(self) -> str:
         real = self.numbers if self.real is None else self.numbers[self.real]
-        return _symbols_and_formula(real.tobytes())[1]
+        return _symbols_and_formula(real)[1]
 
     def energy_key(self, level: Level) -> str:
         """The key of a plain energy calculation of the same atoms and point charges at `level`."""
@@ -115,15 +100,16 @@ class Calculation:
 
     def replace(self, **changes: Any) -> Calculation:
         """A copy with some of the constructor's arguments changed."""
-        arguments = {name: getattr(self, name) for name in self.__slots__ if name not in ("_system", "key")}
+        arguments = {name: value for name, value in vars(self).items() if name not in ("_system", "key")}
         return Calculation(**(arguments | changes))
 
     def to_atomic_input(self) -> AtomicInput:
         """The QCSchema v2 input, in the frame given. Charge and spin are not validated again."""
-        template = _template()
-        symbols, formula = _symbols_and_formula(self.numbers.tobytes())
+        from qcelemental.models.v2 import AtomicInput
+
+        symbols, formula = _symbols_and_formula(self.numbers)
         atoms = {
-            "symbols": symbols.copy(),
+            "symbols": np.array(symbols),
             "name": formula,
             "geometry": self.geometry.copy(),
             "molecular_charge": float(self.charge),
@@ -137,13 +123,9 @@ class Calculation:
             keywords["point_charges"] = self.point_charges.tolist()
         if self.properties and self.level.program == PYSCF_PROGRAM:
             keywords["properties"] = list(self.properties)
-        specification = _specification(self.level, self.driver)
-        return template.model_copy(
-            update={
-                "molecule": template.molecule.model_copy(update=atoms),
-                "specification": specification.model_copy(update={"keywords": keywords, "extras": {}}),
-            }
-        )
+        model = {"method": self.level.method, "basis": self.level.basis}
+        specification = {"program": self.level.program, "driver": self.driver, "model": model, "keywords": keywords}
+        return AtomicInput(molecule=_template().model_copy(update=atoms), specification=specification)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Calculation) and self.key == other.key
@@ -195,37 +177,21 @@ class Calculation:
         return digest.hexdigest()
 
 
-@lru_cache(maxsize=1024)
-def level_key(level: Level) -> str:
-    """A hash of a level, whose content may be as long as a basis file."""
-    return hashlib.sha256(level.content.encode()).hexdigest()[:32]
-
-
 def _key(system: str, level: Level, driver: str, properties: tuple[str, ...]) -> str:
-    text = f"{system} {level_key(level)} {driver} {','.join(properties)}"
+    text = f"{system} {level.key} {driver} {','.join(properties)}"
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 @cache
-def _template() -> AtomicInput:
-    """A validated input. Copying it is many times faster than validating another."""
-    from qcelemental.models.v2 import AtomicInput, Molecule
+def _template() -> Molecule:
+    """A validated molecule. Copying it is many times faster than validating another."""
+    from qcelemental.models.v2 import Molecule
 
-    molecule = Molecule(symbols=["He"], geometry=[0.0, 0.0, 0.0], fix_com=True, fix_orientation=True)
-    return AtomicInput(molecule=molecule, specification=_specification(Level("hf", None), "energy"))
-
-
-@lru_cache(maxsize=1024)
-def _specification(level: Level, driver: str) -> AtomicSpecification:
-    from qcelemental.models.v2 import AtomicSpecification
-
-    model = {"method": level.method, "basis": level.basis}
-    return AtomicSpecification(program=level.program, driver=driver, model=model)
+    return Molecule(symbols=["He"], geometry=[0.0, 0.0, 0.0], fix_com=True, fix_orientation=True)
 
 
-@lru_cache(maxsize=4096)
-def _symbols_and_formula(numbers: bytes) -> tuple[NDArray[np.str_], str]:
+def _symbols_and_formula(numbers: NDArray[np.int64]) -> tuple[list[str], str]:
     from qcelemental import molutil, periodictable
 
-    symbols = [periodictable.to_E(number) for number in np.frombuffer(numbers, dtype="<i8").tolist()]
-    return np.array(symbols), molutil.molecular_formula_from_symbols(symbols)
+    symbols = [periodictable.to_E(number) for number in numbers.tolist()]
+    return symbols, molutil.molecular_formula_from_symbols(symbols)

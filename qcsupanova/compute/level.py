@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -44,6 +45,11 @@ class Level:
         """All that the level adds to a cache key, as canonical JSON."""
         fields = [self.program, self.method, self.basis, dict(self.keywords)]
         return json.dumps(fields, sort_keys=True, separators=(",", ":"), allow_nan=False)
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of the content, which may be as long as a basis file."""
+        return hashlib.sha256(self.content.encode()).hexdigest()[:32]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Level) and self.content == other.content

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from qcsupanova.compute.cache import encoding
 from qcsupanova.compute.cache.store import RecordCache
-from qcsupanova.compute.calculation import Calculation, level_key
+from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, InputError
@@ -75,7 +75,7 @@ def write_fixture(entries: Iterable[tuple[Calculation, Record]], path: Path) -> 
     """Replace `path` at one stroke: a header, then the levels, then the records."""
     levels, records = {}, {}
     for calculation, record in entries:
-        level = level_key(calculation.level)
+        level = calculation.level.key
         levels[level] = f'{{"level":"{level}","content":{calculation.level.content}}}'
         given = encoding.to_json(encoding.encode_calculation(calculation))
         found = encoding.to_json(encoding.encode_record(record))

@@ -20,7 +20,7 @@ from typing import Self
 from qcsupanova.compute.cache import encoding
 from qcsupanova.compute.cache.passing_down import passed_down
 from qcsupanova.compute.cache.salvage import surviving_rows, tolerant
-from qcsupanova.compute.calculation import Calculation, level_key
+from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.record import Record
 from qcsupanova.errors import CalculationError, InputError, QCSupanovaError
@@ -96,10 +96,9 @@ class RecordCache(AbstractContextManager["RecordCache"]):
         """Store finished calculations, all or none, and count the new ones. A stored record never changes."""
         levels, calculations, answers = {}, [], []
         for calculation, record in entries:
-            level = level_key(calculation.level)
-            levels[level] = calculation.level.content
+            levels[calculation.level.key] = calculation.level.content
             content = encoding.to_json(encoding.encode_calculation(calculation))
-            calculations.append((calculation.key, level, content))
+            calculations.append((calculation.key, calculation.level.key, content))
             for request, answer in [(calculation.key, record), *passed_down(calculation, record)]:
                 origin = {"seconds": answer.seconds, "server_id": answer.server_id, "server": answer.server}
                 content = encoding.to_json(encoding.encode_record(answer) | origin)
