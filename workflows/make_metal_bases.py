@@ -10,7 +10,7 @@ These metals have a noble gas's s and p shell below their valence s, and both ar
 Where there are orbitals, the series is expanded in their primitives, and all are made orthonormal. Otherwise the two
 would be almost linearly dependent. Nothing is fitted to a molecule or to a measurement.
 
-Cached records know these sets by name, so files that differ need an entry in `compute/basis_revision.py`.
+Cached records know these sets by name, so files that differ need an entry in `compute/doubtful.py`.
 """
 
 from __future__ import annotations

@@ -1,31 +1,39 @@
 """Which records from before the third revision may be wrong, or may hide that their method had broken down.
 
 Those froze the lowest orbitals, never tested a closed shell's SCF, let an open shell's fall out of its spin state,
-and hold no diagnostics. The rest are as good as new ones.
+and hold no diagnostics. Some names of bases meant other functions. The rest are as good as new ones.
 """
 
 from __future__ import annotations
 
-from qcsupanova.compute.basis_revision import basis_has_changed
+import re
+from collections.abc import Collection
+from functools import cache
+
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.hueckel import frontier_energies
-from qcsupanova.compute.instability import UNSTABLE_SCF
 from qcsupanova.compute.keywords import REVISION
-from qcsupanova.compute.level import PYSCF_PROGRAM
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.record import Record
+from qcsupanova.compute.polar_basis import OWN_SET_ECPS, adds_diffuse_shells, is_polar, lacks_core_functions
+from qcsupanova.compute.record import UNSTABLE_SCF, Record
 from qcsupanova.compute.shells import DEEP_CORES
+from qcsupanova.errors import InputError
 
 _CORE_MARGIN = 1.0  # hartree: what charges and bonds can move one atom's orbitals against another's
 # In eV. An empty orbital below the first is a dangling bond's, and one below the second is of a π system.
 _DANGLING, _UNSATURATED, _NARROW_GAP = -11.0, -7.0, 1.5
+_LANTHANUM = 57
+# These kept their fitting bases. Knowing so saves most runs the import of PySCF.
+_ORGANIC_ELEMENTS = {1, 5, 6, 7, 8, 9, 14, 15, 16, 17}
+_COMMON_BASES = r"(polar-)?(aug-)?cc-pv[dtq5]z|def2-(svp|tzvpp?)|sto-3g|6-311?\+{0,2}g(\*{0,2}|\(d(,p)?\))"
 
 
 def is_doubtful(calculation: Calculation, record: Record) -> bool:
     level = calculation.level
     if record.revision >= REVISION or level.program != PYSCF_PROGRAM:
         return False
-    if UNSTABLE_SCF in record.energies or basis_has_changed(level, frozenset(calculation.numbers.tolist())):
+    if UNSTABLE_SCF in record.energies or basis_has_changed(level, calculation.numbers.tolist()):
         return True
     return _may_be_in_a_wrong_state(calculation) or _may_have_a_wrong_core(calculation)
 
@@ -47,3 +55,42 @@ def _may_have_a_wrong_core(calculation: Calculation) -> bool:
     from qcsupanova.compute.harness.frozen_core import cores_may_interleave
 
     return cores_may_interleave(level, numbers, _CORE_MARGIN)
+
+
+def basis_has_changed(level: Level, numbers: Collection[int]) -> bool:
+    """Whether any of these elements, ghosts included, has other functions, another ECP or another frozen core."""
+    return any(_has_changed(level, number) for number in set(numbers))
+
+
+@cache
+def _has_changed(level: Level, number: int) -> bool:
+    if (is_polar(level.basis) and number in OWN_SET_ECPS) or adds_diffuse_shells(level.basis, number):
+        return True
+    if lacks_core_functions(level.basis, number):
+        return True
+    try:
+        return _fitting_has_changed(level, number) or _core_has_changed(level, number)
+    except InputError:  # the level is refused for this element, so no record of it can be trusted
+        return True
+
+
+def _fitting_has_changed(level: Level, number: int) -> bool:
+    """The default was always PySCF's."""
+    if not level.keywords.get("density_fit") or "auxiliary_basis" in level.keywords:
+        return False
+    if number in _ORGANIC_ELEMENTS and re.fullmatch(_COMMON_BASES, str(level.basis)):
+        return False
+    from qcsupanova.compute.harness.basis import usual_fitting_serves
+
+    return not usual_fitting_serves(level, number)
+
+
+def _core_has_changed(level: Level, number: int) -> bool:
+    """Lanthanum's 5s and 5p were frozen, and an ECP's orbitals were taken off a core whether or not they were in it."""
+    if number < _LANTHANUM or not level.keywords.get("frozen_core"):
+        return False
+    from qcsupanova.compute.harness.basis import core_orbitals, count_element
+
+    _, electrons, frozen = count_element(level, number)
+    earlier = 27 if (number, level.keywords["frozen_core"]) == (_LANTHANUM, "valence") else core_orbitals(level, number)
+    return frozen != max(earlier - (number - electrons) // 2, 0)

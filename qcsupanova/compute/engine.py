@@ -22,9 +22,9 @@ from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import no_later_than_the_cut_off
 from qcsupanova.compute.doubtful import is_doubtful
-from qcsupanova.compute.instability import UNSTABLE_SCF, instability_notices
 from qcsupanova.compute.level import revised
-from qcsupanova.compute.record import Record
+from qcsupanova.compute.record import UNSTABLE_SCF, Record
+from qcsupanova.compute.reliability import instability_notices
 from qcsupanova.compute.time_needed import out_of_time
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError, RecordMissing
 

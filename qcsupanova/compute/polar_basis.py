@@ -1,7 +1,7 @@
 """polar-cc-pVnZ: correlation-consistent bases with diffuse functions only on the elements that have lone pairs.
 
 polar-aug-cc-pVnZ has them on all.
-Cached records know these functions by name alone, so a change of the rule needs an entry in `basis_revision`.
+Cached records know these functions by name alone, so a change of the rule needs an entry in `doubtful`.
 """
 
 import re

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from qcsupanova.compute.assembled import RESIDUAL
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.instability import UNSTABLE_SCF
 from qcsupanova.compute.sizes import Sizes
 from qcsupanova.errors import CalculationError
 
@@ -20,6 +19,9 @@ if TYPE_CHECKING:
 
 EXTRAS_VERSION = 1
 """The format of what our harness adds to a result, which a QCFractal server keeps for good."""
+
+UNSTABLE_SCF = "unstable-scf"
+"""In a record's `energies`: that of the first SCF solution, if a lower one took its place."""
 
 _CORRELATED = ("ccsdtq", "ccsdt", "ccsd_prt_pr", "ccsd", "mp2")  # as QCSchema's properties spell them
 

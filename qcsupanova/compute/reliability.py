@@ -6,7 +6,7 @@ in `workflows/validation/diagnostics.py`.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from qcsupanova.compute.methods import MethodInfo
 
@@ -18,6 +18,7 @@ _LARGEST_D2_OF_AN_ATOM = 0.7  # its s² and p² lie close, which costs little
 _LARGEST_PAIR_IN_MP2, _MOST_EXCESS_IN_MP2 = 0.35, 0.35
 # Lee and Taylor; Rienstra-Kiracofe, Allen and Schaefer; and a tenth of S(S+1), the usual rule.
 _USUAL_T1, _USUAL_T1_OF_A_RADICAL, _USUAL_EXCESS = 0.02, 0.045, 0.1
+_MOST_NAMED = 3
 
 _APPLY = {
     "scf": ("s_squared", "unpairing"),
@@ -60,6 +61,16 @@ def unusual(t1: float | None, s_squared: float | None, pure: float) -> str | Non
     if s_squared is not None and s_squared > (1 + _USUAL_EXCESS) * pure:
         said.append(f"<S²> = {s_squared:.2f} (a pure state has {pure:g})")
     return ", ".join(said) or None
+
+
+def instability_notices(formulas: Collection[str]) -> list[str]:
+    """Of calculations whose SCF left its first solution for a lower one."""
+    if not formulas:
+        return []
+    named = ", ".join(sorted(formulas)[:_MOST_NAMED])
+    if len(formulas) > _MOST_NAMED:
+        named += f" and {len(formulas) - _MOST_NAMED} more"
+    return [f"An SCF instability was followed to a lower solution in {named}, so plain PySCF can give another energy."]
 
 
 def _second_configuration(evidence: str) -> str:

@@ -9,7 +9,7 @@ from pyscf import df, gto, mp, scf
 from pyscf.data.elements import ELEMENTS
 
 import qcsupanova
-from qcsupanova.compute.basis_revision import basis_has_changed
+from qcsupanova.compute.doubtful import basis_has_changed
 from qcsupanova.compute.harness.basis import (
     auxiliary_shells,
     core_potential,

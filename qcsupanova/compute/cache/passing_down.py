@@ -9,9 +9,8 @@ from typing import Any
 
 from qcsupanova.compute.cache.encoding import ARRAYS
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.instability import UNSTABLE_SCF
 from qcsupanova.compute.level import Level, energy_level, lower_levels
-from qcsupanova.compute.record import Record
+from qcsupanova.compute.record import UNSTABLE_SCF, Record
 
 
 def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str, Record]]:

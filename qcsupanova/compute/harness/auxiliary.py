@@ -1,7 +1,7 @@
 """Whether a fitting basis serves an orbital basis, and one that does.
 
 PySCF's default is made for an SCF, but ours also fits the products of occupied and virtual orbitals.
-Cached records know a default by the orbital basis alone, so a change of these rules needs an entry in `basis_revision`.
+Cached records know a default by the orbital basis alone, so a change of these rules needs an entry in `doubtful`.
 """
 
 from __future__ import annotations
