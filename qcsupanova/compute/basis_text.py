@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 from qcsupanova.errors import InputError
 from qcsupanova.text_files import read_text
 
+OPTIONS = {"basis": "--basis", "auxiliary basis": "--keyword auxiliary_basis", "ECP": "--keyword ecp"}
 ORBITAL_BLOCK = "ao basis"
 _SUFFIXES = (".nw", ".nwchem", ".gbs", ".g94", ".json", ".ecp", ".bas", ".basis", ".dat", ".txt")
 _FOLDER = r"(?i)[^(]*/(?!(j|jk|c)$)"  # other slashes are in names, such as def2/J
@@ -33,9 +34,9 @@ class Block(NamedTuple):
         return {line.split()[0] for line in self.lines if line[0].isalpha()}
 
 
-def file_content(given: str, what: str, option: str) -> str | None:
+def file_content(given: str, what: str) -> str | None:
     """The text of the file that `given` names, or that it is. None if it is the name of a set."""
-    path = os.path.expanduser(given)
+    path, option = os.path.expanduser(given), OPTIONS[what]
     if "\n" in given:
         text = given
     elif os.path.isfile(path):

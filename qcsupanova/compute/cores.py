@@ -1,9 +1,14 @@
-"""Which subshells of an atom are frozen. PySCF's chemical core is smaller than these for Li, Be, Na and Mg."""
+"""The elements' shells, and which are frozen. PySCF's chemical core is smaller than these for Li, Be, Na and Mg."""
 
 NOBLE_GAS_CORES = ("noble-gas", "inner-noble-gas")
 NAMED_CORES = (*NOBLE_GAS_CORES, "valence")
 SOFT_CORES = {11, 12, 19, 20, 37, 38, 55, 56, 57}
 """The metals whose outer core lies among the valence orbitals of their neighbours, and so must be correlated."""
+DEEP_CORES = frozenset({1, 2, *range(5, 11), *range(14, 19)})
+"""Any core of these elements lies over 2 hartree below all their valence orbitals."""
+S_BLOCK_METALS = frozenset({3, 4, 11, 12, 19, 20, 30, 37, 38, 48, 55, 56, 80})
+"""With zinc's group. Their free atoms leave empty a p shell that their bonds use."""
+D_AND_F_BLOCKS = frozenset({*range(21, 31), *range(39, 49), *range(57, 81), *range(89, 113)})
 
 _NOBLE_GASES = (2, 10, 18, 36, 54, 86)
 

@@ -24,11 +24,7 @@ from qcsupanova.errors import InputError
 PYSCF_PROGRAM = "qcsupanova-pyscf"
 """The name under which our PySCF harness is registered with QCEngine."""
 
-_FILES = {
-    "basis": ("basis", "--basis"),
-    "auxiliary_basis": ("auxiliary basis", "--keyword auxiliary_basis"),
-    "ecp": ("ECP", "--keyword ecp"),
-}
+_FILES = {"basis": "basis", "auxiliary_basis": "auxiliary basis", "ecp": "ECP"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +99,8 @@ def make_level(
         if parsed.setdefault(name, value) != value:
             raise InputError(f"Method {given} contradicts {name}={str(parsed[name]).lower()}; give --method {method}.")
     parsed["basis"] = basis or own_basis(method) or ""
-    for name, (what, option) in _FILES.items():
-        if parsed.get(name) and (text := file_content(parsed[name], what, option)):
+    for name, what in _FILES.items():
+        if parsed.get(name) and (text := file_content(parsed[name], what)):
             parsed[f"{name}_text"] = text
         if f"{name}_text" in parsed:
             parsed[name] = content_name(parsed[f"{name}_text"])

@@ -34,7 +34,7 @@ def basis_files(options: LevelOptions, levels: Collection[Level]) -> dict[str, s
     files = {}
     for name in named_bases(options) if used else ():
         with suppress(InputError):  # a Surface may outlive its files
-            if (text := file_content(name, "basis", "--basis")) and text in used:
+            if (text := file_content(name, "basis")) and text in used:
                 files[name] = text
     return files
 

@@ -11,10 +11,11 @@ from typing import Any
 from basis_set_exchange.manip import autoaux_basis
 from pyscf import gto
 
+from qcsupanova.compute.cores import D_AND_F_BLOCKS
+
 Shells = list[Any]
 
 _S_BLOCK_METALS = {3, 4, 11, 12, 19, 20, 37, 38, 55, 56, 87, 88}
-_D_AND_F_BLOCKS = {*range(21, 31), *range(39, 49), *range(57, 81), *range(89, 113)}
 _BERYLLIUM, _CALCIUM, _KRYPTON = 4, 20, 36
 _DOUBLE_ZETA_S_FUNCTIONS = 3  # of Li and Be
 
@@ -35,12 +36,12 @@ def fits_correlation(fitting: Shells, orbital: Shells, number: int, published: b
     A generated set takes its exponents from the orbital basis, so only a `published` one can fail to be tight enough.
     """
     highest = _highest(orbital)
-    valence = 2 if number in _D_AND_F_BLOCKS else 1
+    valence = 2 if number in D_AND_F_BLOCKS else 1
     if published and number == 1:
         valence = 0
     if _highest(fitting) < min(highest + valence, 2 * highest):
         return False
-    if not published or number not in _S_BLOCK_METALS | _D_AND_F_BLOCKS:
+    if not published or number not in _S_BLOCK_METALS | D_AND_F_BLOCKS:
         return True
     # Beyond double zeta a metal's basis correlates its outer core, of which a set for the SCF knows nothing.
     if number <= _BERYLLIUM:

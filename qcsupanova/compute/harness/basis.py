@@ -18,9 +18,10 @@ from pyscf.gto.basis import load as _pyscf_load
 from qcsupanova.compute.cores import NAMED_CORES, frozen_subshells, named_core, orbitals_in
 from qcsupanova.compute.draft import COARSE, coarse_shells
 from qcsupanova.compute.harness.auxiliary import autoaux_shells, fits_correlation, fits_exchange, fits_the_core
-from qcsupanova.compute.harness.basis_files import OPTIONS, exchange_potentials, file_potentials, file_shells
-from qcsupanova.compute.harness.metal_bases import own_shells, with_diffuse_shells
-from qcsupanova.compute.harness.recipe_bases import RECIPE_BASES, recipe_shells
+from qcsupanova.compute.basis_text import OPTIONS
+from qcsupanova.compute.harness.basis_files import exchange_potentials, file_potentials, file_shells
+from qcsupanova.compute.harness.own_bases import own_shells, with_diffuse_shells
+from qcsupanova.compute.harness.own_bases import RECIPE_BASES, recipe_shells
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional
@@ -69,7 +70,7 @@ def orbital_shells(level: Level, number: int) -> Shells:
         )
     if "gth" in name:
         raise InputError(f"Basis {name} needs GTH pseudopotentials, which we do not run; change --basis.")
-    return _named_shells(name, number, "basis", "--basis")
+    return _named_shells(name, number, "basis")
 
 
 @cache
@@ -115,10 +116,10 @@ def auxiliary_shells(level: Level, number: int) -> Shells:
     if level.keywords.get("auxiliary_basis") == COARSE:
         return coarse_shells(number, orbital_shells(level, number))
     if name := level.keywords.get("auxiliary_basis"):
-        return _named_shells(name, number, "auxiliary basis", "--keyword auxiliary_basis=NAME")
+        return _named_shells(name, number, "auxiliary basis")
     if usual_fitting_serves(level, number):
         return _usual_fitting(level, number)[1]
-    if name := _larger_fitting_name(level, number):
+    if name := default_fitting_name(level, number):
         return _load(name, number)
     return autoaux_shells(_lone_atom(number, orbital_shells(level, number)), number)
 
@@ -127,14 +128,9 @@ def default_fitting_name(level: Level, number: int) -> str | None:
     """The published set that fits this element when none is named. None if its functions are generated."""
     if usual_fitting_serves(level, number):
         return _usual_fitting(level, number)[0]
-    return _larger_fitting_name(level, number)
-
-
-def _larger_fitting_name(level: Level, number: int) -> str | None:
-    """For Ga to Kr, the triple-zeta set has the g functions that the double-zeta set lacks, and beats AutoAux."""
-    if number not in _GALLIUM_TO_KRYPTON or (name := _usual_fitting(level, number)[0]) is None:
-        return None
-    return name.replace("dz", "tz") if name.endswith("cc-pvdz-jkfit") else None
+    # For Ga to Kr, the triple-zeta set has the g functions that the double-zeta set lacks, and beats AutoAux.
+    name = _usual_fitting(level, number)[0] if number in _GALLIUM_TO_KRYPTON else None
+    return name.replace("dz", "tz") if name and name.endswith("cc-pvdz-jkfit") else None
 
 
 @cache
@@ -220,15 +216,8 @@ def _pickled_shells(*args: Any, **kwargs: Any) -> bytes:
 
 
 def _lone_atom(number: int, basis: str | Shells) -> gto.Mole:
-    symbol = ELEMENTS[number]
-    return gto.M(
-        atom=[(symbol, (0, 0, 0))],
-        basis=basis if isinstance(basis, str) else {symbol: basis},
-        spin=number % 2,
-        cart=False,
-        verbose=0,
-        parse_arg=False,
-    )
+    atoms = [(ELEMENTS[number], (0, 0, 0))]
+    return gto.M(atom=atoms, basis=basis, spin=number % 2, cart=False, verbose=0, parse_arg=False)
 
 
 def _basis_name(level: Level, number: int) -> str:
@@ -245,9 +234,7 @@ def _polar_shells(level: Level, number: int) -> Shells:
     if not is_covered(number):
         raise InputError(f"The basis {level.basis} covers {COVERED}, and not {ELEMENTS[number]}; change --basis.")
     name = _basis_name(level, number)
-    shells = (
-        own_shells(name, number) if _has_own_set(level, number) else _named_shells(name, number, "basis", "--basis")
-    )
+    shells = own_shells(name, number) if _has_own_set(level, number) else _named_shells(name, number, "basis")
     return with_diffuse_shells(shells) if adds_diffuse_shells(level.basis, number) else shells
 
 
@@ -281,10 +268,10 @@ def _is_pople(name: str) -> bool:
     return re.fullmatch(pattern, _squeezed(name)) is not None
 
 
-def _named_shells(name: str, number: int, kind: str, option: str) -> Shells:
+def _named_shells(name: str, number: int, kind: str) -> Shells:
     if shells := _load(name, number):
         return shells
-    known = _known_names()
+    known, option = _known_names(), OPTIONS[kind]
     if _squeezed(name) in map(_squeezed, known) or _load(name, 6):
         raise InputError(f"The {kind} {name} has no functions for {ELEMENTS[number]}; change {option}.")
     raise InputError(

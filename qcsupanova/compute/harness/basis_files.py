@@ -12,12 +12,10 @@ from typing import Any
 from basis_set_exchange.readers import read_formatted_basis_str
 from pyscf.gto.basis import bse
 
-from qcsupanova.compute.basis_text import ORBITAL_BLOCK, Block, nwchem_blocks, text_format
+from qcsupanova.compute.basis_text import OPTIONS, ORBITAL_BLOCK, Block, nwchem_blocks, text_format
 from qcsupanova.errors import InputError
 
 ByElement = dict[str, list[Any]]
-
-OPTIONS = {"basis": "--basis", "auxiliary basis": "--keyword auxiliary_basis", "ECP": "--keyword ecp"}
 
 
 @cache

@@ -14,7 +14,7 @@ from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solvers import SAME_STATE, descend, has_converged, rescue, second_order
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.reliability import BROKEN_PAIR
-from qcsupanova.compute.shells import has_open_inner_shell
+from qcsupanova.compute.cores import D_AND_F_BLOCKS
 
 # In hartree. The other orbitals relax, so the frontier's curvature is too high: by up to 0.05 in the saddle points of
 # 200 vertical cations and triplets. A free rotation shows about 0.02. A functional relaxes less.
@@ -75,7 +75,7 @@ def best_of(states: Iterable[State]) -> State:
 
 def has_competing_states(problem: Problem) -> bool:
     """Open d and f shells have minima of different occupation, which no downhill step connects."""
-    return bool(problem.unpaired) and any(map(has_open_inner_shell, problem.real_numbers))
+    return bool(problem.unpaired) and not D_AND_F_BLOCKS.isdisjoint(problem.real_numbers)
 
 
 def _is_plainly_stable(problem: Problem, mf: Any) -> bool:

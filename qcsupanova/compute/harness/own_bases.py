@@ -1,4 +1,4 @@
-"""The basis sets of the recipes that neither PySCF nor the Basis Set Exchange has, from H to Ar.
+"""Basis sets that no library has: those of the recipes, from H to Ar, and what the polar- sets need for some metals.
 
 Cached records know these sets by name alone, so what a name means can never change.
 """
@@ -25,6 +25,7 @@ _TIGHT_D = {
     "ccca-cc-pvtz-dk": "cc-pv(t+d)z",
 }
 _ALUMINIUM, _ARGON = 13, 18
+_DIFFUSE_RATIO = 2.5  # as in the published augmented sets of these metals
 
 RECIPE_BASES = (*_CARRIED, *_TIGHT_D)
 
@@ -34,10 +35,24 @@ def recipe_shells(name: str, number: int, load: Callable[[str, int], list[Any]])
     if number > _ARGON:
         raise InputError(f"The basis {name} ends at argon, and has nothing for {ELEMENTS[number]}; change --basis.")
     if name in _CARRIED:
-        text = (files(__package__) / "bases" / f"{name}.nw").read_text(encoding="ascii")
-        return file_shells(text, "basis")[ELEMENTS[number]]
+        return own_shells(name, number)
     shells = load(name.removeprefix("ccca-"), number)
     if number < _ALUMINIUM:
         return shells
     d_shells = [shell for shell in load(_TIGHT_D[name], number) if shell[0] == 2]
     return sorted([*(shell for shell in shells if shell[0] != 2), *d_shells], key=lambda shell: shell[0])
+
+
+def own_shells(name: str, number: int) -> list[Any]:
+    """From a file in the package. `workflows/make_metal_bases.py` writes those of the metals, and says how."""
+    text = (files(__package__) / "bases" / f"{name}.nw").read_text(encoding="ascii")
+    return file_shells(text, "basis")[ELEMENTS[number]]
+
+
+def with_diffuse_shells(shells: list[Any]) -> list[Any]:
+    """One more function of each angular momentum, beyond the most diffuse."""
+    added = [
+        [momentum, [min(row[0] for shell in shells if shell[0] == momentum for row in shell[1:]) / _DIFFUSE_RATIO, 1.0]]
+        for momentum in {shell[0] for shell in shells}
+    ]
+    return sorted([*shells, *added], key=lambda shell: shell[0])
