@@ -2,7 +2,7 @@ import pytest
 from pyscf import gto
 
 from qcsupanova.compute.harness import check_level, element_sizes
-from qcsupanova.compute.harness.counts import count_integrals
+from qcsupanova.compute.harness.factors import count_integrals
 from qcsupanova.compute.level import make_level
 from qcsupanova.errors import InputError
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
-
-__all__ = ["check_level", "element_sizes", "register"]
+from qcsupanova.errors import InputError
 
 
 def register() -> None:
@@ -28,10 +28,15 @@ def check_level(level: Level, numbers: Iterable[int], *, open_shell: bool = Fals
         from qcsupanova.compute.harness.checks import check_pyscf_level
 
         check_pyscf_level(level, frozenset(map(int, numbers)), open_shell)
-    else:
-        from qcsupanova.compute.harness.program import check_program
+        return
+    import qcengine
 
-        check_program(level.program, installed)
+    name, known = level.program, qcengine.list_all_programs() | {PYSCF_PROGRAM}
+    if name not in known:
+        hint = f" (did you mean {PYSCF_PROGRAM!r}?)" if name == "pyscf" else did_you_mean(name, sorted(known))
+        raise InputError(f"QCEngine knows no program {name!r}{hint}; change --program.")
+    if installed and not qcengine.get_program(name, check=False).found():
+        raise InputError(f"QCEngine cannot find {name} on this machine; install it or change --program.")
 
 
 def element_sizes(level: Level, number: int) -> tuple[int, int, int]:

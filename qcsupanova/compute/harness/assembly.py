@@ -10,7 +10,7 @@ import numpy as np
 from pyscf import gto
 
 from qcsupanova.compute.assembled import Subsystem, converged, subsystems_of
-from qcsupanova.compute.harness.charges import atomic_charges
+from qcsupanova.compute.harness.diagnostics import atomic_charges
 from qcsupanova.compute.harness.external import external_potential
 from qcsupanova.compute.harness.few_builds import PRIMITIVE_SCREEN
 from qcsupanova.compute.harness.integrals import forget_integrals

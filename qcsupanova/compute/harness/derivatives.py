@@ -15,8 +15,8 @@ from pyscf import lib
 from pyscf.scf import cphf, ucphf
 
 from qcsupanova.compute import runtime
-from qcsupanova.compute.harness.charges import total_density
 from qcsupanova.compute.harness.correlation import active_spaces
+from qcsupanova.compute.harness.diagnostics import total_density
 from qcsupanova.compute.harness.external import point_charge_terms, relativistic_terms
 from qcsupanova.compute.harness.integrals import for_correlated_gradients
 from qcsupanova.compute.harness.mp2_gradient import fitted_mp2_gradient

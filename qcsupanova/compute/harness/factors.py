@@ -25,6 +25,7 @@ Answer = TypeVar("Answer")
 
 _NEGLIGIBLE_PAIR = {"float64": 1e-11, "float32": 1e-8}  # Cauchy-Schwarz bounds
 _NEGLIGIBLE_PRIMITIVE = {"float64": 1e-16, "float32": 1e-12}  # libcint keeps all down to 1e-26
+_NEGLIGIBLE_INTEGRAL = 1e-12  # in the count for the cost model
 _REDUNDANT = 1e-7  # an eigenvalue of the fitting functions' metric, as in PySCF
 _WIDEST_BLOCK = 384
 _FLOATS_AT_ONCE = 4_000_000
@@ -226,6 +227,23 @@ def repacked(mol: gto.Mole, blocks: Sequence[np.ndarray]) -> Factors:
 def pair_bounds(mol: gto.Mole) -> np.ndarray:
     """The Cauchy-Schwarz bound of each pair of shells."""
     return _vhf._VHFOpt(mol, "int2e", "CVHFnrs8_prescreen", "CVHFnr_int2e_q_cond", direct_scf_tol=1e-16).q_cond
+
+
+def count_integrals(mol: gto.Mole) -> int:
+    """The distinct integrals in shell quartets whose Cauchy-Schwarz bound is not negligible.
+
+    Sorting the shell pairs by their bound makes this O(pairs log pairs).
+    """
+    functions = np.diff(mol.ao_loc).astype(np.int64)
+    i, j = np.tril_indices(mol.nbas)
+    weights = np.where(i == j, functions[i] * (functions[i] + 1) // 2, functions[i] * functions[j])
+    bounds = np.maximum(pair_bounds(mol)[i, j], 1e-100)
+    order = np.argsort(bounds)
+    bounds, weights = bounds[order], weights[order]
+    weight_from = np.append(np.cumsum(weights[::-1])[::-1], 0)
+    partners = weight_from[np.searchsorted(bounds, _NEGLIGIBLE_INTEGRAL / bounds)]
+    # Each integral is counted in both orders, but for (pq|pq).
+    return int(weights @ partners + weights[bounds**2 >= _NEGLIGIBLE_INTEGRAL].sum()) // 2
 
 
 def _overlapping_pairs(mol: gto.Mole, dtype: type) -> np.ndarray:

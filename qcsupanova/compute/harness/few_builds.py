@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qcsupanova.compute.harness.sturdy_diis import SturdyDIIS
+from qcsupanova.compute.harness.solvers import SturdyDIIS
 
 _MOST_BUILDS = 25
 # On an integral times the density that it meets. The first build's error is under 1e-6 hartree for 20 waters.

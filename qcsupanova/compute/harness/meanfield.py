@@ -15,9 +15,8 @@ from qcsupanova.compute.harness.few_builds import relax
 from qcsupanova.compute.harness.fitting import Fitting
 from qcsupanova.compute.harness.integrals import forget_integrals, integrals_in_memory
 from qcsupanova.compute.harness.problem import NotConverged, Problem
-from qcsupanova.compute.harness.solvers import SAME_STATE, has_converged, rescue
+from qcsupanova.compute.harness.solvers import SAME_STATE, SturdyDIIS, has_converged, rescue
 from qcsupanova.compute.harness.state import State, best_of, has_competing_states, settled
-from qcsupanova.compute.harness.sturdy_diis import SturdyDIIS
 from qcsupanova.compute.methods import is_functional
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -91,7 +92,8 @@ class Problem:
         mol.ecp = {symbol: potential for symbol, potential in potentials.items() if potential}
         mol.unit, mol.charge, mol.spin = "bohr", self.charge, self.unpaired
         mol.cart = self.level.keywords.get("cartesian", False)
-        mol.verbose, mol.max_memory, mol.stdout = 0, self.memory_mb, Discard()
+        mol.verbose, mol.max_memory = 0, self.memory_mb
+        mol.stdout = io.StringIO()  # some of PySCF's modules write to their log whatever the verbosity
         return mol.build(dump_input=False, parse_arg=False)
 
     def auxiliary_basis(self) -> dict[str, Any]:
@@ -101,13 +103,3 @@ class Problem:
     def _labels(self) -> list[str]:
         pairs = zip(self.numbers, self.real, strict=True)
         return [ELEMENTS[number] if real else f"GHOST-{ELEMENTS[number]}" for number, real in pairs]
-
-
-class Discard:
-    """A log that goes nowhere. Some of PySCF's modules write to theirs whatever the verbosity."""
-
-    def write(self, text: str) -> int:
-        return len(text)
-
-    def flush(self) -> None:
-        pass

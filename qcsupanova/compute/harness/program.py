@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import io
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -16,7 +16,7 @@ from qcsupanova._version import __version__
 from qcsupanova.compute.calculation import DRIVERS, PROPERTIES
 from qcsupanova.compute.functional_names import functional_notices
 from qcsupanova.compute.harness.isolation import has_user_settings, run_apart
-from qcsupanova.compute.keywords import REVISION, ROUGH_KEYWORDS, did_you_mean
+from qcsupanova.compute.keywords import REVISION, ROUGH_KEYWORDS
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
 from qcsupanova.compute.record import EXTRAS_VERSION
 from qcsupanova.compute.spellings import read_method
@@ -62,38 +62,21 @@ class PySCFHarness(ProgramHarness):
         from qcsupanova.compute.harness.problem import NotConverged
 
         try:
-            return run_apart(run_here, input_data, config) if has_user_settings() else run_here(input_data, config)
+            return run_apart(_run_here, input_data, config) if has_user_settings() else _run_here(input_data, config)
         except InputError as error:
             raise qcengine.exceptions.InputError(str(error)) from None
         except NotConverged as error:
             raise qcengine.exceptions.ConvergenceError(str(error)) from None
 
 
-def run_here(request: AtomicInput, config: Any) -> AtomicResult:
-    with _resources(config):
-        return _run(request, config)
-
-
-def check_program(name: str, installed: bool) -> None:
-    """Raise InputError unless QCEngine knows the program and, if `installed`, finds it here."""
-    known = qcengine.list_all_programs() | {PYSCF_PROGRAM}
-    if name not in known:
-        hint = f" (did you mean {PYSCF_PROGRAM!r}?)" if name == "pyscf" else did_you_mean(name, sorted(known))
-        raise InputError(f"QCEngine knows no program {name!r}{hint}; change --program.")
-    if installed and not qcengine.get_program(name, check=False).found():
-        raise InputError(f"QCEngine cannot find {name} on this machine; install it or change --program.")
-
-
-@contextlib.contextmanager
-def _resources(config: Any) -> Iterator[None]:
+def _run_here(request: AtomicInput, config: Any) -> AtomicResult:
     from pyscf import gto, lib, scf
 
     from qcsupanova.compute.harness.basis import load_remembered
     from qcsupanova.compute.harness.integrals import forget_integrals_soon
-    from qcsupanova.compute.harness.problem import Discard
     from qcsupanova.compute.harness.threads import thread_pools
 
-    log = Discard()  # PySCF copies warnings to standard error unless its log is standard output
+    log = io.StringIO()  # PySCF copies warnings to standard error unless its log is standard output
     with (
         contextlib.redirect_stdout(log),
         lib.temporary_env(lib.StreamObject, stdout=log),
@@ -103,7 +86,7 @@ def _resources(config: Any) -> Iterator[None]:
         lib.temporary_env(lib.param, TMPDIR=config.scratch_directory or lib.param.TMPDIR),
     ):
         try:
-            yield
+            return _run(request, config)
         finally:
             forget_integrals_soon()
 
@@ -112,8 +95,7 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     import pyscf
 
     from qcsupanova.compute.harness import derivatives
-    from qcsupanova.compute.harness.charges import atomic_charges
-    from qcsupanova.compute.harness.counts import measure
+    from qcsupanova.compute.harness.diagnostics import atomic_charges
     from qcsupanova.compute.harness.problem import NotConverged
     from qcsupanova.compute.harness.solution import solve
 
@@ -146,7 +128,7 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
         arrays["charges"] = atomic_charges(solution.mf)
     if not all(np.isfinite(value).all() for value in (*arrays.values(), properties[f"return_{driver}"])):
         raise NotConverged(f"The {driver} at {problem.level} is not finite; check the geometry.")
-    extras = {"format_version": EXTRAS_VERSION, "energies": solution.energies, "sizes": asdict(measure(solution))}
+    extras = {"format_version": EXTRAS_VERSION, "energies": solution.energies, "sizes": asdict(solution.sizes)}
     extras["revision"] = REVISION
     extras["diagnostics"] = solution.diagnostics
     if solution.unstable_energy is not None:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from qcsupanova.compute.assembled import converged, is_assembled
-from qcsupanova.compute.harness.correlation import Correlation, correlate
+from qcsupanova.compute.harness.correlation import Correlation, active_spaces, correlate
 from qcsupanova.compute.harness.diagnostics import spin_diagnostics
 from qcsupanova.compute.harness.external import external_potential
+from qcsupanova.compute.harness.factors import count_integrals
 from qcsupanova.compute.harness.meanfield import assembled_scf, solve_scf
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.methods import is_functional
+from qcsupanova.compute.sizes import Sizes
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Solution:
         method = self.problem.level.method
         totals = {name: self.scf_energy + added for name, added in self.correlation.energies.items()}
         return {"hf" if totals else method: self.scf_energy} | totals
+
+    @property
+    def sizes(self) -> Sizes:
+        mol, (correlated, virtual) = self.mf.mol, active_spaces(self.problem, self.mf)[0]
+        return Sizes(int(mol.nao), self.problem.electrons[0], correlated, virtual, count_integrals(mol))
 
     def nearby(self, problem: Problem) -> Solution:
         """Solve a slightly changed problem in the same electronic state."""

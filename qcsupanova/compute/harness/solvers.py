@@ -5,10 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from pyscf.scf import stability
+from pyscf.scf import diis, stability
 
 SAME_STATE = 1e-7  # hartree; solutions closer than this are not told apart
 _MOST_DESCENTS = 5
+
+
+class SturdyDIIS(diis.CDIIS):
+    """It survives LAPACK's rare failure on the tiny, nearly equal errors of a well converged SCF."""
+
+    def update(self, overlap: Any, density: Any, fock: Any, *others: Any, **keywords: Any) -> Any:
+        try:
+            return super().update(overlap, density, fock, *others, **keywords)
+        except np.linalg.LinAlgError:
+            return fock
 
 
 def has_converged(mf: Any) -> bool:
