@@ -11,13 +11,13 @@ from collections.abc import Collection
 from functools import cache
 
 from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.cores import DEEP_CORES
 from qcsupanova.compute.hueckel import frontier_energies
 from qcsupanova.compute.keywords import REVISION
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.polar_basis import OWN_SET_ECPS, adds_diffuse_shells, is_polar, lacks_core_functions
 from qcsupanova.compute.record import UNSTABLE_SCF, Record
-from qcsupanova.compute.cores import DEEP_CORES
 from qcsupanova.errors import InputError
 
 _CORE_MARGIN = 1.0  # hartree: what charges and bonds can move one atom's orbitals against another's

@@ -15,13 +15,12 @@ from pyscf import df, gto
 from pyscf.data.elements import ELEMENTS, chemcore_atm
 from pyscf.gto.basis import load as _pyscf_load
 
+from qcsupanova.compute.basis_text import OPTIONS
 from qcsupanova.compute.cores import NAMED_CORES, frozen_subshells, named_core, orbitals_in
 from qcsupanova.compute.draft import COARSE, coarse_shells
 from qcsupanova.compute.harness.auxiliary import autoaux_shells, fits_correlation, fits_exchange, fits_the_core
-from qcsupanova.compute.basis_text import OPTIONS
 from qcsupanova.compute.harness.basis_files import exchange_potentials, file_potentials, file_shells
-from qcsupanova.compute.harness.own_bases import own_shells, with_diffuse_shells
-from qcsupanova.compute.harness.own_bases import RECIPE_BASES, recipe_shells
+from qcsupanova.compute.harness.own_bases import RECIPE_BASES, own_shells, recipe_shells, with_diffuse_shells
 from qcsupanova.compute.keywords import did_you_mean
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional

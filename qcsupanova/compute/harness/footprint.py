@@ -23,13 +23,6 @@ _PYSCFS_SOLVER = 1.5e7  # bytes, for its modules and the buffers of its files
 _VAST = 1e30
 
 
-class Footprint(NamedTuple):
-    """In GiB. `scratch` is that of the way that the calculation takes in the memory that it was asked about."""
-
-    memory: float
-    scratch: float
-
-
 class _Counts(NamedTuple):
     functions: int
     fitting: int
@@ -41,7 +34,8 @@ class _Counts(NamedTuple):
     open_shell: bool
 
 
-def footprint(calculation: Calculation, gibibytes: float) -> Footprint:
+def footprint(calculation: Calculation, gibibytes: float) -> tuple[float, float]:
+    """Memory and scratch space in GiB. The latter is what the calculation takes when it has `gibibytes` of memory."""
     level, atoms, ghosts, _, driver = calculation.modelled
     if driver == "energy" and "dipole" in calculation.properties and method_info(level.method).family != "scf":
         driver = "gradient"  # which includes the relaxed density
@@ -68,7 +62,7 @@ def _shell_sizes(level: Level, number: int, *, fitting: bool) -> list[int]:
 
 
 @lru_cache(maxsize=4096)
-def _footprint(level: Level, counts: _Counts, driver: str, gibibytes: float) -> Footprint:
+def _footprint(level: Level, counts: _Counts, driver: str, gibibytes: float) -> tuple[float, float]:
     room, family = gibibytes * _GIB, method_info(level.method).family
     stages = [_scf(level, counts, room)]
     if family == "cc":
@@ -79,7 +73,7 @@ def _footprint(level: Level, counts: _Counts, driver: str, gibibytes: float) -> 
         stages.append((48 * min(math.comb(counts.occupied + counts.virtual, counts.occupied) ** 2, _VAST), 0.0))
     if driver != "energy" and has_analytic_gradient(level, counts.open_shell):
         stages.append((_gradient(level, counts), 0.0))
-    return Footprint(max(memory for memory, _ in stages) / _GIB, sum(scratch for _, scratch in stages) / _GIB)
+    return max(memory for memory, _ in stages) / _GIB, sum(scratch for _, scratch in stages) / _GIB
 
 
 def _scf(level: Level, counts: _Counts, room: float) -> tuple[float, float]:

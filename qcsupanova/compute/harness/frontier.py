@@ -12,9 +12,9 @@ import numpy as np
 from pyscf import df, fci, gto, lib, scf
 from scipy.linalg import block_diag
 
+from qcsupanova.compute.cores import S_BLOCK_METALS
 from qcsupanova.compute.harness.factors import metric_root
 from qcsupanova.compute.harness.problem import Problem
-from qcsupanova.compute.cores import S_BLOCK_METALS
 
 _MOST_ORBITALS = 16  # on each side of the gap
 _MOST_HOLES, _MOST_PARTICLES = 5, 3

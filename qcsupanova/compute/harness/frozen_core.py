@@ -10,10 +10,10 @@ import numpy as np
 from pyscf import gto, scf
 from scipy.linalg import block_diag
 
+from qcsupanova.compute.cores import DEEP_CORES
 from qcsupanova.compute.harness.basis import count_element, orbital_shells
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.level import Level
-from qcsupanova.compute.cores import DEEP_CORES
 
 _SAME_SUBSHELL = 1e-5  # hartree
 # Radians between the canonical core and the atoms'. Ordinary bonds stay below the first, and so keep the canonical

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyscf import scf
 
+from qcsupanova.compute.cores import D_AND_F_BLOCKS
 from qcsupanova.compute.harness.diagnostics import spin_diagnostics
 from qcsupanova.compute.harness.frontier import Frontier
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solvers import SAME_STATE, descend, has_converged, rescue, second_order
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.reliability import BROKEN_PAIR
-from qcsupanova.compute.cores import D_AND_F_BLOCKS
 
 # In hartree. The other orbitals relax, so the frontier's curvature is too high: by up to 0.05 in the saddle points of
 # 200 vertical cations and triplets. A free rotation shows about 0.02. A functional relaxes less.

@@ -10,15 +10,13 @@ from pyscf import lib
 from qcsupanova.compute.harness.diagnostics import amplitude_diagnostics
 from qcsupanova.compute.harness.factors import Factors, repacked
 from qcsupanova.compute.harness.integrals import forget_integrals
-from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, make_blocks
+from qcsupanova.compute.harness.kernel.blocks import make_blocks
 from qcsupanova.compute.harness.kernel.ccsd import solve_ccsd
 from qcsupanova.compute.harness.kernel.cholesky import cholesky_factors
 from qcsupanova.compute.harness.kernel.ladder import Ladder
 from qcsupanova.compute.harness.kernel.triples import triples_energy
 from qcsupanova.compute.harness.mp2 import mp2_energy, natural_virtuals
 from qcsupanova.compute.kernel_memory import kernel_bytes
-
-__all__ = ["Solved", "coupled_cluster"]
 
 _ALWAYS_ROOM = 3e7  # bytes: less than PySCF's solvers would take in its place
 _TIGHTEST_IN_SINGLE = 1e-8  # hartree: the rounding of single precision is about this large
@@ -54,7 +52,7 @@ def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupat
     del factors
     if least + ladder_bytes > room - stored:
         _drop_integrals(mf)
-    blocks = make_blocks(OrbitalFactors(gaps, oo, ov, vv))
+    blocks = make_blocks(gaps, oo, ov, vv)
     ladder = Ladder(vv, blocks.ovvv, blocks.ovov, keep=least + ladder_bytes <= room)
     del oo, ov, vv
     if (amplitudes := solve_ccsd(blocks, ladder, tolerance)) is None:

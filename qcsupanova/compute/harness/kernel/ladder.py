@@ -6,7 +6,7 @@ which is a quarter of the work. The two matrices over pairs of virtuals are symm
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Ladder:
         _split(tau[i, j].reshape(len(i), -1), self._lower, self._upper, *halves)
         halves *= np.where(self._lower == self._upper, 0.25, 0.5).astype(tau.dtype)
         sums = np.empty_like(halves)
-        for panel in self._all_panels():
+        for panel in self._panels or _panels(np.asarray(self._vv)):
             end = panel.shape[2]
             start = end - panel.shape[1]
             np.matmul(halves[:, :, :end], panel.swapaxes(1, 2), out=sums[:, :, start:end])
@@ -50,9 +50,6 @@ class Ladder:
         mixed = np.empty((o, o, o * (v + o)), tau.dtype)
         mixed[j, i], mixed[i, j] = even - odd, even + odd
         return ladder, mixed.reshape(o, o, o, v + o)
-
-    def _all_panels(self) -> Iterable[np.ndarray]:
-        return self._panels or _panels(np.asarray(self._vv))
 
 
 def _triangles(size: int) -> tuple[np.ndarray, np.ndarray]:

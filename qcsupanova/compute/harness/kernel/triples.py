@@ -41,13 +41,7 @@ class _Cubes:
     """One thread's buffers."""
 
     def __init__(self, blocks: Blocks, singles: np.ndarray, large: np.ndarray, small: np.ndarray) -> None:
-        self._gaps, self._ovov, self._singles, self._large, self._small = (
-            blocks.gaps,
-            blocks.ovov,
-            singles,
-            large,
-            small,
-        )
+        self._blocks, self._singles, self._large, self._small = blocks, singles, large, small
         v, dtype = singles.shape[1], singles.dtype
         thickness = math.ceil(v / math.ceil(v**3 * dtype.itemsize / _BYTES_IN_A_SLAB))
         self._slabs = [slice(start, start + thickness) for start in range(0, v, thickness)]
@@ -64,7 +58,7 @@ class _Cubes:
         for slab in self._slabs if i != j else ():
             cube[:, slab] += self._half(j, i, k, slab, self._scratch[1, : len(cube[slab])]).swapaxes(0, 1)
 
-        gaps, t1, energy = self._gaps, self._singles[list(triple)], 0.0
+        gaps, t1, energy = self._blocks.gaps, self._singles[list(triple)], 0.0
         of_two = gaps[j][:, None] + gaps[k]
         first, second, third = self._with_singles
         for slab in self._slabs:
@@ -89,7 +83,7 @@ class _Cubes:
             np.matmul(t1, x.swapaxes(1, 2), out=third[slab])
         p, q, r = np.array(triple)[_ORDERS].T
         for sums, own, one, other in ((first, 0, q, r), (second, 1, p, r), (third, 2, p, q)):
-            terms = np.einsum("xny,nxy->n", sums[:, _ORDERS[:, own]], self._ovov[one, :, other])
+            terms = np.einsum("xny,nxy->n", sums[:, _ORDERS[:, own]], self._blocks.ovov[one, :, other])
             energy += float(terms @ _SPIN_FACTORS)
         return energy if i == j else 2 * energy
 
