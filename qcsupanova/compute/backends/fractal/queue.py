@@ -98,15 +98,10 @@ class Queue:
         return f"no manager has the program {program}; {cure} in a manager's environment, and restart the manager"
 
     def _add(self, calculations: Sequence[Calculation], find_existing: bool = True) -> tuple[Any, list[int]]:
-        shared = specification_of(calculations[0])
         answer, ids = self._connection.call(
             self._connection.client.add_singlepoints,
             [molecule_of(each) for each in calculations],
-            shared.program,
-            shared.driver,
-            shared.method,
-            shared.basis,
-            shared.keywords,
+            **dict(specification_of(calculations[0])),
             compute_tag=self._settings.tag or "*",
             compute_priority=self._settings.priority or "normal",
             find_existing=find_existing,

@@ -8,7 +8,6 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
-from qcelemental import periodictable
 from qcelemental.models.v2 import AtomicProperties
 from qcportal.molecules import Molecule
 from qcportal.singlepoint import QCSpecification
@@ -32,16 +31,7 @@ def by_specification(calculations: Iterable[Calculation]) -> list[list[Calculati
 
 
 def molecule_of(calculation: Calculation) -> Molecule:
-    ghosts = {} if calculation.real is None else {"real": calculation.real.tolist()}
-    return Molecule(
-        symbols=[periodictable.to_E(number) for number in calculation.numbers.tolist()],
-        geometry=calculation.geometry.ravel().tolist(),
-        molecular_charge=calculation.charge,
-        molecular_multiplicity=calculation.multiplicity,
-        fix_com=True,
-        fix_orientation=True,
-        **ghosts,
-    )
+    return Molecule(**calculation.to_atomic_input().molecule.model_dump())
 
 
 def specification_of(calculation: Calculation) -> QCSpecification:
