@@ -1,4 +1,5 @@
 import argparse
+import os
 import re
 
 import pytest
@@ -15,8 +16,20 @@ def over(pages):
 TUTORIAL = ROOT / "docs/tutorial.md"
 
 
+@pytest.fixture
+def one_core():
+    """Each small example would start a worker for every core. The README's runs on them all."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
+
+
 @over([page for page in PAGES if examples(page) and page not in (README, TUTORIAL, SERVER_PAGE)])
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run(page, tmp_path, one_core):
     run_examples(examples(page), tmp_path)
 
 
