@@ -77,7 +77,9 @@ class Job:
         """Refuse a level that cannot be run on this system. This imports PySCF."""
         expansion, backend, layered = self.expansion, self.options.computing.backend, self.options.levels.layer
         structure, levels = expansion.system.structure, expansion.levels
-        numbers = {*structure.numbers.tolist(), *[1] * bool(len(expansion.system.cut_bonds))}
+        numbers = set(structure.numbers.tolist())
+        if len(expansion.system.cut_bonds):
+            numbers.add(1)  # the link atoms
         expansion.check_recipe()
         for level in levels.levels:
             if backend == "fractal" and level.program != PYSCF_PROGRAM:

@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from itertools import combinations
 
-from qcsupanova.adaptive import GrowingIdeal
+from qcsupanova.adaptive import INTERRUPTIONS, GrowingIdeal
 from qcsupanova.errors import OutOfRoom, OutOfTime
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.jobs.problem import Problem
@@ -18,7 +18,7 @@ from qcsupanova.structure import System
 Owner = tuple[int, str]
 """A part, and the name of a residue or molecule in it."""
 
-_SECONDS_FOR_FREE, _SHARE_FOR_FREE = 30.0, 0.25  # of modelled time, and of the whole system's
+_SECONDS_FOR_FREE, _SHARE_FOR_FREE = 10.0, 0.25  # of modelled time, and of the whole system's
 
 
 def shares_of(
@@ -52,8 +52,8 @@ def shares_of(
             terms = {e: own for e, own in terms.items() if e not in wholes and not expansion.grid.leq(e, lowest)}
             try:
                 terms |= dict(zip(pairs, potential.evaluate(pairs, None), strict=True))
-            except (OutOfTime, OutOfRoom) as error:
-                lack = "time" if isinstance(error, OutOfTime) else "room"
+            except INTERRUPTIONS as error:
+                lack = "time" if isinstance(error, OutOfTime) else "room" if isinstance(error, OutOfRoom) else "record"
                 notices.append(f"There are no shares, since there was no {lack} for the pairs that give them.")
                 return unassigned
             left = abs(1 - math.fsum(terms.values()) / (value or 1))

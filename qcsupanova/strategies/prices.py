@@ -129,22 +129,24 @@ class Prices:
 
     def _guess_by_fragments(self, level: Steps) -> float:
         """A multiple of the time of its lone fragments and of the pairs that matter."""
-        share, tolerance = self._priors.share(level), self._limits.tolerance
+        changes, tolerance = self._potential.levels.changes(level), self._limits.tolerance
         is_huge = len(self._expansions[0].system.fragment_of) >= FITTED.sample.least_atoms
-        if not tolerance or (self._is_crowded and (is_huge or (share == 1 and not self.only_held))):
+        if not tolerance or (self._is_crowded and (is_huge or not (changes or self.only_held))):
             return math.inf
+        systems = range(len(self._expansions))
+        if self.only_held:
+            sets = (each for system in systems for each in self._first_sets(system, level) if self.to_compute(each))
+            return 0.0 if any(self._potential.is_held([each]) for each in sets) else math.inf
+        # A small correction needs few sets. A larger basis is none, as each atom borrows the functions of many.
+        effort = FITTED.prices.effort * math.prod(getattr(FITTED.shares, c) for c in changes if "basis" not in c)
         seconds = 0.0
-        for system in range(len(self._expansions)):
-            sets = self._first_sets(system, level)
-            if self.only_held:
-                if any(self._potential.is_held([each]) for each in sets if self.to_compute(each)):
-                    return 0.0
-                continue
-            own = sum(count * demand_of(self._expansions[system], e, self._driver).seconds for e, count in sets.items())
-            # A small correction needs fewer sets, and a polar system at a tight tolerance needs many more.
-            crowding = max(1.0, share * self._priors.waiting_triples(system) / tolerance)
-            seconds += FITTED.prices.effort * own * math.sqrt(share * math.sqrt(crowding))
-        return math.inf if self.only_held else seconds
+        for system in systems:
+            # A polar system at a tight tolerance needs many larger sets at the lowest level.
+            crowding = 1.0 if changes else max(1.0, self._priors.waiting_triples(system) / tolerance) ** 0.25
+            for each, count in self._first_sets(system, level).items():
+                times = max(effort * crowding, 1.0 if len(each.fragments) == 1 else 0.0)
+                seconds += times * count * demand_of(self._expansions[system], each, self._driver).seconds
+        return seconds
 
     def _first_sets(self, system: int, level: Steps) -> dict[Element, float]:
         """Each with the number of sets that it stands for."""

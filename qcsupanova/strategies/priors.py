@@ -50,7 +50,9 @@ class ChemicalPriors(Priors):
         is_correction = bool(self._changes(level))
         on_gradient = self._expansions[system].energy.adapt_on == "gradient"
         share = self.share(level) * (FITTED.shares.stacked if self._is_stacked(element) else 1)
-        tail = fitted.safety * (1 if is_correction else fitted.lowest_layer) * (fitted.gradient if on_gradient else 1)
+        tail = fitted.safety * (1 if is_correction else fitted.lowest_layer)
+        if on_gradient:  # it feels how a term changes too, which is a second thing that is only predicted
+            tail *= fitted.safety
         subsets = {lower.fragments: norm for lower, norm in lower_norms.items() if lower.level == level}
         own, waiting, until_sampled = from_below, 0.0, 0.0
         if len(fragments) == pieces == 2:
@@ -64,9 +66,9 @@ class ChemicalPriors(Priors):
             if on_gradient and len(fragments) == pieces > 2:
                 # A set with a gap can be small, and yet keep waiting the one that fills it.
                 waiting = fitted.three_body_dispersion * max(subsets.values(), default=0.0)
-        if "draft" in self._changes(level) and pieces > 1:
-            # A draft is polarised already, and these terms take either sign.
-            return Prior(own, 0.0, tail / 2)
+        if "draft" in self._changes(level):
+            # What a draft leaves lies in its bonds. Terms of separate pieces take either sign, as it is polarised.
+            return Prior(own, 0.0, tail / 2 if pieces > 1 else tail * fitted.lowest_layer)
         return Prior(own, waiting * (fitted.next_order if is_correction else 1), tail, until_sampled)
 
     def takes_either_sign(self, element: Element) -> bool:

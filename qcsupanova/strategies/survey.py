@@ -16,12 +16,10 @@ from typing import Any
 
 from qcsupanova.adaptive import GrowingIdeal, Limits, Sample
 from qcsupanova.expansion.potential import BOND
-from qcsupanova.fitted import FITTED
+from qcsupanova.fitted import FITTED, NEGLIGIBLE
 from qcsupanova.posets import Element, Steps
 from qcsupanova.posets.subsets import EMPTY
 from qcsupanova.strategies.candidates import Lottery, Ranking, Rows
-
-_DRAWS_FOR_A_PROBE = 200  # after which the ideal holds nearly all that could be drawn
 
 
 @dataclass(eq=False)
@@ -52,7 +50,7 @@ class Survey:
         last, self._shares = dict.fromkeys(levels, 3), dict.fromkeys(levels, 1.0)  # pairs and triples, to begin with
         if drafted:  # what it leaves lies within bonds and contacts, and the target's triples are the slowest
             last[levels[-1]] -= 1
-            self._shares[levels[-1]] = FITTED.shares.draft
+            self._shares[levels[-1]] = FITTED.shares.draft * FITTED.errors.next_order  # the charges do the rest
         self._strata = [_Stratum(level, order) for level in levels for order in range(2, last[level] + 1)]
         self._sums: dict[tuple[Steps, int], list[float]] = defaultdict(lambda: [0.0, 0.0])  # of terms, and of squares
         self._paid: set[Element] = set()
@@ -153,7 +151,8 @@ class Survey:
         """Go on down the ranking: to the end of the terms that no sample may be trusted with, or further."""
         fitted, least = self._fitted, 0
         if enlarge:
-            growth = 2 if self._limits.seconds == math.inf else fitted.growth_against_the_clock
+            # Against the clock the steps are small, since a sample that is cut short is of no use.
+            growth = 2 if self._limits.seconds == math.inf else 1 + FITTED.prices.step
             least = max(
                 math.ceil(growth * stratum.taken), stratum.taken + self._sets.n_vertices // 2, fitted.least_probes
             )
@@ -184,7 +183,8 @@ class Survey:
         fitted, known = self._fitted, stratum.chances
         wanted = min(fitted.most_probes, max(fitted.least_probes, round(stratum.taken / 2)))
         stratum.draws, stratum.barred, stratum.chances, seen = 0, 0, {}, {EMPTY}
-        for subset in islice(self._lottery.draws(stratum.order), _DRAWS_FOR_A_PROBE * wanted):
+        # If so few draws are new, the ideal holds nearly all that could be drawn.
+        for subset in islice(self._lottery.draws(stratum.order), round(wanted / NEGLIGIBLE**2)):
             stratum.draws += 1
             if subset in seen:
                 continue

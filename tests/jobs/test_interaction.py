@@ -106,7 +106,7 @@ def test_a_dear_method_stands_on_the_whole_cluster_at_mp2(here):
     line = {"symbols": ["H"] * 12, "geometry": [[4.5 * (atom // 2), 1.4 * (atom % 2), 0] for atom in range(12)]}
     options = {"method": "fci", "basis": "sto-3g", "tol": "0.2 kcal/mol", **here}
     found = qcsupanova.interaction(line, **options)
-    assert found.stop == "tolerance" and any("recipe is the whole system at mp2" in each for each in found.notices)
+    assert found.stop == "tolerance" and found.layers[0].computed_on == "the whole" != found.layers[1].computed_on
     assert found.value == pytest.approx(sum(share.value for share in found.shares), abs=1e-12)
     assert found.value == pytest.approx(qcsupanova.interaction(line, **options | {"tol": 0}).value, abs=0.2 * KCAL)
 

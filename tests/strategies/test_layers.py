@@ -110,9 +110,8 @@ def test_a_layer_that_the_clock_cuts_short_is_left_out(here, monkeypatch):
 
     monkeypatch.setattr(ChemicalPotential, "evaluate", slow_on_the_last_pairs)
     result = qcsupanova.run(CLOSE, method="mp2", basis="cbs", tol=1.5e-3, max_elements=200, max_time="1h", **here)
-    *_, cut_short, last = result.history
-    before = next(each for each in result.history if each.elements == last.elements)
-    assert result.stop == "time" and cut_short.estimate == math.inf
+    before = next(each for each in result.history if each.elements == result.history[-1].elements)
+    assert result.stop == "time" and max(each.elements for each in result.history) > before.elements
     assert (result.energy, result.error_estimate) == pytest.approx((before.value, before.estimate), abs=1e-9)
     assert "polar-cc-pv5z" not in {term.basis for term in result.terms}
     assert "leaves out mp2/polar-cc-pv[q5]z, which a limit cut short" in " ".join(result.notices)

@@ -1,15 +1,16 @@
-"""A part of the validation set, from stored records. What a changed strategy needs beyond them is computed."""
+"""Some validation cases, from stored records. What a changed strategy needs beyond them is computed."""
 
 import json
 
 import pytest
 
 import qcsupanova
+from qcsupanova.fitted import FITTED
 from tests.manual import ROOT
+from workflows.validation.cases import cases, modelled_seconds
 
 FOLDER = ROOT / "fixtures/validation"
 RUNS = json.loads((FOLDER / "guarded.json").read_text())["runs"]
-SYSTEMS = json.loads((FOLDER / "references.json").read_text())["systems"]
 
 
 @pytest.fixture(scope="module")
@@ -19,11 +20,22 @@ def cache(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run['system']}-{run['options']['tol']}")
+def answered(run, cache, **options):
+    """The answer, and its error over the tolerance."""
+    (case,) = cases(run["set"], only=[run["name"]])
+    found = case.answer(tol=run["tol"], cache=cache, **options)
+    return found, abs(case.error(found)) / run["tol"]
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run['name']}-{run['tol']:.1e}")
 def test_a_converged_run_is_within_its_tolerance_and_takes_no_more_work(run, cache):
-    options = run["options"]
-    result = qcsupanova.run(FOLDER / f"{run['system']}.xyz", cache=cache, quiet=True, **options)
-    assert (result.strategy, result.stop) == ("default", "tolerance")
-    assert abs(result.energy - SYSTEMS[run["system"]]["energy"][options["method"]]) <= options["tol"]
-    assert result.computed + result.reused <= 1.25 * run["calculations"]
-    assert result.history[-1].cost <= 1.5 * run["cost"]
+    with modelled_seconds() as spent:
+        found, error = answered(run, cache)
+    assert (found.strategy, found.stop) == ("default", "tolerance") and error <= 1
+    assert sum(spent.values()) <= 1.25 * run["seconds"]
+
+
+def test_with_half_the_safety_factor_some_difference_at_the_limit_would_miss(cache, monkeypatch):
+    monkeypatch.setattr(FITTED.errors, "safety", FITTED.errors.safety / 2)
+    answers = [answered(run, cache, backend="replay") for run in RUNS if run["set"] == "limit"]
+    assert any(found.converged and error > 1 for found, error in answers)

@@ -1,38 +1,46 @@
-"""Remake the records and the counts with which the tests guard a subset of the HF and MP2 totals."""
+"""Remake the records and the modelled times with which the tests guard some of the validation cases."""
 
 from __future__ import annotations
 
 import json
-from itertools import product
 
-import qcsupanova
-from workflows.common import FIXTURES, parser_for
-from workflows.validation.cases import cases
+from qcsupanova.compute.cache import RecordCache
+from qcsupanova.compute.cache.fixture import write_fixture
+from workflows.common import FIXTURES, KCAL_PER_MOL, parser_for
+from workflows.validation.cases import cases, modelled_seconds
 
 FOLDER = FIXTURES / "validation"
-GUARDED = {  # one of most kinds, and the set that it is taken from
-    "chain-triglyme": "totals",
-    "chain-spermidine": "totals",
-    "folded-phenylhexanol": "totals",
-    "folded-tetraethylene-glycol": "totals-free",
-    "ion-nonanoate": "totals",
-    "peptide-capped-dialanine": "totals",
-    "hbond-methanol5": "totals",
-    "dispersion-ethene5": "totals",
+LOOSE, USUAL, TIGHT = 1e-2, 1.6e-3, 0.5 * KCAL_PER_MOL
+GUARDED = {  # one of most kinds, by set and tolerances
+    ("totals", LOOSE, USUAL): [
+        *("chain-triglyme", "chain-spermidine", "folded-phenylhexanol", "ion-nonanoate"),
+        *("peptide-capped-dialanine", "hbond-methanol5", "dispersion-ethene5"),
+    ],
+    ("totals-free", LOOSE, USUAL): ["folded-tetraethylene-glycol"],
+    ("cc-totals", KCAL_PER_MOL): ["chain-heptylamine", "hbond-fluoride-water4", "triple-zeta-fluoroethylamine"],
+    ("differences", KCAL_PER_MOL): ["octylammonium"],
+    ("limit", KCAL_PER_MOL, TIGHT): [
+        *("water2", "chloride-water", "ammonium-water", "2 water -> water2", "ethene + hydrogen -> ethane"),
+        *("ethane + hydrogen -> 2 methane", "hydroxide + hydrogen-fluoride -> fluoride + water"),
+    ],
 }
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--cache", required=True, metavar="NEW_FILE", help="all that it holds at the end is stored")
-    cache, runs = parser.parse_args().cache, []
-    for (name, source), tolerance in product(GUARDED.items(), (1e-2, 1.6e-3)):
-        (case,) = cases(source, only=[name])
-        result = case.answer(tol=tolerance, cache=cache)
-        work = {"calculations": result.computed + result.reused, "cost": result.history[-1].cost}
-        runs.append(json.dumps({"system": name, "options": case.options | {"tol": tolerance}, **work}))
-    (FOLDER / "guarded.json").write_text('{"format_version": 1, "runs": [\n' + ",\n".join(runs) + "\n]}\n")
-    qcsupanova.export_records(cache, FOLDER / "guarded.jsonl")
+    parser.add_argument("--cache", required=True, metavar="FILE", help="only the records that the runs need are stored")
+    cache, runs, keys = parser.parse_args().cache, [], set()
+    for (source, *tolerances), names in GUARDED.items():
+        for case in cases(source, only=names):
+            for tolerance in tolerances:
+                with modelled_seconds() as spent:
+                    case.answer(tol=tolerance, cache=cache)
+                keys |= {key for key, seconds in spent.items() if seconds}
+                seconds = round(sum(spent.values()), 2)
+                runs.append(json.dumps({"set": source, "name": case.name, "tol": tolerance, "seconds": seconds}))
+    (FOLDER / "guarded.json").write_text('{"format_version": 2, "runs": [\n' + ",\n".join(runs) + "\n]}\n")
+    with RecordCache(cache, read_only=True) as records:
+        write_fixture(records.entries(keys), FOLDER / "guarded.jsonl")
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def on_an_assembled_scf(model: Model) -> Combination | None:
         return None
     # An atom's energy is about half its number to the power 2.4, and a difference has each atom twice.
     energy = float((numbers**2.4).sum()) / (2 if model.leeway.is_total else 1)
-    if model.tolerance < max(TIGHTEST_ROUGH_TOLERANCE, FITTED.errors.safety * FITTED.assembled.rounding * energy):
+    if model.tolerance < max(TIGHTEST_ROUGH_TOLERANCE, 2 * FITTED.assembled.rounding * energy):
         return None
     return model.asked.with_levels(chain_to(target, assembled_step(target, model.tolerance)))
 

@@ -31,7 +31,7 @@ class Draft(Way):
     def _drafted(self) -> Combination | None:
         model = self.layers.model
         (target, *others), expansion = model.potential.levels.levels, model.potential.potentials[0].expansion
-        is_plain = (expansion.energy.bsse, expansion.energy.adapt_on) == ("nocp", "energy")
+        is_plain = (expansion.energy.bsse, expansion.energy.adapt_on, expansion.axis.screen) == ("nocp", "energy", None)
         if (
             others
             or not (model.leeway.is_total and is_plain)

@@ -1,4 +1,4 @@
-"""The two promises, held against what the first release really offered and wrote. Never write these samples again."""
+"""The two promises, held against what the releases really offered and wrote. Never write these samples again."""
 
 import argparse
 import inspect
@@ -18,6 +18,8 @@ from tests.oracles import plain_energy
 
 SAMPLES = ROOT / "fixtures/formats/release_1"
 NAMES, FLAGS, CALLS = (json.loads((SAMPLES / f"{name}.json").read_text()) for name in ("names", "flags", "calls"))
+SECOND = ROOT / "fixtures/formats/release_2"
+SECOND_CALLS = json.loads((SECOND / "calls.json").read_text())
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -92,3 +94,18 @@ def test_a_saved_result_opens_and_refines_after_its_folder_has_moved(tmp_path, o
     exact = plain_energy(str(ROOT / "fixtures/structures/water3.xyz"), "hf", "sto-3g")
     assert tight.energy == pytest.approx(exact, abs=1e-7)
     assert (tight.strategy, tight.cache) == ("default", str(path.parents[1] / "records/cache.db"))
+
+
+@pytest.mark.parametrize("safety", [1, 0.3, 1000], ids=["as it is", "laxer", "stricter"])
+@pytest.mark.parametrize("name", SECOND_CALLS)
+def test_a_call_of_the_second_release_replays_within_its_tolerance(name, safety, monkeypatch):
+    call = SECOND_CALLS[name]
+    monkeypatch.setattr(FITTED.errors, "safety", safety * FITTED.errors.safety)
+    where = {"backend": "replay", "cache": SECOND / call["records"], "quiet": True}
+    found = getattr(qcsupanova, call["command"])(ROOT / "fixtures" / call["structure"], **call["options"], **where)
+    if call["command"] == "optimize":
+        energy, converged = found.properties.return_energy, found.extras["qcsupanova"]["converged"]
+    else:
+        energy, converged = found.history[-1].value, found.converged
+    assert energy == pytest.approx(call["energy"], abs=call["options"].get("tol", 1.6e-3) / min(1, safety))
+    assert converged or safety != 1
