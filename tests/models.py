@@ -2,7 +2,7 @@
 
 import networkx
 
-from qcsupanova.adaptive import Potential
+from qcsupanova.adaptive.potential import Potential
 from qcsupanova.posets import Grid
 from qcsupanova.posets.convex import ConvexSets
 from tests.brute_force import adjacency

@@ -70,10 +70,6 @@ class Sample(NamedTuple):
     probes: Sequence[Element]
 
 
-# What a notice and a methods section say of a growth that took such steps.
-SAMPLED = "The estimate comes from a random sample of the sets left out, with a fixed seed."
-
-
 class Widen(NamedTuple):
     """A step that gives the ideal a larger `base`. What has grown outside that stays, if the step `keeps` it."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from qcsupanova.adaptive import Contribution, Potential
+from qcsupanova.adaptive.potential import Contribution, Potential
 from qcsupanova.compute.engine import Engine
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion

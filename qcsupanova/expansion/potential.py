@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qcsupanova.adaptive import Contribution, Potential
+from qcsupanova.adaptive.potential import Contribution, Potential
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.expansion.evaluator import Evaluator

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from qcsupanova.adaptive import Growth
+from qcsupanova.adaptive.growth import Growth
 from qcsupanova.compute.engine import Engine
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.potential import ChemicalPotential

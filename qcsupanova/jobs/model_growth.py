@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from qcsupanova import adaptive
+from qcsupanova.adaptive.growth import Growth, Iteration
+from qcsupanova.adaptive.potential import Potential
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.jobs.job import read_system
@@ -20,7 +21,7 @@ from qcsupanova.subproblems.subsystem import Cutter
 Model = Callable[[frozenset[int]], tuple[float, float]]
 
 
-def grow(structure: Any, potential: Model, **options: Any) -> tuple[adaptive.Iteration, ...]:
+def grow(structure: Any, potential: Model, **options: Any) -> tuple[Iteration, ...]:
     """Run the paper's algorithm on the subsystem axis alone, and return the history by iteration.
 
     `structure` and the options are those of `run`, less the levels of theory and the quantities.
@@ -44,10 +45,10 @@ def grow(structure: Any, potential: Model, **options: Any) -> tuple[adaptive.Ite
         Grid(axis.poset), potential, lambda subset: axis.passes(subset) and cutter.fits(subset, asked.max_atoms)
     )
     strategy = PAPER_STRATEGIES[given.get("strategy", "threshold")](growth.alpha)
-    return tuple(adaptive.Growth(model, strategy, limits_of(growth)).run().history)
+    return tuple(Growth(model, strategy, limits_of(growth)).run().history)
 
 
-class ModelPotential(adaptive.Potential):
+class ModelPotential(Potential):
     def __init__(self, grid: Grid, model: Model, allows: Callable[[frozenset[int]], bool]) -> None:
         self.grids, self._model, self._allows = [grid], model, allows
         self._costs: dict[Element, float] = {}

@@ -14,7 +14,7 @@ from qcsupanova.units import USUAL_UNIT, in_unit
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from qcsupanova.adaptive import Iteration
+    from qcsupanova.adaptive.growth import Iteration
 
 _SECONDS_BETWEEN_LOG_LINES = 20.0
 _LONGEST_SILENCE = 120.0  # seconds, while no calculation ends

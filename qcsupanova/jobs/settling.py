@@ -8,7 +8,8 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar, cast
 
-from qcsupanova.adaptive import INTERRUPTIONS, GrowingIdeal, Growth
+from qcsupanova.adaptive.growth import INTERRUPTIONS, Growth
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.compute.command import command_deadline, interruptible
 from qcsupanova.compute.engine import Engine
 from qcsupanova.errors import OutOfTime, QCSupanovaError, RecordMissing

@@ -6,7 +6,8 @@ import math
 from collections import Counter, defaultdict
 from itertools import combinations
 
-from qcsupanova.adaptive import INTERRUPTIONS, GrowingIdeal
+from qcsupanova.adaptive.growth import INTERRUPTIONS
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.errors import OutOfRoom, OutOfTime
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.jobs.problem import Problem

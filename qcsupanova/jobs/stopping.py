@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qcsupanova.adaptive import Growth
+from qcsupanova.adaptive.growth import Growth
 from qcsupanova.errors import OutOfRoom, RecordMissing
 from qcsupanova.fitted import ASSUMED_GIBIBYTES
 from qcsupanova.jobs.job import Job

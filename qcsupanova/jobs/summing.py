@@ -12,7 +12,7 @@ from importlib import metadata
 from typing import Any
 
 from qcsupanova._version import __version__
-from qcsupanova.adaptive import GrowingIdeal
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.compute import harness
 from qcsupanova.compute.assembled import converged, is_assembled
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level

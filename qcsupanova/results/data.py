@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic_core import CoreSchema, core_schema
 
-from qcsupanova.adaptive import Iteration
+from qcsupanova.adaptive.growth import Iteration
 from qcsupanova.structure import Fragment
 from qcsupanova.units import BOLTZMANN, USUAL_UNIT
 

@@ -12,7 +12,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
-from qcsupanova.adaptive import GrowingIdeal, Limits, Potential, Step, Strategy, Widen
+from qcsupanova.adaptive.growth import Limits, Step, Strategy, Widen
+from qcsupanova.adaptive.ideal import GrowingIdeal
+from qcsupanova.adaptive.potential import Potential
 from qcsupanova.posets import Element, Steps
 
 

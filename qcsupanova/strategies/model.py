@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcsupanova.adaptive import Limits
+from qcsupanova.adaptive.growth import Limits
 from qcsupanova.compute.level import Level
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.matching import Matching

@@ -9,8 +9,9 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from qcsupanova.adaptive import GrowingIdeal, Strategy
 from qcsupanova.adaptive.exact_sum import ExactSum
+from qcsupanova.adaptive.growth import Strategy
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.fitted import FITTED
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.from_subsets import FromSubsets

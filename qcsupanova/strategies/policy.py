@@ -6,7 +6,7 @@ import math
 from copy import copy
 from dataclasses import dataclass, field, replace
 
-from qcsupanova.adaptive import Growth, Limits
+from qcsupanova.adaptive.growth import Growth, Limits
 from qcsupanova.compute.command import command_deadline
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.matching import Matching

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from qcsupanova.adaptive import GrowingIdeal
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.fitted import FITTED, NEGLIGIBLE
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.from_subsets import FromSubsets

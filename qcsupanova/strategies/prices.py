@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from qcsupanova.adaptive import Limits
+from qcsupanova.adaptive.growth import Limits
 from qcsupanova.compute.level import Level, lower_levels
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import Demand, demand, guessed_sizes

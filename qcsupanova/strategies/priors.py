@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from qcsupanova.adaptive import GrowingIdeal
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.layer_sums import LayerSums
 from qcsupanova.expansion.matching import Matching

@@ -14,7 +14,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from qcsupanova.adaptive import GrowingIdeal, Limits, Sample
+from qcsupanova.adaptive.growth import Limits, Sample
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.expansion.potential import BOND
 from qcsupanova.fitted import FITTED, NEGLIGIBLE
 from qcsupanova.posets import Element, Steps

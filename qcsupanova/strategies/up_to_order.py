@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from qcsupanova.adaptive import GrowingIdeal, Strategy
+from qcsupanova.adaptive.growth import Strategy
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.posets import Element
 
 

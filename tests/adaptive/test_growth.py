@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qcsupanova.adaptive import Growth, Limits, Restart, Strategy
+from qcsupanova.adaptive.growth import Growth, Limits, Restart, Strategy
 from qcsupanova.strategies.paper import All, Best, Threshold
 from tests.brute_force import element_grids
 from tests.models import Chains, Table

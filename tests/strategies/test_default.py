@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qcsupanova.adaptive import Growth, Limits
+from qcsupanova.adaptive.growth import Growth, Limits
 from qcsupanova.posets import AllSubsets, Grid
 from qcsupanova.strategies.default import Default, Offer, cheapest
 from qcsupanova.strategies.predictions import Prior, Priors

@@ -9,9 +9,10 @@ import pytest
 from pyscf import cc, gto, scf
 
 import qcsupanova
-from qcsupanova.adaptive import Growth, Limits, OutOfTime, Widen
+from qcsupanova.adaptive.growth import Growth, Limits, Widen
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.runtime import demand
+from qcsupanova.errors import OutOfTime
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.fitted import FITTED

@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qcsupanova.adaptive import Growth, Limits, OutOfTime, Potential
+from qcsupanova.adaptive.growth import Growth, Limits
+from qcsupanova.adaptive.potential import Potential
+from qcsupanova.errors import OutOfTime
 from qcsupanova.posets import AllSubsets, Element, Grid
 from qcsupanova.posets.convex import ConvexSets
 from qcsupanova.posets.subsets import Screen

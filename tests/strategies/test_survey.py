@@ -6,7 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from qcsupanova.adaptive import Growth, Limits, Potential, Restart, Strategy
+from qcsupanova.adaptive.growth import Growth, Limits, Restart, Strategy
+from qcsupanova.adaptive.potential import Potential
 from qcsupanova.posets import AllSubsets, Grid
 from qcsupanova.strategies.survey import Survey
 

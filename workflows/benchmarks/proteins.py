@@ -14,7 +14,8 @@ from collections.abc import Sequence
 import numpy as np
 
 import qcsupanova
-from qcsupanova.adaptive import GrowingIdeal, Limits
+from qcsupanova.adaptive.growth import Limits
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.fitted import FITTED
 from qcsupanova.jobs.model_growth import Model, ModelPotential

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
-from qcsupanova.adaptive import Restart
+from qcsupanova.adaptive.growth import Restart
 from qcsupanova.compute.assembled import RESIDUAL, is_assembled
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import MOST_FUNCTIONS_IN_MEMORY, guessed_sizes

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from qcsupanova.adaptive import Restart
+from qcsupanova.adaptive.growth import Restart
 from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.fitted import FITTED

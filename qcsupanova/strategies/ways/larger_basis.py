@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from qcsupanova.adaptive import Widen
+from qcsupanova.adaptive.growth import Widen
 from qcsupanova.compute.methods import method_info
 from qcsupanova.expansion.layer_sums import LayerSums
 from qcsupanova.fitted import FITTED

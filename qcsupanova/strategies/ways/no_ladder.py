@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qcsupanova.adaptive import Restart
+from qcsupanova.adaptive.growth import Restart
 from qcsupanova.fitted import FITTED
 from qcsupanova.levels.chain import chain_to
 from qcsupanova.strategies.default import Offer, Way

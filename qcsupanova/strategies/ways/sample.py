@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qcsupanova.adaptive import SAMPLED, GrowingIdeal, Restart, Step
+from qcsupanova.adaptive.growth import Restart, Step
+from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.compute.assembled import is_assembled
 from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.methods import method_info
@@ -78,7 +79,8 @@ class Sampled(Way):
         return [
             f"The default strategy expanded sets of up to {max(len(each.fragments) for each in computed)} of "
             f"{len(expansion.system.fragments)} fragments at {names}, "
-            f"{'without' if expansion.charges is None else field} point charges. {SAMPLED}",
+            f"{'without' if expansion.charges is None else field} point charges. "
+            "The estimate comes from a random sample of the sets left out, with a fixed seed.",
             *self._survey.notices,
         ]
 

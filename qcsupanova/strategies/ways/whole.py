@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from qcsupanova.adaptive import Widen
+from qcsupanova.adaptive.growth import Widen
 from qcsupanova.strategies.default import Offer, Way
 
 
