@@ -14,7 +14,7 @@ from qcsupanova.jobs.job import read_system
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import EnergyOptions, LevelOptions, OutputOptions, names_in, read_options
 from qcsupanova.posets import Element, Grid
-from qcsupanova.strategies.paper import PAPER_STRATEGIES
+from qcsupanova.strategies.paper import QueueStrategy
 from qcsupanova.strategies.policy import limits_of
 from qcsupanova.subproblems.subsystem import Cutter
 
@@ -44,7 +44,7 @@ def grow(structure: Any, potential: Model, **options: Any) -> tuple[Iteration, .
     model = ModelPotential(
         Grid(axis.poset), potential, lambda subset: axis.passes(subset) and cutter.fits(subset, asked.max_atoms)
     )
-    strategy = PAPER_STRATEGIES[given.get("strategy", "threshold")](growth.alpha)
+    strategy = QueueStrategy(given.get("strategy", "threshold"), growth.alpha)
     return tuple(Growth(model, strategy, limits_of(growth)).run().history)
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import heapq
 import math
-from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qcsupanova.adaptive.exact_sum import ExactSum
@@ -24,23 +23,22 @@ _RATIO_FORMAT = ".3e"
 class QueueStrategy(Strategy):
     """Expands the ideal's members by descending ratio of benefit to cost.
 
+    By its `name`, it expands "all" that it can, the "best" alone, or those within a "threshold" `alpha` of the best.
+
     The paper dequeues and requeues an element whose covers are inadmissible. Here an element enters only once
     it has an admissible cover, which gives the same choices without rescanning the queue. The estimate counts every
     element of the border, and nothing cancels in it.
     """
 
-    def __init__(self, alpha: float = 0.1) -> None:
-        self.alpha, self._from_subsets = alpha, FromSubsets()
+    def __init__(self, name: str, alpha: float = 0.1) -> None:
+        self._name, self._alpha = name, 0.0 if name == "all" else alpha
+        self._from_subsets = FromSubsets()
         self._ratios: dict[Element, float] = {}
         self._heap: list[tuple[float, Any, Element]] = []
         self._covers: dict[Element, list[Element]] = {}
         self._free: set[Element] = set()
         self._forced: set[Element] = set()
         self._waiting: set[Element] = set()
-
-    @abstractmethod
-    def least_ratio(self, best: float) -> float:
-        """The ratio down to which elements are expanded together with the first in the queue."""
 
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         self._potential = potential = ideal.potential
@@ -68,7 +66,7 @@ class QueueStrategy(Strategy):
             covers = self._waiting.intersection(self._covers.pop(element))
             selected |= covers
             if covers and least is None:
-                least = self.least_ratio(-negated_ratio)
+                least = math.inf if self._name == "best" else self._alpha * -negated_ratio
         self._waiting -= selected
         systems = self._potential.systems
         needed = sorted([each for each in selected if each.system in systems], key=self._potential.sort_key)
@@ -107,27 +105,3 @@ class QueueStrategy(Strategy):
                 if lower not in self._covers:
                     heapq.heappush(self._heap, (-self._ratios[lower], self._potential.sort_key(lower), lower))
                 self._covers.setdefault(lower, []).append(cover)
-
-
-class All(QueueStrategy):
-    """Expands every expandable element."""
-
-    def least_ratio(self, best: float) -> float:
-        return 0.0
-
-
-class Best(QueueStrategy):
-    """Expands the first in the queue alone."""
-
-    def least_ratio(self, best: float) -> float:
-        return math.inf
-
-
-class Threshold(QueueStrategy):
-    """Expands the elements within a factor `alpha` of the first."""
-
-    def least_ratio(self, best: float) -> float:
-        return self.alpha * best
-
-
-PAPER_STRATEGIES: dict[str, Callable[..., Strategy]] = {"all": All, "best": Best, "threshold": Threshold}

@@ -14,7 +14,7 @@ from qcsupanova.expansion.subset_axis import MAX_TERMS, SubsetAxis, subset_axis
 from qcsupanova.options.table import GrowthOptions, Options, flag_of
 from qcsupanova.strategies.default import Default
 from qcsupanova.strategies.model import Leeway, Model, is_crowded
-from qcsupanova.strategies.paper import PAPER_STRATEGIES
+from qcsupanova.strategies.paper import QueueStrategy
 from qcsupanova.strategies.prices import check_fragments_fit
 from qcsupanova.strategies.ways import WAYS
 from qcsupanova.structure import System
@@ -60,7 +60,7 @@ class Policy:
         to_the_end = replace(limits, tolerance=0.0, seconds=math.inf, due=math.inf)
         stops = to_the_end if potential.engine.only_held else limits
         if self.name != "default":
-            return Growth(potential, PAPER_STRATEGIES[self.name](self.growth.alpha), stops)
+            return Growth(potential, QueueStrategy(self.name, self.growth.alpha), stops)
         levels = potential.levels
         check_fragments_fit(potential, (levels.top[0], 0) if levels.to_the_limit else levels.top, self.memory)
         model = Model(potential, potential, limits, self.leeway, matching, self.memory, self.driver)

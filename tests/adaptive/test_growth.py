@@ -8,19 +8,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qcsupanova.adaptive.growth import Growth, Limits, Restart, Strategy
-from qcsupanova.strategies.paper import All, Best, Threshold
+from qcsupanova.strategies.paper import QueueStrategy
 from tests.brute_force import element_grids
 from tests.models import Chains, Table
 
 
-@given(element_grids(0), element_grids(1), st.sampled_from([All, Best, Threshold]), st.integers(0, 99))
+@given(element_grids(0), element_grids(1), st.sampled_from(["all", "best", "threshold"]), st.integers(0, 99))
 def test_each_value_is_its_weighted_sum_over_the_systems_at_every_step(first, second, strategy, seed):
     (grids, listed), generator = zip(first, second, strict=True), random.Random(seed)
     table = {
         element: generator.uniform(-1, 1) * bool(element.fragments) for each in listed for element in each.elements
     }
     weights = [(1, 0), (-2, 1), (0.5, 3)]
-    growth = Growth(Table(grids, weights, table), strategy(), Limits())
+    growth = Growth(Table(grids, weights, table), QueueStrategy(strategy), Limits())
     while not growth.stop:
         growth.step()
         sums = []
@@ -35,7 +35,7 @@ def test_each_value_is_its_weighted_sum_over_the_systems_at_every_step(first, se
 
 def test_stepping_by_hand_is_running():
     def growth():
-        return Growth(Chains([12]), Threshold(), Limits(tolerance=1e-3))
+        return Growth(Chains([12]), QueueStrategy("threshold"), Limits(tolerance=1e-3))
 
     stepped, heard = growth(), []
     values = [stepped.step().value for _ in range(3)]
@@ -46,7 +46,7 @@ def test_stepping_by_hand_is_running():
 
 def test_a_run_stops_only_when_its_worst_value_meets_the_tolerance():
     potential = Chains([12, 14], weights=[(1, 0), (0, 100)])
-    growth = Growth(potential, Threshold(), Limits(tolerance=1e-2)).run()
+    growth = Growth(potential, QueueStrategy("threshold"), Limits(tolerance=1e-2)).run()
     errors = [abs(value - exact) for value, exact in zip(growth.ideal.values, potential.exact, strict=True)]
     assert growth.stop == "tolerance"
     assert all(error < estimate < 1e-2 for error, estimate in zip(errors, growth.estimates, strict=True))
@@ -83,7 +83,7 @@ def test_a_restart_keeps_the_history_and_the_cost_and_a_jump_to_the_top_is_exact
 def test_what_cancels_is_never_evaluated_alone_and_the_difference_is_still_exact():
     potential = Chains([6, 8], weights=[(-1, 1)])
     potential.omitted = [grid.top._replace(fragments=frozenset(range(5))) for grid in potential.grids]
-    growth = Growth(potential, All(), Limits()).run()
+    growth = Growth(potential, QueueStrategy("all"), Limits()).run()
     assert growth.ideal.values == pytest.approx(potential.exact) and growth.stop == "top"
     assert all(max(element.fragments) >= 5 for element in growth.ideal.contributions)
     assert not any(element.fragments == {0, 1} for element in potential.evaluated)

@@ -13,7 +13,7 @@ from qcsupanova.errors import OutOfTime
 from qcsupanova.posets import AllSubsets, Element, Grid
 from qcsupanova.posets.convex import ConvexSets
 from qcsupanova.posets.subsets import Screen
-from qcsupanova.strategies.paper import PAPER_STRATEGIES
+from qcsupanova.strategies.paper import QueueStrategy
 from tests.brute_force import adjacency, element_grids
 
 Strategy = namedtuple("Strategy", "name alpha", defaults=("threshold", 0.1))
@@ -22,7 +22,7 @@ strategies = st.builds(Strategy, st.sampled_from(["all", "best", "threshold"]), 
 
 def grow(grid, model, strategy, limits, base=()):
     model.grids = [grid]
-    return Growth(model, PAPER_STRATEGIES[strategy.name](strategy.alpha), limits, base).run()
+    return Growth(model, QueueStrategy(strategy.name, strategy.alpha), limits, base).run()
 
 
 class Model(Potential):
