@@ -22,7 +22,7 @@ INTERRUPTIONS = (OutOfTime, OutOfRoom, RecordMissing)
 class Limits:
     """When to stop. A `tolerance` of 0 grows to the top. Cost and elements are checked between iterations.
 
-    The last two are values of `time.monotonic`, for a growth that has only a part of its `seconds` left. Once there is
+    The last two are values of `time.monotonic`, for a growth that has only some of its `seconds` left. Once there is
     an answer nothing is computed past `due`, and not even what is known already is added past `cut_off`.
     """
 
@@ -93,7 +93,7 @@ class Strategy(ABC):
 
     @abstractmethod
     def next_step(self) -> Step:
-        """Some elements of the border, every system's top, or one of the other steps. No elements mean no way on."""
+        """Some elements of the border, or one of the other steps. No elements mean no way on."""
 
     @abstractmethod
     def estimates(self) -> Sequence[float]:
@@ -151,10 +151,9 @@ class Growth:
         """Whether it has had a finite estimate."""
         return self._has_answered or bool(self._given_up) or max(self.estimates) < math.inf
 
-    def run(self, on_iteration: Callable[[Iteration], object] = lambda _: None) -> Growth:
+    def run(self) -> Growth:
         while not self.stop:
-            if iteration := self.step():
-                on_iteration(iteration)
+            self.step()
         return self
 
     def step(self) -> Iteration | None:

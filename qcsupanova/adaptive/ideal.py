@@ -83,28 +83,20 @@ class GrowingIdeal:
         return [noise * math.sqrt(sum(w * w * each for w, each in zip(row, squares, strict=True))) for row in rows]
 
     def add(self, elements: Sequence[Element], deadline: float | None, probes: Sequence[Element] = ()) -> list[Element]:
-        """Adjoin elements of the border, or every system's top with all below it. Return what borders the ideal anew.
+        """Adjoin elements of the border, and return what borders the ideal anew.
 
         `probes` are evaluated in the same batch. If evaluation fails nothing changes.
         """
-        tops = {self._grids[system].top for system in self.potential.systems}
-        stepped = [] if set(elements) == tops and (self.potential.omitted or tops - self.border.keys()) else elements
-        tensors = {
-            each: self._grids[each.system].moebius_vector(each) if stepped else self._jump(each) for each in elements
-        }
+        tensors = {each: self._grids[each.system].moebius_vector(each) for each in elements}
+        if set(elements) == {self._grids[system].top for system in self.potential.systems}:
+            tensors = {top: self._leaving_only(top) for top in elements}  # this takes in what was omitted too
         probing = {each: self._grids[each.system].moebius_vector(each) for each in probes if each not in self.probed}
         self._evaluate(set().union(*tensors.values(), *probing.values()), deadline)
         self.probed |= {element: self._sum(tensor) for element, tensor in probing.items()}
         for element, tensor in tensors.items():
             value = self._sum(tensor)
-            if stepped:
-                contribution = self.potential.contribution(element, value, tensor)
-                below = self.border.pop(element) if self.lists_border else [each for each in tensor if each != element]
-            else:
-                rest = value + self.contributions.get(element, (0.0,))[0]
-                contribution = Contribution(rest, abs(rest))
-                below = [each for each in self._antichain if each.system == element.system]
-                self.border = {each: lowers for each, lowers in self.border.items() if each.system != element.system}
+            contribution = self.potential.contribution(element, value, tensor)
+            below = self.border.pop(element) if self.lists_border else [each for each in tensor if each != element]
             self._accumulate(tensor)
             self._totals[element.system].add(value)
             self._indicators[element.system].add(contribution.value)
@@ -113,7 +105,7 @@ class GrowingIdeal:
                 self._indicators[element.system].add(self.contributions[covered].value, -1)
             self._antichain.add(element)
             self.contributions[element] = contribution
-        return self._search_above(stepped, exhaustive=False) if self.lists_border else []
+        return self._search_above(elements, exhaustive=False) if self.lists_border else []
 
     def complete_border(self) -> list[Element]:
         """Find the very large covers that `add` may pass over."""
@@ -126,7 +118,7 @@ class GrowingIdeal:
             self._accumulate({each: value for each, value in earlier.coefficients.items() if each.system == system})
             self._totals[system] = earlier._totals[system]
 
-    def _jump(self, top: Element) -> dict[Element, int]:
+    def _leaving_only(self, top: Element) -> dict[Element, int]:
         """The change of a system's coefficients that leaves its top alone."""
         change = {each: -value for each, value in self.coefficients.items() if each.system == top.system}
         return change | {top: 1 + change.get(top, 0)}

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qcsupanova.adaptive.growth import Growth, Limits, Restart, Strategy
+from qcsupanova.adaptive.growth import Growth, Limits, Restart, Strategy, Widen
 from qcsupanova.strategies.paper import QueueStrategy
 from tests.brute_force import element_grids
 from tests.models import Chains, Table
@@ -37,11 +37,11 @@ def test_stepping_by_hand_is_running():
     def growth():
         return Growth(Chains([12]), QueueStrategy("threshold"), Limits(tolerance=1e-3))
 
-    stepped, heard = growth(), []
+    stepped = growth()
     values = [stepped.step().value for _ in range(3)]
     assert stepped.stop is None
-    stepped.run(heard.append)
-    assert [*values, *(each.value for each in heard)] == [each.value for each in growth().run().history]
+    later = stepped.run().history[3:]
+    assert [*values, *(each.value for each in later)] == [each.value for each in growth().run().history]
 
 
 def test_a_run_stops_only_when_its_worst_value_meets_the_tolerance():
@@ -69,10 +69,10 @@ class Scripted(Strategy):
         return [1.0]
 
 
-def test_a_restart_keeps_the_history_and_the_cost_and_a_jump_to_the_top_is_exact():
+def test_a_restart_keeps_the_history_and_the_cost_and_a_base_at_the_top_is_exact():
     potential = Chains([6], levels=2)
     top = potential.grids[0].top
-    script = [None, None, Restart(potential, [top._replace(level=(0,))]), None, None, [top]]
+    script = [None, None, Restart(potential, [top._replace(level=(0,))]), None, None, Widen([top])]
     growth = Growth(potential, Scripted(script), Limits()).run()
     costs = [step.cost for step in growth.history]
     assert (growth.stop, growth.ideal.coefficients, len(costs)) == ("top", {top: 1}, 6) and costs == sorted(costs)
