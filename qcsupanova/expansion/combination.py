@@ -9,7 +9,7 @@ from qcsupanova.adaptive.potential import Contribution, Potential
 from qcsupanova.compute.engine import Engine
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
-from qcsupanova.expansion.potential import ChemicalPotential
+from qcsupanova.expansion.potential import ChemicalPotential, solver_noise
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.posets import Element, Grid, Steps
 
@@ -26,8 +26,8 @@ class Combination(Potential):
         expansions = [one.expansion for one in potentials]
         self.grids = [Grid(each.axis.poset, each.levels.top, system) for system, each in enumerate(expansions)]
         self.levels = expansions[0].levels
-        self.noise = max(one.noise for one in potentials)
-        self.offsets = [one.offsets[0] for one in potentials]
+        self.noise = max(map(solver_noise, self.levels.levels))
+        self.offsets = [one.offset for one in potentials]
 
     def with_levels(self, levels: LevelGrid) -> Combination:
         potentials = [replace(one, expansion=replace(one.expansion, levels=levels)) for one in self.potentials]
@@ -53,16 +53,18 @@ class Combination(Potential):
         return [values[element] for element in elements]
 
     def cost(self, element: Element) -> float:
-        return self.potentials[element.system].cost(element)
+        return self.potentials[element.system].costs[element]
 
     def contribution(self, element: Element, value: float, moebius: Mapping[Element, int]) -> Contribution:
         return self.potentials[element.system].contribution(element, value, moebius)
 
     def allows(self, element: Element) -> bool:
-        return self.potentials[element.system].allows(element)
+        if not self.potentials[element.system].expansion.allows(element.fragments):
+            return False
+        return not self.engine.only_held or self.is_held([*self.grids[element.system].moebius_vector(element)])
 
     def unseen_errors(self, added: Sequence[Element]) -> list[float]:
-        return [one.unseen_errors(own)[0] for one, own in zip(self.potentials, self._by_system(added), strict=True)]
+        return [one.unseen_error(own) for one, own in zip(self.potentials, self._by_system(added), strict=True)]
 
     def _with(self, potentials: Sequence[ChemicalPotential]) -> Combination:
         """It shares the weights, so a value that is retired in one is retired in both."""

@@ -1,4 +1,4 @@
-"""An expansion's quantity as the potential of the growth loop."""
+"""One system's quantity at each element of its grid. A Combination of these is the potential that grows."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qcsupanova.adaptive.potential import Contribution, Potential
+from qcsupanova.adaptive.potential import Contribution
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level
 from qcsupanova.expansion.evaluator import Evaluator
@@ -27,16 +27,12 @@ BOND = 1.0  # hartree: about what a bond contributes, for a term of which nothin
 def solver_noise(level: Level) -> float:
     """The uncertainty of one energy: the paper's 1e-8, or the level's loosest threshold if that is larger."""
     thresholds = (level.keywords.get(name) for name in ("scf_convergence", "cc_convergence"))
-    return max(
-        [
-            1e-5 if level.keywords.get("single_precision") else 1e-8,
-            *(value for value in thresholds if isinstance(value, float)),
-        ]
-    )
+    rounding = 1e-5 if level.keywords.get("single_precision") else 1e-8
+    return max([rounding, *(value for value in thresholds if isinstance(value, float))])
 
 
 @dataclass
-class ChemicalPotential(Potential):
+class ChemicalPotential:
     """`outputs` has the derivatives that are computed with each energy, so that growth may be stopped at any time."""
 
     expansion: Expansion
@@ -44,11 +40,10 @@ class ChemicalPotential(Potential):
     outputs: OutputOptions | None = None
 
     def __post_init__(self) -> None:
-        self.grids, self.noise = [self.expansion.grid], max(map(solver_noise, self.expansion.levels.levels))
         self._asked = self.expansion.energy
         empirical = self.expansion.empirical(self._asked.quantity)
-        self.offsets = [self.evaluator.energy(empirical) if empirical else 0.0]
-        self._costs: dict[Element, float] = {}
+        self.offset = self.evaluator.energy(empirical) if empirical else 0.0
+        self.costs: dict[Element, float] = {}
         self._held: dict[Element, bool] = {}
         self._link_artefacts: dict[Element, float] = {}  # by the chain that will cancel each
 
@@ -67,14 +62,13 @@ class ChemicalPotential(Potential):
         # A monomer's interaction energy is zero by definition, but its total is needed and tells its cost.
         totals = asked if quantity == "total" else [expansion.weights({each: 1}) for each in elements]
         if self.outputs:
-            properties = ("dipole",) if self.outputs.dipole else ()
             terms = [each for total in totals for each in total]
-            self.evaluator.records(terms, self.outputs.driver, properties, deadline)
+            self.evaluator.records(terms, self.outputs.driver, self.outputs.properties, deadline)
         wanted = [each for terms in (*asked, *totals) for each in terms]
         records = self.evaluator.records(wanted, self._asked.adapt_on, deadline=deadline)
         for element, total in zip(elements, totals, strict=True):
             own = [each for each in total if each.is_calculated and each.fragments | each.ghosts >= element.fragments]
-            self._costs[element] = sum(abstract_cost(each.level.method, records[each].sizes) for each in own)
+            self.costs[element] = sum(abstract_cost(each.level.method, records[each].sizes) for each in own)
         return [*map(self.evaluator.energy, asked)]
 
     def contribution(self, element: Element, value: float, moebius: Mapping[Element, int]) -> Contribution:
@@ -98,35 +92,25 @@ class ChemicalPotential(Potential):
             self._link_artefacts[chain] = self._link_artefacts.get(chain, 0.0) + norm
         return Contribution(value, norm)
 
-    def cost(self, element: Element) -> float:
-        return self._costs[element]
-
-    def allows(self, element: Element) -> bool:
-        if not self.expansion.allows(element.fragments):
-            return False
-        if not self.evaluator.engine.only_held:
-            return True
-        return self.is_held(element) and all(map(self.is_held, self.expansion.grid.moebius_vector(element)))
-
     def is_held(self, element: Element) -> bool:
         """Whether the cache has all the records that evaluating an element needs."""
         if (element := element._replace(system=0)) not in self._held:
             expansion, wanted = self.expansion, [(self._asked.adapt_on, tuple[str, ...]())]
             if self.outputs:
-                wanted.append((self.outputs.driver, ("dipole",) if self.outputs.dipole else ()))
+                wanted.append((self.outputs.driver, self.outputs.properties))
             terms = expansion.weights({element: 1}) | expansion.weights({element: 1}, self._asked.quantity)
             calculated = [each for each in terms if each.is_calculated]
             needed = [expansion.cutter.calculation(each, *how) for each in calculated for how in wanted]
             self._held[element] = self.evaluator.engine.holds(needed)
         return self._held[element]
 
-    def unseen_errors(self, added: Sequence[Element]) -> list[float]:
+    def unseen_error(self, added: Sequence[Element]) -> float:
         self._link_artefacts = {
             chain: size
             for chain, size in self._link_artefacts.items()
             if not any(chain.fragments <= each.fragments and chain.level == each.level for each in added)
         }
-        return [math.fsum(self._link_artefacts.values()) + self._pairs_left_out(added)]
+        return math.fsum(self._link_artefacts.values()) + self._pairs_left_out(added)
 
     def _pairs_left_out(self, added: Sequence[Element]) -> float:
         axis, target, owed = self.expansion.axis, self.expansion.levels.top, FITTED.pairs.owed_to_neighbours
