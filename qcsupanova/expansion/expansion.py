@@ -14,7 +14,7 @@ from qcsupanova.expansion.subset_axis import SubsetAxis
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.options.table import EnergyOptions
 from qcsupanova.posets import Element, Grid, Steps, Subset
-from qcsupanova.quantities.counterpoise import Weighted
+from qcsupanova.quantities.counterpoise import Weighted, between_parts
 from qcsupanova.quantities.empirical import empirical_weights
 from qcsupanova.quantities.energies import QUANTITIES
 from qcsupanova.structure import System
@@ -28,7 +28,8 @@ class Expansion:
     """The grid of one system. It never changes: `dataclasses.replace` gives one with other levels, atoms or charges.
 
     `charges` are those of an embedding, one for each atom. Computed ones are zero until a run has found them.
-    `region` holds the fragments that reach a recipe, if fixed layers leave others below it.
+    `region` holds the fragments that reach a recipe, if fixed layers leave others below it. If there are `parts`, a set
+    is worth the interaction between its pieces of them, and nothing if it lies in one.
     """
 
     system: System
@@ -38,6 +39,7 @@ class Expansion:
     charges: np.ndarray | None = None
     max_atoms: int | None = None
     region: Subset | None = None
+    parts: tuple[Subset, ...] = ()
 
     @cached_property
     def grid(self) -> Grid:
@@ -61,6 +63,8 @@ class Expansion:
         return self.grid.coefficients(Element(subset, self.levels.bottom) for subset in smallest)
 
     def subproblems(self, fragments: Subset, level: Level, quantity: str) -> Weighted:
+        if self.parts:
+            return between_parts([fragments & part for part in self.parts], level, self.energy.bsse)
         return QUANTITIES[quantity](self.cutter, fragments, level, self.energy.bsse)
 
     def weights(self, coefficients: Mapping[Element, int], quantity: str = "total") -> Weights:
@@ -105,7 +109,7 @@ class Expansion:
             recipe.check_elements(self.system.structure.numbers, atoms)
 
     def check_sizes(self, subsets: Collection[Subset], way_out: str) -> None:
-        if self.max_atoms is None:
+        if self.max_atoms is None or self.parts:  # between parts, no fragment is computed alone
             return
         if self.energy.bsse == "cp":
             subsets, way_out = [self.axis.poset.top], "use --bsse vmfc, which has fewer ghost atoms"

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from qcsupanova.errors import InputError
-from qcsupanova.expansion.interaction import Interaction
 from qcsupanova.expansion.matching import Matching, shared_by_isomers, shared_in_a_reaction
 from qcsupanova.fitted import NEGLIGIBLE
 from qcsupanova.jobs.job import Job, make_job
@@ -111,14 +110,14 @@ def _between_parts(job: Job, atoms_of_parts: Sequence[Sequence[int]], notices: l
     plain, system, energy = job.expansion, job.expansion.system, job.options.energy
     notices += check_corrections(energy, plain.levels.levels)
     parts = tuple(frozenset(system.fragment_of[list(atoms)].tolist()) for atoms in atoms_of_parts)
-    between = Interaction(system, plain.axis, plain.levels, energy, None, plain.max_atoms, parts=parts)
+    between = replace(plain, energy=energy, charges=None, parts=parts)
     notices += leftover_notices(between.empirical())
     return replace(job, expansion=between)
 
 
 def _with_what_cancels(problem: Problem, names: Sequence[str]) -> Problem:
     question, options, expansions = problem.question, problem.options, [job.expansion for job in problem.jobs]
-    if isinstance(between := expansions[0], Interaction):
+    if (between := expansions[0]).parts:
         return replace(problem, omitted=[Element(part, between.levels.top) for part in between.parts])
     systems = [each.system for each in expansions]
     if question.quantity == "rank":
