@@ -7,9 +7,8 @@ A few of a new stratum are computed before the rest of it is bought.
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,49 +18,9 @@ from qcsupanova.fitted import FITTED, NEGLIGIBLE
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.from_subsets import FromSubsets
 from qcsupanova.strategies.norms import as_squares, on_the_worst_atom
+from qcsupanova.strategies.priors import ChemicalPriors, Prior
 
 _SAMPLES = 2  # of a new stratum: the fewest that are not one accident
-
-
-class Prior(NamedTuple):
-    """A modelled size of an element's contribution, and of the contributions that wait for it to be computed.
-
-    Their sum counts `tail` times in the estimate, and as at least `until_sampled` until its stratum has a sample.
-    """
-
-    own: float
-    waiting: float
-    tail: float
-    until_sampled: float = 0.0
-
-
-class Priors(ABC):
-    """What can be said of an element before it is evaluated. With `by_atom` it matters only to its own fragments."""
-
-    by_atom = False
-
-    @abstractmethod
-    def stratum(self, element: Element) -> Hashable: ...
-
-    @abstractmethod
-    def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
-        """Improve on the prediction `from_below`, which the contributions of the lower covers gave."""
-
-    def takes_either_sign(self, element: Element) -> bool:
-        """Whether the element's kind of term is as likely to add as to take away."""
-        return False
-
-    def drift(self, ideal: GrowingIdeal, row: Sequence[float], level: Steps) -> float:
-        """What the terms of either sign that a layer leaves out may still add with one sign."""
-        return math.inf
-
-    def matched(self, element: Element) -> Sequence[Element]:
-        """The same term in every system that has it. They are computed together, and judged by their weighted sum."""
-        return [element]
-
-    def uncancelled(self, first: Element, second: Element) -> tuple[float, float]:
-        """The shares of two matched elements' sizes that their difference keeps, and that waits behind them."""
-        return 1.0, 0.0
 
 
 @dataclass(eq=False)
@@ -88,7 +47,7 @@ class _Forecast(NamedTuple):
 class Forecasts:
     """The prior and the seconds of each element of the border, whichever value it serves."""
 
-    def __init__(self, ideal: GrowingIdeal, priors: Priors, seconds: Callable[[Element], float]) -> None:
+    def __init__(self, ideal: GrowingIdeal, priors: ChemicalPriors, seconds: Callable[[Element], float]) -> None:
         self.ideal, self.priors, self._seconds, self._from_subsets = ideal, priors, seconds, FromSubsets()
         self.of: dict[Element, _Forecast] = {}
 
@@ -170,12 +129,10 @@ class Predictions:
         """Each element's share of the estimate."""
         return as_squares(self._errors, self._independent_levels) if self._independent_levels else self._errors
 
-    def scattering_levels(self) -> set[Steps]:
-        return {element.level for element, each in self._candidates.items() if each.scatters and any(self._weights)}
-
-    def let_scatter(self, level: Steps, drift: float) -> None:
-        """At this level, let the terms of either sign add as squares, but for a `drift` of one sign."""
-        self._drifts[level] = drift
+    def let_scatter(self) -> None:
+        """Let the terms of either sign add as squares, but for a drift of one sign at each level."""
+        for level in {e.level for e, each in self._candidates.items() if each.scatters and any(self._weights)}:
+            self._drifts[level] = self._forecasts.priors.drift(self._ideal, self._weights, level)
 
     def update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         known, weights = self._ideal.contributions, self._weights

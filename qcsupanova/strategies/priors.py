@@ -6,6 +6,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,26 @@ from qcsupanova.fitted import FITTED
 from qcsupanova.levels.ladder import Ladder
 from qcsupanova.posets import Element, Steps, Subset
 from qcsupanova.strategies.from_subsets import SHORTEST_CHAIN
-from qcsupanova.strategies.predictions import Prior, Priors
 
 _MP2, _BEYOND_MP2 = (0, 0), (1, 0)  # the layers on a ladder's lowest rung
 _NEAREST_NEIGHBOURS = 12  # as many spheres can touch one
 
 
-class ChemicalPriors(Priors):
+class Prior(NamedTuple):
+    """A modelled size of an element's contribution, and of the contributions that wait for it to be computed.
+
+    Their sum counts `tail` times in the estimate, and as at least `until_sampled` until its stratum has a sample.
+    """
+
+    own: float
+    waiting: float
+    tail: float
+    until_sampled: float = 0.0
+
+
+class ChemicalPriors:
+    """With `by_atom` an element matters only to its own fragments."""
+
     def __init__(self, potential: Combination, matching: Matching | None, *, by_atom: bool = False) -> None:
         self._potential, self._matching, self.by_atom = potential, matching, by_atom
         self._expansions = [each.expansion for each in potential.potentials]
@@ -46,6 +60,7 @@ class ChemicalPriors(Priors):
         return len(element.fragments), self._count_pieces(element), element.level, self._is_stacked(element)
 
     def prior(self, element: Element, from_below: float, lower_norms: Mapping[Element, float]) -> Prior:
+        """Improve on the prediction `from_below`, which the contributions of the lower covers gave."""
         fitted, (fragments, level, system), pieces = FITTED.errors, element, self._count_pieces(element)
         is_correction = bool(self._changes(level))
         on_gradient = self._expansions[system].energy.adapt_on == "gradient"
@@ -75,7 +90,10 @@ class ChemicalPriors(Priors):
         return self._count_pieces(element) > 3  # three separate pieces have dispersion, which has one sign
 
     def drift(self, ideal: GrowingIdeal, row: Sequence[float], level: Steps) -> float:
-        """Known only for the step from MP2 on the whole: the same sets can then be summed at MP2 itself."""
+        """What the terms of either sign that a layer leaves out may still add with one sign.
+
+        Known only for the step from MP2 on the whole: the same sets can then be summed at MP2 itself.
+        """
         if level != _BEYOND_MP2 or not isinstance(self._potential.levels, Ladder) or not any(ideal.base):
             return math.inf
         sums = LayerSums(self._potential, ideal.coefficients)
@@ -84,9 +102,11 @@ class ChemicalPriors(Priors):
         return FITTED.errors.drift_of_scf * scf + FITTED.errors.drift_of_correlation * correlation
 
     def matched(self, element: Element) -> Sequence[Element]:
+        """The same term in every system that has it. They are computed together, and judged by their weighted sum."""
         return self._matching.matched(element) if self._matching else [element]
 
     def uncancelled(self, first: Element, second: Element) -> tuple[float, float]:
+        """The shares of two matched elements' sizes that their difference keeps, and that waits behind them."""
         assert self._matching
         fitted = FITTED.errors
         # A term changes by about its own size when a distance in it changes by a bohr.

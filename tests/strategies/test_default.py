@@ -10,19 +10,19 @@ from hypothesis import strategies as st
 from qcsupanova.adaptive.growth import Growth, Limits
 from qcsupanova.posets import AllSubsets, Grid
 from qcsupanova.strategies.default import Default, Offer, cheapest
-from qcsupanova.strategies.predictions import Prior, Priors
+from qcsupanova.strategies.priors import Prior
 from qcsupanova.strategies.ways import Fragments, Whole
 from tests.brute_force import element_grids
 from tests.models import Chains, Table
 
 
-class FromBelow(Priors):
+class FromBelow:
     """Takes the cost for the time, and knows nothing but what lies below and any modelled `sizes`.
 
     Only the levels in `wholes` may be computed whole, and only sets up to the `largest` size otherwise.
     """
 
-    only_held = False
+    only_held = by_atom = False
 
     def __init__(self, potential, largest=math.inf, sizes=None, wholes=()):
         self.potential, self.largest, self.sizes, self.wholes = potential, largest, sizes or {}, wholes
@@ -37,6 +37,12 @@ class FromBelow(Priors):
 
     def first_guess(self, level, others):
         return 0.0
+
+    def takes_either_sign(self, element):
+        return False
+
+    def matched(self, element):
+        return [element]
 
     def stratum(self, element):
         return len(element.fragments), element.level

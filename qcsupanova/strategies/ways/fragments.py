@@ -113,6 +113,4 @@ class Fragments(Way):
         for each in self._predictions:
             each.update(added, bordering)
         for row in layers.values:
-            for level in self._predictions[row].scattering_levels():
-                drift = layers.model.priors.drift(layers.ideal, layers.rows[row], level)
-                self._predictions[row].let_scatter(level, drift)
+            self._predictions[row].let_scatter()
