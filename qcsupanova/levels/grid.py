@@ -165,7 +165,7 @@ def level_grid(options: LevelOptions) -> LevelGrid:
 
 
 def _comma_notices(methods: Sequence[str]) -> list[str]:
-    """A comma parts the steps of a chain, and also the halves of a functional. Say which it was taken for."""
+    """A comma separates the steps of a chain, and also the halves of a functional. Say which it was taken for."""
     halves = [f"{name} is one functional: exchange, then correlation." for name in methods if has_two_halves(name)]
     return halves + [
         f"{first},{second} is a chain of two methods that ends at {second}; for one functional with these halves, "
@@ -227,7 +227,7 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
     _, implied, notices = read_method(method) if program == PYSCF_PROGRAM and isinstance(method, str) else ("", {}, ())
 
     def level(name: str, basis: str | None) -> Level:
-        # The SCF part of an extrapolation shares what the method's spelling implies, such as the fitting of RI-MP2.
+        # The SCF of an extrapolation shares what the method's spelling implies, such as the fitting of RI-MP2.
         return make_level(
             name, basis, program=program, keywords=keywords if name == method else {**implied, **keywords}
         )
@@ -255,7 +255,8 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
         basis = weighted[0][0].basis
     method = recipe.name if recipe else weighted[0][0].method
     words = ["/".join(filter(None, (method, basis)))]
-    words += [f"program={program}"] * (program != PYSCF_PROGRAM)
+    if program != PYSCF_PROGRAM:
+        words.append(f"program={program}")
     nickname = "draft" if extra == DRAFT else "assembled" if "scf_residual" in extra else None
     words += [nickname] if nickname else [f"{name}={value}".lower() for name, value in extra.items()]
     words += [f"{name}={value}".lower() for name, value in implied.items() if name not in keywords]

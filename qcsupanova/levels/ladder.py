@@ -18,6 +18,8 @@ from qcsupanova.levels.limit_bases import LIMIT, basis_prefix, elements_of, limi
 from qcsupanova.posets import Steps
 from qcsupanova.structure import Structure
 
+TIGHTEST_ROUGH_TOLERANCE = 1e-4  # hartree, of which the noise of single precision is a negligible share
+
 # These enter the keys of the records, so a change would leave stored ones unused.
 _NATURAL_ORBITALS = {"fno_threshold": 1e-5}
 _LOOSE = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": True}
@@ -52,15 +54,16 @@ class Ladder(LevelGrid):
     """
 
     def __init__(self, method: str, keywords: Settings, rungs: Sequence[Rung], notices: Sequence[str] = ()) -> None:
-        methods = ["mp2", method] if method_info(method).family in ("cc", "fci") else [method]
+        methods = _methods_up_to(method)
         self.rungs, self.to_the_limit = rungs, rungs[-1].change == LIMIT
-        super().__init__(PYSCF_PROGRAM, keywords, [[{"method": m} for m in methods], [r.settings for r in rungs]])
+        super().__init__(PYSCF_PROGRAM, keywords, [methods, [rung.settings for rung in rungs]])
         for (step, rung), point in self._points.items():
             basis = LIMIT if rungs[rung].change == LIMIT else point.basis
             remark = rungs[rung].remark
             if step < len(methods) - 1 and remark == " FNO":  # MP2 has all orbitals, and a later rung may repeat it
-                remark = " DF" + " below FNO" * (rungs[-2].remark == " DF" and rung == len(rungs) - 3)
-            remark += " FC" * rungs[rung].frozen_core
+                remark = " DF below FNO" if rungs[-2].remark == " DF" and rung == len(rungs) - 3 else " DF"
+            if rungs[rung].frozen_core:
+                remark += " FC"
             self._points[step, rung] = replace(point, basis=basis, name=f"{point.method}/{basis}{remark}")
         self.notices += notices
 
@@ -77,12 +80,18 @@ class Ladder(LevelGrid):
             triples = [(level, weight) for level, weight in below.weighted if level.method == "ccsd(t)"]
             doubles = [*point.weighted, *((level, -weight) for level, weight in triples)]
             weighted = [(replace(each, method=each.method.removesuffix("(t)")), weight) for each, weight in doubles]
-            name = point.name + f" with (T) from {below.basis}" * (rung < last)
+            name = f"{point.name} with (T) from {below.basis}" if rung < last else point.name
             self._points[1, rung] = replace(point, weighted=(*weighted, *triples), name=name)
         self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.weighted))
 
     def _check_steps_differ(self) -> None:
         """They are our own choice, and the limit repeats the rung below it."""
+
+
+def chain_to(target: Level, *lowest: Settings) -> LevelGrid:
+    """The one chain of methods below a target, in its own basis, where a ladder does not serve."""
+    steps = [*lowest, *_methods_up_to(target.method)]
+    return LevelGrid(target.program, target.keywords, [steps, [{"basis": target.basis}]])
 
 
 def ladder_below(method: str, target: Level, keywords: Settings, large: bool, heaviest: int) -> Ladder | None:
@@ -95,11 +104,17 @@ def ladder_below(method: str, target: Level, keywords: Settings, large: bool, he
     fits = freezes or (not target.keywords.get("density_fit") and (large or bool(smaller) or truncates))
     fitted: dict[str, Any] = {"density_fit": True} | ({"frozen_core": "valence"} if freezes else {})
     cheap = fitted | (_NATURAL_ORBITALS if truncates else {})
-    steps = [(cheap | {"basis": each}, " FNO" if truncates else " DF", freezes) for each in smaller]
-    steps += [(cheap | own, " FNO", freezes)] * truncates + [(fitted | own, " DF", freezes)] * fits + [(own, "", False)]
-    changes = ["", *["basis", *["far_basis"] * 4][: len(smaller)], *["natural_orbitals"] * truncates]
-    changes += ["fit"] * fits
-    rungs = [Rung(change, *step) for change, step in zip(changes, steps, strict=True)]
+    rungs, change = list[Rung](), ""
+    for each in smaller:
+        rungs.append(Rung(change, cheap | {"basis": each}, " FNO" if truncates else " DF", freezes))
+        change = "far_basis" if change else "basis"
+    if truncates:
+        rungs.append(Rung(change, cheap | own, " FNO", freezes))
+        change = "natural_orbitals"
+    if fits:
+        rungs.append(Rung(change, fitted | own, " DF", freezes))
+        change = "fit"
+    rungs.append(Rung(change, own))
     return Ladder(method, keywords, rungs) if rungs[1:] or dear else None
 
 
@@ -128,6 +143,11 @@ def ladder_to_the_limit(method: str, keywords: Settings, structures: Sequence[St
     if rough and method == "ccsd(t)":
         ladder.lag_the_triples()
     return ladder
+
+
+def _methods_up_to(method: str) -> list[Settings]:
+    lower = ["mp2"] if method_info(method).family in ("cc", "fci") else []
+    return [{"method": each} for each in (*lower, method)]
 
 
 def _has_natural_orbitals(target: Level) -> bool:

@@ -13,9 +13,8 @@ from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import MOST_FUNCTIONS_IN_MEMORY, guessed_sizes, has_analytic_gradient
 from qcsupanova.errors import InputError
 from qcsupanova.fitted import FITTED
-from qcsupanova.levels.chain import TIGHTEST_ROUGH_TOLERANCE
 from qcsupanova.levels.grid import LevelGrid, level_grid
-from qcsupanova.levels.ladder import LIMIT, Ladder, ladder_below, ladder_to_the_limit
+from qcsupanova.levels.ladder import LIMIT, TIGHTEST_ROUGH_TOLERANCE, Ladder, ladder_below, ladder_to_the_limit
 from qcsupanova.levels.recipes import recipe_named
 from qcsupanova.options.table import LevelOptions, Options
 from qcsupanova.strategies.model import Leeway

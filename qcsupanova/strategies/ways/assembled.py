@@ -8,12 +8,14 @@ from functools import cached_property
 
 from qcsupanova.adaptive.growth import Restart
 from qcsupanova.compute.assembled import RESIDUAL, is_assembled
+from qcsupanova.compute.level import Level, scf_below
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import MOST_FUNCTIONS_IN_MEMORY, guessed_sizes
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.potential import ChemicalPotential
-from qcsupanova.fitted import FITTED
-from qcsupanova.levels.chain import TIGHTEST_ROUGH_TOLERANCE, assembled_step, chain_to
+from qcsupanova.fitted import FITTED, NEGLIGIBLE
+from qcsupanova.levels.grid import Settings
+from qcsupanova.levels.ladder import TIGHTEST_ROUGH_TOLERANCE, chain_to
 from qcsupanova.posets import Steps
 from qcsupanova.strategies.default import Offer, Way
 from qcsupanova.strategies.model import Model
@@ -32,7 +34,7 @@ def on_an_assembled_scf(model: Model) -> Combination | None:
     energy = float((numbers**2.4).sum()) / (2 if model.leeway.is_total else 1)
     if model.tolerance < max(TIGHTEST_ROUGH_TOLERANCE, 2 * FITTED.assembled.rounding * energy):
         return None
-    return model.asked.with_levels(chain_to(target, assembled_step(target, model.tolerance)))
+    return model.asked.with_levels(chain_to(target, _assembled_step(target, model.tolerance)))
 
 
 class Assembled(Way):
@@ -77,6 +79,15 @@ class Assembled(Way):
         if not self._potential:
             return math.inf
         return self.layers.model.of(self._potential).prices.of_whole(self._potential.levels.bottom)
+
+
+def _assembled_step(target: Level, tolerance: float) -> Settings:
+    """The target's SCF, assembled. The residual is a power of ten, so that like tolerances share their records."""
+    scf = scf_below(target)
+    residual = min(1e-3, 10.0 ** math.floor(math.log10(tolerance / 8)))
+    # The error of single precision grows with the system, and these are large.
+    rough = scf.keywords.get("density_fit") and NEGLIGIBLE * tolerance >= TIGHTEST_ROUGH_TOLERANCE
+    return {"method": scf.method, "scf_residual": residual} | ({"single_precision": True} if rough else {})
 
 
 def _error_of(potential: ChemicalPotential) -> float:

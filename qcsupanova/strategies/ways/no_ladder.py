@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from qcsupanova.adaptive.growth import Restart
 from qcsupanova.fitted import FITTED
-from qcsupanova.levels.chain import chain_to
+from qcsupanova.levels.ladder import chain_to
 from qcsupanova.strategies.default import Offer, Way
 
 

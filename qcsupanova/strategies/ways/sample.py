@@ -21,8 +21,8 @@ from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.point_charges import with_found_charges
 from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.fitted import FITTED, NEGLIGIBLE
-from qcsupanova.levels.chain import chain_to
 from qcsupanova.levels.grid import LevelGrid
+from qcsupanova.levels.ladder import chain_to
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.candidates import Ranking
 from qcsupanova.strategies.default import Layers, Offer, Way
