@@ -1,9 +1,9 @@
-"""A sum by order and by level: the values of the parts of its ideal that stop at a size or at a level."""
+"""A sum by order and by level: the values of its ideal when that is cut off at a size or at a level."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import combinations
 
 from qcsupanova.expansion.evaluator import Evaluator
@@ -11,7 +11,7 @@ from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.subset_axis import MAX_TERMS
 from qcsupanova.levels.ladder import Ladder
 from qcsupanova.options.table import OutputOptions
-from qcsupanova.posets import Element, Subset, SubsetPoset, add_weighted
+from qcsupanova.posets import Element, add_weighted, chains
 
 Coefficients = Mapping[Element, int]
 
@@ -24,7 +24,7 @@ def by_order(
 ) -> dict[int, float]:
     """The quantity through each number of fragments, as far as the calculations at hand give it."""
     largest = max((len(element.fragments) for element in coefficients), default=0)
-    values = {}
+    poset, values = expansion.axis.poset, {}
     for order in range(1, largest):
         subsets = sum(math.comb(len(element.fragments), order) for element in coefficients)
         if subsets > (MAX_TERMS if asked.breakdown else _SUBSETS_PER_TERM * len(coefficients)):
@@ -33,8 +33,9 @@ def by_order(
         for (fragments, level, _), coefficient in coefficients.items():
             below = {fragments: 1}
             if len(fragments) > order:
-                below = expansion.axis.poset.coefficients(_parts(expansion.axis.poset, fragments, order))
-            add_weighted(truncated, {Element(part, level): value for part, value in below.items()}, coefficient)
+                smaller = (frozenset(each) for size in range(order + 1) for each in combinations(fragments, size))
+                below = poset.coefficients(each for each in smaller if each in poset)
+            add_weighted(truncated, {Element(own, level): value for own, value in below.items()}, coefficient)
         weights = expansion.terms(truncated, expansion.energy.quantity)
         if not (asked.breakdown or evaluator.has_energies(weights)):
             break
@@ -48,7 +49,7 @@ def by_level(
     """The quantity through each level, where the calculations at hand give it."""
     values = {}
     for ceiling in expansion.levels:
-        reached = any(all(map(int.__ge__, each.level, ceiling)) for each in coefficients)
+        reached = any(chains.leq(ceiling, each.level) for each in coefficients)
         if isinstance(expansion.levels, Ladder) and not reached and ceiling != expansion.levels.top:
             continue
         lowered: dict[Element, int] = {}
@@ -58,8 +59,3 @@ def by_level(
         if asked.breakdown or evaluator.has_energies(weights):
             values[expansion.levels[ceiling].name] = evaluator.energy(weights)
     return values
-
-
-def _parts(poset: SubsetPoset, fragments: Subset, order: int) -> Iterator[Subset]:
-    for size in range(order + 1):
-        yield from filter(poset.__contains__, map(frozenset, combinations(fragments, size)))

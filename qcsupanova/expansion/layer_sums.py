@@ -8,7 +8,7 @@ from functools import cache
 
 from qcsupanova.compute.level import Level, lower_levels
 from qcsupanova.expansion.combination import Combination
-from qcsupanova.posets import Element, Steps, Subset, add_weighted
+from qcsupanova.posets import Element, Steps, Subset, add_weighted, chains
 from qcsupanova.subproblems.subsystem import Weights
 
 
@@ -16,7 +16,7 @@ def sets_at(coefficients: Mapping[Element, int], system: int, layer: Steps) -> d
     """The coefficients of the ideal of one system's sets that have reached a layer."""
     sets: dict[Subset, int] = {}
     for (fragments, level, own), coefficient in coefficients.items():
-        if own == system and all(map(int.__ge__, level, layer)):
+        if own == system and chains.leq(layer, level):
             add_weighted(sets, {fragments: coefficient})
     return sets
 

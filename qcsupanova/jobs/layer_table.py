@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import product
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from qcsupanova.expansion.layer_sums import sets_at
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.limit_bases import LIMIT
-from qcsupanova.posets import Element, Steps, Subset, add_weighted
+from qcsupanova.posets import Element, Steps, add_weighted, chains
 from qcsupanova.results.data import Layer
 
 _WHOLE, _NOTHING = "the whole", "nothing"
@@ -35,7 +34,8 @@ def values_by_level(
     for level in levels:
         for system in systems:
             for fragments, coefficient in sets_at(coefficients, system, level).items():
-                add_weighted(lowered[system], dict(_step_to(fragments, level)), coefficient)
+                step = {Element(fragments, lower): sign for lower, sign in chains.moebius_vector(level).items()}
+                add_weighted(lowered[system], step, coefficient)
         total = 0.0
         for system in systems:
             expansion, evaluator = potentials[system].expansion, potentials[system].evaluator
@@ -99,12 +99,6 @@ def layer_table(
     return tuple(layers)
 
 
-def _step_to(fragments: Subset, level: Steps) -> Iterator[tuple[Element, int]]:
-    """The Möbius inversion along the axes of levels alone."""
-    for lower in product(*({step, max(0, step - 1)} for step in level)):
-        yield Element(fragments, lower), (-1) ** (sum(level) - sum(lower))
-
-
 def _computed_on(
     potentials: Sequence[ChemicalPotential],
     coefficients: Mapping[Element, int],
@@ -116,7 +110,7 @@ def _computed_on(
     is_whole = [sets == {each.expansion.axis.poset.top} for sets, each in zip(reached, potentials, strict=True)]
     if all(is_whole):
         return _WHOLE
-    sets = {(e.system, e.fragments) for e in members if all(map(int.__ge__, e.level, level)) and e.fragments}
+    sets = {(e.system, e.fragments) for e in members if chains.leq(level, e.level) and e.fragments}
     sizes = Counter(len(fragments) for system, fragments in sets if not is_whole[system])
     said = [_counted(sizes[size], noun) for size, noun in ((2, "pair"), (3, "triple")) if sizes[size]]
     if larger := sorted(size for size in sizes if size > 3):

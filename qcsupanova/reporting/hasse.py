@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection
-from operator import le
+from itertools import permutations
 from statistics import fmean
 
 import networkx as nx
@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.posets import Element, Grid
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
-from qcsupanova.results.answer import Result, ResultOrPath, as_result
+from qcsupanova.results.answer import ResultOrPath, as_result
 from qcsupanova.results.inspection import system_of
 from qcsupanova.subproblems.subsystem import as_ranges
 
@@ -44,9 +44,11 @@ def plot_ideal(result: ResultOrPath) -> Figure:
             f"the ideal has {len(coefficients):,} non-zero coefficients, and a diagram can show {_MOST_ELEMENTS}; "
             "`qcsupanova export --terms` lists the terms"
         )
-    ideal = _all_elements(result, coefficients)
+    poset = subset_axis(system_of(result.system), result.subsets, result.settings.get("cutoff")).poset
+    grid = Grid(poset, tuple(map(max, zip(*result.levels.values(), strict=True))))
+    ideal = _all_elements(grid, coefficients)
     elements = sorted(ideal or coefficients, key=lambda element: (element.level, sorted(element.fragments)))
-    order = nx.DiGraph([(low, high) for low in elements for high in elements if _is_below(low, high)])
+    order = nx.DiGraph([(low, high) for low, high in permutations(elements, 2) if grid.leq(low, high)])
     order.add_nodes_from(elements)
     covers = nx.transitive_reduction(order)
     places, widest, rows = _layout(elements, covers)
@@ -72,12 +74,10 @@ def plot_ideal(result: ResultOrPath) -> Figure:
     return figure
 
 
-def _all_elements(result: Result, generators: Collection[Element]) -> set[Element] | None:
+def _all_elements(grid: Grid, generators: Collection[Element]) -> set[Element] | None:
     """All that lies below the generators, unless that is too much to draw."""
     if max(len(element.fragments) for element in generators) > _MOST_FRAGMENTS_TO_LIST:
         return None
-    poset = subset_axis(system_of(result.system), result.subsets, result.settings.get("cutoff")).poset
-    grid = Grid(poset, tuple(map(max, zip(*result.levels.values(), strict=True))))
     found, pending = set(generators), list(generators)
     while pending:
         lowers = set(grid.lower_covers(pending.pop())) - found
@@ -86,10 +86,6 @@ def _all_elements(result: Result, generators: Collection[Element]) -> set[Elemen
         if len(found) > _MOST_ELEMENTS:
             return None
     return found
-
-
-def _is_below(low: Element, high: Element) -> bool:
-    return low != high and low.fragments <= high.fragments and all(map(le, low.level, high.level))
 
 
 def _layout(elements: list[Element], covers: nx.DiGraph) -> tuple[dict[Element, tuple[float, int]], int, int]:
