@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from qcsupanova.compute.engine import Engine
-from qcsupanova.compute.level import Level, lower_levels
+from qcsupanova.compute.level import lower_levels
 from qcsupanova.compute.record import Record
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem, Weights
 
@@ -31,7 +32,7 @@ class Evaluator:
     def __init__(self, cutter: Cutter, engine: Engine) -> None:
         self._cutter, self.engine = cutter, engine
         self._records: dict[tuple[str, tuple[str, ...]], dict[Subproblem, Record]] = {}
-        self._lower_levels: dict[Level, list[Level]] = {}
+        self._lower_levels = cache(lower_levels)
         self.energies: dict[Subproblem, float] = {}
         self.spent: dict[str, tuple[Subproblem, float]] = {}
 
@@ -96,9 +97,7 @@ class Evaluator:
     def _note_energies(self, subproblem: Subproblem, record: Record) -> None:
         classical = self._among_charges(subproblem)
         self.energies[subproblem] = record.energy + classical
-        if subproblem.level not in self._lower_levels:
-            self._lower_levels[subproblem.level] = lower_levels(subproblem.level)
-        for level in self._lower_levels[subproblem.level]:
+        for level in self._lower_levels(subproblem.level):
             if level.method in record.energies:
                 self.energies.setdefault(subproblem._replace(level=level), record.energies[level.method] + classical)
 

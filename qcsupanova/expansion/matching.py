@@ -25,7 +25,8 @@ def shared_by_isomers(systems: Sequence[System]) -> list[np.ndarray]:
     for index, system in enumerate(systems[1:], 1):
         maps = {model: Correspondence(system.structure, systems[model].structure).common_atoms() for model in models}
         model = next((model for model in models if len(maps[model]) == len(system.fragment_of)), 0)
-        models += [index] * (len(maps[model]) < len(system.fragment_of))
+        if len(maps[model]) < len(system.fragment_of):
+            models.append(index)
         names[index][list(maps[model])] = names[model][list(maps[model].values())]
     return names
 
@@ -113,7 +114,7 @@ class Matching:
         found: list[Element] = []
         for systems, labels in groups.items():
             while labels:
-                rigid = self._rigid_part(labels, systems)
+                rigid = self._rigid_piece(labels, systems)
                 labels = [label for label in labels if label not in rigid]
                 error = self._error(rigid, systems) * max(abs(row[systems[0]]) for row in weights)
                 if error <= most_error and (closed := self._closed(rigid, systems)):
@@ -134,7 +135,7 @@ class Matching:
         """The atoms and link atoms of these fragments, in an order that all systems share."""
         return np.vstack([np.empty((0, 3)), *(self._points[system][self._places[label][system]] for label in labels)])
 
-    def _rigid_part(self, labels: Sequence[Hashable], systems: Sequence[int]) -> list[Hashable]:
+    def _rigid_piece(self, labels: Sequence[Hashable], systems: Sequence[int]) -> list[Hashable]:
         """The fragments that lie alike in all systems, from the first on that has one shape. Else the first alone."""
         rigid: list[Hashable] = []
         for label in labels:
@@ -153,7 +154,7 @@ class Matching:
         return _FORCE * max(float(np.linalg.norm(each) + abs(each.sum())) for each in changes)
 
     def _closed(self, labels: Sequence[Hashable], systems: Sequence[int]) -> list[Element]:
-        """A part of these fragments that is an element in each system, and the whole of none."""
+        """A subset of these fragments that is an element in each system, and the whole of none."""
         lead = self._expansions[systems[0]]
         fragments = frozenset(self._places[label][systems[0]] for label in labels)
         while len(fragments) > 1:

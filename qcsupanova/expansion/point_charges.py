@@ -57,18 +57,13 @@ def with_found_charges(expansion: Expansion, engine: Engine) -> tuple[Expansion,
     charges, change = expansion.cutter.embedding.charges, 0.0
     if kind == "computed":
         notice = f"The point charges are meta-Löwdin charges of the lone fragments at {level}."
-        found = charges if np.any(charges) else computed_charges(expansion.cutter, level, engine)
+        found = charges if np.any(charges) else _charges_of_fragments(expansion.cutter, level, engine, in_vacuum=True)
     else:
         notice = f"The point charges are those of the fragments in each other's field at {level}."
         found, change = (charges, 0.0) if np.any(charges) else self_consistent_charges(system, converged(level), engine)
     unsettled = f"The point charges still moved by {change:.2g}, which can slow the expansion but not falsify it."
-    notices = [notice, *[unsettled] * (change > SETTLED)]
+    notices = [notice, unsettled] if change > SETTLED else [notice]
     return expansion if found is charges else replace(expansion, charges=found), notices
-
-
-def computed_charges(cutter: Cutter, level: Level, engine: Engine) -> np.ndarray:
-    """The atomic charges of each capped fragment in vacuum. A link atom's goes to the atom that it caps."""
-    return _charges_of_fragments(cutter, level, engine, in_vacuum=True)
 
 
 def self_consistent_charges(system: System, level: Level, engine: Engine) -> tuple[np.ndarray, float]:
@@ -88,6 +83,7 @@ def self_consistent_charges(system: System, level: Level, engine: Engine) -> tup
 
 
 def _charges_of_fragments(cutter: Cutter, level: Level, engine: Engine, *, in_vacuum: bool) -> np.ndarray:
+    """The atomic charges of each capped fragment. A link atom's goes to the atom that it caps."""
     system, properties = cutter.system, ("charges",) if in_vacuum else ("charges", "dipole")
     monomers = [Subproblem(frozenset((index,)), level, in_vacuum=in_vacuum) for index in range(len(system.fragments))]
     calculations = [cutter.calculation(each, properties=properties) for each in monomers]
@@ -104,7 +100,7 @@ def _charges_of_fragments(cutter: Cutter, level: Level, engine: Engine, *, in_va
 
 
 def _with_dipole(charges: np.ndarray, positions: np.ndarray, dipole: np.ndarray | None) -> np.ndarray:
-    """The nearest charges of the same total that have the dipole, but for its part across a flat or straight group."""
+    """The nearest charges of the same total that have the dipole, except across a flat or straight group."""
     arms = positions - positions.mean(axis=0)
     moments, missing = arms.T @ arms, dipole - charges @ positions
     return charges + arms @ np.linalg.solve(moments @ moments + _FLAT**2 * np.eye(3), moments @ missing)

@@ -48,7 +48,8 @@ class SubsetAxis:
             return [self.poset.top]
         if self.reaches_every_pair:
             terms = sum(math.comb(count, size) for size in range(1, order + 1))
-            check_count(terms, f"--order {order} on {count:,} fragments means{' up to' * (self.name != 'all')}")
+            means = "means" if self.name == "all" else "means up to"
+            check_count(terms, f"--order {order} on {count:,} fragments {means}")
         else:
             self._check_projected_count(order)
         subsets = list(islice(self.poset.up_to_size(order), MAX_TERMS + 1))
@@ -66,8 +67,8 @@ class SubsetAxis:
     def collision_notices(self, subsets: Iterable[Subset] | None) -> list[str]:
         """A warning if link atoms collide in one of these sets or, for None, in one that growth could reach."""
         if subsets is None:
-            return [_COLLISION] * self.grows_into_collisions
-        return [_COLLISION] * (self.cap_safe is not None and not all(each in self.cap_safe for each in subsets))
+            return [_COLLISION] if self.grows_into_collisions else []
+        return [] if self.cap_safe is None or all(each in self.cap_safe for each in subsets) else [_COLLISION]
 
     def check_growth(self, size: int = 3) -> None:
         """Refuse growth whose border, of all the sets of `size` fragments, could not even be held."""
@@ -131,23 +132,24 @@ _COLLISION = (
 )
 
 
-def _shared_sites(system: System) -> list[tuple[int, list[int]]]:
-    """For each atom with several cut bonds: its fragment, and the fragment at the far end of each."""
-    owner = system.fragment_of.tolist()
-    attached = defaultdict(list)
-    for first, second in system.cut_bonds.tolist():
-        attached[first].append(owner[second])
-        attached[second].append(owner[first])
-    return [(owner[atom], ends) for atom, ends in attached.items() if len(ends) > 1]
-
-
-def _bridges(system: System) -> list[tuple[int, list[int]]]:
-    """For each path of three bonds whose outer two are cut: an inner atom's fragment, and those at the two ends."""
-    owner = system.fragment_of.tolist()
+def _across_cuts(system: System) -> dict[int, list[int]]:
+    """For each atom with cut bonds, the atoms at their far ends."""
     ends = defaultdict(list)
     for first, second in system.cut_bonds.tolist():
         ends[first].append(second)
         ends[second].append(first)
+    return ends
+
+
+def _shared_sites(system: System) -> list[tuple[int, list[int]]]:
+    """For each atom with several cut bonds: its fragment, and the fragment at the far end of each."""
+    owner = system.fragment_of.tolist()
+    return [(owner[atom], [owner[end] for end in ends]) for atom, ends in _across_cuts(system).items() if ends[1:]]
+
+
+def _bridges(system: System) -> list[tuple[int, list[int]]]:
+    """For each path of three bonds whose outer two are cut: an inner atom's fragment, and those at the two ends."""
+    owner, ends = system.fragment_of.tolist(), _across_cuts(system)
     return [
         (owner[inner], [owner[start], owner[end]])
         for first, second in system.structure.bonds.tolist()

@@ -30,6 +30,7 @@ from qcsupanova.options.values import FOUND_CHARGES
 from qcsupanova.posets import Element
 from qcsupanova.quantities.energies import check_quantity
 from qcsupanova.strategies.choosing_levels import Purpose, choose_levels, leeway_of
+from qcsupanova.strategies.model import is_crowded
 from qcsupanova.strategies.policy import Policy, choose_policy
 from qcsupanova.structure import System, load_system
 from qcsupanova.structure.readers.waiting import telling
@@ -151,7 +152,7 @@ def make_job(
     context = Context(expansion, asked, options.levels.layer, overlapping, options.steering_flags, said)
     if (fixed := fixed_coefficients(scheme, context)) is not None:
         return Job(options, expansion.confined_to(fixed), policy, fixed, tuple(said))
-    if aim.difference or not policy.surveys(system):
+    if aim.difference or not (policy.leeway.may_approximate and is_crowded(system)):  # a survey lists no pairs
         axis.check_growth(2 if policy.name == "default" else 3)
     expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
     said += [*axis.collision_notices(None), *policy.notices]

@@ -13,7 +13,7 @@ from qcsupanova.expansion.matching import Matching
 from qcsupanova.expansion.subset_axis import MAX_TERMS, SubsetAxis, subset_axis
 from qcsupanova.options.table import GrowthOptions, Options, flag_of
 from qcsupanova.strategies.default import Default
-from qcsupanova.strategies.model import Leeway, Model, is_crowded
+from qcsupanova.strategies.model import Leeway, Model
 from qcsupanova.strategies.paper import QueueStrategy
 from qcsupanova.strategies.prices import check_fragments_fit
 from qcsupanova.strategies.ways import WAYS
@@ -41,10 +41,6 @@ class Policy:
     driver: str = "energy"
     notices: tuple[str, ...] = ()
     leeway: Leeway = field(default_factory=Leeway)
-
-    def surveys(self, system: System) -> bool:
-        """Whether a total energy of this system needs no list of its pairs."""
-        return self.leeway.may_approximate and is_crowded(system)
 
     def axis(self, system: System, subsets: str, cutoff: float | None) -> SubsetAxis:
         if self.name != "default":

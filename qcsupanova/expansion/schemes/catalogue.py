@@ -75,11 +75,9 @@ def oniom(context: Context) -> Generators:
 
 def mim(context: Context) -> Generators:
     """Molecules in molecules: overlapping sets at the high level, on the whole system at the low one."""
-    return (
-        ml_fcr(context)
-        if any(layer.keys() & LAYER_EXTENTS for layer in context.layers)
-        else [*at(context.low, context.whole), *gmbe(context)]
-    )
+    if any(layer.keys() & LAYER_EXTENTS for layer in context.layers):
+        return ml_fcr(context)
+    return [*at(context.low, context.whole), *gmbe(context)]
 
 
 def hybrid(context: Context) -> Generators:

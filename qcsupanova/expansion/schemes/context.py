@@ -70,14 +70,11 @@ class Context:
 
     def n_body(self, order: int) -> list[Subset]:
         """The axis's sets of at most `order` fragments, within the cutoff."""
-        if (
-            self.asked.cutoff is not None
-            and order > 1
-            and len(self.whole[0]) > 1
-            and not self.expansion.axis.graph.edges
-        ):
+        is_unconnected = len(self.whole[0]) > 1 and not self.expansion.axis.graph.edges
+        if self.asked.cutoff is not None and order > 1 and is_unconnected:
             notice = f"No fragments are bonded or within --cutoff {self.asked.cutoff:g} Å, so no pair passes it."
-            self.notices.extend([notice] * (notice not in self.notices))
+            if notice not in self.notices:
+                self.notices.append(notice)
         return self.expansion.axis.up_to_order(order)
 
     def unscreened(self, order: int) -> list[Subset]:
