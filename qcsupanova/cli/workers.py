@@ -43,7 +43,7 @@ def _register(undo: bool) -> int:
 
 
 def _serve(folder: str | None, no_manager: bool) -> int:
-    from qcsupanova.compute.throwaway_server import ThrowawayServer
+    from qcsupanova.compute.throwaway_server.server import ThrowawayServer
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)

@@ -13,7 +13,7 @@ import pytest
 import qcengine
 from qcelemental.models.v2 import AtomicInput
 
-from qcsupanova.compute.backends.pool import stop_all_workers
+from qcsupanova.compute.backends.pool import take_resting_workers
 from qcsupanova.compute.backends.resources import usable_cores
 from qcsupanova.compute.cache import RecordCache
 from qcsupanova.compute.calculation import Calculation
@@ -34,6 +34,11 @@ def toy():
 
 def water(method, **more):
     return Calculation([8, 1, 1], WATER, 0, 1, make_level(method, "sto-3g", frozen_core=True), **more)
+
+
+def stop_resting_workers():
+    for worker in take_resting_workers():
+        worker.stop()
 
 
 def has_ended(pid):
@@ -139,7 +144,7 @@ def test_a_deadline_stops_running_jobs_and_the_engine_goes_on(tmp_path):
 
 
 def test_a_worker_killed_between_batches_costs_no_attempt(tmp_path):
-    stop_all_workers()  # one with threads would look dead before its pipe has closed
+    stop_resting_workers()  # one with threads would look dead before its pipe has closed
     progress = Mock()
     with open_engine(workers=1, progress=progress) as engine:
         engine.records([dimer(tmp_path, 2)])
@@ -216,7 +221,7 @@ def test_lower_levels_are_still_computed_when_the_highest_fails():
 
 
 def test_workers_that_cannot_start_are_reported(tmp_path, monkeypatch):
-    stop_all_workers()
+    stop_resting_workers()
     (tmp_path / "threadpoolctl.py").write_text("raise ImportError('a broken library')")
     monkeypatch.syspath_prepend(tmp_path)
     with open_engine(workers=1) as engine, pytest.raises(CalculationError, match="a broken library"):

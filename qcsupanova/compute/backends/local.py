@@ -12,7 +12,7 @@ from multiprocessing.connection import wait
 
 from qcsupanova.compute.backends import DeadlineReached, Failure, Outcomes
 from qcsupanova.compute.backends.images import Images
-from qcsupanova.compute.backends.pool import Worker, resting_gibibytes, return_worker, stop_resting_workers, take_worker
+from qcsupanova.compute.backends.pool import Worker, resting, take_resting_workers
 from qcsupanova.compute.backends.resources import usable_cores
 from qcsupanova.compute.backends.room import LEAST_WORKER, LIBRARIES, Room
 from qcsupanova.compute.backends.schedule import ATTEMPTS, Job, Schedule
@@ -54,6 +54,7 @@ class LocalBackend:
         self._memory = self._room.for_workers()
         wanted = self._most_workers or max(1, int(self._memory / _USUAL_GIB_PER_WORKER))
         self._slots = min(self._cores, wanted, int(self._memory / LEAST_WORKER))
+        self._workers |= dict.fromkeys(take_resting_workers())
         self._hire(min(self._slots, len(calculations)))
 
     def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
@@ -101,7 +102,7 @@ class LocalBackend:
         while self._workers:
             worker, job = self._workers.popitem()
             if job is None:
-                return_worker(worker)
+                resting.append(worker)
             else:
                 worker.stop()
 
@@ -113,7 +114,7 @@ class LocalBackend:
 
     def _hire(self, workers: int) -> None:
         while len(self._workers) < workers:
-            self._workers[take_worker(PYSCF_PROGRAM in self._programs)] = None
+            self._workers[Worker(PYSCF_PROGRAM in self._programs)] = None
 
     def _dismiss(self, worker: Worker) -> str:
         del self._workers[worker]
@@ -121,7 +122,6 @@ class LocalBackend:
         return worker.stop()
 
     def _dismiss_the_idle(self) -> None:
-        stop_resting_workers()
         for worker in self._workers.keys() - self._busy().keys():
             self._dismiss(worker)
 
@@ -146,7 +146,7 @@ class LocalBackend:
         """Idle workers hold memory too. A job that is about to begin leaves it to them if it can."""
         busy = self._busy()
         idle = sum(max(LIBRARIES, worker.gibibytes()) for worker in self._workers if worker not in busy)
-        excess = idle + resting_gibibytes() + sum(each.memory for each in busy.values()) - self._memory
+        excess = idle + sum(each.memory for each in busy.values()) - self._memory
         can_spare = 0.0 if job.crashes else min(_SHARE_LEFT_TO_THE_IDLE * job.memory, job.memory - job.gibibytes)
         if excess > max(can_spare, 1e-9):
             self._dismiss_the_idle()
@@ -159,12 +159,12 @@ class LocalBackend:
             return
         is_external = self._programs.keys() != {PYSCF_PROGRAM}
         held = {worker: worker.gibibytes(with_children=is_external) for worker in self._workers}
-        left = self._room.ceiling - self._room.of_this_process() - resting_gibibytes() - sum(held.values())
+        left = self._room.ceiling - self._room.of_this_process() - sum(held.values())
         pause = left / (_FASTEST_GROWTH * max(1, len(held)))
         self._next_watch = time.monotonic() + min(max(pause, _SHORTEST_WATCH), _LONGEST_WATCH)
         if left >= 0 or not (busy := self._busy()):
             return
-        if len(busy) < len(held) or resting_gibibytes():
+        if len(busy) < len(held):
             self._is_short_of_memory = True  # so none is hired in their place
             self._dismiss_the_idle()
             return

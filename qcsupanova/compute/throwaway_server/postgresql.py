@@ -8,7 +8,6 @@ import pwd
 import secrets
 import signal
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -16,11 +15,22 @@ from typing import Any
 
 from qcsupanova.compute.throwaway_server.service import LOOPBACK, Service, free_port
 
+_DEBIAN_POSTGRESQL = Path("/usr/lib/postgresql")
 _USER = "qcfractal"
-_AS_USER = (
-    "import os, sys; os.chdir('/'); os.setgroups([]); os.setgid({gid}); os.setuid({uid}); "
-    "os.execv(sys.argv[1], sys.argv[1:])"
-)
+# Its arguments are the folder of the programs, and the port. There is no Unix socket and no fsync.
+_START = f"""
+"$1/initdb" -D "$PWD/data" -U {_USER} -A scram-sha-256 --pwfile=password -E UTF8 --no-locale -N &&
+exec "$1/postgres" -D "$PWD/data" -h {LOOPBACK} -p "$2" -k "" -F
+"""
+
+
+def postgresql_folder() -> Path | None:
+    """The folder of PostgreSQL's server programs: on PATH, or else the newest that Debian keeps off it."""
+    debian = sorted(_DEBIAN_POSTGRESQL.glob("*/bin"), key=lambda path: (len(str(path)), path), reverse=True)
+    for folder in (*map(Path, os.get_exec_path()), *debian):
+        if all(os.access(folder / name, os.X_OK) for name in ("initdb", "postgres", "pg_isready")):
+            return folder.absolute()
+    return None
 
 
 @contextlib.contextmanager
@@ -28,16 +38,12 @@ def private_postgresql(programs: Path, logs: Path, environment: Mapping[str, str
     """Yield the `database` section of a QCFractal configuration."""
     is_root = os.geteuid() == 0
     # PostgreSQL refuses to run as root, and another user may be unable to enter root's own temporary folder.
-    with tempfile.TemporaryDirectory(prefix="qcsupanova-database-", dir="/tmp" if is_root else None) as name:
-        data, password_file = Path(name, "data"), Path(name, "password")
+    with tempfile.TemporaryDirectory(prefix="qcsupanova-database-", dir="/tmp" if is_root else None) as folder:
         password, port = secrets.token_hex(16), free_port()
-        password_file.write_text(password)
-        prefix = _hand_over(Path(name), password_file) if is_root else []
-        options = ["-U", _USER, "-A", "scram-sha-256", f"--pwfile={password_file}", "-E", "UTF8", "--no-locale", "-N"]
-        Service("initdb", [*prefix, programs / "initdb", "-D", data, *options], logs, environment).finish()
-        options = ["-h", LOOPBACK, "-p", str(port), "-k", "", "-F"]  # no Unix socket, no fsync
-        command: list[str | Path] = [*prefix, programs / "postgres", "-D", data, *options]
-        service = Service("database", command, logs, environment, stop_signal=signal.SIGINT)
+        Path(folder, "password").write_text(password)
+        options = _hand_over(Path(folder), Path(folder, "password")) if is_root else {}
+        options |= {"cwd": folder, "scratch": folder, "env": environment, "stop_signal": signal.SIGINT}
+        service = Service("database", ["/bin/sh", "-c", _START, "sh", programs, str(port)], logs, **options)
         try:
             probe = [str(programs / "pg_isready"), "-q", "-h", LOOPBACK, "-p", str(port), "-U", _USER, "-d", "postgres"]
             service.wait_until(lambda: subprocess.run(probe, env=environment).returncode == 0)
@@ -46,12 +52,12 @@ def private_postgresql(programs: Path, logs: Path, environment: Mapping[str, str
             service.stop()
 
 
-def _hand_over(*paths: Path) -> list[str]:
-    """Give the paths to an unprivileged user, and return the prefix that runs a command as that user."""
+def _hand_over(*paths: Path) -> dict[str, Any]:
+    """Give the paths to an unprivileged user, and return Popen's options that run a command as that user."""
     try:
         user = pwd.getpwnam("postgres")
     except KeyError:
         user = pwd.getpwnam("nobody")
     for path in paths:
         os.chown(path, user.pw_uid, user.pw_gid)
-    return [sys.executable, "-I", "-S", "-c", _AS_USER.format(uid=user.pw_uid, gid=user.pw_gid)]
+    return {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}

@@ -12,20 +12,29 @@ import socket
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from qcsupanova.compute.throwaway_server.postgresql import private_postgresql
-from qcsupanova.compute.throwaway_server.requirements import missing_requirement, postgresql_folder
+from qcsupanova.compute.throwaway_server.postgresql import postgresql_folder, private_postgresql
 from qcsupanova.compute.throwaway_server.service import LOOPBACK, Service, free_port
 from qcsupanova.errors import InputError
 
 if TYPE_CHECKING:
     from qcportal import PortalClient
 
-_SERVER = (sys.executable, "-m", "qcsupanova.compute.throwaway_server.serving")
+_SERVER = (sys.executable, "-m", "qcsupanova.compute.throwaway_server.serving", "server.yaml")
 _MANAGER = (sys.executable, "-u", "-m", "qcfractalcompute.compute_manager_cli", "--config", "manager.yaml")
-_MANAGER_USER = "throwaway_manager"
+
+
+def missing_requirement() -> str | None:
+    """One line on what has to be installed first, or None if all is there."""
+    steps = []
+    if postgresql_folder() is None:
+        steps.append("PostgreSQL (apt-get install postgresql libpq-dev, or put the folder of its initdb on PATH)")
+    if not all(map(find_spec, ("qcfractal", "qcfractalcompute"))):
+        steps.append("QCFractal's server packages (pip install '.[server]' in a clone of qcsupanova)")
+    return f"The throwaway server needs {' and '.join(steps)}." if steps else None
 
 
 def manager_configuration(address: str, tags: Sequence[str]) -> dict[str, Any]:
@@ -44,23 +53,12 @@ class ThrowawayServer:
     """A context manager that runs PostgreSQL and a QCFractal server on free ports of 127.0.0.1.
 
     The database is deleted at the end. So are the configurations and logs, unless `folder` names a place for them.
-    `users` maps names to passwords, of 12 characters or more, and turns security on. `api_limits` overrides the
-    limits of the server by name.
+    `settings` override those of QCFractal's configuration.
     """
 
-    def __init__(
-        self,
-        folder: str | Path | None = None,
-        *,
-        users: Mapping[str, str] | None = None,
-        api_limits: Mapping[str, int] | None = None,
-    ) -> None:
-        self._kept_folder = folder
-        self._users = dict(users or {})
-        self._api_limits = dict(api_limits or {})
-        self._manager_login = {"username": _MANAGER_USER, "password": secrets.token_hex(16)} if users else {}
-        self._server: Service | None = None
-        self._manager: Service | None = None
+    def __init__(self, folder: str | Path | None = None, **settings: Any) -> None:
+        self._kept_folder, self._settings = folder, settings
+        self._services: list[Service] = []
 
     def __enter__(self) -> Self:
         programs = postgresql_folder()
@@ -74,8 +72,7 @@ class ThrowawayServer:
             self._port = free_port()
             self.address = f"http://{LOOPBACK}:{self._port}"
             self._configure(database)
-            stack.callback(self.stop_server)
-            stack.callback(self.stop_manager)
+            stack.callback(self.stop_services)
             self.start_server()
             self._cleanup = stack.pop_all()
         return self
@@ -89,36 +86,29 @@ class ThrowawayServer:
         return PortalClient(self.address, username=username, password=password, show_motd=False)
 
     def start_server(self) -> None:
-        """Start the server, on the same port and database as before, unless it is running."""
-        if self._server is None:
-            files = [self.folder / "server.yaml", self._scratch / "accounts.json"]
-            self._server = Service("server", [*_SERVER, *files], self.folder, self._environment)
-            self._server.wait_until(self._is_listening)
-
-    def stop_server(self) -> None:
-        if self._server is not None:
-            self._server.stop()
-            self._server = None
+        """After `stop_services` it comes back on the same port and database."""
+        self._start("server", _SERVER).wait_until(self._is_listening)
 
     def start_manager(self, tags: Sequence[str] = ("*",)) -> None:
-        """Start a manager for these tags, in place of any earlier one, and return once the server lists it."""
-        self.stop_manager()
+        """Start a manager for these tags, and return once the server lists it."""
         configuration = manager_configuration(self.address, tags)
-        configuration["server"] |= self._manager_login
         self._write("manager.yaml", configuration)
-        self._manager = Service("manager", _MANAGER, self.folder, self._environment)
-        client = self.client(**self._manager_login)
-        self._manager.wait_until(lambda: any(client.query_managers(cluster=configuration["cluster"], status="active")))
+        manager, client = self._start("manager", _MANAGER), self.client()
+        manager.wait_until(lambda: any(client.query_managers(cluster=configuration["cluster"], status="active")))
 
-    def stop_manager(self) -> None:
-        if self._manager is not None:
-            self._manager.stop()
-            self._manager = None
+    def stop_services(self) -> None:
+        """Stop the manager and then the server, but not the database."""
+        while self._services:
+            self._services.pop().stop()
 
     def check(self) -> None:
         """Raise CalculationError if the server or the manager has stopped unasked."""
-        for service in filter(None, (self._server, self._manager)):
+        for service in self._services:
             service.check()
+
+    def _start(self, name: str, command: Sequence[str]) -> Service:
+        self._services.append(Service(name, command, self.folder, env=self._environment))
+        return self._services[-1]
 
     def _prepare_environment(self) -> None:
         """A manager runs each task in the `python3` of its PATH: make that this interpreter, with our harness."""
@@ -142,20 +132,15 @@ class ThrowawayServer:
         keys = {"secret_key": secrets.token_hex(32), "jwt_secret_key": secrets.token_hex(32)}
         configuration = {
             "name": "qcsupanova throwaway server",
-            "enable_security": bool(self._users),
-            "allow_unauthenticated_read": not self._users,
+            "enable_security": False,
+            "allow_unauthenticated_read": True,
             "hide_internal_errors": False,
             "maxmind_license_key": None,  # with a key, the server would download a geo-IP database
             "temporary_dir": str(self._scratch / "server"),
             "database": database,
             "api": {"host": LOOPBACK, "port": self._port, **keys},
-            "api_limits": self._api_limits,
         }
-        self._write("server.yaml", configuration)
-        accounts = [(name, password, "submit") for name, password in self._users.items()]
-        if self._users:
-            accounts.append((_MANAGER_USER, self._manager_login["password"], "admin"))
-        (self._scratch / "accounts.json").write_text(json.dumps(accounts))
+        self._write("server.yaml", configuration | self._settings)
 
     def _write(self, name: str, configuration: Mapping[str, Any]) -> None:
         path = self.folder / name

@@ -1,30 +1,23 @@
-"""The server's process, `serving.py CONFIGURATION ACCOUNTS`: QCFractal's own API and job runner, side by side.
+"""The server's process, `serving.py CONFIGURATION`: QCFractal's own API and job runner, side by side.
 
 QCFractal's command line would start four to six processes for this, each with seconds of imports.
 """
 
-import json
 import logging
 import sys
-from pathlib import Path
 
 
-def main(configuration_file: str, accounts_file: str) -> None:
+def main(configuration_file: str) -> None:
     from qcfractal.config import read_configuration
-    from qcfractal.db_socket.socket import SQLAlchemySocket
     from qcfractal.flask_app.waitress_app import FractalWaitressApp
     from qcfractal.postgres_harness import PostgresHarness
     from qcfractal.process_targets import QCFJobRunnerThread
-    from qcportal.auth import UserInfo
 
     configuration = read_configuration([configuration_file])
     logging.basicConfig(level=configuration.loglevel, format="[%(asctime)s] %(levelname)s: %(name)s: %(message)s")
     database = PostgresHarness(configuration.database)
     if not database.can_connect():  # after a restart it is there
         database.create_database(create_tables=True)
-        users = SQLAlchemySocket(configuration).users
-        for name, password, role in json.loads(Path(accounts_file).read_text()):
-            users.add(UserInfo(username=name, role=role, enabled=True), password)
     api, job_runner = FractalWaitressApp(configuration), QCFJobRunnerThread(configuration)
     job_runner.start()
     api.run()

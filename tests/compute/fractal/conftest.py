@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from qcsupanova.compute.throwaway_server import ThrowawayServer, missing_requirement
+from qcsupanova.compute.throwaway_server.server import ThrowawayServer, missing_requirement
 
 
 @pytest.fixture(scope="session")
@@ -23,7 +23,14 @@ def server(server_requirements):
 
 @pytest.fixture(scope="module")
 def server_with_users(server_requirements):
-    with ThrowawayServer(users={"ada": "the-right-password"}) as running:
+    with ThrowawayServer(enable_security=True, allow_unauthenticated_read=False) as running:
+        from qcfractal.config import read_configuration
+        from qcfractal.db_socket.socket import SQLAlchemySocket
+        from qcportal.auth import UserInfo
+
+        database = SQLAlchemySocket(read_configuration([str(running.folder / "server.yaml")]))
+        database.users.add(UserInfo(username="ada", role="submit", enabled=True), "the-right-password")
+        database.engine.dispose()
         yield running
 
 

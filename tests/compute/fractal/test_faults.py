@@ -155,7 +155,7 @@ def test_the_run_outlasts_a_restart_of_a_server_with_tight_limits(make_server, t
     server = make_server(api_limits={"add_records": 4, "get_records": 10})  # qcportal cannot fetch under a lower one
     running = in_background(job.run, server.address, dataset="tight")
     wait_for_note(capsys, "no active manager")
-    server.stop_server()
+    server.stop_services()
     wait_for_note(capsys, "cannot be reached")
     server.start_server()
     with SteeredManager(server.address, job.tag) as manager:

@@ -11,7 +11,7 @@ import pytest
 
 from qcsupanova import registration
 from qcsupanova.cli import main
-from qcsupanova.compute.throwaway_server import manager_configuration
+from qcsupanova.compute.throwaway_server.server import manager_configuration
 from qcsupanova.compute.throwaway_server.service import Service
 
 pytestmark = pytest.mark.xdist_group("fractal")
@@ -106,7 +106,7 @@ def test_a_stock_manager_computes_in_a_registered_environment(server, tmp_path):
     molecule = Molecule(symbols=["H", "H"], geometry=[0, 0, 0, 0, 0, 1.4321])
     _, [id_] = client.add_singlepoints(molecule, "qcsupanova-pyscf", "energy", "hf", "6-31g", compute_tag="registered")
     command = ["python3", "-m", "qcfractalcompute.compute_manager_cli", "--config", "manager.yaml"]
-    manager = Service("manager", command, tmp_path, environment.variables)
+    manager = Service("manager", command, tmp_path, env=environment.variables)
     try:
         manager.wait_until(lambda: time.sleep(0.2) or client.get_records(id_).status in ("complete", "error"))
     finally:

@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 from qcsupanova import CalculationError, InputError
-from qcsupanova.compute.throwaway_server import ThrowawayServer, requirements
+from qcsupanova.compute.throwaway_server import postgresql
+from qcsupanova.compute.throwaway_server.server import ThrowawayServer
 from qcsupanova.compute.throwaway_server.service import Service
 
 pytestmark = pytest.mark.xdist_group("fractal")
@@ -25,7 +26,7 @@ def test_the_server_command_stays_on_loopback_and_leaves_nothing(server_requirem
     from qcportal import PortalClient
 
     # Neither a PATH without this Python nor the settings of the user's real server may matter.
-    variables = os.environ | {"PATH": f"{requirements.postgresql_folder()}:/bin", "QCF_NAME": "mine"}
+    variables = os.environ | {"PATH": f"{postgresql.postgresql_folder()}:/bin", "QCF_NAME": "mine"}
     command = [sys.executable, "-m", "qcsupanova", "server", "--folder", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=variables) as process:
         try:
@@ -49,9 +50,9 @@ def test_the_server_command_stays_on_loopback_and_leaves_nothing(server_requirem
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_service_and_its_children_end_with_their_owner(tmp_path, number):
     script = """
-        import os, pathlib, time
+        import pathlib, time
         from qcsupanova.compute.throwaway_server.service import Service
-        service = Service("sleeper", ["sh", "-c", "sleep 300 & echo > started; wait"], pathlib.Path(), os.environ)
+        service = Service("sleeper", ["sh", "-c", "sleep 300 & echo > started; wait"], pathlib.Path())
         service.wait_until(pathlib.Path("started").exists)
         print(flush=True)
         time.sleep(300)
@@ -68,12 +69,12 @@ def test_a_service_and_its_children_end_with_their_owner(tmp_path, number):
 
 def test_a_failed_service_quotes_its_log(tmp_path):
     with pytest.raises(CalculationError, match=r"database stopped.*no room"):
-        Service("database", ["sh", "-c", "echo no room; exit 1"], tmp_path, os.environ).wait_until(lambda: False)
+        Service("database", ["sh", "-c", "echo no room; exit 1"], tmp_path).wait_until(lambda: False)
 
 
 def test_missing_postgresql_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(requirements, "_DEBIAN_POSTGRESQL", tmp_path)
+    monkeypatch.setattr(postgresql, "_DEBIAN_POSTGRESQL", tmp_path)
     with pytest.raises(InputError, match="apt-get install postgresql"), ThrowawayServer():
         pass
 
