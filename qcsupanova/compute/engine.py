@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from numbers import Integral, Real
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Protocol
 
 from qcsupanova.compute.backends import Backend, DeadlineReached, Failure
 from qcsupanova.compute.backends.fractal.backend import Collected, FractalBackend
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
-from qcsupanova.compute.backends.replay import ReplayBackend
 from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
 from qcsupanova.compute.cache.passing_down import highest
 from qcsupanova.compute.cache.writer import BackgroundWriter
@@ -52,7 +49,7 @@ class _Silent:
 
 def open_engine(
     *,
-    backend: str | Backend = "local",
+    backend: str = "local",
     cache: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     memory: float | None = None,
@@ -65,28 +62,23 @@ def open_engine(
     `memory` is in GiB, for this process and all workers together. `preflight` is called before the first computation,
     while the workers start up, and so never in a run that the cache answers whole.
     """
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        raise InputError(f"cannot run on {workers!r} workers; give --workers a whole number from 1")
-    if memory is not None and not (isinstance(memory, Real) and 0 < memory < math.inf):
-        raise InputError(f"cannot run in {memory!r} GiB; give --memory a positive number")
     path = default_cache_path() if cache is None else Path(cache).expanduser()
     if backend == "replay":
-        return Engine(open_records(path), ReplayBackend(path), progress)
-    if backend == "local":
+        return Engine(open_records(path), None, progress)
+    if backend == "fractal":
+        source: Backend = FractalBackend(server or ServerSettings())
+    else:
         from qcsupanova.compute.backends.local import LocalBackend
 
-        backend = LocalBackend(workers, memory)
-    if backend == "fractal":
-        backend = FractalBackend(server or ServerSettings())
-    if isinstance(backend, str):
-        raise InputError(f"unknown backend {backend!r}; give --backend local, fractal or replay")
-    return Engine(RecordCache(path), backend, progress, preflight)
+        source = LocalBackend(workers, memory)
+    return Engine(RecordCache(path), source, progress, preflight)
 
 
-class Engine:
+class Engine(AbstractContextManager["Engine"]):
     """Answers calculations, each always with the same record. Made by `open_engine`.
 
-    While `only_held` is set it computes nothing, and a calculation that the cache lacks raises RecordMissing.
+    Without a backend, or while `only_held` is set, a calculation that the cache lacks raises RecordMissing.
+    `reused` counts the distinct requests that it has answered with records that it did not compute.
     """
 
     only_held = False
@@ -94,7 +86,7 @@ class Engine:
     def __init__(
         self,
         cache: RecordCache,
-        backend: Backend,
+        backend: Backend | None,
         progress: Progress | None = None,
         preflight: Callable[[], object] | None = None,
     ) -> None:
@@ -106,7 +98,7 @@ class Engine:
         self._answers: dict[str, Record] = {}
         self._asked_again: dict[str, Calculation] = {}
         self._computed: set[str] = set()
-        self._reused = 0
+        self.reused = 0
         self._labels: dict[str, object] = {}
         self._unstable: set[str] = set()
         self._found_finished = backend.found_finished if isinstance(backend, FractalBackend) else set()
@@ -115,11 +107,6 @@ class Engine:
     def computed(self) -> int:
         """How many calculations this engine has run to a result."""
         return len(self._computed)
-
-    @property
-    def reused(self) -> int:
-        """How many distinct requests it has answered with records that it did not compute."""
-        return self._reused
 
     @property
     def notices(self) -> list[str]:
@@ -176,15 +163,10 @@ class Engine:
         stored = [each.replace(label=self._labels[each.key]) for each, _ in self._cache.entries(self._labels)]
         return self._backend.collect(dataset, stored, self._progress.note)
 
-    def close(self) -> None:
-        with closing(self._cache):
-            self._backend.close()
-
-    def __enter__(self) -> Self:
-        return self
-
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        with self._cache:
+            if self._backend is not None:
+                self._backend.close()
 
     def _unanswered(self, calculations: Sequence[Calculation]) -> list[Calculation]:
         """Look them up. One whose stored record may be wrong is asked again, with the revision in its key."""
@@ -198,7 +180,7 @@ class Engine:
         second_keys = {each.key: each.key_at(revised(each.level)) for each in new if each.key not in found}
         second = self._cache.look_up([*second_keys.values()])
         found |= {key: second[other] for key, other in second_keys.items() if other in second}
-        self._reused += sum(record.key not in self._computed for record in found.values())
+        self.reused += sum(record.key not in self._computed for record in found.values())
         self._answers.update(found)
         return [each for each in new if each.key not in found]
 
@@ -210,8 +192,8 @@ class Engine:
     ) -> None:
         if deadline is not None and time.monotonic() >= deadline:
             raise DeadlineReached(f"time ran out with {len(batch)} calculation(s) to go")
-        if self.only_held:
-            raise RecordMissing(f"the cache has no record of {batch[0]}")
+        if self.only_held or self._backend is None:
+            raise self._missing(*batch)
         self._backend.prepare(batch)
         if not self._cleared_to_compute:
             self._cache.check_writable()
@@ -231,6 +213,15 @@ class Engine:
                     if calculation.key not in self._found_finished:
                         self._computed.add(calculation.key)
                 self._progress.advance()
+
+    def _missing(self, first: Calculation, *others: Calculation) -> RecordMissing:
+        more = f", nor of {len(others)} more" if others else ""
+        if "revision" in first.level.keywords:
+            more += " (one from an earlier release may be wrong, and is not used)"
+        return RecordMissing(
+            f"{self._cache.path} has no record of {first} (key {first.key}){more}; "
+            "replay computes nothing, so run with --backend local"
+        )
 
     def _report(self, failures: Sequence[tuple[Calculation, Failure]]) -> CalculationError:
         folder = Path(f"{self._cache.path}.failed")

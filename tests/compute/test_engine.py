@@ -1,3 +1,4 @@
+import math
 import os
 import re
 import signal
@@ -13,6 +14,7 @@ import pytest
 import qcengine
 from qcelemental.models.v2 import AtomicInput
 
+import qcsupanova
 from qcsupanova.compute.backends.pool import take_resting_workers
 from qcsupanova.compute.backends.resources import usable_cores
 from qcsupanova.compute.cache import RecordCache
@@ -204,10 +206,10 @@ def test_nothing_is_computed_while_preflight_objects(tmp_path):
     assert not starts(tmp_path)
 
 
-@pytest.mark.parametrize("option", [{"workers": 0}, {"memory": -1}, {"backend": "cloud"}])
+@pytest.mark.parametrize("option", [{"workers": 0}, {"memory": -1}, {"memory": math.inf}, {"backend": "cloud"}])
 def test_bad_options_are_named(option):
-    with pytest.raises(InputError, match=f"--{next(iter(option))}"):
-        open_engine(**option)
+    with pytest.raises(InputError, match=next(iter(option))):
+        qcsupanova.run("O", method="hf", basis="sto-3g", **option)
 
 
 def test_lower_levels_are_still_computed_when_the_highest_fails():

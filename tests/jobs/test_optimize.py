@@ -11,8 +11,8 @@ from qcelemental.models.v2 import OptimizationResult
 
 import qcsupanova
 from qcsupanova.cli import main
-from qcsupanova.compute.backends.replay import RecordMissing
 from qcsupanova.compute.engine import open_engine
+from qcsupanova.errors import RecordMissing
 from qcsupanova.jobs.optimization.growing_surface import GrowingSurface, first_job, surface_job
 from qcsupanova.jobs.progress import Reporter
 from qcsupanova.options.table import read_options

@@ -65,9 +65,9 @@ def open_records(path: AnyPath, *, skip_damaged: bool = False) -> RecordCache:
         raise InputError(f"there is no file {path}; name a cache or an export of records")
     if not _is_fixture(path):
         return RecordCache.salvaged(path) if skip_damaged else RecordCache(path, read_only=True)
-    entries = list(read_fixture(path, skip_damaged=skip_damaged))
     cache = RecordCache(None)
-    cache.add(entries)
+    cache.add(read_fixture(path, skip_damaged=skip_damaged))
+    cache.path = path  # for the messages
     return cache
 
 
