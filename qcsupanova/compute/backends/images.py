@@ -35,16 +35,15 @@ class Images:
             if original in self._records:
                 answered.append((each, _copied(self._records[original], each)))
             else:
-                self._waiting.setdefault(original, []).extend([each] * (each != original))
+                self._waiting.setdefault(original, []).append(each)
         return list(self._waiting), answered
 
     def share(self, original: Calculation, outcome: Record | Failure) -> Iterator[tuple[Calculation, Record | Failure]]:
         """The outcome of an original, and of each of its images in the batch."""
         if isinstance(outcome, Record) and _has_images(original):
             self._records[original] = outcome
-        yield original, outcome
-        for image in self._waiting[original]:
-            yield image, _copied(outcome, image) if isinstance(outcome, Record) else outcome
+        for each in self._waiting[original]:
+            yield each, _copied(outcome, each) if isinstance(outcome, Record) and each != original else outcome
 
     def _original_of(self, calculation: Calculation) -> Calculation:
         if not _has_images(calculation):

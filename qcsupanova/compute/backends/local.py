@@ -7,7 +7,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from multiprocessing.connection import wait
 
 from qcsupanova.compute.backends import DeadlineReached, Failure, Outcomes
@@ -60,16 +60,9 @@ class LocalBackend:
     def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
         originals, answered = self._images.sort_out(calculations)
         yield from answered
-        with closing(self._run(originals, deadline, note)) as outcomes:
-            for original, outcome in outcomes:
-                yield from self._images.share(original, outcome)
-
-    def _run(
-        self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]
-    ) -> Outcomes:
-        self._room.check(calculations)
-        self.prepare(calculations)
-        schedule = Schedule(calculations, self._slots, self._cores, self._memory, self._gibibytes)
+        self._room.check(originals)
+        self.prepare(originals)
+        schedule = Schedule(originals, self._slots, self._cores, self._memory, self._gibibytes)
         self._failed_starts, self._too_large = 0, []
         try:
             self._feed(schedule)
@@ -89,7 +82,8 @@ class LocalBackend:
                         self._watch_the_memory(schedule, note)
                         self._feed(schedule)  # first, so that no worker waits while results are handled
                 finally:
-                    yield from ended
+                    for original, outcome in ended:
+                        yield from self._images.share(original, outcome)
                 if late and schedule.unfinished:
                     raise DeadlineReached(f"time ran out with {schedule.unfinished} calculation(s) to go")
         finally:

@@ -56,7 +56,7 @@ class Schedule:
         memory: float,
         gibibytes: Callable[[Calculation], float] = lambda calculation: calculation.modelled_gibibytes,
     ) -> None:
-        self._slots = self._free = slots
+        self._slots = self.free_slots = slots
         self._cores = cores
         self._memory = memory
         jobs = [Job(each, _size(each), each.modelled_seconds, gibibytes(each)) for each in calculations]
@@ -70,36 +70,32 @@ class Schedule:
         self._weight_left = sum(job.weight for job in jobs)
         self.unfinished = len(jobs)
 
-    @property
-    def free_slots(self) -> int:
-        return self._free
-
     def next_job(self, after: Job | None = None) -> Job | None:
         """The job to start now on a worker that did `after` last, with its resources set, or None if none can."""
-        if (self._waiting or self._begun) and self._free:
+        if (self._waiting or self._begun) and self.free_slots:
             group = self._begun.get(after and after.centres)
             group = group or (self._waiting[0] if self._waiting else next(iter(self._begun.values())))
             needed = min(self._slots, math.ceil(group[0].gibibytes * self._slots / self._memory))
-            if needed > self._free:
+            if needed > self.free_slots:
                 return None
             if self._waiting and group is self._waiting[0]:
                 self._waiting.popleft()
             job = group.popleft()
             if others := self._begun.pop(job.centres, None) or group:
                 self._begun[job.centres] = others
-            job.slots = min(self._free, max(needed, self._slots_deserved(job)))
-        elif self._last_chance and self._free == self._slots:
+            job.slots = min(self.free_slots, max(needed, self._slots_deserved(job)))
+        elif self._last_chance and self.free_slots == self._slots:
             job = self._last_chance.popleft()
             job.slots = self._slots
         else:
             return None
-        self._free -= job.slots
+        self.free_slots -= job.slots
         job.threads = job.slots * self._cores // self._slots if job.size >= 1 else 1
         job.memory = job.slots * self._memory / self._slots
         return job
 
     def finish(self, job: Job) -> None:
-        self._free += job.slots
+        self.free_slots += job.slots
         self._weight_left -= job.weight
         self.unfinished -= 1
 
@@ -108,7 +104,7 @@ class Schedule:
         job.crashes += 1
         if job.crashes == ATTEMPTS:
             return False
-        self._free += job.slots
+        self.free_slots += job.slots
         if job.crashes == ATTEMPTS - 1:
             self._last_chance.append(job)
         else:
@@ -120,7 +116,7 @@ class Schedule:
         job.overruns += job.slots == self._slots
         if job.overruns == 2:
             return False
-        self._free += job.slots
+        self.free_slots += job.slots
         self._last_chance.append(job)
         return True
 

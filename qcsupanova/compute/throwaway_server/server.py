@@ -112,19 +112,18 @@ class ThrowawayServer:
 
     def _prepare_environment(self) -> None:
         """A manager runs each task in the `python3` of its PATH: make that this interpreter, with our harness."""
-        programs, modules = self._scratch / "bin", self._scratch / "modules"
-        programs.mkdir()
-        modules.mkdir()
-        (programs / "python3").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
-        (programs / "python3").chmod(0o700)
+        ours = self._scratch / "python"
+        ours.mkdir()
+        (ours / "python3").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
+        (ours / "python3").chmod(0o700)
         package = Path(__file__).resolve().parents[2]
-        shutil.copyfile(package / "qcengine_hook.py", modules / "sitecustomize.py")
-        (modules / "qcsupanova").symlink_to(package)
+        shutil.copyfile(package / "qcengine_hook.py", ours / "sitecustomize.py")
+        (ours / "qcsupanova").symlink_to(package)
         inherited = [os.path.abspath(path) for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
         # QCF_* and PG* would override our files, and could lead to the user's real server or database.
         self._environment = {k: v for k, v in os.environ.items() if not k.upper().startswith(("QCF_", "PG"))} | {
-            "PATH": os.pathsep.join([str(programs), *os.get_exec_path()]),
-            "PYTHONPATH": os.pathsep.join([str(modules), *inherited]),
+            "PATH": os.pathsep.join([str(ours), *os.get_exec_path()]),
+            "PYTHONPATH": os.pathsep.join([str(ours), *inherited]),
             "no_proxy": LOOPBACK,
         }
 
