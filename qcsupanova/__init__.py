@@ -12,8 +12,8 @@ from qcsupanova.errors import CalculationError, CalculationsPending, InputError,
 if TYPE_CHECKING:  # "as" tells a type checker that the name is public
     from qcsupanova.adapters.ase_calculator import ASECalculator as ASECalculator
     from qcsupanova.adapters.manybody import run_manybody as run_manybody
-    from qcsupanova.compute.cache import export_records as export_records
-    from qcsupanova.compute.cache import import_records as import_records
+    from qcsupanova.compute.cache.fixture import export_records as export_records
+    from qcsupanova.compute.cache.fixture import import_records as import_records
     from qcsupanova.jobs.api import inspect as inspect
     from qcsupanova.jobs.api import plan as plan
     from qcsupanova.jobs.api import run as run
@@ -41,7 +41,7 @@ if TYPE_CHECKING:  # "as" tells a type checker that the name is public
 _MODULES = {
     "adapters.ase_calculator": "ASECalculator",
     "adapters.manybody": "run_manybody",
-    "compute.cache": "export_records import_records",
+    "compute.cache.fixture": "export_records import_records",
     "jobs.api": "inspect plan run",
     "jobs.differences": "interaction rank reaction",
     "jobs.model_growth": "grow",

@@ -35,7 +35,8 @@ def add_commands(commands: Any) -> None:
 
 
 def _act(action: str, cache: str | None, **given: Any) -> int:
-    from qcsupanova.compute.cache import default_cache_path, export_records, import_records, open_records
+    from qcsupanova.compute.cache.fixture import export_records, import_records, open_records
+    from qcsupanova.compute.cache.store import default_cache_path
 
     path = cache or str(default_cache_path())
     if action in ("import", "merge"):

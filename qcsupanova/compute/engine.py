@@ -10,11 +10,12 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Protocol
 
-from qcsupanova.compute.backends import Backend, DeadlineReached, Failure
+from qcsupanova.compute.backends import Backend, Failure
 from qcsupanova.compute.backends.fractal.backend import Collected, FractalBackend
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
-from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
+from qcsupanova.compute.cache.fixture import open_records
 from qcsupanova.compute.cache.passing_down import highest
+from qcsupanova.compute.cache.store import RecordCache, default_cache_path
 from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import no_later_than_the_cut_off
@@ -23,9 +24,7 @@ from qcsupanova.compute.level import revised
 from qcsupanova.compute.record import UNSTABLE_SCF, Record
 from qcsupanova.compute.reliability import instability_notices
 from qcsupanova.compute.time_needed import out_of_time
-from qcsupanova.errors import CalculationError, CalculationsPending, InputError, RecordMissing
-
-__all__ = ["DeadlineReached", "Engine", "Progress", "open_engine"]
+from qcsupanova.errors import CalculationError, CalculationsPending, InputError, OutOfTime, RecordMissing
 
 
 class Progress(Protocol):
@@ -62,6 +61,8 @@ def open_engine(
     `memory` is in GiB, for this process and all workers together. `preflight` is called before the first computation,
     while the workers start up, and so never in a run that the cache answers whole.
     """
+    if memory == 0:
+        raise InputError("cannot run in 0 GiB; give --memory a positive number")
     path = default_cache_path() if cache is None else Path(cache).expanduser()
     if backend == "replay":
         return Engine(open_records(path), None, progress)
@@ -117,7 +118,7 @@ class Engine(AbstractContextManager["Engine"]):
         """The record of each calculation, in order.
 
         If some fail, the others are finished and stored before one CalculationError is raised. If there is
-        work left when `time.monotonic()` passes `deadline`, it is stopped and DeadlineReached is raised.
+        work left when `time.monotonic()` passes `deadline`, it is stopped and OutOfTime is raised.
         """
         asked = list(calculations)
         started, deadline = time.monotonic(), no_later_than_the_cut_off(deadline)
@@ -134,7 +135,7 @@ class Engine(AbstractContextManager["Engine"]):
         except CalculationsPending:
             if not failures:
                 raise
-        except DeadlineReached:
+        except OutOfTime:
             if not failures:
                 self._unanswered(missing)  # to learn of those that finished in time
                 raise out_of_time(asked, self._answers, time.monotonic() - started) from None
@@ -191,7 +192,7 @@ class Engine(AbstractContextManager["Engine"]):
         self, batch: Sequence[Calculation], deadline: float | None, failures: dict[Calculation, Failure]
     ) -> None:
         if deadline is not None and time.monotonic() >= deadline:
-            raise DeadlineReached(f"time ran out with {len(batch)} calculation(s) to go")
+            raise OutOfTime(f"time ran out with {len(batch)} calculation(s) to go")
         if self.only_held or self._backend is None:
             raise self._missing(*batch)
         self._backend.prepare(batch)

@@ -5,20 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from qcsupanova.compute.backends import DeadlineReached
 from qcsupanova.compute.backends.resources import usable_cores
 from qcsupanova.compute.cache.passing_down import highest
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.record import Record
 from qcsupanova.compute.runtime import demand
+from qcsupanova.errors import OutOfTime
 
 _STARTING = 3.0  # seconds, to load the libraries and start the workers
 _GAIN_OF_A_CORE = 0.6  # beyond the first
 _TELLING_SECONDS = 2.0  # of modelled time: a smaller sample says little about this machine's speed
 
 
-def out_of_time(asked: Sequence[Calculation], answers: Mapping[str, Record], waited: float) -> DeadlineReached:
+def out_of_time(asked: Sequence[Calculation], answers: Mapping[str, Record], waited: float) -> OutOfTime:
     """The error for a batch that has only these `answers`, by key, after `waited` seconds."""
     left = highest([each for each in dict.fromkeys(asked) if each.key not in answers])
     done = [each for each in asked if each.key in answers and answers[each.key].key == each.key]
@@ -31,10 +31,10 @@ def out_of_time(asked: Sequence[Calculation], answers: Mapping[str, Record], wai
     return no_answer_yet(f"with {len(left):,} calculation(s) to go, the longest being {longest}", seconds)
 
 
-def no_answer_yet(when: str, seconds: float) -> DeadlineReached:
+def no_answer_yet(when: str, seconds: float) -> OutOfTime:
     deadline = command_deadline()
     advised = 2 * max(seconds, deadline.limit if deadline else 0.0)  # an earlier stage may have been cut short too
-    return DeadlineReached(
+    return OutOfTime(
         f"no answer yet: --max-time ran out {when}. One needs about {duration_text(seconds)} more. What has finished "
         f"is in the cache, so run the same command with --max-time {duration_text(advised).replace(' ', '')}",
         seconds,

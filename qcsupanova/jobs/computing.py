@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from qcsupanova.compute.backends.fractal.settings import ServerSettings
-from qcsupanova.compute.cache import default_cache_path
+from qcsupanova.compute.cache.store import default_cache_path
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import interruptible
-from qcsupanova.compute.engine import DeadlineReached, Engine, open_engine
+from qcsupanova.compute.engine import Engine, open_engine
 from qcsupanova.compute.time_needed import no_answer_yet, wall_seconds
 from qcsupanova.errors import CalculationsPending, OutOfRoom, OutOfTime, QCSupanovaError
 from qcsupanova.jobs.job import Job
@@ -38,12 +38,9 @@ def engine_for(
     resources = {name: getattr(where, name) for name in ("backend", "cache", "workers", "memory")}
 
     def preflight() -> None:
-        try:
-            with interruptible():
-                for job in jobs:
-                    job.check_levels()
-        except OutOfTime:
-            raise DeadlineReached from None  # so that the engine says how long its batch needs
+        with interruptible():
+            for job in jobs:
+                job.check_levels()
         if where.backend == "local":
             for system, job in enumerate(jobs):
                 spared = {index for each in omitted if each.system == system for index in each.fragments}

@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qcsupanova.compute.cache import RecordCache, default_cache_path, open_records
+from qcsupanova.compute.cache.fixture import open_records
+from qcsupanova.compute.cache.store import RecordCache, default_cache_path
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.doubtful import is_doubtful
 from qcsupanova.compute.keywords import REVISION

@@ -6,7 +6,8 @@ import pytest
 
 import qcsupanova
 from qcsupanova.cli import main
-from qcsupanova.compute.cache import RecordCache, read_fixture
+from qcsupanova.compute.cache.fixture import read_fixture
+from qcsupanova.compute.cache.store import RecordCache
 
 
 @pytest.fixture

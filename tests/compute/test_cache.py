@@ -7,7 +7,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from qcsupanova.compute.cache import RecordCache, export_records, import_records, read_fixture
+from qcsupanova.compute.cache.fixture import export_records, import_records, read_fixture
+from qcsupanova.compute.cache.store import RecordCache
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import make_level
@@ -134,7 +135,7 @@ def test_a_place_that_cannot_hold_a_cache(tmp_path):
 
 PRELUDE = """
 import sys
-from qcsupanova.compute.cache import RecordCache
+from qcsupanova.compute.cache.store import RecordCache
 from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import make_level

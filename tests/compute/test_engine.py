@@ -1,4 +1,3 @@
-import math
 import os
 import re
 import signal
@@ -17,11 +16,11 @@ from qcelemental.models.v2 import AtomicInput
 import qcsupanova
 from qcsupanova.compute.backends.pool import take_resting_workers
 from qcsupanova.compute.backends.resources import usable_cores
-from qcsupanova.compute.cache import RecordCache
+from qcsupanova.compute.cache.store import RecordCache
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.engine import DeadlineReached, open_engine
+from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import make_level
-from qcsupanova.errors import CalculationError, InputError
+from qcsupanova.errors import CalculationError, InputError, OutOfTime
 from tests.compute.toy_program import ToyHarness, dimer, register, starts, wait_until
 
 WATER = [[0, 0, 0], [0, 1.43, 1.11], [0, -1.43, 1.11]]
@@ -138,7 +137,7 @@ def test_a_failure_is_named_and_saved_and_the_rest_are_kept(tmp_path, act, cause
 def test_a_deadline_stops_running_jobs_and_the_engine_goes_on(tmp_path):
     with open_engine(workers=1) as engine:
         engine.records([dimer(tmp_path, 2)])
-        with pytest.raises(DeadlineReached):
+        with pytest.raises(OutOfTime):
             engine.records([dimer(tmp_path, 3, "hang")], time.monotonic() + 1)
         assert has_ended(starts(tmp_path)[-1]["pid"])
         assert engine.records([dimer(tmp_path, 2)], deadline=0)[0].energy == -2
@@ -206,7 +205,7 @@ def test_nothing_is_computed_while_preflight_objects(tmp_path):
     assert not starts(tmp_path)
 
 
-@pytest.mark.parametrize("option", [{"workers": 0}, {"memory": -1}, {"memory": math.inf}, {"backend": "cloud"}])
+@pytest.mark.parametrize("option", [{"workers": 0}, {"memory": -1}, {"memory": 0}, {"backend": "cloud"}])
 def test_bad_options_are_named(option):
     with pytest.raises(InputError, match=next(iter(option))):
         qcsupanova.run("O", method="hf", basis="sto-3g", **option)

@@ -6,7 +6,7 @@ import pytest
 from pyscf import dft, gto
 
 import qcsupanova
-from qcsupanova.compute.cache import open_records
+from qcsupanova.compute.cache.fixture import open_records
 from qcsupanova.errors import CalculationError, InputError
 
 PAIR = "4\n\nH 0 0 0\nH 0.74 0 0\nH 0 0.3 2.1\nH 0.74 0 2.1\n"

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import qcsupanova
-from qcsupanova.compute.cache import open_records
+from qcsupanova.compute.cache.fixture import open_records
 
 OPTIONS = {"method": "hf", "basis": "6-31g", "order": "3"}
 CALCULATIONS = 6 + 15 + 20

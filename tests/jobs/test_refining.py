@@ -8,7 +8,7 @@ from rdkit.Chem import AllChem
 import qcsupanova
 from qcsupanova import InputError, Result
 from qcsupanova.cli import main
-from qcsupanova.compute.cache import open_records
+from qcsupanova.compute.cache.fixture import open_records
 from tests.oracles import plain_energy
 
 GROWN = {"method": "hf", "basis": "sto-3g", "strategy": "all"}

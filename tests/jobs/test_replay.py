@@ -9,7 +9,7 @@ from itertools import combinations
 import pytest
 
 import qcsupanova
-from qcsupanova.compute.cache import read_fixture
+from qcsupanova.compute.cache.fixture import read_fixture
 from tests.oracles import plain_energy
 
 HEPTANE = {"method": "hf,mp2", "basis": "6-31g,cc-pvdz"}

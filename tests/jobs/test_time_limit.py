@@ -9,7 +9,6 @@ import pytest
 import qcsupanova
 from qcsupanova.cli import main
 from qcsupanova.compute import command
-from qcsupanova.compute.backends import DeadlineReached
 from qcsupanova.compute.backends.local import LocalBackend
 from qcsupanova.errors import OutOfRoom, OutOfTime
 from tests import oracles
@@ -30,7 +29,7 @@ def too_slow(monkeypatch, tmp_path):
             assert deadline is not None
             yield from run(backend, [each for each in calculations if not is_slow(each)], deadline, note)
             if any(map(is_slow, calculations)):
-                raise DeadlineReached
+                raise OutOfTime
 
         monkeypatch.setattr(LocalBackend, "run", slow)
 

@@ -9,7 +9,7 @@ import pytest
 from pyscf import gto, mp, scf
 
 import qcsupanova
-from qcsupanova.compute.cache import open_records
+from qcsupanova.compute.cache.fixture import open_records
 
 PEROXIDE = "4\n\nO 0 0.73 -0.05\nO 0 -0.73 -0.05\nH 0.84 0.88 0.42\nH -0.84 -0.88 0.42\n"
 HYDROGENS = "4\n\nH 0 0 0\nH 0.74 0 0\nH 0 0.3 2.1\nH 0.74 0 2.1\n"

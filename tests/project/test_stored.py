@@ -2,7 +2,7 @@
 
 import pytest
 
-from qcsupanova.compute.cache import read_fixture
+from qcsupanova.compute.cache.fixture import read_fixture
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.keywords import REVISION
 from tests.stored import RECORDS

@@ -3,8 +3,8 @@
 import pytest
 
 import qcsupanova
-from qcsupanova.compute.backends import DeadlineReached
 from qcsupanova.compute.backends.local import LocalBackend
+from qcsupanova.errors import OutOfTime
 from tests.manual import ROOT
 from workflows.common import KCAL_PER_MOL
 from workflows.validation.cases import cases
@@ -24,7 +24,7 @@ def cache(tmp_path_factory):
 @pytest.fixture
 def nothing_finishes(monkeypatch):
     def too_slow(*_):
-        raise DeadlineReached
+        raise OutOfTime
         yield
 
     monkeypatch.setattr(LocalBackend, "prepare", lambda *_: None)
@@ -57,7 +57,7 @@ def test_the_finished_calculations_of_a_batch_that_was_cut_short_count(fixtures,
         finished.extend(pairs[:10])
         yield from run(backend, kept, deadline, note)
         if pairs[10:]:
-            raise DeadlineReached
+            raise OutOfTime
 
     monkeypatch.setattr(LocalBackend, "run", until_the_tenth_pair)
     asked = {"method": "hf", "basis": "sto-3g", "strategy": "all", "max_time": "1h", "workers": 1, "quiet": True}

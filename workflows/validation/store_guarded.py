@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 
-from qcsupanova.compute.cache import RecordCache
 from qcsupanova.compute.cache.fixture import write_fixture
+from qcsupanova.compute.cache.store import RecordCache
 from workflows.common import FIXTURES, KCAL_PER_MOL, parser_for
 from workflows.validation.cases import cases, modelled_seconds
 

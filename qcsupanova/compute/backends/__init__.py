@@ -8,11 +8,6 @@ from typing import Protocol
 
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.record import Record
-from qcsupanova.errors import OutOfTime
-
-
-class DeadlineReached(OutOfTime):
-    """Time ran out before a batch was done. What had finished is in the cache."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,7 @@ class Backend(Protocol):
     def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
         """Yield each calculation once, as it ends. Retries are the backend's, and told to `note`.
 
-        Raises DeadlineReached once `time.monotonic()` passes `deadline`. The caller may close the generator
+        Raises OutOfTime once `time.monotonic()` passes `deadline`. The caller may close the generator
         early.
         """
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
 
-from qcsupanova.compute.backends import DeadlineReached, Failure, Outcomes
+from qcsupanova.compute.backends import Failure, Outcomes
 from qcsupanova.compute.backends.images import Images
 from qcsupanova.compute.backends.pool import Worker, resting, take_resting_workers
 from qcsupanova.compute.backends.resources import usable_cores
@@ -21,7 +21,7 @@ from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import call_off_the_alarm
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.record import Record
-from qcsupanova.errors import CalculationError, InputError
+from qcsupanova.errors import CalculationError, InputError, OutOfTime
 
 _USUAL_GIB_PER_WORKER = 0.5
 _GIB_PER_THREAD = 0.05  # each has buffers of its own
@@ -85,7 +85,7 @@ class LocalBackend:
                     for original, outcome in ended:
                         yield from self._images.share(original, outcome)
                 if late and schedule.unfinished:
-                    raise DeadlineReached(f"time ran out with {schedule.unfinished} calculation(s) to go")
+                    raise OutOfTime(f"time ran out with {schedule.unfinished} calculation(s) to go")
         finally:
             for worker in self._busy():
                 self._dismiss(worker)

@@ -12,9 +12,8 @@ import requests
 from qcportal import PortalClient, PortalRequestError
 from qcportal.exceptions import AuthenticationFailure
 
-from qcsupanova.compute.backends import DeadlineReached
 from qcsupanova.compute.backends.fractal.settings import CREDENTIALS, without_credentials
-from qcsupanova.errors import CalculationError
+from qcsupanova.errors import CalculationError, OutOfTime
 
 T = TypeVar("T")
 
@@ -89,11 +88,11 @@ class Connection:
         return (items[start : start + size] for start in range(0, len(items), size))
 
     def pause(self, seconds: float) -> None:
-        """Sleep, but raise DeadlineReached at the deadline."""
+        """Sleep, but raise OutOfTime at the deadline."""
         left = math.inf if self.deadline is None else self.deadline - time.monotonic()
         time.sleep(max(0.0, min(seconds, left)))
         if left <= seconds:
-            raise DeadlineReached(f"time ran out while waiting for {self.address}")
+            raise OutOfTime(f"time ran out while waiting for {self.address}")
 
     def _patiently(self, request: Callable[[], T]) -> T:
         away_since, answered = None, False
