@@ -70,9 +70,9 @@ class LocalBackend:
                 wake = self._next_watch if deadline is None else min(self._next_watch, deadline)
                 speaking = wait([worker.connection for worker in self._workers], max(0.0, wake - time.monotonic()))
                 ended = [
-                    outcome
+                    heard
                     for worker in list(self._workers)
-                    if worker.connection in speaking and (outcome := self._hear(worker, schedule, note))
+                    if worker.connection in speaking and (heard := self._hear(worker, schedule, note))
                 ]
                 late = deadline is not None and time.monotonic() >= deadline
                 if late and schedule.unfinished:
