@@ -59,7 +59,7 @@ def open_engine(
     """Open a cache and a backend, for use in a `with` statement. No worker starts until one is needed.
 
     `memory` is in GiB, for this process and all workers together. `preflight` is called before the first computation,
-    while the workers start up, and so never in a run that the cache answers whole.
+    while the workers start up, and so never in a run that the cache answers in full.
     """
     if memory == 0:
         raise InputError("cannot run in 0 GiB; give --memory a positive number")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from qcsupanova.expansion.layer_sums import sets_at
 from qcsupanova.expansion.potential import ChemicalPotential
 from qcsupanova.levels.grid import LevelGrid
+from qcsupanova.levels.ladder import Ladder
 from qcsupanova.levels.limit_bases import LIMIT
 from qcsupanova.posets import Element, Steps, add_weighted, chains
 from qcsupanova.results.data import Layer
@@ -87,6 +88,10 @@ def layer_table(
             None if each.errors is None else math.fsum(e for at, e in each.errors.items() if first <= at < following)
             for each in columns
         ]
+        if where != _WHOLE:  # a layer without an error of its own lacks sets that count in the one below
+            errors = [
+                None if error == 0 and each.errors else error for error, each in zip(errors, columns, strict=True)
+            ]
         layers.append(
             Layer(
                 name=_name(levels, own, where),
@@ -140,6 +145,11 @@ def _name(levels: LevelGrid, own: Sequence[Steps], where: str) -> str:
     axis = raised[0]
     lower = levels[(*last[:axis], first[axis] - 1, *last[axis + 1 :])]
     basis, lower_basis = (each.name.partition("/")[2] for each in (point, lower))
+    smaller = levels[last[0], first[1] - 1] if isinstance(levels, Ladder) and first[1] else None
+    if smaller and smaller.basis == point.basis:
+        undone = [mark for mark in ("FNO", "DF", "FC") if mark in smaller.name and mark not in point.name]
+        subject = f"the step from {lower.method} to {point.method}" if last[0] else point.method
+        return f"undoing {' and '.join(undone) or 'DF'} in {subject}"
     if raised[1:] and lower.method != point.method:
         return f"what {basis} changes from {lower.method} to {point.method}"
     if raised[1:]:

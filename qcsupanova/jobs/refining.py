@@ -109,7 +109,9 @@ def _better_of_both(saved: Result | Difference, options: Options, records: Saved
         stop = "time" if isinstance(error, OutOfTime) else "blocked"
         return _standing(saved, options, f"{_SAVED} answer stands, as a new growth gave none ({error}).", stop)
     may_stand = records.are_trusted or not (records.are_doubtful or new.converged)
-    if not may_stand or new.stop == "unreliable" or new.error_estimate <= saved.error_estimate:
+    # More terms on top of the saved ones are better knowledge, even where they raise the estimate.
+    knows_more = not records.notices and new.history[-1].elements > saved.history[-1].elements > 0
+    if not may_stand or knows_more or new.stop == "unreliable" or new.error_estimate <= saved.error_estimate:
         return new
     shift = max(abs(now - before) for now, before in zip(new.values, saved.values, strict=True))
     why = (

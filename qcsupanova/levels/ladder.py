@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from qcsupanova.compute.functional_names import own_basis
@@ -52,6 +53,8 @@ class Ladder(LevelGrid):
     A *layer* is all that one point adds to those below it. Where the target is the basis-set limit, the last rung
     stands for it and is never computed.
     """
+
+    in_the_other_precision: Callable[[], Ladder] | None = None
 
     def __init__(self, method: str, keywords: Settings, rungs: Sequence[Rung], notices: Sequence[str] = ()) -> None:
         methods = _methods_up_to(method)
@@ -120,6 +123,7 @@ def ladder_below(method: str, target: Level, keywords: Settings, large: bool, he
 
 def ladder_to_the_limit(method: str, keywords: Settings, structures: Sequence[Structure], rough: bool) -> Ladder:
     """Correlation-consistent bases for all these `structures`. `rough` trades noise of some 1e-5 hartree for speed."""
+    other = partial(ladder_to_the_limit, method, keywords, structures, not rough)
     method, implied, notices = read_method(method)
     given, correlated = {**implied, **parse_keywords(keywords)}, method_info(method).family != "scf"
     if own_basis(method):
@@ -140,6 +144,7 @@ def ladder_to_the_limit(method: str, keywords: Settings, structures: Sequence[St
     rungs.append(rungs[-1]._replace(change=LIMIT))
     notice = limit_notice(prefix, elements_of(structures), correlated)
     ladder = Ladder(method, chosen | given, rungs, [*notices, notice])
+    ladder.in_the_other_precision = other
     if rough and method == "ccsd(t)":
         ladder.lag_the_triples()
     return ladder

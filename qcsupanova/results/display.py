@@ -178,16 +178,14 @@ def layers_table(answer: AnswerData) -> Table:
         if _layer_columns(answer, 0):
             layers = tuple(replace(each, name=f"{at}. {each.name}") for at, each in enumerate(layers, 1))
     if sum(any(_listed(layer.error_estimate)) for layer in layers) > 1:
-        notes.append("Errors combine partly as squares, so the last need not be the sum of those above it.")
+        notes.append("Independent errors add as squares, so the last need not be the sum of those above it.")
     seconds, is_total, rows = math.fsum(each.seconds for each in layers), answer.quantity == "total", []
     values, estimates = list(answer.values), list(answer.error_estimates)
     total = Layer(name="sum", value=values, error_estimate=estimates, computed_on="", seconds=seconds)
     error_heading = f"error ({unit})" if is_total else "largest error" if len(shown) > 1 else "error"
     for index, layer in enumerate([*layers, total]):
         own, errors = ([_listed(entry)[at] for at in shown] for entry in (layer.value, layer.error_estimate))
-        error = None if None in errors else max(errors)
-        if error == 0 and layer is not total and layer.computed_on != "the whole":
-            error = None  # its missing sets wait for a lower layer, and count there
+        error = max((each for each in errors if each is not None), default=None)
         low, high = number(min(own), unit), number(max(own), unit)
         row = {"layer": layer.name}
         if is_total:  # only the steps between totals mean something in another unit

@@ -140,12 +140,11 @@ def _with_layers(answer: Any) -> Any:
     if answer.layers:
         return answer
     sums, is_ranking = answer._sums, answer.quantity == "rank"
-    is_whole = all(len(own) in (0, len(each.system.fragments)) for each in sums for own, _ in each.coefficients)
     layer = Layer(
         name=max(sums[0].levels, key=sums[0].levels.get),
         value=[*answer.values] if is_ranking else answer.values[0],
         error_estimate=[*answer.error_estimates] if is_ranking else answer.error_estimates[0],
-        computed_on="the whole" if is_whole else "sets of fragments",
+        computed_on="the whole" if answer.stop == "top" else "the terms, whose layers were not saved",
         seconds=math.fsum(timing.seconds for timing in {timing for each in sums for timing in each.timings}),
     )
     if isinstance(answer, DifferenceData):

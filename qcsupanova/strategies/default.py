@@ -66,7 +66,8 @@ class Layers:
     """The layers of one potential, each known by its level, and what the ways share.
 
     Work goes only to the `open` ones. Those in `wholes` are exact. The errors of `independent` ones add as squares,
-    and the others add up. `rows` weigh the systems: first for each value, and then for each system alone.
+    and the others add up. Those `without_a_pair` rest on a model alone. `rows` weigh the systems: first for each
+    value, and then for each system alone.
     """
 
     ideal: GrowingIdeal
@@ -75,6 +76,7 @@ class Layers:
         self.potential, self.limits, self.model = potential, limits, model
         self.top = potential.grids[0].top.level
         self.open, self.wholes, self.independent = self.below(self.top), set[Steps](), set[Steps]()
+        self.without_a_pair: frozenset[Steps] = frozenset()
         count = len(potential.grids)
         alone = [[int(other == system) for other in range(count)] for system in range(count) if count > 1]
         self.rows = [*potential.weights, *alone]

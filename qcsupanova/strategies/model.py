@@ -21,7 +21,7 @@ from qcsupanova.structure import System
 
 def is_crowded(system: System) -> bool:
     """Large and polar, or of so many fragments that not even their pairs should be listed."""
-    numbers, fitted = system.structure.numbers, FITTED.sample
+    numbers, fitted = system.structure.numbers, FITTED.survey
     is_polar = np.count_nonzero(~np.isin(numbers, (1, 6))) >= fitted.polar_share * np.count_nonzero(numbers > 1)
     is_large = len(numbers) >= (fitted.least_polar_atoms if is_polar else fitted.least_atoms)
     return is_large and len(system.fragments) > 2

@@ -130,7 +130,7 @@ class Prices:
     def _guess_by_fragments(self, level: Steps) -> float:
         """A multiple of the time of its lone fragments and of the pairs that matter."""
         changes, tolerance = self._potential.levels.changes(level), self._limits.tolerance
-        is_huge = len(self._expansions[0].system.fragment_of) >= FITTED.sample.least_atoms
+        is_huge = len(self._expansions[0].system.fragment_of) >= FITTED.survey.least_atoms
         if not tolerance or (self._is_crowded and (is_huge or not (changes or self.only_held))):
             return math.inf
         systems = range(len(self._expansions))

@@ -18,6 +18,7 @@ from qcsupanova.fitted import FITTED
 from qcsupanova.levels.ladder import Ladder
 from qcsupanova.posets import Element, Steps, Subset
 from qcsupanova.strategies.from_subsets import SHORTEST_CHAIN
+from qcsupanova.structure import interaction_graph
 
 _MP2, _BEYOND_MP2 = (0, 0), (1, 0)  # the layers on a ladder's lowest rung
 _NEAREST_NEIGHBOURS = 12  # as many spheres can touch one
@@ -43,6 +44,8 @@ class ChemicalPriors:
         self._expansions = [each.expansion for each in potential.potentials]
         self._changes = cache(potential.levels.changes)
         self._pairs, self._triples = cache(self._modelled_pairs), cache(self._modelled_triples)
+        # The axis's own graph also joins the fragments within a cutoff.
+        self._bonded = cache(lambda system: interaction_graph(self._expansions[system].system, join=False).neighbours)
         self._unsaturated = cache(self._unsaturated_fragments)
 
     def share(self, level: Steps) -> float:
@@ -82,8 +85,8 @@ class ChemicalPriors:
                 # A set with a gap can be small, and yet keep waiting the one that fills it.
                 waiting = fitted.three_body_dispersion * max(subsets.values(), default=0.0)
         if "draft" in self._changes(level):
-            # What a draft leaves lies in its bonds. Terms of separate pieces take either sign, as it is polarised.
-            return Prior(own, 0.0, tail / 2 if pieces > 1 else tail * fitted.lowest_layer)
+            # A draft is polarised already, so nothing waits, and the terms of separate pieces take either sign.
+            return Prior(own, 0.0, tail / 2 if pieces > 1 else tail)
         return Prior(own, waiting * (fitted.next_order if is_correction else 1), tail, until_sampled)
 
     def takes_either_sign(self, element: Element) -> bool:
@@ -158,7 +161,7 @@ class ChemicalPriors:
         """For each pair, the size of the triples that cannot be computed before it."""
         axis, sizes = self._expansions[system].axis, self.pair_sizes(system, level).copy()
         for first, row in enumerate(sizes):
-            row[[*axis.graph.neighbours[first], *axis.forced_partners(first)]] = 0
+            row[[*self._bonded(system)[first], *axis.forced_partners(first)]] = 0
         waiting = np.zeros_like(sizes)
         for first, row in enumerate(sizes):
             for shared in np.argsort(-row, kind="stable")[:_NEAREST_NEIGHBOURS]:
@@ -166,7 +169,7 @@ class ChemicalPriors:
         return np.maximum(waiting, waiting.T)
 
     def _count_pieces(self, element: Element) -> int:
-        neighbours = self._expansions[element.system].axis.graph.neighbours
+        neighbours = self._bonded(element.system)
         unreached, pieces = set(element.fragments), 0
         while unreached:
             pieces += 1

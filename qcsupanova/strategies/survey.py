@@ -47,7 +47,7 @@ class Survey:
     def __init__(
         self, rows: Rows, levels: Sequence[Steps], seconds: Callable[[Element], float], limits: Limits, *, drafted: bool
     ) -> None:
-        self._rows, self._seconds, self._limits, self._fitted = rows, seconds, limits, FITTED.sample
+        self._rows, self._seconds, self._limits, self._fitted = rows, seconds, limits, FITTED.survey
         last, self._shares = dict.fromkeys(levels, 3), dict.fromkeys(levels, 1.0)  # pairs and triples, to begin with
         if drafted:  # what it leaves lies within bonds and contacts, and the target's triples are the slowest
             last[levels[-1]] -= 1
@@ -111,7 +111,7 @@ class Survey:
         return {stratum.level: stratum.order for stratum in self._strata}.items()
 
     def _beyond(self, level: Steps, order: int) -> float:
-        """All higher orders, from this one's whole sum and the size that its terms would have with random signs."""
+        """All higher orders, from this one's full sum and the size that its terms would have with random signs."""
         if order >= self._sets.n_vertices:
             return 0.0
         (stratum,) = (each for each in self._strata if (each.level, each.order) == (level, order))

@@ -70,3 +70,24 @@ def test_records_of_other_molecules_are_no_answer(fixtures, cache):
         qcsupanova.interaction(
             fixtures / "structures/water6.xyz", method="hf", basis="6-31g", cache=cache, backend="replay", quiet=True
         )
+
+
+@pytest.mark.parametrize("lack", [{"backend": "replay"}, {"max_atoms": 2}], ids=str)
+def test_lone_fragments_and_a_model_of_their_pair_are_never_converged(lack, tmp_path):
+    far, near = (
+        {"symbols": ["H"] * 4, "geometry": [[x, y, 0] for x in (0, gap) for y in (0, 1.4)]} for gap in (7.6, 4.7)
+    )
+    asked = {"method": "mp2", "basis": "sto-3g", "cache": tmp_path / "cache", "workers": 1, "quiet": True}
+    qcsupanova.reaction([(-1, far), (1, near)], **asked | {"max_atoms": 2})
+    found = qcsupanova.reaction([(-1, far), (1, near)], **asked | lack)
+    assert (found.converged, found.stop) == (False, "blocked")
+    assert qcsupanova.reaction([(-1, far), (1, near)], **asked).value > found.value + found.tolerance
+
+
+def test_a_tolerance_that_would_take_other_levels_still_finds_those_in_the_records(cache):
+    (case,) = cases("limit", only=["ethene + hydrogen -> ethane"])
+    in_double_precision = case.answer(tol=5e-5, cache=cache, backend="replay")
+    assert abs(case.error(in_double_precision)) < in_double_precision.error_estimate < 0.5 * KCAL_PER_MOL
+    folder, level = ROOT / "fixtures/formats/release_2", {"method": "hf", "basis": "6-31g", "density_fit": True}
+    where = {"backend": "replay", "cache": folder / "assembled.jsonl", "quiet": True}
+    assert qcsupanova.run(folder / "water24.xyz", tol="0.3kcal/mol", **level, **where).converged

@@ -10,9 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from qcsupanova.fitted import FITTED
 from qcsupanova.strategies.candidates import Lottery, Ranking
 
-SCALE = 2.0
+SCALE = FITTED.coupling.bonded / FITTED.errors.polarisation
 
 
 def couplings(count, seed):
@@ -29,7 +30,7 @@ def best_tree(matrix, members):
 @given(st.integers(2, 7), st.integers(2, 5), st.integers(0, 99))
 def test_the_ranking_has_every_set_once_by_its_best_tree(count, order, seed):
     matrix = couplings(count, seed)
-    ranking, total = Ranking(matrix.__getitem__, count, SCALE), math.comb(count, order)
+    ranking, total = Ranking(matrix.__getitem__, count), math.comb(count, order)
     found = [ranking.at(order, place) for place in range(total)]
     assert ranking.at(order, total) is None and len({subset for _, subset in found}) == total
     assert [size for size, _ in found] == pytest.approx([best_tree(matrix, subset) for _, subset in found])
@@ -38,7 +39,7 @@ def test_the_ranking_has_every_set_once_by_its_best_tree(count, order, seed):
 
 def test_a_fragment_with_many_partners_reaches_the_last():
     matrix = couplings(40, 0)
-    ranking = Ranking(matrix.__getitem__, 40, SCALE)
+    ranking = Ranking(matrix.__getitem__, 40)
     assert [ranking.at(2, place)[0] for place in range(780)] == pytest.approx(sorted(matrix.ravel())[:39:-2])
 
 

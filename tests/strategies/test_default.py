@@ -23,6 +23,7 @@ class FromBelow:
     """
 
     only_held = by_atom = False
+    tolerance = 0.0
 
     def __init__(self, potential, largest=math.inf, sizes=None, wholes=()):
         self.potential, self.largest, self.sizes, self.wholes = potential, largest, sizes or {}, wholes

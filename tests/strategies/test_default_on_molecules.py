@@ -227,7 +227,7 @@ def test_a_tolerance_that_lacks_its_unit_draws_a_notice():
     [
         {"bsse": "cp"},
         {"bsse": "vmfc"},
-        {"cutoff": 3.0},
+        {"cutoff": 5.0},
         {"adapt_on": "gradient"},
         {"program": "qcsupanova-pyscf"},
         {"method": None, "basis": None, "layer": ["hf/sto-3g", "ccsd/6-31g"]},
@@ -251,6 +251,12 @@ def test_a_cutoff_bars_distant_sets_and_they_still_count(fixtures):
     path, level = fixtures / "structures/water6.xyz", {"method": "hf", "basis": "sto-3g"}
     result = qcsupanova.run(path, cutoff=1.0, **level)
     assert (result.stop, {len(term.fragments) for term in result.terms}) == ("blocked", {1})
+    assert result.error_estimate > abs(result.energy - plain_energy(str(path), **level))
+
+
+def test_a_cutoff_does_not_take_close_molecules_for_bonded_ones(fixtures):
+    path, level = fixtures / "structures/water6.xyz", {"method": "mp2", "basis": "sto-3g"}
+    result = qcsupanova.run(path, cutoff=2.2, tol="10kcal/mol", **level)
     assert result.error_estimate > abs(result.energy - plain_energy(str(path), **level))
 
 

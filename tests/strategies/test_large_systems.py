@@ -28,7 +28,7 @@ ZWITTERION = "[NH3+]CCCC(=O)[O-]"
 
 @pytest.fixture
 def as_if_crowded(monkeypatch):
-    monkeypatch.setattr(FITTED.sample, "least_polar_atoms", 0)
+    monkeypatch.setattr(FITTED.survey, "least_polar_atoms", 0)
 
 
 def whole_problem(source, method, basis, **keywords):
@@ -129,7 +129,7 @@ def test_an_assembled_estimate_holds_with_ecps_diffuse_functions_and_basis_files
 
 def test_a_radical_is_surveyed_and_never_assembled(as_if_crowded, monkeypatch):
     monkeypatch.setattr(assembled, "MOST_FUNCTIONS_IN_MEMORY", 0)
-    monkeypatch.setattr(FITTED.sample, "most_atoms", 4)
+    monkeypatch.setattr(FITTED.survey, "most_atoms", 4)
     structure = load_system(radical := "[CH2]CO.O.O").structure
     result = qcsupanova.run(radical, tol=0.01, max_atoms=13, **MINIMAL)
     exact = plain_energy(
@@ -189,7 +189,7 @@ def test_a_survey_is_not_begun_for_a_tolerance_out_of_its_reach(as_if_crowded, p
 
 @pytest.mark.stored
 def test_a_survey_gives_way_to_a_quicker_whole(as_if_crowded, priced, monkeypatch, fixtures):
-    monkeypatch.setattr(FITTED.sample, "first_error", 0)
+    monkeypatch.setattr(FITTED.survey, "first_error", 0)
     priced(Whole, 100)
     result = qcsupanova.run(path := fixtures / "structures/water6.xyz", tol=1e-6, fragments="molecules", **MINIMAL)
     assert result.stop == "top" and len(result.history) > 1
@@ -199,7 +199,7 @@ def test_a_survey_gives_way_to_a_quicker_whole(as_if_crowded, priced, monkeypatc
 @pytest.mark.stored
 def test_correlation_is_surveyed_on_an_assembled_scf(as_if_crowded, priced, monkeypatch, fixtures):
     monkeypatch.setattr(assembled, "MOST_FUNCTIONS_IN_MEMORY", 0)
-    monkeypatch.setattr(FITTED.sample, "first_error", 1e3)  # of a survey that has the SCF's error too
+    monkeypatch.setattr(FITTED.survey, "first_error", 0.1)  # of a survey that has the SCF's error too
     priced(Whole, 1e9)
     reference = json.loads((fixtures / "validation/references.json").read_text())["systems"]["hbond-water9"]
     result = qcsupanova.run(fixtures / "validation/hbond-water9.xyz", method="mp2", basis="6-31g", quiet=True)
@@ -228,7 +228,7 @@ def test_self_consistent_charges_keep_those_of_charged_groups_across_cut_bonds()
 
 
 def test_a_draft_goes_below_a_survey_and_is_corrected(as_if_crowded, monkeypatch):
-    monkeypatch.setattr(FITTED.sample, "draft_seconds", math.inf)
+    monkeypatch.setattr(FITTED.survey, "draft_seconds", math.inf)
     waters = [
         [[3 * k, 0.4 * k**2, 0], [3 * k + 0.96, 0.4 * k**2, 0], [3 * k - 0.24, 0.4 * k**2, 0.93]] for k in range(4)
     ]

@@ -61,7 +61,7 @@ def grow(path: str, elements: int) -> dict[str, float]:
 
 def survey(path: str, elements: int) -> dict[str, float]:
     """The default strategy's fragments, sets and survey for HF/STO-3G, with a tolerance that it never meets."""
-    system = coarsened(load_system(path, add_hydrogens=True), FITTED.sample.most_atoms)
+    system = coarsened(load_system(path, add_hydrogens=True), FITTED.survey.most_atoms)
     grid = Grid(subset_axis(system, "bridge-safe", None).poset, (0,))
     model, started = model_of(system.structure.coordinates, system.fragments), time.perf_counter()
     ideal, batches = GrowingIdeal(ModelPotential(grid, model, lambda _: True), lists_border=False), 0

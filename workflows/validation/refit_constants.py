@@ -50,7 +50,7 @@ CASES_OF = {
     "basis": ("limit",),
     "prices": ORDINARY,
     "assembled": ("drops",),
-    "sample": ("drops",),
+    "survey": ("drops",),
     "coupling": ("drops",),
     "optimize": ("minima",),
 }
@@ -71,7 +71,7 @@ def drop(folder: Path, shape: Sequence[int]) -> Path:
 
 
 def drops(folder: Path, cache: str) -> Iterator[Case]:
-    """Crowded systems, for a sample under a size limit and for an assembled SCF. The reference is the whole."""
+    """Crowded systems, for a survey under a size limit and for an assembled SCF. The reference is the whole."""
     for shape, method, basis in product([(4, 3, 2), (3, 3, 3)], ["hf", "mp2"], ["sto-3g", "6-31g"]):
         path, level = drop(folder, shape), {"method": method, "basis": basis, "density_fit": True}
         whole = qcsupanova.run(path, tol=0, cache=cache, quiet=True, **level).energy

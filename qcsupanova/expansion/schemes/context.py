@@ -122,7 +122,7 @@ class Context:
             raise InputError(f"{place}: there is no atom {highest}; indices run from 0 to {count - 1}")
         fragments = frozenset(self.expansion.system.fragment_of[atoms].tolist())
         if extra := {atom for index in fragments for atom in self.expansion.system.fragments[index].atoms} - set(atoms):
-            self.notices.append(f"{place} also holds atoms {as_ranges(extra)}, to make up whole fragments.")
+            self.notices.append(f"{place} also holds atoms {as_ranges(extra)}, to complete their fragments.")
         return fragments
 
 

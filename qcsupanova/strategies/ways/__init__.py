@@ -5,8 +5,8 @@ from qcsupanova.strategies.ways.assembled import Assembled
 from qcsupanova.strategies.ways.draft import Draft
 from qcsupanova.strategies.ways.fragments import Fragments
 from qcsupanova.strategies.ways.larger_basis import LargerBasis
-from qcsupanova.strategies.ways.no_ladder import NoLadder
-from qcsupanova.strategies.ways.sample import Sampled
+from qcsupanova.strategies.ways.other_levels import OtherLevels
+from qcsupanova.strategies.ways.surveyed import Surveyed
 from qcsupanova.strategies.ways.whole import Whole
 
-WAYS: list[type[Way]] = [Fragments, NoLadder, Sampled, Draft, Assembled, Whole, LargerBasis]
+WAYS: list[type[Way]] = [Fragments, OtherLevels, Surveyed, Draft, Assembled, Whole, LargerBasis]

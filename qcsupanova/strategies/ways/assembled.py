@@ -32,6 +32,10 @@ def on_an_assembled_scf(model: Model) -> Combination | None:
         return None
     # An atom's energy is about half its number to the power 2.4, and a difference has each atom twice.
     energy = float((numbers**2.4).sum()) / (2 if model.leeway.is_total else 1)
+    if model.only_held:  # a run to any tolerance may have left one
+        tolerances = (1e-4, 9e-4, 1e-3, 1e-2)  # one for each residual and precision
+        found = (model.asked.with_levels(chain_to(target, _assembled_step(target, each))) for each in tolerances)
+        return next((each for each in found if each.is_held(each.wholes_at(each.levels.bottom))), None)
     if model.tolerance < max(TIGHTEST_ROUGH_TOLERANCE, 2 * FITTED.assembled.rounding * energy):
         return None
     return model.asked.with_levels(chain_to(target, _assembled_step(target, model.tolerance)))

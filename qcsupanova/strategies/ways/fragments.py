@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 
 from qcsupanova.fitted import ASSUMED_CORES, FITTED, NEGLIGIBLE
 from qcsupanova.posets import Element, Steps
@@ -37,15 +38,24 @@ class Fragments(Way):
         self._update(added, bordering)
         if not any(self._predictions[row].can_grow for row in layers.values):
             self._update([], layers.ideal.complete_border())
-        self._first_sets = self._find_first_sets()
+        paired = {each.level for each in layers.ideal.contributions if len(each.fragments) > 1}
+        layers.without_a_pair = layers.unfinished - paired
+        self._first_sets = {
+            element: seconds
+            for row, level in product(layers.values, sorted(layers.without_a_pair))
+            for element, seconds in self._predictions[row].largest_at(level).items()
+        }
 
     def errors(self, row: int) -> Mapping[Steps, float]:
         if not self._predictions:
             return {}
         errors = self._predictions[row].by_level()
         if errors and row in self.layers.values:
+            # A model alone may be below the tolerance, and never shows that it is met.
+            tolerance = self.layers.model.tolerance
+            errors |= {level: max(errors[level], tolerance) for level in self.layers.without_a_pair & errors.keys()}
             errors |= {each.level: math.inf for each in self._first_sets}
-        if self.layers.model.prices.only_held:  # the model alone is no answer
+        if self.layers.model.prices.only_held:  # nor is a layer without any record an answer
             computed = {each.level for each in self.layers.ideal.contributions if each.fragments}
             errors |= {level: math.inf for level in errors.keys() - computed if errors[level]}
         return errors
@@ -54,7 +64,7 @@ class Fragments(Way):
         layers, later = self.layers, dict[Element, float]()
         if not self._predictions:
             return
-        self._batch, is_needed = {}, False
+        self._batch, is_needed = {}, layers.worst(layers.without_a_pair) > 0
         for row in layers.values:
             if any(layers.rows[row]) and self._predictions[row].estimate >= (aim := self._aim(row)):
                 is_needed = True
@@ -98,13 +108,6 @@ class Fragments(Way):
     def _most_seconds(self) -> float:
         """A time limit may cut a batch short, so each is then a small share of the limit, or of the work so far."""
         return NEGLIGIBLE * ASSUMED_CORES * max(self.layers.limits.seconds, self._spent.total())
-
-    def _find_first_sets(self) -> dict[Element, float]:
-        """Of each layer that has no pair yet. A model alone may be below the tolerance, and is no answer."""
-        layers = self.layers
-        untried = layers.unfinished - {each.level for each in layers.ideal.contributions if len(each.fragments) > 1}
-        found = [self._predictions[row].largest_at(level) for row in layers.values for level in sorted(untried)]
-        return {element: seconds for each in found for element, seconds in each.items()}
 
     def _update(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         layers = self.layers

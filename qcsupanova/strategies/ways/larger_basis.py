@@ -81,7 +81,7 @@ class LargerBasis(Way):
         return self._reopened()
 
     def retreat(self) -> Widen | None:
-        """Close the last layer again if its missing sets outweigh both the earlier estimate and the basis's error.
+        """Close the last layer again if it has no pair, or its missing sets outweigh the other errors, now and before.
 
         A finished layer stays even if the estimate rose with it, since it then showed the earlier one to be too low.
         """
@@ -90,7 +90,8 @@ class LargerBasis(Way):
         layers, (method, before) = self.layers, self._openings.pop()
         earlier = max((before[row] for row in layers.values if any(layers.rows[row])), default=math.inf)
         level, of_bases = (method, self._rungs[method]), [layers.worst([each]) for each in self._limits]
-        if level in layers.wholes or layers.worst(layers.open) <= max([earlier, *of_bases]):
+        is_model_alone = level in layers.without_a_pair and layers.worst([level]) > 0
+        if level in layers.wholes or not (is_model_alone or layers.worst(layers.open) > max([earlier, *of_bases])):
             return None
         self._dropped.append(level)
         self._rungs[method] -= 1

@@ -34,7 +34,7 @@ from qcsupanova.structure.coarsening import coarsened
 from qcsupanova.subproblems.coupling import Coupling
 
 
-class Sampled(Way):
+class Surveyed(Way):
     """It offers to go on with the survey that is under way, and to begin each that has not been tried."""
 
     def __init__(self, layers: Layers) -> None:
@@ -107,7 +107,7 @@ class Sampled(Way):
             return math.inf
         if model.only_held:
             return FITTED.seconds.overhead
-        error = FITTED.sample.first_error * len(potential.grids[0].top.fragments)
+        error = FITTED.survey.first_error * len(potential.grids[0].top.fragments)
         base = 0.0
         if is_on_a_base:  # which leaves only the correlation to the survey
             error, base = FITTED.shares.correlation * error, model.of(potential).prices.of_whole(levels.bottom)
@@ -137,7 +137,7 @@ class Sampled(Way):
     @cached_property
     def _joined(self) -> Combination:
         """What was asked, with fragments of about the size of a residue unless the user gave them."""
-        model, fitted = self._model, FITTED.sample
+        model, fitted = self._model, FITTED.survey
         if not model.leeway.may_join_fragments:
             return model.asked
         expansion = model.asked.potentials[0].expansion
@@ -161,4 +161,4 @@ class Sampled(Way):
             return levels
         drafted = replace(expansion, levels=levels.with_draft())
         draft, target = (demand_of(drafted, Element(strongest[1], level)).seconds for level in drafted.levels)
-        return drafted.levels if draft <= FITTED.sample.draft_seconds * target else levels
+        return drafted.levels if draft <= FITTED.survey.draft_seconds * target else levels
