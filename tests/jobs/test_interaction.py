@@ -7,6 +7,7 @@ import pytest
 
 import qcsupanova
 from qcsupanova.cli import main
+from qcsupanova.compute.cache.fixture import open_records
 from tests.oracles import plain_energy
 
 MINIMAL = {"method": "hf", "basis": "sto-3g"}
@@ -67,7 +68,7 @@ def test_cut_sides_meet_the_tolerance_and_no_set_within_a_side_is_computed(pocke
     system = qcsupanova.inspect(pocket, quiet=True)
     assert found.stop == "tolerance" and found.totals == (None,)
     assert found.value == pytest.approx(plain_interaction(system, [range(14), range(14, 29)]), abs=0.3 * KCAL)
-    with qcsupanova.compute.cache.open_records(tmp_path / "cache") as records:
+    with open_records(tmp_path / "cache") as records:
         for calculation, _ in records.entries():
             nearest = np.linalg.norm(calculation.geometry[:, None] - system.coordinates, axis=2).argmin(axis=1)
             assert nearest.min() < 14 <= nearest.max() and len(nearest) <= 24
