@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from qcsupanova.adaptive.potential import Contribution, Potential
-from qcsupanova.compute.engine import Engine
 from qcsupanova.expansion.evaluator import Evaluator
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.potential import ChemicalPotential, solver_noise
@@ -16,13 +15,10 @@ from qcsupanova.posets import Element, Grid, Steps
 
 class Combination(Potential):
     def __init__(
-        self,
-        potentials: Sequence[ChemicalPotential],
-        weights: Sequence[Sequence[float]],
-        omitted: Sequence[Element],
-        engine: Engine,
+        self, potentials: Sequence[ChemicalPotential], weights: Sequence[Sequence[float]], omitted: Sequence[Element]
     ) -> None:
-        self.potentials, self.weights, self.omitted, self.engine = potentials, [*map(list, weights)], omitted, engine
+        self.potentials, self.weights, self.omitted = potentials, [*map(list, weights)], omitted
+        self.engine = potentials[0].evaluator.engine
         expansions = [one.expansion for one in potentials]
         self.grids = [Grid(each.axis.poset, each.levels.top, system) for system, each in enumerate(expansions)]
         self.levels = expansions[0].levels
@@ -69,7 +65,7 @@ class Combination(Potential):
     def _with(self, potentials: Sequence[ChemicalPotential]) -> Combination:
         """It shares the weights, so a value that is retired in one is retired in both."""
         omitted = [each._replace(level=potentials[0].expansion.levels.top) for each in self.omitted]
-        other = Combination(potentials, (), omitted, self.engine)
+        other = Combination(potentials, (), omitted)
         other.weights = self.weights
         return other
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar, cast
 
 from qcsupanova.adaptive.growth import INTERRUPTIONS, Growth
-from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.compute.command import command_deadline, interruptible
 from qcsupanova.compute.engine import Engine
 from qcsupanova.errors import OutOfTime, QCSupanovaError, RecordMissing
@@ -131,7 +130,7 @@ def _best_growth(problem: Problem, potentials: Sequence[ChemicalPotential], repo
 
 def _is_better(new: Growth, old: Growth) -> bool:
     """More terms of the same layers are better knowledge, even where they raise the estimate."""
-    kinds = {(each.ideal.lists_border, *_combination(each.ideal).levels.levels) for each in (new, old)}
+    kinds = {(each.ideal.lists_border, *_potentials(each)[0].expansion.levels.levels) for each in (new, old)}
     if len(kinds) == 1 and all(map(new.ideal.holds, old.ideal.coefficients)):
         return new.ideal.coefficients != old.ideal.coefficients or new.converged
     return max(new.estimates) < max(old.estimates)
@@ -151,15 +150,11 @@ def _from_the_cache(problem: Problem, potentials: Sequence[ChemicalPotential], l
 
 def _potentials(growth: Growth) -> Sequence[ChemicalPotential]:
     """The strategy may have brought its own levels or fragments."""
-    return _combination(growth.ideal).potentials
-
-
-def _combination(ideal: GrowingIdeal) -> Combination:
-    return cast(Combination, ideal.potential)
+    return cast(Combination, growth.ideal.potential).potentials
 
 
 def _grow(problem: Problem, potentials: Sequence[ChemicalPotential], reporter: Reporter) -> Grown:
-    combination = Combination(potentials, problem.weights, problem.omitted, potentials[0].evaluator.engine)
+    combination = Combination(potentials, problem.weights, problem.omitted)
     with interruptible():
         if problem.order:
             growth = Growth(combination, UpToOrder(problem.order), limits_of(problem.options.growth))

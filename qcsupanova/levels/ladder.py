@@ -36,15 +36,11 @@ _HEAVIEST_IN_EVERY_SIZE, _HEAVIEST_IN_DEF2 = 18, 56
 
 
 class Rung(NamedTuple):
-    """One step towards the target's basis. `change` names what it brings: a share in `fitted/constants.toml`.
-
-    `frozen_core` marks one that freezes a core which the target correlates.
-    """
+    """One step towards the target's basis. `change` names what it brings: a share in `fitted/constants.toml`."""
 
     change: str
     settings: Settings
     remark: str = ""
-    frozen_core: bool = False
 
 
 class Ladder(LevelGrid):
@@ -65,7 +61,7 @@ class Ladder(LevelGrid):
             remark = rungs[rung].remark
             if step < len(methods) - 1 and remark == " FNO":  # MP2 has all orbitals, and a later rung may repeat it
                 remark = " DF below FNO" if rungs[-2].remark == " DF" and rung == len(rungs) - 3 else " DF"
-            if rungs[rung].frozen_core:
+            if "frozen_core" in rungs[rung].settings:  # it freezes a core which the target correlates
                 remark += " FC"
             self._points[step, rung] = replace(point, basis=basis, name=f"{point.method}/{basis}{remark}")
         self.notices += notices
@@ -109,13 +105,13 @@ def ladder_below(method: str, target: Level, keywords: Settings, large: bool, he
     cheap = fitted | (_NATURAL_ORBITALS if truncates else {})
     rungs, change = list[Rung](), ""
     for each in smaller:
-        rungs.append(Rung(change, cheap | {"basis": each}, " FNO" if truncates else " DF", freezes))
+        rungs.append(Rung(change, cheap | {"basis": each}, " FNO" if truncates else " DF"))
         change = "far_basis" if change else "basis"
     if truncates:
-        rungs.append(Rung(change, cheap | own, " FNO", freezes))
+        rungs.append(Rung(change, cheap | own, " FNO"))
         change = "natural_orbitals"
     if fits:
-        rungs.append(Rung(change, fitted | own, " DF", freezes))
+        rungs.append(Rung(change, fitted | own, " DF"))
         change = "fit"
     rungs.append(Rung(change, own))
     return Ladder(method, keywords, rungs) if rungs[1:] or dear else None

@@ -2,6 +2,7 @@
 
 import json
 from itertools import combinations
+from types import SimpleNamespace
 
 import networkx
 import numpy as np
@@ -96,7 +97,7 @@ def test_only_a_step_from_a_correlated_method_is_a_small_correction_and_not_for_
     expansion = make_job(
         load_system(smiles), read_options({"method": "hf,mp2,ccsd", "basis": "sto-3g,6-31g"})
     ).expansion
-    priors = ChemicalPriors(Combination([ChemicalPotential(expansion, None)], [[1]], (), None), None)
+    priors = ChemicalPriors(Combination([ChemicalPotential(expansion, SimpleNamespace(engine=None))], [[1]], ()), None)
     own, lowest = (priors.prior(Element(frozenset({0, 1}), each), 0.0, {}).own for each in (level, (0, 0)))
     attraction = priors.pair_sizes(0, level)[0, 1]
     assert (own < 0.3 * attraction) == expected and own <= lowest
