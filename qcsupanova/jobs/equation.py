@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from qcsupanova.errors import InputError
+from qcsupanova.jobs.api import path_of
 from qcsupanova.structure import Structure, symbol
 
 _EXAMPLE = 'as in "a.xyz + 2 b.xyz -> c.xyz"'
@@ -81,17 +82,13 @@ def _from_text(equation: str) -> list[Species]:
 
 def _species(sign: int, term: str) -> Species:
     options = {}
-    if not _is_file(term) and (stated := _STATE.fullmatch(term)):
+    if not path_of(term) and (stated := _STATE.fullmatch(term)):
         term, options = stated[1], {"charge": int(stated[2])} | ({"multiplicity": int(stated[3])} if stated[3] else {})
     found = _TERM.fullmatch(term)
     joined_to_a_name = found and found[1] and term[len(found[1])] not in " *\t" and re.search(r"\.\w{3,}$", term)
-    if not found or not found[1] or _is_file(term) or joined_to_a_name:
+    if not found or not found[1] or path_of(term) or joined_to_a_name:
         return Species(float(sign), term, options)
     return Species(sign * float(Fraction(found[1])), found[2], options)
-
-
-def _is_file(text: str) -> bool:
-    return os.path.isfile(os.path.expanduser(text))
 
 
 def _from_pairs(pairs: Any) -> list[Species]:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from qcsupanova.errors import InputError
-from qcsupanova.options.values import index_lists
+from qcsupanova.options.values import as_lists, index_lists
 from qcsupanova.structure import System
 from qcsupanova.structure.geometry import component_labels, groups_of
 from qcsupanova.subproblems.subsystem import as_ranges
@@ -79,7 +78,7 @@ def named_atoms(system: System, given: Any, flag: str) -> Atoms:
             raise InputError(
                 f"{flag} {given}: {system.structure.name:.60} has no such residue; {there}. Atoms are given as 39-46"
             )
-    listed = given.strip("[] ") if isinstance(given, str) else [[given] if isinstance(given, Integral) else given]
+    listed = given.strip("[] ") if isinstance(given, str) else as_lists(given)
     atoms = sorted({atom for group in index_lists(listed, flag) for atom in group})
     if not atoms or atoms[-1] >= count:
         raise InputError(f"{flag} {given}: give some atoms from 0 to {count - 1}")

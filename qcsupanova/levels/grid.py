@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise, product
 from typing import Any
@@ -15,12 +15,10 @@ from qcsupanova.compute.methods import METHODS, canonical_method, method_info
 from qcsupanova.compute.spellings import could_be_halves, has_two_halves, read_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.extrapolation import two_point_weights
-from qcsupanova.levels.recipes import RECIPES, Recipe, recipe_named
+from qcsupanova.levels.recipes import RECIPES, Recipe, Settings, recipe_named
 from qcsupanova.options.table import LevelOptions
 from qcsupanova.options.values import LAYER_EXTENTS
 from qcsupanova.posets.chains import Steps, with_step
-
-Settings = Mapping[str, Any]
 
 _LOWER_LEVEL = "for a lower level beneath it, give --layer mp2/6-31g --layer {}"
 

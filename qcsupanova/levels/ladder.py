@@ -14,8 +14,9 @@ from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
-from qcsupanova.levels.grid import LevelGrid, Settings
+from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.limit_bases import LIMIT, basis_prefix, elements_of, limit_notice
+from qcsupanova.levels.recipes import Settings
 from qcsupanova.posets import Steps
 from qcsupanova.structure import Structure
 

@@ -279,11 +279,9 @@ def read_options(given: Mapping[str, Any]) -> Options:
     for name, value in given.items():
         if name in OUTPUT_FILES:
             raise InputError(f"{name!r} is for run and refine alone; use Result.save or qcsupanova.report on a result")
-        if name not in OPTIONS and (answer := lacking_option(name, value, in_python=True)):
-            raise InputError(answer)
         if name not in OPTIONS:
             hint = did_you_mean(name, [*OPTIONS, *OUTPUT_FILES]) or f"; the options are {', '.join(OPTIONS)}"
-            raise InputError(f"unknown option {name!r}{hint}")
+            raise InputError(lacking_option(name, value, in_python=True) or f"unknown option {name!r}{hint}")
         if value is not None:
             values[name] = read_option(name, value)
     _add_implied(values)

@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
 from qcsupanova.compute.checks import Check, integer, number, refuse, text
@@ -120,7 +121,7 @@ LAYER_EXTENTS: dict[str, Check] = {
     "cutoff": number(0),
     "neighbours": number(0),
     "sets": sets,
-    "atoms": lambda value, option: [a for group in sets(_as_groups(value), option) for a in group],
+    "atoms": lambda value, option: [a for group in sets(as_lists(value), option) for a in group],
 }
 
 
@@ -197,8 +198,9 @@ def without_paths(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _as_groups(atoms: Any) -> Any:
-    return atoms if isinstance(atoms, str) else [atoms]
+def as_lists(value: Any) -> Any:
+    """An index, a list of them or text, as `index_lists` takes it."""
+    return value if isinstance(value, str) else [[value] if isinstance(value, Integral) else value]
 
 
 def _listed(value: Any) -> list[Any]:

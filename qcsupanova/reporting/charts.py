@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from qcsupanova.printable import printable
-from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
+from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure, shortened
 from qcsupanova.results.answer import AnswerOrPath, Difference, ResultOrPath, as_answer, as_result
 from qcsupanova.results.display import is_on_the_gradient
 from qcsupanova.units import in_unit
@@ -162,7 +161,7 @@ def _relative_energies(found: Difference) -> Figure:
     if found.question.window is not None:
         axes.axhline(in_unit(min(values) + found.question.window, unit), color=colour(1), linestyle="--", linewidth=1)
     slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if 3 < len(order) <= _MOST_TICKS else {}
-    labels = [_label(names[index]) if len(order) <= _MOST_TICKS else str(index) for index in order]
+    labels = [shortened(names[index], 20) if len(order) <= _MOST_TICKS else str(index) for index in order]
     axes.set_xticks(range(len(order)), labels, parse_math=False, **slant)
     axes.set(xlim=(-0.6, len(order) - 0.4), ylabel=f"relative energy in {unit}")
     axes.grid(axis="y", alpha=0.25)
@@ -177,13 +176,8 @@ def _shares(found: Difference) -> Figure:
     figure, axes = new_figure(WIDTH, 1 + 0.24 * len(shown))
     tints = [colour(0 if share.value < 0 else 5) if share.atoms else FAINT for share in shown]
     axes.barh(range(len(shown)), [in_unit(share.value, unit) for share in shown], color=tints)
-    axes.set_yticks(range(len(shown)), [_label(share.name) for share in shown], parse_math=False)
+    axes.set_yticks(range(len(shown)), [shortened(share.name, 20) for share in shown], parse_math=False)
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set(xlabel=f"share of the interaction in {unit}", ylim=(-0.6, len(shown) - 0.4), axisbelow=True)
     axes.grid(axis="x", alpha=0.25)
     return figure
-
-
-def _label(name: str) -> str:
-    name = printable(name)
-    return name if len(name) <= 20 else f"{name[:8]}...{name[-9:]}"

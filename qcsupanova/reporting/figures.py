@@ -41,13 +41,17 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
+def shortened(label: str, most: int) -> str:
+    label = printable(label)
+    return label if len(label) <= most else f"{label[: most // 2 - 2]}...{label[1 - most // 2 :]}"
+
+
 def add_legend(figure: Figure, entries: Iterable[tuple[object, str]]) -> None:
     """A legend under the axes, for which the figure grows. Its labels are plain text, whatever they hold."""
     handles, labels = zip(*entries, strict=True)
     columns = 2 if max(map(len, labels)) <= 26 else 1
-    shown = [label if len(label) <= 60 else f"{label[:28]}...{label[-29:]}" for label in labels]
-    blanks = [" "] * len(shown)  # matplotlib hides a label that starts with an underscore
+    blanks = [" "] * len(labels)  # matplotlib hides a label that starts with an underscore
     legend = figure.legend(handles, blanks, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
-    for text, label in zip(legend.get_texts(), shown, strict=True):
-        text.set(text=printable(label), parse_math=False, usetex=False)
-    figure.set_figheight(figure.get_figheight() + 0.19 * -(-len(shown) // columns))
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=shortened(label, 60), parse_math=False, usetex=False)
+    figure.set_figheight(figure.get_figheight() + 0.19 * -(-len(labels) // columns))

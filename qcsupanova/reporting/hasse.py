@@ -16,8 +16,8 @@ from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.posets import Element, Grid
 from qcsupanova.reporting.figures import FAINT, INK, WIDTH, NothingToDraw, add_legend, colour, new_figure
 from qcsupanova.results.answer import ResultOrPath, as_result
+from qcsupanova.results.display import brief
 from qcsupanova.results.inspection import system_of
-from qcsupanova.subproblems.subsystem import as_ranges
 
 _MOST_ELEMENTS = 80
 _MOST_FRAGMENTS_TO_LIST = 12  # a larger set has too many elements below it on any axis
@@ -53,7 +53,7 @@ def plot_ideal(result: ResultOrPath) -> Figure:
     covers = nx.transitive_reduction(order)
     places, widest, rows = _layout(elements, covers)
 
-    labels = {element: _label(element.fragments) for element in elements}
+    labels = {each: "{" + brief(each.fragments, 14) + "}" if each.fragments else "∅" for each in elements}
     column = 0.2 + 0.068 * max(3, *map(len, labels.values()))
     figure, axes = new_figure(max(WIDTH, column * widest + 0.3), 0.5 + 0.75 * rows)
     axes.set(xlim=(0, 1), ylim=(-0.5, rows - 0.5))
@@ -102,10 +102,3 @@ def _layout(elements: list[Element], covers: nx.DiGraph) -> tuple[dict[Element, 
         row = sorted(rows[rank], key=pull)
         places |= {element: ((place + 0.5) / len(row), height) for place, element in enumerate(row)}
     return places, max(map(len, rows.values())), len(rows)
-
-
-def _label(fragments: frozenset[int]) -> str:
-    text = as_ranges(fragments)
-    if len(text) > 14:
-        text = text[:11].rpartition(",")[0] + ",..."
-    return f"{{{text}}}" if text else "∅"

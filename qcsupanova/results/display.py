@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -328,6 +328,6 @@ def fragments_table(found: InspectionData) -> Table:
     return Table(["fragment", "formula", "charge", "multiplicity", "atoms"], rows, words=("formula", "atoms"))
 
 
-def brief(atoms: Sequence[int]) -> str:
+def brief(atoms: Collection[int], most: int = 50) -> str:
     text = as_ranges(atoms)
-    return text if len(text) <= 50 else text[:50].rpartition(",")[0] + ",..."
+    return text if len(text) <= most else text[:most].rpartition(",")[0] + ",..."

@@ -8,7 +8,6 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 from qcsupanova.compute.level import Level
@@ -117,8 +116,7 @@ def _cell(value: Any) -> Any:
 
 
 def _subset(given: Any, count: int) -> frozenset[int]:
-    listed = given if isinstance(given, str) else [[given] if isinstance(given, Integral) else given]
-    groups = option_values.index_lists(listed, "--fragments")
+    groups = option_values.index_lists(option_values.as_lists(given), "--fragments")
     if len(groups) != 1 or not groups[0] or max(groups[0]) >= count:
         raise option_values.refuse("--fragments", given, f"one list of fragments from 0 to {count - 1}")
     return frozenset(groups[0])

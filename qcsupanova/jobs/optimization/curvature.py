@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qcsupanova.jobs.optimization.descent import Evaluate
+from qcsupanova.jobs.optimization.descent import DECIMALS, Evaluate
 from qcsupanova.structure import BOHR_PER_ANGSTROM, Structure
 from qcsupanova.structure.connectivity import stretches
 
@@ -21,7 +21,6 @@ _PROBE = 0.01  # bohr
 _STRIDES = (0.1, 0.2, 0.4, 0.8, 1.6)  # bohr, of the atom that moves most
 _SWEEPS = 30  # of pulling each bond halfway to its length
 _LINEAR = 0.02  # bohr from an axis
-_DECIMALS = 7  # of a bohr, so that rounding does not change the keys of a resumed run
 
 # The model's force constants, in atomic units.
 _BETWEEN_MOLECULES = 1e-3
@@ -39,7 +38,7 @@ def lower_place(
         return None
 
     def moved(shift: np.ndarray) -> np.ndarray:
-        places = here + np.round(shift.reshape(-1, 3), _DECIMALS)
+        places = here + np.round(shift.reshape(-1, 3), DECIMALS)
         places[list(frozen)] = here[list(frozen)]
         return places
 

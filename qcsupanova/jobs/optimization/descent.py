@@ -16,7 +16,7 @@ from qcsupanova.structure import BOHR_PER_ANGSTROM, Structure
 _USUAL_FORCE = 4.5e-4  # hartree/bohr; geomeTRIC's criteria go with this one, and are scaled with it
 _CRITERIA = {"grms": 3e-4, "gmax": _USUAL_FORCE, "molpro_gmax": 3e-4, "drms": 1.2e-3, "dmax": 1.8e-3}
 _USUAL_CHANGE = 1e-6  # hartree, in the last step
-_DECIMALS = 7  # of a bohr: so that rounding in the optimiser does not change the keys of a resumed run
+DECIMALS = 7  # of a bohr: so that rounding in the optimiser does not change the keys of a resumed run
 
 Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """The energy and the gradient at coordinates in bohr."""
@@ -92,7 +92,7 @@ class Descent:
     def _placed(self, flat: np.ndarray) -> np.ndarray:
         """The constraints hold only nearly, and frozen atoms must not move at all."""
         coordinates = np.reshape(flat, (-1, 3))
-        coordinates = self._first + np.round(coordinates - self._first, _DECIMALS)
+        coordinates = self._first + np.round(coordinates - self._first, DECIMALS)
         coordinates[self._frozen] = self._first[self._frozen]
         return coordinates
 
