@@ -54,8 +54,7 @@ class ASECalculator(Calculator):
         return without_paths({name: value for name, value in options.items() if name not in PYTHON_ONLY})
 
     def check_state(self, atoms: Any, tol: float = 1e-15) -> list[str]:
-        changes = super().check_state(atoms, tol)
-        if changes:
+        if changes := super().check_state(atoms, tol):
             return changes
         respun = any(atoms.info.get(name) != self.atoms.info.get(name) for name in _OTHER_SPIN_NAMES)
         return ["info"] if respun or _state(atoms) != _state(self.atoms) else []

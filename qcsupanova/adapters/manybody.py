@@ -24,8 +24,6 @@ from qcsupanova.posets import Element
 from qcsupanova.structure import System, load_system
 from qcsupanova.subproblems.subsystem import Cutter, Subproblem, Weights
 
-FORMAT_VERSION = 1
-
 _OPTIONS = [name for name in (*names_in(ComputingOptions), "program", "keyword") if name != "dataset"]
 _EMBEDDING = (
     "Unlike QCManyBody's, each embedded energy includes that of the point charges among themselves, which changes the "
@@ -65,7 +63,8 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
             "use qcsupanova.run, which caps it"
         )
     specifications = model.specification.specification
-    jobs = {name: _job(system, name, specifications[name], request, options, notices) for name in request.names}
+    names = dict.fromkeys([*request.levels.values(), *filter(None, [request.of_the_whole])])
+    jobs = {name: _job(system, name, specifications[name], request, options, notices) for name in names}
     expansions = {name: job.expansion for name, job in jobs.items()}
     sums = _named_sums(request, expansions)
     clusters = list(dict.fromkeys(key for each in sums.values() for key in each if key[1].is_calculated))
@@ -96,7 +95,8 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
     counts = {"calcinfo_nmc": len(expansions), "calcinfo_nfr": len(system.fragments), "calcinfo_nmbe": len(clusters)}
     repulsion = {"nuclear_repulsion_energy": model.molecule.nuclear_repulsion_energy()}
     kept = clusters if model.specification.protocols.cluster_results == "all" else []
-    ours = {"format_version": FORMAT_VERSION, "notices": notices, "computed": engine.computed, "reused": engine.reused}
+    ours = {"format_version": 1, "notices": notices, "computed": engine.computed, "reused": engine.reused}
+    lines = [f"{name:<56}{value:22.12f} hartree" for name, value in properties.items() if "energy" in name]
     result = ManyBodyResult(
         input_data=model,
         molecule=model.molecule,
@@ -110,7 +110,7 @@ def run_manybody(input_model: Any, **options: Any) -> Any:
             for name, each in kept
         },
         return_result=properties[f"return_{request.driver}"],
-        stdout=_table(properties, notices),
+        stdout="\n".join([*lines, *(f"note: {notice}" for notice in notices), ""]),
         extras={"qcsupanova": ours},
         provenance=_PROVENANCE,
         success=True,
@@ -225,8 +225,3 @@ def _atomic_result(cutter: Cutter, subproblem: Subproblem, record: Record, drive
         provenance=_PROVENANCE,
         success=True,
     )
-
-
-def _table(properties: Mapping[str, Any], notices: list[str]) -> str:
-    lines = [f"{name:<56}{value:22.12f} hartree" for name, value in properties.items() if "energy" in name]
-    return "\n".join([*lines, *(f"note: {notice}" for notice in notices), ""])

@@ -25,10 +25,6 @@ class Request:
     ends_only: bool
     charges: list[float] | None
 
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.levels.values(), *filter(None, [self.of_the_whole])]))
-
 
 def read_models(given: Any) -> tuple[Any, Any, list[str]]:
     """The input as a model of its own schema version and as one of version 2, and what was assumed to make them."""

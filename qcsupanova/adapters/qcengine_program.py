@@ -43,10 +43,7 @@ class ExpansionHarness(ProgramHarness):
     """The model names the levels, and the keywords are the options of `run`, `reach` and `reference_geometry`."""
 
     _defaults: ClassVar[dict[str, Any]] = PySCFHarness._defaults | {"name": PROGRAM}
-
-    @staticmethod
-    def found(raise_error: bool = False) -> bool:
-        return PySCFHarness.found(raise_error)
+    found = staticmethod(PySCFHarness.found)
 
     def get_version(self) -> str:
         return __version__

@@ -98,11 +98,6 @@ class Expansion:
         """All that an answer at `level`, or at the target, sums up."""
         return self.weights(coefficients, quantity) | self.empirical(quantity, level)
 
-    def confined_to(self, coefficients: Mapping[Element, int]) -> Expansion:
-        """The same expansion, with the region that these fixed terms give a recipe."""
-        reached = [each.fragments for each in coefficients if self.levels[each.level].recipe]
-        return replace(self, region=frozenset().union(*reached)) if reached else self
-
     def check_recipe(self) -> None:
         if recipe := self.levels[self.levels.top].recipe:
             atoms = (atom for each in self.region or self.axis.poset.top for atom in self.system.fragments[each].atoms)

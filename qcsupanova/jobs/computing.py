@@ -55,7 +55,9 @@ def engine_for(
                 reporter.computed += engine.computed
                 reporter.reused += engine.reused
     except OutOfTime as error:
-        if error.seconds is None or (later := _seconds_at_the_target(jobs)) <= error.seconds:
+        # A guess at what a first estimate needs at the target. Its pairs make up for the smaller fragments.
+        guesses = (len(j.expansion.system.fragments) * wall_seconds(j.largest_fragment_at_the_target()) for j in jobs)
+        if error.seconds is None or (later := sum(guesses)) <= error.seconds:
             raise
         raise no_answer_yet("on the way to the target level", error.seconds + later) from None
     except CalculationsPending as pending:
@@ -63,11 +65,6 @@ def engine_for(
             raise
         message = f"{pending}; the dataset {where.dataset!r} is made on the last visit, when nothing is pending"
         raise CalculationsPending(message, pending.server_ids) from None
-
-
-def _seconds_at_the_target(jobs: Sequence[Job]) -> float:
-    """A guess at what a first estimate needs there. The pairs that it needs make up for the smaller fragments."""
-    return sum(len(job.expansion.system.fragments) * wall_seconds(job.largest_fragment_at_the_target()) for job in jobs)
 
 
 def _check_room(calculations: Sequence[Calculation], engine: Engine, memory: float | None) -> None:

@@ -63,12 +63,8 @@ class Job:
         """
         expansion, levels = self.expansion, self.expansion.levels
         fragments = [index for index in range(len(expansion.system.fragments)) if index not in spared]
-        if (
-            self.fixed is not None
-            or self.policy.name != "default"
-            or levels[levels.top].basis == LIMIT
-            or not fragments
-        ):
+        is_default = self.fixed is None and self.policy.name == "default"
+        if not is_default or levels[levels.top].basis == LIMIT or not fragments:
             return []
         largest = max(fragments, key=lambda index: sum(expansion.cutter.numbers(frozenset([index]))))
         terms = expansion.weights({Element(expansion.axis.poset.smallest_holding(largest), levels.top): 1})
@@ -151,14 +147,17 @@ def make_job(
     overlapping = options.structure.fragments if disjoint_pieces(options) else None
     context = Context(expansion, asked, options.levels.layer, overlapping, options.steering_flags, said)
     if (fixed := fixed_coefficients(scheme, context)) is not None:
-        return Job(options, expansion.confined_to(fixed), policy, fixed, tuple(said))
+        if reached := [each.fragments for each in fixed if levels[each.level].recipe]:
+            expansion = replace(expansion, region=frozenset().union(*reached))
+        return Job(options, expansion, policy, fixed, tuple(said))
     if aim.difference or not (policy.leeway.may_approximate and is_crowded(system)):  # a survey lists no pairs
         axis.check_growth(2 if policy.name == "default" else 3)
     expansion.starting_coefficients()  # refuses a size limit that no fragment can meet
     said += [*axis.collision_notices(None), *policy.notices]
     if options.growth.tolerance >= _SUSPICIOUS_TOLERANCE:
+        unit = "hartree/bohr" if options.energy.adapt_on == "gradient" else "hartree"
         said.append(
-            f"The tolerance is {options.growth.tolerance:.2g} {options.energy.estimate_unit}, which is very loose; "
+            f"The tolerance is {options.growth.tolerance:.2g} {unit}, which is very loose; "
             "a bare number is in that unit, so write any other, as in --tol 1kcal/mol."
         )
     return Job(options, expansion, policy, None, tuple(said))

@@ -24,8 +24,6 @@ from qcsupanova.subproblems.subsystem import Subproblem, Weights
 if TYPE_CHECKING:
     from qcelemental.models.v2 import AtomicInput
 
-FORMAT_VERSION = 1
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan(Shown):
@@ -68,7 +66,7 @@ class Plan(Shown):
     def to_dict(self) -> dict[str, Any]:
         """The document of `qcsupanova plan --json`."""
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": 1,
             "adaptive": self.adaptive,
             "terms": [term.to_dict() for term in self.terms],
             "cost": self.cost,
@@ -117,8 +115,7 @@ def make_plan(job: Job) -> Plan:
 
 
 def named_coefficients(expansion: Expansion, coefficients: dict[Element, int]) -> dict[tuple[frozenset[int], str], int]:
-    names = {index: expansion.levels[index].name for index in expansion.levels}
-    return {(element.fragments, names[element.level]): value for element, value in coefficients.items()}
+    return {(each.fragments, expansion.levels[each.level].name): value for each, value in coefficients.items()}
 
 
 def term_of(expansion: Expansion, subproblem: Subproblem, weight: float, **computed: Any) -> Term:

@@ -72,7 +72,11 @@ def difference_problem(
     computed = structures_to_compute(question)
     names, systems = [question.names[index] for index in computed], [systems[index] for index in computed]
     jobs = _difference_jobs(systems, options)
-    notices = _species_notices(question, names, jobs)
+    species = []
+    for name, job in zip(names, jobs, strict=True):
+        notes = [*map(_in_an_equation, job.notices)] if question.quantity == "reaction" else job.notices
+        species.append(Noted(name, job.expansion.system.structure.name, notes))
+    notices = merged_notes(species)
     if question.quantity == "interaction":
         jobs = [_between_parts(jobs[0], question.parts, notices)]
     notices += [*_relaxation_notices(question), *earlier_notices, *repeat_notices(question)]
@@ -132,14 +136,6 @@ def _with_what_cancels(problem: Problem, names: Sequence[str]) -> Problem:
         count = sum(len(each.fragments) for each in omitted if each.system == system)
         notices.append(f"{count} fragments of {names[system]} keep their shape, so their own terms cancel uncomputed.")
     return replace(problem, notices=notices, matching=matching, omitted=omitted)
-
-
-def _species_notices(question: Question, names: Sequence[str], jobs: Sequence[Job]) -> list[str]:
-    species = []
-    for name, job in zip(names, jobs, strict=True):
-        notes = [*map(_in_an_equation, job.notices)] if question.quantity == "reaction" else job.notices
-        species.append(Noted(name, job.expansion.system.structure.name, notes))
-    return merged_notes(species)
 
 
 def _in_an_equation(note: str) -> str:

@@ -73,7 +73,11 @@ def refine(result: AnswerOrPath, *, save: Any = None, report: Any = None, **opti
             "--tol or a higher --order, which reuses its calculations from the cache"
         )
     given = {name: value for name, value in options.items() if value is not None}
-    checked = read_options(_carried_over(saved) | given)
+    # The tolerance is always stated: without it and the budgets, a composite scheme would not grow.
+    tolerance = Energy(saved.tolerance)
+    tolerance.unit = saved.unit
+    shaping = {name: value for name, value in saved.settings.items() if name not in REFINING}
+    checked = read_options(shaping | {"tol": tolerance, "max_atoms": saved.settings.get("max_atoms")} | given)
     records = _find_records(saved, checked.computing)
     checked = checked.changed(cache=records.cache)
     destinations({"--report": report}, [("the saved result", saved._loaded_from)])  # which --save may replace
@@ -160,14 +164,6 @@ def _with_the_origin_of(old: Result, new: Result) -> Result:
     optimiser = {name: version for name, version in old.versions.items() if name == "geometric"}
     origin: dict[str, Any] = {name: getattr(old, name) for name in ("basis_files", "input_file", "optimization")}
     return replace(new, **origin, versions=new.versions | optimiser)
-
-
-def _carried_over(saved: Result | Difference) -> dict[str, Any]:
-    """The tolerance is always stated: without it and the budgets, a composite scheme would not grow."""
-    tolerance = Energy(saved.tolerance or 0)
-    tolerance.unit = saved.unit
-    shaping = {name: value for name, value in saved.settings.items() if name not in REFINING}
-    return shaping | {"tol": tolerance, "max_atoms": saved.settings.get("max_atoms")}
 
 
 def _change_notices(saved: Result | Difference, options: Options) -> list[str]:

@@ -21,7 +21,12 @@ def closing_notices(job: Job, growth: Growth) -> list[str]:
         return [f"The terms are the {job.expansion.axis.name} sets of at most {order} fragments.{beyond}"]
     notices = [] if growth.stop == "top" else growth.strategy.notices()
     if not growth.converged:
-        notices.append(_short_of_the_goal(growth, options))
+        unit = shown = options.growth.unit
+        if asked.adapt_on == "gradient":
+            unit, shown = "hartree", "hartree/bohr"
+        tolerance, estimate = (in_unit(each, unit) for each in (options.growth.tolerance, max(growth.estimates)))
+        goal = f"the tolerance of {tolerance:.3g}" if tolerance else "the whole system"
+        notices.append(f"{STOPPED_SHORT} {estimate:.2g} {shown}, short of {goal}; {how_to_carry_on(growth, options)}.")
     if growth.stop != "top" and options.given().keys() & {"quantity", "adapt_on", "driver", "dipole"}:
         subject = "energy's gradient" if asked.adapt_on == "gradient" else "energy"
         notices.append(
@@ -47,12 +52,3 @@ def how_to_carry_on(growth: Growth, options: Options) -> str:
         f"what would improve it needs more than the {ASSUMED_GIBIBYTES} GiB that a run plans with, "
         "so give --memory if you have more, or a looser --tol"
     )
-
-
-def _short_of_the_goal(growth: Growth, options: Options) -> str:
-    unit = shown_unit = options.growth.unit
-    if options.energy.adapt_on == "gradient":
-        unit, shown_unit = "hartree", "hartree/bohr"
-    tolerance, estimate = (in_unit(each, unit) for each in (options.growth.tolerance, max(growth.estimates)))
-    goal = f"the tolerance of {tolerance:.3g}" if tolerance else "the whole system"
-    return f"{STOPPED_SHORT} {estimate:.2g} {shown_unit}, short of {goal}; {how_to_carry_on(growth, options)}."

@@ -74,7 +74,9 @@ class Surface:
         self._reporter.tell(finite_difference_notices(system, levels, outputs.get("driver", "energy")))
         if coordinates is None:
             return self._at_the_reference(outputs)
-        shrunk = _looks_like_angstrom(system.structure.coordinates, self._checked(coordinates))
+        places = system.structure.coordinates, self._checked(coordinates)
+        old_size, new_size = (np.linalg.norm(each - each.mean(axis=0)) for each in places)
+        shrunk = abs(new_size * BOHR_PER_ANGSTROM - old_size) < 0.1 * old_size
         if self._settled is None and (self._job.fixed is None or self._job.options.energy.embedding in FOUND_CHARGES):
             self._at_the_reference(outputs | {"driver": "energy", "dipole": False})
         job = self._settled or self._job
@@ -97,7 +99,8 @@ class Surface:
         moved = self._checked(coordinates)
         if change := changed_bond(numbers, first, moved):
             return change
-        shifts = _shifts(first, moved) / BOHR_PER_ANGSTROM
+        first, moved = first - first.mean(axis=0), moved - moved.mean(axis=0)
+        shifts = np.linalg.norm(moved @ best_rotation(moved, first) - first, axis=1) / BOHR_PER_ANGSTROM
         if shifts.max() > reach:
             return f"atom {shifts.argmax()} has moved by {shifts.max():.2f} Å, beyond the reach of {reach:g} Å"
         return None
@@ -128,14 +131,3 @@ class Surface:
                 f"{result.error_estimate:.2g} {met} the tolerance."
             ]
         return result
-
-
-def _looks_like_angstrom(first: np.ndarray, moved: np.ndarray) -> bool:
-    old, new = (np.linalg.norm(each - each.mean(axis=0)) for each in (first, moved))
-    return bool(abs(new * BOHR_PER_ANGSTROM - old) < 0.1 * old)
-
-
-def _shifts(first: np.ndarray, moved: np.ndarray) -> np.ndarray:
-    """Each atom's distance from its first place after the best rigid superposition."""
-    first, moved = first - first.mean(axis=0), moved - moved.mean(axis=0)
-    return np.linalg.norm(moved @ best_rotation(moved, first) - first, axis=1)

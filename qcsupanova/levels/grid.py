@@ -59,7 +59,10 @@ class LevelGrid:
             self._points[index] = _grid_level(own, program, keywords)
         self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.weighted))
         self._check_steps_differ()
-        self._check_recipe_is_the_target()
+        # A recipe's empirical terms are added once, and not set by set, so no higher level could take them out again.
+        for point in self._points.values():
+            if point.recipe not in (None, self[self.top].recipe):
+                raise InputError(f"the recipe {point.method} can only be the target; put it last in --layer or --axis")
         self._tell_namesakes_apart()
         self.notices = _shared_keyword_notices(program, keywords, self.levels)
         self.notices += dict.fromkeys(notice for point in self._points.values() for notice in point.notices)
@@ -121,12 +124,6 @@ class LevelGrid:
                         f"{pairs[-1][0].name} and {pairs[-1][1].name} are the same calculation; "
                         "list each level once in --method, --basis, --layer and --axis"
                     )
-
-    def _check_recipe_is_the_target(self) -> None:
-        """Its empirical terms are added once, and not set by set, so no higher level could take them out again."""
-        for point in self._points.values():
-            if point.recipe not in (None, self[self.top].recipe):
-                raise InputError(f"the recipe {point.method} can only be the target; put it last in --layer or --axis")
 
     def _tell_namesakes_apart(self) -> None:
         """Where a later axis overrules an earlier one, points share a level. The highest keeps the plain name."""

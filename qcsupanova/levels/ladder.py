@@ -99,7 +99,8 @@ def ladder_below(method: str, target: Level, keywords: Settings, large: bool, he
     dear, basis = method_info(target.method).family in ("cc", "fci"), str(target.basis)
     own: dict[str, Any] = {"basis": target.basis}
     smaller = _smaller_bases(basis, heaviest) if dear else []
-    truncates = bool(smaller or "aug-" in basis) and _has_natural_orbitals(target)
+    may_truncate = target.method in ("ccsd", "ccsd(t)") and not target.keywords.keys() & {"fno_threshold", "cc_kernel"}
+    truncates = may_truncate and bool(smaller or "aug-" in basis)
     freezes = dear and large and not target.keywords.get("frozen_core") and 4 < heaviest <= _HEAVIEST_IN_EVERY_SIZE
     fits = freezes or (not target.keywords.get("density_fit") and (large or bool(smaller) or truncates))
     fitted: dict[str, Any] = {"density_fit": True} | ({"frozen_core": "valence"} if freezes else {})
@@ -150,10 +151,6 @@ def ladder_to_the_limit(method: str, keywords: Settings, structures: Sequence[St
 def _methods_up_to(method: str) -> list[Settings]:
     lower = ["mp2"] if method_info(method).family in ("cc", "fci") else []
     return [{"method": each} for each in (*lower, method)]
-
-
-def _has_natural_orbitals(target: Level) -> bool:
-    return target.method in ("ccsd", "ccsd(t)") and not target.keywords.keys() & {"fno_threshold", "cc_kernel"}
 
 
 def _smaller_bases(basis: str, heaviest: int) -> list[str]:

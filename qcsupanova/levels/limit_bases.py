@@ -58,7 +58,9 @@ def limit_notice(prefix: str, elements: Collection[int], correlated: bool) -> st
     """
     own = [number for number in elements if number in OWN_SET_ECPS]
     sets = f"cc-pVnZ (our own series for {_listed(own)})" if own else "cc-pVnZ"
-    said = [f"The basis-set limit is from {sets}, {_diffuse_functions(prefix, elements)}."]
+    polar = "every atom" if prefix == _AUGMENTED else _listed([*filter(has_lone_pairs, elements)])
+    diffuse = f"with diffuse functions on {polar}" if polar else "without diffuse functions"
+    said = [f"The basis-set limit is from {sets}, {diffuse}."]
     if correlated and (soft := [number for number in elements if number in SOFT_CORES]):
         said.append(f"The core is frozen, but for the outer s and p shell of {_listed(soft)}.")
     elif correlated and any(named_core(number, "valence") for number in elements):
@@ -70,13 +72,6 @@ def limit_notice(prefix: str, elements: Collection[int], correlated: bool) -> st
     return " ".join(said)
 
 
-def _diffuse_functions(prefix: str, elements: Collection[int]) -> str:
-    if prefix == _AUGMENTED:
-        return "with diffuse functions on every atom"
-    polar = [number for number in elements if has_lone_pairs(number)]
-    return f"with diffuse functions on {_listed(polar)}" if polar else "without diffuse functions"
-
-
 def _listed(numbers: Sequence[int]) -> str:
-    *others, last = map(symbol, numbers)
+    *others, last = [*map(symbol, numbers)] or [""]
     return f"{', '.join(others)} and {last}" if others else last

@@ -21,17 +21,9 @@ def disjoint_pieces(options: Options) -> list[list[int]] | None:
     shared = [atom for atom, lists in holders.items() if len(lists) > 1]
     if not shared:
         return None
-    _check_options(options, min(shared))
-    pieces = defaultdict(list)
-    for atom in sorted(holders):
-        pieces[frozenset(holders[atom])].append(atom)
-    return list(pieces.values())
-
-
-def _check_options(options: Options, shared_atom: int) -> None:
     if options.truncation.scheme not in _SCHEMES:
         raise InputError(
-            f"--fragments: atom {shared_atom} is listed twice: put each atom in one fragment, "
+            f"--fragments: atom {min(shared)} is listed twice: put each atom in one fragment, "
             "or use --scheme gmbe for overlapping fragments"
         )
     if not all(options.structure.fragments):
@@ -43,3 +35,7 @@ def _check_options(options: Options, shared_atom: int) -> None:
             f"{numbering[0]} counts disjoint fragments, but those of --fragments overlap; "
             "give disjoint --fragments, and group them with --sets"
         )
+    pieces = defaultdict(list)
+    for atom in sorted(holders):
+        pieces[frozenset(holders[atom])].append(atom)
+    return list(pieces.values())

@@ -167,10 +167,6 @@ class EnergyOptions:
         "point charges around each subproblem: self-consistent, computed (in vacuum), a file, or one for each atom",
     )
 
-    @property
-    def estimate_unit(self) -> str:
-        return "hartree/bohr" if self.adapt_on == "gradient" else "hartree"
-
 
 @dataclass(frozen=True)
 class OutputOptions:

@@ -106,19 +106,13 @@ def _of_a_basis(name: str, number: int) -> list[str]:
 
     if name == AUTOAUX:
         return [_WORKS[name]]
+    published = {_squeezed(each): each for each in basis_set_exchange.get_all_basis_names()}
     try:
-        groups = basis_set_exchange.get_references(_published_names()[_squeezed(name)], elements=[number])
+        groups = basis_set_exchange.get_references(published[_squeezed(name)], elements=[number])
     except KeyError:  # a file, or a set or an element that the Exchange lacks
         return []
     sources = [source for group in groups for source in group["reference_info"]]
     return [_formatted(work) for source in sources for _, work in source["reference_data"] if "journal" in work]
-
-
-@cache
-def _published_names() -> dict[str, str]:
-    import basis_set_exchange
-
-    return {_squeezed(name): name for name in basis_set_exchange.get_all_basis_names()}
 
 
 def _squeezed(name: str) -> str:

@@ -35,7 +35,12 @@ def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:
         )
     if isinstance(answer, Difference) and answer.question.relaxation:
         sentences += _relaxation(answer, answer.question.relaxation, sources)
-    return " ".join([*sentences, *_estimate(answer), *_diagnostics(answer)]), list(sources.works.values())
+    sentences += _estimate(answer)
+    if "Unreliable" in (lines := diagnostic_lines(answer)):
+        sentences.append(f"The method has BROKEN DOWN, and no estimate covers that ({lines['Unreliable']}).")
+    elif lines:
+        sentences.append(f"Some diagnostics were unusual ({lines['Diagnostics']}).")
+    return " ".join(sentences), list(sources.works.values())
 
 
 def has_link_atoms(sums: Sequence[Result]) -> bool:
@@ -182,13 +187,6 @@ def _corrections(sums: Sequence[Result], sources: Bibliography) -> Iterator[str]
     if any(term.ghosts for each in sums for term in each.terms):
         form = " in the form of Valiron and Mayer" if sums[0].settings.get("bsse") == "vmfc" else ""
         yield f"The counterpoise correction{sources.cite('counterpoise')} was applied{form}."
-
-
-def _diagnostics(answer: Result | Difference) -> list[str]:
-    lines = diagnostic_lines(answer)
-    if "Unreliable" in lines:
-        return [f"The method has BROKEN DOWN, and no estimate covers that ({lines['Unreliable']})."]
-    return [f"Some diagnostics were unusual ({lines['Diagnostics']})."] if lines else []
 
 
 def _estimate(answer: Result | Difference) -> list[str]:

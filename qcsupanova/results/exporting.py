@@ -65,7 +65,9 @@ def export(
     if shares is not None or shares_pdb is not None:
         if not isinstance(saved, Difference) or saved.question.quantity != "interaction":
             raise InputError("only the answer of `qcsupanova interaction` has shares; drop --shares and --shares-pdb")
-        texts |= {"--shares": _shares(saved)} | ({} if shares_pdb is None else {"--shares-pdb": _shares_pdb(saved)})
+        unit, own = saved.unit, saved.shares
+        rows = [{"name": s.name, "hartree": s.value, unit: in_unit(s.value, unit), "atoms": s.atoms} for s in own]
+        texts |= {"--shares": _csv(rows)} | ({} if shares_pdb is None else {"--shares-pdb": _shares_pdb(saved)})
     if history is not None:
         if not saved.history:
             raise InputError("a fixed truncation has no history; drop --history")
@@ -83,11 +85,6 @@ def _terms(saved: Result | Difference) -> str:
         return _csv([*map(vars, saved.terms)])
     named = zip(saved.question.names, saved._sums, strict=True)
     return _csv([{"structure": name, **vars(term)} for name, own in named for term in own.terms])
-
-
-def _shares(found: Difference) -> str:
-    unit, shares = found.unit, found.shares
-    return _csv([{"name": s.name, "hartree": s.value, unit: in_unit(s.value, unit), "atoms": s.atoms} for s in shares])
 
 
 def _shares_pdb(found: Difference) -> str:

@@ -18,7 +18,6 @@ from qcsupanova.structure.elements import NUMBER_OF
 if TYPE_CHECKING:
     from qcelemental.models.v2 import Molecule
 
-FORMAT_VERSION = 1
 _MOST_ATOMS_TO_VALIDATE = 2000  # qcelemental's checks are quadratic, and ours have been made already
 
 
@@ -35,7 +34,7 @@ class Inspection(InspectionData, Shown):
     def to_dict(self) -> dict[str, Any]:
         """The document of `qcsupanova inspect --json`."""
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": 1,
             "name": self.name,
             "formula": self.formula,
             "atoms": self.atoms,

@@ -21,7 +21,6 @@ from qcsupanova.units import in_unit
 if TYPE_CHECKING:
     from qcelemental.models.v2 import OptimizationResult
 
-FORMAT_VERSION = 1
 SHORT = {
     "steps": "stopped by --max-steps; raise it, and the run carries on",
     "time": "stopped by --max-time; the same command carries on",
@@ -83,7 +82,7 @@ def optimization_result(walk: Walk, last: Result, asked: Mapping[str, Any]) -> O
     if stop == "converged" and last.converged is False:
         stop = "unreliable" if last.stop == "unreliable" else "energy"
     ours = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "converged": stop == "converged",
         "stop": stop,
         "level": level_line([last]),

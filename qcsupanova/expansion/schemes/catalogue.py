@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from qcsupanova.errors import InputError
 from qcsupanova.expansion.schemes.context import Context, Generators, at, unions
+from qcsupanova.expansion.subset_axis import subset_axis
 from qcsupanova.options.overlap import disjoint_pieces
 from qcsupanova.options.table import Options
 from qcsupanova.options.values import LAYER_EXTENTS
@@ -90,7 +91,8 @@ def mfba(context: Context) -> Generators:
     if context.asked.cutoff is None:
         raise context.needs("a --cutoff between close and distant pairs")
     order = context.order(default=2)
-    return [*at(context.low, context.unscreened(order)), *at(context.high, context.n_body(order))]
+    unscreened = subset_axis(context.expansion.system, context.expansion.axis.name, None)
+    return [*at(context.low, unscreened.up_to_order(order)), *at(context.high, context.n_body(order))]
 
 
 def composite(context: Context) -> Generators | None:
@@ -145,7 +147,10 @@ def scheme_of(options: Options) -> Scheme:
         unused = option not in scheme.takes or (option != "cutoff" and options.levels.has_extents)
         if value is not None and unused:
             raise InputError(f"--scheme {name} has no use for --{option} here; drop it, or choose another --scheme")
-    if asked.cutoff is not None and not _uses_cutoff(options):
+    has_given_sets = bool(asked.sets)
+    if options.levels.has_extents:
+        has_given_sets = all(layer.keys() & LAYER_EXTENTS != {"order"} for layer in options.levels.layer)
+    if asked.cutoff is not None and (disjoint_pieces(options) or has_given_sets):
         raise InputError(f"--scheme {name} has no use for --cutoff where the sets are given; drop it")
     if options.levels.has_extents and "extents" not in scheme.takes:
         raise InputError(f"--scheme {name} chooses its own sets; give each --layer a level only, or use ml-fcr")
@@ -156,11 +161,3 @@ def scheme_of(options: Options) -> Scheme:
     if scheme.ideal in (ml_fcr, hybrid) and asked.subsets == "connected":
         raise InputError(f"--scheme {name} needs subsets that are closed under intersection; use --subsets convex")
     return scheme
-
-
-def _uses_cutoff(options: Options) -> bool:
-    if disjoint_pieces(options):
-        return False
-    if options.levels.has_extents:
-        return any(layer.keys() & LAYER_EXTENTS == {"order"} for layer in options.levels.layer)
-    return not options.truncation.sets

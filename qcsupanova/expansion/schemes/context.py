@@ -77,9 +77,6 @@ class Context:
                 self.notices.append(notice)
         return self.expansion.axis.up_to_order(order)
 
-    def unscreened(self, order: int) -> list[Subset]:
-        return subset_axis(self.expansion.system, self.expansion.axis.name, None).up_to_order(order)
-
     def groups(self) -> list[Subset]:
         """Overlapping sets: the user's, or else each fragment with its neighbours in the graph."""
         if self.overlapping:

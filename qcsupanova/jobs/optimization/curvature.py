@@ -152,13 +152,10 @@ def _model_hessian(structure: Structure) -> np.ndarray:
     hessian = np.zeros((len(flat), len(flat)))
     for each in PrimitiveInternalCoordinates(molecule, connect=False, addcart=True).Internals:
         if constant := _CONSTANTS.get(kind := type(each).__name__):
-            if kind == "Dihedral" and _is_double(structure, each.b, each.c):
-                constant = _ABOUT_A_DOUBLE_BOND
+            if kind == "Dihedral":
+                (stretch,) = stretches(structure.numbers, structure.coordinates, np.array([[each.b, each.c]]))
+                constant = _ABOUT_A_DOUBLE_BOND if stretch < _DOUBLE else constant
             change = each.derivative(flat).ravel()
             moving = np.flatnonzero(change)
             hessian[np.ix_(moving, moving)] += constant * np.outer(change[moving], change[moving])
     return hessian
-
-
-def _is_double(structure: Structure, first: int, second: int) -> bool:
-    return bool(stretches(structure.numbers, structure.coordinates, np.array([[first, second]]))[0] < _DOUBLE)

@@ -85,7 +85,10 @@ class Descent:
         criteria = {f"convergence_{name}": value * self._force / _USUAL_FORCE for name, value in _CRITERIA.items()}
         criteria["convergence_energy"] = _USUAL_CHANGE * max(1.0, self._force / _USUAL_FORCE) ** 2
         settings = OptParams(**criteria, molcnv=True, maxiter=10**9, subfrctor=0)
-        self._optimiser = Optimizer(coordinates.ravel().copy(), molecule, system, self._engine(), "", settings)
+        # geomeTRIC's own base class of engines would make a folder, and remember an earlier surface.
+        idle = dict.fromkeys(("clearCalcs", "save_guess_files", "load_guess_files"), lambda *_: None)
+        engine = SimpleNamespace(calc=self._at, **idle)
+        self._optimiser = Optimizer(coordinates.ravel().copy(), molecule, system, engine, "", settings)
         self._optimiser.calcEnergyForce()
         self._optimiser.prepareFirstStep()
 
@@ -95,11 +98,6 @@ class Descent:
         coordinates = self._first + np.round(coordinates - self._first, DECIMALS)
         coordinates[self._frozen] = self._first[self._frozen]
         return coordinates
-
-    def _engine(self) -> SimpleNamespace:
-        """What geomeTRIC asks of one. Its own base class would make a folder, and remember an earlier surface."""
-        idle = dict.fromkeys(("clearCalcs", "save_guess_files", "load_guess_files"), lambda *_: None)
-        return SimpleNamespace(calc=self._at, **idle)
 
     def _at(self, flat: np.ndarray, *_: Any, **__: Any) -> dict[str, Any]:
         energy, gradient = self._evaluate(self._placed(flat))

@@ -73,9 +73,9 @@ class Walker:
         if self._is_apart():
             if not self._may_dock:
                 return "apart"
-            self._may_dock = False
+            self._may_dock, here = False, self._here()
             self.notices.append(_BROUGHT_TOGETHER)
-            self._jump(docked(self._here(), self._groups())[0], "in contact")
+            self._jump(docked(here, touching_groups(here.numbers, here.coordinates))[0], "in contact")
             return None
         if not self._descend() or self._is_apart():
             return None
@@ -142,10 +142,7 @@ class Walker:
 
     def _is_apart(self) -> bool:
         """Frozen atoms may hold the molecules at any distance."""
-        return not self._goal.frozen and bool(self._groups().any())
-
-    def _groups(self) -> np.ndarray:
-        return touching_groups(self._start.numbers, self.frames[-1].coordinates)
+        return not self._goal.frozen and bool(touching_groups(self._start.numbers, self.frames[-1].coordinates).any())
 
     def _here(self) -> Structure:
         return replace(self._start, coordinates=self.frames[-1].coordinates.copy())
