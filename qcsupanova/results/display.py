@@ -171,9 +171,12 @@ def layers_table(answer: AnswerData) -> Table:
     layers, unit, shown, notes = answer.layers, answer.unit, [0], []
     if isinstance(answer, DifferenceData) and answer.quantity == "rank":
         others = list(range(1, len(answer.values)))
-        shown = [index for index in others if index not in answer.above_window] or others
-        subject = f"{len(shown)} structures" if len(shown) > 1 else f"structure {shown[0]}"
+        shown = [index for index in others if index not in answer.above_window]
         within = " within the window" if len(shown) < len(others) else ""
+        source = answer.question.same_energy or range(len(answer.values))
+        if all(source[index] == 0 for index in shown):  # a copy of the first has only zeros to show
+            shown, within = [index for index in others if source[index] == index] or others, ""
+        subject = f"{len(shown)} structures" if len(shown) > 1 else f"structure {shown[0]}"
         notes.append(f"The rows are for {subject}{within}, relative to structure 0.")
         if _layer_columns(answer, 0):
             layers = tuple(replace(each, name=f"{at}. {each.name}") for at, each in enumerate(layers, 1))

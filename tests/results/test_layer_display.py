@@ -68,6 +68,21 @@ def test_a_ranking_gives_ranges_within_its_window_and_each_structures_layers(fix
     assert cells(found, "3") == ["3", "d", "10.000", "2.000", "above the window", "9.000", "1.000"]
 
 
+def test_a_ranking_with_only_a_copy_within_its_window_shows_the_layers_of_those_computed(fixtures):
+    found = Difference.load(fixtures / "formats/difference_1_rank.json")
+    found = replace(
+        found,
+        question=replace(found.question, names=tuple("abc"), same_conformer=(0, 0, 2), same_energy=(0, 0, 2)),
+        values=(0.0, 0.0, 10 * KCAL),
+        error_estimates=(0.0, 0.0, 2 * KCAL),
+        layers=layers(([0, 0, 9 * KCAL], [0.0] * 3), ([0, 0, KCAL], [0, 0, 2 * KCAL])),
+        above_window=(2,),
+        _sums=(replace(found._sums[0], error_estimate=None),) * 3,
+    )
+    assert cells(found, "2. step")[1:3] == ["1.000", "2.000"] and cells(found, "sum")[1] == "10.000"
+    assert "The rows are for structure 2, relative to structure 0." in str(found)
+
+
 def test_the_plot_has_the_value_and_its_bar_in_the_users_unit(reaction):
     steps = [replace(reaction.history[-1], value=-4 * KCAL, estimate=e * KCAL, seconds=s) for e, s in ((2, 1), (1, 7))]
     axes = qcsupanova.plot_convergence(replace(reaction, history=tuple(steps))).axes[0]
