@@ -122,9 +122,9 @@ def _shared_fields(stored: dict[str, Any], path: Path) -> dict[str, Any]:
             f"{path} has format version {version!r:.20}, and this qcsupanova reads {FORMAT_VERSION}; upgrade qcsupanova"
         )
     fields = stored | {"_loaded_from": os.path.abspath(os.path.expanduser(path))}
-    if stored["tolerance"] is None:
+    if stored["tolerance"] is None or None not in stored.get("error_estimates", [stored["error_estimate"]]):
         return fields
-    # Where a tolerance was to be met, an estimate is never absent.
+    # Where a tolerance was to be met, an estimate is never absent. Only a layer of a finite one may have none.
     return _nulls_as_infinite(fields) | {"layers": [*map(_nulls_as_infinite, stored.get("layers", ()))]}
 
 

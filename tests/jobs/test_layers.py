@@ -66,9 +66,16 @@ def test_a_file_without_layers_gets_one(fixtures, name):
 
 def test_an_infinite_error_is_null_in_the_file(saved, tmp_path):
     result = Result.load(saved)
-    replace(result, layers=(replace(result.layers[0], error_estimate=math.inf),)).save(path := tmp_path / "r.json")
+    layer = replace(result.layers[0], error_estimate=math.inf)
+    replace(result, layers=(layer,), error_estimate=math.inf).save(path := tmp_path / "r.json")
     assert json.loads(path.read_text())["extras"]["qcsupanova"]["layers"][0]["error_estimate"] is None
     assert Result.load(path).layers[0].error_estimate == math.inf
+
+
+def test_a_layer_without_an_error_of_its_own_reloads_so(saved, tmp_path):
+    result = Result.load(saved)
+    replace(result, layers=(replace(result.layers[0], error_estimate=None),)).save(path := tmp_path / "r.json")
+    assert Result.load(path).layers[0].error_estimate is None
 
 
 def test_a_layer_that_lacks_a_structure_is_refused(fixtures, tmp_path):

@@ -43,9 +43,9 @@ def test_a_reaction_has_its_layers_their_sum_and_each_species(reaction):
 
 def test_a_total_starts_in_hartree_and_goes_on_in_the_users_unit(saved):
     result = replace(Result.load(saved), unit="kJ/mol", error_estimate=KCAL)
-    result = replace(result, layers=layers((result.energy + 0.01, 0.0), (-0.01, KCAL)))
+    result = replace(result, layers=layers((result.energy + 0.01, None), (-0.01, KCAL)))
     assert cells(result, "low")[1:] == [f"{result.energy + 0.01:.8f}", "2.0", "3 pairs"]
-    on_the_whole = replace(result, layers=[replace(each, computed_on="the whole") for each in result.layers])
+    on_the_whole = replace(result, layers=[replace(result.layers[0], computed_on="the whole", error_estimate=0.0)])
     assert cells(on_the_whole, "low")[2:] == ["0", "2.0", "the whole"]
     assert cells(result, "step")[1:4] == ["-0.01000000", "-26.255", "4.184"]
     assert cells(result, "sum")[1:3] == [f"{result.energy:.8f}", "4.184"] and "as squares" not in str(result)
