@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qcsupanova.structure import Structure, atomic_masses
+from qcsupanova.structure import Structure
+from qcsupanova.structure.elements import atomic_masses
 from qcsupanova.units import in_unit
 
 _ELECTRON_MASSES_PER_DALTON = 1822.888486209

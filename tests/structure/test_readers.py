@@ -13,7 +13,8 @@ from rdkit import Chem
 from rdkit.Chem import rdDepictor, rdDistGeom
 
 from qcsupanova.errors import InputError
-from qcsupanova.structure import atomic_masses, covalent_radii, ground_state_multiplicity, load_system, symbol
+from qcsupanova.structure import covalent_radii, ground_state_multiplicity, load_system, symbol
+from qcsupanova.structure.elements import atomic_masses
 
 WATER = "3\n{}\nO 0.0 0.0 0.0\nH 0.757 0.586 0.0\nH -0.757 0.586 0.0\n"
 PLAIN = WATER.format("water")
