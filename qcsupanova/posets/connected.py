@@ -8,16 +8,6 @@ from qcsupanova.posets.inclusion_exclusion import Subset, add_weighted
 from qcsupanova.posets.subsets import EMPTY, SubsetPoset, reachable
 
 
-def is_connected(neighbours: Sequence[Iterable[int]], subset: Iterable[int]) -> bool:
-    unreached = set(subset)
-    pending = [unreached.pop()] if unreached else []
-    while pending and unreached:
-        reached = unreached.intersection(neighbours[pending.pop()])
-        unreached -= reached
-        pending.extend(reached)
-    return not unreached
-
-
 class ConnectedSets(SubsetPoset):
     """The sets that induce a connected subgraph of a connected graph.
 
@@ -28,11 +18,15 @@ class ConnectedSets(SubsetPoset):
     def __init__(self, neighbours: Sequence[Iterable[int]]) -> None:
         super().__init__(len(neighbours))
         self.neighbours = [frozenset(adjacent) for adjacent in neighbours]
-        if not is_connected(self.neighbours, range(self.n_vertices)):
-            raise ValueError("connected subsets need a connected graph")
 
     def __contains__(self, subset: Subset) -> bool:
-        return is_connected(self.neighbours, subset)
+        unreached = set(subset)
+        pending = [unreached.pop()] if unreached else []
+        while pending and unreached:
+            reached = unreached.intersection(self.neighbours[pending.pop()])
+            unreached -= reached
+            pending.extend(reached)
+        return not unreached
 
     def moebius_vector(self, element: Subset) -> dict[Subset, int]:
         # Above a non-empty set the order is join-distributive: μ is ±1 where `element` is a join of that

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from qcsupanova.posets.closure import ClosureSystem
-from qcsupanova.posets.connected import is_connected
 
 
 class ConvexSets(ClosureSystem):
@@ -22,8 +21,6 @@ class ConvexSets(ClosureSystem):
     def __init__(self, neighbours: Sequence[Iterable[int]], also: ClosureSystem | None = None) -> None:
         super().__init__(len(neighbours))
         self.neighbours, self._also = [frozenset(adjacent) for adjacent in neighbours], also
-        if not is_connected(self.neighbours, range(self.n_vertices)):
-            raise ValueError("convex subsets need a connected graph")
         self._shells = [[frozenset((vertex,))] for vertex in range(self.n_vertices)]
 
     def _shell(self, centre: int, radius: int) -> frozenset[int]:

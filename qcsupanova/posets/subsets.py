@@ -51,12 +51,11 @@ class SubsetPoset(ABC):
     As they stand, the methods serve a family in which a cover has one vertex more.
     """
 
-    screen: Screen | None = None
     neighbours: Sequence[Subset] = ()
     """A graph in which every element is connected, if known. It keeps the search for covers local."""
 
-    def __init__(self, n_vertices: int) -> None:
-        self.n_vertices, self.top = n_vertices, frozenset(range(n_vertices))
+    def __init__(self, n_vertices: int, screen: Screen | None = None) -> None:
+        self.n_vertices, self.top, self.screen = n_vertices, frozenset(range(n_vertices)), screen
 
     @abstractmethod
     def __contains__(self, subset: Subset) -> bool: ...
@@ -156,10 +155,6 @@ class AllSubsets(SubsetPoset):
     >>> axis.coefficients(axis.up_to_size(2))[frozenset({0})]
     -2
     """
-
-    def __init__(self, n_vertices: int, screen: Screen | None = None) -> None:
-        super().__init__(n_vertices)
-        self.screen = screen
 
     def __contains__(self, subset: Subset) -> bool:
         return True
