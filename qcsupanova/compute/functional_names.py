@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from qcsupanova.compute.lacking import refuse_lacking_method
+from qcsupanova.compute.lacking import LACKING_METHODS
 from qcsupanova.errors import InputError
 
 _OWN_BASES = {"b97-3c": "def2-mtzvp", "r2scan-3c": "def2-mtzvpp", "wb97x-3c": "grimme vdzp"}
@@ -46,10 +46,9 @@ _NOTICES = {
 
 
 def refuse_by_name(method: str) -> None:
-    """Raise InputError for a name that is ambiguous, or that implies a term which we could not run."""
-    refuse_lacking_method(method)
+    """Raise InputError for a name that is ambiguous, or that implies a method or a term which we could not run."""
     squeezed = re.sub(r"[-_ ]", "", method)
-    reasons = [reason for pattern, reason in _REFUSED.items() if re.fullmatch(pattern, squeezed)]
+    reasons = [reason for pattern, reason in (LACKING_METHODS | _REFUSED).items() if re.fullmatch(pattern, squeezed)]
     if reason := _AMBIGUOUS.get(split_dispersion(method)[0]) or next(iter(reasons), None):
         raise InputError(f"Method {method} {reason}.")
 

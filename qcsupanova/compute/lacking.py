@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
-
-from qcsupanova.errors import InputError
 
 _CHEAPEST = "for a cheap level here, use --method r2scan-3c, or --method hf --basis sto-3g"
 
 # By the name without hyphens, underscores and spaces: what it is, and what runs.
-_METHODS = {
+LACKING_METHODS = {
     r"gfnff|uff|mmff.*|gaff\d?|amber.*|charmm.*|cgenff|opls.*|dreiding|amoeba.*|reaxff|mm[234]?|ff\d\d.*|openff.*": (
         f"is a force field, which we do not run; {_CHEAPEST}"
     ),
@@ -37,14 +34,6 @@ _METHODS = {
 }
 _KEYWORDS = ("solvent", "solvent_model", "reference", "relativity", "ecp", "auxiliary_basis", "dft_grid", "cartesian")
 _SOLVENT_OPTIONS = ("solvation", "smd", "pcm", "cpcm", "cosmo", "scrf", "alpb", "gbsa")
-
-
-def refuse_lacking_method(method: str) -> None:
-    """Raise InputError for a method of a kind that our harness does not run."""
-    squeezed = re.sub(r"[-_ ]", "", method)
-    for pattern, reason in _METHODS.items():
-        if re.fullmatch(pattern, squeezed):
-            raise InputError(f"Method {method} {reason}.")
 
 
 def lacking_option(name: str, value: Any, *, in_python: bool) -> str | None:

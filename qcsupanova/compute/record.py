@@ -23,7 +23,8 @@ EXTRAS_VERSION = 1
 UNSTABLE_SCF = "unstable-scf"
 """In a record's `energies`: that of the first SCF solution, if a lower one took its place."""
 
-_CORRELATED = ("ccsdtq", "ccsdt", "ccsd_prt_pr", "ccsd", "mp2")  # as QCSchema's properties spell them
+QCSCHEMA_NAMES = {"mp2": "mp2", "ccsd": "ccsd", "ccsd(t)": "ccsd_prt_pr", "ccsdt": "ccsdt", "ccsdtq": "ccsdtq"}
+"""The correlated methods as QCSchema's properties spell them, cheapest first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,7 @@ class Record:
     revision: int = 0
 
     @classmethod
-    def from_result(
-        cls, calculation: Calculation, result: AtomicResult, seconds: float, server_id: int | None = None
-    ) -> Record:
+    def from_result(cls, calculation: Calculation, result: AtomicResult, seconds: float) -> Record:
         """Read any program's v2 result. A value that is missing or not finite raises CalculationError."""
         ours = (result.extras or {}).get("qcsupanova", {})
         if "sizes" not in ours:
@@ -79,7 +78,6 @@ class Record:
             energy=energy,
             sizes=Sizes(**ours["sizes"]) if ours else estimate_sizes(calculation, result.properties),
             seconds=seconds,
-            server_id=server_id,
             energies=energies,
             sizes_estimated=not ours,
             diagnostics={name: float(_checked(name, value, ())) for name, value in ours.get("diagnostics", {}).items()},
@@ -128,7 +126,7 @@ def _arrays(
 
 def _reported_dipole(properties: AtomicProperties, energy: float) -> Any:
     """The dipole of the method that gave `energy`: an SCF dipole must not pass for a correlated one."""
-    totals = {name: getattr(properties, f"{name}_total_energy") for name in (*_CORRELATED, "scf")}
+    totals = {name: getattr(properties, f"{name}_total_energy") for name in (*reversed(QCSCHEMA_NAMES.values()), "scf")}
     if all(total is None for total in totals.values()):
         return properties.scf_dipole_moment
     for name, total in totals.items():

@@ -1,10 +1,12 @@
+import re
+
 import pytest
 from pyscf.dft import libxc
 
 import qcsupanova
 from qcsupanova.cli import main
 from qcsupanova.compute.harness.checks import dielectric_constant
-from qcsupanova.compute.lacking import refuse_lacking_method
+from qcsupanova.compute.lacking import LACKING_METHODS
 from qcsupanova.compute.methods import METHODS
 
 KINDS = {
@@ -30,7 +32,7 @@ def test_a_method_of_another_kind_is_called_what_it_is(kind, basis, here):
 
 def test_no_functional_or_method_of_ours_is_taken_for_one():
     names = [*METHODS, *map(str.lower, libxc.XC_CODES), *map(str.lower, libxc.XC_ALIAS)]
-    assert [refuse_lacking_method(name) for name in names] == [None] * len(names)
+    assert [name for name in names if re.fullmatch("|".join(LACKING_METHODS), re.sub(r"[-_ ]", "", name))] == []
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from pyscf.gto.basis import load as _pyscf_load
 from qcsupanova.compute.basis_text import OPTIONS
 from qcsupanova.compute.cores import NAMED_CORES, frozen_subshells, named_core, orbitals_in
 from qcsupanova.compute.draft import COARSE, coarse_shells
-from qcsupanova.compute.harness.auxiliary import autoaux_shells, fits_correlation, fits_exchange, fits_the_core
+from qcsupanova.compute.harness.auxiliary import Shells, autoaux_shells, fits_correlation, fits_exchange, fits_the_core
 from qcsupanova.compute.harness.basis_files import exchange_potentials, file_potentials, file_shells
 from qcsupanova.compute.harness.own_bases import RECIPE_BASES, own_shells, recipe_shells, with_diffuse_shells
 from qcsupanova.compute.keywords import did_you_mean
@@ -34,8 +34,6 @@ from qcsupanova.compute.polar_basis import (
     standard_name,
 )
 from qcsupanova.errors import InputError
-
-Shells = list[Any]
 
 # What PySCF's loaders raise for a name or an element that they do not have.
 _NOT_FOUND = (RuntimeError, LookupError, OSError, TypeError, ValueError, AssertionError)

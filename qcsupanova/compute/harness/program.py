@@ -18,7 +18,7 @@ from qcsupanova.compute.functional_names import functional_notices
 from qcsupanova.compute.harness.isolation import has_user_settings, run_apart
 from qcsupanova.compute.keywords import REVISION, ROUGH_KEYWORDS
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
-from qcsupanova.compute.record import EXTRAS_VERSION
+from qcsupanova.compute.record import EXTRAS_VERSION, QCSCHEMA_NAMES
 from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 
@@ -26,13 +26,6 @@ if TYPE_CHECKING:
     from qcsupanova.compute.harness.problem import Problem
     from qcsupanova.compute.harness.solution import Solution
 
-_QCSCHEMA_NAMES = {
-    "mp2": "mp2",
-    "ccsd": "ccsd",
-    "ccsd(t)": "ccsd_prt_pr",
-    "ccsdt": "ccsdt",
-    "ccsdtq": "ccsdtq",
-}
 _LINEAR_DEPENDENCE = {"remove_overlap_zero_eigenvalue": True, "overlap_zero_eigenvalue_threshold": 1e-6}
 _MB_PER_GIB = 2**30 / 1e6
 
@@ -195,7 +188,7 @@ def _standard_properties(solution: Solution) -> dict[str, Any]:
         "calcinfo_nbeta": solution.problem.electrons[1],
     }
     for method, energy in solution.correlation.energies.items():
-        if prefix := _QCSCHEMA_NAMES.get(method):
+        if prefix := QCSCHEMA_NAMES.get(method):
             properties[f"{prefix}_correlation_energy"] = energy
             properties[f"{prefix}_total_energy"] = solution.scf_energy + energy
     return properties

@@ -58,7 +58,7 @@ def outcome_of(calculation: Calculation, finished: Any, server: str) -> Record |
     )
     seconds = getattr(finished.provenance, "wall_time", None) or 0.0
     try:
-        return replace(Record.from_result(calculation, result, float(seconds), finished.id), server=server)
+        return replace(Record.from_result(calculation, result, float(seconds)), server_id=finished.id, server=server)
     except CalculationError as error:
         return Failure(f"{error} (server record {finished.id}; invalidate it to have it computed again)")
 
