@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import re
 from contextlib import suppress
@@ -60,10 +59,6 @@ def _read(path: str, what: str) -> str:
         if "\0" not in exact and (text_format(exact) == "json" or re.sub(r"[#!].*", "", exact).isascii()):
             return exact
     return text
-
-
-def content_name(text: str) -> str:
-    return "custom-" + hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 def text_format(text: str) -> Literal["json", "gaussian94", "nwchem"]:

@@ -136,9 +136,6 @@ class Calculation:
     def __str__(self) -> str:
         return f"the {self.level} {self.driver} of {str(self.label) or f'{self.numbers.size} atoms'}"
 
-    def __repr__(self) -> str:
-        return f"<Calculation: {self}>"
-
     def _rounded(self, values: ArrayLike, columns: int, what: str) -> NDArray[np.float64]:
         array = np.asarray(values, dtype=float)
         if array.ndim != 2 or array.shape[1] != columns or not array.size:

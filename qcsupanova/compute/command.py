@@ -69,13 +69,6 @@ def time_is_up() -> bool:
     return deadline is not None and time.monotonic() >= deadline.due
 
 
-def no_later_than_the_cut_off(moment: float | None) -> float | None:
-    deadline = _deadline.get()
-    if deadline is None:
-        return moment
-    return deadline.cut_off if moment is None else min(moment, deadline.cut_off)
-
-
 @contextmanager
 def interruptible() -> Iterator[None]:
     """Break off this process's own work at the cut-off, where there is no answer yet that it could lose.

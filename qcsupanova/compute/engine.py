@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,7 +17,7 @@ from qcsupanova.compute.cache.passing_down import highest
 from qcsupanova.compute.cache.store import RecordCache, default_cache_path
 from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.command import no_later_than_the_cut_off
+from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.doubtful import is_doubtful
 from qcsupanova.compute.level import revised
 from qcsupanova.compute.record import UNSTABLE_SCF, Record
@@ -120,8 +119,9 @@ class Engine(AbstractContextManager["Engine"]):
         If some fail, the others are finished and stored before one CalculationError is raised. If there is
         work left when `time.monotonic()` passes `deadline`, it is stopped and OutOfTime is raised.
         """
-        asked = list(calculations)
-        started, deadline = time.monotonic(), no_later_than_the_cut_off(deadline)
+        asked, started = list(calculations), time.monotonic()
+        if command := command_deadline():
+            deadline = command.cut_off if deadline is None else min(deadline, command.cut_off)
         failures: dict[Calculation, Failure] = {}
         missing = self._unanswered(list(dict.fromkeys(asked)))
         try:
@@ -241,8 +241,8 @@ class Engine(AbstractContextManager["Engine"]):
 
 
 def _save_failure(folder: Path, calculation: Calculation, failure: Failure) -> None:
-    document = json.loads(calculation.to_atomic_input().model_dump_json())
-    (folder / f"{calculation.key}.json").write_text(json.dumps(document, indent=1), encoding="utf-8")
+    document = calculation.to_atomic_input().model_dump_json(indent=1)
+    (folder / f"{calculation.key}.json").write_text(document, encoding="utf-8")
     (folder / f"{calculation.key}.log").write_text(
         f"{calculation}\n{failure.cause}\n{failure.details}\n", encoding="utf-8"
     )

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qcsupanova.compute.basis_text import content_name, file_content
+from qcsupanova.compute.basis_text import file_content
 from qcsupanova.compute.functional_names import own_basis, refuse_by_name
 from qcsupanova.compute.keywords import REVISION, SECOND_REVISION, canonical_keywords, foreign_keywords, parse_keywords
 from qcsupanova.compute.methods import is_functional, method_info
@@ -103,7 +103,7 @@ def make_level(
         if parsed.get(name) and (text := file_content(parsed[name], what)):
             parsed[f"{name}_text"] = text
         if f"{name}_text" in parsed:
-            parsed[name] = content_name(parsed[f"{name}_text"])
+            parsed[name] = "custom-" + hashlib.sha256(parsed[f"{name}_text"].encode()).hexdigest()[:8]
         elif name in parsed:
             parsed[name] = read_basis(parsed[name])
     if not parsed["basis"]:

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 from qcsupanova.compute.assembled import is_assembled
 from qcsupanova.compute.draft import COARSE
-from qcsupanova.compute.kernel_memory import kernel_bytes
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
@@ -110,6 +109,13 @@ def has_analytic_gradient(level: Level, open_shell: bool = False) -> bool:
 def most_natural_virtuals(active: float, occupation: float) -> float:
     """How many lie above an `occupation`, however large the basis. Occupations fall with the cube of their count."""
     return FITTED.seconds.natural_orbitals * active * (_USUAL_OCCUPATION / occupation) ** (1 / 3)
+
+
+def kernel_bytes(occupied: float, virtual: float, factors: float, threads: int, width: int) -> tuple[float, float]:
+    """The least that our kernel needs, with numbers of `width` bytes, and what more it takes to keep the ladder."""
+    doubles, three_virtuals = (occupied * virtual) ** 2, occupied * virtual**2 * (virtual + occupied)
+    iterating = 48 * doubles + 2 * factors * virtual**2 + 1000 * virtual**2
+    return width * (2 * three_virtuals + max(iterating, threads * virtual**3)), width * 0.27 * virtual**4
 
 
 class _Size(NamedTuple):

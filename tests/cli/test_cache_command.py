@@ -68,7 +68,8 @@ def test_one_damaged_record_is_found_and_the_others_are_saved(command, fixtures,
 def grown(fixtures, tmp_path_factory):
     """A cache that grew record by record, in pages so small that its trees are several deep."""
     path = tmp_path_factory.mktemp("grown") / "cache.sqlite"
-    RecordCache(path).close()
+    with RecordCache(path):
+        pass
     with closing(sqlite3.connect(path)) as database:
         database.executescript("PRAGMA page_size = 1024; VACUUM")
     with RecordCache(path) as cache:

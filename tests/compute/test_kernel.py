@@ -12,8 +12,8 @@ from qcsupanova.compute.harness import correlation, kernel, meanfield
 from qcsupanova.compute.harness.kernel import ccsd, cholesky, ladder, triples
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solution import solve
-from qcsupanova.compute.kernel_memory import kernel_bytes
 from qcsupanova.compute.level import make_level
+from qcsupanova.compute.runtime import kernel_bytes
 from qcsupanova.errors import InputError as OurInputError
 from tests.compute.test_harness import BENT, GHOSTED, LIH, WATER, energy, extras, one_thread, plain, run  # noqa: F401
 

@@ -51,7 +51,7 @@ def _cgroups(controller: str, root: Path) -> Iterator[Path]:
         if not controllers or controller in controllers.split(","):
             mount = root / "sys/fs/cgroup" / (controller if controllers else "")
             group = Path(name.lstrip("/"))
-            yield from (mount / part for part in (group, *group.parents))
+            yield from (mount / each for each in (group, *group.parents))
 
 
 def _numbers(path: Path) -> list[int]:

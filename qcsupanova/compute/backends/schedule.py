@@ -43,7 +43,7 @@ class Job:
 class Schedule:
     """Longest job first. The cores and memory are cut into equal slots, and a job holds one or more.
 
-    A large job takes slots in proportion to its part of the unfinished work, so a lone or dominant one
+    A large job takes slots in proportion to its share of the unfinished work, so a lone or dominant one
     takes them all. It waits for as many as its memory needs. A small job runs on one thread. Jobs on the same centres
     follow the first of them to its worker, unless another has nothing else to do.
     """

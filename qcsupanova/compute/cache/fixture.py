@@ -92,9 +92,6 @@ def write_fixture(entries: Iterable[tuple[Calculation, Record]], path: Path) -> 
 
 def read_fixture(path: AnyPath, *, skip_damaged: bool = False) -> Iterator[tuple[Calculation, Record]]:
     """Each calculation of a fixture, checked against its key, with its record."""
-    path = Path(path).expanduser()
-    if not _is_fixture(path):
-        raise InputError(f"{path} is not an export of qcsupanova records; name another file")
     levels: dict[str, Level] = {}
     version = None
     with io.StringIO(read_text(path, "the export").rstrip()) as lines:

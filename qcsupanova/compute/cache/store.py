@@ -159,11 +159,8 @@ class RecordCache(AbstractContextManager["RecordCache"]):
         self._scanned = True
         self._remember_sound()
 
-    def close(self) -> None:
-        self._database.close()
-
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        self._database.close()
 
     def _surviving_rows(self, path: Path) -> Iterator[tuple[object, ...]]:
         try:

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.harness.basis import auxiliary_shells, count_element, orbital_shells
-from qcsupanova.compute.kernel_memory import kernel_bytes
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
-from qcsupanova.compute.runtime import SURELY_OVERLAPPING, has_analytic_gradient, most_natural_virtuals
+from qcsupanova.compute.runtime import SURELY_OVERLAPPING, has_analytic_gradient, kernel_bytes, most_natural_virtuals
 
 _GIB = 2**30
 _POINTS_OF_AN_ATOM = 10_000  # of a functional's grid

@@ -10,7 +10,7 @@ from qcsupanova.compute import harness
 from qcsupanova.compute.backends import Outcomes
 from qcsupanova.compute.backends.fractal.settings import ServerSettings, client_arguments
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.level import PYSCF_PROGRAM, Level
+from qcsupanova.compute.level import PYSCF_PROGRAM
 
 if TYPE_CHECKING:
     from qcsupanova.compute.backends.fractal.connection import Connection
@@ -34,17 +34,15 @@ class FractalBackend:
         self.found_finished: set[str] = set()
         self._settings = settings
         self._arguments = client_arguments(settings.address) if settings.client is None else {}
-        self._checked: set[Level] = set()
 
     def prepare(self, calculations: Sequence[Calculation]) -> None:
         from qcsupanova.compute.backends.fractal.translation import check_keywords
 
-        for level in {each.level for each in calculations} - self._checked:
+        for level in {each.level for each in calculations}:
             check_keywords(level)
             # A harness may exist on the workers alone. A name that QCEngine does not know either is a mistake.
             if level.program != PYSCF_PROGRAM and level.program not in self._programs_of_managers:
                 harness.check_level(level, (), installed=False)
-            self._checked.add(level)
 
     def run(self, calculations: Sequence[Calculation], deadline: float | None, note: Callable[[str], None]) -> Outcomes:
         from qcsupanova.compute.backends.fractal.batch import Batch

@@ -16,7 +16,7 @@ from qcsupanova.compute.harness.kernel.cholesky import cholesky_factors
 from qcsupanova.compute.harness.kernel.ladder import Ladder
 from qcsupanova.compute.harness.kernel.triples import triples_energy
 from qcsupanova.compute.harness.mp2 import mp2_energy, natural_virtuals
-from qcsupanova.compute.kernel_memory import kernel_bytes
+from qcsupanova.compute.runtime import kernel_bytes
 
 _ALWAYS_ROOM = 3e7  # bytes: less than PySCF's solvers would take in its place
 _TIGHTEST_IN_SINGLE = 1e-8  # hartree: the rounding of single precision is about this large
