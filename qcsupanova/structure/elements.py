@@ -77,8 +77,7 @@ def atomic_masses(numbers: ArrayLike) -> np.ndarray:
     """Masses of the most abundant isotopes, in dalton."""
     from qcelemental import periodictable
 
-    distinct, where = np.unique(np.asarray(numbers, dtype=int), return_inverse=True)
-    return np.array([periodictable.to_mass(int(number)) for number in distinct])[where]
+    return np.array([periodictable.to_mass(number) for number in np.asarray(numbers, dtype=int).tolist()])
 
 
 def hill_formula(numbers: Iterable[int]) -> str:

@@ -84,7 +84,7 @@ def _separate_link_atoms(fragments: DisjointSets, bonds: list[Bond]) -> None:
 
 def check_cuts(raw: RawStructure, protection: Protection, bonds: Iterable[Bond], option: str) -> None:
     for i, j in sorted(bonds):
-        if reason := protection.reason((i, j)):
+        if reason := protection.always.get((i, j)) or protection.delocalised.get((i, j)):
             raise InputError(
                 f"the bond from {atom_label(raw.numbers, i)} to {atom_label(raw.numbers, j)} is {reason} and "
                 f"cannot be cut: change {option} so that both are in one fragment"

@@ -45,10 +45,6 @@ class Protection:
         self.ligands = self._ligand_bonds(raw)
         self.customary = {*self._amide_bonds(), *self._bonds_of_complex_ions(), *self._bonds_behind_contacts()}
 
-    def reason(self, bond: Bond) -> str | None:
-        """Why the bond cannot be cut, if it cannot."""
-        return self.always.get(bond) or self.delocalised.get(bond)
-
     def _is_donor(self, atom: int) -> bool:
         element = self._skeleton.elements[atom]
         return element in _LONE_PAIR_DONORS and self._skeleton.degree(atom) <= (2 if element in CHALCOGENS else 3)

@@ -7,7 +7,7 @@ from qcsupanova.structure.elements import TRANSITION_METALS, atom_label
 from qcsupanova.structure.lewis import Lewis
 from qcsupanova.structure.preparation.protonation import lacking_by_valence
 from qcsupanova.structure.readers.raw import RawStructure
-from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES, WATERS, residue_label
+from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES, WATERS
 from qcsupanova.structure.sites import Kind, find_sites
 
 _ALCOHOLS = ("OG", "OG1", "O2'", "O3'", "O5'")
@@ -40,9 +40,10 @@ def check_residue_hydrogens(raw: RawStructure, lewis: Lewis) -> None:
         lacking = [site for site in lacking if site.kind is not Kind.ANION]
     if sum(site.valences for site in lacking) > allowed:
         atom = lacking[0].atom
+        chain, number, kind = raw.residues[atom]
         raise InputError(
             f"{raw.name} has missing hydrogens, first at {raw.atom_names[atom]} of "
-            f"{residue_label(raw.residues[atom])}, {atom_label(raw.numbers, atom)}: use --add-hydrogens"
+            f"{' '.join(filter(None, (kind, chain, number)))}, {atom_label(raw.numbers, atom)}: use --add-hydrogens"
             + ("" if allowed else ", or for a radical or an ion give --charge and --multiplicity")
         )
 

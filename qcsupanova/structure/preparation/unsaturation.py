@@ -8,11 +8,10 @@ import numpy as np
 
 from qcsupanova.structure.elements import RADII_ANGSTROM, SYMBOLS
 from qcsupanova.structure.geometry import groups_of
+from qcsupanova.structure.protection import Bond
 from qcsupanova.structure.readers.raw import RawStructure
 from qcsupanova.structure.readers.residue_names import POLYMER_RESIDUES, WATERS, residue_indices
 from qcsupanova.structure.skeleton import Skeleton
-
-Bond = tuple[int, int]
 
 _ALIASES = {"OT1": "O", "OT2": "OXT", "OC1": "O", "OC2": "OXT", "O1": "O", "O2": "OXT", "CD": "CD1"}
 _ALIASES |= {"O1P": "OP1", "O2P": "OP2", "O3P": "OP3", "C5M": "C7"}

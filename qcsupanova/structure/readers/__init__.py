@@ -10,7 +10,7 @@ from typing import Any
 
 from qcsupanova.errors import InputError
 from qcsupanova.structure.readers.formats import reader_for
-from qcsupanova.structure.readers.qcschema import from_mapping, from_model
+from qcsupanova.structure.readers.qcschema import FIELDS, from_mapping
 from qcsupanova.structure.readers.raw import RawStructure, frame_notices
 from qcsupanova.structure.readers.smiles import from_rdkit, parse_smiles
 from qcsupanova.structure.readers.state_keys import in_fields
@@ -44,8 +44,8 @@ def _read(source: Any, frame: int) -> RawStructure:
         return replace(from_rdkit(source, "the RDKit molecule", frame), statements=tuple(fields))
     if isinstance(source, Mapping):
         raw = from_mapping(source, "the molecule")
-    elif hasattr(source, "symbols") and hasattr(source, "geometry"):
-        raw = from_model(source)
+    elif hasattr(source, "symbols") and hasattr(source, "geometry"):  # a Molecule of qcelemental or qcportal
+        raw = from_mapping({field: getattr(source, field, None) for field in FIELDS}, "the molecule")
     else:
         raise InputError(
             f"a {type(source).__name__} is no structure: give a file name, a SMILES string, "

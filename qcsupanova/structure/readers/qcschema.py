@@ -18,7 +18,7 @@ from qcsupanova.structure.readers.state_keys import in_fields
 from qcsupanova.structure.readers.text import Stream
 
 _AFTER_ENTRY = re.compile(r"\s*([,\]])")
-_FIELDS = (
+FIELDS = (
     *("name", "symbols", "geometry", "real", "connectivity", "molecular_charge", "molecular_multiplicity"),
     *("fragments", "fragment_charges", "fragment_multiplicities"),
 )
@@ -55,11 +55,6 @@ def _records(blocks: Iterator[str]) -> Iterator[Any]:
         yield record
     if text[position:].strip() or any(block.strip() for block in blocks):
         raise json.JSONDecodeError("Extra data", text, position)
-
-
-def from_model(molecule: object) -> RawStructure:
-    """Read a Molecule of qcelemental (either schema version) or of qcportal."""
-    return from_mapping({field: getattr(molecule, field, None) for field in _FIELDS}, "the molecule")
 
 
 def from_mapping(record: object, place: str) -> RawStructure:
@@ -101,7 +96,7 @@ def from_mapping(record: object, place: str) -> RawStructure:
         charge = sum(charges.values())
     if multiplicity is None and len(fragments) < 2:
         multiplicity = multiplicities.get(0)
-    others = ((key, value) for key, value in record.items() if key not in _FIELDS)
+    others = ((key, value) for key, value in record.items() if key not in FIELDS)
     statements = in_fields(pair for pair in others if isinstance(pair[1], int | float | str))
     return RawStructure(
         str(record.get("name") or place),

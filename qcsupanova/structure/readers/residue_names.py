@@ -38,7 +38,3 @@ def residue_indices(residues: Sequence[Residue], names: Sequence[str]) -> np.nda
             index, previous, first_name = index + 1, residue, name
         indices.append(index)
     return np.array(indices, dtype=int)
-
-
-def residue_label(residue: Residue) -> str:
-    return " ".join(filter(None, (residue.name, residue.chain, residue.number)))
