@@ -22,10 +22,6 @@ _WINDOW = 2.0  # the model may misplace an arrangement by this much
 _TRIES = 12
 
 
-def molecules_of(structure: Structure) -> np.ndarray:
-    return component_labels(len(structure.numbers), structure.bonds)
-
-
 def touching_pairs(numbers: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """The pairs of atoms that are near enough to hold on to each other."""
     angstrom, radii = coordinates / BOHR_PER_ANGSTROM, RADII_ANGSTROM[numbers]

@@ -38,7 +38,21 @@ class Worker(Guarded):
     def __init__(self, load_pyscf: bool) -> None:
         self.ready = False
         try:
-            self._start(load_pyscf)
+            self.connection, theirs = Pipe()
+            with theirs, ExitStack() as undo:
+                scratch = tempfile.mkdtemp(prefix="qcsupanova-", dir=scratch_folder())
+                undo.callback(os.rmdir, scratch)
+                path = [os.path.abspath(entry) for entry in sys.path]
+                one_thread = dict.fromkeys(_THREAD_VARIABLES, "1")
+                super().__init__(
+                    [sys.executable, "-c", _BOOTSTRAP, str(theirs.fileno()), str(load_pyscf), *path],
+                    undo.enter_context(tempfile.TemporaryFile()),
+                    scratch=scratch,
+                    stdout=subprocess.DEVNULL,
+                    env={**_BRIEF_SPINNING, **os.environ, **one_thread, "PYSCF_TMPDIR": scratch},
+                    pass_fds=[theirs.fileno()],
+                )
+                undo.pop_all()
         except OSError as error:
             raise CalculationError(
                 f"cannot start a worker ({error}); check the space in TMPDIR, or lower --workers"
@@ -65,23 +79,6 @@ class Worker(Guarded):
             return "its worker was killed, perhaps for lack of memory"
         ending = f"died ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}"
         return f"its worker {ending}: {last_words}" if last_words else f"its worker {ending}"
-
-    def _start(self, load_pyscf: bool) -> None:
-        self.connection, theirs = Pipe()
-        with theirs, ExitStack() as undo:
-            scratch = tempfile.mkdtemp(prefix="qcsupanova-", dir=scratch_folder())
-            undo.callback(os.rmdir, scratch)
-            path = [os.path.abspath(entry) for entry in sys.path]
-            one_thread = dict.fromkeys(_THREAD_VARIABLES, "1")
-            super().__init__(
-                [sys.executable, "-c", _BOOTSTRAP, str(theirs.fileno()), str(load_pyscf), *path],
-                undo.enter_context(tempfile.TemporaryFile()),
-                scratch=scratch,
-                stdout=subprocess.DEVNULL,
-                env={**_BRIEF_SPINNING, **os.environ, **one_thread, "PYSCF_TMPDIR": scratch},
-                pass_fds=[theirs.fileno()],
-            )
-            undo.pop_all()
 
 
 def scratch_folder() -> str:

@@ -5,7 +5,6 @@ After the header come the levels (`level`, `content`), and then the records (`ke
 
 from __future__ import annotations
 
-import io
 import json
 import os
 from collections.abc import Iterable, Iterator
@@ -94,22 +93,21 @@ def read_fixture(path: AnyPath, *, skip_damaged: bool = False) -> Iterator[tuple
     """Each calculation of a fixture, checked against its key, with its record."""
     levels: dict[str, Level] = {}
     version = None
-    with io.StringIO(read_text(path, "the export").rstrip()) as lines:
-        for number, line in enumerate(lines, start=1):
-            try:
-                entry = json.loads(line, parse_constant=_refuse_constant)
-                if number == 1:
-                    if (version := entry["version"]) != FORMAT_VERSION:
-                        break
-                elif "key" not in entry:
-                    levels[entry["level"]] = encoding.decode_level(entry["content"])
-                else:
-                    key = entry["key"]
-                    calculation = encoding.decode_calculation(entry["input"], levels[entry["level"]], key)
-                    yield calculation, encoding.decode_record(entry["result"], key)
-            except (KeyError, TypeError, ValueError) as error:
-                if number == 1 or not skip_damaged:
-                    raise InputError(f"{path}, line {number}, is damaged ({error}); export it again") from error
+    for number, line in enumerate(read_text(path, "the export").rstrip().split("\n"), start=1):
+        try:
+            entry = json.loads(line, parse_constant=_refuse_constant)
+            if number == 1:
+                if (version := entry["version"]) != FORMAT_VERSION:
+                    break
+            elif "key" not in entry:
+                levels[entry["level"]] = encoding.decode_level(entry["content"])
+            else:
+                key = entry["key"]
+                calculation = encoding.decode_calculation(entry["input"], levels[entry["level"]], key)
+                yield calculation, encoding.decode_record(entry["result"], key)
+        except (KeyError, TypeError, ValueError) as error:
+            if number == 1 or not skip_damaged:
+                raise InputError(f"{path}, line {number}, is damaged ({error}); export it again") from error
     if version != FORMAT_VERSION:
         raise InputError(f"{path} has format {version} and this qcsupanova reads {FORMAT_VERSION}; upgrade qcsupanova")
 

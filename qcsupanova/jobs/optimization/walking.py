@@ -15,7 +15,8 @@ from qcsupanova.jobs.optimization.descent import Descent
 from qcsupanova.jobs.optimization.growing_surface import GrowingSurface
 from qcsupanova.results.optimization import Frame, largest_force
 from qcsupanova.structure import Structure
-from qcsupanova.structure.docking import docked, molecules_of, touching_groups
+from qcsupanova.structure.docking import docked, touching_groups
+from qcsupanova.structure.geometry import component_labels
 
 _LEAST_GAIN = 5e-3  # bohr: a fall in energy counts if it exceeds the largest force allowed times this
 _BROUGHT_TOGETHER = "The molecules lay too far apart to feel each other, and were brought into contact."
@@ -47,7 +48,7 @@ class Walker:
         start = surface.job.expansion.system
         self._start = start.structure
         self._force = FITTED.optimize.force_share * goal.max_force
-        self._may_dock = start.embedded is None and molecules_of(start.structure).any()
+        self._may_dock = start.embedded is None and component_labels(len(self._start.numbers), self._start.bonds).any()
         self._descent: Descent | None = None
         self._steps = 0
         self._keep(start.structure.coordinates)

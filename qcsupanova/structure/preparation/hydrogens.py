@@ -36,6 +36,8 @@ def with_hydrogens(raw: RawStructure) -> RawStructure:
     new_bonds = np.column_stack([parents, np.arange(count, len(numbers))])
     notices = [f"{len(parents)} hydrogens were added {where}, unrelaxed, which gives {hill_formula(numbers.tolist())}."]
     notices += protonation.notices + _check_contacts(raw, coordinates, owners)
+    if (fragments := raw.fragments) is not None:
+        fragments = groups_of(fragment_by_lists(fragments, count, f"the fragments of {raw.name}")[owners])
 
     def extended(values: np.ndarray | None) -> np.ndarray | None:
         return None if values is None else np.concatenate([values, zeros])[order]
@@ -51,15 +53,10 @@ def with_hydrogens(raw: RawStructure) -> RawStructure:
         wedges=None,
         atom_names=names,
         residues=residues,
-        fragments=None if raw.fragments is None else _fragments(raw, owners),
+        fragments=fragments,
         fragment_multiplicities=None,
         notices=(*raw.notices, *notices),
     )
-
-
-def _fragments(raw: RawStructure, owners: np.ndarray) -> list[list[int]]:
-    fragment_of = fragment_by_lists(raw.fragments, len(raw.numbers), f"the fragments of {raw.name}")
-    return groups_of(fragment_of[owners])
 
 
 def _names(given: tuple[str, ...], residue_of: list[int], parents: list[int]) -> list[str]:

@@ -50,8 +50,11 @@ def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupat
         return None
     oo, vv = (factors.transformed(each, each, dtype) for each in (occupied, virtual))
     del factors
-    if least + ladder_bytes > room - stored:
-        _drop_integrals(mf)
+    if least + ladder_bytes > room - stored:  # the SCF's integrals make way
+        if hasattr(mf, "with_df"):
+            mf.with_df.reset()
+        mf._eri = None
+        forget_integrals()
     blocks = make_blocks(gaps, oo, ov, vv)
     ladder = Ladder(vv, blocks.ovvv, blocks.ovov, keep=least + ladder_bytes <= room)
     del oo, ov, vv
@@ -62,13 +65,6 @@ def coupled_cluster(mf: Any, frozen: int, method: str, tolerance: float, occupat
     if method == "ccsd(t)":
         energies[method] = energies["ccsd"] + triples_energy(blocks, amplitudes, threads)
     return Solved(energies, amplitude_diagnostics(amplitudes.singles, amplitudes.doubles))
-
-
-def _drop_integrals(mf: Any) -> None:
-    if hasattr(mf, "with_df"):
-        mf.with_df.reset()
-    mf._eri = None
-    forget_integrals()
 
 
 def _factors(mf: Any, tolerance: float) -> Factors:
