@@ -65,12 +65,13 @@ class Way:
 class Layers:
     """The layers of one potential, each known by its level, and what the ways share.
 
-    Work goes only to the `open` ones. Those in `wholes` are exact. The errors of `independent` ones add as squares,
-    and the others add up. Those `without_a_pair` rest on a model alone. `rows` weigh the systems: first for each
-    value, and then for each system alone.
+    Work goes only to the `open` ones, and a way says if it `may_open_another`. Those in `wholes` are exact, and those
+    `without_a_pair` rest on a model alone. The errors of `independent` ones add as squares, and the others add up.
+    `rows` weigh the systems: first for each value, and then for each system alone.
     """
 
     ideal: GrowingIdeal
+    may_open_another = False
 
     def __init__(self, potential: Potential, limits: Limits, model: Any, ways: Iterable[Callable[..., Way]]) -> None:
         self.potential, self.limits, self.model = potential, limits, model

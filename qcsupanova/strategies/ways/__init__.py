@@ -1,4 +1,7 @@
-"""The ways to compute a layer. A new one is a class in this folder and an entry in `WAYS`; the later wins a tie."""
+"""The ways to compute a layer. A new one is a class in this folder and an entry in `WAYS`.
+
+They make their offers in that order, and the later wins a tie.
+"""
 
 from qcsupanova.strategies.default import Way
 from qcsupanova.strategies.ways.assembled import Assembled
@@ -9,4 +12,4 @@ from qcsupanova.strategies.ways.other_levels import OtherLevels
 from qcsupanova.strategies.ways.surveyed import Surveyed
 from qcsupanova.strategies.ways.whole import Whole
 
-WAYS: list[type[Way]] = [Fragments, OtherLevels, Surveyed, Draft, Assembled, Whole, LargerBasis]
+WAYS: list[type[Way]] = [LargerBasis, Fragments, OtherLevels, Surveyed, Draft, Assembled, Whole]

@@ -97,13 +97,14 @@ class Fragments(Way):
         return price_of_going_on(spent + planned, max(spent + planned + FITTED.prices.margin * forecast, trend))
 
     def _aim(self, row: int) -> float:
-        """What the layers that are not open leave of the tolerance. If nothing, the sets need only match them."""
+        """What the layers that are not open leave of the tolerance. Until they leave enough, the sets need only match."""
         tolerance = self.layers.limits.tolerance
         others = [error for level, error in self.layers.errors(row).items() if level not in self.layers.open]
         if not tolerance or math.inf in others:
             return tolerance
-        taken = math.hypot(*others)
-        return math.sqrt(tolerance**2 - taken**2) if taken < tolerance else max(tolerance, *others)
+        if (taken := math.hypot(*others)) >= tolerance or self.layers.may_open_another:
+            return max([tolerance, *others])
+        return math.sqrt(tolerance**2 - taken**2)
 
     def _most_seconds(self) -> float:
         """A time limit may cut a batch short, so each is then a small share of the limit, or of the work so far."""

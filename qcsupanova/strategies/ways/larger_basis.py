@@ -49,7 +49,7 @@ class LargerBasis(Way):
     def offers(self) -> Iterator[Offer]:
         """For each method that has much of the basis's error, if that is too large."""
         layers, prices = self.layers, self.layers.model.prices
-        self.needs_more_time = self.has_no_larger_basis = False
+        self.needs_more_time = self.has_no_larger_basis = layers.may_open_another = False
         if not self._rungs or self._reached != self._rungs:
             return
         together = layers.worst(self._limits)
@@ -66,6 +66,7 @@ class LargerBasis(Way):
             if not prices.is_in_time(seconds):
                 self.needs_more_time = not prices.only_held
                 continue
+            layers.may_open_another = True
             # Until the sets are good enough to judge the basis by, a larger one is the last resort.
             is_judged = layers.worst(layers.open) < max(error, layers.limits.tolerance)
             if is_judged or not prices.only_held:
