@@ -97,7 +97,7 @@ class Fragments(Way):
         return price_of_going_on(spent + planned, max(spent + planned + FITTED.prices.margin * forecast, trend))
 
     def _aim(self, row: int) -> float:
-        """What the layers that are not open leave of the tolerance. Until they leave enough, the sets need only match."""
+        """What the closed layers leave of the tolerance. Until that is enough, the sets need only match them."""
         tolerance = self.layers.limits.tolerance
         others = [error for level, error in self.layers.errors(row).items() if level not in self.layers.open]
         if not tolerance or math.inf in others:
