@@ -45,4 +45,4 @@ class BasisError:
         # This falls off half as fast, since CCSD's correction turns round near triple zeta.
         error += fitted.with_mp2 * fitted.decay ** (rung / 2) * abs(triple - double)
         old = sums.by_method(row, (1, rung), (1, rung - 1))[2:] if rung else new
-        return error + fitted.first_step * abs(sum(new) - sum(old))
+        return error + fitted.step_beyond_mp2 * abs(sum(new) - sum(old))

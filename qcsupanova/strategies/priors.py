@@ -83,7 +83,7 @@ class ChemicalPriors:
             own = max([own, *self._modelled_sizes(element, pieces, subsets, share)])
             if on_gradient and len(fragments) == pieces > 2:
                 # A set with a gap can be small, and yet keep waiting the one that fills it.
-                waiting = fitted.three_body_dispersion * max(subsets.values(), default=0.0)
+                waiting = fitted.polarisation**2 * max(subsets.values(), default=0.0)
         if "draft" in self._changes(level):
             # A draft is polarised already, so nothing waits, and the terms of separate pieces take either sign.
             return Prior(own, 0.0, tail / 2 if pieces > 1 else tail)
@@ -132,7 +132,7 @@ class ChemicalPriors:
         sizes = self.pair_sizes(element.system, element.level)
         if len(fragments) == pieces == 3:  # the pairs can be small by accident, as where MP2 happens to be right
             middle = sorted(sizes[pair] for pair in combinations(fragments, 2))[1]
-            guesses.append(share * fitted.three_body_dispersion * middle)
+            guesses.append(share * fitted.polarisation**2 * middle)  # dispersion, an order beyond polarisation
         for subset, norm in subsets.items():
             if self._count_pieces(element._replace(fragments=subset)) > pieces:
                 guesses.append(fitted.next_order * norm)
