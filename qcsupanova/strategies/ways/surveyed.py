@@ -109,8 +109,9 @@ class Surveyed(Way):
             return FITTED.seconds.overhead
         error = FITTED.survey.first_error * len(potential.grids[0].top.fragments)
         base = 0.0
-        if is_on_a_base:  # which leaves only the correlation to the survey
-            error, base = FITTED.shares.correlation * error, model.of(potential).prices.of_whole(levels.bottom)
+        if is_on_a_base:  # that takes off only the SCF's higher orders, since the pairs left out are mostly dispersion
+            error *= 1 - FITTED.errors.next_order
+            base = model.of(potential).prices.of_whole(levels.bottom)
         # Ever larger sets have to join, so the time grows somewhat faster than the error falls.
         batches = FITTED.prices.margin * (error / model.tolerance) ** 1.5
         return base + survey.spent[1] * max(batches, 1 / NEGLIGIBLE)
@@ -123,7 +124,12 @@ class Surveyed(Way):
         levels, prices = potential.levels, self._model.of(potential).prices
         chain = [level for level in levels if not is_assembled(levels[level].lead)]
         limits = replace(self._model.limits, tolerance=self._model.tolerance)
-        return Survey(self._coupling.row, chain, prices.to_compute, limits, drafted=levels.drafted)
+
+        def seconds(element: Element) -> float:
+            """A set's SCF comes with its correlation, and is not paid for twice."""
+            return prices.to_compute(element) if element.level in chain else 0.0
+
+        return Survey(self._coupling.row, chain, seconds, limits, drafted=levels.drafted)
 
     def _embedded(self, potential: Combination) -> tuple[Combination, list[str]]:
         """With the notice that the charges did not settle, if so."""
