@@ -9,13 +9,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 from qcsupanova.adaptive.growth import Limits, Step, Strategy, Widen
 from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.adaptive.potential import Potential
-from qcsupanova.posets import Element, Steps
+from qcsupanova.posets import Element, Steps, chains
 
 
 class Offer(NamedTuple):
@@ -76,7 +75,7 @@ class Layers:
     def __init__(self, potential: Potential, limits: Limits, model: Any, ways: Iterable[Callable[..., Way]]) -> None:
         self.potential, self.limits, self.model = potential, limits, model
         self.top = potential.grids[0].top.level
-        self.open, self.wholes, self.independent = self.below(self.top), set[Steps](), set[Steps]()
+        self.open, self.wholes, self.independent = set(chains.order_ideal([self.top])), set[Steps](), set[Steps]()
         self.without_a_pair: frozenset[Steps] = frozenset()
         count = len(potential.grids)
         alone = [[int(other == system) for other in range(count)] for system in range(count) if count > 1]
@@ -84,17 +83,13 @@ class Layers:
         self.values = range(len(potential.weights))
         self.ways = [way(self) for way in ways]
 
-    @staticmethod
-    def below(level: Steps) -> set[Steps]:
-        return set(product(*(range(step + 1) for step in level)))
-
     @property
     def unfinished(self) -> frozenset[Steps]:
         return frozenset(self.open - self.wholes)
 
     def observe(self, ideal: GrowingIdeal, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         self.ideal, self._errors = ideal, dict[int, Mapping[Steps, float]]()
-        self.wholes = {level for base in ideal.base for whole in base for level in self.below(whole.level)}
+        self.wholes = set(chains.order_ideal(whole.level for base in ideal.base for whole in base))
         for way in self.ways:
             way.observe(added, bordering)
 

@@ -20,7 +20,7 @@ from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.fitted import ASSUMED_CORES, ASSUMED_GIBIBYTES, FITTED, NEGLIGIBLE
 from qcsupanova.levels.grid import LevelGrid
-from qcsupanova.posets import Element, Steps
+from qcsupanova.posets import Element, Steps, chains
 from qcsupanova.quantities.counterpoise import MOST_VMFC_FRAGMENTS
 from qcsupanova.strategies.priors import ChemicalPriors
 from qcsupanova.subproblems.cost import abstract_cost
@@ -53,7 +53,7 @@ def demand_of(
 def _new_levels(levels: LevelGrid, point: Steps, known: frozenset[Steps] | None) -> set[Level]:
     """A record also answers the lower methods in its basis."""
     if known is None:
-        known = frozenset(each for each in levels if each != point and all(map(int.__le__, each, point)))
+        known = frozenset(each for each in levels if each != point and chains.leq(each, point))
     own, others = ({level for each in points for level, _ in levels[each].weighted} for points in ([point], known))
     return own - others - {lower for level in own | others for lower in lower_levels(level)}
 

@@ -70,8 +70,8 @@ class Fragments(Way):
                 is_needed = True
                 self._predictions[row].choose(aim, self._most_seconds(), self._batch, later)
         self._batch |= self._first_sets
+        is_stuck = is_needed and not self._batch
         for level in sorted(layers.unfinished):
-            is_stuck = is_needed and not self._batch
             if is_stuck and layers.worst([level]) >= layers.limits.tolerance / len(layers.unfinished):
                 yield Offer(self, frozenset([level]), math.inf)
             else:

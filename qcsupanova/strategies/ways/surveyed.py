@@ -123,13 +123,12 @@ class Surveyed(Way):
     def _survey_of(self, potential: Combination) -> Survey:
         levels, prices = potential.levels, self._model.of(potential).prices
         chain = [level for level in levels if not is_assembled(levels[level].lead)]
-        limits = replace(self._model.limits, tolerance=self._model.tolerance)
 
         def seconds(element: Element) -> float:
             """A set's SCF comes with its correlation, and is not paid for twice."""
             return prices.to_compute(element) if element.level in chain else 0.0
 
-        return Survey(self._coupling.row, chain, seconds, limits, drafted=levels.drafted)
+        return Survey(self._coupling.row, chain, seconds, self._model.limits, drafted=levels.drafted)
 
     def _embedded(self, potential: Combination) -> tuple[Combination, list[str]]:
         """With the notice that the charges did not settle, if so."""
