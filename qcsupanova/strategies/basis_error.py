@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
 from qcsupanova.expansion.layer_sums import LayerSums
 from qcsupanova.fitted import FITTED
@@ -39,14 +40,15 @@ class BasisError:
 
     def _of_the_correction(self, row: Sequence[float]) -> float:
         fitted, sums, (_, rung) = FITTED.basis, self._sums, self._rungs
-        new = sums.by_method(row, (1, rung), (1, rung))[2:]
         triple, double = (sums.by_method(row, (0, 1), (0, step))[1] for step in (1, 0))
-        error = fitted.beyond_mp2 * fitted.decay**rung * sum(map(abs, new))
         # This falls off half as fast, since CCSD's correction turns round near triple zeta.
-        error += fitted.with_mp2 * fitted.decay ** (rung / 2) * abs(triple - double)
-        old = sums.by_method(row, (1, rung), (1, rung - 1))[2:] if rung else new
-        steps = [a - b for a, b in zip(new, old, strict=True)]
+        error, steps = fitted.with_mp2 * fitted.decay ** (rung / 2) * abs(triple - double), [0.0]
+        # Each method's correction on each rung. One that lags repeats its value, and is judged by its own rung.
+        for values in zip(*(sums.by_method(row, (1, rung), (1, step))[2:] for step in range(rung + 1)), strict=True):
+            *lower, last = (value for value, _ in groupby(values))
+            error += fitted.beyond_mp2 * fitted.decay ** len(lower) * abs(last)
+            if lower:  # later extrapolations are better
+                steps.append((last - lower[-1]) / len(lower) ** 2)
         # Those of CCSD and (T) mostly cancel, but their errors only in part.
-        # A large step has many parts, whose errors take either sign, and later extrapolations are better.
-        step = max(map(abs, [sum(steps), *steps]))
-        return error + math.sqrt(fitted.step_beyond_mp2 * step) / max(1, rung)
+        # A large step has many parts, whose errors take either sign.
+        return error + math.sqrt(fitted.step_beyond_mp2 * max(map(abs, [sum(steps), *steps])))

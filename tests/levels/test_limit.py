@@ -8,6 +8,7 @@ import qcsupanova
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solution import solve
 from tests.levels.test_ladder import levels_of
+from workflows.common import KCAL_PER_MOL
 
 AT_THE_LIMIT = {"method": "ccsd(t)", "basis": "cbs"}
 LITHIUM = "[Li] -> [Li+]"
@@ -38,6 +39,14 @@ def test_a_radicals_terms_are_plain_pyscfs_on_rohf(here):
     (term,) = (each for each in found.terms if (each.method, each.basis) == ("hf", "polar-cc-pvtz"))
     assert "ROHF for open shells" in str(found) and rohf - uhf > 1e-3
     assert term.energy == pytest.approx(rohf, abs=1e-5)
+
+
+@pytest.mark.stored
+def test_triples_that_lag_keep_their_error(here):
+    """GSCDB138 has the electron affinity of sulphur. QZ hardly moves it, but (T) is still that of TZ."""
+    found = qcsupanova.reaction("[S-] -> [S]", **AT_THE_LIMIT, tol="1kcal/mol", **here)
+    assert found.converged and any("(T) from" in layer.name for layer in found.layers)
+    assert abs(found.value - 48.21 * KCAL_PER_MOL) < found.error_estimate
 
 
 def test_a_closed_shell_is_computed_once_whatever_it_reacts_with(tmp_path):
