@@ -55,7 +55,8 @@ def _solved(molecule, method):
     assert solver.converged
     if method == "hf":
         return solver.e_tot
-    return {"mp2": mp.MP2, "ccsd": cc.CCSD}[method](solver).run(conv_tol=1e-10).e_tot
+    correlated = (mp.MP2 if method == "mp2" else cc.CCSD)(solver).run(conv_tol=1e-10)
+    return correlated.e_tot + (correlated.ccsd_t() if method == "ccsd(t)" else 0.0)
 
 
 def plain_hf(molecule, basis):

@@ -19,9 +19,10 @@ from qcsupanova.compute.cache.writer import BackgroundWriter
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.command import command_deadline
 from qcsupanova.compute.doubtful import is_doubtful
-from qcsupanova.compute.level import revised
+from qcsupanova.compute.level import Level, revised
 from qcsupanova.compute.record import UNSTABLE_SCF, Record
 from qcsupanova.compute.reliability import instability_notices
+from qcsupanova.compute.sampled import stand_ins
 from qcsupanova.compute.time_needed import out_of_time
 from qcsupanova.errors import CalculationError, CalculationsPending, InputError, OutOfTime, RecordMissing
 
@@ -192,9 +193,13 @@ class Engine(AbstractContextManager["Engine"]):
                 del found[each.key]
                 self._asked_again[each.key] = each.replace(level=revised(each.level))
         # An export may hold the revised record alone.
-        second_keys = {each.key: each.key_at(revised(each.level)) for each in new if each.key not in found}
-        second = self._cache.look_up([*second_keys.values()])
-        found |= {key: second[other] for key, other in second_keys.items() if other in second}
+        other_keys = {
+            each: [each.key_at(level) for level in _other_levels(each.level)] for each in new if each.key not in found
+        }
+        others = self._cache.look_up([key for keys in other_keys.values() for key in keys])
+        for each, keys in other_keys.items():
+            if sound := [others[key] for key in keys if key in others and not is_doubtful(each, others[key])]:
+                found[each.key] = sound[0]
         self.reused += sum(record.key not in self._computed for record in found.values())
         self._answers.update(found)
         return [each for each in new if each.key not in found]
@@ -252,6 +257,13 @@ class Engine(AbstractContextManager["Engine"]):
         return CalculationError(
             f"{first} failed: {failure.cause}; {saved}{others}, and all that finished is in the cache"
         )
+
+
+def _other_levels(level: Level) -> Iterator[Level]:
+    """Those whose records serve as well."""
+    yield revised(level)
+    for each in stand_ins(level):
+        yield from (each, revised(each))
 
 
 def _save_failure(folder: Path, calculation: Calculation, failure: Failure) -> None:

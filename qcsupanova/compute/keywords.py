@@ -23,7 +23,7 @@ SECOND_REVISION = 2
 RESTRICTED_IF_OPEN = "restricted-if-open"
 """A `reference` that stays out of a closed shell's key, which is then the same whatever it reacts with."""
 
-ROUGH_KEYWORDS = {"fno_threshold", "single_precision", "scf_residual"}
+ROUGH_KEYWORDS = {"fno_threshold", "single_precision", "scf_residual", "cc_error"}
 """They make the energy jump a little from one geometry to the next, so it cannot be differentiated."""
 
 
@@ -78,6 +78,7 @@ _KEYWORDS = {
     "cc_convergence": _Keyword(_THRESHOLD, 1e-8, written_out=True),
     "cc_kernel": _Keyword(one_of("own", "pyscf"), "own"),
     "fno_threshold": _Keyword(checked(finite(ge=0, le=1e-2), "an occupation from 0 to 0.01, such as 1e-5"), 0.0),
+    "cc_error": _Keyword(checked(finite(ge=0, le=1e-3), "a standard error in hartree from 0 to 1e-3"), 0.0),
     "density_fit": _Keyword(switch, False),
     "auxiliary_basis": _Keyword(_name_or_file),
     "single_precision": _Keyword(switch, False),
@@ -119,8 +120,9 @@ def canonical_keywords(method: str, parsed: Mapping[str, Any]) -> dict[str, Any]
         raise InputError("Keyword auxiliary_basis has no effect without density fitting; add --density-fit.")
     if parsed.get("single_precision") and not parsed.get("density_fit"):
         raise InputError("Keyword single_precision has no effect without density fitting; add --density-fit.")
-    if parsed.get("fno_threshold") and parsed.get("cc_kernel") == "pyscf":
-        raise InputError("Keyword fno_threshold needs our own kernel; drop it or --keyword cc_kernel=pyscf.")
+    for name in ("fno_threshold", "cc_error"):
+        if parsed.get(name) and parsed.get("cc_kernel") == "pyscf":
+            raise InputError(f"Keyword {name} needs our own kernel; drop it or --keyword cc_kernel=pyscf.")
     if "solvent_model" in parsed and "solvent" not in parsed:
         raise InputError("Keyword solvent_model has no effect without a solvent; add --keyword solvent=NAME.")
     info = method_info(method)
@@ -128,6 +130,7 @@ def canonical_keywords(method: str, parsed: Mapping[str, Any]) -> dict[str, Any]
         "cc_convergence": info.family in ("cc", "fci"),
         "cc_kernel": info.family == "cc" and info.excitations == 2,
         "fno_threshold": info.family == "cc" and info.excitations == 2,
+        "cc_error": info.family == "cc" and info.excitations == 2,
         "frozen_core": info.family != "scf",
         "scf_residual": info.family == "scf",
         "subsystems_text": info.family == "scf" and "scf_residual" in parsed,

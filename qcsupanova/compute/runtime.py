@@ -19,6 +19,7 @@ from qcsupanova.compute.keywords import is_restricted
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
+from qcsupanova.compute.sampled import asked_error
 from qcsupanova.compute.sizes import Sizes
 from qcsupanova.fitted import ASSUMED_GIBIBYTES, FITTED
 
@@ -41,6 +42,7 @@ _LONGEST = 1e100
 _SPINS = 2
 _BYTES_FOR_AN_AMPLITUDE = 100  # with the copies that speed up convergence
 _USUAL_OCCUPATION = 1e-5
+_LARGE = 5e11  # operations of (T), whose exact sum then takes a few seconds
 # Pairs of basis functions that are stored, over the square of their number: usually, and at the least.
 _OVERLAPPING, SURELY_OVERLAPPING = 0.3, 0.1
 
@@ -111,6 +113,11 @@ def has_analytic_gradient(level: Level, open_shell: bool = False) -> bool:
 def most_natural_virtuals(active: float, occupation: float) -> float:
     """How many lie above an `occupation`, however large the basis. Occupations fall with the cube of their count."""
     return FITTED.seconds.natural_orbitals * active * (_USUAL_OCCUPATION / occupation) ** (1 / 3)
+
+
+def is_large_for_the_kernel(active: float, virtual: float, *, open_shell: bool) -> bool:
+    """Whether CCSD starts from a smaller space, and whether the calculation makes use of a `cc_error`."""
+    return (3 if open_shell else 1) * 2 * (active * virtual) ** 3 * (active + virtual) >= _LARGE
 
 
 def kernel_bytes(
@@ -210,13 +217,16 @@ def _our_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:
     if "fno_threshold" in level.keywords and active * virtual:
         most = most_natural_virtuals(active, level.keywords["fno_threshold"])
         most_kept, virtual = min(virtual, most), 1 / math.hypot(1 / virtual, 1 / most)
-    integrals = size.fitting * virtual**4 / 2
+    integrals, triples, share = size.fitting * virtual**4 / 2, _perturbative(level, active, virtual), 1.0
+    if asked_error(level) and is_large_for_the_kernel(active, virtual, open_shell=open_shell):
+        drawn = (fitted.scatter_of_triples * active / asked_error(level)) ** 2 / (virtual**3 / 6)
+        triples, share = triples * min(1.0, drawn / math.sqrt(1 + fitted.large_triples * drawn)), fitted.few_iterations
     if sum(kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell)) > ASSUMED_GIBIBYTES / 2 * 2**30:
-        integrals *= fitted.iterations  # those over four virtual orbitals cannot be kept
-    operations = _iterative(active, virtual, 2) + _perturbative(level, active, virtual)
+        integrals *= share * fitted.iterations  # those over four virtual orbitals cannot be kept
+    operations = share * _iterative(active, virtual, 2) + triples
     spin_cases = 3 if open_shell else 1  # they share the integrals
     seconds = fitted.flop * integrals + spin_cases * (
-        fitted.flop * operations + fitted.amplitude * (active * virtual) ** 2
+        fitted.flop * operations + share * fitted.amplitude * (active * virtual) ** 2
     )
     return Demand(seconds, kernel_bytes(active, most_kept, size.fitting, 1, 4, open_shell)[0] / 2**30)
 

@@ -17,6 +17,7 @@ from qcsupanova.compute import harness
 from qcsupanova.compute.assembled import converged, is_assembled
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level, for_shell
 from qcsupanova.compute.record import Record
+from qcsupanova.compute.sampled import TRIPLES_ERROR, asked_error, with_error
 from qcsupanova.errors import OutOfTime
 from qcsupanova.expansion import breakdown
 from qcsupanova.expansion.evaluator import Evaluator
@@ -171,6 +172,8 @@ def _setups(cutter: Cutter, records: Mapping[Subproblem, Record]) -> tuple[Setup
         level = for_shell(subproblem.level, multiplicity)
         if is_assembled(level) and not cutter.assembles(subproblem):
             level = converged(level)
+        if asked_error(level) and not record.energies.get(TRIPLES_ERROR):
+            level = with_error(level, 0.0)
         elements[level, multiplicity > 1].update(numbers)
         # The record's count of electrons gives an ECP away, so that other runs need not import PySCF to ask.
         alpha_electrons = (sum(numbers) - charge + multiplicity - 1) // 2

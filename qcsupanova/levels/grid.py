@@ -21,6 +21,7 @@ from qcsupanova.options.table import LevelOptions
 from qcsupanova.options.values import LAYER_EXTENTS
 from qcsupanova.posets.chains import Steps, with_step
 
+_NICKNAMES = {"scf_residual": "assembled", "cc_error": "sampled"}
 _LOWER_LEVEL = "for a lower level beneath it, give --layer mp2/6-31g --layer {}"
 
 
@@ -255,7 +256,7 @@ def _grid_level(own: Settings, shared_program: str, shared_keywords: Settings) -
     words = ["/".join(filter(None, (method, basis)))]
     if program != PYSCF_PROGRAM:
         words.append(f"program={program}")
-    nickname = "draft" if extra == DRAFT else "assembled" if "scf_residual" in extra else None
+    nickname = "draft" if extra == DRAFT else next((_NICKNAMES[name] for name in extra if name in _NICKNAMES), None)
     words += [nickname] if nickname else [f"{name}={value}".lower() for name, value in extra.items()]
     words += [f"{name}={value}".lower() for name, value in implied.items() if name not in keywords]
     if program == PYSCF_PROGRAM and not recipe:

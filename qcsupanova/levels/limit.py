@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import Enum
+from functools import partial
 from itertools import product
 
 from qcsupanova.compute.functional_names import own_basis
 from qcsupanova.compute.keywords import RESTRICTED_IF_OPEN, parse_keywords
 from qcsupanova.compute.methods import method_info
+from qcsupanova.compute.sampled import SCALE
 from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.ladder import Ladder, Rung
@@ -47,6 +49,7 @@ class LadderToTheLimit(Ladder):
     """Correlation-consistent bases for all these `structures`.
 
     Coupled cluster stands on ROHF if it `may_be_restricted`, as that keeps the state and spoils no step of MP2.
+    It is allowed a `cc_error`, unless the `keywords` settle that.
     """
 
     def __init__(
@@ -58,8 +61,12 @@ class LadderToTheLimit(Ladder):
         *,
         may_be_restricted: bool = True,
         added: Sequence[str] = (),
+        cc_error: float = 0.0,
     ) -> None:
-        self._asked, self._added = (method, keywords, structures), added
+        self._another = partial(
+            LadderToTheLimit, method, keywords, structures, may_be_restricted=may_be_restricted, added=added
+        )
+        self._precision = precision
         method, implied, notices = read_method(method)
         given, family = {**implied, **parse_keywords(keywords)}, method_info(method).family
         _refuse_what_the_limit_chooses(method, given)
@@ -69,6 +76,10 @@ class LadderToTheLimit(Ladder):
             chosen = {name: value for name, value in chosen.items() if name != "single_precision"}
         if may_be_restricted and family == "cc" and any(each.multiplicity > 1 for each in structures):
             chosen = {**chosen, "reference": RESTRICTED_IF_OPEN}
+        may_err = precision.value and method in ("ccsd", "ccsd(t)") and not given.keys() & {"cc_error", "cc_kernel"}
+        self.cc_error = cc_error if may_err else 0.0
+        if self.cc_error:
+            chosen = {**chosen, "cc_error": cc_error}
         truncates = precision.value and not given.keys() & {"fno_threshold", "cc_kernel"}
         prefix = basis_prefix(structures)
         rungs = [
@@ -88,9 +99,12 @@ class LadderToTheLimit(Ladder):
         self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.weighted))
 
     def siblings(self) -> Iterator[Ladder]:
-        """Those that a run of the same target may have climbed."""
+        """Those that a run of the same target may have climbed. The loosest sample finds the records of any other."""
         for precision, restricted in product(Precision, (True, False)):
-            yield LadderToTheLimit(*self._asked, precision, may_be_restricted=restricted, added=self._added)
+            yield self._another(precision, may_be_restricted=restricted, cc_error=SCALE[0])
+
+    def with_cc_error(self, error: float) -> Ladder:
+        return self._another(self._precision, cc_error=error)
 
     def _truncate_triple_zeta(self, occupation: float) -> None:
         """Double zeta stays as it is on the rung below, so that it is computed once."""

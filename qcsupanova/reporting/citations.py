@@ -49,6 +49,7 @@ _WORKS = {
     AUTOAUX: "G. L. Stoychev, A. A. Auer and F. Neese, J. Chem. Theory Comput. 13, 554 (2017), "
     "doi:10.1021/acs.jctc.6b01041.",
     "fno": "A. E. DePrince III and C. D. Sherrill, J. Chem. Theory Comput. 9, 293 (2013), doi:10.1021/ct300780u.",
+    "sampled": "Y. Damour, A. Gallo and A. Scemama, arXiv:2405.16962 (2024).",
     "x2c": "L. Cheng and J. Gauss, J. Chem. Phys. 135, 084114 (2011), doi:10.1063/1.3624397.",
     "C-PCM": "V. Barone and M. Cossi, J. Phys. Chem. A 102, 1995 (1998), doi:10.1021/jp9716997.",
     "IEF-PCM": "E. Cancès, B. Mennucci and J. Tomasi, J. Chem. Phys. 107, 3032 (1997), doi:10.1063/1.474659.",

@@ -19,6 +19,7 @@ from qcsupanova.results.answer import Result
 from qcsupanova.results.data import Setup
 from qcsupanova.results.level_words import (
     has_natural_orbitals,
+    has_sampled_triples,
     is_correlated,
     listed,
     reference,
@@ -43,7 +44,8 @@ def theory(sums: Sequence[Result], sources: Bibliography) -> Iterator[str]:
     is_known = all(each.setups for each in sums)  # else the saved file does not tell all that its terms used
     if is_known:
         yield from (_references(setups, sources), *_core(setups), *_relativity(setups, sources))
-    yield from (*_fitting(setups, sources, name_the_sets=is_known), *_solvents(setups, sources), *_grids(setups))
+    yield from (*_fitting(setups, sources, name_the_sets=is_known), *_sampling(setups, sources))
+    yield from (*_solvents(setups, sources), *_grids(setups))
 
 
 def typeset(level: str) -> str:
@@ -192,6 +194,14 @@ def _fitting(setups: Sequence[Setup], sources: Bibliography, *, name_the_sets: b
             f"Coupled cluster used frozen natural orbitals{sources.cite('fno')}"
             f"{_where(coupled, has_natural_orbitals)}, down to an occupation of "
             f"{' or '.join(f'{each:g}' for each in cuts)}, with the rest at MP2."
+        )
+
+
+def _sampling(setups: Sequence[Setup], sources: Bibliography) -> Iterator[str]:
+    if sampled := [each.keywords["cc_error"] for each in setups if has_sampled_triples(each)]:
+        yield (
+            f"In the larger calculations, (T) was estimated from a random sample of triples of virtual orbitals"
+            f"{sources.cite('sampled')}, to a standard error of at most {max(sampled):g} hartree each."
         )
 
 

@@ -10,7 +10,7 @@ from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.results.data import ResultData, Setup
 from qcsupanova.structure.elements import NUMBER_OF, SYMBOLS
 
-_ORDER = ("program", "core", "fitting", "virtuals", "reference", "relativity", "functions", "solvent")
+_ORDER = ("program", "core", "fitting", "virtuals", "triples", "reference", "relativity", "functions", "solvent")
 
 
 def level_line(sums: Sequence[ResultData]) -> str:
@@ -65,6 +65,10 @@ def has_natural_orbitals(setup: Setup) -> bool:
     return bool(not setup.program and setup.keywords.get("fno_threshold"))
 
 
+def has_sampled_triples(setup: Setup) -> bool:
+    return bool(not setup.program and setup.method == "ccsd(t)" and setup.keywords.get("cc_error"))
+
+
 def reference(setup: Setup) -> str:
     """The kind of SCF, such as RHF, UHF or ROKS."""
     spin = "R"
@@ -107,6 +111,8 @@ def _traits(setup: Setup) -> dict[str, str]:
     traits["fitting"] = "density fitting" if keywords.get("density_fit") else ""
     if has_natural_orbitals(setup):
         traits["virtuals"] = "frozen natural orbitals"
+    if has_sampled_triples(setup):
+        traits["triples"] = "sampled triples"
     if setup.open_shell:
         traits["reference"] = f"{reference(setup)} for open shells"
     traits["relativity"] = "X2C" if keywords.get("relativity") else ""

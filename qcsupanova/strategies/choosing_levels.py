@@ -11,6 +11,7 @@ from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import MOST_FUNCTIONS_IN_MEMORY, guessed_sizes, has_analytic_gradient
+from qcsupanova.compute.sampled import error_for
 from qcsupanova.errors import InputError
 from qcsupanova.fitted import FITTED
 from qcsupanova.levels.grid import LevelGrid, level_grid
@@ -117,8 +118,14 @@ def _to_the_limit(options: Options, purpose: Purpose, ours: bool) -> Ladder:
     structures = [system.structure for system in purpose.systems]
     precision = precision_for(0.0 if purpose.smooth else options.growth.tolerance, structures)
     keywords = _shared_keywords(asked)
-    return LadderToTheLimit(  # ROHF has no analytic gradient beyond the SCF
-        asked.method[0], keywords, structures, precision, may_be_restricted=not purpose.smooth, added=asked.add
+    return LadderToTheLimit(
+        asked.method[0],
+        keywords,
+        structures,
+        precision,
+        may_be_restricted=not purpose.smooth,  # ROHF has no analytic gradient beyond the SCF
+        added=asked.add,
+        cc_error=error_for(options.growth.tolerance),
     )
 
 

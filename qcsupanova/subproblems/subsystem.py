@@ -11,6 +11,7 @@ import numpy as np
 from qcsupanova.compute.assembled import Subsystem, converged, is_assembled, with_subsystems
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level, keyed_level
+from qcsupanova.compute.sampled import asked_error, for_a_part
 from qcsupanova.posets import EMPTY, Subset
 from qcsupanova.structure import System, covalent_radii, ground_state_multiplicity, symbol
 from qcsupanova.subproblems.density_sets import density_coefficients
@@ -144,13 +145,19 @@ class Cutter:
             numbers,
             geometry,
             *self._state(fragments),
-            level=keyed_level(level, numbers, bool(ghosts), driver),
+            level=keyed_level(self.sampled(level, fragments), numbers, bool(ghosts), driver),
             driver=driver,
             real=[owner in fragments for owner in self.system.fragment_of[owners].tolist()] if ghosts else None,
             point_charges=point_charges,
             properties=properties,
             label=_Label(fragments, ghosts, atoms),
         )
+
+    def sampled(self, level: Level, fragments: Subset) -> Level:
+        """The level with the standard error that these fragments may have."""
+        if not asked_error(level):
+            return level
+        return for_a_part(level, sum(self.numbers(fragments)) / int(self.system.structure.numbers.sum()))
 
     def assembles(self, subproblem: Subproblem) -> bool:
         """Whether an assembled level is taken at its word. Small sets are converged, so that their terms are sharp."""

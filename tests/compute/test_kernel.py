@@ -9,7 +9,7 @@ from qcengine.exceptions import InputError
 
 from qcsupanova.compute import runtime
 from qcsupanova.compute.harness import correlation, kernel, meanfield
-from qcsupanova.compute.harness.kernel import ccsd, cholesky, ladder, triples
+from qcsupanova.compute.harness.kernel import ccsd, cholesky, ladder, space, triples
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solution import solve
 from qcsupanova.compute.level import make_level
@@ -73,7 +73,7 @@ def test_a_tight_threshold_runs_in_double_precision(fitted):
 def test_threads_slabs_and_a_ladder_that_is_made_anew_change_nothing(monkeypatch):
     monkeypatch.setattr(ladder, "_ROWS_IN_A_PANEL", 20)
     monkeypatch.setattr(triples, "_BYTES_IN_A_SLAB", 3000)
-    monkeypatch.setattr(kernel, "kernel_bytes", lambda *_: (0, 1e15))
+    monkeypatch.setattr(space, "kernel_bytes", lambda *_: (0, 1e15))
     assert ours("complex", True, config={"ncores": 2}) == pytest.approx(reference("complex", True), abs=3e-7)
 
 
@@ -89,9 +89,9 @@ def test_cholesky_factors_give_every_integral(stored, cartesian, monkeypatch):
 
 @pytest.mark.parametrize("obstacle", ["keyword", "memory", "divergence"])
 def test_pyscfs_solver_serves_when_asked_or_needed(obstacle, monkeypatch):
-    monkeypatch.delattr(kernel, "triples_energy")
+    monkeypatch.delattr(kernel, "perturbative_triples")
     if obstacle == "memory":
-        monkeypatch.setattr(kernel, "kernel_bytes", lambda *_: (1e15, 0))
+        monkeypatch.setattr(space, "kernel_bytes", lambda *_: (1e15, 0))
     if obstacle == "divergence":
         monkeypatch.setattr(ccsd, "_MOST_ITERATIONS", 2)
     found = ours("ghosted", False, **({"cc_kernel": "pyscf"} if obstacle == "keyword" else {}))
@@ -157,7 +157,7 @@ def test_a_run_plans_for_all_the_natural_orbitals_that_are_kept(occupation, monk
     def noting(name):
         return lambda occupied, virtual, *rest: counts.update({name: virtual}) or kernel_bytes(occupied, virtual, *rest)
 
-    monkeypatch.setattr(kernel, "kernel_bytes", noting("kept"))
+    monkeypatch.setattr(space, "kernel_bytes", noting("kept"))
     monkeypatch.setattr(runtime, "kernel_bytes", noting("planned"))
     monkeypatch.setattr(
         kernel, "solve_ccsd", lambda *_: ccsd.Amplitudes(0.0, [np.zeros((1, 1))], {(0, 0): np.zeros((1,) * 4)})

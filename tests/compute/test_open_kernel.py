@@ -9,7 +9,8 @@ from scipy.linalg import block_diag
 
 from qcsupanova.compute.harness import correlation, kernel
 from qcsupanova.compute.harness.fitting import Fitting
-from qcsupanova.compute.harness.kernel import ccsd, ladder, open_triples
+from qcsupanova.compute.harness.kernel import ccsd, ladder, open_triples, space
+from qcsupanova.compute.harness.kernel.perturbative import Allowed
 from qcsupanova.compute.harness.mp2 import natural_virtuals, second_order
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solution import solve
@@ -42,8 +43,8 @@ def semicanonical(mf, frozen, kept=None):
     mf = mf.to_uhf()
     mf.mo_coeff = np.array(mf.mo_coeff)
     for orbitals, fock, count in zip(mf.mo_coeff, mf.get_fock(), mf.mol.nelec, strict=True):
-        for space in (orbitals[:, frozen:count], orbitals[:, count:kept]):
-            space[:] = space @ np.linalg.eigh(space.T @ fock @ space)[1]
+        for block in (orbitals[:, frozen:count], orbitals[:, count:kept]):
+            block[:] = block @ np.linalg.eigh(block.T @ fock @ block)[1]
     return mf
 
 
@@ -102,7 +103,7 @@ def test_in_double_precision_the_amplitudes_are_pyscfs_too(case):
 def test_threads_slabs_and_a_ladder_that_is_made_anew_change_nothing(monkeypatch):
     monkeypatch.setattr(ladder, "_ROWS_IN_A_PANEL", 20)
     monkeypatch.setattr(open_triples, "_BYTES_IN_A_SLAB", 100)
-    monkeypatch.setattr(kernel, "kernel_bytes", lambda *_: (0, 1e15))
+    monkeypatch.setattr(space, "kernel_bytes", lambda *_: (0, 1e15))
     case = "methylene", "uhf", True
     assert ours(*case, config={"ncores": 2})[0] == pytest.approx(expected(*case)[0], abs=2e-7)
 
@@ -143,7 +144,7 @@ def test_a_closed_shell_keeps_the_same_natural_orbitals_when_it_is_run_as_an_ope
     mf = scf.RHF(plain(WATER, "6-31g*")).run()
     problem = Problem(make_level("ccsd", "6-31g*"), (8, 1, 1), (True,) * 3, np.array(BENT), np.zeros(0), 0, 0, 2000)
     whole, closed, opened = (
-        kernel.coupled_cluster(Reference(problem, each), "ccsd(t)", 1e-8, occupation).energies
+        kernel.coupled_cluster(Reference(problem, each), "ccsd(t)", 1e-8, occupation, Allowed()).energies
         for each, occupation in ((mf, 0), (mf, 1e-3), (mf.to_uhf(), 1e-3))
     )
     assert opened == pytest.approx(closed, abs=1e-7)

@@ -66,6 +66,7 @@ def test_a_replay_finds_the_ladder_of_another_reference_or_precision(earlier, tm
 def test_only_a_small_molecule_at_a_loose_tolerance_keeps_fewer_orbitals_of_triple_zeta():
     loose, tight = (levels_of("O", **AT_THE_LIMIT, tol=each)[0] for each in ("1kcal/mol", "0.5kcal/mol"))
     assert loose[1, 1].lead.keywords["fno_threshold"] > tight[1, 1].lead.keywords["fno_threshold"]
+    tight = tight.with_cc_error(loose.cc_error)
     assert {level.basis for level in set(loose.levels) - set(tight.levels)} == {"polar-cc-pvtz"}
     assert loose[1, 0].lead in dict(loose[1, 1].weighted)
     assert levels_of("CC(C)(C)C", **AT_THE_LIMIT, tol="1kcal/mol")[0].levels == tight.levels

@@ -90,6 +90,7 @@ def on_our_harness(job: dict) -> dict:
     from qcelemental.models.v2 import AtomicInput
 
     from qcsupanova.compute.harness import kernel
+    from qcsupanova.compute.harness.kernel.ladder import Ladder
 
     qcsupanova.register_programs()
     spent, steps = {}, []
@@ -115,19 +116,19 @@ def on_our_harness(job: dict) -> dict:
         return qcengine.compute(request, "qcsupanova-pyscf", True, task_config={"ncores": job["threads"], "memory": 8})
 
     compute([("H", [0, 0, 0]), ("H", [0, 0, 1.4])])
-    contract = kernel.Ladder.contract
-    counting = mock.patch.object(kernel.Ladder, "contract", lambda *each: steps.append(1) or contract(*each))
-    with timing("solve_ccsd"), timing("triples_energy"), counting:
+    contract = Ladder.contract
+    counting = mock.patch.object(Ladder, "contract", lambda *each: steps.append(each[0].virtual) or contract(*each))
+    with timing("solve_ccsd"), timing("perturbative_triples"), counting:
         seconds, result = timed_call(compute, job["atoms"], job["charge"], job["unpaired"])
     sizes = result.extras["qcsupanova"]["sizes"]
     figures = {"energy": result.return_result, "seconds": seconds, "functions": sizes["n_ao"]}
     if job["unpaired"]:
         return figures
     o, v = sizes["n_correlated"], sizes["n_virtual"]
-    doubles = len(steps) * (o * v) ** 2 * (v * v / 2 + 9 * o * v + 3 * o * o + 8 * (o + v))
+    doubles = steps.count(v) * (o * v) ** 2 * (v * v / 2 + 9 * o * v + 3 * o * o + 8 * (o + v))
     triples = (12 * math.comb(o, 3) + 6 * o * (o - 1)) * v**3 * (o + v)
     rate = matrix_rate()
-    shares = [doubles / spent["solve_ccsd"] / rate, triples / spent["triples_energy"] / rate]
+    shares = [doubles / spent["solve_ccsd"] / rate, triples / spent["perturbative_triples"] / rate]
     return figures | {"rate": rate, "shares": shares}
 
 

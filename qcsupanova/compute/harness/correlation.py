@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from qcsupanova.compute.harness.diagnostics import amplitude_diagnostics
 from qcsupanova.compute.harness.frontier import Frontier
 from qcsupanova.compute.harness.frozen_core import core_first, core_rotation
 from qcsupanova.compute.harness.kernel import Solved, coupled_cluster
+from qcsupanova.compute.harness.kernel.perturbative import Allowed
 from qcsupanova.compute.harness.meanfield import fix_core_hamiltonian
 from qcsupanova.compute.harness.mp2 import has_room_for_mp2, second_order
 from qcsupanova.compute.harness.problem import NotConverged, Problem
@@ -37,6 +39,7 @@ class Correlation:
     integrals: Any = None
     diagnostics: dict[str, float] = field(default_factory=dict)
     is_canonical: bool = True
+    triples_error: float | None = None
 
 
 def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
@@ -55,7 +58,7 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
     tolerance = min(tolerance, 1e-11) if tight else tolerance
     if rank > 1 and (found := _on_our_kernel(problem, mf, tolerance, tight)):
         result.diagnostics |= found.diagnostics
-        return replace(result, energies=found.energies, method=problem.level.method)
+        return replace(result, energies=found.energies, method=problem.level.method, triples_error=found.triples_error)
     has_empty_space = rank > 1 and any(0 in spaces for spaces in active_spaces(problem, mf))
     if has_empty_space and hasattr(mf, "with_df") and not (info.family == "mp2" and has_room_for_mp2(mf)):
         mf = _with_fitted_integrals(mf)
@@ -90,7 +93,10 @@ def _on_our_kernel(problem: Problem, mf: Any, tolerance: float, tight: bool) -> 
     method, keywords = problem.level.method, problem.level.keywords
     if "cc_kernel" in keywords or method not in ("ccsd", "ccsd(t)") or tight:
         return None
-    return coupled_cluster(Reference(problem, mf), method, tolerance, keywords.get("fno_threshold", 0.0))
+    # The lots are fixed by the input, and independent of any other's, so that errors add as squares.
+    state = f"{problem.level.key} {problem.numbers} {problem.real} {problem.charge} {problem.unpaired}"
+    allowed = Allowed(keywords.get("cc_error", 0.0), zlib.crc32(state.encode() + problem.positions.tobytes()))
+    return coupled_cluster(Reference(problem, mf), method, tolerance, keywords.get("fno_threshold", 0.0), allowed)
 
 
 def _mp2(problem: Problem, mf: Any) -> tuple[Any, float]:

@@ -56,24 +56,24 @@ def second_order(factors: Factors, spins: Sequence[Spin], *, with_densities: boo
 
 
 def natural_virtuals(
-    spins: Sequence[Spin], densities: Sequence[np.ndarray], overlap: np.ndarray, threshold: float
+    spins: Sequence[Spin], densities: Sequence[np.ndarray], overlap: np.ndarray, threshold: float, most: int = 0
 ) -> list[Spin]:
-    """Keep the natural orbitals above an occupation, which counts the electrons of both spins.
+    """Keep the natural orbitals above an occupation, which counts the electrons of both spins, or the `most` occupied.
 
     The two spins keep the same ones, as nearly as their spaces allow, and beta also keeps those that alpha occupies.
     """
     if len(spins) == 1:
-        return [spins[0].within(_most_occupied(densities[0], threshold))]
+        return [spins[0].within(_most_occupied(densities[0], threshold, most))]
     alpha, beta = spins
     left, _, right = np.linalg.svd(beta.virtual.T @ overlap @ alpha.virtual)
     nearest, singly_occupied = left[:, : len(right)] @ right, left[:, len(right) :]
-    kept = _most_occupied(densities[0] + nearest.T @ densities[1] @ nearest, threshold)
+    kept = _most_occupied(densities[0] + nearest.T @ densities[1] @ nearest, threshold, most)
     return [alpha.within(kept), beta.within(np.hstack([singly_occupied, nearest @ kept]))]
 
 
-def _most_occupied(density: np.ndarray, threshold: float) -> np.ndarray:
+def _most_occupied(density: np.ndarray, threshold: float, most: int) -> np.ndarray:
     occupations, natural = np.linalg.eigh(density)
-    return natural[:, occupations >= min(threshold, occupations[-1])]
+    return natural[:, -most:] if most else natural[:, occupations >= min(threshold, occupations[-1])]
 
 
 def _pairs(

@@ -9,7 +9,18 @@ from qcsupanova.strategies.ways.draft import Draft
 from qcsupanova.strategies.ways.fragments import Fragments
 from qcsupanova.strategies.ways.larger_basis import LargerBasis
 from qcsupanova.strategies.ways.other_levels import OtherLevels
+from qcsupanova.strategies.ways.sampled import SampledTriples, SampledWhole
 from qcsupanova.strategies.ways.surveyed import Surveyed
 from qcsupanova.strategies.ways.whole import Whole
 
-WAYS: list[type[Way]] = [LargerBasis, Fragments, OtherLevels, Surveyed, Draft, Assembled, Whole]
+WAYS: list[type[Way]] = [
+    LargerBasis,
+    Fragments,
+    OtherLevels,
+    Surveyed,
+    Draft,
+    Assembled,
+    SampledTriples,
+    SampledWhole,
+    Whole,
+]

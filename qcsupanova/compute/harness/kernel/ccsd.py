@@ -9,6 +9,7 @@ import numpy as np
 _MOST_ITERATIONS = 60
 _HISTORY = 8
 _STEP_OVER_TOLERANCE = 1e4
+_STEP_OVER_ERROR = 30  # (T) errs to first order, by up to a hundredth of the last step's length
 
 
 class Amplitudes(NamedTuple):
@@ -20,6 +21,23 @@ class Amplitudes(NamedTuple):
     beyond_mp2: float
     singles: list[np.ndarray]
     doubles: dict[tuple[int, int], np.ndarray]
+
+
+class Guess(NamedTuple):
+    """The solution among fewer virtual orbitals, whose rows in `rotations` mix them from all of each spin's."""
+
+    amplitudes: Amplitudes
+    rotations: list[np.ndarray]
+
+    def put_into(self, singles: np.ndarray, s: int) -> None:
+        """Replace their part among the fewer orbitals."""
+        rotation = self.rotations[s]
+        singles += (self.amplitudes.singles[s] - singles @ rotation.T) @ rotation
+
+    def put_into_pairs(self, doubles: np.ndarray, s: int, r: int, *pairs: np.ndarray) -> None:
+        """The same for the doubles of these `pairs` i and j, or of all."""
+        first, second = self.rotations[s], self.rotations[r]
+        doubles += first.T @ (self.amplitudes.doubles[s, r][pairs] - first @ doubles @ second.T) @ second
 
 
 class Equations(Protocol):
@@ -36,10 +54,18 @@ class Equations(Protocol):
 
     def unpacked(self, amplitudes: np.ndarray, energy: float) -> Amplitudes: ...
 
+    def starting_from(self, guess: Guess) -> np.ndarray:
+        """With the first order for the orbitals that it lacks."""
 
-def solve_ccsd(equations: Equations, tolerance: float) -> Amplitudes | None:
-    """Iterate until the energy changes by less than `tolerance`. None if it never does."""
-    amplitudes = equations.first_order
+
+def solve_ccsd(
+    equations: Equations, tolerance: float, guess: Guess | None = None, error: float = 0.0
+) -> Amplitudes | None:
+    """Iterate until the energy changes by less than `tolerance`. None if it never does.
+
+    It ends sooner where what is left of CCSD, and of a (T) on these amplitudes, is well below an allowed `error`.
+    """
+    amplitudes = equations.starting_from(guess) if guess else equations.first_order
     history, last = _Extrapolation(amplitudes), np.inf
     for _ in range(_MOST_ITERATIONS):
         step, energy = equations.residual(amplitudes)
@@ -47,7 +73,9 @@ def solve_ccsd(equations: Equations, tolerance: float) -> Amplitudes | None:
             return None
         step /= equations.denominators
         amplitudes = history.next(amplitudes + step, step)
-        if abs(energy - last) < tolerance and np.linalg.norm(step) < _STEP_OVER_TOLERANCE * tolerance:
+        change, length = abs(energy - last), np.linalg.norm(step)
+        is_near_enough = change < error and length < _STEP_OVER_ERROR * error
+        if is_near_enough or (change < tolerance and length < _STEP_OVER_TOLERANCE * tolerance):
             return equations.unpacked(amplitudes, energy)
         last = energy
     return None

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from qcsupanova.compute.harness.kernel.blocks import Blocks
-from qcsupanova.compute.harness.kernel.ccsd import Amplitudes, dot
+from qcsupanova.compute.harness.kernel.ccsd import Amplitudes, Guess, dot
 from qcsupanova.compute.harness.kernel.ladder import Ladder
 
 
@@ -39,6 +39,12 @@ class ClosedEquations:
     def unpacked(self, amplitudes: np.ndarray, energy: float) -> Amplitudes:
         t1, t2 = self._views(amplitudes)
         return Amplitudes(energy, [t1], {(0, 0): t2})
+
+    def starting_from(self, guess: Guess) -> np.ndarray:
+        t1, t2 = self._views(amplitudes := self.first_order.copy())
+        guess.put_into(t1, 0)
+        guess.put_into_pairs(t2, 0, 0)
+        return amplitudes
 
     def _views(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         o, v = self._blocks.ovov.shape[:2]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcsupanova.compute.harness.kernel.blocks import Blocks, Place
-from qcsupanova.compute.harness.kernel.ccsd import Amplitudes, dot
+from qcsupanova.compute.harness.kernel.ccsd import Amplitudes, Guess, dot
 from qcsupanova.compute.harness.kernel.ladder import Ladder
 from qcsupanova.compute.harness.spins import Spin
 
@@ -79,6 +79,14 @@ class OpenEquations:
     def unpacked(self, amplitudes: np.ndarray, energy: float) -> Amplitudes:
         t1, t2 = self._views(amplitudes)
         return Amplitudes(energy, t1, {key: view.swapaxes(1, 2).copy() for key, view in self._spread(t2).items()})
+
+    def starting_from(self, guess: Guess) -> np.ndarray:
+        t1, t2 = self._views(amplitudes := self.first_order.copy())
+        for s, own in enumerate(t1):
+            guess.put_into(own, s)
+        for pairs, own in zip(self._pairs, t2, strict=True):
+            guess.put_into_pairs(own, *pairs)
+        return amplitudes
 
     def _views(self, vector: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
         shapes = [*self._shapes, *(each.shape for each in self._integrals)]

@@ -7,80 +7,38 @@ closed shells, the sums over a virtual e and over an occupied m become one, over
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
-from qcsupanova.compute.harness.kernel.blocks import Blocks
-from qcsupanova.compute.harness.kernel.ccsd import Amplitudes
+from qcsupanova.compute.harness.kernel.open_terms import SpinTerms
 from qcsupanova.compute.harness.kernel.triples import Triple, summed
-from qcsupanova.compute.harness.spins import Spin
 
 _BYTES_IN_A_SLAB = 300_000
 
 
-def open_triples_energy(blocks: dict[tuple[int, int], Blocks], spins: Sequence[Spin], amplitudes: Amplitudes) -> float:
-    energy = 0.0
-    for s, spin in enumerate(spins):
-        o, v = spin.gaps.shape
-        if o < 2 or v < 2:
-            continue
-        terms = _Terms(blocks, spins, amplitudes, s)
-        if o > 2 and v > 2:
-            energy += summed(partial(_OneSpin, terms), list(combinations(range(o), 3)))
-        if len(spins) > 1:
-            triples = [(i, j, k) for k in range(len(spins[1 - s].gaps)) for i, j in combinations(range(o), 2)]
-            energy += summed(partial(_TwoSpins, terms), triples)
-    return energy
+def one_spin_energy(terms: SpinTerms) -> float:
+    return summed(partial(_OneSpin, terms), list(combinations(range(len(terms.large)), 3)))
 
 
-class _Terms:
-    """What all triples share whose orbitals i and j have the spin `s`."""
-
-    def __init__(
-        self, blocks: dict[tuple[int, int], Blocks], spins: Sequence[Spin], amplitudes: Amplitudes, s: int
-    ) -> None:
-        own, t2 = blocks[s, s], amplitudes.doubles[s, s]
-        self.blocks, self.doubles, self.s, (o, v) = blocks, amplitudes.doubles, s, spins[s].gaps.shape
-        self.gaps = [spin.gaps.astype(t2.dtype) for spin in spins]
-        self.a, self.b = a, b = np.tril_indices(v, -1)
-        self.large = np.empty((o, len(a), v + o), t2.dtype)  # [i,ab,e]: <ie||ab>, and then t[i,m,a,b]
-        for out, cube, pairs in zip(self.large, own.ovvv, t2, strict=True):
-            out[:, :v], out[:, v:] = cube[a, b] - cube[b, a], pairs[:, a, b].T
-        self.holes = own.ooov.transpose(1, 2, 0, 3) - own.ooov.transpose(2, 1, 0, 3)  # [i,j,m,a]: <ma||ij>
-        # The disconnected triples are singles times integrals, and the Fock matrix times doubles.
-        self.singles = [
-            np.stack([t1, spin.fock.astype(t1.dtype)], axis=1)
-            for t1, spin in zip(amplitudes.singles, spins, strict=True)
-        ]
-        exchange = own.ovov.swapaxes(1, 2)
-        self.with_singles = np.stack([exchange[:, :, a, b] - exchange[:, :, b, a], t2[:, :, a, b]], axis=2)
-
-    @cached_property
-    def distinct(self) -> tuple[np.ndarray, np.ndarray]:
-        """For all a > b > c: where [ab,c], [ac,b] and [bc,a] lie in a flat array, and the gaps from orbital 0."""
-        gaps, v = self.gaps[self.s][0], self.gaps[self.s].shape[1]
-        ab, c = np.nonzero(np.arange(v) < self.b[:, None])
-        a, b = self.a[ab], self.b[ab]
-        places = [ab * v + c, (a * (a - 1) // 2 + c) * v + b, (b * (b - 1) // 2 + c) * v + a]
-        return np.array(places), gaps[a] + gaps[b] + gaps[c]
+def two_spins_energy(terms: SpinTerms) -> float:
+    pairs = list(combinations(range(len(terms.large)), 2))
+    return summed(partial(_TwoSpins, terms), [(i, j, k) for k in range(len(terms.gaps[1 - terms.s])) for i, j in pairs])
 
 
 class _OneSpin:
     """One thread's buffers, for triples of one spin."""
 
-    def __init__(self, terms: _Terms) -> None:
+    def __init__(self, terms: SpinTerms) -> None:
         self._terms, self._gaps = terms, terms.gaps[terms.s]
-        self._small = np.concatenate([terms.doubles[terms.s, terms.s], -terms.holes], axis=2)
         self._sum, self._term = np.empty((2, len(terms.a), self._gaps.shape[1]), self._gaps.dtype)
 
     def __call__(self, triple: Triple) -> float:
         terms, (i, j, k), (places, gaps) = self._terms, triple, self._terms.distinct
-        np.matmul(terms.large[i], self._small[j, k], out=self._sum)
-        self._sum += np.matmul(terms.large[j], self._small[k, i], out=self._term)
-        self._sum += np.matmul(terms.large[k], self._small[i, j], out=self._term)
+        np.matmul(terms.large[i], terms.small[j, k], out=self._sum)
+        self._sum += np.matmul(terms.large[j], terms.small[k, i], out=self._term)
+        self._sum += np.matmul(terms.large[k], terms.small[i, j], out=self._term)
         pairs, singles = terms.with_singles[[j, k, i], [k, i, j]], terms.singles[terms.s][[i, j, k]]
         np.matmul(pairs.reshape(6, -1).T, singles.reshape(6, -1), out=self._term)
         shift, energy = (self._gaps[[i, j, k], 0] - self._gaps[0, 0]).sum(), 0.0
@@ -98,7 +56,7 @@ class _OneSpin:
 class _TwoSpins:
     """One thread's buffers, for triples whose orbitals k and c have the other spin."""
 
-    def __init__(self, terms: _Terms) -> None:
+    def __init__(self, terms: SpinTerms) -> None:
         self._terms, self._s, self._r = terms, terms.s, 1 - terms.s
         (o, v), (other_o, other_v) = terms.gaps[self._s].shape, terms.gaps[self._r].shape
         dtype, length = terms.large.dtype, other_v + other_o

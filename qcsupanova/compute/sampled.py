@@ -1,0 +1,51 @@
+"""Coupled cluster with a `cc_error`: a large calculation stops its CCSD well within that, and samples (T) down to it.
+
+Runs ask for the errors of one fixed scale, so that a record can answer every looser request.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+from qcsupanova.compute.level import PYSCF_PROGRAM, Level
+
+TRIPLES_ERROR = "triples-error"
+"""In a record's `energies`: the standard error of its (T), perhaps 0. A calculation that left no error has no entry."""
+
+SCALE = tuple(1e-4 / 2**halvings for halvings in range(7))
+"""In hartree. These enter the keys of the records."""
+
+
+def asked_error(level: Level) -> float:
+    """0 for a level that is not sampled."""
+    return level.keywords.get("cc_error", 0.0) if level.program == PYSCF_PROGRAM else 0.0
+
+
+def on_the_scale(error: float) -> float:
+    """The largest that is no larger. Below the scale lies 0, the exact sum."""
+    return next((each for each in SCALE if each <= error), 0.0)
+
+
+def error_for(tolerance: float) -> float:
+    """Twice the error of three such records, extrapolated, is a third of the tolerance, and adds 5% to an error bar."""
+    return on_the_scale(tolerance / 15)
+
+
+def with_error(level: Level, error: float) -> Level:
+    others = {name: value for name, value in level.keywords.items() if name != "cc_error"}
+    return replace(level, keywords=others | ({"cc_error": error} if error else {}))
+
+
+@lru_cache(maxsize=1024)
+def stand_ins(level: Level) -> tuple[Level, ...]:
+    """The levels whose records answer a request at this one, the best first."""
+    error = asked_error(level)
+    return tuple(with_error(level, each) for each in (0.0, *reversed(SCALE)) if each < error)
+
+
+def for_a_part(level: Level, share: float) -> Level:
+    """For a calculation with this share of a system's electrons. Small sets are many and cheap, so each errs less."""
+    if not (error := asked_error(level)) or share >= 1:
+        return level
+    return with_error(level, on_the_scale(min(error, 2**0.5 * error * share**1.5)))
