@@ -1,9 +1,9 @@
-"""The elements' shells, and which are frozen. PySCF's chemical core is smaller than these for Li, Be, Na and Mg."""
+"""The elements' shells, and which are frozen."""
 
 NOBLE_GAS_CORES = ("noble-gas", "inner-noble-gas")
 NAMED_CORES = (*NOBLE_GAS_CORES, "valence")
-SOFT_CORES = {11, 12, 19, 20, 37, 38, 55, 56, 57}
-"""The metals whose outer core lies among the valence orbitals of their neighbours, and so must be correlated."""
+SOFT_CORES = {3, 4, 11, 12, 19, 20, 37, 38, 55, 56, 57}
+"""The metals whose outer core is what a ligand meets, and so must be correlated."""
 DEEP_CORES = frozenset({1, 2, *range(5, 11), *range(14, 19)})
 """Any core of these elements lies over 2 hartree below all their valence orbitals."""
 S_BLOCK_METALS = frozenset({3, 4, 11, 12, 19, 20, 30, 37, 38, 48, 55, 56, 80})
@@ -34,7 +34,7 @@ def named_core(number: int, name: str) -> int:
     """Its orbitals. "valence" freezes all that a valence basis cannot correlate, but for the `SOFT_CORES`.
 
     >>> [named_core(number, "valence") for number in (3, 8, 11, 17, 26, 35, 53, 79, 82)]
-    [1, 1, 1, 5, 9, 14, 23, 34, 39]
+    [0, 1, 1, 5, 9, 14, 23, 34, 39]
     """
     if name in NOBLE_GAS_CORES:
         return noble_gas_core(number, name)

@@ -24,7 +24,7 @@ from qcsupanova.errors import InputError
 _CORE_MARGIN = 1.0  # hartree: what charges and bonds can move one atom's orbitals against another's
 # In eV. An empty orbital below the first is a dangling bond's, and one below the second is of a π system.
 _DANGLING, _UNSATURATED, _NARROW_GAP = -11.0, -7.0, 1.5
-_LANTHANUM = 57
+_LITHIUM_AND_BERYLLIUM, _LANTHANUM = (3, 4), 57
 # These kept their fitting bases. Knowing so saves most runs the import of PySCF.
 _ORGANIC_ELEMENTS = {1, 5, 6, 7, 8, 9, 14, 15, 16, 17}
 _COMMON_BASES = r"(polar-)?(aug-)?cc-pv[dtq5]z|def2-(svp|tzvpp?)|sto-3g|6-311?\+{0,2}g(\*{0,2}|\(d(,p)?\))"
@@ -69,6 +69,8 @@ def basis_has_changed(level: Level, numbers: Collection[int]) -> bool:
 def _has_changed(level: Level, number: int) -> bool:
     if (is_polar(level.basis) and number in OWN_SET_ECPS) or adds_diffuse_shells(level.basis, number):
         return True
+    if number in _LITHIUM_AND_BERYLLIUM and (is_polar(level.basis) or level.keywords.get("frozen_core") == "valence"):
+        return True  # their 1s was frozen
     if lacks_core_functions(level.basis, number):
         return True
     try:

@@ -50,6 +50,11 @@ def adds_diffuse_shells(basis: str | None, number: int) -> bool:
     return is_polar(basis) and "aug-" in str(basis) and number in SOFT_CORES
 
 
+def borrows_core_shells(basis: str | None, number: int) -> bool:
+    """Li and Be have no cc-pCV5Z in the libraries, so the core functions of cc-pCVQZ join their `standard_name`."""
+    return is_polar(basis) and str(basis).endswith("5z") and _HELIUM < number <= _BERYLLIUM
+
+
 def standard_name(basis: str, number: int) -> str:
     """The set that one element has in `basis`. All are published but the `OWN_SET`.
 
@@ -61,11 +66,10 @@ def standard_name(basis: str, number: int) -> str:
     if number in OWN_SET_ECPS:
         return OWN_SET.format(match[2])
     if number in SOFT_CORES:
-        return f"cc-pcv{match[2]}z"
+        return "cc-pv5z" if borrows_core_shells(basis, number) else f"cc-pcv{match[2]}z"
     prefix = "aug-" if match[1] or has_lone_pairs(number) else ""
     if "pwcv" in basis and number > _HELIUM:
-        weighted = "w" * (number > _BERYLLIUM)
-        return f"{prefix}cc-p{weighted}cv{match[2]}z" + "-pp" * has_ecp(number)
+        return f"{prefix}cc-pwcv{match[2]}z" + "-pp" * has_ecp(number)
     size = f"({match[2]}+d)" if 13 <= number <= 18 else match[2]
     return f"{prefix}cc-pv{size}z-pp" if has_ecp(number) else f"{prefix}cc-pv{size}z"
 

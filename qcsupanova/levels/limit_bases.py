@@ -65,7 +65,7 @@ def limit_notice(prefix: str, elements: Collection[int], correlated: bool, added
         inner = [number for number in elements if named_core(number, "inner-noble-gas") and not has_ecp(number)]
         said.append("The core is correlated" + (f", but for the inner core of {_listed(inner)}." if inner else "."))
     elif correlated and (soft := [number for number in elements if number in SOFT_CORES]):
-        said.append(f"The core is frozen, but for the outer s and p shell of {_listed(soft)}.")
+        said.append(f"The core is frozen, but for the outer core of {_listed(soft)}.")
     elif correlated and any(named_core(number, "valence") for number in elements):
         said.append("The core is frozen.")
     if heavy := [number for number in elements if has_ecp(number)]:

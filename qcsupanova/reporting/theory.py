@@ -11,7 +11,13 @@ from qcsupanova.compute import harness
 from qcsupanova.compute.draft import COARSE
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional
-from qcsupanova.compute.polar_basis import OWN_SET_ECPS, adds_diffuse_shells, is_polar, standard_name
+from qcsupanova.compute.polar_basis import (
+    OWN_SET_ECPS,
+    adds_diffuse_shells,
+    borrows_core_shells,
+    is_polar,
+    standard_name,
+)
 from qcsupanova.errors import InputError
 from qcsupanova.levels.recipes import RECIPES
 from qcsupanova.reporting.citations import AUTOAUX, Bibliography
@@ -83,6 +89,8 @@ def _methods_and_bases(target: str, setups: Sequence[Setup], sources: Bibliograp
     yield f"The terms used {named}, with {'; '.join(bases)}."
     if any(is_polar(basis) and number in OWN_SET_ECPS for basis, number in uses):
         yield "The metal- sets are qcsupanova's own even-tempered series."
+    if borrowing := symbols(number for basis, number in uses if borrows_core_shells(basis, number)):
+        yield f"The core functions of cc-pCVQZ were added to cc-pV5Z on {borrowing}."
     if diffuse := symbols(number for basis, number in uses if adds_diffuse_shells(basis, number)):
         yield f"One diffuse shell of each angular momentum was added on {diffuse}."
     if recipe:

@@ -109,7 +109,7 @@ def test_a_charge_that_may_lie_anywhere_gets_diffuse_functions_everywhere(
     [
         ("[H][H]", ["without diffuse functions", "Relativity is left out"], "core"),
         ("CCO", ["diffuse functions on O.", "The core is frozen."], "Na"),
-        ("[Na+].[Cl-]", ["diffuse functions on Cl.", "outer s and p shell of Na."], "ECP"),
+        ("[Na+].[Cl-]", ["diffuse functions on Cl.", "outer core of Na."], "ECP"),
         ("[Cs+].[I-]", ["our own series for Cs", "scalar ECP of I and Cs."], "left out"),
     ],
 )

@@ -224,9 +224,10 @@ def test_an_interaction_stands_on_a_fitted_whole(fixtures, here, monkeypatch):
     assert sum(share.value for share in found.shares) == pytest.approx(found.value)
 
 
-def test_the_limit_correlates_no_shell_that_its_bases_cannot_describe(here):
-    result = qcsupanova.run("[Li+]", method="mp2", basis="cbs", **here)
-    assert result.converged and result.energy == pytest.approx(-7.236415, abs=1e-4)  # the Hartree-Fock limit
+@pytest.mark.stored
+def test_the_limit_correlates_the_shell_that_a_ligand_of_lithium_meets(here):
+    result = qcsupanova.run("[Li+]", method="ccsd", basis="cbs", tol=2e-3, **here)
+    assert result.converged and result.energy == pytest.approx(-7.279913, abs=2e-3)  # Pekeris's exact energy
 
 
 def test_an_scf_energy_is_not_judged_by_one_step(here):

@@ -8,6 +8,7 @@ import pickle
 import re
 import warnings
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from qcsupanova.compute.polar_basis import (
     COVERED,
     OWN_SET_ECPS,
     adds_diffuse_shells,
+    borrows_core_shells,
     is_covered,
     is_polar,
     is_uncontracted,
@@ -233,6 +235,11 @@ def _polar_shells(level: Level, number: int) -> Shells:
         raise InputError(f"The basis {level.basis} covers {COVERED}, and not {ELEMENTS[number]}; change --basis.")
     name = _basis_name(level, number)
     shells = own_shells(name, number) if _has_own_set(level, number) else _named_shells(name, number, "basis")
+    if borrows_core_shells(level.basis, number):
+        valence = _load("cc-pvqz", number)
+        shells = sorted(
+            [*shells, *(each for each in _load("cc-pcvqz", number) if each not in valence)], key=itemgetter(0)
+        )
     if is_uncontracted(level.basis):
         shells = gto.uncontract(shells)
     return with_diffuse_shells(shells) if adds_diffuse_shells(level.basis, number) else shells
