@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from qcsupanova.compute.assembled import RESIDUAL
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.sampled import TRIPLES_ERROR
 from qcsupanova.compute.sizes import Sizes
 from qcsupanova.errors import CalculationError
 
@@ -74,8 +73,7 @@ class Record:
             energies[UNSTABLE_SCF] = float(_checked("unstable SCF energy", ours["unstable_scf_energy"], ()))
         if "scf_residual" in ours:
             energies[RESIDUAL] = float(_checked("residual of the SCF", ours["scf_residual"], ()))
-        if "triples_error" in ours:
-            energies[TRIPLES_ERROR] = float(_checked("standard error of (T)", ours["triples_error"], ()))
+        energies |= {name: float(_checked(name, value, ())) for name, value in ours.get("errors", {}).items()}
         return cls(
             key=calculation.key,
             energy=energy,

@@ -42,6 +42,7 @@ _LONGEST = 1e100
 _SPINS = 2
 _BYTES_FOR_AN_AMPLITUDE = 100  # with the copies that speed up convergence
 _USUAL_OCCUPATION = 1e-5
+LARGEST_SAMPLE = 0.4  # of the terms of (T): beyond it, the exact sum over occupied orbitals is as quick
 _LARGE = 5e11  # operations of (T), whose exact sum then takes a few seconds
 # Pairs of basis functions that are stored, over the square of their number: usually, and at the least.
 _OVERLAPPING, SURELY_OVERLAPPING = 0.3, 0.1
@@ -220,7 +221,8 @@ def _our_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:
     integrals, triples, share = size.fitting * virtual**4 / 2, _perturbative(level, active, virtual), 1.0
     if asked_error(level) and is_large_for_the_kernel(active, virtual, open_shell=open_shell):
         drawn = (fitted.scatter_of_triples * active / asked_error(level)) ** 2 / (virtual**3 / 6)
-        triples, share = triples * min(1.0, drawn / math.sqrt(1 + fitted.large_triples * drawn)), fitted.few_iterations
+        drawn /= math.sqrt(1 + fitted.large_triples * drawn)
+        triples, share = triples * (drawn if drawn < LARGEST_SAMPLE else 1.0), fitted.few_iterations
     if sum(kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell)) > ASSUMED_GIBIBYTES / 2 * 2**30:
         integrals *= share * fitted.iterations  # those over four virtual orbitals cannot be kept
     operations = share * _iterative(active, virtual, 2) + triples

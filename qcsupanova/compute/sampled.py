@@ -10,11 +10,14 @@ from functools import lru_cache
 
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 
-TRIPLES_ERROR = "triples-error"
-"""In a record's `energies`: the standard error of its (T), perhaps 0. A calculation that left no error has no entry."""
+ERRORS = CCSD_ERROR, TRIPLES_ERROR = "ccsd-error", "triples-error"
+"""In a record's `energies`, unless they are zero: what its CCSD lacks, and the standard error of its (T)."""
 
 SCALE = tuple(1e-4 / 2**halvings for halvings in range(7))
 """In hartree. These enter the keys of the records."""
+
+SETTLE_THE_ERROR = ("cc_error", "cc_convergence", "cc_kernel")
+"""A run allows no error beside one of these keywords of the user's."""
 
 
 def asked_error(level: Level) -> float:

@@ -20,6 +20,7 @@ from qcsupanova.jobs.job import Job
 from qcsupanova.jobs.layer_table import ByLevel, values_by_level
 from qcsupanova.jobs.problem import Problem
 from qcsupanova.jobs.progress import Reporter
+from qcsupanova.posets import Element
 from qcsupanova.strategies.policy import limits_of
 from qcsupanova.strategies.up_to_order import UpToOrder
 
@@ -36,9 +37,19 @@ class Value(NamedTuple):
     by_level: ByLevel
 
 
+class _Sum(NamedTuple):
+    """One system's terms."""
+
+    potential: ChemicalPotential
+    coefficients: dict[Element, int]
+
+
 class Grown(NamedTuple):
+    """`set_aside` has the sum of each system that no row needs any more, which a restart would leave behind."""
+
     growth: Growth
     retired: dict[int, Value]
+    set_aside: dict[int, _Sum]
 
 
 @dataclass(frozen=True)
@@ -59,12 +70,13 @@ def settle(problem: Problem, engine: Engine, reporter: Reporter, notices: list[s
     potentials = [_potential_of(job, engine, notices) for job in problem.jobs]
     if problem.is_total and problem.jobs[0].fixed is not None:
         return Settled([replace(problem.jobs[0], expansion=potentials[0].expansion)], potentials, None, {})
-    growth, retired = _best_growth(problem, potentials, reporter)
-    jobs, ideal = [], growth.ideal
-    for system, (job, potential) in enumerate(zip(problem.jobs, _potentials(growth), strict=True)):
-        own = {each._replace(system=0): value for each, value in ideal.coefficients.items() if each.system == system}
-        jobs.append(replace(job, expansion=potential.expansion, fixed=own))
-    return Settled(jobs, _potentials(growth), growth, retired)
+    growth, retired, set_aside = _best_growth(problem, potentials, reporter)
+    sums = [set_aside.get(system) or _sum_of(growth, system) for system in range(len(problem.jobs))]
+    jobs = [
+        replace(job, expansion=each.potential.expansion, fixed=each.coefficients)
+        for job, each in zip(problem.jobs, sums, strict=True)
+    ]
+    return Settled(jobs, [each.potential for each in sums], growth, retired)
 
 
 def or_from_all_records(attempt: Callable[[], Found], engine: Engine) -> Found:
@@ -153,6 +165,11 @@ def _potentials(growth: Growth) -> Sequence[ChemicalPotential]:
     return cast(Combination, growth.ideal.potential).potentials
 
 
+def _sum_of(growth: Growth, system: int) -> _Sum:
+    own = {each._replace(system=0): value for each, value in growth.ideal.coefficients.items() if each.system == system}
+    return _Sum(_potentials(growth)[system], own)
+
+
 def _grow(problem: Problem, potentials: Sequence[ChemicalPotential], reporter: Reporter) -> Grown:
     combination = Combination(potentials, problem.weights, problem.omitted)
     with interruptible():
@@ -160,7 +177,7 @@ def _grow(problem: Problem, potentials: Sequence[ChemicalPotential], reporter: R
             growth = Growth(combination, UpToOrder(problem.order), limits_of(problem.options.growth))
         else:
             growth = problem.jobs[0].policy.growth_of(combination, problem.matching)
-    window, retired = problem.question.window, dict[int, Value]()
+    window, retired, set_aside = problem.question.window, dict[int, Value](), dict[int, _Sum]()
     while not growth.stop:
         with nullcontext() if growth.has_answer else interruptible():
             iteration = growth.step()
@@ -174,4 +191,5 @@ def _grow(problem: Problem, potentials: Sequence[ChemicalPotential], reporter: R
             if row not in retired and not growth.converged:
                 retired |= values_of(growth, [row])
                 growth.retire(row)
-    return Grown(growth, retired)
+                set_aside[row + 1] = _sum_of(growth, row + 1)
+    return Grown(growth, retired, set_aside)

@@ -172,7 +172,7 @@ def _setups(cutter: Cutter, records: Mapping[Subproblem, Record]) -> tuple[Setup
         level = for_shell(subproblem.level, multiplicity)
         if is_assembled(level) and not cutter.assembles(subproblem):
             level = converged(level)
-        if asked_error(level) and not record.energies.get(TRIPLES_ERROR):
+        if asked_error(level) and TRIPLES_ERROR not in record.energies:
             level = with_error(level, 0.0)
         elements[level, multiplicity > 1].update(numbers)
         # The record's count of electrons gives an ECP away, so that other runs need not import PySCF to ask.

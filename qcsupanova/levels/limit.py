@@ -11,7 +11,7 @@ from itertools import product
 from qcsupanova.compute.functional_names import own_basis
 from qcsupanova.compute.keywords import RESTRICTED_IF_OPEN, parse_keywords
 from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.sampled import SCALE
+from qcsupanova.compute.sampled import SCALE, SETTLE_THE_ERROR
 from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.ladder import Ladder, Rung
@@ -76,7 +76,7 @@ class LadderToTheLimit(Ladder):
             chosen = {name: value for name, value in chosen.items() if name != "single_precision"}
         if may_be_restricted and family == "cc" and any(each.multiplicity > 1 for each in structures):
             chosen = {**chosen, "reference": RESTRICTED_IF_OPEN}
-        may_err = precision.value and method in ("ccsd", "ccsd(t)") and not given.keys() & {"cc_error", "cc_kernel"}
+        may_err = precision.value and method in ("ccsd", "ccsd(t)") and given.keys().isdisjoint(SETTLE_THE_ERROR)
         self.cc_error = cc_error if may_err else 0.0
         if self.cc_error:
             chosen = {**chosen, "cc_error": cc_error}

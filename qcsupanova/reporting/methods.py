@@ -23,6 +23,7 @@ _SUBJECTS = {"interaction": "The interaction energy was", "reaction": "The react
 _SUBJECTS |= {"rank": "The relative energies were", "atomization": "The atomization energy was"}
 _MARKS = {"DF": "density fitting", "FNO": "frozen natural orbitals with density fitting", "FC": "a frozen core"}
 _MARKS |= {"draft": "density fitting in a small auxiliary basis", "assembled": "an SCF from the fragments' densities"}
+_MARKS |= {"sampled": "coupled cluster that is converged, and its (T) sampled, to a set error"}
 
 
 def methods_section(answer: Result | Difference) -> tuple[str, list[str]]:

@@ -11,7 +11,7 @@ from qcsupanova.compute.draft import can_be_drafted
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.methods import method_info
 from qcsupanova.compute.runtime import MOST_FUNCTIONS_IN_MEMORY, guessed_sizes, has_analytic_gradient
-from qcsupanova.compute.sampled import error_for
+from qcsupanova.compute.sampled import SETTLE_THE_ERROR, asked_error, error_for
 from qcsupanova.errors import InputError
 from qcsupanova.fitted import FITTED
 from qcsupanova.levels.grid import LevelGrid, level_grid
@@ -41,6 +41,16 @@ class Purpose(NamedTuple):
 
 
 def choose_levels(options: Options, policy: Policy, purpose: Purpose) -> LevelGrid:
+    levels = _levels_for(options, policy, purpose)
+    is_ours = isinstance(levels, LadderToTheLimit) and levels.cc_error
+    if not is_ours and any(map(asked_error, levels.levels)):  # a sum that is complete would hide it
+        raise InputError(
+            "a run chooses cc_error from --tol, and counts it in its estimate; drop the keyword, or give 0"
+        )
+    return levels
+
+
+def _levels_for(options: Options, policy: Policy, purpose: Purpose) -> LevelGrid:
     asked, forces = options.levels, purpose.smooth or options.outputs.driver != "energy"
     open_shell = any(system.structure.multiplicity > 1 for system in purpose.systems)
     purpose = purpose._replace(smooth=is_smooth(options, purpose))
@@ -69,10 +79,12 @@ def leeway_of(options: Options, policy: Policy, levels: LevelGrid, purpose: Purp
     is_plain = (energy.quantity, energy.bsse, options.truncation.cutoff) == ("total", "nocp", None)
     may_be_rough = not (is_smooth(options, purpose) or purpose.fixed or is_assembled(top.lead))
     has_own_cuts = options.structure.fragments not in (None, "auto") or options.structure.cut or energy.embedding
+    may_approximate = has_one_target and is_plain and may_be_rough and options.growth.tolerance > 0
     return Leeway(
         is_total=not purpose.difference,
         has_one_target=has_one_target,
-        may_approximate=has_one_target and is_plain and may_be_rough and options.growth.tolerance > 0,
+        may_approximate=may_approximate,
+        may_sample=may_approximate and _shared_keywords(asked).keys().isdisjoint(SETTLE_THE_ERROR),
         may_join_fragments=not has_own_cuts,
         by_atom=purpose.by_atom,
     )

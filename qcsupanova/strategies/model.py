@@ -31,13 +31,15 @@ class Leeway(NamedTuple):
     """What a question lets the default strategy do.
 
     It `has_one_target` if a lone method and basis were named. It `may_approximate` with an assembled SCF or a sample
-    if it also wants only an energy. `by_atom` puts a gradient's tolerance on each atom's force.
+    if it also wants only an energy, and `may_sample` (T) unless a keyword forbids that too.
+    `by_atom` puts a gradient's tolerance on each atom's force.
     """
 
     is_total: bool = True
     has_one_target: bool = False
     may_approximate: bool = False
     may_join_fragments: bool = False
+    may_sample: bool = False
     by_atom: bool = False
 
 

@@ -14,7 +14,7 @@ from qcsupanova.compute.harness.kernel.ladder import Ladder
 from qcsupanova.compute.harness.kernel.sampling import sampled_sum
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.record import Record
-from qcsupanova.compute.sampled import TRIPLES_ERROR
+from qcsupanova.compute.sampled import CCSD_ERROR, TRIPLES_ERROR
 from qcsupanova.compute.sizes import Sizes
 from tests.compute import test_kernel as closed
 from tests.compute import test_open_kernel as opened
@@ -24,7 +24,7 @@ from tests.compute.test_harness import AMINO, WATER, extras, one_thread  # noqa:
 @pytest.fixture
 def at_any_size(monkeypatch):
     monkeypatch.setattr(runtime, "_LARGE", 0)
-    monkeypatch.setattr(virtual_triples, "_LARGEST_SHARE", 1)
+    monkeypatch.setattr(virtual_triples, "LARGEST_SAMPLE", 1)
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_over_many_seeds_the_errors_are_as_large_as_they_say(monkeypatch, at_any
     ((sizes, terms, variance, most, _),) = drawn
     values = np.zeros(len(sizes))
     values[sizes > 0] = terms(np.flatnonzero(sizes))
-    assert 3e-5 < found["triples_error"] <= 6e-5
+    assert 3e-5 < found["errors"][TRIPLES_ERROR] <= 6e-5
     assert found["energies"]["ccsd(t)"] - found["energies"]["ccsd"] == pytest.approx(values.sum(), abs=2.4e-4)
     samples = [sampled_sum(sizes, values.take, variance, most / 2, np.random.default_rng(seed)) for seed in range(300)]
     scores = np.array([(each.value - values.sum()) / each.variance**0.5 for each in samples])
@@ -79,14 +79,14 @@ def test_a_start_from_half_the_orbitals_and_an_allowed_error_each_save_iteration
     def solved(**more):
         sizes.clear()
         found = extras(system, "ccsd", "cc-pvtz", density_fit=True, cc_convergence=1e-6, **keywords, **more)
-        return found["energies"]["ccsd"], sizes.count(max(sizes)), "triples_error" in found
+        return found["energies"]["ccsd"], sizes.count(max(sizes)), found.get("errors", {}).get(CCSD_ERROR, 0)
 
     plain = solved(cc_error=1e-4)
     monkeypatch.setattr(runtime, "_LARGE", 0)
     started, rough = solved(), solved(cc_error=1e-4)
-    assert started[0] == pytest.approx(plain[0], abs=2e-6) and rough[0] == pytest.approx(plain[0], abs=3e-5)
+    assert started[0] == pytest.approx(plain[0], abs=2e-6)
     assert rough[1] < started[1] < plain[1]
-    assert [each[2] for each in (plain, started, rough)] == [False, False, True]
+    assert plain[2] == started[2] == 0 and abs(rough[0] - plain[0]) < rough[2] < 5e-5
 
 
 @settings(max_examples=25, deadline=None)

@@ -7,8 +7,13 @@ import pytest
 import qcsupanova
 from qcsupanova.compute.level import make_level
 from qcsupanova.compute.sampled import asked_error, for_a_part
+from qcsupanova.jobs.job import make_job, read_system
+from qcsupanova.options.table import read_options
 from qcsupanova.reporting.methods import methods_section
 from qcsupanova.strategies.basis_error import BasisError
+from qcsupanova.strategies.default import Offer
+from qcsupanova.strategies.prices import Prices
+from qcsupanova.strategies.ways import SampledWhole
 from tests.oracles import plain_energy
 
 pytestmark = pytest.mark.stored
@@ -26,7 +31,7 @@ def test_a_ring_in_a_named_basis_is_sampled_unless_the_tolerance_is_too_tight(he
     (path, atoms), level = benzene(tmp_path), {"method": "ccsd(t)", "basis": "cc-pvdz"}
     found = qcsupanova.run(path, **level, tol="1kcal/mol", save=tmp_path / "saved.json", **here)
     exact = plain_energy(atoms, **level)
-    assert found.stop == "tolerance" and 1e-4 < found.error_estimate <= 2e-4
+    assert found.stop == "tolerance" and 1e-4 < found.error_estimate < 2.3e-4
     assert 1e-6 < abs(found.energy - exact) < 2 * found.error_estimate
     assert "sampled triples" in str(found) and "random sample" in methods_section(found)[0]
     qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")
@@ -49,6 +54,38 @@ def test_large_weights_buy_larger_samples_and_a_species_on_both_sides_cancels(he
     often = qcsupanova.reaction(f"8 {first} -> 8 {second}", **asked)
     assert often.converged and often.error_estimate < 2 * once.error_estimate
     assert often.value / 8 == pytest.approx(once.value, abs=2 * once.error_estimate)
+
+
+@pytest.mark.parametrize("basis", ["cc-pvdz", "cbs"])
+@pytest.mark.parametrize("keyword", [{"cc_error": 0}, {"cc-convergence": 1e-9}])
+def test_a_keyword_that_asks_for_precision_is_obeyed(basis, keyword, tmp_path):
+    def job(**more):
+        options = read_options({"method": "ccsd(t)", "basis": basis, **more})
+        made = make_job(read_system(benzene(tmp_path)[0], options), options)
+        return made.policy.leeway.may_sample or any(map(asked_error, made.expansion.levels.levels))
+
+    assert job() and not job(keyword=keyword)
+
+
+@pytest.mark.parametrize("level", [{"basis": "cbs"}, {"basis": "sto-3g"}, {"basis": "sto-3g", "order": 1}])
+def test_an_error_of_the_users_own_is_refused(level):
+    with pytest.raises(qcsupanova.InputError, match="chooses cc_error from --tol"):
+        qcsupanova.run("O", method="ccsd(t)", keyword={"cc_error": 1e-3}, **level)
+
+
+def test_a_structure_that_was_retired_keeps_its_terms_through_a_restart(here, tmp_path, monkeypatch):
+    def once_a_row_is_retired(way):
+        if way._potential and not all(map(any, way.layers.potential.weights)):
+            yield Offer(way, way.layers.unfinished, 0.0)
+
+    monkeypatch.setattr(SampledWhole, "offers", once_a_row_is_retired)
+    monkeypatch.setattr(Prices, "of_whole", lambda *_: math.inf)
+    rows = [{"symbols": ["He"] * 4, "geometry": [[gap * i, 0, 0] for i in range(4)]} for gap in (4, 3.6, 2.2)]
+    asked = {"method": "ccsd(t)", "basis": "6-31g", "tol": 3e-5, "window": 0.01, "save": tmp_path / "saved.json"}
+    found = qcsupanova.rank(rows, **asked, **here)
+    assert found.above_window == (2,) and "sampled" in found.layers[0].name
+    exact = plain_energy([("He", (2.2 * i, 0, 0)) for i in range(4)], "ccsd(t)", "6-31g", unit="bohr")
+    assert type(found).load(tmp_path / "saved.json")._sums[2].energy == pytest.approx(exact, abs=0.05)
 
 
 @pytest.mark.parametrize(("share", "error"), [(1, 1e-4), (0.9, 1e-4), (0.5, 5e-5), (0.25, 1.25e-5), (0.01, 0)])

@@ -11,12 +11,14 @@ from qcsupanova.compute.cache.encoding import ARRAYS
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level, energy_level, lower_levels
 from qcsupanova.compute.record import UNSTABLE_SCF, Record
-from qcsupanova.compute.sampled import TRIPLES_ERROR, asked_error, with_error
+from qcsupanova.compute.sampled import CCSD_ERROR, ERRORS, TRIPLES_ERROR, asked_error, with_error
+
+_ERRORS_OF = {"ccsd": [CCSD_ERROR], "ccsd(t)": [CCSD_ERROR, TRIPLES_ERROR]}
 
 
 def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str, Record]]:
     """The key of each plain energy request that `record` also answers, with the answer."""
-    if asked_error(calculation.level) and TRIPLES_ERROR not in record.energies:  # it was too small to gain by an error
+    if asked_error(calculation.level) and record.energies.keys().isdisjoint(ERRORS):  # it had no use for an error
         exact = calculation.replace(level=with_error(calculation.level, 0.0))
         yield from [(exact.key, record), *passed_down(exact, record)]
     for key, level in _lower_requests(calculation):
@@ -26,7 +28,7 @@ def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str,
         sizes = record.sizes
         if calculation.level.keywords.get("frozen_core") and not level.keywords.get("frozen_core"):
             sizes = replace(sizes, n_correlated=sizes.n_occupied)  # HF has no core to freeze
-        kept = (UNSTABLE_SCF, TRIPLES_ERROR) if level == calculation.level else (UNSTABLE_SCF,)
+        kept = [UNSTABLE_SCF, *_ERRORS_OF.get(level.method, ())]
         energies = {name: value for name, value in record.energies.items() if name in kept}
         no_arrays: dict[str, Any] = dict.fromkeys(ARRAYS)
         yield key, replace(record, energy=energy, sizes=sizes, energies=energies, **no_arrays)

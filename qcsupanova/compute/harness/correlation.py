@@ -39,7 +39,7 @@ class Correlation:
     integrals: Any = None
     diagnostics: dict[str, float] = field(default_factory=dict)
     is_canonical: bool = True
-    triples_error: float | None = None
+    errors: dict[str, float] = field(default_factory=dict)
 
 
 def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
@@ -58,7 +58,7 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
     tolerance = min(tolerance, 1e-11) if tight else tolerance
     if rank > 1 and (found := _on_our_kernel(problem, mf, tolerance, tight)):
         result.diagnostics |= found.diagnostics
-        return replace(result, energies=found.energies, method=problem.level.method, triples_error=found.triples_error)
+        return replace(result, energies=found.energies, method=problem.level.method, errors=found.errors)
     has_empty_space = rank > 1 and any(0 in spaces for spaces in active_spaces(problem, mf))
     if has_empty_space and hasattr(mf, "with_df") and not (info.family == "mp2" and has_room_for_mp2(mf)):
         mf = _with_fitted_integrals(mf)

@@ -128,8 +128,8 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
         extras["unstable_scf_energy"] = solution.unstable_energy
     if solution.residual is not None:
         extras["scf_residual"] = solution.residual
-    if solution.correlation.triples_error is not None:
-        extras["triples_error"] = solution.correlation.triples_error
+    if solution.correlation.errors:
+        extras["errors"] = solution.correlation.errors
     notices = read_method(request.specification.model.method).notices
     if notices := (*notices, *functional_notices(problem.level.method, problem.level.basis)):
         extras["notices"] = list(notices)

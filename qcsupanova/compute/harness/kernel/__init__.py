@@ -19,6 +19,7 @@ from qcsupanova.compute.harness.kernel.space import Space
 from qcsupanova.compute.harness.mp2 import natural_virtuals, second_order
 from qcsupanova.compute.harness.spins import Reference, Spin
 from qcsupanova.compute.runtime import is_large_for_the_kernel
+from qcsupanova.compute.sampled import CCSD_ERROR, TRIPLES_ERROR
 
 _ALWAYS_ROOM = 3e7  # bytes: less than PySCF's solvers would take in its place
 _TIGHTEST_IN_SINGLE = 1e-8  # hartree: the rounding of single precision is about this large
@@ -26,11 +27,11 @@ _TOLERANCE_OF_A_GUESS = 1e-4
 
 
 class Solved(NamedTuple):
-    """`triples_error` is None unless the calculation made use of the error that it was allowed."""
+    """`errors` has those that the calculation left, of what it was allowed."""
 
     energies: dict[str, float]
     diagnostics: dict[str, float]
-    triples_error: float | None = None
+    errors: dict[str, float]
 
 
 def coupled_cluster(
@@ -79,7 +80,8 @@ def coupled_cluster(
         triples = perturbative_triples(blocks, spins, amplitudes, allowed)
         energies[method] = energies["ccsd"] + triples.value
     diagnostics = _diagnostics(amplitudes, reference.for_coupled_cluster, mf.istype("ROHF"))
-    return Solved(energies, diagnostics, triples.variance**0.5 if allowed.error else None)
+    errors = {CCSD_ERROR: amplitudes.remainder, TRIPLES_ERROR: triples.variance**0.5}
+    return Solved(energies, diagnostics, {name: each for name, each in errors.items() if each})
 
 
 def _is_large(spins: Sequence[Spin]) -> bool:

@@ -9,18 +9,20 @@ import numpy as np
 _MOST_ITERATIONS = 60
 _HISTORY = 8
 _STEP_OVER_TOLERANCE = 1e4
-_STEP_OVER_ERROR = 30  # (T) errs to first order, by up to a hundredth of the last step's length
+_STEP_OVER_ERROR = 30  # (T) errs to first order, by up to a sixtieth of the last step's length
 
 
 class Amplitudes(NamedTuple):
     """`beyond_mp2` is the CCSD energy less that of MP2.
 
     The singles are [i,a] for each spin. The doubles are [i,j,a,b] by the spin of i and a, and that of j and b.
+    `remainder` is about what they lack in energy, if the iteration ended early for an allowed error.
     """
 
     beyond_mp2: float
     singles: list[np.ndarray]
     doubles: dict[tuple[int, int], np.ndarray]
+    remainder: float = 0.0
 
 
 class Guess(NamedTuple):
@@ -63,7 +65,7 @@ def solve_ccsd(
 ) -> Amplitudes | None:
     """Iterate until the energy changes by less than `tolerance`. None if it never does.
 
-    It ends sooner where what is left of CCSD, and of a (T) on these amplitudes, is well below an allowed `error`.
+    It ends sooner where what is left of CCSD, and of a (T) on these amplitudes, is below half an allowed `error`.
     """
     amplitudes = equations.starting_from(guess) if guess else equations.first_order
     history, last = _Extrapolation(amplitudes), np.inf
@@ -74,9 +76,10 @@ def solve_ccsd(
         step /= equations.denominators
         amplitudes = history.next(amplitudes + step, step)
         change, length = abs(energy - last), np.linalg.norm(step)
-        is_near_enough = change < error and length < _STEP_OVER_ERROR * error
-        if is_near_enough or (change < tolerance and length < _STEP_OVER_TOLERANCE * tolerance):
+        if change < tolerance and length < _STEP_OVER_TOLERANCE * tolerance:
             return equations.unpacked(amplitudes, energy)
+        if (remainder := max(change, length / _STEP_OVER_ERROR) / 2) < error / 2:
+            return equations.unpacked(amplitudes, energy)._replace(remainder=float(remainder))
         last = energy
     return None
 

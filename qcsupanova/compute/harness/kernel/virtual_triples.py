@@ -17,9 +17,9 @@ from qcsupanova.compute.harness.kernel.blocks import Blocks
 from qcsupanova.compute.harness.kernel.ccsd import Amplitudes
 from qcsupanova.compute.harness.kernel.sampling import Estimate, sampled_sum
 from qcsupanova.compute.harness.threads import side_by_side
+from qcsupanova.compute.runtime import LARGEST_SAMPLE
 
 _BYTES_AT_ONCE = 200_000  # of the cubes W[i,j,k] that a thread holds
-_LARGEST_SHARE = 0.4  # of the terms: beyond it, the exact sum over occupied orbitals is as quick
 
 
 class Product(NamedTuple):
@@ -68,7 +68,7 @@ class VirtualTriples(ABC):
     def sampled(self, variance: float, generator: np.random.Generator) -> Estimate | None:
         """None if a sample would gain nothing."""
         sizes = self.squares()
-        return sampled_sum(sizes.ravel(), self.terms, variance, _LARGEST_SHARE * np.count_nonzero(sizes), generator)
+        return sampled_sum(sizes.ravel(), self.terms, variance, LARGEST_SAMPLE * np.count_nonzero(sizes), generator)
 
     def terms(self, places: np.ndarray) -> np.ndarray:
         step, threads = 1 + _BYTES_AT_ONCE // self._occupied.nbytes, lib.num_threads()
