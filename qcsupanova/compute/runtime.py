@@ -122,16 +122,19 @@ def is_large_for_the_kernel(active: float, virtual: float, *, open_shell: bool) 
 
 
 def kernel_bytes(
-    occupied: float, virtual: float, factors: float, threads: int, width: int, open_shell: bool = False
+    occupied: float, virtual: float, factors: float, threads: int, width: int, open_shell: bool, method: str
 ) -> tuple[float, float]:
     """The least that our kernel needs, with numbers of `width` bytes, and what more it takes to keep the ladder.
 
     For an open shell, `occupied` is the mean over the spins.
     """
     doubles, three_virtuals = (occupied * virtual) ** 2, occupied * virtual**2 * (virtual + occupied)
-    blocks, amplitudes, cubes = (7, 80, 5) if open_shell else (2, 48, 1)
-    iterating = amplitudes * doubles + 2 * factors * virtual**2 + 1000 * virtual**2
-    return width * (blocks * three_virtuals + max(iterating, cubes * threads * virtual**3)), width * 0.27 * virtual**4
+    iterating = (4 * three_virtuals + 80 * doubles if open_shell else 16 * doubles) + (3 * virtual + 1000) * virtual**2
+    triples = 6.5 * three_virtuals + 20 * doubles if open_shell else three_virtuals + 3.2 * doubles
+    triples += (5 if open_shell else 1) * (threads + 1) * virtual**3
+    least = max(iterating, triples if method_info(method).perturbative else 0)
+    least += (3 if open_shell else 1.5) * factors * virtual**2
+    return width * least, width * (0.27 * virtual**4 + (1 + open_shell) * three_virtuals)
 
 
 class _Size(NamedTuple):
@@ -223,14 +226,14 @@ def _our_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:
         drawn = (fitted.scatter_of_triples * active / asked_error(level)) ** 2 / (virtual**3 / 6)
         drawn /= math.sqrt(1 + fitted.large_triples * drawn)
         triples, share = triples * (drawn if drawn < LARGEST_SAMPLE else 1.0), fitted.few_iterations
-    if sum(kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell)) > ASSUMED_GIBIBYTES / 2 * 2**30:
+    if sum(kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell, level.method)) > ASSUMED_GIBIBYTES / 2 * 2**30:
         integrals *= share * fitted.iterations  # those over four virtual orbitals cannot be kept
     operations = share * _iterative(active, virtual, 2) + triples
     spin_cases = 3 if open_shell else 1  # they share the integrals
     seconds = fitted.flop * integrals + spin_cases * (
         fitted.flop * operations + share * fitted.amplitude * (active * virtual) ** 2
     )
-    return Demand(seconds, kernel_bytes(active, most_kept, size.fitting, 1, 4, open_shell)[0] / 2**30)
+    return Demand(seconds, kernel_bytes(active, most_kept, size.fitting, 1, 4, open_shell, level.method)[0] / 2**30)
 
 
 def _other_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:

@@ -108,7 +108,10 @@ def _coupled_cluster(level: Level, counts: _Counts, driver: str, room: float) ->
         return memory, scratch
     cholesky = 0 if counts.fitting else 8 * n  # these factors are made before it is known whether our kernel fits
     factors = 8 * cholesky * n**2 / 2
-    o_of_a_spin, rest = max(o / 2, o - counts.unpaired / 2), (counts.fitting or cholesky, 1, 4, counts.open_shell)
+    o_of_a_spin, rest = (
+        max(o / 2, o - counts.unpaired / 2),
+        (counts.fitting or cholesky, 1, 4, counts.open_shell, level.method),
+    )
     if "fno_threshold" in keywords:  # which our kernel alone knows
         kept = _SURELY_KEPT * min(v, most_natural_virtuals(o_of_a_spin, keywords["fno_threshold"]))
         return max(factors, kernel_bytes(o_of_a_spin, kept, *rest)[0]), 0.0

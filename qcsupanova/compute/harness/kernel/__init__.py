@@ -52,7 +52,7 @@ def coupled_cluster(
 
     stored = 1e6 * factors.megabytes + getattr(mf._eri, "nbytes", 0)
     room = max(_ALWAYS_ROOM, 1e6 * (mf.max_memory - lib.current_memory()[0]) + stored)
-    least, ladder_bytes = space.bytes_needed(factors)
+    least, ladder_bytes = space.bytes_needed(factors, method)
     if least > room and occupation:  # the answer must not depend on the memory, and a retry may have more
         raise MemoryError(f"coupled cluster needs {(least - room) / 2**30:.2g} GiB more")
     if least > room:
@@ -61,7 +61,7 @@ def coupled_cluster(
     if _is_large(spins):
         # The more occupied half of the natural orbitals costs one iteration, and beyond double zeta saves two or three.
         half = natural_virtuals(all_spins, start.densities, overlap, 0.0, (spins[0].gaps.shape[1] + 1) // 2)
-        if sum((smaller := Space(half, overlap, dtype)).bytes_needed(factors)) <= room - stored:
+        if sum((smaller := Space(half, overlap, dtype)).bytes_needed(factors, "ccsd")) <= room - stored:
             guess = _guess(smaller, factors, spins, overlap)
     transformed = space.transformed(factors)
     del factors

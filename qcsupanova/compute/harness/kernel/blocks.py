@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,42 +30,52 @@ class Place(NamedTuple):
         return array if self.rotation is None else _transformed(array, self.rotation.T, axis)
 
 
-class Blocks(NamedTuple):
-    """Integrals in chemists' order, in the precision of the factors `vv`."""
+class OrbitalFactors(NamedTuple):
+    """For any orbitals. (pq|rs) is the sum over Q of B[p,q,Q] B[r,s,Q]."""
 
-    oooo: np.ndarray
-    ooov: np.ndarray
-    oovv: np.ndarray
-    ovov: np.ndarray
-    ovvv: np.ndarray
+    oo: np.ndarray
+    ov: np.ndarray
+    vv: np.ndarray
 
-    def of_spins(self, first: Place, second: Place) -> Blocks:
-        """Those with the first electron in one spin's orbitals, and the second in another's."""
-        i, j = first.occupied, second.occupied
-        ovvv = np.empty((i.stop - i.start, first.virtual, second.virtual, second.virtual), self.ovvv.dtype)
-        for out, cube in zip(ovvv, self.ovvv[i], strict=True):
-            out[:] = second.own(second.own(first.own(cube, 0), 1), 2)
-        ooov, oovv = second.own(self.ooov[i, i, j], 3), second.own(second.own(self.oovv[i, i], 2), 3)
-        ovov = second.own(first.own(self.ovov[i, :, j], 1), 3)
-        return Blocks(*map(np.ascontiguousarray, (self.oooo[i, i, j, j], ooov, oovv, ovov, ovvv)))
+    def of_spin(self, place: Place) -> OrbitalFactors:
+        own = place.occupied
+        parts = self.oo[own, own], place.own(self.ov[own], 1), place.own(place.own(self.vv, 0), 1)
+        return OrbitalFactors(*map(np.ascontiguousarray, parts))
 
 
-def make_blocks(oo: np.ndarray, ov: np.ndarray, vv: np.ndarray) -> Blocks:
-    """For any orbitals. (pq|rs) is the sum over Q of B[p,q,Q] B[r,s,Q], and `vv` has only the pairs a >= b."""
-    place = packed_places(ov.shape[1])
-    oovv, ovvv = (_product(left, vv).take(place, axis=2) for left in (oo, ov))
-    return Blocks(_product(oo, oo), _product(oo, ov), oovv, _product(ov, ov), ovvv)
+class Blocks:
+    """Integrals in chemists' order, with each electron in its own orbitals. A block is made when it is first read."""
+
+    def __init__(self, first: OrbitalFactors, second: OrbitalFactors) -> None:
+        self.first, self.second = first, second
+
+    @cached_property
+    def oooo(self) -> np.ndarray:
+        return product(self.first.oo, self.second.oo)
+
+    @cached_property
+    def ooov(self) -> np.ndarray:
+        return product(self.first.oo, self.second.ov)
+
+    @cached_property
+    def oovv(self) -> np.ndarray:
+        return product(self.first.oo, self.second.vv)
+
+    @cached_property
+    def ovov(self) -> np.ndarray:
+        return product(self.first.ov, self.second.ov)
+
+    @cached_property
+    def ovvv(self) -> np.ndarray:
+        return product(self.first.ov, self.second.vv)
+
+    def cubes(self) -> Iterator[np.ndarray]:
+        """Those of `ovvv`, one occupied orbital at a time."""
+        return (product(each, self.second.vv) for each in self.first.ov)
 
 
-def packed_places(size: int) -> np.ndarray:
-    """Where [a,b] lies among the pairs a >= b."""
-    a, b = np.tril_indices(size)
-    place = np.empty((size, size), int)
-    place[a, b] = place[b, a] = np.arange(len(a))
-    return place
-
-
-def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The sum over the last axis of both."""
     size = left.shape[-1]
     return (left.reshape(-1, size) @ right.reshape(-1, size).T).reshape(*left.shape[:-1], *right.shape[:-1])
 

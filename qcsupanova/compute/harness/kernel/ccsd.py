@@ -9,7 +9,7 @@ import numpy as np
 _MOST_ITERATIONS = 60
 _HISTORY = 8
 _STEP_OVER_TOLERANCE = 1e4
-_STEP_OVER_ERROR = 30  # (T) errs to first order, by up to a sixtieth of the last step's length
+_STEP_OVER_ERROR = 25  # (T) errs to first order, by up to a fiftieth of the last step's length
 
 
 class Amplitudes(NamedTuple):
@@ -46,7 +46,8 @@ class Equations(Protocol):
     """They hold all amplitudes in one vector."""
 
     denominators: np.ndarray
-    first_order: np.ndarray
+
+    def first_order(self) -> np.ndarray: ...
 
     def residual(self, amplitudes: np.ndarray) -> tuple[np.ndarray, float]:
         """Also the Lagrangian less the MP2 energy.
@@ -67,7 +68,7 @@ def solve_ccsd(
 
     It ends sooner where what is left of CCSD, and of a (T) on these amplitudes, is below half an allowed `error`.
     """
-    amplitudes = equations.starting_from(guess) if guess else equations.first_order
+    amplitudes = equations.starting_from(guess) if guess else equations.first_order()
     history, last = _Extrapolation(amplitudes), np.inf
     for _ in range(_MOST_ITERATIONS):
         step, energy = equations.residual(amplitudes)

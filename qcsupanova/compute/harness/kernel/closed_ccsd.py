@@ -1,102 +1,138 @@
 """Closed-shell CCSD on canonical orbitals, as matrix products.
 
 These are the spin-adapted equations of Hirata and others, J. Chem. Phys. 120, 2581 (2004). The letters i to l are
-occupied orbitals and a to d virtual ones. A name that ends in `x` has its two virtuals exchanged.
+occupied orbitals and a to d virtual ones. A name that ends in `x` has its two virtuals exchanged. To spare memory,
+doubles are [ij,a,b] for the pairs i >= j, and most integrals stay in their factors.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from qcsupanova.compute.harness.kernel.blocks import Blocks
+from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, product
 from qcsupanova.compute.harness.kernel.ccsd import Amplitudes, Guess, dot
 from qcsupanova.compute.harness.kernel.ladder import Ladder
 
+_BYTES_IN_A_SLAB, _MOST_SLABS = 3e7, 6  # of the rings' rows
+
+
+class _Dressed(NamedTuple):
+    """Factors that have met the singles: t[i,d] B[k,d] as [k,i], and t[i,d] B[a,d] as [i,a]."""
+
+    oo: np.ndarray
+    ov: np.ndarray
+
 
 class ClosedEquations:
-    def __init__(self, blocks: Blocks, gaps: np.ndarray, ladder: Ladder) -> None:
-        self._blocks, self._ladder = blocks, ladder
-        ovov, size = blocks.ovov, gaps.size
-        self.denominators = np.concatenate([gaps.ravel(), (gaps[:, None, :, None] + gaps[None, :, None, :]).ravel()])
-        self.first_order = (
-            np.concatenate([np.zeros_like(gaps).ravel(), ovov.swapaxes(1, 2).ravel()]) / self.denominators
-        )
-        self._kx = np.ascontiguousarray(ovov.transpose(0, 3, 2, 1)).reshape(size, size)
-        self._l = 2 * ovov.reshape(size, size) - self._kx
-        self._j = np.ascontiguousarray(blocks.oovv.transpose(0, 2, 1, 3))
-        self._adapted = np.ascontiguousarray(self._l.reshape(ovov.shape).transpose(0, 2, 1, 3))
-        self._adapted_ooov = 2 * blocks.ooov - blocks.ooov.transpose(2, 1, 0, 3)
+    def __init__(self, factors: OrbitalFactors, gaps: np.ndarray, ladder: Ladder) -> None:
+        self._factors, self._ladder, ov = factors, ladder, factors.ov
+        self._i, self._j = i, j = np.tril_indices(len(gaps))
+        self._weights = np.where(i == j, 1, 2).astype(gaps.dtype)[:, None, None]
+        self.denominators = np.concatenate([gaps, gaps[i, :, None] + gaps[j, None]], axis=None)
+        self._integrals = np.concatenate([own @ ov[: n + 1].swapaxes(1, 2) for n, own in enumerate(ov)])
+        self._kx = self._matrix(self._integrals.swapaxes(1, 2))
+
+    def first_order(self) -> np.ndarray:
+        no_singles = np.zeros(self._factors.ov.shape[:2], self._integrals.dtype)
+        return np.concatenate([no_singles, self._integrals], axis=None) / self.denominators
 
     def residual(self, amplitudes: np.ndarray) -> tuple[np.ndarray, float]:
         t1, t2 = self._views(amplitudes)
-        tau = t2 + t1[:, None, :, None] * t1[None, :, None, :]
-        residual = np.concatenate([each.ravel() for each in self._right_sides(t1, t2, tau)])
-        residual -= self.denominators * amplitudes
+        residual = -self.denominators * amplitudes
         r1, r2 = self._views(residual)
-        energy = dot(self._adapted, tau - self._views(self.first_order)[1])
-        return residual, energy + 2 * dot(t1, r1) + dot(2 * t2 - t2.swapaxes(0, 1), r2)
+        dressed = _Dressed(t1 @ self._factors.ov, np.ascontiguousarray((t1 @ self._factors.vv).swapaxes(0, 1)))
+        tau = t2 + t1[self._i, :, None] * t1[self._j, None]
+        tau_ovvv, tau_ovov = self._add_ladders(r2, t1, tau, dressed)
+        tau -= self._integrals / self._views(self.denominators)[1]
+        energy = self._adapted_dot(tau, self._integrals)
+        del tau
+        r1 += 2 * np.einsum("kika->ia", tau_ovvv) - np.einsum("ikka->ia", tau_ovvv)
+        f_oo = 2 * np.einsum("ilkl->ki", tau_ovov) - np.einsum("illk->ki", tau_ovov)
+        self._add_singles_and_rings(r1, r2, t1, t2, f_oo, dressed)
+        return residual, energy + 2 * dot(t1, r1) + self._adapted_dot(t2, r2)
 
     def unpacked(self, amplitudes: np.ndarray, energy: float) -> Amplitudes:
-        t1, t2 = self._views(amplitudes)
-        return Amplitudes(energy, [t1], {(0, 0): t2})
+        t1, pairs = self._views(amplitudes)
+        t2 = np.empty((len(t1), len(t1), *pairs.shape[1:]), pairs.dtype)
+        t2[self._j, self._i], t2[self._i, self._j] = pairs.swapaxes(1, 2), pairs
+        return Amplitudes(energy, [t1.copy()], {(0, 0): t2})
 
     def starting_from(self, guess: Guess) -> np.ndarray:
-        t1, t2 = self._views(amplitudes := self.first_order.copy())
+        t1, t2 = self._views(amplitudes := self.first_order())
         guess.put_into(t1, 0)
-        guess.put_into_pairs(t2, 0, 0)
+        guess.put_into_pairs(t2, 0, 0, self._i, self._j)
         return amplitudes
 
     def _views(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        o, v = self._blocks.ovov.shape[:2]
-        return vector[: o * v].reshape(o, v), vector[o * v :].reshape(o, o, v, v)
+        o, v = self._factors.ov.shape[:2]
+        return vector[: o * v].reshape(o, v), vector[o * v :].reshape(-1, v, v)
 
-    def _right_sides(self, t1: np.ndarray, t2: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All terms of the equations for singles and doubles but the orbital energies."""
-        blocks, (o, v) = self._blocks, t1.shape
-        ovov, size = blocks.ovov, o * v
-        tx = np.ascontiguousarray(t2.transpose(1, 2, 0, 3)).reshape(size, size)
-        t = np.ascontiguousarray(t2.transpose(0, 2, 1, 3)).reshape(size, size)
-        u = 2 * t - tx
-        i, j = np.tril_indices(o)
-        ladder, mixed = np.empty_like(tau), np.empty((o, o, o, v + o), tau.dtype)
-        squares, mixed[i, j], mixed[j, i] = self._ladder.contract(tau[i, j], len(i))
-        ladder[j, i], ladder[i, j] = squares.swapaxes(1, 2), squares
+    def _matrix(self, pairs: np.ndarray) -> np.ndarray:
+        """Over [i,a] and [j,b]."""
+        o, v = self._factors.ov.shape[:2]
+        matrix = np.empty((o, v, o, v), pairs.dtype)
+        matrix[self._j, :, self._i], matrix[self._i, :, self._j] = pairs.swapaxes(1, 2), pairs
+        return matrix.reshape(o * v, o * v)
+
+    def _adapted_dot(self, first: np.ndarray, second: np.ndarray) -> float:
+        """The sum over all electrons' spins."""
+        return dot(self._weights * (2 * first - first.swapaxes(1, 2)), second)
+
+    def _add_ladders(
+        self, r2: np.ndarray, t1: np.ndarray, tau: np.ndarray, dressed: _Dressed
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Those of particles and of holes. The sums of tau[i,j,c,d] with (kc|bd) and with (kc|ld) come back."""
+        oo, (o, v), i, j = self._factors.oo, t1.shape, self._i, self._j
+        mixed = np.empty((o, o, o, v + o), tau.dtype)
+        squares, mixed[i, j], mixed[j, i] = self._ladder.contract(tau, len(i))
+        r2 += squares
+        del squares
         tau_ovvv, tau_ovov = mixed[..., :v], mixed[..., v:]
-        coulomb = (t1 @ blocks.ovvv.reshape(-1, v).T).reshape(o, o, v, v)  # [i,k,c,a]: t[i,d] (kc|ad)
-        exchange = (t1 @ blocks.ovvv.reshape(o, v, -1)).reshape(o, o, v, v)  # [k,i,a,c]: t[i,d] (kd|ac)
-        dressed = blocks.ooov + (t1 @ ovov.reshape(o, v, size)).reshape(o, o, o, v)  # (li|kc) + t[i,d] (ld|kc)
+        by_t1 = tau_ovvv + product(oo, dressed.ov).swapaxes(1, 2)  # [i,j,k,b], to meet t[k,a]
+        r2 -= t1.T @ by_t1[i, j]
+        r2 -= by_t1[j, i].swapaxes(1, 2) @ t1
+        once = product(oo / 2 + dressed.oo, oo).transpose(1, 3, 0, 2)  # (ki|lj) / 2 + t[i,c] (kc|lj)
+        holes, rows = (tau_ovov + once + once.transpose(1, 0, 3, 2))[i, j], tau.reshape(len(i), -1)
+        r2 += (holes[:, i, j] @ rows).reshape(tau.shape)
+        r2 += ((holes[:, j, i] * (i != j)) @ rows).reshape(tau.shape).swapaxes(1, 2)
+        return tau_ovvv, tau_ovov
 
-        f_ov = (self._l @ t1.ravel()).reshape(o, v)
-        f_oo = self._adapted.reshape(o, -1) @ tau.reshape(o, -1).T
-        f_vv = -tau.reshape(-1, v).T @ self._adapted.reshape(-1, v)
-        r1 = t1 @ f_vv.T - (f_oo - f_ov @ t1.T).T @ t1 + (u @ f_ov.ravel()).reshape(o, v)
-        r1 += (2 * (ovov.reshape(size, size) @ t1.ravel()) - self._j.reshape(size, size) @ t1.ravel()).reshape(o, v)
-        r1 += 2 * np.einsum("kika->ia", tau_ovvv) - np.einsum("ikka->ia", tau_ovvv)
-        r1 -= np.tensordot(self._adapted_ooov, tau, ([2, 0, 3], [0, 1, 2]))
-        f_oo += (self._adapted_ooov.reshape(o * o, size) @ t1.ravel()).reshape(o, o)
-        f_vv += 2 * np.einsum("kkac->ac", exchange) - np.einsum("kkca->ac", coulomb)
+    def _add_singles_and_rings(
+        self, r1: np.ndarray, r2: np.ndarray, t1: np.ndarray, t2: np.ndarray, f_oo: np.ndarray, dressed: _Dressed
+    ) -> None:
+        """`f_oo[k,i]` has only its part with tau so far."""
+        (oo, ov, vv), (o, v) = self._factors, t1.shape
+        tx = self._matrix(t2.swapaxes(1, 2))
+        u = self._matrix(2 * t2 - t2.swapaxes(1, 2))
+        with_u, charges = (u @ ov.reshape(o * v, -1)).reshape(ov.shape), 2 * np.einsum("kkQ->Q", dressed.oo)
+        f_ov = ov @ charges - (self._kx @ t1.ravel()).reshape(o, v)
+        f_vv = -_summed(with_u, ov) - t1.T @ f_ov
+        f_oo = f_oo + oo @ charges - _summed(dressed.oo.swapaxes(0, 1), oo)
+        r1 += t1 @ f_vv.T - (f_oo - f_ov @ t1.T).T @ t1 + (u @ f_ov.ravel()).reshape(o, v)
+        r1 += ov @ charges - _summed(oo, dressed.ov + with_u)
+        f_vv += vv @ charges - _summed(dressed.ov, ov)
 
-        # The rings, as matrices over [i,a] and [k,c].
-        crossed = self._j + exchange.transpose(1, 2, 0, 3)
-        crossed -= (t1.T @ dressed.transpose(1, 2, 0, 3).reshape(o, o, size)).reshape(ovov.shape)
-        # Each pair of electrons meets two crossed rings, so these carry half of the Fock matrices.
-        np.einsum("iaka->ika", crossed)[:] += 0.5 * f_oo.T[:, :, None]
-        np.einsum("iaic->iac", crossed)[:] -= 0.5 * f_vv
-        direct = ovov + coulomb.transpose(0, 3, 1, 2)
-        direct -= (t1.T @ dressed.swapaxes(0, 1).reshape(o, o, size)).reshape(ovov.shape)
-        direct = (direct - 0.5 * crossed).reshape(size, size) + 0.25 * (u @ self._l)
-        crossed = (crossed.reshape(size, size) - 0.5 * (tx @ self._kx)) @ tx
-        rings = (direct @ u - 0.5 * crossed).reshape(ovov.shape) + 0.5 * ovov
+        holes = (oo + dressed.oo).swapaxes(0, 1)  # [i,k]
+        # With its mirror image, this product is all that has the direct integrals (kc|ld), and (ia|jb) itself.
+        left, right = (ov + with_u) / 2 + dressed.ov - t1.T @ holes, ov + with_u
+        for slab in np.array_split(np.arange(o), min(o, _MOST_SLABS, int(1 + u.nbytes / _BYTES_IN_A_SLAB))):
+            own, rows = slice(slab[0], slab[-1] + 1), slice(slab[0] * v, (slab[-1] + 1) * v)
+            crossed = np.ascontiguousarray(product(holes[own], vv).swapaxes(1, 2))  # [i,a,k,c]
+            crossed -= (t1.T @ product(holes[own], ov).swapaxes(1, 2).reshape(len(slab), o, -1)).reshape(crossed.shape)
+            # Each pair of electrons meets two crossed rings, so these carry half of the Fock matrices.
+            np.einsum("iaka->ika", crossed)[:] += 0.5 * f_oo.T[own, :, None]
+            np.einsum("iaic->iac", crossed[:, :, own])[:] -= 0.5 * f_vv
+            shape, crossed = crossed.shape, crossed.reshape(-1, o * v)
+            half = product(left[own], right) - ((0.5 * crossed + 0.25 * (u[rows] @ self._kx)) @ u).reshape(shape)
+            crossed = ((crossed - 0.5 * (tx[rows] @ self._kx)) @ tx).reshape(shape)
+            half -= 0.5 * crossed + crossed.swapaxes(1, 3)
+            for i, terms in zip(slab, half.swapaxes(1, 2), strict=True):
+                r2[i * (i + 1) // 2 :][: i + 1] += terms[: i + 1]
+                r2[self._j == i] += terms[i:].swapaxes(1, 2)
 
-        # Half of the rest, to which its image under the exchange of the two electrons is added.
-        half = np.add(rings.transpose(0, 2, 1, 3), coulomb.swapaxes(0, 1), order="C")
-        half -= crossed.reshape(ovov.shape).transpose(2, 0, 1, 3)
-        by_t1 = tau_ovvv + dressed.transpose(1, 2, 0, 3)  # [i,j,k,b], to meet t[k,a]
-        by_t1 += (t1 @ self._j.reshape(-1, v).T).reshape(o, o, v, o).transpose(1, 0, 3, 2)
-        half -= t1.T @ by_t1
-        once = (blocks.ooov.reshape(-1, v) @ t1.T).reshape(o, o, o, o)  # (ki|lc) t[j,c]
-        holes = (0.5 * blocks.oooo + once).transpose(1, 3, 0, 2) + 0.5 * tau_ovov
-        half += (holes.reshape(o * o, -1) @ tau.reshape(o * o, -1)).reshape(t2.shape)
-        ladder += half
-        ladder += half.transpose(1, 0, 3, 2)
-        return r1, ladder
+
+def _summed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The sum of first[k,p,Q] second[k,q,Q] over k and Q."""
+    return (first @ second.swapaxes(1, 2)).sum(axis=0)

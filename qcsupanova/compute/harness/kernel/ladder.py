@@ -6,29 +6,28 @@ which is a quarter of the work. The two matrices over pairs of virtuals are symm
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from qcsupanova.compute.harness.kernel.blocks import Blocks, packed_places
+from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, product
 
 _ROWS_IN_A_PANEL = 400
+_BYTES_IN_THE_CACHE = 300_000
 
 
 class Ladder:
-    """`vv` has the factors of (ac|bd), for a >= c. Without `keep`, panels are made anew."""
+    """Without `keep`, its integrals are made anew for each contraction."""
 
-    def __init__(self, vv: np.ndarray, blocks: Blocks, keep: bool) -> None:
-        o, v = blocks.ovov.shape[:2]
-        self.virtual = v
-        self._lower, self._upper = _triangles(v)
-        self._weights = np.where(self._lower == self._upper, 0.25, 0.5).astype(vv.dtype)
-        self._vv = None if keep else vv
-        self._panels = list(_panels(vv, v)) if keep else None
-        self._mixed = np.empty((2, o, v + o, len(self._lower)), vv.dtype)
-        for k, (even, odd) in enumerate(self._mixed.swapaxes(0, 1)):
-            rows = np.concatenate([blocks.ovvv[k].swapaxes(0, 1), blocks.ovov[k].swapaxes(0, 1)])
-            _split(rows.reshape(v + o, -1), self._lower, self._upper, even, odd)
+    def __init__(self, factors: OrbitalFactors, keep: bool) -> None:
+        self._occupied, self.virtual = factors.ov.shape[:2]
+        self._lower, self._upper = _triangles(self.virtual)
+        self._weights = np.where(self._lower == self._upper, 0.25, 0.5).astype(factors.vv.dtype)
+        self._panels: Callable[[], Iterator[np.ndarray]] = partial(_panels, factors.vv)
+        self._mixed: Callable[[], Iterator[np.ndarray]] = partial(_mixed, factors)
+        if keep:
+            self._panels, self._mixed = [*self._panels()].__iter__, [*self._mixed()].__iter__
 
     def contract(self, tau: np.ndarray, general: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The sums over c and d of tau[n,c,d] with (ac|bd), as [n,a,b], and with (kc|pd) and (kd|pc), as [n,k,p].
@@ -40,7 +39,7 @@ class Ladder:
         _split(tau.reshape(count, -1), self._lower, self._upper, *both)
         both *= self._weights
         halves, sums = (both[0, :general], both[1]), np.zeros_like(both)
-        for panel in self._panels or _panels(np.asarray(self._vv), v):
+        for panel in self._panels():
             end = panel.shape[2]
             start = end - panel.shape[1]
             for half, matrix, out in zip(halves, panel, (sums[0, :general], sums[1]), strict=True):
@@ -48,9 +47,10 @@ class Ladder:
                 out[:, :start] += half[:, start:end] @ matrix[:, :start]
         square = np.empty((count, v * v), tau.dtype)
         square[:, self._upper], square[:, self._lower] = sums[0] - sums[1], sums[0] + sums[1]
-        mixed = np.zeros((2, count, *self._mixed.shape[1:3]), tau.dtype)
-        for half, matrix, out in zip(halves, self._mixed, mixed.reshape(2, count, -1), strict=True):
-            np.matmul(half, matrix.reshape(-1, matrix.shape[2]).T, out=out[: len(half)])
+        mixed = np.zeros((2, count, self._occupied, v + self._occupied), tau.dtype)
+        for k, panel in enumerate(self._mixed()):
+            for half, matrix, out in zip(halves, panel, mixed[:, :, k], strict=True):
+                np.matmul(half, matrix.T, out=out[: len(half)])
         return square.reshape(tau.shape), mixed[0] + mixed[1], mixed[0] - mixed[1]
 
 
@@ -61,26 +61,49 @@ def _triangles(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _split(rows: np.ndarray, lower: np.ndarray, upper: np.ndarray, even: np.ndarray, odd: np.ndarray) -> None:
-    first, second = rows.take(lower, axis=1), rows.take(upper, axis=1)
-    np.add(first, second, out=even)
-    np.subtract(first, second, out=odd)
+    step = 1 + _BYTES_IN_THE_CACHE // rows[0].nbytes
+    for start in range(0, len(rows), step):
+        run = slice(start, start + step)
+        first, second = rows[run].take(lower, 1, mode="clip"), rows[run].take(upper, 1, mode="clip")
+        np.add(first, second, out=even[run])
+        np.subtract(first, second, out=odd[run])
 
 
-def _panels(vv: np.ndarray, size: int) -> Iterator[np.ndarray]:
+def _mixed(factors: OrbitalFactors) -> Iterator[np.ndarray]:
+    """For each k, (kc|pd) ± (kd|pc) as [p,cd]."""
+    o, v = factors.ov.shape[:2]
+    lower, upper = _triangles(v)
+    for own in factors.ov:
+        panel = np.empty((2, v + o, len(lower)), own.dtype)
+        for rows, others in ((slice(v), factors.vv), (slice(v, None), factors.ov)):
+            _split(product(others, own).reshape(len(others), -1), upper, lower, *panel[:, rows])
+        yield panel
+
+
+def _panels(square: np.ndarray) -> Iterator[np.ndarray]:
     """(ac|bd) ± (ad|bc) for the pairs a >= b of a range of a, and all pairs c >= d up to the range's end."""
-    start, place = 0, packed_places(size)
+    size, start = len(square), 0
+    vv, place = square[np.tril_indices(size)], _packed_places(size)
     while start < size:
         end = start + 1
         while end < size and _pairs(end) - _pairs(start) < _ROWS_IN_A_PANEL:
             end += 1
         lower, upper = _triangles(end)
         panel = np.empty((2, _pairs(end) - _pairs(start), _pairs(end)), vv.dtype)
-        integrals = (vv[: _pairs(end)] @ vv[place[start:end, :end].ravel()].T).reshape(-1, end - start, end)
+        integrals = product(vv[: _pairs(end)], square[start:end, :end])
         for a in range(start, end):
             bdc, row = integrals[place[: a + 1, :end], a - start], _pairs(a) - _pairs(start)
             _split(bdc.reshape(a + 1, -1), upper, lower, *panel[:, row : row + a + 1])
         yield panel
         start = end
+
+
+def _packed_places(size: int) -> np.ndarray:
+    """Where [a,b] lies among the pairs a >= b."""
+    a, b = np.tril_indices(size)
+    place = np.empty((size, size), int)
+    place[a, b] = place[b, a] = np.arange(len(a))
+    return place
 
 
 def _pairs(size: int) -> int:

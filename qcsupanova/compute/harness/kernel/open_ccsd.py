@@ -51,7 +51,7 @@ class OpenEquations:
         self._pairs += [_Pairs(s, s, *np.tril_indices(len(gaps[s]), -1)) for s in self._spins if len(gaps[s]) > 1]
         self._integrals = [each.antisymmetrised(blocks[each[:2]].ovov[each.i, :, each.j]) for each in self._pairs]
         self.denominators = _joined(*gaps, *(gaps[s][i, :, None] + gaps[r][j, None] for s, r, i, j in self._pairs))
-        self.first_order = _joined(*self._fock, *self._integrals) / self.denominators
+        self._first_order = _joined(*self._fock, *self._integrals) / self.denominators
 
         # Matrices over [i,a] and [j,b] of both spins. With its transpose, the triangle makes <ij||ab>.
         size = self._ranges[-1].stop
@@ -62,6 +62,9 @@ class OpenEquations:
         if len(spins) > 1:  # (kd|lc) as [l,d] and [k,c]
             self._crossed_integrals = _square(blocks[1, 0].ovov.swapaxes(1, 3))
 
+    def first_order(self) -> np.ndarray:
+        return self._first_order.copy()
+
     def residual(self, amplitudes: np.ndarray) -> tuple[np.ndarray, float]:
         t1, t2 = self._views(amplitudes)
         taus = [
@@ -70,7 +73,7 @@ class OpenEquations:
         ]
         residual = _joined(*self._right_sides(t1, t2, taus))
         residual -= self.denominators * amplitudes
-        (r1, r2), (first_t1, first_t2) = self._views(residual), self._views(self.first_order)
+        (r1, r2), (first_t1, first_t2) = self._views(residual), self._views(self._first_order)
         energy = sum(dot(self._fock[s], t1[s] - first_t1[s]) + dot(t1[s], r1[s]) for s in self._spins)
         for n, pairs in enumerate(self._pairs):
             energy += pairs.weight * (dot(self._integrals[n], taus[n] - first_t2[n]) + dot(t2[n], r2[n]))
@@ -81,7 +84,7 @@ class OpenEquations:
         return Amplitudes(energy, t1, {key: view.swapaxes(1, 2).copy() for key, view in self._spread(t2).items()})
 
     def starting_from(self, guess: Guess) -> np.ndarray:
-        t1, t2 = self._views(amplitudes := self.first_order.copy())
+        t1, t2 = self._views(amplitudes := self.first_order())
         for s, own in enumerate(t1):
             guess.put_into(own, s)
         for pairs, own in zip(self._pairs, t2, strict=True):

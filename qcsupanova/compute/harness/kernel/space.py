@@ -9,7 +9,7 @@ import numpy as np
 from pyscf import lib
 
 from qcsupanova.compute.harness.factors import Factors
-from qcsupanova.compute.harness.kernel.blocks import Blocks, Place, make_blocks
+from qcsupanova.compute.harness.kernel.blocks import Blocks, OrbitalFactors, Place
 from qcsupanova.compute.harness.kernel.ccsd import Equations
 from qcsupanova.compute.harness.kernel.closed_ccsd import ClosedEquations
 from qcsupanova.compute.harness.kernel.ladder import Ladder
@@ -25,29 +25,27 @@ class Space:
         self.spins, self.dtype, self._is_closed = spins, dtype, spins[0].paired
         self._occupied, self._virtual, self._places = _common_orbitals(spins, overlap, dtype)
 
-    def bytes_needed(self, factors: Factors) -> tuple[float, float]:
+    def bytes_needed(self, factors: Factors, method: str) -> tuple[float, float]:
         """At the least, and what more it takes to keep the ladder."""
         o, v = self._occupied.shape[1] / (1 if self._is_closed else 2), self._virtual.shape[1]
-        return kernel_bytes(o, v, factors.count, lib.num_threads(), np.dtype(self.dtype).itemsize, not self._is_closed)
+        width = np.dtype(self.dtype).itemsize
+        return kernel_bytes(o, v, factors.count, lib.num_threads(), width, not self._is_closed, method)
 
-    def transformed(self, factors: Factors) -> list[np.ndarray]:
-        """The arguments of `make_blocks`."""
+    def transformed(self, factors: Factors) -> OrbitalFactors:
         occupied, virtual = self._occupied, self._virtual
         both = factors.transformed(occupied, np.hstack([occupied, virtual]), self.dtype)
-        vv = factors.transformed(virtual, virtual, self.dtype)[np.tril_indices(virtual.shape[1])]
-        return [*map(np.ascontiguousarray, np.split(both, [len(both)], axis=1)), vv]
+        oo, ov = map(np.ascontiguousarray, np.split(both, [len(both)], axis=1))
+        return OrbitalFactors(oo, ov, factors.transformed(virtual, virtual, self.dtype))
 
     def equations(
-        self, transformed: Sequence[np.ndarray], *, keep_the_ladder: bool
+        self, factors: OrbitalFactors, *, keep_the_ladder: bool
     ) -> tuple[dict[tuple[int, int], Blocks], Equations]:
         """With the integrals for each pair of spins."""
-        common, places = make_blocks(*transformed), self._places
-        ladder = Ladder(transformed[-1], common, keep_the_ladder)
+        ladder, own = Ladder(factors, keep_the_ladder), [*map(factors.of_spin, self._places)]
+        blocks = {(s, r): Blocks(own[s], own[r]) for s, r in product(range(len(own)), repeat=2)}
         if self._is_closed:
-            return {(0, 0): common}, ClosedEquations(common, self.spins[0].gaps.astype(self.dtype), ladder)
-        blocks = {(s, r): common.of_spins(places[s], places[r]) for s, r in product(range(len(places)), repeat=2)}
-        del common
-        return blocks, OpenEquations(blocks, self.spins, places, ladder)
+            return blocks, ClosedEquations(factors, self.spins[0].gaps.astype(self.dtype), ladder)
+        return blocks, OpenEquations(blocks, self.spins, self._places, ladder)
 
 
 def _common_orbitals(

@@ -32,9 +32,11 @@ def summed(new_worker: Callable[[], Callable[[Triple], float]], triples: Sequenc
 
 
 def triples_energy(blocks: Blocks, gaps: np.ndarray, amplitudes: Amplitudes) -> float:
-    o, t2 = len(gaps), amplitudes.doubles[0, 0]
+    (o, v), t2 = gaps.shape, amplitudes.doubles[0, 0]
     # The sums over a virtual d and over an occupied l become one, over an index that runs through both.
-    large = np.concatenate([blocks.ovvv, t2.transpose(0, 2, 3, 1)], axis=3)
+    large = np.empty((o, v, v, v + o), t2.dtype)
+    for out, cube, pairs in zip(large, blocks.cubes(), t2, strict=True):
+        out[..., :v], out[..., v:] = cube, pairs.transpose(1, 2, 0)
     small = np.concatenate([t2, -blocks.ooov.swapaxes(1, 2)], axis=2)
     triples = [*combinations(range(o), 3), *((i, i, k) for i, k in permutations(range(o), 2))]
     return summed(lambda: _Cubes(blocks, gaps, amplitudes.singles[0], large, small).energy, triples)

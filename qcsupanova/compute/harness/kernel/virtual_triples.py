@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from pyscf import lib
 
-from qcsupanova.compute.harness.kernel.blocks import Blocks
+from qcsupanova.compute.harness.kernel.blocks import Blocks, product
 from qcsupanova.compute.harness.kernel.ccsd import Amplitudes
 from qcsupanova.compute.harness.kernel.sampling import Estimate, sampled_sum
 from qcsupanova.compute.harness.threads import side_by_side
@@ -90,12 +90,16 @@ class ClosedTriples(VirtualTriples):
         super().__init__((gaps, gaps, gaps), may_repeat=True)
         (o, v), t2, a, b = gaps.shape, amplitudes.doubles[0, 0], self.a, self.b
         left = np.empty((len(a), 2, o, v + o), t2.dtype)  # for ab, and then for ba
-        for i, (cube, pairs) in enumerate(zip(blocks.ovvv, t2, strict=True)):
+        for i, (cube, pairs) in enumerate(zip(blocks.cubes(), t2, strict=True)):
             left[:, 0, i, :v], left[:, 0, i, v:] = cube[a, b], pairs[:, a, b].T
             left[:, 1, i, :v], left[:, 1, i, v:] = cube[b, a], pairs[:, b, a].T
-        right = np.concatenate([t2.transpose(3, 2, 0, 1), -blocks.ooov.transpose(3, 1, 0, 2)], axis=1)
-        self._product = Product(left.reshape(len(a), 2 * o, -1), np.ascontiguousarray(right).reshape(v, -1, o * o))
-        self._singles, self._exchange = amplitudes.singles[0].T, np.ascontiguousarray(blocks.ovov.transpose(1, 3, 0, 2))
+        right = np.empty((v, v + o, o, o), t2.dtype)
+        right[:, :v], right[:, v:] = t2.transpose(3, 2, 0, 1), -blocks.ooov.transpose(3, 1, 0, 2)
+        self._product = Product(left.reshape(len(a), 2 * o, -1), right.reshape(v, -1, o * o))
+        self._singles, ov = amplitudes.singles[0].T, blocks.first.ov
+        self._exchange = np.empty((v, v, o, o), t2.dtype)
+        for out, own in zip(self._exchange, ov.swapaxes(0, 1), strict=True):
+            out[:] = product(ov, own).transpose(1, 2, 0)
 
     def squares(self) -> np.ndarray:
         return in_three_orders(self._product.squares(), self.a, self.b, may_repeat=True)
