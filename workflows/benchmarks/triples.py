@@ -8,7 +8,9 @@ The calculation is a fitted, frozen-core one, as at the basis-set limit. For the
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -57,26 +59,26 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     asked = parser.parse_args()
 
+    say = partial(print, file=sys.stdout, flush=True)  # the harness takes standard output for its log
+
     def compare(*arguments: Any) -> Estimate:
         given, known = arguments[:-1], dict[int, np.ndarray]()
         baseline, exact = timed_call(perturbative_triples, *given, Allowed())
-        print(f"exact: {exact.value / KCAL_PER_MOL:.3f} kcal/mol in {baseline:.1f} s", flush=True)
+        say(f"exact: {exact.value / KCAL_PER_MOL:.3f} kcal/mol in {baseline:.1f} s")
         for error in asked.errors:
             seconds, found = timed_call(perturbative_triples, *given, Allowed(error))
             off, claimed = (found.value - exact.value) / KCAL_PER_MOL, found.variance**0.5 / KCAL_PER_MOL
-            print(
-                f"to {error:g}: {off:+.3f} ± {claimed:.3f} in {seconds:.1f} s, {baseline / seconds:.1f} times as fast"
-            )
+            say(f"to {error:g}: {off:+.3f} ± {claimed:.3f} in {seconds:.1f} s, {baseline / seconds:.1f} times as fast")
         for error in asked.errors if asked.seeds else ():
             if (ratios := np.array([*scores(given, error, asked.seeds, known)])).size:
-                print(
+                say(
                     f"to {error:g}, {len(ratios)} seeds: errors over their standard errors are {ratios.mean():+.2f} "
                     f"± {ratios.std():.2f}, {np.mean(abs(ratios) < 2):.1%} within 2, at most {abs(ratios).max():.1f}"
                 )
         return exact
 
     found = qcsupanova.inspect(asked.structure, quiet=True)
-    symbols, geometry = zip(*atoms_of(found), strict=True)
+    symbols, geometry = map(list, zip(*atoms_of(found), strict=True))
     state = {"molecular_charge": found.charge, "molecular_multiplicity": found.multiplicity}
     request = AtomicInput(
         molecule={"symbols": symbols, "geometry": geometry} | state,
