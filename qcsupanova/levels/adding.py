@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qcsupanova.compute.cores import SOFT_CORES
+from qcsupanova.compute.cores import NAMED_CORES, SOFT_CORES, named_core
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.polar_basis import COVERED, has_ecp, is_covered
+from qcsupanova.compute.polar_basis import COVERED, has_ecp, is_covered, is_polar
 from qcsupanova.errors import InputError
 from qcsupanova.levels.added import CORE, AddedLayer, Addition, Change, core, higher_steps, relativity
 from qcsupanova.levels.grid import GridLevel
@@ -30,7 +30,7 @@ def additions_to(target: GridLevel, asked: LevelOptions, structures: Sequence[St
     shared = {name: own[name] for name in _SHARED if name in own} | {"frozen_core": own.get("frozen_core", "valence")}
     fitted = shared | {"density_fit": (asked.keyword or {}).get("density_fit", True)}
     additions = []
-    if "core" in asked.add and any(number > 2 and number not in SOFT_CORES for number in elements):
+    if "core" in asked.add and any(_has_more_core(target, number) for number in elements):
         additions.append(
             core(target.method, Change(f"{prefix}cc-pwcv{{}}z", fitted, {"frozen_core": "inner-noble-gas"}))
         )
@@ -43,6 +43,12 @@ def additions_to(target: GridLevel, asked: LevelOptions, structures: Sequence[St
         is_plain = elements[-1] <= _ARGON and SOFT_CORES.isdisjoint(elements) and all(s.charge >= 0 for s in structures)
         additions.append(higher_steps(higher[-1], Change(f"{'' if is_plain else prefix}cc-pv{{}}z", shared)))
     return tuple(additions)
+
+
+def _has_more_core(target: GridLevel, number: int) -> bool:
+    """Whether the level freezes some of what the layer of the core correlates."""
+    core = target.lead.keywords.get("frozen_core")
+    return named_core(number, core if core in NAMED_CORES else "valence") > named_core(number, "inner-noble-gas")
 
 
 def _check(target: GridLevel, asked: LevelOptions, elements: Sequence[int]) -> None:
@@ -58,6 +64,12 @@ def _check(target: GridLevel, asked: LevelOptions, elements: Sequence[int]) -> N
     if "core" in asked.add and own.get("frozen_core") in (None, "inner-noble-gas"):
         raise InputError(
             "--add core would count the core twice, as the level correlates it; drop --keyword frozen_core"
+        )
+    soft = [number for number in elements if number in SOFT_CORES and not _has_more_core(target, number)]
+    if "core" in asked.add and soft and not (is_polar(target.lead.basis) or "cv" in str(target.lead.basis)):
+        raise InputError(
+            f"{target.basis} cannot describe the outer core of {symbol(soft[0])}, which the level correlates, so "
+            "--add core would miss it; give --keyword frozen_core=noble-gas, or --basis cbs"
         )
     if "relativity" in asked.add and "relativity" in own:
         raise InputError("--add relativity would count it twice with --keyword relativity; drop one")

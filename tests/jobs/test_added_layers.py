@@ -129,6 +129,7 @@ def test_the_higher_methods_at_the_limit_are_layers_in_small_bases():
         ("Cl", {"add": "relativity", "basis": "lanl2dz"}, "Cl has an ECP"),
         ("O", {"add": "relativity", "basis": "cc-pvdz", "keyword": "relativity=x2c"}, "twice"),
         ("O", {"add": "core", "basis": "cc-pvdz", "keyword": "frozen_core=false"}, "twice"),
+        ("[Li+]", {"add": "core", "basis": "cc-pvdz"}, "cannot describe the outer core of Li"),
         ("O", {"add": "core", "method": "b3lyp"}, "no frozen core"),
         ("[Zn]", {"add": "core"}, "no such basis for Zn"),
         ("O", {"add": "ccsdt", "method": "mp2"}, "start from"),
@@ -143,3 +144,9 @@ def test_the_higher_methods_at_the_limit_are_layers_in_small_bases():
 def test_what_would_count_twice_or_cannot_be_done_is_refused_before_any_work(smiles, options, message):
     with pytest.raises(InputError, match=message):
         qcsupanova.plan(smiles, **{"method": "ccsd(t)", "basis": "cbs", "quiet": True} | options)
+
+
+def test_the_core_of_lithium_is_added_where_the_level_freezes_it(here):
+    asked = {"method": "mp2", "basis": "cc-pvdz", "keyword": "frozen_core=noble-gas", "add": "core", "tol": 0.05}
+    found = qcsupanova.run("[Li+]", **asked, **here)
+    assert -0.045 < found.energy - qcsupanova.run("[Li+]", method="hf", basis="cc-pvdz", **here).energy < -0.025

@@ -38,17 +38,18 @@ def triples_energy(blocks: Blocks, gaps: np.ndarray, amplitudes: Amplitudes) -> 
     for out, cube, pairs in zip(large, blocks.cubes(), t2, strict=True):
         out[..., :v], out[..., v:] = cube, pairs.transpose(1, 2, 0)
     small = np.concatenate([t2, -blocks.ooov.swapaxes(1, 2)], axis=2)
+    ovov = blocks.ovov  # made here, and not once in each thread
     triples = [*combinations(range(o), 3), *((i, i, k) for i, k in permutations(range(o), 2))]
-    return summed(lambda: _Cubes(blocks, gaps, amplitudes.singles[0], large, small).energy, triples)
+    return summed(lambda: _Cubes(ovov, gaps, amplitudes.singles[0], large, small).energy, triples)
 
 
 class _Cubes:
     """One thread's buffers."""
 
     def __init__(
-        self, blocks: Blocks, gaps: np.ndarray, singles: np.ndarray, large: np.ndarray, small: np.ndarray
+        self, ovov: np.ndarray, gaps: np.ndarray, singles: np.ndarray, large: np.ndarray, small: np.ndarray
     ) -> None:
-        self._blocks, self._singles, self._large, self._small = blocks, singles, large, small
+        self._ovov, self._singles, self._large, self._small = ovov, singles, large, small
         self._gaps = gaps
         v, dtype = singles.shape[1], singles.dtype
         thickness = math.ceil(v / math.ceil(v**3 * dtype.itemsize / _BYTES_IN_A_SLAB))
@@ -91,7 +92,7 @@ class _Cubes:
             np.matmul(t1, x.swapaxes(1, 2), out=third[slab])
         p, q, r = np.array(triple)[_ORDERS].T
         for sums, own, one, other in ((first, 0, q, r), (second, 1, p, r), (third, 2, p, q)):
-            terms = np.einsum("xny,nxy->n", sums[:, _ORDERS[:, own]], self._blocks.ovov[one, :, other])
+            terms = np.einsum("xny,nxy->n", sums[:, _ORDERS[:, own]], self._ovov[one, :, other])
             energy += float(terms @ _SPIN_FACTORS)
         return energy if i == j else 2 * energy
 
