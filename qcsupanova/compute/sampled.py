@@ -30,6 +30,11 @@ def on_the_scale(error: float) -> float:
     return next((each for each in SCALE if each <= error), 0.0)
 
 
+def tighter_than(error: float) -> list[float]:
+    """Those of the scale, from the exact sum up."""
+    return [each for each in (0.0, *reversed(SCALE)) if each < error]
+
+
 def error_for(tolerance: float) -> float:
     """Twice the error of three such records, extrapolated, is a third of the tolerance, and adds 5% to an error bar."""
     return on_the_scale(tolerance / 15)
@@ -43,8 +48,7 @@ def with_error(level: Level, error: float) -> Level:
 @lru_cache(maxsize=1024)
 def stand_ins(level: Level) -> tuple[Level, ...]:
     """The levels whose records answer a request at this one, the best first."""
-    error = asked_error(level)
-    return tuple(with_error(level, each) for each in (0.0, *reversed(SCALE)) if each < error)
+    return tuple(with_error(level, each) for each in tighter_than(asked_error(level)))
 
 
 def for_a_part(level: Level, share: float) -> Level:

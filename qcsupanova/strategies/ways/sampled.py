@@ -11,7 +11,16 @@ from typing import NamedTuple
 from qcsupanova.adaptive.growth import Restart
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.record import Record
-from qcsupanova.compute.sampled import ERRORS, SCALE, TRIPLES_ERROR, asked_error, error_for, on_the_scale, with_error
+from qcsupanova.compute.sampled import (
+    ERRORS,
+    SCALE,
+    TRIPLES_ERROR,
+    asked_error,
+    error_for,
+    on_the_scale,
+    tighter_than,
+    with_error,
+)
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.fitted import FITTED
 from qcsupanova.levels.grid import LevelGrid
@@ -63,7 +72,7 @@ class SampledTriples(Way):
             return
         error, prices = layers.worst([self._place]), layers.model.prices
         if prices.only_held:
-            tighter = (each for each in (0.0, *reversed(SCALE)) if each < ladder.cc_error)
+            tighter = tighter_than(ladder.cc_error)
             if held := [each for each in tighter if layers.model.asked.engine.holds(self._again(each))]:
                 # The last resort, since the layers that are still to come may be held at this error alone.
                 yield Offer(self, frozenset([self._place]), math.inf, ladder.with_cc_error(held[0]))

@@ -57,12 +57,14 @@ def coupled_cluster(
         raise MemoryError(f"coupled cluster needs {(least - room) / 2**30:.2g} GiB more")
     if least > room:
         return None
-    guess, allowed = None, allowed if _is_large(spins) else Allowed()
+    guess = None
     if _is_large(spins):
         # The more occupied half of the natural orbitals costs one iteration, and beyond double zeta saves two or three.
         half = natural_virtuals(all_spins, start.densities, overlap, 0.0, (spins[0].gaps.shape[1] + 1) // 2)
         if sum((smaller := Space(half, overlap, dtype)).bytes_needed(factors, "ccsd")) <= room - stored:
             guess = _guess(smaller, factors, spins, overlap)
+    else:
+        allowed = Allowed()
     transformed = space.transformed(factors)
     del factors
     if least + ladder_bytes > room - stored:  # the SCF's integrals make way

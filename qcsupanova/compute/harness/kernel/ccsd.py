@@ -36,10 +36,10 @@ class Guess(NamedTuple):
         rotation = self.rotations[s]
         singles += (self.amplitudes.singles[s] - singles @ rotation.T) @ rotation
 
-    def put_into_pairs(self, doubles: np.ndarray, s: int, r: int, *pairs: np.ndarray) -> None:
-        """The same for the doubles of these `pairs` i and j, or of all."""
+    def put_into_pairs(self, doubles: np.ndarray, s: int, r: int, i: np.ndarray, j: np.ndarray) -> None:
+        """The same for the doubles of the pairs `i` and `j`."""
         first, second = self.rotations[s], self.rotations[r]
-        doubles += first.T @ (self.amplitudes.doubles[s, r][pairs] - first @ doubles @ second.T) @ second
+        doubles += first.T @ (self.amplitudes.doubles[s, r][i, j] - first @ doubles @ second.T) @ second
 
 
 class Equations(Protocol):
