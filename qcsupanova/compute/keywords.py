@@ -54,6 +54,7 @@ def _grid_numbers(value: Any) -> Any:
 _THRESHOLD = checked(finite(gt=0, le=1e-3), "an energy in hartree above 0 and at most 1e-3")
 _NAMED_CORE = before(lambda value: _word(value).replace("_", "-"), schemas.literal_schema(list(NAMED_CORES)))
 _CORE = schemas.union_schema([_NAMED_CORE, before(_word, schemas.bool_schema())])
+_COUNT = after(round, finite(ge=0, le=1e4, multiple_of=1))
 _GRID_LEVEL = after(round, finite(ge=0, le=9, multiple_of=1))
 _GRID_COUNTS = schemas.list_schema(after(round, finite(gt=1, multiple_of=1)), min_length=2, max_length=2)
 _GRID = before(_grid_numbers, schemas.union_schema([_GRID_LEVEL, _GRID_COUNTS]))
@@ -78,6 +79,7 @@ _KEYWORDS = {
     "cc_convergence": _Keyword(_THRESHOLD, 1e-8, written_out=True),
     "cc_kernel": _Keyword(one_of("own", "pyscf"), "own"),
     "fno_threshold": _Keyword(checked(finite(ge=0, le=1e-2), "an occupation from 0 to 0.01, such as 1e-5"), 0.0),
+    "region_size": _Keyword(checked(_COUNT, "a number of orbitals, such as 30"), 0),
     "cc_error": _Keyword(checked(finite(ge=0, le=1e-3), "a standard error in hartree from 0 to 1e-3"), 0.0),
     "density_fit": _Keyword(switch, False),
     "auxiliary_basis": _Keyword(_name_or_file),
@@ -123,6 +125,8 @@ def canonical_keywords(method: str, parsed: Mapping[str, Any]) -> dict[str, Any]
     for name in ("fno_threshold", "cc_error"):
         if parsed.get(name) and parsed.get("cc_kernel") == "pyscf":
             raise InputError(f"Keyword {name} needs our own kernel; drop it or --keyword cc_kernel=pyscf.")
+    if parsed.get("region_size") and not parsed.get("fno_threshold"):
+        raise InputError("Keyword region_size needs natural orbitals; add --keyword fno_threshold=1e-5.")
     if "solvent_model" in parsed and "solvent" not in parsed:
         raise InputError("Keyword solvent_model has no effect without a solvent; add --keyword solvent=NAME.")
     info = method_info(method)
@@ -130,6 +134,7 @@ def canonical_keywords(method: str, parsed: Mapping[str, Any]) -> dict[str, Any]
         "cc_convergence": info.family in ("cc", "fci"),
         "cc_kernel": info.family == "cc" and info.excitations == 2,
         "fno_threshold": info.family == "cc" and info.excitations == 2,
+        "region_size": info.family == "cc" and info.excitations == 2,
         "cc_error": info.family == "cc" and info.excitations == 2,
         "frozen_core": info.family != "scf",
         "scf_residual": info.family == "scf",

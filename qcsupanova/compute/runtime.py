@@ -19,6 +19,7 @@ from qcsupanova.compute.keywords import is_restricted
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
+from qcsupanova.compute.regions import count_regions
 from qcsupanova.compute.sampled import asked_error
 from qcsupanova.compute.sizes import Sizes
 from qcsupanova.fitted import ASSUMED_GIBIBYTES, FITTED
@@ -43,6 +44,9 @@ _SPINS = 2
 _BYTES_FOR_AN_AMPLITUDE = 100  # with the copies that speed up convergence
 _USUAL_OCCUPATION = 1e-5
 LARGEST_SAMPLE = 0.4  # of the terms of (T): beyond it, the exact sum over occupied orbitals is as quick
+HISTORY, SHORT_HISTORY = 8, 5  # the steps that CCSD remembers. A large one starts well, and is short of memory.
+_WITH_OVERLAPS = 1.2  # times the time of the regions, for their intersections too
+_FACTORS_FOR_AN_ORBITAL = 4  # that stay where they are compressed
 _LARGE = 5e11  # operations of (T), whose exact sum then takes a few seconds
 # Pairs of basis functions that are stored, over the square of their number: usually, and at the least.
 _OVERLAPPING, SURELY_OVERLAPPING = 0.3, 0.1
@@ -78,6 +82,11 @@ def _count_functions(level: Level, numbers: Sequence[int]) -> int:
 def _functions_on(basis: str | None, number: int) -> int:
     diffuse = str(basis).startswith(POLAR) and has_lone_pairs(number)
     return basis_functions(f"aug-{basis}" if diffuse else basis)[(number > 2) + (number > 10)]
+
+
+def count_pairs(numbers: Sequence[int]) -> float:
+    """About those of the electrons outside a frozen core."""
+    return sum(min(z, 18) / 2 - (z > 2) - 4 * (z > 10) for z in numbers)
 
 
 def guessed_sizes(level: Level, numbers: Sequence[int]) -> Sizes:
@@ -129,7 +138,9 @@ def kernel_bytes(
     For an open shell, `occupied` is the mean over the spins.
     """
     doubles, three_virtuals = (occupied * virtual) ** 2, occupied * virtual**2 * (virtual + occupied)
-    iterating = (4 * three_virtuals + 80 * doubles if open_shell else 16 * doubles) + (3 * virtual + 1000) * virtual**2
+    history = SHORT_HISTORY if is_large_for_the_kernel(occupied, virtual, open_shell=open_shell) else HISTORY
+    iterating = 4 * three_virtuals + (48 + 4 * history) * doubles if open_shell else (8 + history) * doubles
+    iterating += (3 * virtual + 1000) * virtual**2
     triples = 6.5 * three_virtuals + 20 * doubles if open_shell else three_virtuals + 3.2 * doubles
     triples += (5 if open_shell else 1) * (threads + 1) * virtual**3
     least = max(iterating, triples if method_info(method).perturbative else 0)
@@ -159,12 +170,10 @@ def demand(
     """What these neutral atoms take on one core. Memory counts amplitudes, and the integrals that must stay in it."""
     fitted, centres, info = FITTED.seconds, [*numbers, *ghosts], method_info(level.method)
     functions, occupied = _count_functions(level, centres), sum(min(z, 18) for z in numbers) / 2
-    core = sum((z > 2) + 4 * (z > 10) for z in numbers) if level.keywords.get("frozen_core") else 0
+    active = count_pairs(numbers) if level.keywords.get("frozen_core") else occupied
     # Conventional integrals become Cholesky factors, of which there are about twelve for each function.
     fitting = _count_fitting(level, centres) if level.keywords.get("density_fit") else 12 * functions
-    size = _Size(
-        functions, fitting, occupied, occupied - core, max(0.0, functions - occupied), sum(z > 2 for z in centres)
-    )
+    size = _Size(functions, fitting, occupied, active, max(0.0, functions - occupied), sum(z > 2 for z in centres))
     is_ours = level.program == PYSCF_PROGRAM
     share = _SPINS if open_shell else fitted.few_builds if is_assembled(level) else 1.0
     steps = [_fitted(level, size, share, is_ours) if level.keywords.get("density_fit") else _conventional(level, size)]
@@ -217,13 +226,26 @@ def _fitted(level: Level, size: _Size, share: float, is_ours: bool) -> Demand:
 
 
 def _our_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:
-    fitted, active, virtual, most_kept = FITTED.seconds, size.active, size.virtual, size.virtual
-    if "fno_threshold" in level.keywords and active * virtual:
-        most = most_natural_virtuals(active, level.keywords["fno_threshold"])
-        most_kept, virtual = min(virtual, most), 1 / math.hypot(1 / virtual, 1 / most)
+    if occupation := level.keywords.get("fno_threshold") if size.active * size.virtual else 0:
+        most = most_natural_virtuals(size.active, occupation)
+        size = size._replace(virtual=(size.virtual**-4 + most**-4) ** -0.25)
+    if (count := count_regions(size.active, level.keywords.get("region_size", math.inf))) == 1:
+        return _one_region(level, size, asked_error(level), open_shell)
+    active, whole = level.keywords["region_size"], 4 * size.fitting * (size.active + size.virtual) ** 2 / 2**30
+    size = size._replace(active=active, virtual=size.virtual * active / size.active)
+    seconds, gibibytes = _one_region(level, size, asked_error(level) / math.sqrt(count), open_shell)
+    return Demand(_WITH_OVERLAPS * count * seconds, whole / 2 + max(whole, gibibytes))
+
+
+def _one_region(level: Level, size: _Size, error: float, open_shell: bool) -> Demand:
+    """Or the whole, among its natural orbitals."""
+    fitted, active, virtual = FITTED.seconds, size.active, size.virtual
+    is_rough = error and is_large_for_the_kernel(active, virtual, open_shell=open_shell)
+    if is_rough and "fno_threshold" in level.keywords:
+        size = size._replace(fitting=min(size.fitting, _FACTORS_FOR_AN_ORBITAL * (active + virtual)))
     integrals, triples, share = size.fitting * virtual**4 / 2, _perturbative(level, active, virtual), 1.0
-    if asked_error(level) and is_large_for_the_kernel(active, virtual, open_shell=open_shell):
-        drawn = (fitted.scatter_of_triples * active / asked_error(level)) ** 2 / (virtual**3 / 6)
+    if is_rough:
+        drawn = (fitted.scatter_of_triples * active / error) ** 2 / (virtual**3 / 6)
         drawn /= math.sqrt(1 + fitted.large_triples * drawn)
         triples, share = triples * (drawn if drawn < LARGEST_SAMPLE else 1.0), fitted.few_iterations
     if sum(kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell, level.method)) > ASSUMED_GIBIBYTES / 2 * 2**30:
@@ -233,7 +255,7 @@ def _our_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:
     seconds = fitted.flop * integrals + spin_cases * (
         fitted.flop * operations + share * fitted.amplitude * (active * virtual) ** 2
     )
-    return Demand(seconds, kernel_bytes(active, most_kept, size.fitting, 1, 4, open_shell, level.method)[0] / 2**30)
+    return Demand(seconds, kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell, level.method)[0] / 2**30)
 
 
 def _other_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:

@@ -13,8 +13,11 @@ from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 ERRORS = CCSD_ERROR, TRIPLES_ERROR = "ccsd-error", "triples-error"
 """In a record's `energies`, unless they are zero: what its CCSD lacks, and the standard error of its (T)."""
 
-SCALE = tuple(1e-4 / 2**halvings for halvings in range(7))
+SCALE = tuple(1e-4 / 2**halvings for halvings in range(-2, 7))
 """In hartree. These enter the keys of the records."""
+
+LOOSEST_IN_A_BASIS = 1e-4
+"""The steps from one basis to the next must stand out from it."""
 
 SETTLE_THE_ERROR = ("cc_error", "cc_convergence", "cc_kernel")
 """A run allows no error beside one of these keywords of the user's."""
@@ -37,7 +40,12 @@ def tighter_than(error: float) -> list[float]:
 
 def error_for(tolerance: float) -> float:
     """Twice the error of three such records, extrapolated, is a third of the tolerance, and adds 5% to an error bar."""
-    return on_the_scale(tolerance / 15)
+    return on_the_scale(min(tolerance / 15, LOOSEST_IN_A_BASIS))
+
+
+def error_without_extrapolation(tolerance: float) -> float:
+    """Twice the error of two such records is a third of the tolerance."""
+    return on_the_scale(tolerance / 7.5)
 
 
 def with_error(level: Level, error: float) -> Level:

@@ -136,8 +136,8 @@ def _counted(count: int, noun: str) -> str:
 
 def _name(levels: LevelGrid, own: Sequence[Steps], where: str) -> str:
     first, last, point = own[0], own[-1], levels[own[-1]]
-    if not any(first):
-        return point.name
+    if point.layer or not any(first):
+        return point.layer or point.name
     if point.basis == LIMIT and where == _NOTHING:
         subject = f"{point.method} less {levels[0, last[1]].method}" if last[0] else point.method
         return f"the rest of {subject}, to the basis-set limit"

@@ -30,6 +30,7 @@ class GridLevel:
     """One point of the grid: a level, or the weighted levels of an extrapolation or of a `recipe`.
 
     `name` tells it from every other point. `added` has the layers that a recipe computes on the whole.
+    `layer` says what it adds to the points below, where their names do not.
     """
 
     method: str
@@ -39,6 +40,7 @@ class GridLevel:
     notices: tuple[str, ...] = ()
     recipe: Recipe | None = None
     added: tuple[AddedLayer, ...] = ()
+    layer: str | None = None
 
     @property
     def lead(self) -> Level:

@@ -7,11 +7,12 @@ from dataclasses import replace
 from enum import Enum
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 from qcsupanova.compute.functional_names import own_basis
 from qcsupanova.compute.keywords import RESTRICTED_IF_OPEN, parse_keywords
 from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.sampled import SCALE, SETTLE_THE_ERROR
+from qcsupanova.compute.sampled import LOOSEST_IN_A_BASIS, SCALE, SETTLE_THE_ERROR
 from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.ladder import Ladder, Rung
@@ -29,6 +30,15 @@ _LOOSE = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": T
 _IN_QUINTUPLE_ZETA = {"scf_convergence": 1e-9, "single_precision": False}
 # Each size's change, and the occupation of its last natural orbital: a fixed one would undo half of their gain.
 _SIZES = (("", "d", 1e-5), ("basis", "[dt]", 1e-5), ("far_basis", "[tq]", 1e-6), ("far_basis", "[q5]", 3e-7))
+# For coupled cluster in natural orbitals of quadruple zeta. Each step takes about three times as long.
+OCCUPATIONS, REGION_SIZES = (2e-4, 1e-4, 5e-5, 2.5e-5), (20, 25, 30, 36, 44)
+
+
+class Orbitals(NamedTuple):
+    """The natural orbitals above an `occupation`, in regions of so many pairs of electrons, or else on the whole."""
+
+    occupation: float
+    region_size: int = 0
 
 
 class Precision(Enum):
@@ -49,7 +59,8 @@ class LadderToTheLimit(Ladder):
     """Correlation-consistent bases for all these `structures`.
 
     Coupled cluster stands on ROHF if it `may_be_restricted`, as that keeps the state and spoils no step of MP2.
-    It is allowed a `cc_error`, unless the `keywords` settle that.
+    It is allowed a `cc_error`, unless the `keywords` settle that. With `orbitals` it runs in those of quadruple
+    zeta alone, and only MP2 climbs.
     """
 
     def __init__(
@@ -62,11 +73,13 @@ class LadderToTheLimit(Ladder):
         may_be_restricted: bool = True,
         added: Sequence[str] = (),
         cc_error: float = 0.0,
+        orbitals: Orbitals | None = None,
+        may_take_natural_orbitals: bool = True,
     ) -> None:
         self._another = partial(
             LadderToTheLimit, method, keywords, structures, may_be_restricted=may_be_restricted, added=added
         )
-        self._precision = precision
+        self._precision, self.orbitals = precision, orbitals
         method, implied, notices = read_method(method)
         given, family = {**implied, **parse_keywords(keywords)}, method_info(method).family
         _refuse_what_the_limit_chooses(method, given)
@@ -80,7 +93,7 @@ class LadderToTheLimit(Ladder):
         self.cc_error = cc_error if may_err else 0.0
         if self.cc_error:
             chosen = {**chosen, "cc_error": cc_error}
-        truncates = precision.value and not given.keys() & {"fno_threshold", "cc_kernel"}
+        truncates = precision.value and not given.keys() & {"fno_threshold", "cc_kernel", "region_size"}
         prefix = basis_prefix(structures)
         rungs = [
             Rung(change, {"basis": f"{prefix}cc-pv{size}z"} | ({"fno_threshold": occupation} if truncates else {}))
@@ -92,10 +105,14 @@ class LadderToTheLimit(Ladder):
         rungs.append(rungs[-1]._replace(change=LIMIT))
         notice = limit_notice(prefix, elements_of(structures), family != "scf", added)
         super().__init__(method, {**chosen, **given}, rungs, [*notices, notice])
-        if truncates and precision.value and self.top[0]:
-            self._truncate_triple_zeta(precision.value)
-        if precision.value and method == "ccsd(t)":
-            self._lag_the_triples()
+        self.may_take_natural_orbitals = bool(may_take_natural_orbitals and truncates and method == "ccsd(t)")
+        if orbitals:
+            self._take_natural_orbitals(orbitals)
+        else:
+            if truncates and precision.value and self.top[0]:
+                self._truncate_triple_zeta(precision.value)
+            if precision.value and method == "ccsd(t)":
+                self._lag_the_triples()
         self.levels = list(dict.fromkeys(level for point in self._points.values() for level, _ in point.weighted))
 
     def siblings(self) -> Iterator[Ladder]:
@@ -104,7 +121,31 @@ class LadderToTheLimit(Ladder):
             yield self._another(precision, may_be_restricted=restricted, cc_error=SCALE[0])
 
     def with_cc_error(self, error: float) -> Ladder:
-        return self._another(self._precision, cc_error=error)
+        may = self.may_take_natural_orbitals
+        return self._another(self._precision, cc_error=error, orbitals=self.orbitals, may_take_natural_orbitals=may)
+
+    def in_natural_orbitals(self, orbitals: Orbitals, cc_error: float) -> Ladder:
+        return self._another(self._precision, cc_error=cc_error, orbitals=orbitals)
+
+    def in_the_bases_alone(self) -> Ladder:
+        """For a run that has had all that natural orbitals can give."""
+        return self._another(
+            self._precision, cc_error=min(self.cc_error, LOOSEST_IN_A_BASIS), may_take_natural_orbitals=False
+        )
+
+    def _take_natural_orbitals(self, orbitals: Orbitals) -> None:
+        """Every rung of coupled cluster is MP2's, and the one same step."""
+        cluster, mp2 = self._points[1, 2].lead, self._points[0, 2].lead
+        own = {"fno_threshold": orbitals.occupation} | (
+            {"region_size": orbitals.region_size} if orbitals.region_size else {}
+        )
+        step = (replace(cluster, keywords={**cluster.keywords, **own}), 1.0), (mp2, -1.0)
+        said = f"in natural orbitals of {cluster.basis}" + (", by regions" if orbitals.region_size else "")
+        for rung in range(self.top[1] + 1):
+            below, point = self._points[0, rung], self._points[1, rung]
+            name = point.name if rung == self.top[1] else f"{below.name} and {cluster.method} {said}"
+            layer = None if rung else f"from {mp2.method} to {cluster.method} {said}"
+            self._points[1, rung] = replace(point, weighted=(*step, *below.weighted), name=name, layer=layer)
 
     def _truncate_triple_zeta(self, occupation: float) -> None:
         """Double zeta stays as it is on the rung below, so that it is computed once."""

@@ -118,6 +118,10 @@ class Prices:
             return 0.0 if potential.is_held(potential.wholes_at(level)) else math.inf
         return seconds
 
+    def of_opening(self, level: Steps, known: Collection[Steps]) -> float:
+        """A new layer, on the whole or by fragments."""
+        return min(self.of_whole(level, known), FITTED.seconds.overhead + self.first_guess(level))
+
     def is_in_time(self, seconds: float) -> bool:
         return seconds <= ASSUMED_CORES * self._limits.seconds and (seconds < math.inf or not self.only_held)
 

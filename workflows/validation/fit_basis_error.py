@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, stats
@@ -18,6 +18,7 @@ from scipy import optimize, stats
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import Engine, open_engine
 from qcsupanova.compute.level import Level
+from qcsupanova.compute.record import Record
 from qcsupanova.expansion.layer_sums import LayerSums
 from qcsupanova.levels.limit import LadderToTheLimit, precision_for
 from qcsupanova.posets import Steps
@@ -52,6 +53,9 @@ class WholeSums(LayerSums):
         levels = [level for point in points for level, _ in self.levels[point].weighted]
         self._engine.records(self.calculation(system, level) for system in range(len(self.row)) for level in levels)
 
+    def records(self, level: Level) -> list[Record]:
+        return self._engine.records(self.calculation(system, level) for system in range(len(self.row)))
+
     def at(self, mp2: int, cluster: int) -> float:
         """The answer with each method on this rung."""
         signs = [((0, mp2), 1), ((1, cluster), 1), ((0, cluster), -1)]
@@ -71,6 +75,10 @@ class Observed(NamedTuple):
     noise: float
 
     @property
+    def kind(self) -> str:
+        return f"{self.methods} on {tuple(self.rungs)}"
+
+    @property
     def bar(self) -> float:
         bars = BasisError(self.sums, self.rungs).by_method(self.sums.row)
         return float(np.linalg.norm(bars[self.methods == "the step" :]))
@@ -88,28 +96,27 @@ def observe(case: Case, sums: WholeSums) -> Iterator[Observed]:
         yield Observed(sums, "both", [rung, 0], sums.at(rung, 0) - case["kcal"] * KCAL_PER_MOL, NOISE_OF_A_REFERENCE)
 
 
-def fit(observations: Sequence[Observed]) -> dict[str, float]:
-    start = np.log([VALUES[name] for name in NAMES])
+def fit(observations: Sequence[Any], names: Sequence[str] = NAMES) -> dict[str, float]:
+    start = np.log([VALUES[name] for name in names])
     errors, noises = np.transpose([(each.error, each.noise) for each in observations])
     width = stats.t.std(DEGREES_OF_FREEDOM)
 
     def loss(logarithms: np.ndarray) -> float:
-        with set_to(dict(zip(NAMES, np.exp(logarithms), strict=True))):
+        with set_to(dict(zip(names, np.exp(logarithms), strict=True))):
             deviations = np.hypot([each.bar / DEVIATIONS for each in observations], noises)
         likelihood = stats.t.logpdf(errors, DEGREES_OF_FREEDOM, scale=deviations / width).sum()
         return PULL * float(np.sum((logarithms - start) ** 2)) - likelihood
 
     found = np.exp(optimize.minimize(loss, start, tol=1e-3).x).tolist()
-    return {name: rounded(name, value) for name, value in zip(NAMES, found, strict=True)}
+    return {name: rounded(name, value) for name, value in zip(names, found, strict=True)}
 
 
-def report(observations: Sequence[Observed]) -> None:
-    for methods, rungs in dict.fromkeys((each.methods, tuple(each.rungs)) for each in observations):
-        alike = [each for each in observations if (each.methods, tuple(each.rungs)) == (methods, rungs)]
-        own = np.array([(abs(each.error), each.bar) for each in alike])
+def report(observations: Sequence[Any]) -> None:
+    for kind in dict.fromkeys(each.kind for each in observations):
+        own = np.array([(abs(each.error), each.bar) for each in observations if each.kind == kind])
         errors, bars = own.T / KCAL_PER_MOL
         print(
-            f"  {methods} on {rungs}: {len(own)} cases, rms error {np.sqrt(np.mean(errors**2)):.2f}, median bar "
+            f"  {kind}: {len(own)} cases, rms error {np.sqrt(np.mean(errors**2)):.2f}, median bar "
             f"{np.median(bars):.2f}, {np.mean(errors <= bars + ALLOWANCE):.0%} within it plus {ALLOWANCE}"
         )
 

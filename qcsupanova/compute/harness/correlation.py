@@ -14,6 +14,7 @@ from qcsupanova.compute.harness.frontier import Frontier
 from qcsupanova.compute.harness.frozen_core import core_first, core_rotation
 from qcsupanova.compute.harness.kernel import Solved, coupled_cluster
 from qcsupanova.compute.harness.kernel.perturbative import Allowed
+from qcsupanova.compute.harness.kernel.solving import Asked
 from qcsupanova.compute.harness.meanfield import fix_core_hamiltonian
 from qcsupanova.compute.harness.mp2 import has_room_for_mp2, second_order
 from qcsupanova.compute.harness.problem import NotConverged, Problem
@@ -96,7 +97,8 @@ def _on_our_kernel(problem: Problem, mf: Any, tolerance: float, tight: bool) -> 
     # The lots are fixed by the input, and independent of any other's, so that errors add as squares.
     state = f"{problem.level.key} {problem.numbers} {problem.real} {problem.charge} {problem.unpaired}"
     allowed = Allowed(keywords.get("cc_error", 0.0), zlib.crc32(state.encode() + problem.positions.tobytes()))
-    return coupled_cluster(Reference(problem, mf), method, tolerance, keywords.get("fno_threshold", 0.0), allowed)
+    asked = Asked(method, tolerance, keywords.get("fno_threshold", 0.0), allowed)
+    return coupled_cluster(Reference(problem, mf), asked, keywords.get("region_size", 0))
 
 
 def _mp2(problem: Problem, mf: Any) -> tuple[Any, float]:

@@ -12,7 +12,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from pyscf import gto, lib
@@ -35,6 +35,14 @@ _NARROWEST_BLOCK = 32
 _BLOCKS_IN_THE_ROOM = 4  # for each thread: the one that it reads from the file, and the products
 _BUILDS_IN_SINGLE = 13  # an SCF that takes more may be held up by rounding
 _SMALL_CHANGE = 1e-2  # of a density matrix: below this, single precision serves for the change in the Coulomb matrix
+
+
+class AnyFactors(Protocol):
+    """All that correlation asks of them."""
+
+    count: int
+
+    def transformed(self, first: np.ndarray, second: np.ndarray, dtype: type | None = None) -> np.ndarray: ...
 
 
 class Factors:

@@ -113,6 +113,7 @@ def _coupled_cluster(level: Level, counts: _Counts, driver: str, room: float) ->
         (counts.fitting or cholesky, 1, 4, counts.open_shell, level.method),
     )
     if "fno_threshold" in keywords:  # which our kernel alone knows
+        o_of_a_spin = min(o_of_a_spin, keywords.get("region_size", math.inf))
         kept = _SURELY_KEPT * min(v, most_natural_virtuals(o_of_a_spin, keywords["fno_threshold"]))
         return max(factors, kernel_bytes(o_of_a_spin, kept, *rest)[0]), 0.0
     ours = kernel_bytes(o_of_a_spin, v, *rest)[0]

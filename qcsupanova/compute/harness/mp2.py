@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qcsupanova.compute.harness.factors import Factors
+from qcsupanova.compute.harness.factors import AnyFactors
 from qcsupanova.compute.harness.spins import Spin
 
 _FLOATS_AT_ONCE = 2_000_000
@@ -29,7 +29,7 @@ def has_room_for_mp2(mf: Any) -> bool:
     return bool(1e-6 * np.dtype(factors.dtype).itemsize * floats < 0.8 * (mf.max_memory - factors.megabytes - 300))
 
 
-def second_order(factors: Factors, spins: Sequence[Spin], *, with_densities: bool = False) -> SecondOrder:
+def second_order(factors: AnyFactors, spins: Sequence[Spin], *, with_densities: bool = False) -> SecondOrder:
     """A spin with no occupied or no virtual orbital adds nothing, and has no density."""
     spins = [spin for spin in spins if spin.gaps.size]
     ov = [factors.transformed(spin.occupied, spin.virtual) for spin in spins]

@@ -18,7 +18,7 @@ from qcsupanova.compute.methods import is_functional
 from qcsupanova.errors import InputError
 
 _SERIES = re.compile(r"((?:polar-)?(?:aug-)?cc-pv)[dtq56]z")
-_AFTER_THE_SCF = {"frozen_core", "cc_convergence", "cc_kernel", "fno_threshold", "cc_error"}
+_AFTER_THE_SCF = {"frozen_core", "cc_convergence", "cc_kernel", "fno_threshold", "region_size", "cc_error"}
 _MOST_KEPT = 64
 
 _kept: dict[Any, SmallSolution] = {}

@@ -28,6 +28,12 @@ class Spin(NamedTuple):
         rotation = space @ np.linalg.eigh(space.T * -self.gaps[0] @ space)[1]
         return self._replace(virtual=self.virtual @ rotation, gaps=self.gaps @ rotation**2, fock=self.fock @ rotation)
 
+    def among(self, space: np.ndarray) -> Spin:
+        """The same for its occupied orbitals."""
+        rotation = space @ np.linalg.eigh(space.T * self.gaps[:, 0] @ space)[1]
+        gaps, fock = (rotation**2).T @ self.gaps, rotation.T @ self.fock
+        return self._replace(occupied=self.occupied @ rotation, gaps=gaps, fock=fock)
+
 
 def canonical_spins(mf: Any, frozen: int) -> list[Spin]:
     """Those of an RHF or a UHF solution."""

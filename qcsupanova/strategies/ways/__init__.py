@@ -8,6 +8,7 @@ from qcsupanova.strategies.ways.assembled import Assembled
 from qcsupanova.strategies.ways.draft import Draft
 from qcsupanova.strategies.ways.fragments import Fragments
 from qcsupanova.strategies.ways.larger_basis import LargerBasis
+from qcsupanova.strategies.ways.natural import NaturalOrbitals
 from qcsupanova.strategies.ways.other_levels import OtherLevels
 from qcsupanova.strategies.ways.sampled import SampledTriples, SampledWhole
 from qcsupanova.strategies.ways.surveyed import Surveyed
@@ -16,6 +17,7 @@ from qcsupanova.strategies.ways.whole import Whole
 WAYS: list[type[Way]] = [
     LargerBasis,
     Fragments,
+    NaturalOrbitals,
     OtherLevels,
     Surveyed,
     Draft,

@@ -17,7 +17,7 @@ _QUADRUPLE_ZETA = 2  # from this rung on, a layer's error has no bearing on thos
 
 
 class LargerBasis(Way):
-    """`_rungs` has the highest open rung of each method, and is empty below a named basis."""
+    """`_rungs` has the highest open rung of each method that climbs, and is empty below a named basis."""
 
     def __init__(self, layers: Layers) -> None:
         super().__init__(layers)
@@ -28,7 +28,7 @@ class LargerBasis(Way):
         if ladder.to_the_limit:
             # A lone step of an SCF energy is too often small by accident, and the next is cheap.
             is_scf = method_info(ladder[ladder.bottom].method).family == "scf"
-            self._rungs = [_QUADRUPLE_ZETA] if is_scf else [1, 0][: ladder.top[0] + 1]
+            self._rungs = [_QUADRUPLE_ZETA] if is_scf or ladder.orbitals else [1, 0][: ladder.top[0] + 1]
             self._limits = [(method, ladder.top[1]) for method in range(len(self._rungs))]
             layers.independent |= {level for level in ladder if level[1] >= _QUADRUPLE_ZETA}
             self._open()
@@ -52,7 +52,7 @@ class LargerBasis(Way):
         self.needs_more_time = self.has_no_larger_basis = layers.may_open_another = False
         if not self._rungs or self._reached != self._rungs:
             return
-        together = layers.worst(self._limits)
+        together = layers.worst(layers.independent if self._ladder.orbitals else self._limits)
         if not FITTED.prices.aim * layers.limits.tolerance < together < math.inf:
             return
         for limit, rung in zip(self._limits, self._rungs, strict=True):
@@ -113,11 +113,11 @@ class LargerBasis(Way):
         return prices.is_in_time(own) and (own <= others or others == prices.of_whole((1, lowest), self.layers.wholes))
 
     def _price(self, level: Steps) -> float:
-        prices = self.layers.model.prices
-        return min(prices.of_whole(level, self.layers.wholes), FITTED.seconds.overhead + prices.first_guess(level))
+        return self.layers.model.prices.of_opening(level, self.layers.wholes)
 
     def _open(self) -> None:
-        self.layers.open = {level for level in self._ladder if level[1] <= self._rungs[level[0]]}
+        rungs = [*self._rungs, 0]
+        self.layers.open = {level for level in self._ladder if level[1] <= rungs[level[0]]}
 
     def _reopened(self) -> Widen:
         """The step after which the other ways work on the layers up to the rungs."""

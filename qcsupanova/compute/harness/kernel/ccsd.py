@@ -6,8 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from qcsupanova.compute.runtime import HISTORY
+
 _MOST_ITERATIONS = 60
-_HISTORY = 8
 _STEP_OVER_TOLERANCE = 1e4
 _STEP_OVER_ERROR = 25  # (T) errs to first order, by up to a fiftieth of the last step's length
 
@@ -62,14 +63,14 @@ class Equations(Protocol):
 
 
 def solve_ccsd(
-    equations: Equations, tolerance: float, guess: Guess | None = None, error: float = 0.0
+    equations: Equations, tolerance: float, guess: Guess | None = None, error: float = 0.0, steps: int = HISTORY
 ) -> Amplitudes | None:
     """Iterate until the energy changes by less than `tolerance`. None if it never does.
 
     It ends sooner where what is left of CCSD, and of a (T) on these amplitudes, is below half an allowed `error`.
     """
     amplitudes = equations.starting_from(guess) if guess else equations.first_order()
-    history, last = _Extrapolation(amplitudes), np.inf
+    history, last = _Extrapolation(amplitudes, steps), np.inf
     for _ in range(_MOST_ITERATIONS):
         step, energy = equations.residual(amplitudes)
         if not np.isfinite(energy):
@@ -92,15 +93,15 @@ def dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 class _Extrapolation:
-    """Pulay's DIIS."""
+    """Pulay's DIIS, over the last so many `steps`."""
 
-    def __init__(self, like: np.ndarray) -> None:
-        self._vectors, self._errors = np.empty((2, _HISTORY, like.size), like.dtype)
-        self._overlaps, self._count = np.zeros((_HISTORY, _HISTORY)), 0
+    def __init__(self, like: np.ndarray, steps: int) -> None:
+        self._vectors, self._errors = np.empty((2, steps, like.size), like.dtype)
+        self._overlaps, self._count = np.zeros((steps, steps)), 0
 
     def next(self, vector: np.ndarray, error: np.ndarray) -> np.ndarray:
-        slot, self._count = self._count % _HISTORY, self._count + 1
-        size = min(self._count, _HISTORY)
+        slot, self._count = self._count % len(self._vectors), self._count + 1
+        size = min(self._count, len(self._vectors))
         self._vectors[slot], self._errors[slot] = vector, error
         self._overlaps[slot, :size] = self._overlaps[:size, slot] = self._errors[:size] @ error
         norms = np.sqrt(self._overlaps.diagonal()[:size])

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from pyscf import lib
 
-from qcsupanova.compute.harness.factors import Factors
+from qcsupanova.compute.harness.factors import AnyFactors
 from qcsupanova.compute.harness.kernel.blocks import Blocks, OrbitalFactors, Place
 from qcsupanova.compute.harness.kernel.ccsd import Equations
 from qcsupanova.compute.harness.kernel.closed_ccsd import ClosedEquations
@@ -25,13 +25,13 @@ class Space:
         self.spins, self.dtype, self._is_closed = spins, dtype, spins[0].paired
         self._occupied, self._virtual, self._places = _common_orbitals(spins, overlap, dtype)
 
-    def bytes_needed(self, factors: Factors, method: str) -> tuple[float, float]:
+    def bytes_needed(self, factors: AnyFactors, method: str) -> tuple[float, float]:
         """At the least, and what more it takes to keep the ladder."""
         o, v = self._occupied.shape[1] / (1 if self._is_closed else 2), self._virtual.shape[1]
         width = np.dtype(self.dtype).itemsize
         return kernel_bytes(o, v, factors.count, lib.num_threads(), width, not self._is_closed, method)
 
-    def transformed(self, factors: Factors) -> OrbitalFactors:
+    def transformed(self, factors: AnyFactors) -> OrbitalFactors:
         occupied, virtual = self._occupied, self._virtual
         both = factors.transformed(occupied, np.hstack([occupied, virtual]), self.dtype)
         oo, ov = map(np.ascontiguousarray, np.split(both, [len(both)], axis=1))

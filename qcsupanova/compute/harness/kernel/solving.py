@@ -1,0 +1,118 @@
+"""Coupled cluster among some orbitals, which may be all, or a region's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qcsupanova.compute.harness.diagnostics import amplitude_diagnostics
+from qcsupanova.compute.harness.factors import AnyFactors
+from qcsupanova.compute.harness.kernel.ccsd import Amplitudes, Guess, solve_ccsd
+from qcsupanova.compute.harness.kernel.perturbative import Allowed, perturbative_triples
+from qcsupanova.compute.harness.kernel.sampling import Estimate
+from qcsupanova.compute.harness.kernel.space import Space
+from qcsupanova.compute.harness.kernel.workspace import Workspace
+from qcsupanova.compute.harness.mp2 import SecondOrder, natural_virtuals, second_order
+from qcsupanova.compute.harness.spins import Spin
+from qcsupanova.compute.runtime import HISTORY, SHORT_HISTORY, is_large_for_the_kernel
+
+_TIGHTEST_IN_SINGLE = 1e-8  # hartree: the rounding of single precision is about this large
+_TOLERANCE_OF_A_GUESS = 1e-4
+# In hartree: the first leaves 0.003 kcal/mol for each heavy atom, and at four times it the error is sevenfold.
+_LEAST_FACTOR, _LEAST_FACTOR_OVER_OCCUPATION = 0.01, 100
+
+
+class Asked(NamedTuple):
+    """With an `occupation`, coupled cluster leaves out the natural orbitals below it."""
+
+    method: str
+    tolerance: float
+    occupation: float
+    allowed: Allowed
+
+    @property
+    def dtype(self) -> type:
+        return np.float32 if self.tolerance >= _TIGHTEST_IN_SINGLE else np.float64
+
+    @property
+    def least_factor(self) -> float:
+        return min(_LEAST_FACTOR, _LEAST_FACTOR_OVER_OCCUPATION * self.occupation) if self.allowed.error else 0.0
+
+
+class Found(NamedTuple):
+    """`mp2` is that within the natural orbitals, and `remainder` about what CCSD lacks if it ended early."""
+
+    mp2: float
+    beyond_mp2: float
+    remainder: float
+    triples: Estimate
+    diagnostics: dict[str, float]
+
+
+def mp2_before(factors: AnyFactors, spins: Sequence[Spin], asked: Asked) -> SecondOrder:
+    return second_order(factors, spins, with_densities=bool(asked.occupation) or _is_large(spins))
+
+
+def solve_among(
+    given: Sequence[Spin], start: SecondOrder, workspace: Workspace, asked: Asked, *, on_rohf: bool
+) -> Found | None:
+    """None if the equations diverge, or if they do not fit the memory and PySCF could take over."""
+    spins = all_spins = [spin for spin in given if spin.gaps.size]
+    if asked.occupation:
+        spins = natural_virtuals(spins, start.densities, workspace.overlap, asked.occupation)
+    half = []
+    if _is_large(spins):
+        # The more occupied half of the natural orbitals costs one iteration, and beyond double zeta saves two or three.
+        half = natural_virtuals(all_spins, start.densities, workspace.overlap, 0.0, (spins[0].gaps.shape[1] + 1) // 2)
+    else:
+        asked = asked._replace(allowed=Allowed())
+    if asked.least_factor:
+        needed = sum(Space(spins, workspace.overlap, asked.dtype).bytes_needed(workspace.factors, asked.method))
+        workspace = workspace.narrowed(spins, asked.dtype, asked.least_factor, needed)
+        spins, half = workspace.moved(spins), workspace.moved(half)
+    space = Space(spins, workspace.overlap, asked.dtype)
+    least, ladder_bytes = space.bytes_needed(workspace.factors, asked.method)
+    if least > workspace.room and asked.occupation:  # the answer must not depend on it, and a retry may have more
+        raise MemoryError(f"coupled cluster needs {(least - workspace.room) / 2**30:.2g} GiB more")
+    if least > workspace.room:
+        return None
+    mp2 = second_order(workspace.factors, spins).energy if asked.occupation else start.energy
+    guess = _guess(half, spins, workspace, asked.dtype) if half else None
+    transformed = space.transformed(workspace.factors)
+    if least + ladder_bytes > workspace.spare:
+        workspace.release()
+    blocks, equations = space.equations(transformed, keep_the_ladder=least + ladder_bytes <= workspace.room)
+    del transformed
+    steps = SHORT_HISTORY if half else HISTORY
+    if (amplitudes := solve_ccsd(equations, asked.tolerance, guess, asked.allowed.error, steps)) is None:
+        return None
+    del equations, guess
+    triples = Estimate(0.0)
+    if asked.method == "ccsd(t)":
+        triples = perturbative_triples(blocks, spins, amplitudes, asked.allowed)
+    return Found(mp2, amplitudes.beyond_mp2, amplitudes.remainder, triples, _diagnostics(amplitudes, given, on_rohf))
+
+
+def _is_large(spins: Sequence[Spin]) -> bool:
+    return is_large_for_the_kernel(*spins[0].gaps.shape, open_shell=not spins[0].paired)
+
+
+def _guess(fewer: Sequence[Spin], spins: Sequence[Spin], workspace: Workspace, dtype: type) -> Guess | None:
+    """The solution in a part of the space of `spins`, if there is room for it."""
+    space = Space(fewer, workspace.overlap, dtype)
+    if sum(space.bytes_needed(workspace.factors, "ccsd")) > workspace.spare:
+        return None
+    _, equations = space.equations(space.transformed(workspace.factors), keep_the_ladder=True)
+    amplitudes = solve_ccsd(equations, _TOLERANCE_OF_A_GUESS)
+    rotations = [own.virtual.T @ workspace.overlap @ each.virtual for own, each in zip(fewer, spins, strict=True)]
+    return amplitudes and Guess(amplitudes, [each.astype(dtype) for each in rotations])
+
+
+def _diagnostics(amplitudes: Amplitudes, spins: Sequence[Spin], on_rohf: bool) -> dict[str, float]:
+    if spins[0].paired:
+        return amplitude_diagnostics(amplitudes.singles[0], amplitudes.doubles[0, 0])
+    idle = [spin.gaps for spin in spins if not spin.gaps.size]  # their electrons count in T1
+    opposite = amplitudes.doubles.get((0, 1), np.zeros((0, 0, 0, 0)))
+    return amplitude_diagnostics([*amplitudes.singles, *idle], (None, opposite), on_rohf=on_rohf)
