@@ -186,6 +186,8 @@ def demand(
     if info.family == "fci":
         steps.append(_full_ci(size))
     seconds, stored = map(math.fsum, zip(*steps, strict=True))
+    if "fno_threshold" in level.keywords:  # the SCF's integrals make way
+        stored = max(each.gibibytes for each in steps)
     seconds += fitted.point_charge * point_charges * functions**2
     if driver != "energy":
         displacements = 6 * (len(centres) + point_charges)

@@ -26,7 +26,7 @@ _FEWEST_ATOMS = 4  # in smaller molecules each atom changes more
 
 # All below enters the keys of the records, so a change would leave stored ones unused.
 _LOOSE = {"scf_convergence": 1e-7, "cc_convergence": 1e-6, "single_precision": True}
-# The extrapolation from quintuple zeta triples any noise.
+# The extrapolation from quintuple zeta triples any noise, which is still far below the error of natural orbitals.
 _IN_QUINTUPLE_ZETA = {"scf_convergence": 1e-9, "single_precision": False}
 # Each size's change, and the occupation of its last natural orbital: a fixed one would undo half of their gain.
 _SIZES = (("", "d", 1e-5), ("basis", "[dt]", 1e-5), ("far_basis", "[tq]", 1e-6), ("far_basis", "[q5]", 3e-7))
@@ -99,7 +99,7 @@ class LadderToTheLimit(Ladder):
             Rung(change, {"basis": f"{prefix}cc-pv{size}z"} | ({"fno_threshold": occupation} if truncates else {}))
             for change, size, occupation in _SIZES
         ]
-        if precision.value:
+        if precision.value and not orbitals:
             tighter = {name: value for name, value in _IN_QUINTUPLE_ZETA.items() if name not in given}
             rungs[-1] = rungs[-1]._replace(settings={**rungs[-1].settings, **tighter})
         rungs.append(rungs[-1]._replace(change=LIMIT))

@@ -30,10 +30,19 @@ def basis_prefix(structures: Sequence[Structure]) -> str:
         )
     for structure in structures:
         in_doubt = structure.charge < 0 and not _charge_is_placed(structure)
-        holders = structure.numbers if in_doubt else structure.numbers[structure.formal_charges < 0]
+        holders = structure.numbers if in_doubt else structure.numbers[_real_charges(structure) < 0]
         if not all(map(has_lone_pairs, holders.tolist())):
             return _AUGMENTED
     return POLAR
+
+
+def _real_charges(structure: Structure) -> np.ndarray:
+    """The formal ones, but for opposite charges across a multiple bond, as in CO, which its electrons even out."""
+    charges = structure.formal_charges.copy()
+    for bond in structure.bonds[structure.bond_orders >= 2]:
+        if not charges[bond].sum():
+            charges[bond] = 0
+    return charges
 
 
 def _charge_is_placed(anion: Structure) -> bool:

@@ -14,18 +14,20 @@ from qcsupanova.expansion.layer_sums import LayerSums
 from qcsupanova.fitted import FITTED
 
 _USUAL_OCCUPATION = 1e-4
+_POWER = 2 / 3  # the n-th orbital's occupation falls as 1/n³, and a difference's error beyond it as 1/n²
 
 
 class Sizes(NamedTuple):
     """Of one value, without their signs.
 
-    `beyond_mp2` is CCSD's correction plus that of (T), and `first_step` what triple zeta adds to MP2's correlation.
-    `left_out` is the part of that correlation which coupled cluster did not see at this `occupation`, and `outside`
-    the part that is in no region.
+    `first_step` is what triple zeta adds to MP2's correlation energy, and `doubles` and `triples` are the corrections
+    of CCSD and (T). `left_out` is the part of MP2's correlation which they did not see at this `occupation`, and
+    `outside` measures what is in no region.
     """
 
-    beyond_mp2: float
-    first_step: float
+    first_step: float = 0.0
+    doubles: float = 0.0
+    triples: float = 0.0
     left_out: float = 0.0
     outside: float = 0.0
     occupation: float = _USUAL_OCCUPATION
@@ -35,8 +37,9 @@ class Sizes(NamedTuple):
         """MP2 must have reached triple zeta. Until there is coupled cluster, its usual share of MP2 stands for it."""
         triple, double = (sums.by_method(row, (0, 1), (0, step))[1] for step in (1, 0))
         if has_coupled_cluster:
-            return cls(sum(map(abs, sums.by_method(row, (1, 0), (1, 0))[2:])), abs(triple - double))
-        return cls(2 * FITTED.shares.correlation * abs(triple), abs(triple - double))
+            return cls(abs(triple - double), *map(abs, sums.by_method(row, (1, 0), (1, 0))[2:]))
+        expected = FITTED.shares.correlation * abs(triple)
+        return cls(abs(triple - double), expected, expected / 2)
 
     def error(self, occupation: float) -> float:
         """At its own occupation, or as expected at another."""
@@ -44,10 +47,11 @@ class Sizes(NamedTuple):
 
     def of_the_occupation(self, occupation: float) -> float:
         """A large correction has many parts, whose errors take either sign. Only a small share of it has one sign."""
-        fitted, scale = FITTED.natural, occupation / _USUAL_OCCUPATION
-        of_the_step = scale * (fitted.scatter * self.beyond_mp2 + (fitted.share * self.beyond_mp2) ** 2)
-        left_out = fitted.left_out * self.left_out * math.sqrt(occupation / self.occupation)
-        return FITTED.errors.safety * math.sqrt(of_the_step + left_out**2)
+        fitted, step = FITTED.natural, self.doubles + self.triples
+        of_the_step = math.sqrt(fitted.scatter * step + (fitted.share * step) ** 2)
+        of_the_step *= (occupation / _USUAL_OCCUPATION) ** _POWER
+        left_out = fitted.left_out * self.left_out * (occupation / self.occupation) ** _POWER
+        return FITTED.errors.safety * math.hypot(of_the_step, left_out)
 
     @property
     def of_the_regions(self) -> float:
@@ -55,13 +59,10 @@ class Sizes(NamedTuple):
 
     @property
     def of_the_basis(self) -> float:
-        """Without an extrapolation, quadruple zeta is as near the limit as the one from double and triple zeta."""
+        """Beyond quadruple zeta. (T) still lacks 3% there, and CCSD's correction follows MP2's last steps."""
         fitted = FITTED.basis
-        error = (
-            fitted.with_mp2 * fitted.decay**0.5 * self.first_step
-            + fitted.beyond_mp2 * fitted.decay**2 * self.beyond_mp2
-        )
-        return FITTED.errors.safety * error
+        with_mp2, triples = fitted.with_mp2 * fitted.decay, fitted.beyond_mp2 * fitted.decay**0.5
+        return FITTED.errors.safety * math.hypot(with_mp2 * self.first_step, triples * self.triples)
 
 
 def together(outside: Sequence[float]) -> float:

@@ -52,7 +52,8 @@ class Observed(NamedTuple):
     def bar(self) -> float:
         occupation = self.sizes.occupation
         if self.mp2_bar is None:
-            return self.sizes.of_the_occupation(occupation) * math.sqrt(1 - OCCUPATIONS[-1] / occupation)
+            tightest = self.sizes.of_the_occupation(OCCUPATIONS[-1]) / self.sizes.of_the_occupation(occupation)
+            return self.sizes.of_the_occupation(occupation) * math.sqrt(1 - tightest**2)
         return math.hypot(self.mp2_bar, self.sizes.error(occupation))
 
 

@@ -17,7 +17,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from pyscf import gto, lib
 from pyscf.scf import _vhf
-from scipy.linalg import LinAlgError, blas, cholesky, lapack
+from scipy.linalg import LinAlgError, cholesky, lapack
 
 from qcsupanova.compute.harness.threads import side_by_side
 
@@ -33,6 +33,7 @@ _SHARE_OF_MEMORY = 0.75
 _ALWAYS_IN_MEMORY = 20  # megabytes
 _NARROWEST_BLOCK = 32
 _BLOCKS_IN_THE_ROOM = 4  # for each thread: the one that it reads from the file, and the products
+_RUNS_FOR_A_THREAD = 4  # of shells: with fewer, the threads share each one
 _BUILDS_IN_SINGLE = 13  # an SCF that takes more may be held up by rounding
 _SMALL_CHANGE = 1e-2  # of a density matrix: below this, single precision serves for the change in the Coulomb matrix
 
@@ -160,10 +161,15 @@ class Factors:
 
         return sum(self._map(contract), np.zeros((self._size, len(weights))))
 
-    def fill(self, start: int, columns: np.ndarray) -> None:
-        """Store L[Q,row] for all Q and the rows from `start` on."""
+    def fill(self, start: int, columns: np.ndarray, root: np.ndarray | None = None) -> None:
+        """Store L[Q,row] for all Q and the rows from `start` on. It is the `columns`, or a metric's `root` times them."""
         for own, block in zip(self._ranges, self.blocks, strict=True):
-            block[start : start + columns.shape[1]] = columns[own].T
+            if root is None:
+                rows = columns[own].T
+            else:
+                reach = own.stop if len(root) == len(columns) else len(columns)  # a square one is triangular
+                rows = columns[:reach].T @ root[own, :reach].T
+            block[start : start + len(rows)] = rows
             self._release(block)
 
     def _packed(self, density: np.ndarray) -> np.ndarray:
@@ -233,21 +239,23 @@ class ThreeCentre:
 def fitted_factors(mol: gto.Mole, auxiliary: gto.Mole, dtype: type) -> Factors:
     inverse, three_centre = metric_root(auxiliary), ThreeCentre(mol, auxiliary, dtype)
     factors = Factors(mol, _overlapping_pairs(mol, dtype), len(inverse), dtype)
-    first_pair, start = mol.ao_loc.astype(int) * (mol.ao_loc + 1) // 2, 0
-    floats = min(_FLOATS_AT_ONCE, int(_room(mol, factors.megabytes) / 32))
+    first_pair, threads = mol.ao_loc.astype(int) * (mol.ao_loc + 1) // 2, lib.num_threads()
+    floats = min(_FLOATS_AT_ONCE, int(_room(mol, factors.megabytes) / (32 * threads)))
     at_once = max(floats // len(inverse), len(inverse) // 2)  # enough to pay for a pass over a large metric
-    while start < mol.nbas:
-        end = max(start + 1, int(np.searchsorted(first_pair, first_pair[start] + at_once, "right")) - 1)
+    edges = [0]
+    while edges[-1] < mol.nbas:
+        end = int(np.searchsorted(first_pair, first_pair[edges[-1]] + at_once, "right")) - 1
+        edges.append(max(edges[-1] + 1, end))
+
+    def fill(start: int, end: int) -> None:
         integrals = three_centre.packed(start, end)
         first, last = np.searchsorted(factors.pairs, first_pair[[start, end]])
         if last - first < integrals.shape[1]:
             integrals = integrals.take(factors.pairs[first:last] - first_pair[start], axis=1)
-        if len(inverse) == len(integrals):
-            integrals = blas.dtrmm(1.0, inverse, integrals.T, side=1, lower=True, trans_a=1, overwrite_b=True).T
-        else:
-            integrals = inverse @ integrals
-        factors.fill(first, integrals)
-        start = end
+        factors.fill(first, integrals, inverse)
+
+    with side_by_side(threads if len(edges) > _RUNS_FOR_A_THREAD * threads else 1) as apply:
+        list(apply(fill, edges[:-1], edges[1:]))
     return factors
 
 

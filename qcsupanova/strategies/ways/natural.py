@@ -23,7 +23,7 @@ from qcsupanova.strategies.default import Layers, Offer, Way
 from qcsupanova.strategies.natural_error import Sizes, together
 
 _MP2_IN_TRIPLE_ZETA, _MP2_IN_QUADRUPLE_ZETA, _COUPLED_CLUSTER = (0, 1), (0, 2), (1, 0)
-_DOUBLE_ZETA_SUFFICES = 1 / 3  # of all questions, so it is tried first if it costs less than this share
+_WORTH_A_TRY = 1 / 3  # of a sure way's time, for one that may fall short, as double zeta does two times in three
 _USUAL_REGION = 36  # pairs of electrons: smaller regions seldom reach 1 kcal/mol
 
 
@@ -84,12 +84,12 @@ class NaturalOrbitals(Way):
         rung = max(rung for method, rung in layers.open if method)
         if not (choices := [each for each in map(self._affordable, OCCUPATIONS) if each]) or rung + 1 == layers.top[1]:
             return
-        orbitals = self._first_that_meets_the_aim(choices)
-        if not orbitals and prices.of_whole((1, max(2, rung + 1))) < math.inf:  # the bases can go further
-            return
-        orbitals = orbitals or choices[-1]
+        orbitals = self._first_that_meets_the_aim(choices) or choices[-1]
+        seconds, in_the_bases = self._whole_seconds(orbitals), prices.of_whole((1, max(2, rung + 1)))
+        shortfall = self._expected(orbitals) / layers.limits.tolerance
+        if shortfall > 1 and in_the_bases < math.inf and (shortfall > 2 or seconds > _WORTH_A_TRY * in_the_bases):
+            return  # the bases go further
         unfinished = frozenset(level for level in layers.unfinished if level[0])
-        seconds = self._whole_seconds(orbitals)
         # The bases would need MP2 in quadruple zeta as well.
         gained = (
             0.0 if _MP2_IN_QUADRUPLE_ZETA in layers.wholes else prices.of_whole(_MP2_IN_QUADRUPLE_ZETA, layers.wholes)
@@ -100,7 +100,7 @@ class NaturalOrbitals(Way):
             if own <= prices.of_opening((1, rung + 1), layers.wholes):
                 yield Offer(self, self._limits, own, orbitals)
         elif unfinished and (is_better or not rung):
-            yield Offer(self, unfinished, own if rung else _DOUBLE_ZETA_SUFFICES * seconds, orbitals)
+            yield Offer(self, unfinished, own if rung else _WORTH_A_TRY * seconds, orbitals)
 
     def _with_more_orbitals(self, now: Orbitals) -> Iterator[Offer]:
         """Along the axis that has more of the error. If neither goes on, the bases may still."""
@@ -161,7 +161,7 @@ class NaturalOrbitals(Way):
         )
         if (regions := next(fitting, None)) is None:
             return whole if self._whole_seconds(whole) < math.inf else None
-        return regions if self._whole_seconds(regions) < _DOUBLE_ZETA_SUFFICES * self._whole_seconds(whole) else whole
+        return regions if self._whole_seconds(regions) < _WORTH_A_TRY * self._whole_seconds(whole) else whole
 
     def _region_sizes(self) -> list[int]:
         """Rising, up to the 0 of the whole."""
@@ -182,7 +182,7 @@ class NaturalOrbitals(Way):
         layers, orbitals = self.layers, self._ladder.orbitals
         ideal, weights = layers.ideal, layers.rows[row]
         if _MP2_IN_TRIPLE_ZETA not in layers.wholes or not any(weights):
-            return Sizes(0.0, 0.0)
+            return Sizes()
         sums = LayerSums(layers.model.potential, ideal.coefficients)
         if not orbitals:
             return Sizes.of(sums, weights, has_coupled_cluster=_COUPLED_CLUSTER not in layers.without_a_pair)
