@@ -36,6 +36,7 @@ class Record:
     method, the energies that the calculation found on its way. `sizes_estimated` says that the program did
     not report its sizes; see `estimate_sizes`. `server_id` holds only on the server whose address is `server`.
     `diagnostics` are those that `compute.reliability` judges, and `revision` is our harness's, from the third on.
+    A `plan` of regions is on its way to a server's workers, and is never stored.
     """
 
     key: str
@@ -53,6 +54,7 @@ class Record:
     sizes_estimated: bool = False
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     revision: int = 0
+    plan: Mapping[str, Any] | None = None
 
     @classmethod
     def from_result(cls, calculation: Calculation, result: AtomicResult, seconds: float) -> Record:
@@ -83,6 +85,7 @@ class Record:
             sizes_estimated=not ours,
             diagnostics={name: float(_checked(name, value, ())) for name, value in ours.get("diagnostics", {}).items()},
             revision=ours.get("revision", 0),
+            plan=ours.get("plan"),
             **_arrays(calculation, result, ours, energy),  # type: ignore[arg-type]
         )
 

@@ -203,6 +203,11 @@ def _fitting(setups: Sequence[Setup], sources: Bibliography, *, name_the_sets: b
             f"{_where(coupled, has_natural_orbitals)}, down to an occupation of "
             f"{' or '.join(f'{each:g}' for each in cuts)}, with the rest at MP2."
         )
+    if sizes := sorted({each.keywords.get("region_size", 0) for each in setups} - {0}):
+        yield (
+            f"In the larger species it was summed, by inclusion and exclusion, over regions of "
+            f"{listed(map(str, sizes))} localised orbitals."
+        )
 
 
 def _sampling(setups: Sequence[Setup], sources: Bibliography) -> Iterator[str]:

@@ -10,7 +10,18 @@ from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.results.data import ResultData, Setup
 from qcsupanova.structure.elements import NUMBER_OF, SYMBOLS
 
-_ORDER = ("program", "core", "fitting", "virtuals", "triples", "reference", "relativity", "functions", "solvent")
+_ORDER = (
+    "program",
+    "core",
+    "fitting",
+    "virtuals",
+    "regions",
+    "triples",
+    "reference",
+    "relativity",
+    "functions",
+    "solvent",
+)
 
 
 def level_line(sums: Sequence[ResultData]) -> str:
@@ -111,6 +122,8 @@ def _traits(setup: Setup) -> dict[str, str]:
     traits["fitting"] = "density fitting" if keywords.get("density_fit") else ""
     if has_natural_orbitals(setup):
         traits["virtuals"] = "frozen natural orbitals"
+    if keywords.get("region_size"):
+        traits["regions"] = "regions of orbitals"
     if has_sampled_triples(setup):
         traits["triples"] = "sampled triples"
     if setup.open_shell:

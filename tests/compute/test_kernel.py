@@ -8,8 +8,8 @@ from pyscf import cc, mp, scf
 from qcengine.exceptions import InputError
 
 from qcsupanova.compute import runtime
-from qcsupanova.compute.harness import correlation, kernel, meanfield
-from qcsupanova.compute.harness.kernel import ccsd, cholesky, closed_ccsd, ladder, space, triples
+from qcsupanova.compute.harness import correlation, meanfield
+from qcsupanova.compute.harness.kernel import ccsd, cholesky, closed_ccsd, ladder, solving, space, triples
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solution import solve
 from qcsupanova.compute.level import make_level
@@ -90,7 +90,7 @@ def test_cholesky_factors_give_every_integral(stored, cartesian, monkeypatch):
 
 @pytest.mark.parametrize("obstacle", ["keyword", "memory", "divergence"])
 def test_pyscfs_solver_serves_when_asked_or_needed(obstacle, monkeypatch):
-    monkeypatch.delattr(kernel, "perturbative_triples")
+    monkeypatch.delattr(solving, "perturbative_triples")
     if obstacle == "memory":
         monkeypatch.setattr(space, "kernel_bytes", lambda *_: (1e15, 0))
     if obstacle == "divergence":
@@ -161,7 +161,7 @@ def test_a_run_plans_for_all_the_natural_orbitals_that_are_kept(occupation, monk
     monkeypatch.setattr(space, "kernel_bytes", noting("kept"))
     monkeypatch.setattr(runtime, "kernel_bytes", noting("planned"))
     monkeypatch.setattr(
-        kernel, "solve_ccsd", lambda *_: ccsd.Amplitudes(0.0, [np.zeros((1, 1))], {(0, 0): np.zeros((1,) * 4)})
+        solving, "solve_ccsd", lambda *_: ccsd.Amplitudes(0.0, [np.zeros((1, 1))], {(0, 0): np.zeros((1,) * 4)})
     )
     level = make_level("ccsd", "cc-pvqz", density_fit=True, frozen_core=True, keywords={"fno_threshold": occupation})
     places = np.array([[0, 0, 0], [0, 1.43, 1.11], [0, -1.43, 1.11]])

@@ -11,6 +11,7 @@ from qcsupanova.compute.harness import correlation, kernel
 from qcsupanova.compute.harness.fitting import Fitting
 from qcsupanova.compute.harness.kernel import ccsd, ladder, open_triples, space
 from qcsupanova.compute.harness.kernel.perturbative import Allowed
+from qcsupanova.compute.harness.kernel.solving import Asked
 from qcsupanova.compute.harness.mp2 import natural_virtuals, second_order
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.solution import solve
@@ -144,7 +145,7 @@ def test_a_closed_shell_keeps_the_same_natural_orbitals_when_it_is_run_as_an_ope
     mf = scf.RHF(plain(WATER, "6-31g*")).run()
     problem = Problem(make_level("ccsd", "6-31g*"), (8, 1, 1), (True,) * 3, np.array(BENT), np.zeros(0), 0, 0, 2000)
     whole, closed, opened = (
-        kernel.coupled_cluster(Reference(problem, each), "ccsd(t)", 1e-8, occupation, Allowed()).energies
+        kernel.coupled_cluster(Reference(problem, each), Asked("ccsd(t)", 1e-8, occupation, Allowed())).energies
         for each, occupation in ((mf, 0), (mf, 1e-3), (mf.to_uhf(), 1e-3))
     )
     assert opened == pytest.approx(closed, abs=1e-7)

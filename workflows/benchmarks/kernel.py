@@ -89,18 +89,18 @@ def on_our_harness(job: dict) -> dict:
     import qcengine
     from qcelemental.models.v2 import AtomicInput
 
-    from qcsupanova.compute.harness import kernel
+    from qcsupanova.compute.harness.kernel import solving
     from qcsupanova.compute.harness.kernel.ladder import Ladder
 
     qcsupanova.register_programs()
     spent, steps = {}, []
 
     def timing(name: str) -> mock._patch:
-        def wrapper(*arguments: object, inner: object = getattr(kernel, name)) -> object:
+        def wrapper(*arguments: object, inner: object = getattr(solving, name)) -> object:
             spent[name], answer = timed_call(inner, *arguments)
             return answer
 
-        return mock.patch.object(kernel, name, wrapper)
+        return mock.patch.object(solving, name, wrapper)
 
     def compute(atoms: list, charge: int = 0, unpaired: int = 0) -> object:
         keywords = {"frozen_core": True, "density_fit": job["fitted"], "reference": job["reference"]}

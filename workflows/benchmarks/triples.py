@@ -17,8 +17,7 @@ from unittest import mock
 import numpy as np
 
 import qcsupanova
-from qcsupanova.compute.harness import kernel
-from qcsupanova.compute.harness.kernel import virtual_triples
+from qcsupanova.compute.harness.kernel import solving, virtual_triples
 from qcsupanova.compute.harness.kernel.perturbative import Allowed, perturbative_triples
 from qcsupanova.compute.harness.kernel.sampling import Estimate, sampled_sum
 from workflows.benchmarks.timing import atoms_of, timed_call
@@ -85,7 +84,7 @@ def main() -> None:
         specification={"driver": "energy", "model": {"method": "ccsd(t)", "basis": asked.basis}, "keywords": KEYWORDS},
     )
     qcsupanova.register_programs()
-    with mock.patch.object(kernel, "perturbative_triples", compare):
+    with mock.patch.object(solving, "perturbative_triples", compare):
         qcengine.compute(request, "qcsupanova-pyscf", True, task_config={"ncores": asked.threads, "memory": 16})
 
 

@@ -77,7 +77,9 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("cases", metavar="CASES.jsonl", type=Path)
     parser.add_argument("--cache", required=True, metavar="FILE")
-    parser.add_argument("--ids", nargs="+", default=CASES.split(), help="the cases (default: those of today's constants)")
+    parser.add_argument(
+        "--ids", nargs="+", default=CASES.split(), help="the cases (default: those of today's constants)"
+    )
     parser.add_argument("--write", action="store_true", help="store the new values")
     asked, halves = parser.parse_args(), {"tuning": list[Observed](), "held-out": list[Observed]()}
     with tempfile.TemporaryDirectory() as scratch, open_engine(cache=asked.cache) as engine:

@@ -5,7 +5,8 @@ machine's speed is divided out. Every other constant is tried a step up and down
 modelled time of its cases, in which a run that misses its tolerance counts as many times slower.
 Afterwards run workflows.validation.trust, which measures on the other halves.
 
-Of [basis], all but first_step is left to workflows.validation.fit_basis_error. [added] is not fitted.
+Of [basis], all but first_step is left to workflows.validation.fit_basis_error, and [natural] to fit_natural_error.
+[added] is not fitted.
 """
 
 from __future__ import annotations

@@ -20,6 +20,7 @@ from qcsupanova.compute.harness.mp2 import has_room_for_mp2, second_order
 from qcsupanova.compute.harness.problem import NotConverged, Problem
 from qcsupanova.compute.harness.spins import Reference
 from qcsupanova.compute.methods import method_info
+from qcsupanova.compute.regions import PLAN
 from qcsupanova.errors import InputError
 
 # The excitation rank below which a method adds nothing to the one before it.
@@ -41,6 +42,7 @@ class Correlation:
     diagnostics: dict[str, float] = field(default_factory=dict)
     is_canonical: bool = True
     errors: dict[str, float] = field(default_factory=dict)
+    plan: dict[str, Any] | None = None
 
 
 def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
@@ -59,7 +61,9 @@ def correlate(problem: Problem, mf: Any, tight: bool) -> Correlation:
     tolerance = min(tolerance, 1e-11) if tight else tolerance
     if rank > 1 and (found := _on_our_kernel(problem, mf, tolerance, tight)):
         result.diagnostics |= found.diagnostics
-        return replace(result, energies=found.energies, method=problem.level.method, errors=found.errors)
+        return replace(
+            result, energies=found.energies, method=problem.level.method, errors=found.errors, plan=found.plan
+        )
     has_empty_space = rank > 1 and any(0 in spaces for spaces in active_spaces(problem, mf))
     if has_empty_space and hasattr(mf, "with_df") and not (info.family == "mp2" and has_room_for_mp2(mf)):
         mf = _with_fitted_integrals(mf)
@@ -94,11 +98,18 @@ def _on_our_kernel(problem: Problem, mf: Any, tolerance: float, tight: bool) -> 
     method, keywords = problem.level.method, problem.level.keywords
     if "cc_kernel" in keywords or method not in ("ccsd", "ccsd(t)") or tight:
         return None
+    asked, size = asked_of_the_kernel(problem, tolerance), keywords.get("region_size", 0)
+    return coupled_cluster(Reference(problem, mf), asked, size, only_plan=problem.stage == PLAN)
+
+
+def asked_of_the_kernel(problem: Problem, tolerance: float) -> Asked:
+    method, keywords = problem.level.method, problem.level.keywords
     # The lots are fixed by the input, and independent of any other's, so that errors add as squares.
     state = f"{problem.level.key} {problem.numbers} {problem.real} {problem.charge} {problem.unpaired}"
+    if isinstance(problem.stage, dict):
+        state += str(problem.stage["members"])
     allowed = Allowed(keywords.get("cc_error", 0.0), zlib.crc32(state.encode() + problem.positions.tobytes()))
-    asked = Asked(method, tolerance, keywords.get("fno_threshold", 0.0), allowed)
-    return coupled_cluster(Reference(problem, mf), asked, keywords.get("region_size", 0))
+    return Asked(method, tolerance, keywords.get("fno_threshold", 0.0), allowed)
 
 
 def _mp2(problem: Problem, mf: Any) -> tuple[Any, float]:

@@ -162,7 +162,7 @@ class Factors:
         return sum(self._map(contract), np.zeros((self._size, len(weights))))
 
     def fill(self, start: int, columns: np.ndarray, root: np.ndarray | None = None) -> None:
-        """Store L[Q,row] for all Q and the rows from `start` on. It is the `columns`, or a metric's `root` times them."""
+        """Store L[Q,row] for all Q and the rows from `start` on. It is `columns`, or the metric's `root` times it."""
         for own, block in zip(self._ranges, self.blocks, strict=True):
             if root is None:
                 rows = columns[own].T

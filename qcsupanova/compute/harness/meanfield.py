@@ -128,6 +128,11 @@ def assembled_scf(problem: Problem, mol: gto.Mole, potential: np.ndarray | float
     return None if residual is None else (mf, residual)
 
 
+def unsolved_scf(problem: Problem) -> Any:
+    """For its integrals alone."""
+    return _configured(problem, problem.molecule(), 0.0)
+
+
 def fix_core_hamiltonian(mf: Any, matrix: np.ndarray) -> None:
     mf.get_hcore = lambda *_: matrix
 

@@ -34,6 +34,8 @@ class Problem:
     unpaired: int
     memory_mb: float
     electric_field: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    stage: Any = None
+    """Of a calculation by regions that is spread over workers: `compute.regions.STAGE`."""
 
     @property
     def atom_positions(self) -> np.ndarray:

@@ -19,6 +19,8 @@ from qcsupanova.compute.harness.isolation import has_user_settings, run_apart
 from qcsupanova.compute.keywords import REVISION, ROUGH_KEYWORDS
 from qcsupanova.compute.level import PYSCF_PROGRAM, make_level
 from qcsupanova.compute.record import EXTRAS_VERSION, QCSCHEMA_NAMES
+from qcsupanova.compute.regions import STAGE
+from qcsupanova.compute.sizes import Sizes
 from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 
@@ -85,8 +87,6 @@ def _run_here(request: AtomicInput, config: Any) -> AtomicResult:
 
 
 def _run(request: AtomicInput, config: Any) -> AtomicResult:
-    import pyscf
-
     from qcsupanova.compute.harness import derivatives
     from qcsupanova.compute.harness.diagnostics import atomic_charges
     from qcsupanova.compute.harness.problem import NotConverged
@@ -101,6 +101,8 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
         raise InputError(f"Keyword {name} serves energies alone, and no derivatives or dipoles; drop it.")
     if "charges" in wanted and problem.level.keywords.get("cartesian") and problem.molecule().has_ecp():
         raise InputError("Atomic charges with an ECP need spherical functions; drop --keyword cartesian.")
+    if isinstance(problem.stage, dict):
+        return _run_a_set(request, problem)
     solution = solve(problem, tight=driver != "energy" or "dipole" in wanted)
     properties = _standard_properties(solution)
     arrays = {}
@@ -121,8 +123,7 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
         arrays["charges"] = atomic_charges(solution.mf)
     if not all(np.isfinite(value).all() for value in (*arrays.values(), properties[f"return_{driver}"])):
         raise NotConverged(f"The {driver} at {problem.level} is not finite; check the geometry.")
-    extras = {"format_version": EXTRAS_VERSION, "energies": solution.energies, "sizes": asdict(solution.sizes)}
-    extras["revision"] = REVISION
+    extras: dict[str, Any] = {"energies": solution.energies, "sizes": asdict(solution.sizes)}
     extras["diagnostics"] = solution.diagnostics
     if solution.unstable_energy is not None:
         extras["unstable_scf_energy"] = solution.unstable_energy
@@ -130,15 +131,37 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
         extras["scf_residual"] = solution.residual
     if solution.correlation.errors:
         extras["errors"] = solution.correlation.errors
+    if solution.correlation.plan:
+        extras["plan"] = solution.correlation.plan
     notices = read_method(request.specification.model.method).notices
     if notices := (*notices, *functional_notices(problem.level.method, problem.level.basis)):
         extras["notices"] = list(notices)
+    return _result(request, properties, extras | {name: array.ravel().tolist() for name, array in arrays.items()})
+
+
+def _run_a_set(request: AtomicInput, problem: Problem) -> AtomicResult:
+    """Its energies are those of the set's correlation alone."""
+    from qcsupanova.compute.harness.correlation import asked_of_the_kernel
+    from qcsupanova.compute.harness.kernel import one_set
+    from qcsupanova.compute.harness.meanfield import unsolved_scf
+
+    mf, members = unsolved_scf(problem), len(problem.stage["members"])
+    found = one_set(mf, asked_of_the_kernel(problem, problem.level.keywords["cc_convergence"]), problem.stage)
+    functions, occupied = int(mf.mol.nao), problem.electrons[0]
+    sizes = asdict(Sizes(functions, occupied, members + problem.unpaired, functions - occupied, 0))
+    extras = {"energies": found.energies, "sizes": sizes, "diagnostics": found.diagnostics, "errors": found.errors}
+    return _result(request, {"return_energy": found.energies[problem.level.method]}, extras)
+
+
+def _result(request: AtomicInput, properties: dict[str, Any], extras: dict[str, Any]) -> AtomicResult:
+    import pyscf
+
     return AtomicResult(
         input_data=request,
         molecule=request.molecule,
         properties=properties,
-        return_result=properties[f"return_{driver}"],
-        extras={"qcsupanova": extras | {name: array.ravel().tolist() for name, array in arrays.items()}},
+        return_result=properties[f"return_{request.specification.driver.value}"],
+        extras={"qcsupanova": {"format_version": EXTRAS_VERSION, "revision": REVISION} | extras},
         provenance={"creator": "PySCF", "version": pyscf.__version__, "routine": f"qcsupanova {__version__}"},
         success=True,
     )
@@ -152,7 +175,7 @@ def _read(request: AtomicInput, config: Any) -> tuple[Problem, list[str]]:
     wanted = keywords.pop("properties", None) or []
     if not isinstance(wanted, list | tuple) or any(name not in PROPERTIES for name in wanted):
         raise InputError(f"Keyword properties cannot be {wanted!r}; give a list of dipole and charges.")
-    charges = _point_charges(keywords.pop("point_charges", None))
+    charges, stage = _point_charges(keywords.pop("point_charges", None)), keywords.pop(STAGE, None)
     charge, multiplicity = molecule.molecular_charge, molecule.molecular_multiplicity
     if charge != round(charge) or multiplicity != round(multiplicity):
         raise InputError(f"Charge {charge} and multiplicity {multiplicity} must be integers.")
@@ -165,6 +188,7 @@ def _read(request: AtomicInput, config: Any) -> tuple[Problem, list[str]]:
         charge=round(charge),
         unpaired=round(multiplicity) - 1,
         memory_mb=0.9 * config.memory * _MB_PER_GIB,  # PySCF takes its limit as a rough guide
+        stage=stage,
     )
     return problem, list(wanted)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from qcsupanova.compute import harness
 from qcsupanova.compute.backends import Outcomes
 from qcsupanova.compute.backends.fractal.settings import ServerSettings, client_arguments
+from qcsupanova.compute.backends.fractal.spreading import first_stage, run_in_stages
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import PYSCF_PROGRAM
 
@@ -48,7 +49,11 @@ class FractalBackend:
         from qcsupanova.compute.backends.fractal.batch import Batch
 
         self._connection.deadline, self._connection.note = deadline, note
-        yield from Batch(self._connection, self._settings, self.found_finished).run(calculations)
+
+        def run_batch(sent: Sequence[Calculation]) -> Outcomes:
+            return Batch(self._connection, self._settings, self.found_finished).run(sent)
+
+        yield from run_in_stages(calculations, run_batch, self.found_finished)
 
     def collect(self, name: str, calculations: Sequence[Calculation], note: Callable[[str], None]) -> Collected:
         """Gather these calculations' records in a dataset."""
@@ -61,7 +66,8 @@ class FractalBackend:
         self.prepare(calculations)
         dataset = Dataset(connection, self._settings, name, "Subproblems of qcsupanova runs")
         queue = Queue(connection, self._settings)
-        ids, new = dataset.add(calculations)
+        asked = {first_stage(each): each for each in calculations}
+        ids, new = dataset.add([*asked])
         invalid = queue.having(list(ids.values()), ["invalid"])
         ids |= dataset.add([each for each in ids if ids[each] in invalid], afresh=True)[0]
         complete = queue.having(list(ids.values()), ["complete"])
@@ -74,7 +80,7 @@ class FractalBackend:
                 f" {len(invalid):,} marked invalid, such as record {min(invalid)}, gave way to new ones, now queued."
                 " A copy that was cached before it was marked stays in use; give another --cache to do without it."
             )
-        return Collected(told, connection.address, {each.key: record_id for each, record_id in ids.items()})
+        return Collected(told, connection.address, {asked[each].key: record_id for each, record_id in ids.items()})
 
     def get_ready(self) -> None:
         """A server's workers are its own affair."""

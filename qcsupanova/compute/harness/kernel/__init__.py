@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,26 +12,38 @@ from pyscf import lib
 from qcsupanova.compute.harness.factors import repacked
 from qcsupanova.compute.harness.integrals import forget_integrals
 from qcsupanova.compute.harness.kernel.cholesky import cholesky_factors
-from qcsupanova.compute.harness.kernel.regions import solve_regions
+from qcsupanova.compute.harness.kernel.covering import cover
+from qcsupanova.compute.harness.kernel.perturbative import Allowed
+from qcsupanova.compute.harness.kernel.regions import Localised
 from qcsupanova.compute.harness.kernel.solving import Asked, Found, mp2_before, solve_among
 from qcsupanova.compute.harness.kernel.workspace import Workspace
-from qcsupanova.compute.harness.mp2 import second_order
+from qcsupanova.compute.harness.mp2 import natural_virtuals, second_order
 from qcsupanova.compute.harness.spins import Reference
-from qcsupanova.compute.regions import MP2_LEFT_OUT, OUTSIDE_THE_REGIONS
+from qcsupanova.compute.regions import (
+    MP2_LEFT_OUT,
+    OUTSIDE_THE_REGIONS,
+    added_up,
+    count_regions,
+    largest_diagnostics,
+    sets_of,
+)
 from qcsupanova.compute.sampled import CCSD_ERROR, TRIPLES_ERROR
 
 _ALWAYS_ROOM = 3e7  # bytes: less than PySCF's solvers would take in its place
 
 
 class Solved(NamedTuple):
-    """`errors` has what the calculation left, of what it was allowed."""
+    """`errors` has what the calculation left, of what it was allowed. A `plan` has the sets that are still to do."""
 
     energies: dict[str, float]
     diagnostics: dict[str, float]
     errors: dict[str, float]
+    plan: dict[str, Any] | None = None
 
 
-def coupled_cluster(reference: Reference, asked: Asked, region_size: int = 0) -> Solved | None:
+def coupled_cluster(
+    reference: Reference, asked: Asked, region_size: int = 0, *, only_plan: bool = False
+) -> Solved | None:
     """The correlation energies of MP2, CCSD and perhaps CCSD(T). None if they do not fit the memory, or diverge.
 
     MP2 stands in for the natural orbitals that are left out, and for the pairs of electrons that share no region.
@@ -39,23 +53,53 @@ def coupled_cluster(reference: Reference, asked: Asked, region_size: int = 0) ->
     mp2 = start = mp2_before(workspace.factors, spins, asked)
     if reference.for_mp2 is not spins:
         mp2 = second_order(workspace.factors, reference.for_mp2)
-    found: Found | None
-    if 0 < region_size < len(spins[-1].gaps):
-        found, outside = solve_regions(mf.mol, spins, start, workspace, asked, region_size, on_rohf=on_rohf)
-    else:
-        found, outside = solve_among(spins, start, workspace, asked, on_rohf=on_rohf), 0.0
-    if found is None:
-        return None
-    energies = {"mp2": mp2.energy, "ccsd": start.energy + found.beyond_mp2}
-    if asked.method == "ccsd(t)":
-        energies[asked.method] = energies["ccsd"] + found.triples.value
+    if not 0 < region_size < len(spins[-1].gaps) or not spins[0].gaps.size:
+        found = solve_among(spins, start, workspace, asked, on_rohf=on_rohf)
+        return found and _solved(found, asked.method, mp2.energy, start.energy)
+
+    spins = natural_virtuals(spins, start.densities, workspace.overlap, asked.occupation)
+    localised = Localised.of(mf.mol, spins, workspace.overlap)
+    pairs = localised.pair_energies(workspace.factors)
+    regions, outside = cover(pairs, region_size, count_regions(len(pairs), region_size))
+    sets = sets_of(regions, mf.mol.spin)
+    energies = {"mp2": mp2.energy, "ccsd": start.energy, asked.method: start.energy}
+    whole = Solved(energies, {}, {MP2_LEFT_OUT: start.energy, OUTSIDE_THE_REGIONS: outside * start.energy})
+    if only_plan:
+        plan = {"orbitals": localised.to_text(), "on_rohf": on_rohf, "sets": [*map(list, sets)]}
+        return whole._replace(plan=plan)
+
+    shared = workspace.narrowed(spins, asked.dtype, asked.least_factor, needed=math.inf)
+    localised, solved = localised._replace(spins=shared.moved(spins)), []
+    for index, (members, coefficient, share) in enumerate(sets):
+        own = asked._replace(allowed=Allowed(share * asked.allowed.error, asked.allowed.seed + index))
+        found = localised.solve(members, Workspace(shared.factors, shared.overlap, shared.spare), own, on_rohf=on_rohf)
+        solved.append((coefficient, _solved(found, asked.method, found.mp2, found.mp2)))
+    return _with_its_sets(whole, solved)
+
+
+def one_set(mf: Any, asked: Asked, stage: Mapping[str, Any]) -> Solved:
+    """The correlation energies of a set of a plan. `mf` has the integrals, and need not have run."""
+    localised, workspace = Localised.from_text(stage["orbitals"]), _workspace(mf, asked.tolerance)
+    found = localised.solve(stage["members"], workspace, asked, on_rohf=stage["on_rohf"])
+    return _solved(found, asked.method, found.mp2, found.mp2)
+
+
+def _solved(found: Found, method: str, mp2: float, below_ccsd: float) -> Solved:
+    """On ROHF, the MP2 that is `below_ccsd` freezes a slightly other core."""
+    energies = {"mp2": mp2, "ccsd": below_ccsd + found.beyond_mp2}
+    energies[method] = energies["ccsd"] + found.triples.value
     errors = {
         CCSD_ERROR: found.remainder,
         TRIPLES_ERROR: found.triples.variance**0.5,
-        MP2_LEFT_OUT: start.energy - found.mp2,
-        OUTSIDE_THE_REGIONS: outside * found.mp2,
+        MP2_LEFT_OUT: below_ccsd - found.mp2,
     }
     return Solved(energies, found.diagnostics, {name: each for name, each in errors.items() if each})
+
+
+def _with_its_sets(whole: Solved, sets: Sequence[tuple[int, Solved]]) -> Solved:
+    total = added_up(whole.energies | whole.errors, [(times, each.energies | each.errors) for times, each in sets])
+    energies = {method: total.pop(method) for method in whole.energies}
+    return Solved(energies, largest_diagnostics([each.diagnostics for _, each in sets]), total)
 
 
 def _workspace(mf: Any, tolerance: float) -> Workspace:

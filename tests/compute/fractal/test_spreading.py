@@ -1,0 +1,61 @@
+"""Coupled cluster by regions on a real server, with two workers."""
+
+import pytest
+
+from qcsupanova import CalculationsPending
+from qcsupanova.compute.backends import Failure
+from qcsupanova.compute.backends.fractal.settings import ServerSettings
+from qcsupanova.compute.backends.fractal.spreading import run_in_stages
+from qcsupanova.compute.calculation import Calculation
+from qcsupanova.compute.engine import open_engine
+from qcsupanova.compute.level import make_level
+from qcsupanova.compute.record import Record
+from tests.compute.fractal.backend_support import no_server_of_the_user  # noqa: F401
+from tests.compute.test_regions import CHAIN
+
+pytestmark = pytest.mark.xdist_group("fractal")
+
+LEVEL = make_level("ccsd(t)", "6-31g", density_fit=True, keywords={"fno_threshold": 1e-6, "region_size": 4})
+LARGE, SMALL = (Calculation([1] * count, CHAIN["geometry"][:count], 0, 1, LEVEL) for count in (10, 4))
+
+
+def test_another_worker_does_the_sets_without_an_scf_and_gives_the_local_answer(make_server, tmp_path):
+    with open_engine(cache=tmp_path / "local.sqlite", workers=1) as engine:
+        local = engine.records([LARGE, SMALL])
+    server = make_server()
+
+    def on_the_server(name, **settings):
+        settings = ServerSettings(address=server.address, **settings)
+        return open_engine(backend="fractal", cache=tmp_path / name, server=settings)
+
+    with on_the_server("first.sqlite", tag="plans", wait=False) as engine, pytest.raises(CalculationsPending):
+        engine.records([LARGE, SMALL])
+    server.start_manager(tags=("plans",))
+    server.start_manager(tags=("sets",))
+    with on_the_server("first.sqlite", tag="sets") as engine:
+        remote = engine.records([LARGE, SMALL])
+        assert engine.holds([LARGE.replace(level=make_level("mp2", "6-31g", density_fit=True))])
+        assert engine.collect("regions").ids == {each.key: each.server_id for each in remote}
+    for ours, theirs in zip(remote, local, strict=True):
+        assert ours.energy == pytest.approx(theirs.energy, abs=1e-6)
+        assert ours.energies == pytest.approx(theirs.energies, abs=1e-6)
+        assert ours.diagnostics == pytest.approx(theirs.diagnostics, abs=1e-4)
+    records = list(server.client().query_singlepoints())
+    sets = [each for each in records if each.specification.keywords["regions"] != "plan"]
+    assert (len(records), len(sets)) == (5, 3)
+    assert {each.manager_name for each in sets}.isdisjoint(each.manager_name for each in records if each not in sets)
+    assert not any("hf" in each.extras["qcsupanova"]["energies"] for each in sets)
+    with on_the_server("second.sqlite", wait=False) as engine:
+        assert engine.records([LARGE])[0].energy == remote[0].energy and not engine.computed
+
+
+def test_a_set_that_fails_is_the_failure_of_its_calculation():
+    plan = {"orbitals": "", "on_rohf": False, "sets": [[[0], 1, 0.7], [[1], 1, 0.7]]}
+
+    def run(sent):
+        for each in sent:
+            stage = each.level.keywords["regions"]
+            fails = stage != "plan" and stage["members"] == [1]
+            yield each, Failure("it diverged") if fails else Record(each.key, 0.0, None, 0.0, plan=plan)
+
+    assert [*run_in_stages([LARGE], run, set())] == [(LARGE, Failure("it diverged"))]

@@ -1,0 +1,98 @@
+"""Coupled cluster in natural orbitals in a run: when it is taken, how it goes on, and what the answer says of it."""
+
+import math
+
+import pytest
+
+import qcsupanova
+from qcsupanova.compute.engine import Engine
+from qcsupanova.reporting.methods import methods_section
+from qcsupanova.strategies.natural_error import Sizes, together
+from qcsupanova.strategies.ways import NaturalOrbitals, natural
+from tests.strategies.test_sampled import benzene
+
+pytestmark = pytest.mark.stored
+
+KCAL = 1 / 627.5095
+CBS = {"method": "ccsd(t)", "basis": "cbs"}
+
+
+def written(folder, name, *atoms):
+    (path := folder / f"{name}.xyz").write_text("\n".join([str(len(atoms)), "", *atoms]))
+    return path
+
+
+@pytest.fixture
+def isomerisation(tmp_path, priced):
+    """HCN to HNC at their equilibrium geometries, which is 14.9 kcal/mol at valence CCSD(T)/CBS."""
+    priced(NaturalOrbitals, 1e-9)
+    cyanide = written(tmp_path, "hcn", "H 0 0 -1.0655", "C 0 0 0", "N 0 0 1.1532")
+    return f"{cyanide} -> {written(tmp_path, 'hnc', 'H 0 0 -0.9940', 'N 0 0 0', 'C 0 0 1.1689')}"
+
+
+def orbitals_of(found):
+    setups = [setup for each in found._sums for setup in each.setups if setup.method == "ccsd(t)"]
+    return {(each.basis, each.keywords["fno_threshold"], each.keywords.get("region_size")) for each in setups}
+
+
+def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, here, tmp_path):
+    found = qcsupanova.reaction(isomerisation, **CBS, tol="1kcal/mol", save=tmp_path / "saved.json", **here)
+    assert found.converged and abs(found.value - 14.9 * KCAL) < found.error_estimate
+    assert orbitals_of(found) == {("polar-cc-pvqz", 2e-4, None)}
+    assert [each.computed_on for each in found.layers] == ["the whole", "nothing"] * 2
+    assert "natural orbitals of polar-cc-pvqz" in found.layers[2].name
+    assert math.fsum(each.value for each in found.layers) == pytest.approx(found.value, abs=1e-9)
+    assert "occupation of 0.0002" in " ".join(found.notices) and "0.0002" in methods_section(found)[0]
+    assert type(found).load(tmp_path / "saved.json").value == found.value
+
+    tight = qcsupanova.refine(tmp_path / "saved.json", tol="0.35kcal/mol", **here)
+    ((_, occupation, _),) = orbitals_of(tight)
+    assert tight.converged and occupation < 2e-4 and abs(tight.value - found.value) < found.error_estimate
+    qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")
+    replay = {"backend": "replay", "cache": tmp_path / "records.jsonl"}
+    best = qcsupanova.reaction(isomerisation, **CBS, tol="0.07kcal/mol", **replay)
+    assert not best.converged and best.error_estimate <= tight.error_estimate
+
+
+def test_small_regions_grow_until_their_error_is_small(isomerisation, here, monkeypatch):
+    monkeypatch.setattr(natural, "REGION_SIZES", (2, 4))
+    monkeypatch.setattr(natural, "_USUAL_REGION", 2)
+    monkeypatch.setattr(natural, "_WORTH_A_TRY", 1e3)
+    found = [qcsupanova.reaction(isomerisation, **CBS, tol=each * KCAL, **here) for each in (30, 1)]
+    assert [orbitals_of(each) for each in found] == [{("polar-cc-pvqz", 2e-4, size)} for size in (2, None)]
+    assert all(each.converged for each in found) and abs(found[0].value - found[1].value) < found[0].error_estimate
+    assert "regions of orbitals" in str(found[0]) and "regions of 2 " in methods_section(found[0])[0]
+    assert "regions" not in str(found[1])
+
+
+def test_the_bases_take_over_where_the_tightest_occupation_falls_short(isomerisation, here, monkeypatch):
+    monkeypatch.setattr(Sizes, "of_the_basis", property(lambda sizes: 2 * KCAL * bool(sizes.left_out)))
+    monkeypatch.setattr(natural, "OCCUPATIONS", (2e-4,))
+    found = qcsupanova.reaction(isomerisation, **CBS, tol="1kcal/mol", **here)
+    assert found.converged and "natural orbitals of" not in " ".join(each.name for each in found.layers)
+    assert any(2 * KCAL < each.estimate < 2.3 * KCAL for each in found.history)
+
+
+def test_a_large_ring_goes_there_without_paying_for_double_zeta(tmp_path, here, monkeypatch):
+    class Asked(Exception):
+        pass
+
+    def stop_at_coupled_cluster(engine, batch, *_):
+        raise Asked([each.level for each in batch if each.level.method == "ccsd(t)"])
+
+    monkeypatch.setattr(Engine, "_compute", stop_at_coupled_cluster)
+    with pytest.raises(Asked) as large:
+        qcsupanova.run("c1ccc2cc3ccccc3cc2c1", **CBS, tol="1kcal/mol", **here)
+    with pytest.raises(Asked) as small:
+        qcsupanova.run(benzene(tmp_path, 1.41)[0], **CBS, tol="1kcal/mol", **here)
+    assert not large.value.args[0] and small.value.args[0]
+
+
+@pytest.mark.parametrize("keyword", [{"fno_threshold": 1e-6}, {"fno_threshold": 0}])
+def test_the_users_own_occupation_is_kept(isomerisation, here, keyword):
+    found = qcsupanova.reaction(isomerisation, **CBS, tol="5kcal/mol", keyword=keyword, **here)
+    assert "natural orbitals of" not in " ".join(each.name for each in found.layers)
+
+
+def test_the_errors_of_regions_cancel_only_in_part():
+    assert together([1.0]) > 1 and together([1.0, 1.0]) > 2 and 0.5 < together([1.0, -1.0]) < 1
