@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+from qcsupanova.compute.level import Level
 from qcsupanova.compute.sampled import ERRORS
 from qcsupanova.posets.inclusion_exclusion import boolean_coefficients
 
@@ -32,6 +34,18 @@ class OrbitalSet(NamedTuple):
     share_of_the_error: float
 
 
+def count_pairs(numbers: Sequence[int]) -> float:
+    """About those of the electrons outside a frozen core."""
+    return sum(min(z, 18) / 2 - (z > 2) - 4 * (z > 10) for z in numbers)
+
+
+def for_its_size(level: Level, numbers: Sequence[int]) -> Level:
+    """Atoms that fit in one region are computed whole, under one key for all such sizes."""
+    if count_pairs(numbers) > level.keywords.get("region_size", -1):
+        return level
+    return replace(level, keywords={name: value for name, value in level.keywords.items() if name != "region_size"})
+
+
 def count_regions(pairs: float, size: float) -> int:
     """For so many pairs of electrons. In a large molecule, each is then in three regions."""
     return 1 if pairs <= size else max(2, math.ceil(3 * pairs / size - 2.5))
@@ -41,7 +55,8 @@ def sets_of(regions: Sequence[frozenset[int]], unpaired: int) -> list[OrbitalSet
     """Each also has the `unpaired` electrons. A large set gets more of a `cc_error`, as its samples cost more."""
     coefficients = {each: times for each, times in boolean_coefficients(regions).items() if each or unpaired > 1}
     norm = math.hypot(*(times * len(each) ** 1.5 for each, times in coefficients.items()))
-    return sorted(OrbitalSet(sorted(each), times, len(each) ** 1.5 / norm) for each, times in coefficients.items())
+    sets = (OrbitalSet(sorted(each), times, len(each) ** 1.5 / norm) for each, times in coefficients.items())
+    return sorted(sets, key=lambda each: (-len(each.members), each))  # what cannot fit then fails at once
 
 
 def added_up(whole: Mapping[str, float], sets: Sequence[tuple[int, Mapping[str, float]]]) -> dict[str, float]:
@@ -54,5 +69,7 @@ def added_up(whole: Mapping[str, float], sets: Sequence[tuple[int, Mapping[str, 
     return found | {name: error for name, error in errors.items() if error}
 
 
-def largest_diagnostics(of_each: Sequence[Mapping[str, float]]) -> dict[str, float]:
-    return {name: max(each[name] for each in of_each if name in each) for own in of_each for name in own}
+def largest_diagnostics(of_each_set: Sequence[Mapping[str, float]], sets: Sequence[OrbitalSet]) -> dict[str, float]:
+    """Over the regions, and not over their small intersections."""
+    regions = [own for own, each in zip(of_each_set, sets, strict=True) if len(each.members) == len(sets[0].members)]
+    return {name: max(each[name] for each in regions) for name in regions[0]}

@@ -19,7 +19,7 @@ from qcsupanova.compute.keywords import is_restricted
 from qcsupanova.compute.level import PYSCF_PROGRAM, Level
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.polar_basis import POLAR, has_lone_pairs
-from qcsupanova.compute.regions import count_regions
+from qcsupanova.compute.regions import count_pairs, count_regions
 from qcsupanova.compute.sampled import asked_error
 from qcsupanova.compute.sizes import Sizes
 from qcsupanova.fitted import ASSUMED_GIBIBYTES, FITTED
@@ -45,6 +45,7 @@ _BYTES_FOR_AN_AMPLITUDE = 100  # with the copies that speed up convergence
 _USUAL_OCCUPATION = 1e-5
 LARGEST_SAMPLE = 0.4  # of the terms of (T): beyond it, the exact sum over occupied orbitals is as quick
 HISTORY, SHORT_HISTORY = 8, 5  # the steps that CCSD remembers. A large one starts well, and is short of memory.
+_WITH_ITS_RIM = 1.25  # times a region's share of the whole's natural orbitals
 _WITH_OVERLAPS = 1.2  # times the time of the regions, for their intersections too
 _FACTORS_FOR_AN_ORBITAL = 4  # that stay where they are compressed
 _LARGE = 5e11  # operations of (T), whose exact sum then takes a few seconds
@@ -82,11 +83,6 @@ def _count_functions(level: Level, numbers: Sequence[int]) -> int:
 def _functions_on(basis: str | None, number: int) -> int:
     diffuse = str(basis).startswith(POLAR) and has_lone_pairs(number)
     return basis_functions(f"aug-{basis}" if diffuse else basis)[(number > 2) + (number > 10)]
-
-
-def count_pairs(numbers: Sequence[int]) -> float:
-    """About those of the electrons outside a frozen core."""
-    return sum(min(z, 18) / 2 - (z > 2) - 4 * (z > 10) for z in numbers)
 
 
 def guessed_sizes(level: Level, numbers: Sequence[int]) -> Sizes:
@@ -234,7 +230,7 @@ def _our_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:
     if (count := count_regions(size.active, level.keywords.get("region_size", math.inf))) == 1:
         return _one_region(level, size, asked_error(level), open_shell)
     active, whole = level.keywords["region_size"], 4 * size.fitting * (size.active + size.virtual) ** 2 / 2**30
-    size = size._replace(active=active, virtual=size.virtual * active / size.active)
+    size = size._replace(active=active, virtual=size.virtual * min(1.0, _WITH_ITS_RIM * active / size.active))
     seconds, gibibytes = _one_region(level, size, asked_error(level) / math.sqrt(count), open_shell)
     return Demand(_WITH_OVERLAPS * count * seconds, whole / 2 + max(whole, gibibytes))
 

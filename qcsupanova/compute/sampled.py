@@ -16,8 +16,7 @@ ERRORS = CCSD_ERROR, TRIPLES_ERROR = "ccsd-error", "triples-error"
 SCALE = tuple(1e-4 / 2**halvings for halvings in range(-2, 7))
 """In hartree. These enter the keys of the records."""
 
-LOOSEST_IN_A_BASIS = 1e-4
-"""The steps from one basis to the next must stand out from it."""
+_LOOSEST_IN_A_BASIS = 1e-4  # the steps from one basis to the next must stand out from it
 
 SETTLE_THE_ERROR = ("cc_error", "cc_convergence", "cc_kernel")
 """A run allows no error beside one of these keywords of the user's."""
@@ -40,12 +39,12 @@ def tighter_than(error: float) -> list[float]:
 
 def error_for(tolerance: float) -> float:
     """Twice the error of three such records, extrapolated, is a third of the tolerance, and adds 5% to an error bar."""
-    return on_the_scale(min(tolerance / 15, LOOSEST_IN_A_BASIS))
+    return on_the_scale(min(tolerance / 15, _LOOSEST_IN_A_BASIS))
 
 
-def error_without_extrapolation(tolerance: float) -> float:
-    """Twice the error of two such records is a third of the tolerance."""
-    return on_the_scale(tolerance / 7.5)
+def error_without_extrapolation(tolerance: float, weights: float) -> float:
+    """Twice the error of two such records is a third of the tolerance. Larger `weights`, as a norm, get less."""
+    return on_the_scale(tolerance / 7.5 / max(1.0, weights / 2))
 
 
 def with_error(level: Level, error: float) -> Level:

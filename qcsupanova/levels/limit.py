@@ -12,7 +12,7 @@ from typing import NamedTuple
 from qcsupanova.compute.functional_names import own_basis
 from qcsupanova.compute.keywords import RESTRICTED_IF_OPEN, parse_keywords
 from qcsupanova.compute.methods import method_info
-from qcsupanova.compute.sampled import LOOSEST_IN_A_BASIS, SCALE, SETTLE_THE_ERROR
+from qcsupanova.compute.sampled import SCALE, SETTLE_THE_ERROR
 from qcsupanova.compute.spellings import read_method
 from qcsupanova.errors import InputError
 from qcsupanova.levels.ladder import Ladder, Rung
@@ -72,12 +72,19 @@ class LadderToTheLimit(Ladder):
         *,
         may_be_restricted: bool = True,
         added: Sequence[str] = (),
+        prefix: str = "",
         cc_error: float = 0.0,
         orbitals: Orbitals | None = None,
         may_take_natural_orbitals: bool = True,
     ) -> None:
         self._another = partial(
-            LadderToTheLimit, method, keywords, structures, may_be_restricted=may_be_restricted, added=added
+            LadderToTheLimit,
+            method,
+            keywords,
+            structures,
+            may_be_restricted=may_be_restricted,
+            added=added,
+            prefix=prefix,
         )
         self._precision, self.orbitals = precision, orbitals
         method, implied, notices = read_method(method)
@@ -93,8 +100,9 @@ class LadderToTheLimit(Ladder):
         self.cc_error = cc_error if may_err else 0.0
         if self.cc_error:
             chosen = {**chosen, "cc_error": cc_error}
-        truncates = precision.value and not given.keys() & {"fno_threshold", "cc_kernel", "region_size"}
-        prefix = basis_prefix(structures)
+        truncates = precision.value and not given.keys() & {"fno_threshold", "cc_kernel"}
+        prefix = prefix or basis_prefix(structures)
+        self._prefixes = dict.fromkeys([prefix, basis_prefix(structures, every_formal_charge=True)])
         rungs = [
             Rung(change, {"basis": f"{prefix}cc-pv{size}z"} | ({"fno_threshold": occupation} if truncates else {}))
             for change, size, occupation in _SIZES
@@ -117,8 +125,8 @@ class LadderToTheLimit(Ladder):
 
     def siblings(self) -> Iterator[Ladder]:
         """Those that a run of the same target may have climbed. The loosest sample finds the records of any other."""
-        for precision, restricted in product(Precision, (True, False)):
-            yield self._another(precision, may_be_restricted=restricted, cc_error=SCALE[0])
+        for prefix, precision, restricted in product(self._prefixes, Precision, (True, False)):
+            yield self._another(precision, may_be_restricted=restricted, cc_error=SCALE[0], prefix=prefix)
 
     def with_cc_error(self, error: float) -> Ladder:
         may = self.may_take_natural_orbitals
@@ -127,11 +135,9 @@ class LadderToTheLimit(Ladder):
     def in_natural_orbitals(self, orbitals: Orbitals, cc_error: float) -> Ladder:
         return self._another(self._precision, cc_error=cc_error, orbitals=orbitals)
 
-    def in_the_bases_alone(self) -> Ladder:
+    def in_the_bases_alone(self, cc_error: float) -> Ladder:
         """For a run that has had all that natural orbitals can give."""
-        return self._another(
-            self._precision, cc_error=min(self.cc_error, LOOSEST_IN_A_BASIS), may_take_natural_orbitals=False
-        )
+        return self._another(self._precision, cc_error=cc_error, may_take_natural_orbitals=False)
 
     def _take_natural_orbitals(self, orbitals: Orbitals) -> None:
         """Every rung of coupled cluster is MP2's, and the one same step."""
@@ -169,7 +175,7 @@ class LadderToTheLimit(Ladder):
 def _refuse_what_the_limit_chooses(method: str, given: Settings) -> None:
     if own_basis(method):
         raise InputError(f"{method} is fitted to a basis of its own; drop --basis {LIMIT}")
-    for name in sorted(given.keys() & {"auxiliary_basis", "ecp", "cartesian", "relativity"}):
+    for name in sorted(given.keys() & {"auxiliary_basis", "ecp", "cartesian", "relativity", "region_size"}):
         raise InputError(f"--basis {LIMIT} chooses its own functions; drop --keyword {name}, or name a basis")
     if given.get("frozen_core", True) not in (True, "valence") and method_info(method).family != "scf":
         raise InputError(f"--basis {LIMIT} freezes the core; for all electrons give --basis 'cc-pwcv[tq]z'")

@@ -20,8 +20,11 @@ def elements_of(structures: Sequence[Structure]) -> list[int]:
     return sorted({number for each in structures for number in each.numbers.tolist()})
 
 
-def basis_prefix(structures: Sequence[Structure]) -> str:
-    """Diffuse functions go on every atom if a negative charge may lie on one that would have none."""
+def basis_prefix(structures: Sequence[Structure], *, every_formal_charge: bool = False) -> str:
+    """Diffuse functions go on every atom if a negative charge may lie on one that would have none.
+
+    Stored records may have taken `every_formal_charge` for a real one.
+    """
     elements = elements_of(structures)
     if lacking := [number for number in elements if not is_covered(number)]:
         raise InputError(
@@ -30,7 +33,8 @@ def basis_prefix(structures: Sequence[Structure]) -> str:
         )
     for structure in structures:
         in_doubt = structure.charge < 0 and not _charge_is_placed(structure)
-        holders = structure.numbers if in_doubt else structure.numbers[_real_charges(structure) < 0]
+        charges = structure.formal_charges if every_formal_charge or structure.charge < 0 else _real_charges(structure)
+        holders = structure.numbers if in_doubt else structure.numbers[charges < 0]
         if not all(map(has_lone_pairs, holders.tolist())):
             return _AUGMENTED
     return POLAR
@@ -40,7 +44,7 @@ def _real_charges(structure: Structure) -> np.ndarray:
     """The formal ones, but for opposite charges across a multiple bond, as in CO, which its electrons even out."""
     charges = structure.formal_charges.copy()
     for bond in structure.bonds[structure.bond_orders >= 2]:
-        if not charges[bond].sum():
+        if not structure.formal_charges[bond].sum():
             charges[bond] = 0
     return charges
 

@@ -66,5 +66,5 @@ class Sizes(NamedTuple):
 
 
 def together(outside: Sequence[float]) -> float:
-    """What several species' regions leave out, with their weights. Their errors have one sign, and half cancel."""
+    """What several species' regions leave out, with their weights. It has one sign, but may not cancel in full."""
     return math.hypot(math.fsum(outside), math.hypot(*outside) / 2)

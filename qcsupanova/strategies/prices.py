@@ -45,7 +45,7 @@ def demand_of(
             atoms, ghosts = (tuple(sorted(expansion.cutter.numbers(s))) for s in (each.fragments, each.ghosts))
             charges = 0 if expansion.charges is None else max(0, len(expansion.charges) - len(atoms))
             unpaired = any(expansion.system.fragments[index].multiplicity > 1 for index in each.fragments)
-            level = expansion.cutter.sampled(each.level, each.fragments)
+            level = expansion.cutter.level_for(each.level, each.fragments)
             demands.append(_remembered_demand(level, atoms, ghosts, charges, driver, open_shell=unpaired))
     return Demand(sum(each.seconds for each in demands), max((each.gibibytes for each in demands), default=0.0))
 

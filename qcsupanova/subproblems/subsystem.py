@@ -11,6 +11,7 @@ import numpy as np
 from qcsupanova.compute.assembled import Subsystem, converged, is_assembled, with_subsystems
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import Level, keyed_level
+from qcsupanova.compute.regions import for_its_size
 from qcsupanova.compute.sampled import asked_error, for_a_part
 from qcsupanova.posets import EMPTY, Subset
 from qcsupanova.structure import System, covalent_radii, ground_state_multiplicity, symbol
@@ -145,7 +146,7 @@ class Cutter:
             numbers,
             geometry,
             *self._state(fragments),
-            level=keyed_level(self.sampled(level, fragments), numbers, bool(ghosts), driver),
+            level=keyed_level(self.level_for(level, fragments), numbers, bool(ghosts), driver),
             driver=driver,
             real=[owner in fragments for owner in self.system.fragment_of[owners].tolist()] if ghosts else None,
             point_charges=point_charges,
@@ -153,8 +154,10 @@ class Cutter:
             label=_Label(fragments, ghosts, atoms),
         )
 
-    def sampled(self, level: Level, fragments: Subset) -> Level:
-        """The level with the standard error that these fragments may have."""
+    def level_for(self, level: Level, fragments: Subset) -> Level:
+        """With the standard error that these fragments may have, and with regions only if they need them."""
+        if "region_size" in level.keywords:
+            level = for_its_size(level, self.numbers(fragments))
         if not asked_error(level):
             return level
         return for_a_part(level, sum(self.numbers(fragments)) / int(self.system.structure.numbers.sum()))

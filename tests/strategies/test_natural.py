@@ -6,9 +6,12 @@ import pytest
 
 import qcsupanova
 from qcsupanova.compute.engine import Engine
+from qcsupanova.levels import limit
+from qcsupanova.levels.limit_bases import basis_prefix
 from qcsupanova.reporting.methods import methods_section
 from qcsupanova.strategies.natural_error import Sizes, together
 from qcsupanova.strategies.ways import NaturalOrbitals, natural
+from qcsupanova.structure import load_system
 from tests.strategies.test_sampled import benzene
 
 pytestmark = pytest.mark.stored
@@ -96,3 +99,30 @@ def test_the_users_own_occupation_is_kept(isomerisation, here, keyword):
 
 def test_the_errors_of_regions_cancel_only_in_part():
     assert together([1.0]) > 1 and together([1.0, 1.0]) > 2 and 0.5 < together([1.0, -1.0]) < 1
+
+
+def test_carbon_monoxide_is_no_carbanion_but_records_that_took_it_for_one_are_replayed(tmp_path, here, monkeypatch):
+    monoxide = written(tmp_path, "co", "C 0 0 0", "O 0 0 1.128")
+    prefixes = [basis_prefix([load_system(each).structure]) for each in (monoxide, "C[N+]#[C-]", "[C-]#[N+][O-]")]
+    assert prefixes == ["polar-", "polar-", "polar-aug-"]
+    asked = {"method": "mp2", "basis": "cbs", "tol": 0.2}
+    with monkeypatch.context() as as_before:
+        as_before.setattr(limit, "basis_prefix", lambda *_, **__: "polar-aug-")
+        before = qcsupanova.run(monoxide, **asked, **here | {"cache": tmp_path / "old.sqlite"})
+    assert qcsupanova.run(monoxide, **asked, backend="replay", cache=tmp_path / "old.sqlite").energy == before.energy
+
+
+def test_a_ranking_retires_a_structure_and_an_interaction_has_its_ghosts(tmp_path, here, priced):
+    priced(NaturalOrbitals, 1e-9)
+    bonds = [written(tmp_path, f"hf{n}", "F 0 0 0", f"H 0 0 {each}") for n, each in enumerate((0.917, 0.97, 1.25))]
+    ranked = qcsupanova.rank(bonds, **CBS, tol="0.3kcal/mol", window="5kcal/mol", **here)
+    assert ranked.converged and ranked.above_window == (2,) and "natural orbitals" in ranked.layers[2].name
+    assert ranked.values[1] == pytest.approx(1.72 * KCAL, abs=0.15 * KCAL)  # from HF's Morse potential
+    neon = qcsupanova.interaction(written(tmp_path, "neon", "Ne 0 0 0", "Ne 0 0 3.1"), **CBS, tol=0.2 * KCAL, **here)
+    assert "natural orbitals" in neon.layers[2].name and any(term.ghosts for term in neon._sums[0].terms)
+    assert neon.converged and abs(neon.value + 0.083 * KCAL) < neon.error_estimate + 0.01 * KCAL
+
+
+def test_regions_are_the_limits_own_choice():
+    with pytest.raises(qcsupanova.InputError, match="drop --keyword region_size"):
+        qcsupanova.run("O", **CBS, keyword={"region_size": 3, "fno_threshold": 1e-5})

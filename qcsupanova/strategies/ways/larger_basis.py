@@ -116,7 +116,7 @@ class LargerBasis(Way):
         return self.layers.model.prices.of_opening(level, self.layers.wholes)
 
     def _open(self) -> None:
-        rungs = [*self._rungs, 0]
+        rungs = [*self._rungs, 0]  # coupled cluster in natural orbitals does not climb
         self.layers.open = {level for level in self._ladder if level[1] <= rungs[level[0]]}
 
     def _reopened(self) -> Widen:

@@ -6,43 +6,46 @@ It cuts no bond, and takes the place of coupled cluster's climb through the base
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
 from qcsupanova.adaptive.growth import Restart, Widen
-from qcsupanova.compute.regions import MP2_LEFT_OUT, OUTSIDE_THE_REGIONS
-from qcsupanova.compute.runtime import count_pairs
+from qcsupanova.compute.regions import MP2_LEFT_OUT, OUTSIDE_THE_REGIONS, count_pairs
 from qcsupanova.compute.sampled import SCALE, error_without_extrapolation
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.layer_sums import LayerSums
-from qcsupanova.fitted import FITTED
+from qcsupanova.fitted import FITTED, NEGLIGIBLE
 from qcsupanova.levels.limit import OCCUPATIONS, REGION_SIZES, LadderToTheLimit, Orbitals
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Layers, Offer, Way
 from qcsupanova.strategies.natural_error import Sizes, together
 
-_MP2_IN_TRIPLE_ZETA, _MP2_IN_QUADRUPLE_ZETA, _COUPLED_CLUSTER = (0, 1), (0, 2), (1, 0)
-_WORTH_A_TRY = 1 / 3  # of a sure way's time, for one that may fall short, as double zeta does two times in three
+_MP2_IN_TRIPLE_ZETA, _MP2_IN_QUADRUPLE_ZETA = (0, 1), (0, 2)
+_COUPLED_CLUSTER, _CLUSTER_IN_QUADRUPLE_ZETA = (1, 0), (1, 2)
+_WORTH_A_TRY = 1 / 3  # of a surer way's time, for one that may fall short, as double zeta does two times in three
+_WITHIN_REACH = 2.0  # tolerances: an error is foreseen to about this factor
 _USUAL_REGION = 36  # pairs of electrons: smaller regions seldom reach 1 kcal/mol
 
 
 class NaturalOrbitals(Way):
+    """An offer's choice is its `Orbitals`, or None for the way back to the bases."""
+
     def __init__(self, layers: Layers) -> None:
         super().__init__(layers)
-        ladder = layers.model.potential.levels
-        self._serves = isinstance(ladder, LadderToTheLimit) and ladder.may_take_natural_orbitals
-        self._ladder: LadderToTheLimit = ladder
+        self._ladder: LadderToTheLimit = layers.model.potential.levels
+        self._serves = isinstance(self._ladder, LadderToTheLimit) and self._ladder.may_take_natural_orbitals
+        self._now = self._ladder.orbitals if self._serves else None
         self._limits = frozenset((method, layers.top[-1]) for method in (0, 1))
-        self._potential, self._whole_seconds = cache(self._potential_with), cache(self._seconds_of)
+        self._potential = cache(self._potential_with)
 
     def observe(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         self._sizes = cache(self._sizes_of)
 
     def errors(self, row: int) -> Mapping[Steps, float]:
-        if not (self._serves and self._ladder.orbitals):
-            return {}
-        return {self.layers.top: self._sizes(row).error(self._ladder.orbitals.occupation)}
+        return {self.layers.top: self._sizes(row).error(self._now.occupation)} if self._now else {}
 
     def offers(self) -> Iterator[Offer]:
         self.needs_more_time = False
@@ -50,118 +53,123 @@ class NaturalOrbitals(Way):
             return
         if self.layers.model.only_held:
             yield from self._from_the_records()
-        elif self._ladder.orbitals:
-            yield from self._with_more_orbitals(self._ladder.orbitals)
-        elif self.layers.model.prices.of_whole(_MP2_IN_QUADRUPLE_ZETA) < math.inf:
-            yield from self._in_place_of_the_bases()
+        elif self._now:
+            yield from self._with_more_orbitals(self._now)
+        elif orbitals := self._first_choice():
+            yield from self._in_place_of_the_bases(orbitals)
 
     def step(self, accepted: Sequence[Offer]) -> Restart | Widen:
-        layers, orbitals = self.layers, accepted[0].choice
+        layers, model, orbitals = self.layers, self.layers.model, accepted[0].choice
         if not orbitals:
-            return Restart(layers.model.potential.with_levels(self._ladder.in_the_bases_alone()))
-        if _MP2_IN_TRIPLE_ZETA not in layers.wholes and not layers.model.only_held:  # it tells how many are needed
-            base = [each for system in layers.potential.systems for each in layers.ideal.base[system]]
-            base = [each for each in base if each.level[0]] + layers.model.potential.wholes_at(_MP2_IN_TRIPLE_ZETA)
-            return Widen(base)
-        potential, mp2 = (
-            self._potential(orbitals),
-            max([_MP2_IN_QUADRUPLE_ZETA, *(e for e in layers.wholes if not e[0])]),
-        )
-        return Restart(potential, [*potential.wholes_at(mp2), *potential.wholes_at(_COUPLED_CLUSTER)])
+            return Restart(model.potential.with_levels(self._ladder.in_the_bases_alone(model.asked.levels.cc_error)))
+        if _MP2_IN_TRIPLE_ZETA not in layers.wholes and not model.only_held:  # it tells how many orbitals are needed
+            base = [each for system in model.potential.systems for each in layers.ideal.base[system] if each.level[0]]
+            return Widen([*base, *model.potential.wholes_at(_MP2_IN_TRIPLE_ZETA)])
+        return Restart(potential := self._potential(orbitals), first_wholes(potential))
 
     def notices(self) -> list[str]:
-        if not (self._serves and (orbitals := self._ladder.orbitals)):
+        if not self._now:
             return []
-        where = f", and in regions of {orbitals.region_size} localised orbitals" if orbitals.region_size else ""
+        where = f", and in regions of {self._now.region_size} localised orbitals" if self._now.region_size else ""
         return [
             f"Coupled cluster ran in the natural orbitals of quadruple zeta above an occupation of "
-            f"{orbitals.occupation:g}{where}. MP2 has the rest, and what that may miss is in the estimate."
+            f"{self._now.occupation:g}{where}. MP2 has the rest, and what that may miss is in the estimate."
         ]
 
-    def _in_place_of_the_bases(self) -> Iterator[Offer]:
-        """For the layers of coupled cluster that are open, or else for its next basis."""
-        layers, prices = self.layers, self.layers.model.prices
-        rung = max(rung for method, rung in layers.open if method)
-        if not (choices := [each for each in map(self._affordable, OCCUPATIONS) if each]) or rung + 1 == layers.top[1]:
-            return
-        orbitals = self._first_that_meets_the_aim(choices) or choices[-1]
-        seconds, in_the_bases = self._whole_seconds(orbitals), prices.of_whole((1, max(2, rung + 1)))
-        shortfall = self._expected(orbitals) / layers.limits.tolerance
-        if shortfall > 1 and in_the_bases < math.inf and (shortfall > 2 or seconds > _WORTH_A_TRY * in_the_bases):
-            return  # the bases go further
-        unfinished = frozenset(level for level in layers.unfinished if level[0])
+    def _first_choice(self) -> Orbitals | None:
+        """The fewest orbitals that promise enough. If none do, the most, unless the bases are the better bet."""
+        prices = self.layers.model.prices
+        if prices.of_whole(_MP2_IN_QUADRUPLE_ZETA) == math.inf or _CLUSTER_IN_QUADRUPLE_ZETA in self.layers.wholes:
+            return None
+        most = None
+        for orbitals in filter(None, map(self._affordable, OCCUPATIONS)):
+            if self._expected(most := orbitals) < FITTED.prices.aim * self.layers.limits.tolerance:
+                return orbitals
+        if not most or (in_the_bases := prices.of_whole(_CLUSTER_IN_QUADRUPLE_ZETA)) == math.inf:
+            return most
+        is_within_reach = self._expected(most) < _WITHIN_REACH * self.layers.limits.tolerance
+        return most if is_within_reach and self._seconds(most) < _WORTH_A_TRY * in_the_bases else None
+
+    def _in_place_of_the_bases(self, orbitals: Orbitals) -> Iterator[Offer]:
+        """For coupled cluster's next basis, or else for its layers that are open."""
+        layers, prices, seconds = self.layers, self.layers.model.prices, self._seconds(orbitals)
+        rung, error = max(rung for method, rung in layers.open if method), layers.worst([layers.top])
         # The bases would need MP2 in quadruple zeta as well.
-        gained = (
-            0.0 if _MP2_IN_QUADRUPLE_ZETA in layers.wholes else prices.of_whole(_MP2_IN_QUADRUPLE_ZETA, layers.wholes)
-        )
-        own = FITTED.prices.margin * max(0.0, seconds - gained)
-        is_better = self._expected(orbitals) < layers.worst([layers.top])
-        if self._is_judged and self._is_worth_improving and is_better:
-            if own <= prices.of_opening((1, rung + 1), layers.wholes):
-                yield Offer(self, self._limits, own, orbitals)
-        elif unfinished and (is_better or not rung):
-            yield Offer(self, unfinished, own if rung else _WORTH_A_TRY * seconds, orbitals)
+        is_gained = _MP2_IN_QUADRUPLE_ZETA not in layers.wholes
+        gained = prices.of_whole(_MP2_IN_QUADRUPLE_ZETA, layers.wholes) if is_gained else 0.0
+        price, is_better = FITTED.prices.margin * max(0.0, seconds - gained), self._expected(orbitals) < error
+        is_judged = layers.worst(layers.open) < max(error, layers.limits.tolerance) < math.inf
+        unfinished = frozenset(level for level in layers.unfinished if level[0])
+        if is_judged and is_better and self._is_worth_removing(error, layers.worst(self._limits)):
+            if price <= prices.of_opening((1, rung + 1), layers.wholes):
+                yield Offer(self, self._limits, price, orbitals)
+        elif unfinished and not rung:
+            # Close to a limit of time, double zeta is also the answer to fall back on.
+            is_safe = prices.is_in_time(seconds / _WORTH_A_TRY)
+            yield Offer(self, unfinished, _WORTH_A_TRY * seconds if is_safe else seconds, orbitals)
+        elif unfinished and is_better:
+            yield Offer(self, unfinished, price, orbitals)
 
     def _with_more_orbitals(self, now: Orbitals) -> Iterator[Offer]:
-        """Along the axis that has more of the error. If neither goes on, the bases may still."""
-        layers = self.layers
-        if not self._is_worth_improving:
+        """Along an axis that has much of the error. If neither goes on, or could be enough, the bases may."""
+        layers, place = self.layers, frozenset([self.layers.top])
+        total, sizes = layers.worst(layers.independent), self._worst_sizes(now.occupation)
+        if not self._is_worth_removing(layers.worst(place), total):
             return
-        sizes = max(map(self._sizes, layers.values), key=lambda each: each.error(now.occupation))
-        if sizes.of_the_regions > sizes.of_the_occupation(now.occupation):
-            larger = [
-                now._replace(region_size=each) for each in self._region_sizes() if not 0 < each <= now.region_size
-            ]
-        else:
-            larger = [now._replace(occupation=each) for each in OCCUPATIONS if each < now.occupation]
-        if choices := [each for each in larger if self._whole_seconds(each) < math.inf]:
-            orbitals = self._first_that_meets_the_aim(choices) or choices[0]
-            yield Offer(self, frozenset([layers.top]), self._whole_seconds(orbitals), orbitals)
+        may_go_back = self._has_a_way_back(now)
+        if may_go_back and sizes.of_the_basis > layers.limits.tolerance:
+            yield Offer(self, place, math.inf)
             return
-        self.needs_more_time = bool(larger) and layers.limits.seconds < math.inf
-        if layers.model.of(layers.model.asked).prices.of_whole((1, 2)) < math.inf:
-            yield Offer(self, frozenset([layers.top]), math.inf)
+        tighter = [now._replace(occupation=each) for each in OCCUPATIONS if each < now.occupation]
+        region_sizes = self._region_sizes()
+        larger = [now._replace(region_size=each) for each in region_sizes[region_sizes.index(now.region_size) + 1 :]]
+        axes = [(sizes.of_the_occupation(now.occupation), tighter), (sizes.of_the_regions, larger)]
+        worth_it = [steps for error, steps in sorted(axes, reverse=True) if 2 * error >= layers.worst(place)]
+        for steps in worth_it:
+            if choices := [each for each in steps if self._seconds(each) < math.inf]:
+                aim = FITTED.prices.aim * layers.limits.tolerance
+                orbitals = next((each for each in choices if self._expected(each) < aim), choices[0])
+                yield Offer(self, place, self._seconds(orbitals), orbitals)
+                return
+        self.needs_more_time = any(self._seconds(steps[0], in_time=False) < math.inf for steps in worth_it if steps)
+        if may_go_back:
+            yield Offer(self, place, math.inf)
 
     def _from_the_records(self) -> Iterator[Offer]:
         """Each that they hold, in turn and as a last resort. The growth ends with the best."""
         every = [Orbitals(occupation, size) for size, occupation in product(self._region_sizes(), OCCUPATIONS)]
-        for orbitals in every[every.index(self._ladder.orbitals) + 1 if self._ladder.orbitals else 0 :]:
-            potential = self._potential(orbitals)
-            if potential.is_held(
-                [*potential.wholes_at(_MP2_IN_QUADRUPLE_ZETA), *potential.wholes_at(_COUPLED_CLUSTER)]
-            ):
+        for orbitals in every[every.index(self._now) + 1 if self._now else 0 :]:
+            if (potential := self._potential(orbitals)).is_held(first_wholes(potential)):
+                # A place of its own, where no other way's offer displaces it.
                 yield Offer(self, frozenset([(*self.layers.top, 0)]), math.inf, orbitals)
                 return
 
-    @property
-    def _is_judged(self) -> bool:
-        """Whether the open layers are good enough to tell the error of the basis."""
-        layers = self.layers
-        return layers.worst(layers.open) < max(layers.worst([layers.top]), layers.limits.tolerance) < math.inf
+    def _has_a_way_back(self, now: Orbitals) -> bool:
+        """Whether quadruple zeta fits on the whole, or on fragments in a time that is not out of all proportion."""
+        prices = self.layers.model.of(self.layers.model.asked).prices
+        if prices.of_whole(_CLUSTER_IN_QUADRUPLE_ZETA) < math.inf:
+            return True
+        by_fragments = prices.first_guess(_CLUSTER_IN_QUADRUPLE_ZETA)
+        return prices.is_in_time(by_fragments) and NEGLIGIBLE * by_fragments < self._seconds(now, in_time=False)
 
-    @property
-    def _is_worth_improving(self) -> bool:
-        layers = self.layers
-        together = layers.worst(self._limits if not self._ladder.orbitals else layers.independent)
-        return FITTED.prices.aim * layers.limits.tolerance < together <= 2 * layers.worst([layers.top])
+    def _is_worth_removing(self, error: float, total: float) -> bool:
+        return FITTED.prices.aim * self.layers.limits.tolerance < total <= 2 * error
 
-    def _first_that_meets_the_aim(self, choices: Sequence[Orbitals]) -> Orbitals | None:
-        aim = FITTED.prices.aim * self.layers.limits.tolerance
-        return next((each for each in choices if self._expected(each) < aim), None)
+    def _worst_sizes(self, occupation: float) -> Sizes:
+        wanted = (row for row in self.layers.values if any(self.layers.rows[row]))
+        return max(map(self._sizes, wanted), key=lambda each: each.error(occupation))
 
     def _expected(self, orbitals: Orbitals) -> float:
-        return max(self._sizes(row).error(orbitals.occupation) for row in self.layers.values)
+        return self._worst_sizes(orbitals.occupation).error(orbitals.occupation)
 
     def _affordable(self, occupation: float) -> Orbitals | None:
-        """The whole, unless regions take far less time, or it does not fit. Tighter occupations get no regions."""
+        """The whole, unless it does not fit or regions are worth a try. They begin at the loosest occupation."""
         whole = Orbitals(occupation)
         sizes = [size for size in self._region_sizes() if 0 < size <= _USUAL_REGION and occupation == OCCUPATIONS[0]]
-        fitting = (
-            each for size in reversed(sizes) if self._whole_seconds(each := Orbitals(occupation, size)) < math.inf
-        )
-        if (regions := next(fitting, None)) is None:
-            return whole if self._whole_seconds(whole) < math.inf else None
-        return regions if self._whole_seconds(regions) < _WORTH_A_TRY * self._whole_seconds(whole) else whole
+        for regions in (Orbitals(occupation, size) for size in reversed(sizes)):
+            if (seconds := self._seconds(regions)) < math.inf:
+                return regions if seconds < _WORTH_A_TRY * self._seconds(whole) else whole
+        return whole if self._seconds(whole) < math.inf else None
 
     def _region_sizes(self) -> list[int]:
         """Rising, up to the 0 of the whole."""
@@ -171,36 +179,45 @@ class NaturalOrbitals(Way):
 
     def _potential_with(self, orbitals: Orbitals) -> Combination:
         model = self.layers.model
-        # The loosest finds any record.
-        error = SCALE[0] if model.only_held else error_without_extrapolation(model.tolerance)
+        error = error_without_extrapolation(model.tolerance, max(math.hypot(*row) for row in model.asked.weights))
+        if model.only_held:
+            error = SCALE[0]  # the loosest finds any record
+        elif self._now:
+            error = min(error, self._ladder.cc_error)
         return model.potential.with_levels(self._ladder.in_natural_orbitals(orbitals, error))
 
-    def _seconds_of(self, orbitals: Orbitals) -> float:
-        return self.layers.model.of(self._potential(orbitals)).prices.of_whole(_COUPLED_CLUSTER, [(0, 0)])
+    def _seconds(self, orbitals: Orbitals, *, in_time: bool = True) -> float:
+        model = self.layers.model.of(self._potential(orbitals))
+        if not in_time:
+            model = replace(model, limits=replace(model.limits, seconds=math.inf))
+        return model.prices.of_whole(_COUPLED_CLUSTER, [(0, 0)])
 
     def _sizes_of(self, row: int) -> Sizes:
-        layers, orbitals = self.layers, self._ladder.orbitals
-        ideal, weights = layers.ideal, layers.rows[row]
-        if _MP2_IN_TRIPLE_ZETA not in layers.wholes or not any(weights):
+        layers, weights = self.layers, self.layers.rows[row]
+        if _MP2_IN_TRIPLE_ZETA not in layers.wholes:  # nothing is known yet
             return Sizes()
-        sums = LayerSums(layers.model.potential, ideal.coefficients)
-        if not orbitals:
-            return Sizes.of(sums, weights, has_coupled_cluster=_COUPLED_CLUSTER not in layers.without_a_pair)
-        left_out, outside = ([*self._noted(name, weights)] for name in (MP2_LEFT_OUT, OUTSIDE_THE_REGIONS))
-        return Sizes.of(sums, weights, has_coupled_cluster=True)._replace(
-            left_out=abs(math.fsum(left_out)), outside=together(outside), occupation=orbitals.occupation
+        sums = LayerSums(layers.model.potential, layers.ideal.coefficients)
+        sizes = Sizes.of(sums, weights, has_coupled_cluster=_COUPLED_CLUSTER not in layers.without_a_pair)
+        if not self._now:
+            return sizes
+        left_out, outside = (self._noted(name, weights) for name in (MP2_LEFT_OUT, OUTSIDE_THE_REGIONS))
+        return sizes._replace(
+            left_out=abs(math.fsum(left_out)), outside=together(outside), occupation=self._now.occupation
         )
 
-    def _noted(self, name: str, row: Sequence[float]) -> Iterator[float]:
+    def _noted(self, name: str, row: Sequence[float]) -> list[float]:
         """What each record of coupled cluster says, times its weight in a value."""
-        weights: dict[str, tuple[float, float]] = {}
+        by_record = defaultdict[str, float](float)
         for weight, potential in zip(row, self.layers.model.potential.potentials, strict=True):
             expansion = potential.expansion
-            terms = expansion.weights(
-                {expansion.grid.top._replace(level=_COUPLED_CLUSTER): 1}, expansion.energy.quantity
-            )
+            whole = expansion.grid.top._replace(level=_COUPLED_CLUSTER)
+            terms = expansion.weights({whole: 1}, expansion.energy.quantity)
             wanted = (each for each in terms if weight and "fno_threshold" in each.level.keywords)
             for each, record in potential.evaluator.records(wanted).items():
-                before = weights.get(record.key, (0.0,))[0]
-                weights[record.key] = before + weight * terms[each], record.energies.get(name, 0.0)
-        return (weight * value for weight, value in weights.values())
+                by_record[record.key] += weight * terms[each] * record.energies.get(name, 0.0)
+        return [*by_record.values()]
+
+
+def first_wholes(potential: Combination) -> list[Element]:
+    """Those that every ideal of a ladder in natural orbitals holds."""
+    return [*potential.wholes_at(_MP2_IN_QUADRUPLE_ZETA), *potential.wholes_at(_COUPLED_CLUSTER)]

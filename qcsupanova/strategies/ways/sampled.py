@@ -28,6 +28,7 @@ from qcsupanova.levels.limit import LadderToTheLimit
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Layers, Offer, Way
 from qcsupanova.strategies.prices import Prices
+from qcsupanova.strategies.ways.natural import first_wholes
 from qcsupanova.subproblems.subsystem import Subproblem
 
 _USUAL_WEIGHTS = 4  # their norm, up to which `error_for` a tolerance takes half of it at most
@@ -84,7 +85,8 @@ class SampledTriples(Way):
                 yield Offer(self, frozenset([self._place]), seconds, ladder.with_cc_error(smaller))
 
     def step(self, accepted: Sequence[Offer]) -> Restart:
-        return Restart(self.layers.model.potential.with_levels(accepted[0].choice))
+        potential = self.layers.model.potential.with_levels(accepted[0].choice)
+        return Restart(potential, first_wholes(potential) if self._levels.orbitals else ())
 
     def notices(self) -> list[str]:
         if not any(TRIPLES_ERROR in each.record.energies for each in self._terms):

@@ -35,7 +35,8 @@ def test_another_worker_does_the_sets_without_an_scf_and_gives_the_local_answer(
     with on_the_server("first.sqlite", tag="sets") as engine:
         remote = engine.records([LARGE, SMALL])
         assert engine.holds([LARGE.replace(level=make_level("mp2", "6-31g", density_fit=True))])
-        assert engine.collect("regions").ids == {each.key: each.server_id for each in remote}
+        collected = engine.collect("regions")
+        assert not collected.ids and "lacks 2 by regions" in collected.notice and remote[0].server_id is None
     for ours, theirs in zip(remote, local, strict=True):
         assert ours.energy == pytest.approx(theirs.energy, abs=1e-6)
         assert ours.energies == pytest.approx(theirs.energies, abs=1e-6)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from qcsupanova.compute import harness
 from qcsupanova.compute.backends import Outcomes
 from qcsupanova.compute.backends.fractal.settings import ServerSettings, client_arguments
-from qcsupanova.compute.backends.fractal.spreading import first_stage, run_in_stages
+from qcsupanova.compute.backends.fractal.spreading import has_stages, run_in_stages
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import PYSCF_PROGRAM
 
@@ -66,8 +66,7 @@ class FractalBackend:
         self.prepare(calculations)
         dataset = Dataset(connection, self._settings, name, "Subproblems of qcsupanova runs")
         queue = Queue(connection, self._settings)
-        asked = {first_stage(each): each for each in calculations}
-        ids, new = dataset.add([*asked])
+        ids, new = dataset.add([each for each in calculations if not has_stages(each)])
         invalid = queue.having(list(ids.values()), ["invalid"])
         ids |= dataset.add([each for each in ids if ids[each] in invalid], afresh=True)[0]
         complete = queue.having(list(ids.values()), ["complete"])
@@ -75,12 +74,14 @@ class FractalBackend:
         if lacking := len(ids) - len(complete):
             told += f" {lacking:,} are not complete there"
             told += f"; {new:,} of those were only in the cache, and are now queued." if new else "."
+        if by_regions := sum(map(has_stages, calculations)):
+            told += f" It lacks {by_regions:,} by regions of orbitals, each of which is a sum of several records."
         if invalid:
             told += (
                 f" {len(invalid):,} marked invalid, such as record {min(invalid)}, gave way to new ones, now queued."
                 " A copy that was cached before it was marked stays in use; give another --cache to do without it."
             )
-        return Collected(told, connection.address, {asked[each].key: record_id for each, record_id in ids.items()})
+        return Collected(told, connection.address, {each.key: record_id for each, record_id in ids.items()})
 
     def get_ready(self) -> None:
         """A server's workers are its own affair."""

@@ -19,17 +19,16 @@ from qcsupanova.compute.regions import PLAN, STAGE, OrbitalSet, added_up, larges
 from qcsupanova.compute.sampled import asked_error, with_error
 
 
-def first_stage(calculation: Calculation) -> Calculation:
-    """Its plan, or the calculation itself if it has no regions."""
-    has_regions = calculation.level.program == PYSCF_PROGRAM and "region_size" in calculation.level.keywords
-    return _at_stage(calculation, PLAN) if has_regions else calculation
+def has_stages(calculation: Calculation) -> bool:
+    return calculation.level.program == PYSCF_PROGRAM and "region_size" in calculation.level.keywords
 
 
 def run_in_stages(
     calculations: Sequence[Calculation], run: Callable[[Sequence[Calculation]], Outcomes], found_finished: set[str]
 ) -> Outcomes:
     """`found_finished` has the keys that needed no work from the server, and gains those whose stages all did not."""
-    asked, plans = {first_stage(each): each for each in calculations}, dict[Calculation, Record]()
+    asked = {_at_stage(each, PLAN) if has_stages(each) else each: each for each in calculations}
+    plans: dict[Calculation, Record] = {}
     for sent, outcome in run([*asked]):
         if isinstance(outcome, Record) and outcome.plan:
             plans[sent] = outcome
@@ -44,34 +43,38 @@ def run_in_stages(
         for sent in [sent for sent, own in sets.items() if each in own and ended.keys() >= own.keys()]:
             if found_finished.issuperset(stage.key for stage in (sent, *sets[sent])):
                 found_finished.add(asked[sent].key)
-            yield asked[sent], _summed(asked[sent], plans[sent], [(times, ended[s]) for s, times in sets[sent].items()])
+            yield asked[sent], _summed(asked[sent], plans[sent], [(own, ended[s]) for s, own in sets[sent].items()])
 
 
 def _at_stage(calculation: Calculation, stage: object) -> Calculation:
     return calculation.replace(level=replace(calculation.level, keywords={**calculation.level.keywords, STAGE: stage}))
 
 
-def _sets_of(calculation: Calculation, plan: Any) -> dict[Calculation, int]:
+def _sets_of(calculation: Calculation, plan: Any) -> dict[Calculation, OrbitalSet]:
     sets, shared = {}, {name: value for name, value in plan.items() if name != "sets"}
-    for members, coefficient, share in map(OrbitalSet._make, plan["sets"]):
-        own = calculation.replace(level=with_error(calculation.level, share * asked_error(calculation.level)))
-        sets[_at_stage(own, shared | {"members": members})] = coefficient
+    for each in map(OrbitalSet._make, plan["sets"]):
+        level = with_error(calculation.level, each.share_of_the_error * asked_error(calculation.level))
+        sets[_at_stage(calculation.replace(level=level), shared | {"members": each.members})] = each
     return sets
 
 
-def _summed(calculation: Calculation, plan: Record, sets: Sequence[tuple[int, Record | Failure]]) -> Record | Failure:
-    records = []
-    for coefficient, outcome in sets:
+def _summed(
+    calculation: Calculation, plan: Record, ended: Sequence[tuple[OrbitalSet, Record | Failure]]
+) -> Record | Failure:
+    """No one record of the server has this energy."""
+    sets, records = [each for each, _ in ended], []
+    for _, outcome in ended:
         if isinstance(outcome, Failure):
             return outcome
-        records.append((coefficient, outcome))
-    energies = added_up(plan.energies, [(coefficient, each.energies) for coefficient, each in records])
-    return replace(
-        plan,
+        records.append(outcome)
+    terms = [(each.coefficient, record.energies) for each, record in zip(sets, records, strict=True)]
+    energies = added_up(plan.energies, terms)
+    return Record(
         key=calculation.key,
         energy=energies[calculation.level.method],
+        sizes=plan.sizes,
+        seconds=plan.seconds + math.fsum(each.seconds for each in records),
         energies=energies,
-        diagnostics={**plan.diagnostics, **largest_diagnostics([each.diagnostics for _, each in records])},
-        seconds=plan.seconds + math.fsum(each.seconds for _, each in records),
-        plan=None,
+        diagnostics={**plan.diagnostics, **largest_diagnostics([each.diagnostics for each in records], sets)},
+        revision=plan.revision,
     )

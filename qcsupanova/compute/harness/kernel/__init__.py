@@ -22,6 +22,7 @@ from qcsupanova.compute.harness.spins import Reference
 from qcsupanova.compute.regions import (
     MP2_LEFT_OUT,
     OUTSIDE_THE_REGIONS,
+    OrbitalSet,
     added_up,
     count_regions,
     largest_diagnostics,
@@ -33,7 +34,7 @@ _ALWAYS_ROOM = 3e7  # bytes: less than PySCF's solvers would take in its place
 
 
 class Solved(NamedTuple):
-    """`errors` has what the calculation left, of what it was allowed. A `plan` has the sets that are still to do."""
+    """`errors` has what the calculation left out, by the names in a record. A `plan` has sets that are yet to do."""
 
     energies: dict[str, float]
     diagnostics: dict[str, float]
@@ -70,11 +71,11 @@ def coupled_cluster(
 
     shared = workspace.narrowed(spins, asked.dtype, asked.least_factor, needed=math.inf)
     localised, solved = localised._replace(spins=shared.moved(spins)), []
-    for index, (members, coefficient, share) in enumerate(sets):
+    for index, (members, _, share) in enumerate(sets):
         own = asked._replace(allowed=Allowed(share * asked.allowed.error, asked.allowed.seed + index))
         found = localised.solve(members, Workspace(shared.factors, shared.overlap, shared.spare), own, on_rohf=on_rohf)
-        solved.append((coefficient, _solved(found, asked.method, found.mp2, found.mp2)))
-    return _with_its_sets(whole, solved)
+        solved.append(_solved(found, asked.method, found.mp2, found.mp2))
+    return _with_its_sets(whole, sets, solved)
 
 
 def one_set(mf: Any, asked: Asked, stage: Mapping[str, Any]) -> Solved:
@@ -96,10 +97,11 @@ def _solved(found: Found, method: str, mp2: float, below_ccsd: float) -> Solved:
     return Solved(energies, found.diagnostics, {name: each for name, each in errors.items() if each})
 
 
-def _with_its_sets(whole: Solved, sets: Sequence[tuple[int, Solved]]) -> Solved:
-    total = added_up(whole.energies | whole.errors, [(times, each.energies | each.errors) for times, each in sets])
+def _with_its_sets(whole: Solved, sets: Sequence[OrbitalSet], solved: Sequence[Solved]) -> Solved:
+    terms = [(each.coefficient, own.energies | own.errors) for each, own in zip(sets, solved, strict=True)]
+    total = added_up(whole.energies | whole.errors, terms)
     energies = {method: total.pop(method) for method in whole.energies}
-    return Solved(energies, largest_diagnostics([each.diagnostics for _, each in sets]), total)
+    return Solved(energies, largest_diagnostics([each.diagnostics for each in solved], sets), total)
 
 
 def _workspace(mf: Any, tolerance: float) -> Workspace:

@@ -15,6 +15,7 @@ from qcsupanova.compute.harness.kernel.sampling import Estimate
 from qcsupanova.compute.harness.kernel.space import Space
 from qcsupanova.compute.harness.kernel.workspace import Workspace
 from qcsupanova.compute.harness.mp2 import SecondOrder, natural_virtuals, second_order
+from qcsupanova.compute.harness.problem import NotConverged
 from qcsupanova.compute.harness.spins import Spin
 from qcsupanova.compute.runtime import HISTORY, SHORT_HISTORY, is_large_for_the_kernel
 
@@ -87,6 +88,8 @@ def solve_among(
     del transformed
     steps = SHORT_HISTORY if half else HISTORY
     if (amplitudes := solve_ccsd(equations, asked.tolerance, guess, asked.allowed.error, steps)) is None:
+        if half and asked.occupation:  # PySCF would take all orbitals, and far longer than anyone has planned for
+            raise NotConverged("CCSD did not converge; check the geometry and multiplicity, or lower --method.")
         return None
     del equations, guess
     triples = Estimate(0.0)
