@@ -31,7 +31,7 @@ _IN_QUINTUPLE_ZETA = {"scf_convergence": 1e-9, "single_precision": False}
 # Each size's change, and the occupation of its last natural orbital: a fixed one would undo half of their gain.
 _SIZES = (("", "d", 1e-5), ("basis", "[dt]", 1e-5), ("far_basis", "[tq]", 1e-6), ("far_basis", "[q5]", 3e-7))
 # For coupled cluster in natural orbitals of quadruple zeta. Each step takes about three times as long.
-OCCUPATIONS, REGION_SIZES = (2e-4, 1e-4, 5e-5, 2.5e-5), (20, 25, 30, 36, 44)
+OCCUPATIONS, REGION_SIZES = (2e-4, 1e-4, 5e-5, 2.5e-5, 1e-5), (20, 25, 30, 36, 44)
 
 
 class Orbitals(NamedTuple):

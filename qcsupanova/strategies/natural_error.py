@@ -31,6 +31,7 @@ class Sizes(NamedTuple):
     left_out: float = 0.0
     outside: float = 0.0
     occupation: float = _USUAL_OCCUPATION
+    has_an_open_shell: bool = False
 
     @classmethod
     def of(cls, sums: LayerSums, row: Sequence[float], *, has_coupled_cluster: bool) -> Sizes:
@@ -49,7 +50,8 @@ class Sizes(NamedTuple):
         """A large correction has many parts, whose errors take either sign. Only a small share of it has one sign."""
         fitted, step = FITTED.natural, self.doubles + self.triples
         of_the_step = math.sqrt(fitted.scatter * step + (fitted.share * step) ** 2)
-        of_the_step *= (occupation / _USUAL_OCCUPATION) ** _POWER
+        # An unpaired electron fills the orbitals that correlate it only half as much as a pair does.
+        of_the_step *= ((2 if self.has_an_open_shell else 1) * occupation / _USUAL_OCCUPATION) ** _POWER
         left_out = fitted.left_out * self.left_out * (occupation / self.occupation) ** _POWER
         return FITTED.errors.safety * math.hypot(of_the_step, left_out)
 

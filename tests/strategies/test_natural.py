@@ -41,16 +41,17 @@ def orbitals_of(found):
 def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, here, tmp_path):
     found = qcsupanova.reaction(isomerisation, **CBS, tol="1kcal/mol", save=tmp_path / "saved.json", **here)
     assert found.converged and abs(found.value - 14.9 * KCAL) < found.error_estimate
-    assert orbitals_of(found) == {("polar-cc-pvqz", 2e-4, None)}
+    ((basis, first, regions),) = orbitals_of(found)
+    assert basis == "polar-cc-pvqz" and not regions and first < 2e-4  # more orbitals cost so small a molecule little
     assert [each.computed_on for each in found.layers] == ["the whole", "nothing"] * 2
     assert "natural orbitals of polar-cc-pvqz" in found.layers[2].name
     assert math.fsum(each.value for each in found.layers) == pytest.approx(found.value, abs=1e-9)
-    assert "occupation of 0.0002" in " ".join(found.notices) and "0.0002" in methods_section(found)[0]
+    assert f"occupation of {first:g}" in " ".join(found.notices) and f"{first:g}" in methods_section(found)[0]
     assert type(found).load(tmp_path / "saved.json").value == found.value
 
-    tight = qcsupanova.refine(tmp_path / "saved.json", tol="0.35kcal/mol", **here)
+    tight = qcsupanova.refine(tmp_path / "saved.json", tol="0.25kcal/mol", **here)
     ((_, occupation, _),) = orbitals_of(tight)
-    assert tight.converged and occupation < 2e-4 and abs(tight.value - found.value) < found.error_estimate
+    assert tight.converged and occupation < first and abs(tight.value - found.value) < found.error_estimate
     qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")
     replay = {"backend": "replay", "cache": tmp_path / "records.jsonl"}
     best = qcsupanova.reaction(isomerisation, **CBS, tol="0.07kcal/mol", **replay)
@@ -59,6 +60,7 @@ def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, 
 
 def test_small_regions_grow_until_their_error_is_small(isomerisation, here, monkeypatch):
     monkeypatch.setattr(natural, "REGION_SIZES", (2, 4))
+    monkeypatch.setattr(natural, "OCCUPATIONS", (2e-4,))
     monkeypatch.setattr(natural, "_USUAL_REGION", 2)
     monkeypatch.setattr(natural, "_WORTH_A_TRY", 1e3)
     found = [qcsupanova.reaction(isomerisation, **CBS, tol=each * KCAL, **here) for each in (30, 1)]

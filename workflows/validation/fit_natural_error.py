@@ -1,6 +1,6 @@
 """Fit [natural] in qcsupanova/fitted/constants.toml to the tuning half of some published differences.
 
-The two loosest occupations are held against the published value, and in small molecules against the tightest. The
+The two loosest occupations are held against the published value, and in small molecules against a tight one. The
 other half is only reported. `outside` is left to workflows.validation.regions. CASES.jsonl is as for `published`.
 """
 
@@ -19,11 +19,11 @@ from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.natural_error import Sizes
 from workflows.common import KCAL_PER_MOL, parser_for
 from workflows.validation.fit_basis_error import NOISE_OF_A_REFERENCE, NOISE_OF_A_RUNG, WholeSums, fit, report
-from workflows.validation.published import Case, half_of, read_cases
+from workflows.validation.published import Case, half_of, has_an_open_shell, read_cases
 from workflows.validation.refit_constants import set_to, tell_changes
 
 NAMES = ["natural.scatter", "natural.share", "natural.left_out"]
-CC_ERROR = 5e-5
+CC_ERROR, TIGHTEST = 5e-5, OCCUPATIONS[3]
 MOST_ATOMS_AT_THE_TIGHTEST = 3  # heavy ones
 # Of up to eight heavy atoms, picked for their variety before any was run.
 CASES = """
@@ -52,24 +52,24 @@ class Observed(NamedTuple):
     def bar(self) -> float:
         occupation = self.sizes.occupation
         if self.mp2_bar is None:
-            tightest = self.sizes.of_the_occupation(OCCUPATIONS[-1]) / self.sizes.of_the_occupation(occupation)
+            tightest = self.sizes.of_the_occupation(TIGHTEST) / self.sizes.of_the_occupation(occupation)
             return self.sizes.of_the_occupation(occupation) * math.sqrt(1 - tightest**2)
         return math.hypot(self.mp2_bar, self.sizes.error(occupation))
 
 
 def observe(case: Case, sums: WholeSums) -> Iterator[Observed]:
     is_small, plain, found = case["heavy_atoms"] <= MOST_ATOMS_AT_THE_TIGHTEST, sums.levels, {}
-    for occupation in (*OCCUPATIONS[:2], OCCUPATIONS[-1])[: 2 + is_small]:
+    for occupation in (*OCCUPATIONS[:2], TIGHTEST)[: 2 + is_small]:
         sums.levels = plain.in_natural_orbitals(Orbitals(occupation), CC_ERROR)
         sums.compute([(0, 1), (1, 2)])
         records = sums.records(sums.levels[1, 0].lead)
         left_out = sum(w * each.energies.get(MP2_LEFT_OUT, 0.0) for w, each in zip(sums.row, records, strict=True))
-        sizes = Sizes.of(sums, sums.row, has_coupled_cluster=True)
+        sizes = Sizes.of(sums, sums.row, has_coupled_cluster=True)._replace(has_an_open_shell=has_an_open_shell(case))
         found[sizes._replace(left_out=abs(left_out), occupation=occupation)] = sums.at(2, 0)
     for sizes, value in found.items():
         (mp2_bar,) = BasisError(sums, [2]).by_method(sums.row)
         yield Observed(sizes, value - case["kcal"] * KCAL_PER_MOL, NOISE_OF_A_REFERENCE, mp2_bar)
-        if is_small and sizes.occupation != OCCUPATIONS[-1]:
+        if is_small and sizes.occupation != TIGHTEST:
             yield Observed(sizes, value - [*found.values()][-1], NOISE_OF_A_RUNG)
 
 

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import product, takewhile
 
 from qcsupanova.adaptive.growth import Restart, Widen
 from qcsupanova.compute.regions import MP2_LEFT_OUT, OUTSIDE_THE_REGIONS, count_pairs
@@ -27,6 +27,7 @@ _MP2_IN_TRIPLE_ZETA, _MP2_IN_QUADRUPLE_ZETA = (0, 1), (0, 2)
 _COUPLED_CLUSTER, _CLUSTER_IN_QUADRUPLE_ZETA = (1, 0), (1, 2)
 _WORTH_A_TRY = 1 / 3  # of a surer way's time, for one that may fall short, as double zeta does two times in three
 _WITHIN_REACH = 2.0  # tolerances: an error is foreseen to about this factor
+_LEAST_SAVING = 60.0  # seconds: the bases show their own convergence, and their bars are missed less often
 _USUAL_REGION = 36  # pairs of electrons: smaller regions seldom reach 1 kcal/mol
 
 
@@ -84,11 +85,17 @@ class NaturalOrbitals(Way):
         most = None
         for orbitals in filter(None, map(self._affordable, OCCUPATIONS)):
             if self._expected(most := orbitals) < FITTED.prices.aim * self.layers.limits.tolerance:
-                return orbitals
+                return self._with_what_is_cheap(orbitals)
         if not most or (in_the_bases := prices.of_whole(_CLUSTER_IN_QUADRUPLE_ZETA)) == math.inf:
             return most
         is_within_reach = self._expected(most) < _WITHIN_REACH * self.layers.limits.tolerance
         return most if is_within_reach and self._seconds(most) < _WORTH_A_TRY * in_the_bases else None
+
+    def _with_what_is_cheap(self, orbitals: Orbitals) -> Orbitals:
+        """In a small molecule MP2 takes most of the time, and a few orbitals at the edge can matter much."""
+        most_seconds = FITTED.prices.margin * self._seconds(orbitals)
+        tighter = (orbitals._replace(occupation=each) for each in OCCUPATIONS if each <= orbitals.occupation)
+        return [*takewhile(lambda each: self._seconds(each) <= most_seconds, tighter)][-1]
 
     def _in_place_of_the_bases(self, orbitals: Orbitals) -> Iterator[Offer]:
         """For coupled cluster's next basis, or else for its layers that are open."""
@@ -97,16 +104,21 @@ class NaturalOrbitals(Way):
         # The bases would need MP2 in quadruple zeta as well.
         is_gained = _MP2_IN_QUADRUPLE_ZETA not in layers.wholes
         gained = prices.of_whole(_MP2_IN_QUADRUPLE_ZETA, layers.wholes) if is_gained else 0.0
-        price, is_better = FITTED.prices.margin * max(0.0, seconds - gained), self._expected(orbitals) < error
+        price = FITTED.prices.margin * max(0.0, seconds - gained) + _LEAST_SAVING
+        is_better = self._expected(orbitals) < error
         is_judged = layers.worst(layers.open) < max(error, layers.limits.tolerance) < math.inf
         unfinished = frozenset(level for level in layers.unfinished if level[0])
         if is_judged and is_better and self._is_worth_removing(error, layers.worst(self._limits)):
-            if price <= prices.of_opening((1, rung + 1), layers.wholes):
+            in_the_bases = prices.of_opening((1, rung + 1), layers.wholes)
+            # The error of coupled cluster falls half as fast as MP2's, so the next basis may not be the last.
+            if error * FITTED.basis.decay**0.5 > _WITHIN_REACH * layers.limits.tolerance and not rung:
+                in_the_bases += prices.of_opening(_CLUSTER_IN_QUADRUPLE_ZETA, layers.wholes)
+            if price <= in_the_bases:
                 yield Offer(self, self._limits, price, orbitals)
         elif unfinished and not rung:
             # Close to a limit of time, double zeta is also the answer to fall back on.
             is_safe = prices.is_in_time(seconds / _WORTH_A_TRY)
-            yield Offer(self, unfinished, _WORTH_A_TRY * seconds if is_safe else seconds, orbitals)
+            yield Offer(self, unfinished, (_WORTH_A_TRY if is_safe else 1) * seconds + _LEAST_SAVING, orbitals)
         elif unfinished and is_better:
             yield Offer(self, unfinished, price, orbitals)
 
@@ -198,6 +210,10 @@ class NaturalOrbitals(Way):
             return Sizes()
         sums = LayerSums(layers.model.potential, layers.ideal.coefficients)
         sizes = Sizes.of(sums, weights, has_coupled_cluster=_COUPLED_CLUSTER not in layers.without_a_pair)
+        systems = (
+            each.expansion.system for w, each in zip(weights, layers.model.potential.potentials, strict=True) if w
+        )
+        sizes = sizes._replace(has_an_open_shell=any(each.structure.multiplicity > 1 for each in systems))
         if not self._now:
             return sizes
         left_out, outside = (self._noted(name, weights) for name in (MP2_LEFT_OUT, OUTSIDE_THE_REGIONS))
