@@ -49,7 +49,7 @@ def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, 
     assert f"occupation of {first:g}" in " ".join(found.notices) and f"{first:g}" in methods_section(found)[0]
     assert type(found).load(tmp_path / "saved.json").value == found.value
 
-    tight = qcsupanova.refine(tmp_path / "saved.json", tol="0.25kcal/mol", **here)
+    tight = qcsupanova.refine(tmp_path / "saved.json", tol="0.19kcal/mol", **here)
     ((_, occupation, _),) = orbitals_of(tight)
     assert tight.converged and occupation < first and abs(tight.value - found.value) < found.error_estimate
     qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")

@@ -37,7 +37,7 @@ def main() -> None:
     parser.add_argument("--occupation", type=float, default=1e-3)
     parser.add_argument("--cache", required=True, metavar="FILE")
     parser.add_argument("--write", action="store_true", help="store the new value")
-    asked, ratios = parser.parse_args(), list[float]()
+    asked, found = parser.parse_args(), list[tuple[float, float]]()
     cases = {case["id"]: case for case in read_cases(asked.cases)}
     print("| Case | Size | Error | Bar | Errors of the species | MP2 that each lost | Outside | Share of the time |")
     with tempfile.TemporaryDirectory() as scratch, open_engine(cache=asked.cache) as engine:
@@ -54,11 +54,13 @@ def main() -> None:
                 )
                 error, scale = sums.row @ errors, together(sums.row * outside)
                 share = sum(own.seconds for own, _ in pairs) / sum(whole.seconds for whole in wholes)
-                ratios.append(error / scale)
+                found.append((error, scale))
                 bar = FITTED.errors.safety * FITTED.natural.outside * scale
                 listed = " | ".join(str(each.round(2)) for each in (errors, lost, outside))
                 print(f"| {name} | {size} | {error:+.2f} | {bar:.2f} | {listed} | {share:.2f} |", flush=True)
-    value = DEVIATIONS / FITTED.errors.safety * math.hypot(*ratios) / math.sqrt(len(ratios))
+    # A ratio of sums, since the noise of the sampled triples would swamp the ratio of a small case.
+    all_errors, all_scales = zip(*found, strict=True)
+    value = DEVIATIONS / FITTED.errors.safety * math.hypot(*all_errors) / math.hypot(*all_scales)
     tell_changes({"natural.outside": rounded("natural.outside", value)}, store=asked.write)
 
 

@@ -27,7 +27,7 @@ _MP2_IN_TRIPLE_ZETA, _MP2_IN_QUADRUPLE_ZETA = (0, 1), (0, 2)
 _COUPLED_CLUSTER, _CLUSTER_IN_QUADRUPLE_ZETA = (1, 0), (1, 2)
 _WORTH_A_TRY = 1 / 3  # of a surer way's time, for one that may fall short, as double zeta does two times in three
 _WITHIN_REACH = 2.0  # tolerances: an error is foreseen to about this factor
-_LEAST_SAVING = 60.0  # seconds: the bases show their own convergence, and their bars are missed less often
+_LEAST_PRICE = 60.0  # seconds: what the bases do sooner stays with them, as their error bars are missed less often
 _USUAL_REGION = 36  # pairs of electrons: smaller regions seldom reach 1 kcal/mol
 
 
@@ -104,7 +104,7 @@ class NaturalOrbitals(Way):
         # The bases would need MP2 in quadruple zeta as well.
         is_gained = _MP2_IN_QUADRUPLE_ZETA not in layers.wholes
         gained = prices.of_whole(_MP2_IN_QUADRUPLE_ZETA, layers.wholes) if is_gained else 0.0
-        price = FITTED.prices.margin * max(0.0, seconds - gained) + _LEAST_SAVING
+        price = max(_LEAST_PRICE, FITTED.prices.margin * (seconds - gained))
         is_better = self._expected(orbitals) < error
         is_judged = layers.worst(layers.open) < max(error, layers.limits.tolerance) < math.inf
         unfinished = frozenset(level for level in layers.unfinished if level[0])
@@ -118,7 +118,7 @@ class NaturalOrbitals(Way):
         elif unfinished and not rung:
             # Close to a limit of time, double zeta is also the answer to fall back on.
             is_safe = prices.is_in_time(seconds / _WORTH_A_TRY)
-            yield Offer(self, unfinished, (_WORTH_A_TRY if is_safe else 1) * seconds + _LEAST_SAVING, orbitals)
+            yield Offer(self, unfinished, max(_LEAST_PRICE, _WORTH_A_TRY * seconds if is_safe else seconds), orbitals)
         elif unfinished and is_better:
             yield Offer(self, unfinished, price, orbitals)
 
