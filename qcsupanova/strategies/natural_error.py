@@ -38,7 +38,8 @@ class Sizes(NamedTuple):
         """MP2 must have reached triple zeta. Until there is coupled cluster, its usual share of MP2 stands for it."""
         triple, double = (sums.by_method(row, (0, 1), (0, step))[1] for step in (1, 0))
         if has_coupled_cluster:
-            return cls(abs(triple - double), *map(abs, sums.by_method(row, (1, 0), (1, 0))[2:]))
+            *_, doubles, triples = sums.by_method(row, (1, 0), (1, 0))
+            return cls(abs(triple - double), abs(doubles), abs(triples))
         expected = FITTED.shares.correlation * abs(triple)
         return cls(abs(triple - double), expected, expected / 2)
 
