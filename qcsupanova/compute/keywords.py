@@ -26,6 +26,8 @@ RESTRICTED_IF_OPEN = "restricted-if-open"
 ROUGH_KEYWORDS = {"fno_threshold", "single_precision", "scf_residual", "cc_error"}
 """They make the energy jump a little from one geometry to the next, so it cannot be differentiated."""
 
+OF_COUPLED_CLUSTER = ("cc_convergence", "cc_kernel", "fno_threshold", "region_size", "one_pass", "cc_error")
+
 
 def is_restricted(keywords: Mapping[str, Any]) -> bool:
     """Whether an open shell gets ROHF or ROKS."""
@@ -80,6 +82,7 @@ _KEYWORDS = {
     "cc_kernel": _Keyword(one_of("own", "pyscf"), "own"),
     "fno_threshold": _Keyword(checked(finite(ge=0, le=1e-2), "an occupation from 0 to 0.01, such as 1e-5"), 0.0),
     "region_size": _Keyword(checked(_COUNT, "a number of orbitals, such as 30"), 0),
+    "one_pass": _Keyword(switch, False),
     "cc_error": _Keyword(checked(finite(ge=0, le=1e-3), "a standard error in hartree from 0 to 1e-3"), 0.0),
     "density_fit": _Keyword(switch, False),
     "auxiliary_basis": _Keyword(_name_or_file),
@@ -125,17 +128,15 @@ def canonical_keywords(method: str, parsed: Mapping[str, Any]) -> dict[str, Any]
     for name in ("fno_threshold", "cc_error"):
         if parsed.get(name) and parsed.get("cc_kernel") == "pyscf":
             raise InputError(f"Keyword {name} needs our own kernel; drop it or --keyword cc_kernel=pyscf.")
-    if parsed.get("region_size") and not parsed.get("fno_threshold"):
-        raise InputError("Keyword region_size needs natural orbitals; add --keyword fno_threshold=1e-5.")
+    for name in ("region_size", "one_pass"):
+        if parsed.get(name) and not parsed.get("fno_threshold"):
+            raise InputError(f"Keyword {name} needs natural orbitals; add --keyword fno_threshold=1e-5.")
     if "solvent_model" in parsed and "solvent" not in parsed:
         raise InputError("Keyword solvent_model has no effect without a solvent; add --keyword solvent=NAME.")
     info = method_info(method)
     applies = {
+        **dict.fromkeys(OF_COUPLED_CLUSTER, info.family == "cc" and info.excitations == 2),
         "cc_convergence": info.family in ("cc", "fci"),
-        "cc_kernel": info.family == "cc" and info.excitations == 2,
-        "fno_threshold": info.family == "cc" and info.excitations == 2,
-        "region_size": info.family == "cc" and info.excitations == 2,
-        "cc_error": info.family == "cc" and info.excitations == 2,
         "frozen_core": info.family != "scf",
         "scf_residual": info.family == "scf",
         "subsystems_text": info.family == "scf" and "scf_residual" in parsed,

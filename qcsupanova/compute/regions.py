@@ -18,6 +18,9 @@ from qcsupanova.posets.inclusion_exclusion import boolean_coefficients
 MP2_LEFT_OUT = "mp2-left-out"
 """In a record's `energies`: the part of the MP2 energy that coupled cluster did not see."""
 
+LAST_PASS = "last-pass"
+"""There too: what the single step of `one_pass` gained in second order."""
+
 OUTSIDE_THE_REGIONS = "outside-the-regions"
 """There too: the correlation energy, times the share of the triples of orbitals that lie in no region."""
 
@@ -66,6 +69,7 @@ def added_up(whole: Mapping[str, float], sets: Sequence[tuple[int, Mapping[str, 
         found[method] += math.fsum(times * (each[method] - each["mp2"]) for times, each in sets)
     found[MP2_LEFT_OUT] -= math.fsum(times * each["mp2"] for times, each in sets)
     errors = {name: math.hypot(*(times * each.get(name, 0.0) for times, each in sets)) for name in ERRORS}
+    errors[LAST_PASS] = math.fsum(times * each.get(LAST_PASS, 0.0) for times, each in sets)
     return found | {name: error for name, error in errors.items() if error}
 
 

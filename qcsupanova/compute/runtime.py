@@ -40,11 +40,12 @@ _FUNCTIONS = (
 )
 MOST_FUNCTIONS_IN_MEMORY = round((ASSUMED_GIBIBYTES / 2 * 2**30) ** 0.25, -1)  # N^4 bytes of integrals, in half of it
 _LONGEST = 1e100
-_SPINS = 2
+_SPINS = _TWO_PASSES = 2
 _BYTES_FOR_AN_AMPLITUDE = 100  # with the copies that speed up convergence
 _USUAL_OCCUPATION = 1e-5
 LARGEST_SAMPLE = 0.4  # of the terms of (T): beyond it, the exact sum over occupied orbitals is as quick
 HISTORY, SHORT_HISTORY = 8, 5  # the steps that CCSD remembers. A large one starts well, and is short of memory.
+MOST_IN_FULL_PRECISION = 1.5e9  # integrals: a closed shell's sample of (T) holds more than these in half precision
 _WITH_ITS_RIM = 1.25  # times a region's share of the whole's natural orbitals
 _WITH_OVERLAPS = 1.2  # times the time of the regions, for their intersections too
 _FACTORS_FOR_AN_ORBITAL = 4  # that stay where they are compressed
@@ -127,17 +128,27 @@ def is_large_for_the_kernel(active: float, virtual: float, *, open_shell: bool) 
 
 
 def kernel_bytes(
-    occupied: float, virtual: float, factors: float, threads: int, width: int, open_shell: bool, method: str
+    occupied: float,
+    virtual: float,
+    factors: float,
+    threads: int,
+    width: int,
+    open_shell: bool,
+    method: str,
+    *,
+    one_pass: bool = False,
 ) -> tuple[float, float]:
     """The least that our kernel needs, with numbers of `width` bytes, and what more it takes to keep the ladder.
 
-    For an open shell, `occupied` is the mean over the spins.
+    For an open shell, `occupied` is the mean over the spins. After `one_pass`, a large (T) is sure to be a sample.
     """
     doubles, three_virtuals = (occupied * virtual) ** 2, occupied * virtual**2 * (virtual + occupied)
     history = SHORT_HISTORY if is_large_for_the_kernel(occupied, virtual, open_shell=open_shell) else HISTORY
+    history = 0 if one_pass else history
     iterating = 4 * three_virtuals + (48 + 4 * history) * doubles if open_shell else (8 + history) * doubles
     iterating += (3 * virtual + 1000) * virtual**2
-    triples = 6.5 * three_virtuals + 20 * doubles if open_shell else three_virtuals + 3.2 * doubles
+    is_halved = one_pass and three_virtuals > MOST_IN_FULL_PRECISION
+    triples = 6.5 * three_virtuals + 20 * doubles if open_shell else three_virtuals / (1 + is_halved) + 3.2 * doubles
     triples += (5 if open_shell else 1) * (threads + 1) * virtual**3
     least = max(iterating, triples if method_info(method).perturbative else 0)
     least += (3 if open_shell else 1.5) * factors * virtual**2
@@ -246,14 +257,18 @@ def _one_region(level: Level, size: _Size, error: float, open_shell: bool) -> De
         drawn = (fitted.scatter_of_triples * active / error) ** 2 / (virtual**3 / 6)
         drawn /= math.sqrt(1 + fitted.large_triples * drawn)
         triples, share = triples * (drawn if drawn < LARGEST_SAMPLE else 1.0), fitted.few_iterations
-    if sum(kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell, level.method)) > ASSUMED_GIBIBYTES / 2 * 2**30:
+    one_pass = "one_pass" in level.keywords
+    least, ladder = kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell, level.method, one_pass=one_pass)
+    if one_pass:  # the iterations among half of the orbitals take about as long as the pass
+        share = _TWO_PASSES / fitted.iterations
+    elif least + ladder > ASSUMED_GIBIBYTES / 2 * 2**30:
         integrals *= share * fitted.iterations  # those over four virtual orbitals cannot be kept
     operations = share * _iterative(active, virtual, 2) + triples
     spin_cases = 3 if open_shell else 1  # they share the integrals
     seconds = fitted.flop * integrals + spin_cases * (
         fitted.flop * operations + share * fitted.amplitude * (active * virtual) ** 2
     )
-    return Demand(seconds, kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell, level.method)[0] / 2**30)
+    return Demand(seconds, least / 2**30)
 
 
 def _other_coupled_cluster(level: Level, size: _Size, open_shell: bool) -> Demand:

@@ -18,8 +18,10 @@ from qcsupanova.errors import InputError
 from qcsupanova.levels.ladder import Ladder, Rung
 from qcsupanova.levels.limit_bases import LIMIT, basis_prefix, elements_of, limit_notice
 from qcsupanova.levels.recipes import Settings
+from qcsupanova.posets import Steps
 from qcsupanova.structure import Structure
 
+QUADRUPLE_ZETA = 2  # its rung
 TIGHTEST_ROUGH_TOLERANCE = 1e-4  # hartree, of which the noise of single precision is a negligible share
 _COARSE_FOR_AN_ATOM = 3.5e-4  # hartree of tolerance: four times what a heavy atom adds to a reaction's error
 _FEWEST_ATOMS = 4  # in smaller molecules each atom changes more
@@ -60,7 +62,8 @@ class LadderToTheLimit(Ladder):
 
     Coupled cluster stands on ROHF if it `may_be_restricted`, as that keeps the state and spoils no step of MP2.
     It is allowed a `cc_error`, unless the `keywords` settle that. With `orbitals` it runs in those of quadruple
-    zeta alone, and only MP2 climbs.
+    zeta alone, and only MP2 climbs. Each method that climbs begins at one of the `first_rungs`, and every ideal
+    holds the `first_wholes`.
     """
 
     def __init__(
@@ -114,6 +117,9 @@ class LadderToTheLimit(Ladder):
         notice = limit_notice(prefix, elements_of(structures), family != "scf", added)
         super().__init__(method, {**chosen, **given}, rungs, [*notices, notice])
         self.may_take_natural_orbitals = bool(may_take_natural_orbitals and truncates and method == "ccsd(t)")
+        # A lone step of an SCF energy is too often small by accident, and the next is cheap.
+        self.first_rungs = [QUADRUPLE_ZETA] if family == "scf" or orbitals else [1, 0][: self.top[0] + 1]
+        self.first_wholes: list[Steps] = [(0, QUADRUPLE_ZETA), (1, 0)] if orbitals else []
         if orbitals:
             self._take_natural_orbitals(orbitals)
         else:
@@ -142,9 +148,8 @@ class LadderToTheLimit(Ladder):
     def _take_natural_orbitals(self, orbitals: Orbitals) -> None:
         """Every rung of coupled cluster is MP2's, and the one same step."""
         cluster, mp2 = self._points[1, 2].lead, self._points[0, 2].lead
-        own = {"fno_threshold": orbitals.occupation} | (
-            {"region_size": orbitals.region_size} if orbitals.region_size else {}
-        )
+        own: Settings = {"fno_threshold": orbitals.occupation, "one_pass": True}
+        own = {**own, "region_size": orbitals.region_size} if orbitals.region_size else own
         step = (replace(cluster, keywords={**cluster.keywords, **own}), 1.0), (mp2, -1.0)
         said = f"in natural orbitals of {cluster.basis}" + (", by regions" if orbitals.region_size else "")
         for rung in range(self.top[1] + 1):
@@ -175,7 +180,7 @@ class LadderToTheLimit(Ladder):
 def _refuse_what_the_limit_chooses(method: str, given: Settings) -> None:
     if own_basis(method):
         raise InputError(f"{method} is fitted to a basis of its own; drop --basis {LIMIT}")
-    for name in sorted(given.keys() & {"auxiliary_basis", "ecp", "cartesian", "relativity", "region_size"}):
+    for name in sorted(given.keys() & {"auxiliary_basis", "ecp", "cartesian", "relativity", "region_size", "one_pass"}):
         raise InputError(f"--basis {LIMIT} chooses its own functions; drop --keyword {name}, or name a basis")
     if given.get("frozen_core", True) not in (True, "valence") and method_info(method).family != "scf":
         raise InputError(f"--basis {LIMIT} freezes the core; for all electrons give --basis 'cc-pwcv[tq]z'")

@@ -203,6 +203,11 @@ def _fitting(setups: Sequence[Setup], sources: Bibliography, *, name_the_sets: b
             f"{_where(coupled, has_natural_orbitals)}, down to an occupation of "
             f"{' or '.join(f'{each:g}' for each in cuts)}, with the rest at MP2."
         )
+    if any(each.keywords.get("one_pass") for each in setups):
+        yield (
+            "Their density included the second-order singles. CCSD was converged above eight times that occupation, "
+            "and took one further step in all of them, with a second-order energy."
+        )
     if sizes := sorted({each.keywords.get("region_size", 0) for each in setups} - {0}):
         yield (
             f"In the larger species it was summed, by inclusion and exclusion, over regions of "

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from qcsupanova.adaptive.growth import Limits, Step, Strategy, Widen
 from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.adaptive.potential import Potential
+from qcsupanova.fitted import FITTED
 from qcsupanova.posets import Element, Steps, chains
 
 
@@ -113,6 +114,10 @@ class Layers:
     def worst(self, levels: Iterable[Steps]) -> float:
         """Their error in the value that suffers most from them."""
         return max(self.error(row, levels) for row in self.values)
+
+    def is_worth_removing(self, error: float, total: float) -> bool:
+        """Whether it is much of a known total that is too large."""
+        return FITTED.prices.aim * self.limits.tolerance < total <= 2 * error and total < math.inf
 
     def worth(self, offer: Offer) -> tuple[float, float]:
         """The squared error that it removes in a second. Where errors are not known yet, the quickest goes first."""

@@ -7,9 +7,10 @@ error is only what coupled cluster would make of it.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from qcsupanova.compute.regions import LAST_PASS, MP2_LEFT_OUT, OUTSIDE_THE_REGIONS
 from qcsupanova.expansion.layer_sums import LayerSums
 from qcsupanova.fitted import FITTED
 
@@ -21,14 +22,15 @@ class Sizes(NamedTuple):
     """Of one value, without their signs.
 
     `first_step` is what triple zeta adds to MP2's correlation energy, and `doubles` and `triples` are the corrections
-    of CCSD and (T). `left_out` is the part of MP2's correlation which they did not see at this `occupation`, and
-    `outside` measures what is in no region.
+    of CCSD and (T). `left_out` is the part of MP2's correlation which they did not see at this `occupation`,
+    `last_pass` is what CCSD's one pass gained, and `outside` measures what is in no region.
     """
 
     first_step: float = 0.0
     doubles: float = 0.0
     triples: float = 0.0
     left_out: float = 0.0
+    last_pass: float = 0.0
     outside: float = 0.0
     occupation: float = _USUAL_OCCUPATION
     has_an_open_shell: bool = False
@@ -43,6 +45,12 @@ class Sizes(NamedTuple):
         expected = FITTED.shares.correlation * abs(triple)
         return cls(abs(triple - double), expected, expected / 2)
 
+    def with_notes(self, occupation: float, noted: Callable[[str], Sequence[float]]) -> Sizes:
+        """`noted` gives what each record of coupled cluster has under a name, times its weight."""
+        left_out, last_pass = (abs(math.fsum(noted(name))) for name in (MP2_LEFT_OUT, LAST_PASS))
+        outside = together(noted(OUTSIDE_THE_REGIONS))
+        return self._replace(left_out=left_out, last_pass=last_pass, outside=outside, occupation=occupation)
+
     def error(self, occupation: float) -> float:
         """At its own occupation, or as expected at another."""
         return math.hypot(self.of_the_occupation(occupation), self.of_the_regions, self.of_the_basis)
@@ -53,7 +61,9 @@ class Sizes(NamedTuple):
         of_the_step = math.sqrt(fitted.scatter * step + (fitted.share * step) ** 2)
         # An unpaired electron fills the orbitals that correlate it only half as much as a pair does.
         of_the_step *= ((2 if self.has_an_open_shell else 1) * occupation / _USUAL_OCCUPATION) ** _POWER
-        left_out = fitted.left_out * self.left_out * (occupation / self.occupation) ** _POWER
+        left_out = (
+            fitted.left_out * math.hypot(self.left_out, self.last_pass) * (occupation / self.occupation) ** _POWER
+        )
         return FITTED.errors.safety * math.hypot(of_the_step, left_out)
 
     @property

@@ -31,17 +31,17 @@ def scores(given: tuple[Any, ...], error: float, seeds: int, known: dict[int, np
     """The error of each seed's sum over its standard error. `known` keeps the terms of each part of the spins."""
     parts = []
 
-    def listing(sizes: np.ndarray, terms: Callable, variance: float, most: float, _: object) -> Estimate:
+    def listing(sizes: np.ndarray, terms: Callable, variance: float, most: float, _: object, trend: Any) -> Estimate:
         values = known.setdefault(len(parts), np.zeros(len(sizes)))
         if not values.any():
             values[sizes > 0] = terms(np.flatnonzero(sizes))
-        parts.append((sizes, values, variance, most))
+        parts.append((sizes, values, variance, most, trend))
         return Estimate(0.0)
 
     with mock.patch.object(virtual_triples, "sampled_sum", listing):
         perturbative_triples(*given, Allowed(error))
     for generator in map(np.random.default_rng, range(seeds)):
-        drawn = [(sampled_sum(s, values.take, v, most, generator), values.sum()) for s, values, v, most in parts]
+        drawn = [(sampled_sum(s, own.take, v, most, generator, trend), own.sum()) for s, own, v, most, trend in parts]
         if variance := sum(each.variance for each, _ in drawn if each):
             yield sum(each.value - exact for each, exact in drawn if each) / variance**0.5
 

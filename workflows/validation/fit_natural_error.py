@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from qcsupanova.compute.engine import open_engine
-from qcsupanova.compute.regions import MP2_LEFT_OUT
 from qcsupanova.levels.limit import OCCUPATIONS, Orbitals
 from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.natural_error import Sizes
@@ -57,15 +57,18 @@ class Observed(NamedTuple):
         return math.hypot(self.mp2_bar, self.sizes.error(occupation))
 
 
+def _noted(sums: WholeSums, name: str) -> list[float]:
+    records = sums.records(sums.levels[1, 0].lead)
+    return [weight * each.energies.get(name, 0.0) for weight, each in zip(sums.row, records, strict=True)]
+
+
 def observe(case: Case, sums: WholeSums) -> Iterator[Observed]:
     is_small, plain, found = case["heavy_atoms"] <= MOST_ATOMS_AT_THE_TIGHTEST, sums.levels, {}
     for occupation in (*OCCUPATIONS[:2], TIGHTEST)[: 2 + is_small]:
         sums.levels = plain.in_natural_orbitals(Orbitals(occupation), CC_ERROR)
         sums.compute([(0, 1), (1, 2)])
-        records = sums.records(sums.levels[1, 0].lead)
-        left_out = sum(w * each.energies.get(MP2_LEFT_OUT, 0.0) for w, each in zip(sums.row, records, strict=True))
         sizes = Sizes.of(sums, sums.row, has_coupled_cluster=True)._replace(has_an_open_shell=has_an_open_shell(case))
-        found[sizes._replace(left_out=abs(left_out), occupation=occupation)] = sums.at(2, 0)
+        found[sizes.with_notes(occupation, partial(_noted, sums))] = sums.at(2, 0)
     for sizes, value in found.items():
         (mp2_bar,) = BasisError(sums, [2]).by_method(sums.row)
         yield Observed(sizes, value - case["kcal"] * KCAL_PER_MOL, NOISE_OF_A_REFERENCE, mp2_bar)

@@ -25,6 +25,7 @@ from qcsupanova.errors import InputError
 
 # The excitation rank below which a method adds nothing to the one before it.
 _FIRST_RANK = {"mp2": 2, "ccsd": 2, "ccsd(t)": 3, "ccsdt": 3, "ccsdt(q)": 4, "ccsdtq": 4, "fci": 2}
+_HALF_OF_THEM = 8  # times an occupation, above which lie half as many natural orbitals
 _WIDE_GAP = 0.6  # hartree: no pair of electrons moves far across it
 
 
@@ -109,7 +110,8 @@ def asked_of_the_kernel(problem: Problem, tolerance: float) -> Asked:
     if isinstance(problem.stage, dict):
         state += str(problem.stage["members"])
     allowed = Allowed(keywords.get("cc_error", 0.0), zlib.crc32(state.encode() + problem.positions.tobytes()))
-    return Asked(method, tolerance, keywords.get("fno_threshold", 0.0), allowed)
+    occupation = keywords.get("fno_threshold", 0.0)
+    return Asked(method, tolerance, occupation, allowed, _HALF_OF_THEM * occupation if "one_pass" in keywords else 0.0)
 
 
 def _mp2(problem: Problem, mf: Any) -> tuple[Any, float]:

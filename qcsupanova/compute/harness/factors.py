@@ -11,6 +11,7 @@ import mmap
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Protocol, TypeVar
 
@@ -35,6 +36,8 @@ _NARROWEST_BLOCK = 32
 _BLOCKS_IN_THE_ROOM = 4  # for each thread: the one that it reads from the file, and the products
 _RUNS_FOR_A_THREAD = 4  # of shells: with fewer, the threads share each one
 _BUILDS_IN_SINGLE = 13  # an SCF that takes more may be held up by rounding
+_BUILDS_FAR_FROM_THE_END = 4
+_NEARLY_REDUNDANT = 1e-4  # the least eigenvalue of the overlap, as in quadruple zeta on a ring
 _SMALL_CHANGE = 1e-2  # of a density matrix: below this, single precision serves for the change in the Coulomb matrix
 
 
@@ -45,6 +48,8 @@ class AnyFactors(Protocol):
 
     def transformed(self, first: np.ndarray, second: np.ndarray, dtype: type | None = None) -> np.ndarray: ...
 
+    def contracted(self, weights: np.ndarray) -> np.ndarray: ...
+
 
 class Factors:
     """`blocks` holds L for ranges of Q, in a scratch file if they do not fit. A row is one of the packed `pairs`.
@@ -53,7 +58,7 @@ class Factors:
     """
 
     def __init__(self, mol: gto.Mole, pairs: np.ndarray, count: int, dtype: type, claimed: float = 0.0) -> None:
-        self.pairs, self.count, self.dtype, self._size = pairs, count, dtype, int(mol.nao)
+        self.pairs, self.count, self.dtype, self._mol, self._size = pairs, count, dtype, mol, int(mol.nao)
         threads, column, room = lib.num_threads(), len(pairs) * np.dtype(dtype).itemsize, _room(mol, claimed)
         self._file = None if column * count <= room else _scratch_file(column * count)
         flat: np.ndarray = np.frombuffer(self._file, dtype) if self._file else np.empty(len(pairs) * count, dtype)
@@ -74,6 +79,11 @@ class Factors:
         """Begin another SCF, so that its rounding owes nothing to the last."""
         self._last, self._builds = (np.zeros(len(self.pairs)), np.zeros(len(self.pairs))), 0
         return self
+
+    @cached_property
+    def _magnifies_rounding(self) -> bool:
+        """Whether that of a sum in single precision would keep an SCF from converging."""
+        return bool(np.linalg.eigvalsh(self._mol.intor_symmetric("int1e_ovlp"))[0] < _NEARLY_REDUNDANT)
 
     def packed(self) -> Iterator[np.ndarray]:
         """Blocks of L[Q,pq] over all pairs p >= q, as PySCF has them."""
@@ -108,6 +118,7 @@ class Factors:
     def exchanges(self, groups: Sequence[np.ndarray], *, sum_in_double: bool = False) -> np.ndarray:
         """That of each group of orbitals, from one pass over the factors."""
         dtype = self.dtype if self._builds <= _BUILDS_IN_SINGLE else float
+        sum_in_double |= dtype is np.float32 and self._builds > _BUILDS_FAR_FROM_THE_END and self._magnifies_rounding
         orbitals, ends = np.hstack(groups), np.cumsum([each.shape[1] for each in groups])
 
         def squared(half: np.ndarray) -> np.ndarray:

@@ -115,7 +115,7 @@ def _coupled_cluster(level: Level, counts: _Counts, driver: str, room: float) ->
     if "fno_threshold" in keywords:  # which our kernel alone knows
         o_of_a_spin = min(o_of_a_spin, keywords.get("region_size", math.inf))
         kept = _SURELY_KEPT * min(v, most_natural_virtuals(o_of_a_spin, keywords["fno_threshold"]))
-        return max(factors, kernel_bytes(o_of_a_spin, kept, *rest)[0]), 0.0
+        return max(factors, kernel_bytes(o_of_a_spin, kept, *rest, one_pass="one_pass" in keywords)[0]), 0.0
     ours = kernel_bytes(o_of_a_spin, v, *rest)[0]
     return max(factors, min(ours, memory)), 0.0 if ours <= room else scratch
 

@@ -14,11 +14,12 @@ from pyscf import gto
 
 from qcsupanova.compute.harness.problem import Problem
 from qcsupanova.compute.harness.state import State, has_competing_states
+from qcsupanova.compute.keywords import OF_COUPLED_CLUSTER
 from qcsupanova.compute.methods import is_functional
 from qcsupanova.errors import InputError
 
 _SERIES = re.compile(r"((?:polar-)?(?:aug-)?cc-pv)[dtq56]z")
-_AFTER_THE_SCF = {"frozen_core", "cc_convergence", "cc_kernel", "fno_threshold", "region_size", "cc_error"}
+_AFTER_THE_SCF = {"frozen_core", *OF_COUPLED_CLUSTER}
 _MOST_KEPT = 64
 
 _kept: dict[Any, SmallSolution] = {}

@@ -6,14 +6,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from qcsupanova.adaptive.growth import Widen
-from qcsupanova.compute.methods import method_info
 from qcsupanova.expansion.layer_sums import LayerSums
-from qcsupanova.fitted import FITTED
+from qcsupanova.levels.limit import QUADRUPLE_ZETA
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.default import Layers, Offer, Way
-
-_QUADRUPLE_ZETA = 2  # from this rung on, a layer's error has no bearing on those below
 
 
 class LargerBasis(Way):
@@ -26,11 +23,10 @@ class LargerBasis(Way):
         self._openings: list[tuple[int, list[float]]] = []  # the method that went up a rung, and the estimates before
         self._dropped: list[Steps] = []
         if ladder.to_the_limit:
-            # A lone step of an SCF energy is too often small by accident, and the next is cheap.
-            is_scf = method_info(ladder[ladder.bottom].method).family == "scf"
-            self._rungs = [_QUADRUPLE_ZETA] if is_scf or ladder.orbitals else [1, 0][: ladder.top[0] + 1]
+            self._rungs = [*ladder.first_rungs]
             self._limits = [(method, ladder.top[1]) for method in range(len(self._rungs))]
-            layers.independent |= {level for level in ladder if level[1] >= _QUADRUPLE_ZETA}
+            # From that rung on, a layer's error has no bearing on those below.
+            layers.independent |= {level for level in ladder if level[1] >= QUADRUPLE_ZETA}
             self._open()
 
     def observe(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
@@ -53,16 +49,14 @@ class LargerBasis(Way):
         if not self._rungs or self._reached != self._rungs:
             return
         together = layers.worst(layers.independent if self._ladder.orbitals else self._limits)
-        if not FITTED.prices.aim * layers.limits.tolerance < together < math.inf:
-            return
         for limit, rung in zip(self._limits, self._rungs, strict=True):
             error, level = layers.worst([limit]), (limit[0], rung + 1)
-            if 2 * error < together:
+            if not layers.is_worth_removing(error, together):
                 continue
             if level == limit:
                 self.has_no_larger_basis |= error == max(layers.worst([each]) for each in self._limits)
                 continue
-            if not prices.is_in_time(seconds := self._price(level)):
+            if not prices.is_in_time(seconds := prices.of_opening(level, layers.wholes)):
                 self.needs_more_time = not prices.only_held
                 continue
             layers.may_open_another = True
@@ -109,11 +103,8 @@ class LargerBasis(Way):
         (lowest, other), prices = self._rungs, self.layers.model.prices
         if not lowest == other + 1 < self._limits[0][1] - 1:
             return False
-        own, others = self._price((0, lowest + 1)), self._price((1, lowest))
+        own, others = (prices.of_opening(each, self.layers.wholes) for each in ((0, lowest + 1), (1, lowest)))
         return prices.is_in_time(own) and (own <= others or others == prices.of_whole((1, lowest), self.layers.wholes))
-
-    def _price(self, level: Steps) -> float:
-        return self.layers.model.prices.of_opening(level, self.layers.wholes)
 
     def _open(self) -> None:
         rungs = [*self._rungs, 0]  # coupled cluster in natural orbitals does not climb

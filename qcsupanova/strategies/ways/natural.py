@@ -6,14 +6,13 @@ It cuts no bond, and takes the place of coupled cluster's climb through the base
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import product, takewhile
 
 from qcsupanova.adaptive.growth import Restart, Widen
-from qcsupanova.compute.regions import MP2_LEFT_OUT, OUTSIDE_THE_REGIONS, count_pairs
+from qcsupanova.compute.regions import count_pairs
 from qcsupanova.compute.sampled import SCALE, error_without_extrapolation
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.layer_sums import LayerSums
@@ -21,11 +20,12 @@ from qcsupanova.fitted import FITTED, NEGLIGIBLE
 from qcsupanova.levels.limit import OCCUPATIONS, REGION_SIZES, LadderToTheLimit, Orbitals
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Layers, Offer, Way
-from qcsupanova.strategies.natural_error import Sizes, together
+from qcsupanova.strategies.natural_error import Sizes
+from qcsupanova.strategies.noted import noted, terms_with
 
 _MP2_IN_TRIPLE_ZETA, _MP2_IN_QUADRUPLE_ZETA = (0, 1), (0, 2)
 _COUPLED_CLUSTER, _CLUSTER_IN_QUADRUPLE_ZETA = (1, 0), (1, 2)
-_WORTH_A_TRY = 1 / 3  # of a surer way's time, for one that may fall short, as double zeta does two times in three
+_WORTH_A_TRY = 1 / 3  # of a surer way's time, for one that may well fall short
 _WITHIN_REACH = 2.0  # tolerances: an error is foreseen to about this factor
 _LEAST_PRICE = 60.0  # seconds: what the bases do sooner stays with them, as their error bars are missed less often
 _USUAL_REGION = 36  # pairs of electrons: smaller regions seldom reach 1 kcal/mol
@@ -43,7 +43,7 @@ class NaturalOrbitals(Way):
         self._potential = cache(self._potential_with)
 
     def observe(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
-        self._sizes = cache(self._sizes_of)
+        self._sizes, self._seconds = cache(self._sizes_of), cache(self._seconds_of)
 
     def errors(self, row: int) -> Mapping[Steps, float]:
         return {self.layers.top: self._sizes(row).error(self._now.occupation)} if self._now else {}
@@ -108,7 +108,7 @@ class NaturalOrbitals(Way):
         is_better = self._expected(orbitals) < error
         is_judged = layers.worst(layers.open) < max(error, layers.limits.tolerance) < math.inf
         unfinished = frozenset(level for level in layers.unfinished if level[0])
-        if is_judged and is_better and self._is_worth_removing(error, layers.worst(self._limits)):
+        if is_judged and is_better and layers.is_worth_removing(error, layers.worst(self._limits)):
             in_the_bases = prices.of_opening((1, rung + 1), layers.wholes)
             # The error of coupled cluster falls half as fast as MP2's, so the next basis may not be the last.
             if error * FITTED.basis.decay**0.5 > _WITHIN_REACH * layers.limits.tolerance and not rung:
@@ -126,7 +126,7 @@ class NaturalOrbitals(Way):
         """Along an axis that has much of the error. If neither goes on, or could be enough, the bases may."""
         layers, place = self.layers, frozenset([self.layers.top])
         total, sizes = layers.worst(layers.independent), self._worst_sizes(now.occupation)
-        if not self._is_worth_removing(layers.worst(place), total):
+        if not layers.is_worth_removing(layers.worst(place), total):
             return
         may_go_back = self._has_a_way_back(now)
         if may_go_back and sizes.of_the_basis > layers.limits.tolerance:
@@ -164,9 +164,6 @@ class NaturalOrbitals(Way):
         by_fragments = prices.first_guess(_CLUSTER_IN_QUADRUPLE_ZETA)
         return prices.is_in_time(by_fragments) and NEGLIGIBLE * by_fragments < self._seconds(now, in_time=False)
 
-    def _is_worth_removing(self, error: float, total: float) -> bool:
-        return FITTED.prices.aim * self.layers.limits.tolerance < total <= 2 * error
-
     def _worst_sizes(self, occupation: float) -> Sizes:
         wanted = (row for row in self.layers.values if any(self.layers.rows[row]))
         return max(map(self._sizes, wanted), key=lambda each: each.error(occupation))
@@ -198,7 +195,7 @@ class NaturalOrbitals(Way):
             error = min(error, self._ladder.cc_error)
         return model.potential.with_levels(self._ladder.in_natural_orbitals(orbitals, error))
 
-    def _seconds(self, orbitals: Orbitals, *, in_time: bool = True) -> float:
+    def _seconds_of(self, orbitals: Orbitals, *, in_time: bool = True) -> float:
         model = self.layers.model.of(self._potential(orbitals))
         if not in_time:
             model = replace(model, limits=replace(model.limits, seconds=math.inf))
@@ -216,24 +213,12 @@ class NaturalOrbitals(Way):
         sizes = sizes._replace(has_an_open_shell=any(each.structure.multiplicity > 1 for each in systems))
         if not self._now:
             return sizes
-        left_out, outside = (self._noted(name, weights) for name in (MP2_LEFT_OUT, OUTSIDE_THE_REGIONS))
-        return sizes._replace(
-            left_out=abs(math.fsum(left_out)), outside=together(outside), occupation=self._now.occupation
-        )
-
-    def _noted(self, name: str, row: Sequence[float]) -> list[float]:
-        """What each record of coupled cluster says, times its weight in a value."""
-        by_record = defaultdict[str, float](float)
-        for weight, potential in zip(row, self.layers.model.potential.potentials, strict=True):
-            expansion = potential.expansion
-            whole = expansion.grid.top._replace(level=_COUPLED_CLUSTER)
-            terms = expansion.weights({whole: 1}, expansion.energy.quantity)
-            wanted = (each for each in terms if weight and "fno_threshold" in each.level.keywords)
-            for each, record in potential.evaluator.records(wanted).items():
-                by_record[record.key] += weight * terms[each] * record.energies.get(name, 0.0)
-        return [*by_record.values()]
+        wholes = dict.fromkeys(layers.model.potential.wholes_at(_COUPLED_CLUSTER), 1)
+        terms = [*terms_with("one_pass", layers.model.potential, wholes)]
+        return sizes.with_notes(self._now.occupation, lambda name: noted(name, terms, weights))
 
 
 def first_wholes(potential: Combination) -> list[Element]:
-    """Those that every ideal of a ladder in natural orbitals holds."""
-    return [*potential.wholes_at(_MP2_IN_QUADRUPLE_ZETA), *potential.wholes_at(_COUPLED_CLUSTER)]
+    """Those that every ideal of its ladder holds."""
+    assert isinstance(potential.levels, LadderToTheLimit)
+    return [each for level in potential.levels.first_wholes for each in potential.wholes_at(level)]

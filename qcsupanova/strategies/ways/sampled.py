@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 from qcsupanova.adaptive.growth import Restart
 from qcsupanova.compute.calculation import Calculation
-from qcsupanova.compute.record import Record
 from qcsupanova.compute.sampled import (
     ERRORS,
     SCALE,
@@ -27,20 +24,11 @@ from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.limit import LadderToTheLimit
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Layers, Offer, Way
+from qcsupanova.strategies.noted import Term, noted, terms_with
 from qcsupanova.strategies.prices import Prices
 from qcsupanova.strategies.ways.natural import first_wholes
-from qcsupanova.subproblems.subsystem import Subproblem
 
 _USUAL_WEIGHTS = 4  # their norm, up to which `error_for` a tolerance takes half of it at most
-
-
-class _Inexact(NamedTuple):
-    """A term of one system's sum whose record has left an error."""
-
-    system: int
-    subproblem: Subproblem
-    weight: float
-    record: Record
 
 
 class SampledTriples(Way):
@@ -50,22 +38,20 @@ class SampledTriples(Way):
         super().__init__(layers)
         self._levels = levels = layers.model.potential.levels
         self._sampled = {index for index in levels if any(asked_error(level) for level, _ in levels[index].weighted)}
-        self._terms: list[_Inexact] = []
+        self._terms: list[Term] = []
 
     def observe(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         held = {each: times for each, times in self.layers.ideal.coefficients.items() if each.level in self._sampled}
-        self._terms = [*self._in_the_sum(held)]
+        terms = terms_with("cc_error", self.layers.model.potential, held)
+        self._terms = [each for each in terms if not each.record.energies.keys().isdisjoint(ERRORS)]
         if self._terms:
             # It stands beside the highest of these layers, whose own error is that of its missing sets.
             self._place = (*max(each.level for each in held), 0)
             self.layers.independent.add(self._place)
 
     def errors(self, row: int) -> Mapping[Steps, float]:
-        by_source = defaultdict[tuple[str, str], float](float)
-        for system, _, weight, record in self._terms:
-            for name in ERRORS:
-                by_source[record.key, name] += self.layers.rows[row][system] * weight * record.energies.get(name, 0.0)
-        return {self._place: FITTED.errors.safety * math.hypot(*by_source.values())} if by_source else {}
+        errors = [each for name in ERRORS for each in noted(name, self._terms, self.layers.rows[row])]
+        return {self._place: FITTED.errors.safety * math.hypot(*errors)} if errors else {}
 
     def offers(self) -> Iterator[Offer]:
         layers, ladder, self.needs_more_time = self.layers, self._levels, False
@@ -86,22 +72,12 @@ class SampledTriples(Way):
 
     def step(self, accepted: Sequence[Offer]) -> Restart:
         potential = self.layers.model.potential.with_levels(accepted[0].choice)
-        return Restart(potential, first_wholes(potential) if self._levels.orbitals else ())
+        return Restart(potential, first_wholes(potential))
 
     def notices(self) -> list[str]:
         if not any(TRIPLES_ERROR in each.record.energies for each in self._terms):
             return []
         return ["(T) is from a random sample of its terms. Twice its standard error is in the estimate."]
-
-    def _in_the_sum(self, coefficients: Mapping[Element, int]) -> Iterator[_Inexact]:
-        combination = self.layers.model.potential
-        for system in combination.systems if coefficients else ():
-            expansion, evaluator = combination.potentials[system].expansion, combination.potentials[system].evaluator
-            own = {each._replace(system=0): times for each, times in coefficients.items() if each.system == system}
-            weights = expansion.weights(own, expansion.energy.quantity)
-            for each, record in evaluator.records(each for each in weights if asked_error(each.level)).items():
-                if not record.energies.keys().isdisjoint(ERRORS):
-                    yield _Inexact(system, each, weights[each], record)
 
     def _again(self, error: float) -> list[Calculation]:
         """The calculations that would take the place of those terms. They repeat their CCSD."""

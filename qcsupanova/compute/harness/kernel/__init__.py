@@ -20,6 +20,7 @@ from qcsupanova.compute.harness.kernel.workspace import Workspace
 from qcsupanova.compute.harness.mp2 import natural_virtuals, second_order
 from qcsupanova.compute.harness.spins import Reference
 from qcsupanova.compute.regions import (
+    LAST_PASS,
     MP2_LEFT_OUT,
     OUTSIDE_THE_REGIONS,
     OrbitalSet,
@@ -51,7 +52,7 @@ def coupled_cluster(
     """
     mf, spins = reference.mf, reference.for_coupled_cluster
     workspace, on_rohf = _workspace(mf, asked.tolerance), mf.istype("ROHF")
-    mp2 = start = mp2_before(workspace.factors, spins, asked)
+    mp2 = start = mp2_before(workspace, spins, asked)
     if reference.for_mp2 is not spins:
         mp2 = second_order(workspace.factors, reference.for_mp2)
     if not 0 < region_size < len(spins[-1].gaps) or not spins[0].gaps.size:
@@ -92,6 +93,7 @@ def _solved(found: Found, method: str, mp2: float, below_ccsd: float) -> Solved:
     errors = {
         CCSD_ERROR: found.remainder,
         TRIPLES_ERROR: found.triples.variance**0.5,
+        LAST_PASS: found.gain,
         MP2_LEFT_OUT: below_ccsd - found.mp2,
     }
     return Solved(energies, found.diagnostics, {name: each for name, each in errors.items() if each})

@@ -17,13 +17,15 @@ class Amplitudes(NamedTuple):
     """`beyond_mp2` is the CCSD energy less that of MP2.
 
     The singles are [i,a] for each spin. The doubles are [i,j,a,b] by the spin of i and a, and that of j and b.
-    `remainder` is about what they lack in energy, if the iteration ended early for an allowed error.
+    `remainder` is about what they lack in energy, if the iteration ended early for an allowed error. `gain` is the
+    part of the energy that a single pass has foreseen.
     """
 
     beyond_mp2: float
     singles: list[np.ndarray]
     doubles: dict[tuple[int, int], np.ndarray]
     remainder: float = 0.0
+    gain: float = 0.0
 
 
 class Guess(NamedTuple):
@@ -56,6 +58,9 @@ class Equations(Protocol):
         With the amplitudes for multipliers, it is far nearer to the limit than the plain energy.
         """
 
+    def over_all_spins(self, first: np.ndarray, second: np.ndarray) -> float:
+        """The scalar product of two such vectors."""
+
     def unpacked(self, amplitudes: np.ndarray, energy: float) -> Amplitudes: ...
 
     def starting_from(self, guess: Guess) -> np.ndarray:
@@ -84,6 +89,17 @@ def solve_ccsd(
             return equations.unpacked(amplitudes, energy)._replace(remainder=float(remainder))
         last = energy
     return None
+
+
+def in_one_pass(equations: Equations, guess: Guess) -> Amplitudes | None:
+    """One step from the guess, with the energy that it gains in second order. None if that is not finite."""
+    amplitudes = equations.starting_from(guess)
+    residual, energy = equations.residual(amplitudes)
+    step = residual / equations.denominators
+    gain = equations.over_all_spins(residual, step)
+    amplitudes += step
+    del residual, step
+    return equations.unpacked(amplitudes, energy + gain)._replace(gain=gain) if np.isfinite(gain) else None
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> float:

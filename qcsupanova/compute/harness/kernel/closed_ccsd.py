@@ -51,7 +51,11 @@ class ClosedEquations:
         r1 += 2 * np.einsum("kika->ia", tau_ovvv) - np.einsum("ikka->ia", tau_ovvv)
         f_oo = 2 * np.einsum("ilkl->ki", tau_ovov) - np.einsum("illk->ki", tau_ovov)
         self._add_singles_and_rings(r1, r2, t1, t2, f_oo, dressed)
-        return residual, energy + 2 * dot(t1, r1) + self._adapted_dot(t2, r2)
+        return residual, energy + self.over_all_spins(amplitudes, residual)
+
+    def over_all_spins(self, first: np.ndarray, second: np.ndarray) -> float:
+        (first1, first2), (second1, second2) = self._views(first), self._views(second)
+        return 2 * dot(first1, second1) + self._adapted_dot(first2, second2)
 
     def unpacked(self, amplitudes: np.ndarray, energy: float) -> Amplitudes:
         t1, pairs = self._views(amplitudes)

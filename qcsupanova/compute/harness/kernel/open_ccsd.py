@@ -73,11 +73,16 @@ class OpenEquations:
         ]
         residual = _joined(*self._right_sides(t1, t2, taus))
         residual -= self.denominators * amplitudes
-        (r1, r2), (first_t1, first_t2) = self._views(residual), self._views(self._first_order)
-        energy = sum(dot(self._fock[s], t1[s] - first_t1[s]) + dot(t1[s], r1[s]) for s in self._spins)
+        first_t1, first_t2 = self._views(self._first_order)
+        energy = sum(dot(self._fock[s], t1[s] - first_t1[s]) for s in self._spins)
         for n, pairs in enumerate(self._pairs):
-            energy += pairs.weight * (dot(self._integrals[n], taus[n] - first_t2[n]) + dot(t2[n], r2[n]))
-        return residual, energy
+            energy += pairs.weight * dot(self._integrals[n], taus[n] - first_t2[n])
+        return residual, energy + self.over_all_spins(amplitudes, residual)
+
+    def over_all_spins(self, first: np.ndarray, second: np.ndarray) -> float:
+        (first1, first2), (second1, second2) = self._views(first), self._views(second)
+        doubles = (each.weight * dot(*both) for each, *both in zip(self._pairs, first2, second2, strict=True))
+        return sum(map(dot, first1, second1)) + sum(doubles)
 
     def unpacked(self, amplitudes: np.ndarray, energy: float) -> Amplitudes:
         t1, t2 = self._views(amplitudes)

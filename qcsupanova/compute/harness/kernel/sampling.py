@@ -1,8 +1,8 @@
 """A sum of very many terms from a sample of them, with its standard error.
 
 Each term is drawn with a chance in proportion to its predicted size, so the large ones are all taken. The others are
-estimated by the ratio of the drawn terms to their predictions (Särndal, Swensson and Wretman, Model Assisted Survey
-Sampling, chapter 7).
+estimated by a regression of the drawn terms on their predictions (Särndal, Swensson and Wretman, Model Assisted Survey
+Sampling, chapter 6).
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 _FIRST_DRAW = 2000  # terms: their scatter is then known to a few percent
 _NOTHING = 1e-15  # of the largest size
@@ -29,11 +30,12 @@ def sampled_sum(
     variance: float,
     most: float,
     generator: np.random.Generator,
+    trend: np.ndarray | None = None,
 ) -> Estimate | None:
     """Draw until the estimate's variance is below `variance`. None if that would take more than the `most` terms.
 
     `sizes` has the predictions, up to a factor. A term whose size is zero must vanish. `terms` computes those at some
-    places of `sizes`, and is asked for none twice.
+    places of `sizes`, and is asked for none twice. The factor may follow a `trend`, which has a number for each term.
     """
     if not (largest := sizes.max()):
         return Estimate(0.0)
@@ -47,16 +49,19 @@ def sampled_sum(
         is_drawn[new], places, values = True, np.append(places, new), np.append(values, terms(new))
         drawn = sizes[places].astype(float)
         chances = np.minimum(1.0, rate * drawn)
-        odds, left = 1 / chances - 1, float(sizes.sum(dtype=float, where=~is_drawn))
-        if not left:
+        odds, left = 1 / chances - 1, np.where(is_drawn, 0, sizes)
+        if not left.any():
             return Estimate(math.fsum(values))
         # A few terms may hold nearly all, and then too few others are drawn to tell their scatter.
         if np.count_nonzero(odds) < _FIRST_DRAW / 2:
             rate *= 2
             continue
-        ratio = (odds @ values) / (odds @ drawn)
-        squares = (values - ratio * drawn) ** 2 / chances  # each stands for all the terms like it
+        powers = np.ones((len(places), 1)) if trend is None else np.vander(trend[places], 3, increasing=True)
+        weights = np.sqrt(odds * drawn)
+        factors = np.linalg.lstsq(weights[:, None] * powers, weights * values / drawn)[0]
+        squares = (values - drawn * (powers @ factors)) ** 2 / chances  # each stands for all the terms like it
         if (reached := float(odds @ squares)) <= variance:
-            return Estimate(math.fsum(values) + float(ratio) * left, reached)
+            predicted = left * (factors[0] if trend is None else polyval(trend, factors.astype(trend.dtype)))
+            return Estimate(math.fsum(values) + float(predicted.sum(dtype=float)), reached)
         while _MARGIN * (1 / np.minimum(1.0, rate * drawn) - 1) @ squares > variance:
             rate *= _MARGIN

@@ -17,7 +17,7 @@ from qcsupanova.compute.harness.kernel.blocks import Blocks, product
 from qcsupanova.compute.harness.kernel.ccsd import Amplitudes
 from qcsupanova.compute.harness.kernel.sampling import Estimate, sampled_sum
 from qcsupanova.compute.harness.threads import side_by_side
-from qcsupanova.compute.runtime import LARGEST_SAMPLE
+from qcsupanova.compute.runtime import LARGEST_SAMPLE, MOST_IN_FULL_PRECISION
 
 _BYTES_AT_ONCE = 200_000  # of the cubes W[i,j,k] that a thread holds
 
@@ -29,15 +29,16 @@ class Product(NamedTuple):
     right: np.ndarray
 
     def __call__(self, pairs: np.ndarray, thirds: np.ndarray, *shape: int) -> np.ndarray:
-        result = np.empty((len(pairs), self.left.shape[1], self.right.shape[2]), self.left.dtype)
+        result = np.empty((len(pairs), self.left.shape[1], self.right.shape[2]), self.right.dtype)
         for out, pair, third in zip(result, pairs.tolist(), thirds.tolist(), strict=True):
-            np.matmul(self.left[pair], self.right[third], out=out)
+            np.matmul(self.left[pair].astype(out.dtype, copy=False), self.right[third], out=out)
         return result.reshape(-1, *shape)
 
     def squares(self) -> np.ndarray:
         """Its squared norm as [p,c], were the terms of its sum independent."""
-        left, right = np.einsum("pie,pie->pe", self.left, self.left), np.einsum("cen,cen->ec", self.right, self.right)
-        return left @ right
+        rows = (each.astype(self.right.dtype, copy=False) for each in self.left)
+        left = np.reshape([np.einsum("ie,ie->e", each, each) for each in rows], (-1, self.left.shape[2]))
+        return left @ np.einsum("cen,cen->ec", self.right, self.right)
 
 
 class VirtualTriples(ABC):
@@ -67,8 +68,10 @@ class VirtualTriples(ABC):
 
     def sampled(self, variance: float, generator: np.random.Generator) -> Estimate | None:
         """None if a sample would gain nothing."""
-        sizes = self.squares()
-        return sampled_sum(sizes.ravel(), self.terms, variance, LARGEST_SAMPLE * np.count_nonzero(sizes), generator)
+        sizes, (first, second, third) = self.squares(), self._virtual
+        denominators = np.abs((first[self.a] + second[self.b])[:, None] + third + self._occupied.mean())
+        most = LARGEST_SAMPLE * np.count_nonzero(sizes)
+        return sampled_sum(sizes.ravel(), self.terms, variance, most, generator, np.log(denominators).ravel())
 
     def terms(self, places: np.ndarray) -> np.ndarray:
         step, threads = 1 + _BYTES_AT_ONCE // self._occupied.nbytes, lib.num_threads()
@@ -89,7 +92,8 @@ class ClosedTriples(VirtualTriples):
     def __init__(self, blocks: Blocks, gaps: np.ndarray, amplitudes: Amplitudes) -> None:
         super().__init__((gaps, gaps, gaps), may_repeat=True)
         (o, v), t2, a, b = gaps.shape, amplitudes.doubles[0, 0], self.a, self.b
-        left = np.empty((len(a), 2, o, v + o), t2.dtype)  # for ab, and then for ba
+        is_halved = o * v**2 * (v + o) > MOST_IN_FULL_PRECISION
+        left = np.empty((len(a), 2, o, v + o), np.float16 if is_halved else t2.dtype)  # for ab, and then for ba
         for i, (cube, pairs) in enumerate(zip(blocks.cubes(), t2, strict=True)):
             left[:, 0, i, :v], left[:, 0, i, v:] = cube[a, b], pairs[:, a, b].T
             left[:, 1, i, :v], left[:, 1, i, v:] = cube[b, a], pairs[:, b, a].T

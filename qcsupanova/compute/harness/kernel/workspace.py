@@ -25,6 +25,9 @@ class DenseFactors:
         half = (first.T.astype(own) @ self._array.reshape(size, -1)).reshape(-1, size, self.count)
         return (np.ascontiguousarray(second.T, own) @ half).astype(dtype or own, copy=False)
 
+    def contracted(self, weights: np.ndarray) -> np.ndarray:
+        return self._array.reshape(len(self._array), -1) @ weights.reshape(len(weights), -1).T
+
 
 @dataclass
 class Workspace:
