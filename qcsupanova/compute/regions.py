@@ -27,7 +27,8 @@ OUTSIDE_THE_REGIONS = "outside-the-regions"
 STAGE, PLAN = "regions", "plan"
 """A keyword of a request, and of no user's level. `PLAN` asks for the whole's MP2, its orbitals and the sets alone.
 
-With the `orbitals` of a plan and the `members` of one of its sets, it asks for that set's correlation energies.
+With the `orbitals` of a plan and the `members` of one of its sets, it asks for that set's correlation energies, with
+one `batch` among so many `batches` of its triples.
 """
 
 

@@ -5,6 +5,8 @@ Runs ask for the errors of one fixed scale, so that a record can answer every lo
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -56,6 +58,13 @@ def with_error(level: Level, error: float) -> Level:
 def stand_ins(level: Level) -> tuple[Level, ...]:
     """The levels whose records answer a request at this one, the best first."""
     return tuple(with_error(level, each) for each in tighter_than(asked_error(level)))
+
+
+def pooled(batches: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """The energies and errors of calculations that differ only in the lots of their triples."""
+    listed = {name: [each.get(name, 0.0) for each in batches] for each in batches for name in each}
+    sums = {name: math.hypot(*own) if name == TRIPLES_ERROR else math.fsum(own) for name, own in listed.items()}
+    return {name: each / len(batches) for name, each in sums.items()}
 
 
 def for_a_part(level: Level, share: float) -> Level:

@@ -68,6 +68,7 @@ def test_the_sum_is_that_of_pyscf_on_each_set_and_a_set_alone_gives_its_term(sys
     expected = sum(times * term for (_, times, _), term in zip(plan["sets"], terms, strict=True))
     assert beyond_mp2(by_regions(system, 3, reference=reference)) == pytest.approx(expected, abs=1e-6)
     stage = {"orbitals": plan["orbitals"], "on_rohf": plan["on_rohf"], "members": plan["sets"][0][0]}
+    stage |= {"batch": 0, "batches": 1}
     assert beyond_mp2(by_regions(system, 3, reference=reference, regions=stage)) == pytest.approx(terms[0], abs=1e-6)
 
 
@@ -165,9 +166,10 @@ def test_localising_leaves_the_saddle_of_symmetric_orbitals():
     assert sorted(np.diag(local.T @ mol.intor("int1e_r")[2] @ local)) == pytest.approx([0, 4 / 0.529177], abs=1e-2)
 
 
-def test_regions_without_natural_orbitals_are_refused():
-    with pytest.raises(InputError, match="region_size needs natural orbitals"):
-        extras(WATER, "ccsd(t)", region_size=3)
+@pytest.mark.parametrize("name", ["region_size", "one_pass"])
+def test_without_natural_orbitals_they_are_refused(name):
+    with pytest.raises(InputError, match=f"{name} needs natural orbitals"):
+        extras(WATER, "ccsd(t)", **{name: 1})
 
 
 def test_a_region_that_diverges_is_an_error(monkeypatch):

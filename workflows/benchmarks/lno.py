@@ -28,7 +28,15 @@ from workflows.benchmarks.timing import (
 from workflows.common import FIXTURES, KCAL_PER_MOL, parser_for, timed
 
 FOLDER = FIXTURES / "coupled_cluster"
-CASES = ("folded-aminohexanol", "branched-ethylcyclopentanol", "stack-formamide-furan-ethene", "hbond-fluoride-water4")
+SMALL = (
+    "folded-aminohexanol",
+    "branched-ethylcyclopentanol",
+    "stack-formamide-furan-ethene",
+    "hbond-fluoride-water4",
+    "folded-aminobutanal",
+    "triple-zeta-ammonia-hydrogen-fluoride3",
+    "triple-zeta-fluoroethylamine",
+)
 THRESHOLDS = (1e-4, 3e-5, 1e-5, 3e-6, 1e-6)  # of the virtual orbitals; the occupied ones have ten times as much
 
 
@@ -74,7 +82,7 @@ def quickest_lno(python: Path, path: Path, system: dict) -> tuple[float, float, 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--lno-env", type=Path, required=True)
-    parser.add_argument("--cases", nargs="+", default=CASES, help="systems of fixtures/coupled_cluster")
+    parser.add_argument("--cases", nargs="+", default=SMALL, help="systems of fixtures/coupled_cluster")
     parser.add_argument("--on-pyscf-kernel", action="store_true", help="also time our fragments on PySCF's CCSD(T)")
     arguments = parser.parse_args()
     python, systems = lno_python(arguments.lno_env), json.loads((FOLDER / "references.json").read_text())["systems"]

@@ -74,8 +74,8 @@ class FractalBackend:
         if lacking := len(ids) - len(complete):
             told += f" {lacking:,} are not complete there"
             told += f"; {new:,} of those were only in the cache, and are now queued." if new else "."
-        if by_regions := sum(map(has_stages, calculations)):
-            told += f" It lacks {by_regions:,} by regions of orbitals, each of which is a sum of several records."
+        if spread := sum(map(has_stages, calculations)):
+            told += f" It lacks {spread:,} by regions or batches, each of which is a sum of several records."
         if invalid:
             told += (
                 f" {len(invalid):,} marked invalid, such as record {min(invalid)}, gave way to new ones, now queued."

@@ -1,7 +1,8 @@
-"""Coupled cluster by regions, spread over a server's workers.
+"""Coupled cluster spread over a server's workers, by regions and by batches of sampled triples.
 
-One worker does the whole's SCF and MP2, and returns its orbitals. Each set is then a record of its own, which has
-those orbitals among its keywords, and so repeats no SCF and cannot be mixed with the sets of another localisation.
+One worker does the whole's SCF and MP2, and returns its orbitals. Each batch of each set is then a record of its own,
+which has those orbitals among its keywords, and so repeats no SCF and cannot be mixed with another localisation's.
+A batch does repeat its set's CCSD, whose amplitudes are too large for a server to pass on.
 """
 
 from __future__ import annotations
@@ -15,12 +16,30 @@ from qcsupanova.compute.backends import Failure, Outcomes
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.record import Record
-from qcsupanova.compute.regions import PLAN, STAGE, OrbitalSet, added_up, largest_diagnostics
-from qcsupanova.compute.sampled import asked_error, with_error
+from qcsupanova.compute.regions import PLAN, STAGE, OrbitalSet, added_up, for_its_size, largest_diagnostics
+from qcsupanova.compute.sampled import asked_error, pooled, with_error
+
+_LEAST_TRIPLES = 120.0  # modelled seconds, below which a second round through the server gains nothing
+_MOST_BATCHES = 32
+
+Sets = list[tuple[OrbitalSet, list[Calculation]]]
+
+
+def count_batches(calculation: Calculation) -> int:
+    """So many that a batch's triples take no longer than all that it repeats."""
+    level = calculation.level
+    if level.method != "ccsd(t)" or not asked_error(level):
+        return 1
+    repeated = calculation.replace(level=replace(level, method="ccsd")).modelled_seconds
+    triples = calculation.modelled_seconds - repeated
+    return min(_MOST_BATCHES, math.ceil(triples / repeated)) if triples > _LEAST_TRIPLES else 1
 
 
 def has_stages(calculation: Calculation) -> bool:
-    return calculation.level.program == PYSCF_PROGRAM and "region_size" in calculation.level.keywords
+    if calculation.level.program != PYSCF_PROGRAM:
+        return False
+    has_regions = "region_size" in for_its_size(calculation.level, calculation.numbers.tolist()).keywords
+    return has_regions or count_batches(calculation) > 1
 
 
 def run_in_stages(
@@ -37,44 +56,52 @@ def run_in_stages(
             found_finished.add(asked[sent].key)
         yield asked[sent], outcome if isinstance(outcome, Failure) else replace(outcome, key=asked[sent].key)
     sets = {sent: _sets_of(asked[sent], record.plan) for sent, record in plans.items()}
+    stages = {sent: [each for _, batches in own for each in batches] for sent, own in sets.items()}
     ended: dict[Calculation, Record | Failure] = {}
-    for each, outcome in run([each for own in sets.values() for each in own]) if sets else ():
+    for each, outcome in run([each for own in stages.values() for each in own]) if stages else ():
         ended[each] = outcome
-        for sent in [sent for sent, own in sets.items() if each in own and ended.keys() >= own.keys()]:
-            if found_finished.issuperset(stage.key for stage in (sent, *sets[sent])):
+        for sent in [sent for sent, own in stages.items() if each in own and ended.keys() >= set(own)]:
+            if found_finished.issuperset(stage.key for stage in (sent, *stages[sent])):
                 found_finished.add(asked[sent].key)
-            yield asked[sent], _summed(asked[sent], plans[sent], [(own, ended[s]) for s, own in sets[sent].items()])
+            yield asked[sent], _summed(asked[sent], plans[sent], sets[sent], ended)
 
 
 def _at_stage(calculation: Calculation, stage: object) -> Calculation:
     return calculation.replace(level=replace(calculation.level, keywords={**calculation.level.keywords, STAGE: stage}))
 
 
-def _sets_of(calculation: Calculation, plan: Any) -> dict[Calculation, OrbitalSet]:
-    sets, shared = {}, {name: value for name, value in plan.items() if name != "sets"}
+def _sets_of(calculation: Calculation, plan: Any) -> Sets:
+    """Each with its batches. The intersections of regions are small, and have one."""
+    sets, shared = [], {name: value for name, value in plan.items() if name != "sets"}
     for each in map(OrbitalSet._make, plan["sets"]):
         level = with_error(calculation.level, each.share_of_the_error * asked_error(calculation.level))
-        sets[_at_stage(calculation.replace(level=level), shared | {"members": each.members})] = each
+        count = count_batches(calculation) if len(each.members) == len(plan["sets"][0][0]) else 1
+        own = (shared | {"members": each.members, "batch": batch, "batches": count} for batch in range(count))
+        sets.append((each, [_at_stage(calculation.replace(level=level), stage) for stage in own]))
     return sets
 
 
 def _summed(
-    calculation: Calculation, plan: Record, ended: Sequence[tuple[OrbitalSet, Record | Failure]]
+    calculation: Calculation, plan: Record, sets: Sets, ended: dict[Calculation, Record | Failure]
 ) -> Record | Failure:
     """No one record of the server has this energy."""
-    sets, records = [each for each, _ in ended], []
-    for _, outcome in ended:
-        if isinstance(outcome, Failure):
-            return outcome
-        records.append(outcome)
-    terms = [(each.coefficient, record.energies) for each, record in zip(sets, records, strict=True)]
+    terms, diagnostics, seconds = [], [], plan.seconds
+    for each, batches in sets:
+        records = []
+        for outcome in map(ended.__getitem__, batches):
+            if isinstance(outcome, Failure):
+                return outcome
+            records.append(outcome)
+        terms.append((each.coefficient, pooled([record.energies for record in records])))
+        diagnostics.append(records[0].diagnostics)
+        seconds += math.fsum(record.seconds for record in records)
     energies = added_up(plan.energies, terms)
     return Record(
         key=calculation.key,
         energy=energies[calculation.level.method],
         sizes=plan.sizes,
-        seconds=plan.seconds + math.fsum(each.seconds for each in records),
+        seconds=seconds,
         energies=energies,
-        diagnostics={**plan.diagnostics, **largest_diagnostics([each.diagnostics for each in records], sets)},
+        diagnostics={**plan.diagnostics, **largest_diagnostics(diagnostics, [each for each, _ in sets])},
         revision=plan.revision,
     )

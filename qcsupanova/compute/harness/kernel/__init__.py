@@ -55,14 +55,18 @@ def coupled_cluster(
     mp2 = start = mp2_before(workspace, spins, asked)
     if reference.for_mp2 is not spins:
         mp2 = second_order(workspace.factors, reference.for_mp2)
-    if not 0 < region_size < len(spins[-1].gaps) or not spins[0].gaps.size:
+    has_regions = 0 < region_size < len(spins[-1].gaps)
+    if not (has_regions or only_plan) or not all(each.gaps.size for each in spins):
         found = solve_among(spins, start, workspace, asked, on_rohf=on_rohf)
         return found and _solved(found, asked.method, mp2.energy, start.energy)
 
-    spins = natural_virtuals(spins, start.densities, workspace.overlap, asked.occupation)
+    if asked.occupation:
+        spins = natural_virtuals(spins, start.densities, workspace.overlap, asked.occupation)
     localised = Localised.of(mf.mol, spins, workspace.overlap)
-    pairs = localised.pair_energies(workspace.factors)
-    regions, outside = cover(pairs, region_size, count_regions(len(pairs), region_size))
+    regions, outside = [frozenset(range(len(spins[-1].gaps)))], 0.0
+    if has_regions:
+        pairs = localised.pair_energies(workspace.factors)
+        regions, outside = cover(pairs, region_size, count_regions(len(pairs), region_size))
     sets = sets_of(regions, mf.mol.spin)
     energies = {"mp2": mp2.energy, "ccsd": start.energy, asked.method: start.energy}
     whole = Solved(energies, {}, {MP2_LEFT_OUT: start.energy, OUTSIDE_THE_REGIONS: outside * start.energy})

@@ -23,10 +23,14 @@ _ONE_SPIN = 0.04  # of the variance, for the triples within one spin, which hold
 
 
 class Allowed(NamedTuple):
-    """The standard error that may be left, of which 0 asks for the exact sum, and the seed of the lots."""
+    """The standard error that may be left, of which 0 asks for the exact sum, and the seed of the lots.
+
+    The error is that of the mean over so many `batches`, of which this is one.
+    """
 
     error: float = 0.0
     seed: int = 0
+    batches: int = 1
 
 
 class _Part(NamedTuple):
@@ -40,7 +44,8 @@ def perturbative_triples(
 ) -> Estimate:
     generator, found = np.random.default_rng(allowed.seed), list[Estimate]()
     for share, exact, by_virtuals in _parts(blocks, spins, amplitudes):
-        sample = by_virtuals().sampled(share * allowed.error**2, generator) if allowed.error else None
+        variance = share * allowed.batches * allowed.error**2
+        sample = by_virtuals().sampled(variance, generator) if variance else None
         found.append(sample or Estimate(exact()))
     return Estimate(math.fsum(each.value for each in found), math.fsum(each.variance for each in found))
 

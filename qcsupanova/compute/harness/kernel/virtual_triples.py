@@ -31,12 +31,12 @@ class Product(NamedTuple):
     def __call__(self, pairs: np.ndarray, thirds: np.ndarray, *shape: int) -> np.ndarray:
         result = np.empty((len(pairs), self.left.shape[1], self.right.shape[2]), self.right.dtype)
         for out, pair, third in zip(result, pairs.tolist(), thirds.tolist(), strict=True):
-            np.matmul(self.left[pair].astype(out.dtype, copy=False), self.right[third], out=out)
+            np.matmul(_widened(self.left[pair]), self.right[third], out=out)
         return result.reshape(-1, *shape)
 
     def squares(self) -> np.ndarray:
         """Its squared norm as [p,c], were the terms of its sum independent."""
-        rows = (each.astype(self.right.dtype, copy=False) for each in self.left)
+        rows = map(_widened, self.left)
         left = np.reshape([np.einsum("ie,ie->e", each, each) for each in rows], (-1, self.left.shape[2]))
         return left @ np.einsum("cen,cen->ec", self.right, self.right)
 
@@ -92,9 +92,10 @@ class ClosedTriples(VirtualTriples):
     def __init__(self, blocks: Blocks, gaps: np.ndarray, amplitudes: Amplitudes) -> None:
         super().__init__((gaps, gaps, gaps), may_repeat=True)
         (o, v), t2, a, b = gaps.shape, amplitudes.doubles[0, 0], self.a, self.b
-        is_halved = o * v**2 * (v + o) > MOST_IN_FULL_PRECISION
-        left = np.empty((len(a), 2, o, v + o), np.float16 if is_halved else t2.dtype)  # for ab, and then for ba
-        for i, (cube, pairs) in enumerate(zip(blocks.cubes(), t2, strict=True)):
+        is_halved = t2.dtype == np.float32 and o * v**2 * (v + o) > MOST_IN_FULL_PRECISION
+        left = np.empty((len(a), 2, o, v + o), np.uint16 if is_halved else t2.dtype)  # for ab, and then for ba
+        for i, parts in enumerate(zip(blocks.cubes(), t2, strict=True)):
+            cube, pairs = map(_halved, parts) if is_halved else parts
             left[:, 0, i, :v], left[:, 0, i, v:] = cube[a, b], pairs[:, a, b].T
             left[:, 1, i, :v], left[:, 1, i, v:] = cube[b, a], pairs[:, b, a].T
         right = np.empty((v, v + o, o, o), t2.dtype)
@@ -125,6 +126,16 @@ class ClosedTriples(VirtualTriples):
         energies = dots(x, w) + dots(over_first(t1[a], x), exchange[b, c]) + dots(over_last(x, t1[c]), exchange[a, b])
         energies += dots(t1[b][:, None, None] @ x, exchange[a, c])
         return np.where((a == b) | (b == c), energies, 2 * energies)
+
+
+def _halved(array: np.ndarray) -> np.ndarray:
+    """The upper two bytes of single precision, rounded. Such errors average out, and NumPy's own float16 is slow."""
+    bits = array.view(np.uint32) + np.uint32(0x8000)
+    return np.right_shift(bits, 16, out=bits).astype(np.uint16)
+
+
+def _widened(array: np.ndarray) -> np.ndarray:
+    return np.left_shift(array, 16, dtype=np.uint32).view(np.float32) if array.dtype == np.uint16 else array
 
 
 def in_three_orders(squares: np.ndarray, a: np.ndarray, b: np.ndarray, *, may_repeat: bool = False) -> np.ndarray:
