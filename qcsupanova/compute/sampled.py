@@ -1,4 +1,4 @@
-"""Coupled cluster with a `cc_error`: a large calculation stops its CCSD well within that, and samples (T) down to it.
+"""Coupled cluster with a `cc_error`: a large calculation stops its CCSD within that, and samples (T) down to it.
 
 Runs ask for the errors of one fixed scale, so that a record can answer every looser request.
 """
@@ -47,6 +47,11 @@ def error_for(tolerance: float) -> float:
 def error_without_extrapolation(tolerance: float, weights: float) -> float:
     """Twice the error of two such records is a third of the tolerance. Larger `weights`, as a norm, get less."""
     return on_the_scale(tolerance / 7.5 / max(1.0, weights / 2))
+
+
+def error_alone(tolerance: float, weights: float) -> float:
+    """For records with these `weights`, as a norm, and no other error. Their bar is 0.6 to 0.8 tolerances at most."""
+    return on_the_scale(tolerance / 3.5 / weights)
 
 
 def with_error(level: Level, error: float) -> Level:

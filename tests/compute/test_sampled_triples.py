@@ -61,12 +61,13 @@ def test_over_many_seeds_the_errors_are_as_large_as_they_say(monkeypatch, at_any
     drawn = []
     monkeypatch.setattr(virtual_triples, "sampled_sum", lambda *given: drawn.append(given) or sampled_sum(*given))
     found = extras(closed.SYSTEMS["complex"], "ccsd(t)", "aug-cc-pvdz", frozen_core=True, cc_error=6e-5)
-    ((sizes, terms, variance, most, _),) = drawn
+    ((sizes, terms, variance, most, _, trend),) = drawn
     values = np.zeros(len(sizes))
     values[sizes > 0] = terms(np.flatnonzero(sizes))
     assert 3e-5 < found["errors"][TRIPLES_ERROR] <= 6e-5
     assert found["energies"]["ccsd(t)"] - found["energies"]["ccsd"] == pytest.approx(values.sum(), abs=2.4e-4)
-    samples = [sampled_sum(sizes, values.take, variance, most / 2, np.random.default_rng(seed)) for seed in range(300)]
+    generators = map(np.random.default_rng, range(300))
+    samples = [sampled_sum(sizes, values.take, variance, most / 2, each, trend) for each in generators]
     scores = np.array([(each.value - values.sum()) / each.variance**0.5 for each in samples])
     assert abs(scores.mean()) < 0.2 and 0.88 < scores.std() < 1.12 and np.mean(abs(scores) < 2) > 0.92
 

@@ -13,7 +13,7 @@ from qcsupanova.compute.sampled import (
     SCALE,
     TRIPLES_ERROR,
     asked_error,
-    error_for,
+    error_alone,
     on_the_scale,
     tighter_than,
     with_error,
@@ -27,8 +27,6 @@ from qcsupanova.strategies.default import Layers, Offer, Way
 from qcsupanova.strategies.noted import Term, noted, terms_with
 from qcsupanova.strategies.prices import Prices
 from qcsupanova.strategies.ways.natural import first_wholes
-
-_USUAL_WEIGHTS = 4  # their norm, up to which `error_for` a tolerance takes half of it at most
 
 
 class SampledTriples(Way):
@@ -115,9 +113,9 @@ class SampledWhole(Way):
         is_in_use = any(map(asked_error, model.potential.levels.levels))
         if not model.leeway.may_sample or target.method != "ccsd(t)" or is_in_use:
             return None
-        weights = max(_USUAL_WEIGHTS, *(math.hypot(*row) for row in model.asked.weights))
+        weights = max(1.0, *(math.hypot(*row) for row in model.asked.weights))
         # The loosest finds any record.
-        if not (error := SCALE[0] if model.only_held else error_for(model.tolerance * _USUAL_WEIGHTS / weights)):
+        if not (error := SCALE[0] if model.only_held else error_alone(model.tolerance, weights)):
             return None
         own = {"method": target.method, "basis": target.basis}
         return model.asked.with_levels(LevelGrid(target.program, target.keywords, [[own | {"cc_error": error}, own]]))

@@ -10,7 +10,8 @@ from qcsupanova.compute.runtime import HISTORY
 
 _MOST_ITERATIONS = 60
 _STEP_OVER_TOLERANCE = 1e4
-_STEP_OVER_ERROR = 25  # (T) errs to first order, by up to a fiftieth of the last step's length
+_STEP_OVER_ERROR = 50  # (T) errs to first order, by up to this share of the last step's length
+_GAIN_OVER_ERROR = 3  # the steps after one gain a tenth to a quarter as much as its second order foresees
 
 
 class Amplitudes(NamedTuple):
@@ -72,7 +73,7 @@ def solve_ccsd(
 ) -> Amplitudes | None:
     """Iterate until the energy changes by less than `tolerance`. None if it never does.
 
-    It ends sooner where what is left of CCSD, and of a (T) on these amplitudes, is below half an allowed `error`.
+    It ends sooner where what is left of CCSD, and of a (T) on these amplitudes, is below an allowed `error`.
     """
     amplitudes = equations.starting_from(guess) if guess else equations.first_order()
     history, last = _Extrapolation(amplitudes, steps), np.inf
@@ -80,13 +81,14 @@ def solve_ccsd(
         step, energy = equations.residual(amplitudes)
         if not np.isfinite(energy):
             return None
+        gain = equations.over_all_spins(step, step / equations.denominators) if error else 0.0
         step /= equations.denominators
         amplitudes = history.next(amplitudes + step, step)
         change, length = abs(energy - last), np.linalg.norm(step)
         if change < tolerance and length < _STEP_OVER_TOLERANCE * tolerance:
             return equations.unpacked(amplitudes, energy)
-        if (remainder := max(change, length / _STEP_OVER_ERROR) / 2) < error / 2:
-            return equations.unpacked(amplitudes, energy)._replace(remainder=float(remainder))
+        if (remainder := max(abs(gain) / _GAIN_OVER_ERROR, length / _STEP_OVER_ERROR)) < error:
+            return equations.unpacked(amplitudes, energy + gain)._replace(remainder=float(remainder))
         last = energy
     return None
 

@@ -10,11 +10,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from pyscf import lib
 
 from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, product
+from qcsupanova.compute.harness.threads import side_by_side
 
 _ROWS_IN_A_PANEL = 400
 _BYTES_IN_THE_CACHE = 300_000
+_BYTES_WORTH_THREADS = 4e6
 
 
 class Ladder:
@@ -88,14 +91,26 @@ def _panels(square: np.ndarray) -> Iterator[np.ndarray]:
         end = start + 1
         while end < size and _pairs(end) - _pairs(start) < _ROWS_IN_A_PANEL:
             end += 1
-        lower, upper = _triangles(end)
-        panel = np.empty((2, _pairs(end) - _pairs(start), _pairs(end)), vv.dtype)
-        integrals = product(vv[: _pairs(end)], square[start:end, :end])
-        for a in range(start, end):
-            bdc, row = integrals[place[: a + 1, :end], a - start], _pairs(a) - _pairs(start)
-            _split(bdc.reshape(a + 1, -1), upper, lower, *panel[:, row : row + a + 1])
-        yield panel
+        yield _panel(product(vv[: _pairs(end)], square[start:end, :end]), place[:end, :end], start)
         start = end
+
+
+def _panel(integrals: np.ndarray, place: np.ndarray, start: int) -> np.ndarray:
+    """From (bd|ac) as [bd,a,c]. Sorting takes as long as the product, so threads share it."""
+    end, (lower, upper) = len(place), _triangles(len(place))
+    panel = np.empty((2, _pairs(end) - _pairs(start), _pairs(end)), integrals.dtype)
+    step, threads = 1 + _BYTES_IN_THE_CACHE // (end**2 * panel.itemsize), lib.num_threads()
+    runs = [(a, slice(b, min(b + step, a + 1))) for a in range(start, end) for b in range(0, a + 1, step)]
+
+    def sort(own: list[tuple[int, slice]]) -> None:
+        for a, run in own:
+            bdc = integrals[place[run], a - start]
+            _split(bdc.reshape(len(bdc), -1), upper, lower, *panel[:, _pairs(a) - _pairs(start) :][:, run])
+
+    threads = threads if panel.nbytes > _BYTES_WORTH_THREADS else 1
+    with side_by_side(threads) as apply:
+        list(apply(sort, (runs[first::threads] for first in range(threads))))
+    return panel
 
 
 def _packed_places(size: int) -> np.ndarray:
