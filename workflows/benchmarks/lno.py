@@ -4,8 +4,8 @@ python -m workflows.benchmarks.lno --lno-env FOLDER [--cases NAME ...]
 
 pyscf-forge is built in FOLDER if it is not there, which needs CMake and a C compiler. Each side is a process on
 every core, timed from start to end. LNO tries a fragment for each heavy atom and one for each orbital, from loose
-thresholds to tight ones, and its time is that of the quickest setting within the tolerance. The small systems are from the
-held-out half of fixtures/coupled_cluster. The large ones have 15 or 16 heavy atoms, and nothing was fitted to them.
+thresholds to tight ones, and its time is that of the quickest setting within the tolerance. The small systems
+are from the held-out half of fixtures/coupled_cluster. Nothing was fitted to the large ones, of 15 or 16 heavy atoms.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import open_engine
 from qcsupanova.compute.level import make_level
 from qcsupanova.structure import load_system
-from qcsupanova.units import ANGSTROM_PER_BOHR
+from qcsupanova.structure.elements import BOHR_PER_ANGSTROM
 from workflows.benchmarks.timing import (
     BRIEF_SPINNING,
     PEERS,
@@ -104,7 +104,9 @@ def prepared(name: str, scratch: Path, cache: Path | None) -> tuple[Path, str, f
         return FOLDER / f"{name}.xyz", system["level"]["basis"], system["energy"]
     (smiles, basis), path = LARGE[name], scratch / f"{name}.xyz"
     atoms = atoms_of(qcsupanova.inspect(smiles, quiet=True))
-    lines = [f"{symbol} {' '.join(f'{each * ANGSTROM_PER_BOHR:.5f}' for each in place)}" for symbol, place in atoms]
+    lines = [
+        f"{symbol} {' '.join(f'{each / BOHR_PER_ANGSTROM:.5f}' for each in place)}" for symbol, place in atoms
+    ]
     path.write_text("\n".join([str(len(atoms)), "", *lines]))
     return path, basis, canonical(path, basis, cache or scratch / "canonical.sqlite")
 
