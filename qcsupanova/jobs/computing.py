@@ -153,7 +153,7 @@ def in_dataset(results: list[Result], engine: Engine, dataset: str, notices: lis
     notices.append(found.notice)
 
     def placed(term: Term) -> Term:
-        if term.server or not term.key:
+        if term.server or term.key not in found.ids:  # a sum of several records has no place
             return term
         return replace(term, server=found.server, server_id=found.ids[term.key])
 

@@ -122,9 +122,9 @@ class Predictions:
             scatter, total = math.hypot(*own.values()), math.fsum(own.values())
             if scatter + sum(drift) < total < math.inf:
                 sizes |= {each: size * (size / scatter + sum(drift) / total) for each, size in own.items()}
-            # What is predicted may not fall below what has been seen to be missing.
+            # What is predicted may not fall below what is known to be missing.
             own = {e: sizes[e] for e in self._candidates if e.level == level}
-            if (total := math.fsum(own.values())) < (least := drift.with_correlation):
+            if (total := math.fsum(own.values())) < (least := drift.with_correlation + drift.three_body):
                 sizes |= {each: least * (size / total if total else 1 / len(own)) for each, size in own.items()}
         return on_the_worst_atom(sizes) if self._forecasts.priors.by_atom else sizes
 

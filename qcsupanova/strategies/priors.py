@@ -12,7 +12,7 @@ import numpy as np
 
 from qcsupanova.adaptive.ideal import GrowingIdeal
 from qcsupanova.expansion.combination import Combination
-from qcsupanova.expansion.layer_sums import LayerSums
+from qcsupanova.expansion.layer_sums import LayerSums, sets_at
 from qcsupanova.expansion.matching import Matching
 from qcsupanova.fitted import FITTED
 from qcsupanova.levels.ladder import Ladder
@@ -37,10 +37,11 @@ class Prior(NamedTuple):
 
 
 class Drift(NamedTuple):
-    """By what the same terms would add to the SCF's energy, and to MP2's correlation energy."""
+    """By what the same terms would add to the SCF's energy and to MP2's correlation energy, and by what MP2 lacks."""
 
     with_the_scf: float
     with_correlation: float
+    three_body: float
 
 
 class ChemicalPriors:
@@ -109,7 +110,14 @@ class ChemicalPriors:
         sums = LayerSums(self._potential, ideal.coefficients)
         whole, held = (sums.by_method(row, layer, _MP2) for layer in (_MP2, _BEYOND_MP2))
         scf, correlation = (abs(a - b) for a, b in zip(whole, held, strict=True))
-        return Drift(FITTED.errors.drift_of_scf * scf, FITTED.errors.drift_of_correlation * correlation)
+        # MP2 has no dispersion of three bodies, which is repulsive, and adds up in a dense molecule.
+        three_body = math.fsum(
+            weight * each.through_space.three_body_dispersion(sets_at(ideal.coefficients, system, level))
+            for system, (weight, each) in enumerate(zip(row, self._potential.potentials, strict=True))
+            if weight
+        )
+        fitted, lacking = FITTED.errors, FITTED.shares.correlation * abs(three_body)
+        return Drift(fitted.drift_of_scf * scf, fitted.drift_of_correlation * correlation, lacking)
 
     def matched(self, element: Element) -> Sequence[Element]:
         """The same term in every system that has it. They are computed together, and judged by their weighted sum."""

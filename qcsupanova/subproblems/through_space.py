@@ -7,7 +7,8 @@ hints at those, so an error estimate has to take them from physics. The model ne
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -62,6 +63,25 @@ class ThroughSpace:
             electrostatic, attractive = self._by_partner(first, first + 1, count)
             sizes[first, first + 1 :] = electrostatic_share * np.abs(electrostatic) + attractive
         return sizes + sizes.T
+
+    def three_body_dispersion(self, sets: Mapping[frozenset[int], int]) -> float:
+        """The size of that of all triples of fragments, less that within these sets, times their coefficients.
+
+        It is Axilrod, Teller and Muto's without its angles, with London's C9 of 3/4 C6 times the polarisability.
+        """
+        roots = self._roots_of_dispersion
+        parts = [(roots, 1), *((roots[np.ix_([*each], [*each])], -times) for each, times in sets.items() if each)]
+        products = math.fsum(times * float(np.vdot(own @ own, own)) / 6 for own, times in parts)
+        return 0.75 * self._fitted.polarisability_per_root_c6 * products
+
+    @cached_property
+    def _roots_of_dispersion(self) -> np.ndarray:
+        distances = np.linalg.norm(self._positions[:, None] - self._positions, axis=2)
+        np.fill_diagonal(distances, np.inf)
+        by_atom, starts = np.outer(self._root_c6, self._root_c6) / distances**6, self._starts[:-1]
+        roots = np.sqrt(np.add.reduceat(np.add.reduceat(by_atom, starts), starts, axis=1))
+        np.fill_diagonal(roots, 0.0)
+        return roots
 
     def __float__(self) -> float:
         if not self._open_pairs:
