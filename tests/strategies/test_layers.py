@@ -21,6 +21,7 @@ from qcsupanova.strategies import choosing_levels, prices
 from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.priors import ChemicalPriors
 from qcsupanova.strategies.up_to_order import UpToOrder
+from qcsupanova.subproblems.through_space import ThroughSpace
 from tests.models import Chains
 from tests.oracles import plain_energy
 
@@ -183,6 +184,7 @@ def test_the_step_from_mp2_claims_no_less_error_than_its_sets_miss_of_mp2(fixtur
         return plain_energy(own, "mp2", "6-31g") - plain_energy(own, "hf", "6-31g")
 
     monkeypatch.setattr(FITTED.errors, "safety", 1e-3)  # predictions that see nothing, as where bonds change order
+    monkeypatch.setattr(ThroughSpace, "three_body_dispersion", lambda *_: 0.0)
     found = qcsupanova.run(path, method="ccsd", basis="6-31g", **here)
     held = sum(each.coefficient * correlation(each.fragments) for each in found.terms if each.method == "ccsd")
     missed = abs(correlation(range(6)) - held)

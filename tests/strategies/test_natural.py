@@ -27,7 +27,10 @@ def written(folder, name, *atoms):
 
 @pytest.fixture
 def isomerisation(tmp_path, priced):
-    """HCN to HNC at their equilibrium geometries, which is 14.9 kcal/mol at valence CCSD(T)/CBS."""
+    """HCN to HNC at their equilibrium geometries, which plain PySCF puts at 14.94 kcal/mol at valence CCSD(T)/CBS.
+
+    Of that, MP2 from quadruple and quintuple zeta has 17.80.
+    """
     priced(NaturalOrbitals, 1e-9)
     cyanide = written(tmp_path, "hcn", "H 0 0 -1.0655", "C 0 0 0", "N 0 0 1.1532")
     return f"{cyanide} -> {written(tmp_path, 'hnc', 'H 0 0 -0.9940', 'N 0 0 0', 'C 0 0 1.1689')}"
@@ -40,7 +43,9 @@ def orbitals_of(found):
 
 def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, here, tmp_path):
     found = qcsupanova.reaction(isomerisation, **CBS, tol="1kcal/mol", save=tmp_path / "saved.json", **here)
-    assert found.converged and abs(found.value - 14.9 * KCAL) < found.error_estimate
+    step = found.layers[2:]
+    assert found.converged and abs(found.value - 14.94 * KCAL) < 0.4 * KCAL
+    assert abs(step[0].value - (14.94 - 17.80) * KCAL) < math.hypot(*(each.error_estimate for each in step))
     ((basis, first, regions),) = orbitals_of(found)
     assert basis == "polar-cc-pvqz" and not regions and first < 2e-4  # more orbitals cost so small a molecule little
     assert [each.computed_on for each in found.layers] == ["the whole", "nothing"] * 2
@@ -51,7 +56,7 @@ def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, 
 
     tight = qcsupanova.refine(tmp_path / "saved.json", tol="0.19kcal/mol", **here)
     ((_, occupation, _),) = orbitals_of(tight)
-    assert tight.converged and occupation < first and abs(tight.value - found.value) < found.error_estimate
+    assert tight.converged and occupation < first and abs(tight.value - 14.94 * KCAL) < tight.error_estimate
     qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")
     replay = {"backend": "replay", "cache": tmp_path / "records.jsonl"}
     best = qcsupanova.reaction(isomerisation, **CBS, tol="0.07kcal/mol", **replay)

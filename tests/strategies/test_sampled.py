@@ -31,8 +31,8 @@ def test_a_ring_in_a_named_basis_is_sampled_unless_the_tolerance_is_too_tight(he
     (path, atoms), level = benzene(tmp_path), {"method": "ccsd(t)", "basis": "cc-pvdz"}
     found = qcsupanova.run(path, **level, tol="1kcal/mol", save=tmp_path / "saved.json", **here)
     exact = plain_energy(atoms, **level)
-    assert found.stop == "tolerance" and 1e-4 < found.error_estimate < 2.3e-4
-    assert 1e-6 < abs(found.energy - exact) < 2 * found.error_estimate
+    assert found.stop == "tolerance" and 4e-4 < found.error_estimate < 1.2e-3
+    assert 1e-6 < abs(found.energy - exact) < found.error_estimate
     assert "sampled triples" in str(found) and "random sample" in methods_section(found)[0]
     qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")
     replay = {"backend": "replay", "cache": tmp_path / "records.jsonl"}

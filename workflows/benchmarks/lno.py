@@ -104,9 +104,7 @@ def prepared(name: str, scratch: Path, cache: Path | None) -> tuple[Path, str, f
         return FOLDER / f"{name}.xyz", system["level"]["basis"], system["energy"]
     (smiles, basis), path = LARGE[name], scratch / f"{name}.xyz"
     atoms = atoms_of(qcsupanova.inspect(smiles, quiet=True))
-    lines = [
-        f"{symbol} {' '.join(f'{each / BOHR_PER_ANGSTROM:.5f}' for each in place)}" for symbol, place in atoms
-    ]
+    lines = [f"{symbol} {' '.join(f'{each / BOHR_PER_ANGSTROM:.5f}' for each in place)}" for symbol, place in atoms]
     path.write_text("\n".join([str(len(atoms)), "", *lines]))
     return path, basis, canonical(path, basis, cache or scratch / "canonical.sqlite")
 

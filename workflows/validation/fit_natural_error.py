@@ -1,7 +1,8 @@
-"""Fit [natural] in qcsupanova/fitted/constants.toml to the tuning half of some published differences.
+"""Fit [natural] in qcsupanova/fitted/constants.toml to some small published differences.
 
 The two loosest occupations are held against the published value, and in small molecules against a tight one. The
-other half is only reported. `outside` is left to workflows.validation.regions. CASES.jsonl is as for `published`.
+check is on the rings and metal complexes, which are not among them. `outside` is left to
+workflows.validation.regions. CASES.jsonl is as for `published`.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from qcsupanova.strategies.basis_error import BasisError
 from qcsupanova.strategies.natural_error import Sizes
 from workflows.common import KCAL_PER_MOL, parser_for
 from workflows.validation.fit_basis_error import NOISE_OF_A_REFERENCE, NOISE_OF_A_RUNG, WholeSums, fit, report
-from workflows.validation.published import Case, half_of, has_an_open_shell, read_cases
+from workflows.validation.published import Case, has_an_open_shell, read_cases
 from workflows.validation.refit_constants import set_to, tell_changes
 
 NAMES = ["natural.scatter", "natural.share", "natural.left_out"]
@@ -84,16 +85,13 @@ def main() -> None:
         "--ids", nargs="+", default=CASES.split(), help="the cases (default: those of today's constants)"
     )
     parser.add_argument("--write", action="store_true", help="store the new values")
-    asked, halves = parser.parse_args(), {"tuning": list[Observed](), "held-out": list[Observed]()}
+    asked, observations = parser.parse_args(), list[Observed]()
     with tempfile.TemporaryDirectory() as scratch, open_engine(cache=asked.cache) as engine:
         for case in read_cases(asked.cases):
             if case["id"] in asked.ids:
-                halves[half_of(case)] += observe(case, WholeSums(case, Path(scratch), engine))
-    values = fit(halves["tuning"], NAMES)
-    for half, observations in halves.items():
-        print(f"Refitted, on the {half} half")
-        with set_to(values):
-            report(observations)
+                observations += observe(case, WholeSums(case, Path(scratch), engine))
+    with set_to(values := fit(observations, NAMES)):
+        report(observations)
     tell_changes(values, store=asked.write)
 
 

@@ -142,7 +142,7 @@ def _guess(fewer: Sequence[Spin], spins: Sequence[Spin], workspace: Workspace, a
     if not has_room and not asked.one_pass:
         return None
     _, equations = space.equations(space.transformed(workspace.factors), keep_the_ladder=has_room)
-    amplitudes = solve_ccsd(equations, _TOLERANCE_OF_A_GUESS)
+    amplitudes = solve_ccsd(equations, _TOLERANCE_OF_A_GUESS, None, 0.0 if asked.one_pass else asked.allowed.error)
     rotations = [own.virtual.T @ workspace.overlap @ each.virtual for own, each in zip(fewer, spins, strict=True)]
     return amplitudes and Guess(amplitudes, [each.astype(asked.dtype) for each in rotations])
 
