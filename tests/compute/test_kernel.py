@@ -74,7 +74,7 @@ def test_threads_slabs_and_a_ladder_that_is_made_anew_change_nothing(monkeypatch
     monkeypatch.setattr(ladder, "_ROWS_IN_A_PANEL", 20)
     monkeypatch.setattr(triples, "_BYTES_IN_A_SLAB", 3000)
     monkeypatch.setattr(closed_ccsd, "_BYTES_IN_A_SLAB", 3000)
-    monkeypatch.setattr(space, "kernel_bytes", lambda *_: (0, 1e15))
+    monkeypatch.setattr(space, "kernel_bytes", lambda *_, **__: (0, 1e15))
     assert ours("complex", True, config={"ncores": 2}) == pytest.approx(reference("complex", True), abs=3e-7)
 
 
@@ -92,7 +92,7 @@ def test_cholesky_factors_give_every_integral(stored, cartesian, monkeypatch):
 def test_pyscfs_solver_serves_when_asked_or_needed(obstacle, monkeypatch):
     monkeypatch.delattr(solving, "perturbative_triples")
     if obstacle == "memory":
-        monkeypatch.setattr(space, "kernel_bytes", lambda *_: (1e15, 0))
+        monkeypatch.setattr(space, "kernel_bytes", lambda *_, **__: (1e15, 0))
     if obstacle == "divergence":
         monkeypatch.setattr(ccsd, "_MOST_ITERATIONS", 2)
     found = ours("ghosted", False, **({"cc_kernel": "pyscf"} if obstacle == "keyword" else {}))
@@ -156,7 +156,7 @@ def test_a_run_plans_for_all_the_natural_orbitals_that_are_kept(occupation, monk
     counts = {}
 
     def noting(name):
-        return lambda occupied, virtual, *rest: counts.update({name: virtual}) or kernel_bytes(occupied, virtual, *rest)
+        return lambda *given, **named: counts.update({name: given[1]}) or kernel_bytes(*given, **named)
 
     monkeypatch.setattr(space, "kernel_bytes", noting("kept"))
     monkeypatch.setattr(runtime, "kernel_bytes", noting("planned"))

@@ -104,7 +104,7 @@ def test_in_double_precision_the_amplitudes_are_pyscfs_too(case):
 def test_threads_slabs_and_a_ladder_that_is_made_anew_change_nothing(monkeypatch):
     monkeypatch.setattr(ladder, "_ROWS_IN_A_PANEL", 20)
     monkeypatch.setattr(open_triples, "_BYTES_IN_A_SLAB", 100)
-    monkeypatch.setattr(space, "kernel_bytes", lambda *_: (0, 1e15))
+    monkeypatch.setattr(space, "kernel_bytes", lambda *_, **__: (0, 1e15))
     case = "methylene", "uhf", True
     assert ours(*case, config={"ncores": 2})[0] == pytest.approx(expected(*case)[0], abs=2e-7)
 

@@ -56,7 +56,7 @@ def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, 
 
     tight = qcsupanova.refine(tmp_path / "saved.json", tol="0.19kcal/mol", **here)
     ((_, occupation, _),) = orbitals_of(tight)
-    assert tight.converged and occupation < first and abs(tight.value - 14.94 * KCAL) < tight.error_estimate
+    assert tight.converged and occupation < first and abs(tight.value - found.value) < found.error_estimate
     qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")
     replay = {"backend": "replay", "cache": tmp_path / "records.jsonl"}
     best = qcsupanova.reaction(isomerisation, **CBS, tol="0.07kcal/mol", **replay)

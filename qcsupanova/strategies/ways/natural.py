@@ -9,14 +9,15 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import product, takewhile
+from itertools import compress, product, takewhile
 
 from qcsupanova.adaptive.growth import Restart, Widen
 from qcsupanova.compute.regions import count_pairs
+from qcsupanova.compute.runtime import is_large_for_the_kernel, most_natural_virtuals
 from qcsupanova.compute.sampled import SCALE, error_without_extrapolation
 from qcsupanova.expansion.combination import Combination
 from qcsupanova.expansion.layer_sums import LayerSums
-from qcsupanova.fitted import FITTED, NEGLIGIBLE
+from qcsupanova.fitted import ASSUMED_GIBIBYTES, FITTED, NEGLIGIBLE
 from qcsupanova.levels.limit import OCCUPATIONS, REGION_SIZES, LadderToTheLimit, Orbitals
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Layers, Offer, Way
@@ -28,6 +29,7 @@ _COUPLED_CLUSTER, _CLUSTER_IN_QUADRUPLE_ZETA = (1, 0), (1, 2)
 _WORTH_A_TRY = 1 / 3  # of a surer way's time, for one that may well fall short
 _WITHIN_REACH = 2.0  # tolerances: an error is foreseen to about this factor
 _LEAST_PRICE = 60.0  # seconds: what the bases do sooner stays with them, as their error bars are missed less often
+_SHARE_OF_MEMORY = 0.8  # a worker plans with 0.9 of it, and the count of natural orbitals is only foreseen
 _USUAL_REGION = 36  # pairs of electrons: smaller regions seldom reach 1 kcal/mol
 
 
@@ -182,13 +184,22 @@ class NaturalOrbitals(Way):
 
     def _region_sizes(self) -> list[int]:
         """Rising, up to the 0 of the whole."""
+        return [*(size for size in REGION_SIZES if size < max(self._pairs())), 0]
+
+    def _pairs(self) -> list[float]:
+        """Of electrons, in each system."""
         systems = (each.expansion.system for each in self.layers.model.potential.potentials)
-        pairs = max(count_pairs(each.structure.numbers.tolist()) for each in systems)
-        return [*(size for size in REGION_SIZES if size < pairs), 0]
+        return [count_pairs(each.structure.numbers.tolist()) for each in systems]
 
     def _potential_with(self, orbitals: Orbitals) -> Combination:
         model = self.layers.model
-        error = error_without_extrapolation(model.tolerance, max(math.hypot(*row) for row in model.asked.weights))
+        # The small species, which are the ones with large weights, are not sampled.
+        is_sampled = [
+            is_large_for_the_kernel(pairs, most_natural_virtuals(pairs, orbitals.occupation), open_shell=False)
+            for pairs in self._pairs()
+        ]
+        weights = max(math.hypot(*compress(row, is_sampled)) for row in model.asked.weights)
+        error = error_without_extrapolation(model.tolerance, weights)
         if model.only_held:
             error = SCALE[0]  # the loosest finds any record
         elif self._now:
@@ -197,6 +208,7 @@ class NaturalOrbitals(Way):
 
     def _seconds_of(self, orbitals: Orbitals, *, in_time: bool = True) -> float:
         model = self.layers.model.of(self._potential(orbitals))
+        model = replace(model, memory=_SHARE_OF_MEMORY * (model.memory or ASSUMED_GIBIBYTES))
         if not in_time:
             model = replace(model, limits=replace(model.limits, seconds=math.inf))
         return model.prices.of_whole(_COUPLED_CLUSTER, [(0, 0)])
