@@ -137,17 +137,18 @@ def kernel_bytes(
     method: str,
     *,
     one_pass: bool = False,
+    error: float = 0.0,
 ) -> tuple[float, float]:
     """The least that our kernel needs, with numbers of `width` bytes, and what more it takes to keep the ladder.
 
-    For an open shell, `occupied` is the mean over the spins. After `one_pass`, a large (T) is sure to be a sample.
+    For an open shell, `occupied` is the mean over the spins. After `one_pass` with an `error`, a large (T) is a sample.
     """
     doubles, three_virtuals = (occupied * virtual) ** 2, occupied * virtual**2 * (virtual + occupied)
     history = SHORT_HISTORY if is_large_for_the_kernel(occupied, virtual, open_shell=open_shell) else HISTORY
     history = 0 if one_pass else history
     iterating = 4 * three_virtuals + (48 + 4 * history) * doubles if open_shell else (8 + history) * doubles
     iterating += (3 * virtual + 1000) * virtual**2
-    is_halved = one_pass and three_virtuals > MOST_IN_FULL_PRECISION
+    is_halved = one_pass and error > 0 and width == 4 and three_virtuals > MOST_IN_FULL_PRECISION
     triples = 6.5 * three_virtuals + 20 * doubles if open_shell else three_virtuals / (1 + is_halved) + 3.2 * doubles
     triples += (5 if open_shell else 1) * (threads + 1) * virtual**3
     least = max(iterating, triples if method_info(method).perturbative else 0)
@@ -258,7 +259,9 @@ def _one_region(level: Level, size: _Size, error: float, open_shell: bool) -> De
         drawn /= math.sqrt(1 + fitted.large_triples * drawn)
         triples, share = triples * (drawn if drawn < LARGEST_SAMPLE else 1.0), fitted.few_iterations
     one_pass = "one_pass" in level.keywords
-    least, ladder = kernel_bytes(active, virtual, size.fitting, 1, 4, open_shell, level.method, one_pass=one_pass)
+    least, ladder = kernel_bytes(
+        active, virtual, size.fitting, 1, 4, open_shell, level.method, one_pass=one_pass, error=error
+    )
     if one_pass:  # the iterations among half of the orbitals take about as long as the pass
         share = _TWO_PASSES / fitted.iterations
     elif least + ladder > ASSUMED_GIBIBYTES / 2 * 2**30:

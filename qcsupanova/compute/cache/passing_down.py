@@ -18,7 +18,9 @@ _ERRORS_OF = {"ccsd": [CCSD_ERROR], "ccsd(t)": [CCSD_ERROR, TRIPLES_ERROR]}
 
 def passed_down(calculation: Calculation, record: Record) -> Iterator[tuple[str, Record]]:
     """The key of each plain energy request that `record` also answers, with the answer."""
-    if asked_error(calculation.level) and record.energies.keys().isdisjoint(ERRORS):  # it had no use for an error
+    # One pass tells no error of its CCSD, and may still have used one to drop fitting functions.
+    had_no_use_for_it = record.energies.keys().isdisjoint(ERRORS) and "one_pass" not in calculation.level.keywords
+    if asked_error(calculation.level) and had_no_use_for_it:
         exact = calculation.replace(level=with_error(calculation.level, 0.0))
         yield from [(exact.key, record), *passed_down(exact, record)]
     for key, level in _lower_requests(calculation):

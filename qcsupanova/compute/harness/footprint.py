@@ -14,6 +14,7 @@ from qcsupanova.compute.harness.basis import auxiliary_shells, count_element, or
 from qcsupanova.compute.level import Level
 from qcsupanova.compute.methods import is_functional, method_info
 from qcsupanova.compute.runtime import SURELY_OVERLAPPING, has_analytic_gradient, kernel_bytes, most_natural_virtuals
+from qcsupanova.compute.sampled import asked_error
 
 _GIB = 2**30
 _POINTS_OF_AN_ATOM = 10_000  # of a functional's grid
@@ -115,7 +116,8 @@ def _coupled_cluster(level: Level, counts: _Counts, driver: str, room: float) ->
     if "fno_threshold" in keywords:  # which our kernel alone knows
         o_of_a_spin = min(o_of_a_spin, keywords.get("region_size", math.inf))
         kept = _SURELY_KEPT * min(v, most_natural_virtuals(o_of_a_spin, keywords["fno_threshold"]))
-        return max(factors, kernel_bytes(o_of_a_spin, kept, *rest, one_pass="one_pass" in keywords)[0]), 0.0
+        least, _ = kernel_bytes(o_of_a_spin, kept, *rest, one_pass="one_pass" in keywords, error=asked_error(level))
+        return max(factors, least), 0.0
     ours = kernel_bytes(o_of_a_spin, v, *rest)[0]
     return max(factors, min(ours, memory)), 0.0 if ours <= room else scratch
 

@@ -81,7 +81,28 @@ def test_only_triples_that_outweigh_the_rest_are_split():
         atoms = [6] * carbons + [1] * 8
         return spreading.count_batches(Calculation(atoms, [[3 * n, 0, 0] for n in range(len(atoms))], 0, 1, level))
 
-    assert batches(4, 1e-5) == batches(14, 0.0) == batches(14, 1e-3) == 1 < batches(14, 5e-5) < batches(14, 2.5e-5)
+    assert (
+        batches(4, 1e-5)
+        == batches(14, 0.0)
+        == batches(14, 1e-3)
+        == batches(14, 1e-7)
+        == 1
+        < batches(14, 5e-5)
+        < batches(14, 2.5e-5)
+    )
+
+
+def test_a_whole_whose_batch_fails_is_tried_in_one_piece(monkeypatch):
+    monkeypatch.setattr(spreading, "count_batches", lambda _: 2)
+    plan = {"orbitals": "", "on_rohf": False, "sets": [[[0, 1], 1, 1.0]]}
+
+    def run(sent):
+        for each in sent:
+            stage = each.level.keywords.get("regions")
+            found = Record(each.key, -1.0, None, 0.0, plan=plan if stage else None)
+            yield each, Failure("it diverged") if stage not in (None, "plan") else found
+
+    assert [(each, found.energy) for each, found in run_in_stages([SMALL], run, set())] == [(SMALL, -1.0)]
 
 
 def test_a_set_that_fails_is_the_failure_of_its_calculation():

@@ -32,14 +32,19 @@ def count_batches(calculation: Calculation) -> int:
         return 1
     repeated = calculation.replace(level=replace(level, method="ccsd")).modelled_seconds
     triples = calculation.modelled_seconds - repeated
-    return min(_MOST_BATCHES, math.ceil(triples / repeated)) if triples > _LEAST_TRIPLES else 1
+    if triples <= _LEAST_TRIPLES:
+        return 1
+    count = min(_MOST_BATCHES, math.ceil(triples / repeated))
+    batch = calculation.replace(level=with_error(level, math.sqrt(count) * asked_error(level)))
+    return count if batch.modelled_seconds < calculation.modelled_seconds else 1  # else each takes the exact sum
 
 
 def has_stages(calculation: Calculation) -> bool:
-    if calculation.level.program != PYSCF_PROGRAM:
-        return False
-    has_regions = "region_size" in for_its_size(calculation.level, calculation.numbers.tolist()).keywords
-    return has_regions or count_batches(calculation) > 1
+    return calculation.level.program == PYSCF_PROGRAM and (_has_regions(calculation) or count_batches(calculation) > 1)
+
+
+def _has_regions(calculation: Calculation) -> bool:
+    return "region_size" in for_its_size(calculation.level, calculation.numbers.tolist()).keywords
 
 
 def run_in_stages(
@@ -58,12 +63,18 @@ def run_in_stages(
     sets = {sent: _sets_of(asked[sent], record.plan) for sent, record in plans.items()}
     stages = {sent: [each for _, batches in own for each in batches] for sent, own in sets.items()}
     ended: dict[Calculation, Record | Failure] = {}
+    in_one_piece = []  # PySCF's solver can then take over
     for each, outcome in run([each for own in stages.values() for each in own]) if stages else ():
         ended[each] = outcome
         for sent in [sent for sent, own in stages.items() if each in own and ended.keys() >= set(own)]:
             if found_finished.issuperset(stage.key for stage in (sent, *stages[sent])):
                 found_finished.add(asked[sent].key)
-            yield asked[sent], _summed(asked[sent], plans[sent], sets[sent], ended)
+            summed = _summed(asked[sent], plans[sent], sets[sent], ended)
+            if isinstance(summed, Failure) and not _has_regions(asked[sent]):
+                in_one_piece.append(asked[sent])
+            else:
+                yield asked[sent], summed
+    yield from run(in_one_piece) if in_one_piece else ()
 
 
 def _at_stage(calculation: Calculation, stage: object) -> Calculation:

@@ -60,7 +60,7 @@ def coupled_cluster(
         found = solve_among(spins, start, workspace, asked, on_rohf=on_rohf)
         return found and _solved(found, asked.method, mp2.energy, start.energy)
 
-    if asked.occupation:
+    if has_regions:
         spins = natural_virtuals(spins, start.densities, workspace.overlap, asked.occupation)
     localised = Localised.of(mf.mol, spins, workspace.overlap)
     regions, outside = [frozenset(range(len(spins[-1].gaps)))], 0.0

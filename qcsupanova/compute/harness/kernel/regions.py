@@ -75,7 +75,8 @@ class Localised(NamedTuple):
             spin.among(own[:, [*members, *range(pairs, len(own))]])
             for spin, own in zip(self.spins, self.mixtures, strict=True)
         ]
-        asked = asked._replace(occupation=_FINER_IN_A_REGION * asked.occupation)
+        if len(members) < pairs:  # the whole comes with all its orbitals
+            asked = asked._replace(occupation=_FINER_IN_A_REGION * asked.occupation)
         if found := solve_among(spins, mp2_before(workspace, spins, asked), workspace, asked, on_rohf=on_rohf):
             return found
         raise NotConverged("CCSD did not converge in a region of orbitals; check the geometry and multiplicity.")

@@ -127,7 +127,9 @@ def solve_among(
 
 def _bytes_needed(space: Space, workspace: Workspace, asked: Asked) -> tuple[float, float]:
     """At the least, and what more it takes to keep the ladder, which one pass has no use for."""
-    least, ladder_bytes = space.bytes_needed(workspace.factors, asked.method, one_pass=asked.one_pass)
+    least, ladder_bytes = space.bytes_needed(
+        workspace.factors, asked.method, one_pass=asked.one_pass, error=asked.allowed.error
+    )
     return least, 0.0 if asked.one_pass else ladder_bytes
 
 

@@ -25,11 +25,15 @@ class Space:
         self.spins, self.dtype, self._is_closed = spins, dtype, spins[0].paired
         self._occupied, self._virtual, self._places = _common_orbitals(spins, overlap, dtype)
 
-    def bytes_needed(self, factors: AnyFactors, method: str, *, one_pass: bool = False) -> tuple[float, float]:
+    def bytes_needed(
+        self, factors: AnyFactors, method: str, *, one_pass: bool = False, error: float = 0.0
+    ) -> tuple[float, float]:
         """At the least, and what more it takes to keep the ladder."""
         o, v = self._occupied.shape[1] / (1 if self._is_closed else 2), self._virtual.shape[1]
         width, threads = np.dtype(self.dtype).itemsize, lib.num_threads()
-        return kernel_bytes(o, v, factors.count, threads, width, not self._is_closed, method, one_pass=one_pass)
+        return kernel_bytes(
+            o, v, factors.count, threads, width, not self._is_closed, method, one_pass=one_pass, error=error
+        )
 
     def transformed(self, factors: AnyFactors) -> OrbitalFactors:
         occupied, virtual = self._occupied, self._virtual
