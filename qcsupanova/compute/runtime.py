@@ -102,10 +102,11 @@ def factor_gibibytes(level: Level, numbers: Sequence[int]) -> float:
 
 
 def _count_fitting(level: Level, numbers: Sequence[int]) -> float:
-    heavy = sum(z > 2 for z in numbers)
+    light = len(numbers) - (heavy := sum(z > 2 for z in numbers))
     if level.keywords.get("auxiliary_basis") == COARSE:
-        return 35 * heavy + 7 * (len(numbers) - heavy)
-    return max(75 * heavy + 18 * (len(numbers) - heavy), 2.5 * _count_functions(level, numbers))
+        return 35 * heavy + 7 * light
+    # The published sets for exchange, from double to quintuple zeta, are within a tenth of this.
+    return max(75 * heavy + 18 * light, 46 * heavy + 14 * light + 1.2 * _count_functions(level, numbers))
 
 
 def has_analytic_gradient(level: Level, open_shell: bool = False) -> bool:

@@ -24,11 +24,11 @@ class BasisError:
         """For the value with these weights: that of the lowest method, and that of the correction to it, if any."""
         if not self._rungs[0]:
             return [math.inf] * len(self._rungs)
-        errors = [self._of_the_lowest(row), *(self._of_the_correction(row) for _ in self._rungs[1:])]
+        errors = [self._of_the_lowest(row, self._rungs[0]), *(self._of_the_correction(row) for _ in self._rungs[1:])]
         return [FITTED.errors.safety * each for each in errors]
 
-    def _of_the_lowest(self, row: Sequence[float]) -> float:
-        fitted, sums, (rung, *_) = FITTED.basis, self._sums, self._rungs
+    def _of_the_lowest(self, row: Sequence[float], rung: int) -> float:
+        fitted, sums = FITTED.basis, self._sums
         new, old = (sums.by_method(row, (0, rung), (0, step)) for step in (rung, rung - 1))
         scf, *correlation = (abs(a - b) for a, b in zip(new, old, strict=True))
         error = fitted.scf / rung * scf + fitted.of_correlation * fitted.decay ** (rung - 1) * abs(sum(new[1:]))
@@ -36,7 +36,12 @@ class BasisError:
             return error + fitted.first_step * sum(correlation)
         now, before = (sums.value(row, (0, rung), sums.levels[0, step].weighted) for step in (rung, rung - 1))
         # The steps shrink, but they stay a guard where the extrapolated value stands still by accident.
-        return error + fitted.decay / 2 * sum(correlation) + fitted.extrapolation * abs(now - before)
+        error += fitted.decay / 2 * sum(correlation) + fitted.extrapolation * abs(now - before)
+        if not correlation:
+            return error
+        # The parts of a step can also cancel, and then only the basis below shows how large they are.
+        below = self._of_the_lowest(row, rung - 1)
+        return max(error, min(below, math.sqrt(fitted.cancelled * fitted.decay ** (rung - 2) * below)))
 
     def _of_the_correction(self, row: Sequence[float]) -> float:
         fitted, sums, (_, rung) = FITTED.basis, self._sums, self._rungs

@@ -12,7 +12,7 @@ from qcsupanova.posets import Element
 from qcsupanova.subproblems.subsystem import Subproblem
 
 
-class Term(NamedTuple):
+class Summand(NamedTuple):
     """Of one system's sum."""
 
     system: int
@@ -21,17 +21,17 @@ class Term(NamedTuple):
     record: Record
 
 
-def terms_with(keyword: str, combination: Combination, coefficients: Mapping[Element, int]) -> Iterator[Term]:
+def terms_with(keyword: str, combination: Combination, coefficients: Mapping[Element, int]) -> Iterator[Summand]:
     """Those whose level has this keyword."""
     for system in combination.systems if coefficients else ():
         expansion, evaluator = combination.potentials[system].expansion, combination.potentials[system].evaluator
         own = {each._replace(system=0): times for each, times in coefficients.items() if each.system == system}
         weights = expansion.weights(own, expansion.energy.quantity)
         for each, record in evaluator.records(each for each in weights if keyword in each.level.keywords).items():
-            yield Term(system, each, weights[each], record)
+            yield Summand(system, each, weights[each], record)
 
 
-def noted(name: str, terms: Iterable[Term], row: Sequence[float]) -> list[float]:
+def noted(name: str, terms: Iterable[Summand], row: Sequence[float]) -> list[float]:
     """What each record has under this name, times its weight in the value of this `row`."""
     by_record = defaultdict[str, float](float)
     for system, _, weight, record in terms:

@@ -124,8 +124,8 @@ class Predictions:
                 sizes |= {each: size * (size / scatter + sum(drift) / total) for each, size in own.items()}
             # What is predicted may not fall below what is known to be missing.
             own = {e: sizes[e] for e in self._candidates if e.level == level}
-            if (total := math.fsum(own.values())) < (least := drift.with_correlation + drift.three_body):
-                sizes |= {each: least * (size / total if total else 1 / len(own)) for each, size in own.items()}
+            if (total := math.fsum(own.values())) < drift.known:
+                sizes |= {each: drift.known * (size / total if total else 1 / len(own)) for each, size in own.items()}
         return on_the_worst_atom(sizes) if self._forecasts.priors.by_atom else sizes
 
     @cached_property

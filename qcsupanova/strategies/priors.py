@@ -37,11 +37,10 @@ class Prior(NamedTuple):
 
 
 class Drift(NamedTuple):
-    """By what the same terms would add to the SCF's energy and to MP2's correlation energy, and by what MP2 lacks."""
+    """What the terms that a layer leaves out add with one sign. That much is `known` to be missing, and more `feared`."""
 
-    with_the_scf: float
-    with_correlation: float
-    three_body: float
+    known: float
+    feared: float
 
 
 class ChemicalPriors:
@@ -98,26 +97,41 @@ class ChemicalPriors:
         return Prior(own, waiting * (fitted.next_order if is_correction else 1), tail, until_sampled)
 
     def takes_either_sign(self, element: Element) -> bool:
-        return self._count_pieces(element) > 3  # three separate pieces have dispersion, which has one sign
+        # Three separate pieces have dispersion, which has one sign, and which the smallest basis already holds.
+        return self._count_pieces(element) > (3 if element.level == _BEYOND_MP2 else 2)
 
     def drift(self, ideal: GrowingIdeal, row: Sequence[float], level: Steps) -> Drift | None:
-        """What the terms that a layer leaves out may still add with one sign.
-
-        Known only for the step from MP2 on the whole: the same sets can then be summed at MP2 itself.
-        """
-        if level != _BEYOND_MP2 or not isinstance(self._potential.levels, Ladder) or not any(ideal.base):
+        """Known only for the step from MP2 on the whole: the same sets can then be summed at MP2 itself."""
+        levels, sums = self._potential.levels, LayerSums(self._potential, ideal.coefficients)
+        if not isinstance(levels, Ladder) or not level[0] or not any(ideal.base):
             return None
-        sums = LayerSums(self._potential, ideal.coefficients)
+        if level == _BEYOND_MP2:
+            return self._drift_of_the_step(ideal, sums, row)
+        has_mp2 = all(map(ideal.holds, self._potential.wholes_at((0, level[1]))))
+        return self._drift_of_a_basis(sums, row, level) if levels.to_the_limit and has_mp2 else None
+
+    def _drift_of_a_basis(self, sums: LayerSums, row: Sequence[float], level: Steps) -> Drift:
+        """From what the missing sets add to this basis's change of MP2, and to the step in the smallest basis."""
+        fitted, rung = FITTED.errors, level[1]
+
+        def change(layer: Steps) -> float:
+            return sums.by_method(row, layer, (0, rung))[1] - sums.by_method(row, layer, (0, rung - 1))[1]
+
+        below, held = (sum(sums.by_method(row, layer, _BEYOND_MP2)[2:]) for layer in (_BEYOND_MP2, level))
+        of_the_step = fitted.safety * self.share((0, rung)) * abs(below - held)
+        return Drift(0.0, of_the_step + fitted.drift_of_correlation * abs(change((0, rung)) - change(level)))
+
+    def _drift_of_the_step(self, ideal: GrowingIdeal, sums: LayerSums, row: Sequence[float]) -> Drift:
         whole, held = (sums.by_method(row, layer, _MP2) for layer in (_MP2, _BEYOND_MP2))
         scf, correlation = (abs(a - b) for a, b in zip(whole, held, strict=True))
         # MP2 has no dispersion of three bodies, which is repulsive, and adds up in a dense molecule.
         three_body = math.fsum(
-            weight * each.through_space.three_body_dispersion(sets_at(ideal.coefficients, system, level))
+            weight * each.through_space.three_body_dispersion(sets_at(ideal.coefficients, system, _BEYOND_MP2))
             for system, (weight, each) in enumerate(zip(row, self._potential.potentials, strict=True))
             if weight
         )
         fitted, lacking = FITTED.errors, FITTED.shares.correlation * abs(three_body)
-        return Drift(fitted.drift_of_scf * scf, fitted.drift_of_correlation * correlation, lacking)
+        return Drift(fitted.drift_of_correlation * correlation + lacking, fitted.drift_of_scf * scf)
 
     def matched(self, element: Element) -> Sequence[Element]:
         """The same term in every system that has it. They are computed together, and judged by their weighted sum."""

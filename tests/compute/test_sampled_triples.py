@@ -97,15 +97,16 @@ def test_a_sample_meets_its_variance_and_asks_for_no_term_twice(seed, spread, sh
     sizes = (generator.lognormal(0, spread, count) * (generator.random(count) < 0.8)).astype(np.float32)
     values = sizes * generator.normal(1, 0.5, count)
     variance = (share * values.sum()) ** 2
-    found = sampled_sum(sizes, lambda places: asked.extend(places) or values[places], variance, count, generator)
+    trend = generator.random(count)
+    found = sampled_sum(sizes, lambda at: asked.extend(at) or values[at], variance, count, generator, trend)
     assert found.variance <= variance and len(set(asked)) == len(asked)
     assert found.value == pytest.approx(values.sum(), abs=6 * found.variance**0.5 + 1e-10 * float(sizes.sum()))
 
 
 def test_a_sample_that_would_be_too_large_is_given_up_after_its_first_draw():
     generator, asked = np.random.default_rng(0), []
-    values = generator.normal(1, 1, 100_000)
-    assert not sampled_sum(np.ones(100_000), lambda at: asked.extend(at) or values[at], 1.0, 40_000, generator)
+    values, sizes = generator.normal(1, 1, 100_000), np.ones(100_000)
+    assert not sampled_sum(sizes, lambda at: asked.extend(at) or values[at], 1.0, 40_000, generator, sizes)
     assert len(asked) < 1.2 * sampling._FIRST_DRAW
 
 

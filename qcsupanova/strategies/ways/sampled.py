@@ -24,7 +24,7 @@ from qcsupanova.levels.grid import LevelGrid
 from qcsupanova.levels.limit import LadderToTheLimit
 from qcsupanova.posets import Element, Steps
 from qcsupanova.strategies.default import Layers, Offer, Way
-from qcsupanova.strategies.noted import Term, noted, terms_with
+from qcsupanova.strategies.noted import Summand, noted, terms_with
 from qcsupanova.strategies.prices import Prices
 from qcsupanova.strategies.ways.natural import first_wholes
 
@@ -36,7 +36,7 @@ class SampledTriples(Way):
         super().__init__(layers)
         self._levels = levels = layers.model.potential.levels
         self._sampled = {index for index in levels if any(asked_error(level) for level, _ in levels[index].weighted)}
-        self._terms: list[Term] = []
+        self._terms: list[Summand] = []
 
     def observe(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         held = {each: times for each, times in self.layers.ideal.coefficients.items() if each.level in self._sampled}

@@ -78,11 +78,9 @@ def solve_ccsd(
     amplitudes = equations.starting_from(guess) if guess else equations.first_order()
     history, last = _Extrapolation(amplitudes, steps), np.inf
     for _ in range(_MOST_ITERATIONS):
-        step, energy = equations.residual(amplitudes)
+        step, energy, gain = _step_from(amplitudes, equations)
         if not np.isfinite(energy):
             return None
-        gain = equations.over_all_spins(step, step / equations.denominators) if error else 0.0
-        step /= equations.denominators
         amplitudes = history.next(amplitudes + step, step)
         change, length = abs(energy - last), np.linalg.norm(step)
         if change < tolerance and length < _STEP_OVER_TOLERANCE * tolerance:
@@ -96,12 +94,17 @@ def solve_ccsd(
 def in_one_pass(equations: Equations, guess: Guess) -> Amplitudes | None:
     """One step from the guess, with the energy that it gains in second order. None if that is not finite."""
     amplitudes = equations.starting_from(guess)
+    step, energy, gain = _step_from(amplitudes, equations)
+    amplitudes += step
+    del step
+    return equations.unpacked(amplitudes, energy + gain)._replace(gain=gain) if np.isfinite(gain) else None
+
+
+def _step_from(amplitudes: np.ndarray, equations: Equations) -> tuple[np.ndarray, float, float]:
+    """With their energy, and what the step gains in second order."""
     residual, energy = equations.residual(amplitudes)
     step = residual / equations.denominators
-    gain = equations.over_all_spins(residual, step)
-    amplitudes += step
-    del residual, step
-    return equations.unpacked(amplitudes, energy + gain)._replace(gain=gain) if np.isfinite(gain) else None
+    return step, energy, equations.over_all_spins(residual, step)
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> float:

@@ -30,7 +30,7 @@ def sampled_sum(
     variance: float,
     most: float,
     generator: np.random.Generator,
-    trend: np.ndarray | None = None,
+    trend: np.ndarray,
 ) -> Estimate | None:
     """Draw until the estimate's variance is below `variance`. None if that would take more than the `most` terms.
 
@@ -56,12 +56,12 @@ def sampled_sum(
         if np.count_nonzero(odds) < _FIRST_DRAW / 2:
             rate *= 2
             continue
-        powers = np.ones((len(places), 1)) if trend is None else np.vander(trend[places], 3, increasing=True)
+        powers = np.vander(trend[places], 3, increasing=True)
         weights = np.sqrt(odds * drawn)
         factors = np.linalg.lstsq(weights[:, None] * powers, weights * values / drawn)[0]
         squares = (values - drawn * (powers @ factors)) ** 2 / chances  # each stands for all the terms like it
         if (reached := float(odds @ squares)) <= variance:
-            predicted = left * (factors[0] if trend is None else polyval(trend, factors.astype(trend.dtype)))
+            predicted = left * polyval(trend, factors.astype(trend.dtype))
             return Estimate(math.fsum(values) + float(predicted.sum(dtype=float)), reached)
         while _MARGIN * (1 / np.minimum(1.0, rate * drawn) - 1) @ squares > variance:
             rate *= _MARGIN
