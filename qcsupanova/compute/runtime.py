@@ -45,7 +45,7 @@ _BYTES_FOR_AN_AMPLITUDE = 100  # with the copies that speed up convergence
 _USUAL_OCCUPATION = 1e-5
 LARGEST_SAMPLE = 0.4  # of the terms of (T): beyond it, the exact sum over occupied orbitals is as quick
 HISTORY, SHORT_HISTORY = 8, 5  # the steps that CCSD remembers. A large one starts well, and is short of memory.
-MOST_IN_FULL_PRECISION = 1.5e9  # integrals: a closed shell's sample of (T) holds more than these in half precision
+_MOST_FOR_TRIPLES = 1.5e9  # integrals that a closed shell's sample of (T) holds in memory
 _WITH_ITS_RIM = 1.25  # times a region's share of the whole's natural orbitals
 _WITH_OVERLAPS = 1.2  # times the time of the regions, for their intersections too
 _FACTORS_FOR_AN_ORBITAL = 4  # that stay where they are compressed
@@ -128,6 +128,11 @@ def is_large_for_the_kernel(active: float, virtual: float, *, open_shell: bool) 
     return (3 if open_shell else 1) * 2 * (active * virtual) ** 3 * (active + virtual) >= _LARGE
 
 
+def is_filed_for_triples(active: float, virtual: float) -> bool:
+    """Whether a closed shell's sample of (T) keeps its integrals in a scratch file, at two bytes each."""
+    return active * virtual**2 * (virtual + active) > _MOST_FOR_TRIPLES
+
+
 def kernel_bytes(
     occupied: float,
     virtual: float,
@@ -148,9 +153,12 @@ def kernel_bytes(
     history = SHORT_HISTORY if is_large_for_the_kernel(occupied, virtual, open_shell=open_shell) else HISTORY
     history = 0 if one_pass else history
     iterating = 4 * three_virtuals + (48 + 4 * history) * doubles if open_shell else (8 + history) * doubles
-    iterating += (3 * virtual + 1000) * virtual**2
-    is_halved = one_pass and error > 0 and width == 4 and three_virtuals > MOST_IN_FULL_PRECISION
-    triples = 6.5 * three_virtuals + 20 * doubles if open_shell else three_virtuals / (1 + is_halved) + 3.2 * doubles
+    panels = (3 * virtual + 1000) * virtual**2
+    iterating += panels
+    if one_pass and not open_shell:  # first the ladder, and then the rings
+        iterating = max(4 * doubles + panels, 5.9 * doubles + min(doubles, 1.5e8))
+    is_filed = one_pass and error > 0 and width == 4 and is_filed_for_triples(occupied, virtual)
+    triples = 6.5 * three_virtuals + 20 * doubles if open_shell else three_virtuals * (not is_filed) + 3.2 * doubles
     triples += (5 if open_shell else 1) * (threads + 1) * virtual**3
     least = max(iterating, triples if method_info(method).perturbative else 0)
     least += (3 if open_shell else 1.5) * factors * virtual**2

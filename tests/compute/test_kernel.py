@@ -73,7 +73,7 @@ def test_a_tight_threshold_runs_in_double_precision(fitted):
 def test_threads_slabs_and_a_ladder_that_is_made_anew_change_nothing(monkeypatch):
     monkeypatch.setattr(ladder, "_ROWS_IN_A_PANEL", 20)
     monkeypatch.setattr(triples, "_BYTES_IN_A_SLAB", 3000)
-    monkeypatch.setattr(closed_ccsd, "_BYTES_IN_A_SLAB", 3000)
+    monkeypatch.setattr(closed_ccsd, "_BYTES_IN_A_SLAB", (3000, 3000))
     monkeypatch.setattr(space, "kernel_bytes", lambda *_, **__: (0, 1e15))
     assert ours("complex", True, config={"ncores": 2}) == pytest.approx(reference("complex", True), abs=3e-7)
 

@@ -60,11 +60,11 @@ def test_the_orbitals_hold_the_large_singles_of_a_radicals_transition_state(monk
     assert abs(with_them - exact) < abs(t1(fno_threshold=2e-4, one_pass=True) - exact) / 2
 
 
-def test_integrals_in_half_precision_leave_the_sample_as_it_is(monkeypatch):
+def test_integrals_in_a_file_of_half_precision_leave_the_sample_as_it_is(monkeypatch):
     level = {"density_fit": True, "frozen_core": True, "cc_convergence": 1e-6, "cc_error": 2e-5}
     monkeypatch.setattr(solving, "is_large_for_the_kernel", lambda *_, **__: True)
     full = extras(WATER, "ccsd(t)", "cc-pvtz", **level)
-    monkeypatch.setattr(virtual_triples, "MOST_IN_FULL_PRECISION", 0)
+    monkeypatch.setattr(virtual_triples, "is_filed_for_triples", lambda *_: True)
     halved = extras(WATER, "ccsd(t)", "cc-pvtz", **level)
     assert "triples-error" in full["errors"]
     assert 0 < abs(halved["energies"]["ccsd(t)"] - full["energies"]["ccsd(t)"]) < full["errors"]["triples-error"] / 2

@@ -45,6 +45,7 @@ def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, 
     found = qcsupanova.reaction(isomerisation, **CBS, tol="1kcal/mol", save=tmp_path / "saved.json", **here)
     step = found.layers[2:]
     assert found.converged and abs(found.value - 14.94 * KCAL) < 0.4 * KCAL
+    assert abs(found.layers[0].value - 17.80 * KCAL) < found.layers[1].error_estimate
     assert abs(step[0].value - (14.94 - 17.80) * KCAL) < math.hypot(*(each.error_estimate for each in step))
     ((basis, first, regions),) = orbitals_of(found)
     assert basis == "polar-cc-pvqz" and not regions and first < 2e-4  # more orbitals cost so small a molecule little
@@ -56,11 +57,17 @@ def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, 
 
     tight = qcsupanova.refine(tmp_path / "saved.json", tol="0.19kcal/mol", **here)
     ((_, occupation, _),) = orbitals_of(tight)
-    assert tight.converged and occupation < first and abs(tight.value - found.value) < found.error_estimate
+    assert tight.converged and occupation < first and abs(tight.value - 14.94 * KCAL) < tight.error_estimate
     qcsupanova.export_records(here["cache"], tmp_path / "records.jsonl")
     replay = {"backend": "replay", "cache": tmp_path / "records.jsonl"}
     best = qcsupanova.reaction(isomerisation, **CBS, tol="0.07kcal/mol", **replay)
     assert not best.converged and best.error_estimate <= tight.error_estimate
+
+
+def test_a_step_of_the_basis_that_is_small_by_accident_does_not_end_the_climb(isomerisation, here):
+    found = qcsupanova.reaction(isomerisation, method="mp2", basis="cbs", tol="0.1kcal/mol", **here)
+    assert found.converged and abs(found.value - 17.80 * KCAL) < 0.02 * KCAL
+    assert all(abs(each.value - 17.80 * KCAL) < each.estimate for each in found.history)
 
 
 def test_small_regions_grow_until_their_error_is_small(isomerisation, here, monkeypatch):

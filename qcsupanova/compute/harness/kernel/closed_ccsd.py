@@ -7,6 +7,7 @@ doubles are [ij,a,b] for the pairs i >= j, and most integrals stay in their fact
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, product
 from qcsupanova.compute.harness.kernel.ccsd import Amplitudes, Guess, dot
 from qcsupanova.compute.harness.kernel.ladder import Ladder
 
-_BYTES_IN_A_SLAB, _MOST_SLABS = 3e7, 6  # of the rings' rows
+_USUAL_SLABS, _BYTES_IN_A_SLAB = 6, (3e7, 1e8)  # of the rings' rows, with the least and the most bytes
 
 
 class _Dressed(NamedTuple):
@@ -32,7 +33,11 @@ class ClosedEquations:
         self._weights = np.where(i == j, 1, 2).astype(gaps.dtype)[:, None, None]
         self.denominators = np.concatenate([gaps, gaps[i, :, None] + gaps[j, None]], axis=None)
         self._integrals = np.concatenate([own @ ov[: n + 1].swapaxes(1, 2) for n, own in enumerate(ov)])
-        self._kx = self._matrix(self._integrals.swapaxes(1, 2))
+
+    @cached_property
+    def _kx(self) -> np.ndarray:
+        """Made after the first ladder, which in one pass then has the memory to itself."""
+        return self._matrix(self._integrals.swapaxes(1, 2))
 
     def first_order(self) -> np.ndarray:
         no_singles = np.zeros(self._factors.ov.shape[:2], self._integrals.dtype)
@@ -82,7 +87,9 @@ class ClosedEquations:
 
     def _adapted_dot(self, first: np.ndarray, second: np.ndarray) -> float:
         """The sum over all electrons' spins."""
-        return dot(self._weights * (2 * first - first.swapaxes(1, 2)), second)
+        adapted = _adapted(first)
+        adapted *= self._weights
+        return dot(adapted, second)
 
     def _add_ladders(
         self, r2: np.ndarray, t1: np.ndarray, tau: np.ndarray, dressed: _Dressed
@@ -108,8 +115,7 @@ class ClosedEquations:
     ) -> None:
         """`f_oo[k,i]` has only its part with tau so far."""
         (oo, ov, vv), (o, v) = self._factors, t1.shape
-        tx = self._matrix(t2.swapaxes(1, 2))
-        u = self._matrix(2 * t2 - t2.swapaxes(1, 2))
+        u, tx = self._matrix(_adapted(t2)), self._matrix(t2.swapaxes(1, 2))
         with_u, charges = (u @ ov.reshape(o * v, -1)).reshape(ov.shape), 2 * np.einsum("kkQ->Q", dressed.oo)
         f_ov = ov @ charges - (self._kx @ t1.ravel()).reshape(o, v)
         f_vv = -_summed(with_u, ov) - t1.T @ f_ov
@@ -121,7 +127,8 @@ class ClosedEquations:
         holes = (oo + dressed.oo).swapaxes(0, 1)  # [i,k]
         # With its mirror image, this product is all that has the direct integrals (kc|ld), and (ia|jb) itself.
         left, right = (ov + with_u) / 2 + dressed.ov - t1.T @ holes, ov + with_u
-        for slab in np.array_split(np.arange(o), min(o, _MOST_SLABS, int(1 + u.nbytes / _BYTES_IN_A_SLAB))):
+        slab_bytes = np.clip(u.nbytes / _USUAL_SLABS, *_BYTES_IN_A_SLAB)
+        for slab in np.array_split(np.arange(o), min(o, max(1, round(u.nbytes / slab_bytes)))):
             own, rows = slice(slab[0], slab[-1] + 1), slice(slab[0] * v, (slab[-1] + 1) * v)
             crossed = np.ascontiguousarray(product(holes[own], vv).swapaxes(1, 2))  # [i,a,k,c]
             crossed -= (t1.T @ product(holes[own], ov).swapaxes(1, 2).reshape(len(slab), o, -1)).reshape(crossed.shape)
@@ -135,6 +142,12 @@ class ClosedEquations:
             for i, terms in zip(slab, half.swapaxes(1, 2), strict=True):
                 r2[i * (i + 1) // 2 :][: i + 1] += terms[: i + 1]
                 r2[self._j == i] += terms[i:].swapaxes(1, 2)
+
+
+def _adapted(pairs: np.ndarray) -> np.ndarray:
+    result = 2 * pairs
+    result -= pairs.swapaxes(1, 2)
+    return result
 
 
 def _summed(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -48,12 +48,14 @@ class Ladder:
             for half, matrix, out in zip(halves, panel, (sums[0, :general], sums[1]), strict=True):
                 np.matmul(half[:, :end], matrix.T, out=out[:, start:end])
                 out[:, :start] += half[:, start:end] @ matrix[:, :start]
-        square = np.empty((count, v * v), tau.dtype)
-        square[:, self._upper], square[:, self._lower] = sums[0] - sums[1], sums[0] + sums[1]
         mixed = np.zeros((2, count, self._occupied, v + self._occupied), tau.dtype)
         for k, panel in enumerate(self._mixed()):
             for half, matrix, out in zip(halves, panel, mixed[:, :, k], strict=True):
                 np.matmul(half, matrix.T, out=out[: len(half)])
+        del both, halves, half
+        square = np.empty((count, v * v), tau.dtype)
+        square[:, self._upper] = sums[0] - sums[1]
+        square[:, self._lower] = np.add(*sums, out=sums[0])
         return square.reshape(tau.shape), mixed[0] + mixed[1], mixed[0] - mixed[1]
 
 

@@ -7,37 +7,39 @@ predict. The idea of sampling them is from Damour, Gallo and Scemama, arXiv:2405
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from pyscf import lib
 
-from qcsupanova.compute.harness.kernel.blocks import Blocks, product
+from qcsupanova.compute.harness.kernel.blocks import Blocks, OrbitalFactors, product
 from qcsupanova.compute.harness.kernel.ccsd import Amplitudes
+from qcsupanova.compute.harness.kernel.filed import FiledRows
 from qcsupanova.compute.harness.kernel.sampling import Estimate, sampled_sum
 from qcsupanova.compute.harness.threads import side_by_side
-from qcsupanova.compute.runtime import LARGEST_SAMPLE, MOST_IN_FULL_PRECISION
+from qcsupanova.compute.runtime import LARGEST_SAMPLE, is_filed_for_triples
 
 _BYTES_AT_ONCE = 200_000  # of the cubes W[i,j,k] that a thread holds
+_ROWS_IN_A_PRODUCT = 300  # enough to pay for a pass over the factors
 
 
 class Product(NamedTuple):
     """A part of W, which is `left[p] @ right[c]` for a pair p of virtual orbitals and a third one c."""
 
-    left: np.ndarray
+    left: np.ndarray | FiledRows
     right: np.ndarray
 
     def __call__(self, pairs: np.ndarray, thirds: np.ndarray, *shape: int) -> np.ndarray:
         result = np.empty((len(pairs), self.left.shape[1], self.right.shape[2]), self.right.dtype)
         for out, pair, third in zip(result, pairs.tolist(), thirds.tolist(), strict=True):
-            np.matmul(_widened(self.left[pair]), self.right[third], out=out)
+            np.matmul(self.left[pair], self.right[third], out=out)
         return result.reshape(-1, *shape)
 
     def squares(self) -> np.ndarray:
         """Its squared norm as [p,c], were the terms of its sum independent."""
-        rows = map(_widened, self.left)
-        left = np.reshape([np.einsum("ie,ie->e", each, each) for each in rows], (-1, self.left.shape[2]))
+        left = np.reshape([np.einsum("ie,ie->e", each, each) for each in self.left], (-1, self.left.shape[2]))
         return left @ np.einsum("cen,cen->ec", self.right, self.right)
 
 
@@ -91,16 +93,17 @@ class ClosedTriples(VirtualTriples):
 
     def __init__(self, blocks: Blocks, gaps: np.ndarray, amplitudes: Amplitudes) -> None:
         super().__init__((gaps, gaps, gaps), may_repeat=True)
-        (o, v), t2, a, b = gaps.shape, amplitudes.doubles[0, 0], self.a, self.b
-        is_halved = t2.dtype == np.float32 and o * v**2 * (v + o) > MOST_IN_FULL_PRECISION
-        left = np.empty((len(a), 2, o, v + o), np.uint16 if is_halved else t2.dtype)  # for ab, and then for ba
-        for i, parts in enumerate(zip(blocks.cubes(), t2, strict=True)):
-            cube, pairs = map(_halved, parts) if is_halved else parts
-            left[:, 0, i, :v], left[:, 0, i, v:] = cube[a, b], pairs[:, a, b].T
-            left[:, 1, i, :v], left[:, 1, i, v:] = cube[b, a], pairs[:, b, a].T
+        (o, v), t2 = gaps.shape, amplitudes.doubles[0, 0]
+        runs, shape = _rows_of_pairs(blocks.first, t2), (len(self.a), 2 * o, v + o)
+        is_filed = t2.dtype == np.float32 and is_filed_for_triples(o, v)
+        left = (
+            FiledRows(runs, shape)
+            if is_filed
+            else np.fromiter(chain.from_iterable(runs), (t2.dtype, shape[1:]), shape[0])
+        )
         right = np.empty((v, v + o, o, o), t2.dtype)
         right[:, :v], right[:, v:] = t2.transpose(3, 2, 0, 1), -blocks.ooov.transpose(3, 1, 0, 2)
-        self._product = Product(left.reshape(len(a), 2 * o, -1), right.reshape(v, -1, o * o))
+        self._product = Product(left, right.reshape(v, -1, o * o))
         self._singles, ov = amplitudes.singles[0].T, blocks.first.ov
         self._exchange = np.empty((v, v, o, o), t2.dtype)
         for out, own in zip(self._exchange, ov.swapaxes(0, 1), strict=True):
@@ -128,14 +131,15 @@ class ClosedTriples(VirtualTriples):
         return np.where((a == b) | (b == c), energies, 2 * energies)
 
 
-def _halved(array: np.ndarray) -> np.ndarray:
-    """The upper two bytes of single precision, rounded. Such errors average out, and NumPy's own float16 is slow."""
-    bits = array.view(np.uint32) + np.uint32(0x8000)
-    return np.right_shift(bits, 16, out=bits).astype(np.uint16)
-
-
-def _widened(array: np.ndarray) -> np.ndarray:
-    return np.left_shift(array, 16, dtype=np.uint32).view(np.float32) if array.dtype == np.uint16 else array
+def _rows_of_pairs(factors: OrbitalFactors, t2: np.ndarray) -> Iterator[np.ndarray]:
+    """For each a, (ia|bd) beside t[i,l,a,b], and below that the same with a and b exchanged, as [b,2i,d+l]."""
+    (o, v), vo = factors.ov.shape[:2], np.ascontiguousarray(factors.ov.swapaxes(0, 1))
+    for run in np.array_split(np.arange(v), min(v, 1 + o * v // _ROWS_IN_A_PRODUCT)):
+        for a, ibd in zip(run, product(vo[run], factors.vv[: run[-1] + 1]), strict=True):
+            rows, doubles = np.empty((a + 1, 2, o, v + o), t2.dtype), t2[:, :, a, : a + 1]
+            rows[:, 0, :, :v], rows[:, 0, :, v:] = ibd[:, : a + 1].swapaxes(0, 1), doubles.transpose(2, 0, 1)
+            rows[:, 1, :, :v], rows[:, 1, :, v:] = product(vo[: a + 1], factors.vv[a]), doubles.T
+            yield rows.reshape(a + 1, 2 * o, -1)
 
 
 def in_three_orders(squares: np.ndarray, a: np.ndarray, b: np.ndarray, *, may_repeat: bool = False) -> np.ndarray:
