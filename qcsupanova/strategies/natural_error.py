@@ -23,7 +23,8 @@ class Sizes(NamedTuple):
 
     `first_step` is what triple zeta adds to MP2's correlation energy, and `doubles` and `triples` are the corrections
     of CCSD and (T). `left_out` is the part of MP2's correlation which they did not see at this `occupation`,
-    `last_pass` is what CCSD's one pass gained, and `outside` measures what is in no region.
+    `last_pass` is what CCSD's one pass gained, and `outside` measures what is in no region. `joined` counts the
+    molecules that one side has more than the other.
     """
 
     first_step: float = 0.0
@@ -34,6 +35,7 @@ class Sizes(NamedTuple):
     outside: float = 0.0
     occupation: float = _USUAL_OCCUPATION
     has_an_open_shell: bool = False
+    joined: float = 0.0
 
     @classmethod
     def of(cls, sums: LayerSums, row: Sequence[float], *, has_coupled_cluster: bool) -> Sizes:
@@ -58,7 +60,8 @@ class Sizes(NamedTuple):
     def of_the_occupation(self, occupation: float) -> float:
         """A large correction has many parts, whose errors take either sign. Only a small share of it has one sign."""
         fitted, step = FITTED.natural, self.doubles + self.triples
-        of_the_step = math.sqrt(fitted.scatter * step + (fitted.share * step) ** 2)
+        # Molecules that join are mostly alike, as in a cluster, and then each repeats the same error.
+        of_the_step = math.sqrt(max(1.0, self.joined) * fitted.scatter * step + (fitted.share * step) ** 2)
         # An unpaired electron fills the orbitals that correlate it only half as much as a pair does.
         of_the_step *= ((2 if self.has_an_open_shell else 1) * occupation / _USUAL_OCCUPATION) ** _POWER
         left_out = (

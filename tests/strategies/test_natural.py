@@ -115,6 +115,20 @@ def test_the_errors_of_regions_cancel_only_in_part():
     assert together([1.0]) > 1 and together([1.0, 1.0]) > 2 and 0.5 < together([1.0, -1.0]) < 1
 
 
+@pytest.mark.parametrize("command", ["reaction", "interaction"])
+def test_each_molecule_that_joins_a_cluster_repeats_the_error(command, tmp_path, here, priced, monkeypatch):
+    priced(NaturalOrbitals, 1e-9)
+    seen, error = [], Sizes.error
+    monkeypatch.setattr(Sizes, "error", lambda own, occupation: seen.append(own) or error(own, occupation))
+    cluster = written(tmp_path, "he4", "He 0 0 0", "He 0 0 2", "He 0 2 0", "He 2 0 0")
+    given = cluster if command == "interaction" else f"4 {written(tmp_path, 'he', 'He 0 0 0')} -> {cluster}"
+    getattr(qcsupanova, command)(given, **CBS, tol="1kcal/mol", **here)
+    sizes = max(seen, key=lambda each: each.joined)._replace(doubles=KCAL, triples=0.0, left_out=0.0, last_pass=0.0)
+    assert sizes.of_the_occupation(1e-4) / sizes._replace(joined=1).of_the_occupation(1e-4) == pytest.approx(
+        3**0.5, 0.01
+    )
+
+
 def test_carbon_monoxide_is_no_carbanion_but_records_that_took_it_for_one_are_replayed(tmp_path, here, monkeypatch):
     monoxide = written(tmp_path, "co", "C 0 0 0", "O 0 0 1.128")
     prefixes = [basis_prefix([load_system(each).structure]) for each in (monoxide, "C[N+]#[C-]", "[C-]#[N+][O-]")]

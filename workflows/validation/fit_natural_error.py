@@ -68,7 +68,8 @@ def observe(case: Case, sums: WholeSums) -> Iterator[Observed]:
     for occupation in (*OCCUPATIONS[:2], TIGHTEST)[: 2 + is_small]:
         sums.levels = plain.in_natural_orbitals(Orbitals(occupation), CC_ERROR)
         sums.compute([(0, 1), (1, 2)])
-        sizes = Sizes.of(sums, sums.row, has_coupled_cluster=True)._replace(has_an_open_shell=has_an_open_shell(case))
+        sizes = Sizes.of(sums, sums.row, has_coupled_cluster=True)
+        sizes = sizes._replace(has_an_open_shell=has_an_open_shell(case), joined=abs(sum(sums.row)))
         found[sizes.with_notes(occupation, partial(_noted, sums))] = sums.at(2, 0)
     for sizes, value in found.items():
         (mp2_bar,) = BasisError(sums, [2]).by_method(sums.row)

@@ -16,6 +16,7 @@ from qcsupanova.compute.regions import count_pairs
 from qcsupanova.compute.runtime import is_large_for_the_kernel, most_natural_virtuals
 from qcsupanova.compute.sampled import SCALE, error_without_extrapolation
 from qcsupanova.expansion.combination import Combination
+from qcsupanova.expansion.expansion import Expansion
 from qcsupanova.expansion.layer_sums import LayerSums
 from qcsupanova.fitted import ASSUMED_GIBIBYTES, FITTED, NEGLIGIBLE
 from qcsupanova.levels.limit import OCCUPATIONS, REGION_SIZES, LadderToTheLimit, Orbitals
@@ -219,15 +220,24 @@ class NaturalOrbitals(Way):
             return Sizes()
         sums = LayerSums(layers.model.potential, layers.ideal.coefficients)
         sizes = Sizes.of(sums, weights, has_coupled_cluster=_COUPLED_CLUSTER not in layers.without_a_pair)
-        systems = (
-            each.expansion.system for w, each in zip(weights, layers.model.potential.potentials, strict=True) if w
+        species = [(w, each.expansion) for w, each in zip(weights, layers.model.potential.potentials, strict=True) if w]
+        sizes = sizes._replace(
+            has_an_open_shell=any(each.system.structure.multiplicity > 1 for _, each in species),
+            joined=abs(sum(w * _net_count(each) for w, each in species)),
         )
-        sizes = sizes._replace(has_an_open_shell=any(each.structure.multiplicity > 1 for each in systems))
         if not self._now:
             return sizes
         wholes = dict.fromkeys(layers.model.potential.wholes_at(_COUPLED_CLUSTER), 1)
         terms = [*terms_with("one_pass", layers.model.potential, wholes)]
         return sizes.with_notes(self._now.occupation, lambda name: noted(name, terms, weights))
+
+
+def _net_count(expansion: Expansion) -> float:
+    """Of the calculations in a system's value: one for its energy, and one less for each part of an interaction."""
+    whole = expansion.subproblems(
+        frozenset(range(len(expansion.system.fragments))), expansion.levels[0, 0].lead, expansion.energy.quantity
+    )
+    return sum(weight for _, weight in whole)
 
 
 def first_wholes(potential: Combination) -> list[Element]:
