@@ -37,7 +37,7 @@ class Prior(NamedTuple):
 
 
 class Drift(NamedTuple):
-    """What the terms that a layer leaves out add with one sign. That much is `known` to be missing, and more `feared`."""
+    """What the terms that a layer leaves out add with one sign: what is `known` of that, and what more is `feared`."""
 
     known: float
     feared: float

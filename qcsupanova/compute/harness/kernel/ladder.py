@@ -55,7 +55,7 @@ class Ladder:
         del both, halves, half
         square = np.empty((count, v * v), tau.dtype)
         square[:, self._upper] = sums[0] - sums[1]
-        square[:, self._lower] = np.add(*sums, out=sums[0])
+        square[:, self._lower] = np.add(sums[0], sums[1], out=sums[0])
         return square.reshape(tau.shape), mixed[0] + mixed[1], mixed[0] - mixed[1]
 
 
