@@ -215,5 +215,5 @@ class Predictions:
             self._strata[name] = _Stratum()
         seconds = sum(self._forecasts.of[each].seconds for each in together)
         prior = Prior(own, waiting, tail, until_sampled)
-        scatters = cancel or priors.takes_either_sign(lead)
+        scatters = priors.takes_either_sign(lead, is_matched=cancel)
         return _Candidate(prior, self._strata[name], seconds, members, together, scatters)

@@ -96,12 +96,13 @@ class ChemicalPriors:
             return Prior(own, 0.0, tail / 2 if pieces > 1 else tail)
         return Prior(own, waiting * (fitted.next_order if is_correction else 1), tail, until_sampled)
 
-    def takes_either_sign(self, element: Element) -> bool:
-        # Three separate pieces have dispersion, which has one sign, and which the smallest basis already holds.
-        return self._count_pieces(element) > (3 if element.level == _BEYOND_MP2 else 2)
+    def takes_either_sign(self, element: Element, *, is_matched: bool) -> bool:
+        """Three separate pieces have dispersion, which has one sign, and most of which the smallest basis holds."""
+        pieces = self._count_pieces(element)
+        return (is_matched or pieces > 3) if element.level == _BEYOND_MP2 else pieces > 2
 
     def drift(self, ideal: GrowingIdeal, row: Sequence[float], level: Steps) -> Drift | None:
-        """Known only for the step from MP2 on the whole: the same sets can then be summed at MP2 itself."""
+        """Known only where MP2 is on the whole in this layer's basis: the same sets can then be summed at MP2."""
         levels, sums = self._potential.levels, LayerSums(self._potential, ideal.coefficients)
         if not isinstance(levels, Ladder) or not level[0] or not any(ideal.base):
             return None
