@@ -79,6 +79,7 @@ class LadderToTheLimit(Ladder):
         cc_error: float = 0.0,
         orbitals: Orbitals | None = None,
         may_take_natural_orbitals: bool = True,
+        is_rough_throughout: bool = False,
     ) -> None:
         self._another = partial(
             LadderToTheLimit,
@@ -89,7 +90,7 @@ class LadderToTheLimit(Ladder):
             added=added,
             prefix=prefix,
         )
-        self._precision, self.orbitals = precision, orbitals
+        self._precision, self.orbitals, self._is_rough_throughout = precision, orbitals, is_rough_throughout
         method, implied, notices = read_method(method)
         given, family = {**implied, **parse_keywords(keywords)}, method_info(method).family
         _refuse_what_the_limit_chooses(method, given)
@@ -110,7 +111,7 @@ class LadderToTheLimit(Ladder):
             Rung(change, {"basis": f"{prefix}cc-pv{size}z"} | ({"fno_threshold": occupation} if truncates else {}))
             for change, size, occupation in _SIZES
         ]
-        if precision.value and not orbitals:
+        if precision.value and not is_rough_throughout:
             tighter = {name: value for name, value in _IN_QUINTUPLE_ZETA.items() if name not in given}
             rungs[-1] = rungs[-1]._replace(settings={**rungs[-1].settings, **tighter})
         rungs.append(rungs[-1]._replace(change=LIMIT))
@@ -135,11 +136,14 @@ class LadderToTheLimit(Ladder):
             yield self._another(precision, may_be_restricted=restricted, cc_error=SCALE[0], prefix=prefix)
 
     def with_cc_error(self, error: float) -> Ladder:
-        may = self.may_take_natural_orbitals
-        return self._another(self._precision, cc_error=error, orbitals=self.orbitals, may_take_natural_orbitals=may)
+        if self.orbitals:
+            return self.in_natural_orbitals(self.orbitals, error)
+        return self._another(self._precision, cc_error=error, may_take_natural_orbitals=self.may_take_natural_orbitals)
 
-    def in_natural_orbitals(self, orbitals: Orbitals, cc_error: float) -> Ladder:
-        return self._another(self._precision, cc_error=cc_error, orbitals=orbitals)
+    def in_natural_orbitals(self, orbitals: Orbitals, cc_error: float, *, has_quintuple_zeta: bool = False) -> Ladder:
+        """MP2 is then rough in quintuple zeta too, unless the run has that already."""
+        is_rough = self._is_rough_throughout if self.orbitals else not has_quintuple_zeta
+        return self._another(self._precision, cc_error=cc_error, orbitals=orbitals, is_rough_throughout=is_rough)
 
     def in_the_bases_alone(self, cc_error: float) -> Ladder:
         """For a run that has had all that natural orbitals can give."""

@@ -129,6 +129,15 @@ def test_each_molecule_that_joins_a_cluster_repeats_the_error(command, tmp_path,
     )
 
 
+def test_mp2_in_quintuple_zeta_is_not_computed_again():
+    ladder = limit.LadderToTheLimit("ccsd(t)", {}, [load_system("O").structure], limit.Precision.ROUGH)
+    after, before = (
+        ladder.in_natural_orbitals(limit.Orbitals(2e-4), 1e-4, has_quintuple_zeta=each) for each in (True, False)
+    )
+    later = after.with_cc_error(5e-5).in_natural_orbitals(limit.Orbitals(1e-4), 5e-5)
+    assert ladder[0, 3].weighted == after[0, 3].weighted == later[0, 3].weighted != before[0, 3].weighted
+
+
 def test_carbon_monoxide_is_no_carbanion_but_records_that_took_it_for_one_are_replayed(tmp_path, here, monkeypatch):
     monoxide = written(tmp_path, "co", "C 0 0 0", "O 0 0 1.128")
     prefixes = [basis_prefix([load_system(each).structure]) for each in (monoxide, "C[N+]#[C-]", "[C-]#[N+][O-]")]

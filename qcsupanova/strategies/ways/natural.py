@@ -25,7 +25,7 @@ from qcsupanova.strategies.default import Layers, Offer, Way
 from qcsupanova.strategies.natural_error import Sizes
 from qcsupanova.strategies.noted import noted, terms_with
 
-_MP2_IN_TRIPLE_ZETA, _MP2_IN_QUADRUPLE_ZETA = (0, 1), (0, 2)
+_MP2_IN_TRIPLE_ZETA, _MP2_IN_QUADRUPLE_ZETA, _MP2_IN_QUINTUPLE_ZETA = (0, 1), (0, 2), (0, 3)
 _COUPLED_CLUSTER, _CLUSTER_IN_QUADRUPLE_ZETA = (1, 0), (1, 2)
 _WORTH_A_TRY = 1 / 3  # of a surer way's time, for one that may well fall short
 _WITHIN_REACH = 2.0  # tolerances: an error is foreseen to about this factor
@@ -43,7 +43,7 @@ class NaturalOrbitals(Way):
         self._serves = isinstance(self._ladder, LadderToTheLimit) and self._ladder.may_take_natural_orbitals
         self._now = self._ladder.orbitals if self._serves else None
         self._limits = frozenset((method, layers.top[-1]) for method in (0, 1))
-        self._potential = cache(self._potential_with)
+        self._potentials = cache(self._potential_with)
 
     def observe(self, added: Sequence[Element], bordering: Sequence[Element]) -> None:
         self._sizes, self._seconds = cache(self._sizes_of), cache(self._seconds_of)
@@ -89,6 +89,8 @@ class NaturalOrbitals(Way):
         for orbitals in filter(None, map(self._affordable, OCCUPATIONS)):
             if self._expected(most := orbitals) < FITTED.prices.aim * self.layers.limits.tolerance:
                 return self._with_what_is_cheap(orbitals)
+        if _CLUSTER_IN_QUADRUPLE_ZETA in self.layers.open:  # fragments have come as far, and can go further
+            return None
         if not most or (in_the_bases := prices.of_whole(_CLUSTER_IN_QUADRUPLE_ZETA)) == math.inf:
             return most
         is_within_reach = self._expected(most) < _WITHIN_REACH * self.layers.limits.tolerance
@@ -192,7 +194,10 @@ class NaturalOrbitals(Way):
         systems = (each.expansion.system for each in self.layers.model.potential.potentials)
         return [count_pairs(each.structure.numbers.tolist()) for each in systems]
 
-    def _potential_with(self, orbitals: Orbitals) -> Combination:
+    def _potential(self, orbitals: Orbitals) -> Combination:
+        return self._potentials(orbitals, _MP2_IN_QUINTUPLE_ZETA in self.layers.wholes)
+
+    def _potential_with(self, orbitals: Orbitals, has_quintuple_zeta: bool) -> Combination:
         model = self.layers.model
         # The small species, which are the ones with large weights, are not sampled.
         is_sampled = [
@@ -205,7 +210,8 @@ class NaturalOrbitals(Way):
             error = SCALE[0]  # the loosest finds any record
         elif self._now:
             error = min(error, self._ladder.cc_error)
-        return model.potential.with_levels(self._ladder.in_natural_orbitals(orbitals, error))
+        levels = self._ladder.in_natural_orbitals(orbitals, error, has_quintuple_zeta=has_quintuple_zeta)
+        return model.potential.with_levels(levels)
 
     def _seconds_of(self, orbitals: Orbitals, *, in_time: bool = True) -> float:
         model = self.layers.model.of(self._potential(orbitals))
