@@ -41,7 +41,7 @@ class BasisError:
             return error
         # The parts of a step can also cancel, and then only the basis below shows how large they are.
         below = self._of_the_lowest(row, rung - 1)
-        return max(error, min(below, math.sqrt(fitted.cancelled * fitted.decay ** (rung - 2) * below)))
+        return max(error, min(below, math.sqrt(fitted.step_beyond_mp2 / 2 * fitted.decay ** (rung - 2) * below)))
 
     def _of_the_correction(self, row: Sequence[float]) -> float:
         fitted, sums, (_, rung) = FITTED.basis, self._sums, self._rungs

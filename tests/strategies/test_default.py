@@ -42,7 +42,7 @@ class FromBelow:
     def drift(self, ideal, row, level):
         return None
 
-    def takes_either_sign(self, element):
+    def takes_either_sign(self, element, *, is_matched):
         return False
 
     def matched(self, element):
