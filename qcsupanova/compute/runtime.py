@@ -105,7 +105,7 @@ def _count_fitting(level: Level, numbers: Sequence[int]) -> float:
     light = len(numbers) - (heavy := sum(z > 2 for z in numbers))
     if level.keywords.get("auxiliary_basis") == COARSE:
         return 35 * heavy + 7 * light
-    # The published sets for exchange, from double to quintuple zeta, are within a tenth of this.
+    # The published sets for exchange, from double to quintuple zeta, are within 15% of this.
     return max(75 * heavy + 18 * light, 46 * heavy + 14 * light + 1.2 * _count_functions(level, numbers))
 
 

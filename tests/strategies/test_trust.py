@@ -7,6 +7,7 @@ import pytest
 import qcsupanova
 from qcsupanova.fitted import FITTED
 from tests.manual import ROOT
+from workflows.validation import store_guarded
 from workflows.validation.cases import cases, modelled_seconds
 
 FOLDER = ROOT / "fixtures/validation"
@@ -33,6 +34,15 @@ def test_a_converged_run_is_within_its_tolerance_and_takes_no_more_work(run, cac
         found, error = answered(run, cache)
     assert (found.strategy, found.stop) == ("default", "tolerance") and error <= 1
     assert sum(spent.values()) <= 1.25 * run["seconds"]
+
+
+def test_the_script_stores_all_records_that_a_run_was_answered_with(cache, tmp_path, monkeypatch):
+    run = {"set": "limit", "name": "ethene + hydrogen -> ethane", "tol": store_guarded.TIGHT}
+    monkeypatch.setattr(store_guarded, "GUARDED", {(run["set"], run["tol"]): [run["name"]]})
+    monkeypatch.setattr(store_guarded, "FOLDER", tmp_path)
+    store_guarded.main(["--cache", str(cache)])
+    assert json.loads((tmp_path / "guarded.json").read_text())["runs"][0].items() >= run.items()
+    assert answered(run, tmp_path / "guarded.jsonl", backend="replay")[0].value == answered(run, cache)[0].value
 
 
 def test_with_half_the_safety_factor_some_difference_at_the_limit_would_miss(cache, monkeypatch):

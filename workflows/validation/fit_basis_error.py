@@ -126,7 +126,6 @@ def main() -> None:
     parser.add_argument("cases", metavar="CASES.jsonl", type=Path)
     parser.add_argument("--cache", required=True, metavar="FILE")
     parser.add_argument("--max-heavy", type=int, default=4, help="heavy atoms of the largest species, at most")
-    parser.add_argument("--only", nargs="+", choices=NAMES, default=NAMES, metavar="NAME", help="these constants alone")
     parser.add_argument("--write", action="store_true", help="store the new values")
     asked, observations = parser.parse_args(), list[Observed]()
     with tempfile.TemporaryDirectory() as scratch, open_engine(cache=asked.cache) as engine:
@@ -135,7 +134,7 @@ def main() -> None:
                 sums = WholeSums(case, Path(scratch), engine)
                 observations += observe(case, sums)
                 print(case["id"], flush=True)
-        values = fit(observations, asked.only)
+        values = fit(observations)
         for title, constants in (("Today", {}), ("Refitted", values)):
             print(title)
             with set_to(constants):

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+from unittest import mock
 
 from qcsupanova.compute.cache.fixture import write_fixture
 from qcsupanova.compute.cache.store import RecordCache
+from qcsupanova.compute.engine import Engine
+from qcsupanova.compute.record import Record
 from workflows.common import FIXTURES, KCAL_PER_MOL, parser_for
 from workflows.validation.cases import cases, modelled_seconds
 
@@ -26,16 +32,27 @@ GUARDED = {  # one of most kinds, by set and tolerances
 }
 
 
-def main() -> None:
+def noting_records(keys: set[str]) -> AbstractContextManager:
+    """Adds those of the records that answer. A request's own may be in no cache, if a tighter one stood in for it."""
+    records = Engine.records
+
+    def noting(*arguments: Any) -> list[Record]:
+        found = records(*arguments)
+        keys.update(each.key for each in found)
+        return found
+
+    return mock.patch.object(Engine, "records", noting)
+
+
+def main(words: Sequence[str] | None = None) -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--cache", required=True, metavar="FILE", help="only the records that the runs need are stored")
-    cache, runs, keys = parser.parse_args().cache, [], set()
+    cache, runs, keys = parser.parse_args(words).cache, [], set[str]()
     for (source, *tolerances), names in GUARDED.items():
         for case in cases(source, only=names):
             for tolerance in tolerances:
-                with modelled_seconds() as spent:
+                with noting_records(keys), modelled_seconds() as spent:
                     case.answer(tol=tolerance, cache=cache)
-                keys |= {key for key, seconds in spent.items() if seconds}
                 seconds = round(sum(spent.values()), 2)
                 runs.append(json.dumps({"set": source, "name": case.name, "tol": tolerance, "seconds": seconds}))
     (FOLDER / "guarded.json").write_text('{"format_version": 2, "runs": [\n' + ",\n".join(runs) + "\n]}\n")
