@@ -27,8 +27,8 @@ OUTSIDE_THE_REGIONS = "outside-the-regions"
 STAGE, PLAN = "regions", "plan"
 """A keyword of a request, and of no user's level. `PLAN` asks for the whole's MP2, its orbitals and the sets alone.
 
-With the `orbitals` of a plan and the `members` of one of its sets, it asks for that set's correlation energies, with
-one `batch` among so many `batches` of its triples.
+With the `orbitals` of a plan and some of its `sets`, it asks for their part of the correlation energies, with one
+`batch` among so many `batches` of their triples.
 """
 
 
@@ -51,8 +51,11 @@ def for_its_size(level: Level, numbers: Sequence[int]) -> Level:
 
 
 def count_regions(pairs: float, size: float) -> int:
-    """For so many pairs of electrons. In a large molecule, each is then in three regions."""
-    return 1 if pairs <= size else max(2, math.ceil(3 * pairs / size - 2.5))
+    """For so many pairs of electrons. In a large molecule, each is then in four regions.
+
+    One more region halves what is left out, for much less time than larger ones would take.
+    """
+    return 1 if pairs <= size else math.ceil(4 * pairs / size - 2.5)
 
 
 def sets_of(regions: Sequence[frozenset[int]], unpaired: int) -> list[OrbitalSet]:
@@ -63,15 +66,19 @@ def sets_of(regions: Sequence[frozenset[int]], unpaired: int) -> list[OrbitalSet
     return sorted(sets, key=lambda each: (-len(each.members), each))  # what cannot fit then fails at once
 
 
-def added_up(whole: Mapping[str, float], sets: Sequence[tuple[int, Mapping[str, float]]]) -> dict[str, float]:
-    """The energies and errors of a plan, with those of its sets and their coefficients."""
+def summed(sets: Sequence[tuple[int, Mapping[str, float]]]) -> dict[str, float]:
+    """The energies and errors of some sets, given each with its coefficient."""
+    terms = {name: [times * each.get(name, 0.0) for times, each in sets] for _, each in sets for name in each}
+    return {name: math.hypot(*own) if name in ERRORS else math.fsum(own) for name, own in terms.items()}
+
+
+def added_up(whole: Mapping[str, float], sets: Mapping[str, float]) -> dict[str, float]:
+    """The energies and errors of a plan, with the sum of all its sets."""
     found = dict(whole)
     for method in found.keys() & {"ccsd", "ccsd(t)"}:
-        found[method] += math.fsum(times * (each[method] - each["mp2"]) for times, each in sets)
-    found[MP2_LEFT_OUT] -= math.fsum(times * each["mp2"] for times, each in sets)
-    errors = {name: math.hypot(*(times * each.get(name, 0.0) for times, each in sets)) for name in ERRORS}
-    errors[LAST_PASS] = math.fsum(times * each.get(LAST_PASS, 0.0) for times, each in sets)
-    return found | {name: error for name, error in errors.items() if error}
+        found[method] += sets[method] - sets["mp2"]
+    found[MP2_LEFT_OUT] -= sets["mp2"]
+    return found | {name: sets[name] for name in (*ERRORS, LAST_PASS) if sets.get(name)}
 
 
 def largest_diagnostics(of_each_set: Sequence[Mapping[str, float]], sets: Sequence[OrbitalSet]) -> dict[str, float]:

@@ -55,7 +55,7 @@ def frozen_pyscf(mf, localised, members):
 
 
 @pytest.mark.parametrize(("system", "reference"), [(CHAIN, "rhf"), (RADICAL, "rohf"), (TRIPLET, "uhf")])
-def test_the_sum_is_that_of_pyscf_on_each_set_and_a_set_alone_gives_its_term(system, reference):
+def test_the_sum_is_that_of_pyscf_on_each_set_and_some_sets_give_their_terms(system, reference):
     planned = by_regions(system, 3, reference=reference, regions="plan")
     plan, mol = planned["plan"], plain(system, "6-31g")
     localised = Localised.from_text(plan["orbitals"])
@@ -63,13 +63,13 @@ def test_the_sum_is_that_of_pyscf_on_each_set_and_a_set_alone_gives_its_term(sys
     mf = scf.UHF(mol).run(np.array([alpha @ alpha.T, beta @ beta.T]), max_cycle=0)
     mf.mo_coeff = np.array([np.hstack(localised.spins[each][:2]) for each in (0, -1)])
     mf.mo_occ = np.array([np.arange(mol.nao) < n for n in mol.nelec], float)
-    terms = [frozen_pyscf(mf, localised, members) for members, *_ in plan["sets"]]
+    terms = [times * frozen_pyscf(mf, localised, members) for members, times, _ in plan["sets"]]
     assert len(terms) > 2 and beyond_mp2(planned) == pytest.approx(0, abs=1e-12)
-    expected = sum(times * term for (_, times, _), term in zip(plan["sets"], terms, strict=True))
-    assert beyond_mp2(by_regions(system, 3, reference=reference)) == pytest.approx(expected, abs=1e-6)
-    stage = {"orbitals": plan["orbitals"], "on_rohf": plan["on_rohf"], "members": plan["sets"][0][0]}
-    stage |= {"batch": 0, "batches": 1}
-    assert beyond_mp2(by_regions(system, 3, reference=reference, regions=stage)) == pytest.approx(terms[0], abs=1e-6)
+    assert beyond_mp2(by_regions(system, 3, reference=reference)) == pytest.approx(sum(terms), abs=1e-6)
+    for some in (slice(1), slice(1, None)):
+        stage = plan | {"sets": plan["sets"][some], "batch": 0, "batches": 1}
+        found = by_regions(system, 3, reference=reference, regions=stage)
+        assert beyond_mp2(found) == pytest.approx(sum(terms[some]), abs=1e-6)
 
 
 def test_larger_regions_lead_to_the_canonical_energy_and_tell_what_they_leave():

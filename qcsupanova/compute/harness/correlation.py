@@ -109,7 +109,7 @@ def asked_of_the_kernel(problem: Problem, tolerance: float) -> Asked:
     state = f"{problem.level.key} {problem.numbers} {problem.real} {problem.charge} {problem.unpaired}"
     batches = 1
     if isinstance(stage := problem.stage, dict):
-        state, batches = f"{state} {stage['members']} {stage['batch']}", stage["batches"]
+        state, batches = f"{state} {stage['sets']} {stage['batch']}", stage["batches"]
     allowed = Allowed(keywords.get("cc_error", 0.0), zlib.crc32(state.encode() + problem.positions.tobytes()), batches)
     occupation = keywords.get("fno_threshold", 0.0)
     return Asked(method, tolerance, occupation, allowed, _HALF_OF_THEM * occupation if "one_pass" in keywords else 0.0)

@@ -102,7 +102,7 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     if "charges" in wanted and problem.level.keywords.get("cartesian") and problem.molecule().has_ecp():
         raise InputError("Atomic charges with an ECP need spherical functions; drop --keyword cartesian.")
     if isinstance(problem.stage, dict):
-        return _run_a_set(request, problem)
+        return _run_some_sets(request, problem)
     solution = solve(problem, tight=driver != "energy" or "dipole" in wanted)
     properties = _standard_properties(solution)
     arrays = {}
@@ -139,16 +139,16 @@ def _run(request: AtomicInput, config: Any) -> AtomicResult:
     return _result(request, properties, extras | {name: array.ravel().tolist() for name, array in arrays.items()})
 
 
-def _run_a_set(request: AtomicInput, problem: Problem) -> AtomicResult:
-    """Its energies are those of the set's correlation alone."""
+def _run_some_sets(request: AtomicInput, problem: Problem) -> AtomicResult:
+    """Its energies are those of the sets' correlation alone."""
     from qcsupanova.compute.harness.correlation import asked_of_the_kernel
-    from qcsupanova.compute.harness.kernel import one_set
+    from qcsupanova.compute.harness.kernel import some_sets
     from qcsupanova.compute.harness.meanfield import unsolved_scf
 
-    mf, members = unsolved_scf(problem), len(problem.stage["members"])
-    found = one_set(mf, asked_of_the_kernel(problem, problem.level.keywords["cc_convergence"]), problem.stage)
+    mf, pairs = unsolved_scf(problem), len({each for members, *_ in problem.stage["sets"] for each in members})
+    found = some_sets(mf, asked_of_the_kernel(problem, problem.level.keywords["cc_convergence"]), problem.stage)
     functions, occupied = int(mf.mol.nao), problem.electrons[0]
-    sizes = asdict(Sizes(functions, occupied, members + problem.unpaired, functions - occupied, 0))
+    sizes = asdict(Sizes(functions, occupied, pairs + problem.unpaired, functions - occupied, 0))
     extras = {"energies": found.energies, "sizes": sizes, "diagnostics": found.diagnostics, "errors": found.errors}
     return _result(request, {"return_energy": found.energies[problem.level.method]}, extras)
 

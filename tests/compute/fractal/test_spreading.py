@@ -46,7 +46,7 @@ def test_another_worker_does_the_sets_without_an_scf_and_gives_the_local_answer(
         assert ours.diagnostics == pytest.approx(theirs.diagnostics, abs=1e-4)
     records = list(server.client().query_singlepoints())
     sets = [each for each in records if each.specification.keywords.get("regions", "plan") != "plan"]
-    assert (len(records), len(sets)) == (5, 3)
+    assert (len(records), len(sets)) == (6, 4)  # three regions, and all their intersections as one
     assert {each.manager_name for each in sets}.isdisjoint(each.manager_name for each in records if each not in sets)
     assert not any("hf" in each.extras["qcsupanova"]["energies"] for each in sets)
     with on_the_server("second.sqlite", wait=False) as engine:
@@ -111,7 +111,7 @@ def test_a_set_that_fails_is_the_failure_of_its_calculation():
     def run(sent):
         for each in sent:
             stage = each.level.keywords["regions"]
-            fails = stage != "plan" and stage["members"] == [1]
+            fails = stage != "plan" and stage["sets"] == plan["sets"][1:]
             yield each, Failure("it diverged") if fails else Record(each.key, 0.0, None, 0.0, plan=plan)
 
     assert [*run_in_stages([LARGE], run, set())] == [(LARGE, Failure("it diverged"))]

@@ -1,8 +1,8 @@
 """Coupled cluster spread over a server's workers, by regions and by batches of sampled triples.
 
-One worker does the whole's SCF and MP2, and returns its orbitals. Each batch of each set is then a record of its own,
-which has those orbitals among its keywords, and so repeats no SCF and cannot be mixed with another localisation's.
-A batch does repeat its set's CCSD, whose amplitudes are too large for a server to pass on.
+One worker does the whole's SCF and MP2, and returns its orbitals. Each batch of each region is then a record of its
+own, which has those orbitals among its keywords, and so repeats no SCF and cannot be mixed with another localisation's.
+A batch does repeat its region's CCSD, whose amplitudes are too large for a server to pass on.
 """
 
 from __future__ import annotations
@@ -16,13 +16,14 @@ from qcsupanova.compute.backends import Failure, Outcomes
 from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.level import PYSCF_PROGRAM
 from qcsupanova.compute.record import Record
-from qcsupanova.compute.regions import PLAN, STAGE, OrbitalSet, added_up, for_its_size, largest_diagnostics
+from qcsupanova.compute.regions import PLAN, STAGE, OrbitalSet, added_up, for_its_size, largest_diagnostics, summed
 from qcsupanova.compute.sampled import asked_error, pooled, with_error
 
 _LEAST_TRIPLES = 120.0  # modelled seconds, below which a second round through the server gains nothing
 _MOST_BATCHES = 32
 
 Sets = list[tuple[OrbitalSet, list[Calculation]]]
+"""The largest set of each group that runs together, with the group's batches."""
 
 
 def count_batches(calculation: Calculation) -> int:
@@ -69,11 +70,11 @@ def run_in_stages(
         for sent in [sent for sent, own in stages.items() if each in own and ended.keys() >= set(own)]:
             if found_finished.issuperset(stage.key for stage in (sent, *stages[sent])):
                 found_finished.add(asked[sent].key)
-            summed = _summed(asked[sent], plans[sent], sets[sent], ended)
-            if isinstance(summed, Failure) and not _has_regions(asked[sent]):
+            total = _total(asked[sent], plans[sent], sets[sent], ended)
+            if isinstance(total, Failure) and not _has_regions(asked[sent]):
                 in_one_piece.append(asked[sent])
             else:
-                yield asked[sent], summed
+                yield asked[sent], total
     yield from run(in_one_piece) if in_one_piece else ()
 
 
@@ -82,31 +83,33 @@ def _at_stage(calculation: Calculation, stage: object) -> Calculation:
 
 
 def _sets_of(calculation: Calculation, plan: Any) -> Sets:
-    """Each with its batches. The intersections of regions are small, and have one."""
-    sets, shared = [], {name: value for name, value in plan.items() if name != "sets"}
-    for each in map(OrbitalSet._make, plan["sets"]):
-        level = with_error(calculation.level, each.share_of_the_error * asked_error(calculation.level))
-        count = count_batches(calculation) if len(each.members) == len(plan["sets"][0][0]) else 1
-        own = (shared | {"members": each.members, "batch": batch, "batches": count} for batch in range(count))
-        sets.append((each, [_at_stage(calculation.replace(level=level), stage) for stage in own]))
+    """The intersections of regions run together, as each takes less time than the whole's integrals that it needs."""
+    regions = [each for each in plan["sets"] if len(each[0]) == len(plan["sets"][0][0])]
+    groups = [([each], count_batches(calculation)) for each in regions]
+    if intersections := plan["sets"][len(regions) :]:
+        groups.append((intersections, 1))
+    sets = []
+    for group, count in groups:
+        stages = (plan | {"sets": group, "batch": batch, "batches": count} for batch in range(count))
+        sets.append((OrbitalSet(*group[0]), [_at_stage(calculation, stage) for stage in stages]))
     return sets
 
 
-def _summed(
+def _total(
     calculation: Calculation, plan: Record, sets: Sets, ended: dict[Calculation, Record | Failure]
 ) -> Record | Failure:
     """No one record of the server has this energy."""
     terms, diagnostics, seconds = [], [], plan.seconds
-    for each, batches in sets:
+    for _, batches in sets:
         records = []
         for outcome in map(ended.__getitem__, batches):
             if isinstance(outcome, Failure):
                 return outcome
             records.append(outcome)
-        terms.append((each.coefficient, pooled([record.energies for record in records])))
+        terms.append((1, pooled([record.energies for record in records])))
         diagnostics.append(records[0].diagnostics)
         seconds += math.fsum(record.seconds for record in records)
-    energies = added_up(plan.energies, terms)
+    energies = added_up(plan.energies, summed(terms))
     return Record(
         key=calculation.key,
         energy=energies[calculation.level.method],

@@ -13,7 +13,6 @@ from qcsupanova.compute.harness.factors import repacked
 from qcsupanova.compute.harness.integrals import forget_integrals
 from qcsupanova.compute.harness.kernel.cholesky import cholesky_factors
 from qcsupanova.compute.harness.kernel.covering import cover
-from qcsupanova.compute.harness.kernel.perturbative import Allowed
 from qcsupanova.compute.harness.kernel.regions import Localised
 from qcsupanova.compute.harness.kernel.solving import Asked, Found, mp2_before, solve_among
 from qcsupanova.compute.harness.kernel.workspace import Workspace
@@ -28,6 +27,7 @@ from qcsupanova.compute.regions import (
     count_regions,
     largest_diagnostics,
     sets_of,
+    summed,
 )
 from qcsupanova.compute.sampled import CCSD_ERROR, TRIPLES_ERROR
 
@@ -73,21 +73,32 @@ def coupled_cluster(
     if only_plan:
         plan = {"orbitals": localised.to_text(), "on_rohf": on_rohf, "sets": [*map(list, sets)]}
         return whole._replace(plan=plan)
+    solved = _sum_of(sets, localised, workspace, asked, on_rohf=on_rohf)
+    total = added_up(whole.energies | whole.errors, solved.energies | solved.errors)
+    return Solved({method: total.pop(method) for method in energies}, solved.diagnostics, total)
 
-    shared = workspace.narrowed(spins, asked.dtype, asked.least_factor, needed=math.inf)
-    localised, solved = localised._replace(spins=shared.moved(spins)), []
+
+def some_sets(mf: Any, asked: Asked, stage: Mapping[str, Any]) -> Solved:
+    """Their part of a plan's correlation energies. `mf` has the integrals, and need not have run."""
+    sets, localised = [*map(OrbitalSet._make, stage["sets"])], Localised.from_text(stage["orbitals"])
+    return _sum_of(sets, localised, _workspace(mf, asked.tolerance), asked, on_rohf=stage["on_rohf"])
+
+
+def _sum_of(
+    sets: Sequence[OrbitalSet], localised: Localised, workspace: Workspace, asked: Asked, *, on_rohf: bool
+) -> Solved:
+    shared, solved = None, []
+    if len(sets) > 1:  # one pass over the whole's integrals serves them all
+        shared = workspace.narrowed(localised.spins, asked.dtype, asked.least_factor, needed=math.inf)
+        localised = localised._replace(spins=shared.moved(localised.spins))
     for index, (members, _, share) in enumerate(sets):
-        own = asked._replace(allowed=Allowed(share * asked.allowed.error, asked.allowed.seed + index))
-        found = localised.solve(members, Workspace(shared.factors, shared.overlap, shared.spare), own, on_rohf=on_rohf)
+        allowed = asked.allowed._replace(error=share * asked.allowed.error, seed=asked.allowed.seed + index)
+        own = Workspace(shared.factors, shared.overlap, shared.spare) if shared else workspace
+        found = localised.solve(members, own, asked._replace(allowed=allowed), on_rohf=on_rohf)
         solved.append(_solved(found, asked.method, found.mp2, found.mp2))
-    return _with_its_sets(whole, sets, solved)
-
-
-def one_set(mf: Any, asked: Asked, stage: Mapping[str, Any]) -> Solved:
-    """The correlation energies of a set of a plan. `mf` has the integrals, and need not have run."""
-    localised, workspace = Localised.from_text(stage["orbitals"]), _workspace(mf, asked.tolerance)
-    found = localised.solve(stage["members"], workspace, asked, on_rohf=stage["on_rohf"])
-    return _solved(found, asked.method, found.mp2, found.mp2)
+    total = summed([(each.coefficient, own.energies | own.errors) for each, own in zip(sets, solved, strict=True)])
+    energies = {method: total.pop(method) for method in solved[0].energies}
+    return Solved(energies, largest_diagnostics([each.diagnostics for each in solved], sets), total)
 
 
 def _solved(found: Found, method: str, mp2: float, below_ccsd: float) -> Solved:
@@ -101,13 +112,6 @@ def _solved(found: Found, method: str, mp2: float, below_ccsd: float) -> Solved:
         MP2_LEFT_OUT: below_ccsd - found.mp2,
     }
     return Solved(energies, found.diagnostics, {name: each for name, each in errors.items() if each})
-
-
-def _with_its_sets(whole: Solved, sets: Sequence[OrbitalSet], solved: Sequence[Solved]) -> Solved:
-    terms = [(each.coefficient, own.energies | own.errors) for each, own in zip(sets, solved, strict=True)]
-    total = added_up(whole.energies | whole.errors, terms)
-    energies = {method: total.pop(method) for method in whole.energies}
-    return Solved(energies, largest_diagnostics([each.diagnostics for each in solved], sets), total)
 
 
 def _workspace(mf: Any, tolerance: float) -> Workspace:
