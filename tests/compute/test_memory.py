@@ -11,9 +11,13 @@ from pyscf import ao2mo, gto, lib
 
 import qcsupanova
 from qcsupanova.compute.backends import room
+from qcsupanova.compute.calculation import Calculation
 from qcsupanova.compute.engine import open_engine
+from qcsupanova.compute.harness.footprint import footprint
 from qcsupanova.compute.harness.small_buffers import small_buffers
+from qcsupanova.compute.level import make_level
 from qcsupanova.errors import InputError
+from qcsupanova.structure import load_system
 from tests.compute.toy_program import dimer, register, starts
 
 ANTHRACENE = "c1ccc2cc3ccccc3cc2c1"
@@ -53,6 +57,17 @@ def test_a_small_disk_is_named_as_the_cause(monkeypatch, tmp_path):
     options = {"keyword": {"cc_kernel": "pyscf"}, "tol": 0, "memory": 3, "cache": tmp_path / "cache", "quiet": True}
     with pytest.raises(InputError, match=r"GiB of scratch space .* has 1 GiB free; set PYSCF_TMPDIR"):
         qcsupanova.run("c1ccccc1", method="ccsd", basis="cc-pvtz", **options)
+
+
+def test_the_file_of_sampled_triples_counts_as_scratch_space():
+    benzene = load_system("c1ccccc1").structure
+
+    def scratch(method, **keywords):
+        level = make_level(method, "cc-pv5z", density_fit=True, frozen_core=True, keywords=keywords)
+        return footprint(Calculation(benzene.numbers, benzene.coordinates, 0, 1, level), 1000)[1]
+
+    assert scratch("ccsd(t)", cc_error=1e-4) == pytest.approx(2 * 15 * (876 - 21) ** 3 / 2**30)
+    assert scratch("ccsd(t)") == scratch("ccsd", cc_error=1e-4) == 0
 
 
 def test_pyscfs_own_buffers_shrink_and_give_the_same_integrals(tmp_path):

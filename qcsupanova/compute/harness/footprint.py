@@ -123,10 +123,14 @@ def _coupled_cluster(level: Level, counts: _Counts, driver: str, room: float) ->
         o_of_a_spin = min(o_of_a_spin, keywords.get("region_size", math.inf))
         kept = _SURELY_KEPT * min(v, most_natural_virtuals(o_of_a_spin, keywords["fno_threshold"]))
         least, _ = kernel_bytes(o_of_a_spin, kept, *rest, one_pass="one_pass" in keywords, error=asked_error(level))
-        is_filed = "one_pass" in keywords and asked_error(level) and is_filed_for_triples(o_of_a_spin, kept)
-        return max(factors, least), 2 * o_of_a_spin * kept**3 if is_filed and not counts.open_shell else 0.0
+        return max(factors, least), _file_of_triples(level, counts, o_of_a_spin, kept)
     ours = kernel_bytes(o_of_a_spin, v, *rest)[0]
-    return max(factors, min(ours, memory)), 0.0 if ours <= room else scratch
+    return max(factors, min(ours, memory)), _file_of_triples(level, counts, o, v) if ours <= room else scratch
+
+
+def _file_of_triples(level: Level, counts: _Counts, occupied: float, virtual: float) -> float:
+    is_sampled = level.method == "ccsd(t)" and asked_error(level) and not counts.open_shell
+    return 2 * occupied * virtual**3 if is_sampled and is_filed_for_triples(occupied, virtual) else 0.0
 
 
 def _gradient(level: Level, counts: _Counts) -> float:
