@@ -20,6 +20,7 @@ from pyscf import gto, lib
 from pyscf.scf import _vhf
 from scipy.linalg import LinAlgError, cholesky, lapack
 
+from qcsupanova.compute.harness.buffer import Buffer
 from qcsupanova.compute.harness.threads import side_by_side
 
 Answer = TypeVar("Answer")
@@ -119,7 +120,7 @@ class Factors:
         """That of each group of orbitals, from one pass over the factors."""
         dtype = self.dtype if self._builds <= _BUILDS_IN_SINGLE else float
         sum_in_double |= dtype is np.float32 and self._builds > _BUILDS_FAR_FROM_THE_END and self._magnifies_rounding
-        orbitals, ends = np.hstack(groups), np.cumsum([each.shape[1] for each in groups])
+        orbitals, ends, buffer = np.hstack(groups), np.cumsum([each.shape[1] for each in groups]), Buffer()
 
         def squared(half: np.ndarray) -> np.ndarray:
             half = half.reshape(self._size, -1)
@@ -129,16 +130,17 @@ class Factors:
             return np.asarray(sum(run @ run.T for run in runs))
 
         def contract(_: slice, block: np.ndarray) -> np.ndarray:
-            half = self._half_transformed(block, orbitals, dtype)
+            half = self._half_transformed(block, orbitals, buffer, dtype)
             return np.array([squared(each) for each in np.split(half, ends[:-1], axis=1)])
 
         return sum(self._map(contract), np.zeros((len(groups), self._size, self._size)))
 
     def exchange_sum(self, orbitals: np.ndarray) -> float:
         """The sum of (ij|ij) over these orbitals, in double precision whatever that of the factors."""
+        buffer = Buffer()
 
         def contract(_: slice, block: np.ndarray) -> float:
-            among = orbitals.T @ self._half_transformed(block, orbitals, float).reshape(self._size, -1)
+            among = orbitals.T @ self._half_transformed(block, orbitals, buffer, float).reshape(self._size, -1)
             return float(np.vdot(among, among))
 
         return sum(self._map(contract))
@@ -148,9 +150,10 @@ class Factors:
         result: np.ndarray = np.empty((first.shape[1], second.shape[1], self.count), dtype or self.dtype)
         # Large coefficients would magnify any earlier rounding.
         rows: np.ndarray = np.ascontiguousarray(second.T, self.dtype)
+        buffer = Buffer()
 
         def transform(own: slice, block: np.ndarray) -> None:
-            for out, half in zip(result, self._half_transformed(block, first).swapaxes(0, 1), strict=True):
+            for out, half in zip(result, self._half_transformed(block, first, buffer).swapaxes(0, 1), strict=True):
                 out[:, own] = rows @ half
 
         list(self._map(transform))
@@ -191,9 +194,11 @@ class Factors:
         matrix[self._p, self._q] = matrix[self._q, self._p] = packed
         return matrix
 
-    def _half_transformed(self, block: np.ndarray, orbitals: np.ndarray, dtype: type | None = None) -> np.ndarray:
+    def _half_transformed(
+        self, block: np.ndarray, orbitals: np.ndarray, buffer: Buffer, dtype: type | None = None
+    ) -> np.ndarray:
         orbitals = np.ascontiguousarray(orbitals, dtype or block.dtype)
-        half = np.empty((self._size, orbitals.shape[1], block.shape[1]), orbitals.dtype)
+        half = buffer.empty((self._size, orbitals.shape[1], block.shape[1]), orbitals.dtype)
         gathered = np.empty((self._size, block.shape[1]), block.dtype)
         for out, (partners, rows) in zip(half, self._partners, strict=True):
             np.matmul(orbitals[partners].T, block.take(rows, 0, gathered[: len(rows)], "clip"), out=out)
@@ -235,10 +240,10 @@ class ThreeCentre:
         self._given = {"cintopt": gto.moleintor.make_cintopt(*self._tables, self._name), "ao_loc": both.ao_loc}
         self._fitting, self._first_shells = (mol.nbas, both.nbas), np.append(mol.aoslice_by_atom()[:, 0], mol.nbas)
 
-    def packed(self, start: int, end: int) -> np.ndarray:
-        """As [P,pq], for p in these shells and all q <= p."""
+    def packed(self, start: int, end: int, out: np.ndarray) -> None:
+        """Into `out[P,pq]`, for p in these shells and all q <= p."""
         shells = (start, end, 0, end, *self._fitting)
-        return gto.moleintor.getints(self._name, *self._tables, shells, aosym="s2ij", **self._given).T
+        gto.moleintor.getints(self._name, *self._tables, shells, aosym="s2ij", out=out, **self._given)
 
     def of_atoms(self, atom: int, others: range, fitting_shells: int) -> np.ndarray:
         """As [p,q,P], for the first so many shells of fitting functions."""
@@ -253,16 +258,18 @@ def fitted_factors(mol: gto.Mole, auxiliary: gto.Mole, dtype: type) -> Factors:
     first_pair, threads = mol.ao_loc.astype(int) * (mol.ao_loc + 1) // 2, lib.num_threads()
     floats = min(_FLOATS_AT_ONCE, int(_room(mol, factors.megabytes) / (32 * threads)))
     at_once = max(floats // len(inverse), len(inverse) // 2)  # enough to pay for a pass over a large metric
-    edges = [0]
+    edges, for_all, for_overlapping = [0], Buffer(), Buffer()
     while edges[-1] < mol.nbas:
         end = int(np.searchsorted(first_pair, first_pair[edges[-1]] + at_once, "right")) - 1
         edges.append(max(edges[-1] + 1, end))
 
     def fill(start: int, end: int) -> None:
-        integrals = three_centre.packed(start, end)
+        integrals = for_all.empty((auxiliary.nao, first_pair[end] - first_pair[start]), float)
+        three_centre.packed(start, end, integrals)
         first, last = np.searchsorted(factors.pairs, first_pair[[start, end]])
         if last - first < integrals.shape[1]:
-            integrals = integrals.take(factors.pairs[first:last] - first_pair[start], axis=1)
+            kept = for_overlapping.empty((len(integrals), last - first), float)
+            integrals = integrals.take(factors.pairs[first:last] - first_pair[start], 1, kept, "clip")
         factors.fill(first, integrals, inverse)
 
     with side_by_side(threads if len(edges) > _RUNS_FOR_A_THREAD * threads else 1) as apply:

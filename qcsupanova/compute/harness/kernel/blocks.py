@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qcsupanova.compute.harness.buffer import Buffer
+
 
 class Place(NamedTuple):
     """Where one spin's orbitals lie among those of both: a range of the occupied ones, and mixtures of the virtual.
@@ -74,10 +76,10 @@ class Blocks:
         return (product(each, self.second.vv) for each in self.first.ov)
 
 
-def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def product(left: np.ndarray, right: np.ndarray, buffer: Buffer | None = None) -> np.ndarray:
     """The sum over the last axis of both."""
-    size = left.shape[-1]
-    return (left.reshape(-1, size) @ right.reshape(-1, size).T).reshape(*left.shape[:-1], *right.shape[:-1])
+    size, matmul = left.shape[-1], buffer.matmul if buffer else np.matmul
+    return matmul(left.reshape(-1, size), right.reshape(-1, size).T).reshape(*left.shape[:-1], *right.shape[:-1])
 
 
 def _transformed(array: np.ndarray, matrix: np.ndarray, axis: int) -> np.ndarray:

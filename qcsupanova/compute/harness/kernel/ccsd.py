@@ -10,7 +10,7 @@ from qcsupanova.compute.runtime import HISTORY
 
 _MOST_ITERATIONS = 60
 _STEP_OVER_TOLERANCE = 1e4
-_STEP_OVER_ERROR = 50  # (T) errs to first order, by up to this share of the last step's length
+_STEP_OVER_ERROR = 50  # CCSD and (T) both err to first order, by up to this share of the last step's length
 _GAIN_OVER_ERROR = 3  # the steps after one gain a tenth to a quarter as much as its second order foresees
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qcsupanova.compute.harness.buffer import Buffer
 from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, product
 from qcsupanova.compute.harness.kernel.ccsd import Amplitudes, Guess, dot
 from qcsupanova.compute.harness.kernel.ladder import Ladder
@@ -128,20 +129,32 @@ class ClosedEquations:
         # With its mirror image, this product is all that has the direct integrals (kc|ld), and (ia|jb) itself.
         left, right = (ov + with_u) / 2 + dressed.ov - t1.T @ holes, ov + with_u
         slab_bytes = np.clip(u.nbytes / _USUAL_SLABS, *_BYTES_IN_A_SLAB)
+        spare, for_crossed, for_half = Buffer(), Buffer(), Buffer()
         for slab in np.array_split(np.arange(o), min(o, max(1, round(u.nbytes / slab_bytes)))):
             own, rows = slice(slab[0], slab[-1] + 1), slice(slab[0] * v, (slab[-1] + 1) * v)
-            crossed = np.ascontiguousarray(product(holes[own], vv).swapaxes(1, 2))  # [i,a,k,c]
-            crossed -= (t1.T @ product(holes[own], ov).swapaxes(1, 2).reshape(len(slab), o, -1)).reshape(crossed.shape)
+            crossed = for_crossed.empty(shape := (len(slab), v, o, v), t2.dtype)  # [i,a,k,c]
+            crossed[:] = product(holes[own], vv, spare).swapaxes(1, 2)
+            with_holes = product(holes[own], ov).swapaxes(1, 2).reshape(len(slab), o, -1)
+            crossed -= spare.matmul(t1.T, with_holes).reshape(shape)
             # Each pair of electrons meets two crossed rings, so these carry half of the Fock matrices.
             np.einsum("iaka->ika", crossed)[:] += 0.5 * f_oo.T[own, :, None]
             np.einsum("iaic->iac", crossed[:, :, own])[:] -= 0.5 * f_vv
-            shape, crossed = crossed.shape, crossed.reshape(-1, o * v)
-            half = product(left[own], right) - ((0.5 * crossed + 0.25 * (u[rows] @ self._kx)) @ u).reshape(shape)
-            crossed = ((crossed - 0.5 * (tx[rows] @ self._kx)) @ tx).reshape(shape)
-            half -= 0.5 * crossed + crossed.swapaxes(1, 3)
+            half = for_half.matmul(self._ring(crossed, 0.5, u[rows], spare), u).reshape(shape)
+            crossed = for_crossed.matmul(self._ring(crossed, -0.5, tx[rows], spare), tx).reshape(shape)
+            half += crossed
+            half *= -0.5
+            half -= crossed.swapaxes(1, 3)
+            half += product(left[own], right, spare)
             for i, terms in zip(slab, half.swapaxes(1, 2), strict=True):
                 r2[i * (i + 1) // 2 :][: i + 1] += terms[: i + 1]
                 r2[self._j == i] += terms[i:].swapaxes(1, 2)
+
+    def _ring(self, crossed: np.ndarray, factor: float, doubles: np.ndarray, buffer: Buffer) -> np.ndarray:
+        """Rows of crossed + factor doubles kx."""
+        ring = buffer.matmul(doubles, self._kx)
+        ring *= factor
+        ring += crossed.reshape(ring.shape)
+        return ring
 
 
 def _adapted(pairs: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from pyscf import lib
 
 
 class FiledRows:
-    """Runs of rows in a scratch file, which the system keeps in its cache as far as it can.
+    """Runs of rows in a scratch file, which the system keeps in its cache as far as it can. The runs are spoilt.
 
     Each number keeps the upper two bytes of single precision. Such errors average out, and NumPy's float16 is slow.
     """
@@ -22,7 +22,8 @@ class FiledRows:
         self._file = tempfile.TemporaryFile(dir=lib.param.TMPDIR)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         for rows in runs:
-            rounded = rows.view(np.uint32) + np.uint32(0x8000)
+            rounded = rows.view(np.uint32)
+            rounded += 0x8000
             self._file.write(np.right_shift(rounded, 16, out=rounded).astype(np.uint16).data)
         self._file.flush()
 

@@ -2,16 +2,18 @@
 
 Split into halves that are even and odd under the exchange of the virtuals, it needs each pair of orbitals only once,
 which is a quarter of the work. The two matrices over pairs of virtuals are symmetric, so only lower panels exist.
+Each panel is made in the memory of the one before it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 from pyscf import lib
 
+from qcsupanova.compute.harness.buffer import Buffer
 from qcsupanova.compute.harness.kernel.blocks import OrbitalFactors, product
 from qcsupanova.compute.harness.threads import side_by_side
 
@@ -30,7 +32,7 @@ class Ladder:
         self._panels: Callable[[], Iterator[np.ndarray]] = partial(_panels, factors.vv)
         self._mixed: Callable[[], Iterator[np.ndarray]] = partial(_mixed, factors)
         if keep:
-            self._panels, self._mixed = [*self._panels()].__iter__, [*self._mixed()].__iter__
+            self._panels, self._mixed = ([*map(np.copy, made())].__iter__ for made in (self._panels, self._mixed))
 
     def contract(self, tau: np.ndarray, general: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The sums over c and d of tau[n,c,d] with (ac|bd), as [n,a,b], and with (kc|pd) and (kd|pc), as [n,k,p].
@@ -42,12 +44,7 @@ class Ladder:
         _split(tau.reshape(count, -1), self._lower, self._upper, *both)
         both *= self._weights
         halves, sums = (both[0, :general], both[1]), np.zeros_like(both)
-        for panel in self._panels():
-            end = panel.shape[2]
-            start = end - panel.shape[1]
-            for half, matrix, out in zip(halves, panel, (sums[0, :general], sums[1]), strict=True):
-                np.matmul(half[:, :end], matrix.T, out=out[:, start:end])
-                out[:, :start] += half[:, start:end] @ matrix[:, :start]
+        self._add_panels(halves, (sums[0, :general], sums[1]))
         mixed = np.zeros((2, count, self._occupied, v + self._occupied), tau.dtype)
         for k, panel in enumerate(self._mixed()):
             for half, matrix, out in zip(halves, panel, mixed[:, :, k], strict=True):
@@ -57,6 +54,15 @@ class Ladder:
         square[:, self._upper] = sums[0] - sums[1]
         square[:, self._lower] = np.add(sums[0], sums[1], out=sums[0])
         return square.reshape(tau.shape), mixed[0] + mixed[1], mixed[0] - mixed[1]
+
+    def _add_panels(self, halves: Sequence[np.ndarray], sums: Sequence[np.ndarray]) -> None:
+        buffer = Buffer()
+        for panel in self._panels():
+            end = panel.shape[2]
+            start = end - panel.shape[1]
+            for half, matrix, out in zip(halves, panel, sums, strict=True):
+                np.matmul(half[:, :end], matrix.T, out=out[:, start:end])
+                out[:, :start] += buffer.matmul(half[:, start:end], matrix[:, :start])
 
 
 def _triangles(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -78,29 +84,30 @@ def _mixed(factors: OrbitalFactors) -> Iterator[np.ndarray]:
     """For each k, (kc|pd) ± (kd|pc) as [p,cd]."""
     o, v = factors.ov.shape[:2]
     lower, upper = _triangles(v)
+    panel, buffer = np.empty((2, v + o, len(lower)), factors.ov.dtype), Buffer()
     for own in factors.ov:
-        panel = np.empty((2, v + o, len(lower)), own.dtype)
         for rows, others in ((slice(v), factors.vv), (slice(v, None), factors.ov)):
-            _split(product(others, own).reshape(len(others), -1), upper, lower, *panel[:, rows])
+            _split(product(others, own, buffer).reshape(len(others), -1), upper, lower, *panel[:, rows])
         yield panel
 
 
 def _panels(square: np.ndarray) -> Iterator[np.ndarray]:
     """(ac|bd) ± (ad|bc) for the pairs a >= b of a range of a, and all pairs c >= d up to the range's end."""
-    size, start = len(square), 0
+    size, start, for_integrals, for_the_panel = len(square), 0, Buffer(), Buffer()
     vv, place = square[np.tril_indices(size)], _packed_places(size)
     while start < size:
         end = start + 1
         while end < size and _pairs(end) - _pairs(start) < _ROWS_IN_A_PANEL:
             end += 1
-        yield _panel(product(vv[: _pairs(end)], square[start:end, :end]), place[:end, :end], start)
+        panel = for_the_panel.empty((2, _pairs(end) - _pairs(start), _pairs(end)), square.dtype)
+        _fill(panel, product(vv[: _pairs(end)], square[start:end, :end], for_integrals), place[:end, :end], start)
+        yield panel
         start = end
 
 
-def _panel(integrals: np.ndarray, place: np.ndarray, start: int) -> np.ndarray:
+def _fill(panel: np.ndarray, integrals: np.ndarray, place: np.ndarray, start: int) -> None:
     """From (bd|ac) as [bd,a,c]. Sorting takes as long as the product, so threads share it."""
     end, (lower, upper) = len(place), _triangles(len(place))
-    panel = np.empty((2, _pairs(end) - _pairs(start), _pairs(end)), integrals.dtype)
     step, threads = 1 + _BYTES_IN_THE_CACHE // (end**2 * panel.itemsize), lib.num_threads()
     runs = [(a, slice(b, min(b + step, a + 1))) for a in range(start, end) for b in range(0, a + 1, step)]
 
@@ -112,7 +119,6 @@ def _panel(integrals: np.ndarray, place: np.ndarray, start: int) -> np.ndarray:
     threads = threads if panel.nbytes > _BYTES_WORTH_THREADS else 1
     with side_by_side(threads) as apply:
         list(apply(sort, (runs[first::threads] for first in range(threads))))
-    return panel
 
 
 def _packed_places(size: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qcsupanova.compute.harness.buffer import Buffer
 from qcsupanova.compute.harness.factors import AnyFactors
 from qcsupanova.compute.harness.kernel.blocks import product
 from qcsupanova.compute.harness.spins import Spin
@@ -27,14 +28,16 @@ def _right_side(
     ov = factors.transformed(spin.occupied, spin.virtual)
     oo, in_the_basis = factors.transformed(spin.occupied, spin.occupied), spin.virtual.astype(ov.dtype)
     gaps, weights = spin.gaps.astype(ov.dtype), np.empty((len(ov), len(in_the_basis), factors.count), ov.dtype)
-    through_holes = np.zeros(gaps.shape)
+    through_holes, for_doubles, spare = np.zeros(gaps.shape), Buffer(), Buffer()
     for i, own in enumerate(ov):
         with_doubles = np.zeros_like(own)  # the sum of t[i,j,a,c] B[j,c,Q], as [a,Q]
         for r, (other, partners) in enumerate(zip(fewer, others, strict=True)):
-            doubles = (2 if spin.paired else 1) * product(partners, own)
+            doubles = product(partners, own, for_doubles)
+            doubles *= 2 if spin.paired else 1
             if r == s:
-                doubles -= product(partners[i], ov).swapaxes(0, 1)
-            doubles /= other.gaps.astype(ov.dtype)[:, :, None] + gaps[i]
+                doubles -= product(partners[i], ov, spare).swapaxes(0, 1)
+            denominators = spare.empty(doubles.shape, ov.dtype)
+            doubles /= np.add(other.gaps.astype(ov.dtype)[:, :, None], gaps[i], out=denominators)
             with_doubles += doubles.reshape(-1, len(own)).T @ partners.reshape(-1, factors.count)
         through_holes += oo[i] @ with_doubles.T
         weights[i] = in_the_basis @ with_doubles

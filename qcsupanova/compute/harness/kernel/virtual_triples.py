@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from pyscf import lib
 
+from qcsupanova.compute.harness.buffer import Buffer
 from qcsupanova.compute.harness.kernel.blocks import Blocks, OrbitalFactors, product
 from qcsupanova.compute.harness.kernel.ccsd import Amplitudes
 from qcsupanova.compute.harness.kernel.filed import FiledRows
@@ -134,9 +135,10 @@ class ClosedTriples(VirtualTriples):
 def _rows_of_pairs(factors: OrbitalFactors, t2: np.ndarray) -> Iterator[np.ndarray]:
     """For each a, (ia|bd) beside t[i,l,a,b], and below that the same with a and b exchanged, as [b,2i,d+l]."""
     (o, v), vo = factors.ov.shape[:2], np.ascontiguousarray(factors.ov.swapaxes(0, 1))
+    for_integrals, for_rows = Buffer(), Buffer()
     for run in np.array_split(np.arange(v), min(v, 1 + o * v // _ROWS_IN_A_PRODUCT)):
-        for a, ibd in zip(run, product(vo[run], factors.vv[: run[-1] + 1]), strict=True):
-            rows, doubles = np.empty((a + 1, 2, o, v + o), t2.dtype), t2[:, :, a, : a + 1]
+        for a, ibd in zip(run, product(vo[run], factors.vv[: run[-1] + 1], for_integrals), strict=True):
+            rows, doubles = for_rows.empty((a + 1, 2, o, v + o), t2.dtype), t2[:, :, a, : a + 1]
             rows[:, 0, :, :v], rows[:, 0, :, v:] = ibd[:, : a + 1].swapaxes(0, 1), doubles.transpose(2, 0, 1)
             rows[:, 1, :, :v], rows[:, 1, :, v:] = product(vo[: a + 1], factors.vv[a]), doubles.T
             yield rows.reshape(a + 1, 2 * o, -1)
