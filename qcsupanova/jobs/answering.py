@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -133,6 +134,9 @@ def _species_sum(system: int, settled: Settled, growth: Growth) -> Result:
     job, potential = settled.jobs[system], growth.ideal.potential
     result = _fixed_sum(replace(job, options=job.options.changed(breakdown=False)), settled.potentials[system], [])
     has_all_terms = system in potential.systems and all(each.system != system for each in potential.omitted)
-    if result.stop != "top" and has_all_terms and (estimate := growth.strategy.estimate_of(system)) < _MEANINGFUL_TOTAL:
+    # The whole at the target's method lacks no bond, however far a large molecule is from the basis-set limit.
+    has_the_whole = any(each.level[:1] == job.expansion.levels.top[:1] for each in growth.ideal.base[system])
+    most = math.inf if has_the_whole else _MEANINGFUL_TOTAL
+    if result.stop != "top" and has_all_terms and (estimate := growth.strategy.estimate_of(system)) < most:
         return replace(result, error_estimate=estimate, stop="difference")
     return result

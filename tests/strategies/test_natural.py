@@ -6,6 +6,7 @@ import pytest
 
 import qcsupanova
 from qcsupanova.compute.engine import Engine
+from qcsupanova.jobs import answering
 from qcsupanova.levels import limit
 from qcsupanova.levels.limit_bases import basis_prefix
 from qcsupanova.reporting.methods import methods_section
@@ -62,6 +63,13 @@ def test_it_meets_the_tolerance_says_what_it_did_and_is_replayed(isomerisation, 
     replay = {"backend": "replay", "cache": tmp_path / "records.jsonl"}
     best = qcsupanova.reaction(isomerisation, **CBS, tol="0.07kcal/mol", **replay)
     assert not best.converged and best.error_estimate <= tight.error_estimate
+
+
+def test_a_species_that_was_computed_whole_has_its_total_however_large_its_bar(isomerisation, here, monkeypatch):
+    monkeypatch.setattr(answering, "_MEANINGFUL_TOTAL", 1e-6)
+    found = qcsupanova.reaction(isomerisation, **CBS, tol="1kcal/mol", **here)
+    cyanide, isocyanide = found.totals
+    assert isocyanide.energy - cyanide.energy == pytest.approx(found.value, abs=1e-9) and cyanide.error_estimate > 1e-6
 
 
 def test_a_step_of_the_basis_that_is_small_by_accident_does_not_end_the_climb(isomerisation, here):
