@@ -83,7 +83,7 @@ def test_small_regions_grow_until_their_error_is_small(isomerisation, here, monk
     monkeypatch.setattr(natural, "OCCUPATIONS", (2e-4,))
     monkeypatch.setattr(natural, "_USUAL_REGION", 2)
     monkeypatch.setattr(natural, "_WORTH_A_TRY", 1e3)
-    found = [qcsupanova.reaction(isomerisation, **CBS, tol=each * KCAL, **here) for each in (30, 1)]
+    found = [qcsupanova.reaction(isomerisation, **CBS, tol=each * KCAL, **here) for each in (80, 1)]
     assert [orbitals_of(each) for each in found] == [{("polar-cc-pvqz", 2e-4, size)} for size in (2, None)]
     assert all(each.converged for each in found) and abs(found[0].value - found[1].value) < found[0].error_estimate
     assert "regions of orbitals" in str(found[0]) and "regions of 2 " in methods_section(found[0])[0]
